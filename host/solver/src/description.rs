@@ -1,0 +1,261 @@
+//! What a game declares once: sizes, names, constraints and sparsity.
+
+use std::collections::HashSet;
+use std::ops::{Range, RangeInclusive};
+
+use crate::Error;
+
+/// One of a game's scalar functions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Output {
+    /// This component of the next state.
+    State(usize),
+    /// This player's cost.
+    Cost(usize),
+    /// This constraint.
+    Constraint(usize),
+}
+
+/// One derivative that may differ from zero. Variables are numbered states first, then controls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Entry {
+    /// The function.
+    pub output: Output,
+    /// The variable to differentiate by.
+    pub first: usize,
+    /// The variable to differentiate by again, if any.
+    pub second: Option<usize>,
+}
+
+impl Entry {
+    /// The derivative of `output` by `variable`.
+    pub fn gradient(output: Output, variable: usize) -> Self {
+        Self { output, first: variable, second: None }
+    }
+
+    /// The second derivative of `output`. List a mixed one once, in either order.
+    pub fn hessian(output: Output, first: usize, second: usize) -> Self {
+        Self { output, first, second: Some(second) }
+    }
+
+    /// The one or two variables.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = usize> + use<> {
+        std::iter::once(self.first).chain(self.second)
+    }
+}
+
+/// The derivatives of a stage, in any order and each at most once. All others are zero.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Pattern {
+    /// The derivatives that [`Game::derivatives`](crate::Game::derivatives) writes, in order.
+    pub varying: Vec<Entry>,
+    /// The derivatives that have the same value at every stage and every point.
+    pub constant: Vec<(Entry, f64)>,
+}
+
+impl Pattern {
+    /// The varying entries, then the constant ones.
+    pub fn entries(&self) -> impl Iterator<Item = Entry> + '_ {
+        let constant = self.constant.iter().map(|&(entry, _)| entry);
+        self.varying.iter().copied().chain(constant)
+    }
+}
+
+/// A player.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Player {
+    /// A name that no other player has.
+    pub name: String,
+    /// The names of the player's controls; may be empty.
+    pub controls: Vec<String>,
+    /// Whether the player's "cost" is a payoff to maximise. Values, derivatives and results all
+    /// keep the sign that the author wrote.
+    pub maximizes: bool,
+}
+
+impl Player {
+    /// A player who minimises with these controls.
+    pub fn new(name: impl Into<String>, controls: impl IntoIterator<Item: Into<String>>) -> Self {
+        let controls = controls.into_iter().map(Into::into).collect();
+        Self { name: name.into(), controls, maximizes: false }
+    }
+
+    /// The factor that turns what the author wrote into a cost.
+    pub(crate) fn sign(&self) -> f64 {
+        if self.maximizes { -1.0 } else { 1.0 }
+    }
+}
+
+/// A scalar constraint `g(x, u) <= 0` or `g(x, u) == 0`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Constraint {
+    /// The name by which messages refer to it.
+    pub name: String,
+    /// Whether it is `g == 0`.
+    pub is_equality: bool,
+    /// The stages at which it holds. One that involves no control is not enforced at stage 0,
+    /// where nobody can change it.
+    pub stages: RangeInclusive<usize>,
+    /// The players who answer for it, and share its multiplier. Empty means all.
+    pub players: Vec<usize>,
+}
+
+impl Constraint {
+    /// `g <= 0` at these stages, answered for by all players.
+    pub fn new(name: impl Into<String>, stages: RangeInclusive<usize>) -> Self {
+        Self { name: name.into(), is_equality: false, stages, players: Vec::new() }
+    }
+
+    /// Whether `player` answers for it.
+    pub fn binds(&self, player: usize) -> bool {
+        self.players.is_empty() || self.players.contains(&player)
+    }
+}
+
+/// A game's sizes, names and sparsity.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The number of stages at which players act. Stage `horizon` is the terminal one.
+    pub horizon: usize,
+    /// The names of the states.
+    pub states: Vec<String>,
+    /// The start, unless a [`Request`](crate::Request) gives another.
+    pub initial_state: Vec<f64>,
+    /// The players, whose controls follow each other in this order.
+    pub players: Vec<Player>,
+    /// The constraints.
+    pub constraints: Vec<Constraint>,
+    /// The derivatives of stages before the terminal one.
+    pub stage_pattern: Pattern,
+    /// The derivatives of the terminal stage: costs and constraints, by states.
+    pub terminal_pattern: Pattern,
+}
+
+impl Description {
+    /// The number of states.
+    pub fn state_count(&self) -> usize {
+        self.states.len()
+    }
+
+    /// The number of all players' controls.
+    pub fn control_count(&self) -> usize {
+        self.players.iter().map(|player| player.controls.len()).sum()
+    }
+
+    /// The names of all players' controls.
+    pub fn control_names(&self) -> impl Iterator<Item = &str> {
+        self.players.iter().flat_map(|player| &player.controls).map(String::as_str)
+    }
+
+    /// Where each player's controls lie among all controls.
+    pub fn control_ranges(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.players.iter().scan(0, |end, player| {
+            let start = std::mem::replace(end, *end + player.controls.len());
+            Some(start..*end)
+        })
+    }
+
+    /// The pattern of `stage`.
+    pub fn pattern(&self, stage: usize) -> &Pattern {
+        if stage < self.horizon { &self.stage_pattern } else { &self.terminal_pattern }
+    }
+
+    /// A function in words, such as "the cost of player owner".
+    pub fn output_name(&self, output: Output) -> String {
+        let (kind, name) = match output {
+            Output::State(i) => ("the next value of state", self.states.get(i)),
+            Output::Cost(i) => ("the cost of player", self.players.get(i).map(|p| &p.name)),
+            Output::Constraint(i) => ("constraint", self.constraints.get(i).map(|c| &c.name)),
+        };
+        format!("{kind} {}", name.map_or("?", String::as_str))
+    }
+
+    /// The name of a variable: states first, then controls.
+    pub fn variable_name(&self, variable: usize) -> &str {
+        let states = self.states.iter().map(String::as_str);
+        states.chain(self.control_names()).nth(variable).unwrap_or("?")
+    }
+
+    /// A derivative in words, such as "the derivative of the cost of player owner by x and u".
+    pub fn entry_name(&self, entry: Entry) -> String {
+        let variables: Vec<_> = entry.variables().map(|v| self.variable_name(v)).collect();
+        let order = if entry.second.is_some() { "second " } else { "" };
+        let output = self.output_name(entry.output);
+        format!("the {order}derivative of {output} by {}", variables.join(" and "))
+    }
+
+    /// Checks that sizes, names, constraints and patterns agree.
+    pub fn validate(&self) -> Result<(), Error> {
+        self.check_sizes()
+            .and_then(|()| self.constraints.iter().try_for_each(|c| self.check_constraint(c)))
+            .and_then(|()| self.check_pattern(&self.stage_pattern, false))
+            .and_then(|()| self.check_pattern(&self.terminal_pattern, true))
+            .map_err(Error::Description)
+    }
+
+    fn check_sizes(&self) -> Result<(), String> {
+        if self.players.is_empty() {
+            return Err("it has no players".into());
+        }
+        let (states, values) = (self.state_count(), self.initial_state.len());
+        if values != states {
+            return Err(format!("it has {states} states, but its initial state has {values}"));
+        }
+        if let Some(state) = self.initial_state.iter().position(|x| !x.is_finite()) {
+            return Err(format!("the initial value of {} is not finite", self.states[state]));
+        }
+        distinct("players", self.players.iter().map(|player| player.name.as_str()))?;
+        let states = self.states.iter().map(String::as_str);
+        distinct("states or controls", states.chain(self.control_names()))
+    }
+
+    fn check_constraint(&self, constraint: &Constraint) -> Result<(), String> {
+        let Constraint { name, stages, players, .. } = constraint;
+        if !stages.is_empty() && *stages.end() > self.horizon {
+            let (last, horizon) = (stages.end(), self.horizon);
+            return Err(format!("constraint {name} ends at stage {last}, after stage {horizon}"));
+        }
+        match players.iter().find(|&&player| player >= self.players.len()) {
+            Some(player) => Err(format!("constraint {name} names player {player}, who is missing")),
+            None => Ok(()),
+        }
+    }
+
+    fn check_pattern(&self, pattern: &Pattern, terminal: bool) -> Result<(), String> {
+        let which = if terminal { "terminal" } else { "stage" };
+        let variables = self.state_count() + if terminal { 0 } else { self.control_count() };
+        let mut seen = HashSet::with_capacity(pattern.varying.len() + pattern.constant.len());
+        for (position, entry) in pattern.entries().enumerate() {
+            let place = || format!("entry {position} of the {which} pattern");
+            let (kind, index, count) = match entry.output {
+                Output::State(i) => ("next state", i, if terminal { 0 } else { self.states.len() }),
+                Output::Cost(i) => ("player", i, self.players.len()),
+                Output::Constraint(i) => ("constraint", i, self.constraints.len()),
+            };
+            if index >= count {
+                return Err(format!("{} names {kind} {index}, but there are {count}", place()));
+            }
+            if let Some(v) = entry.variables().find(|&v| v >= variables) {
+                return Err(format!("{} names variable {v}, but there are {variables}", place()));
+            }
+            let unordered = entry.second.map_or(entry, |second| {
+                Entry::hessian(entry.output, entry.first.min(second), entry.first.max(second))
+            });
+            if !seen.insert(unordered) {
+                return Err(format!("{} repeats {}", place(), self.entry_name(entry)));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn distinct<'a>(kind: &str, mut names: impl Iterator<Item = &'a str>) -> Result<(), String> {
+    let mut seen = HashSet::new();
+    match names.find(|name| !seen.insert(*name)) {
+        Some(name) => Err(format!("two {kind} are named {name}")),
+        None => Ok(()),
+    }
+}
