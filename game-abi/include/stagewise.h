@@ -1,0 +1,322 @@
+// The interface between the Stagewise host and a game written in C or C++.
+// Generated from the game-abi crate by cbindgen: do not edit.
+// Comments leave out the prefixes `Stagewise` of types and `STAGEWISE_` of constants.
+//
+// # Conventions
+//
+// - Stages run from 0 to `horizon - 1`. Stage `horizon` is the terminal one, without controls.
+// - The variables of a stage are numbered states first, then controls in the players' order.
+// - Arrays over stages are row-major, one row a stage, without padding.
+// - Text is UTF-8 and ends with a NUL.
+// - The host owns every buffer that it passes, and lends it for that call only. Buffers never
+//   overlap. A pointer to an empty array may be null.
+// - No function may unwind.
+
+#ifndef STAGEWISE_H
+#define STAGEWISE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+// The longest horizon. A game should refuse a longer one before it allocates for it.
+#define STAGEWISE_MAX_HORIZON 10000000
+
+// The most states and controls together.
+#define STAGEWISE_MAX_VARIABLES 4096
+
+// The most players.
+#define STAGEWISE_MAX_PLAYERS 1024
+
+// The most constraints.
+#define STAGEWISE_MAX_CONSTRAINTS 65536
+
+// The `second` variable of a first derivative.
+#define STAGEWISE_NO_VARIABLE 4294967295
+
+// The version of this interface.
+#define STAGEWISE_ABI_VERSION 1
+
+// The first field of every [`GameTable`]: "STAGEWIS" in ASCII.
+#define STAGEWISE_MAGIC 6004495977553545555
+
+// A component of the next state.
+#define STAGEWISE_OUTPUT_STATE 0
+
+// A player's cost.
+#define STAGEWISE_OUTPUT_COST 1
+
+// A constraint.
+#define STAGEWISE_OUTPUT_CONSTRAINT 2
+
+// Each policy is best against the others' policies.
+#define STAGEWISE_FEEDBACK 0
+
+// Each control sequence is best against the others' sequences.
+#define STAGEWISE_OPEN_LOOP 1
+
+// The call wrote all its results.
+#define STAGEWISE_DONE 0
+
+// The game is not defined at these arguments. Nothing changed, and the solver tries a shorter
+// step. Writing NaN has the same effect, and lets the solver name the stage and the player.
+#define STAGEWISE_OUTSIDE_DOMAIN 1
+
+// The call failed, and said why through `report_error`.
+#define STAGEWISE_FAILED 2
+
+// From `create` only: the user's parameters are wrong, and `report_error` named the key.
+#define STAGEWISE_BAD_PARAMETERS 3
+
+// Something is probably wrong.
+#define STAGEWISE_LOG_WARN 1
+
+// Of interest to users.
+#define STAGEWISE_LOG_INFO 2
+
+// Of interest to the game's author.
+#define STAGEWISE_LOG_DEBUG 3
+
+// The name of `StagewiseParameters`.
+#define STAGEWISE_PARAMETERS "stagewise.parameters/1"
+
+// The name of `StagewiseClosedForm`.
+#define STAGEWISE_CLOSED_FORM "stagewise.closed-form/1"
+
+// The name of `StagewiseDrawing`.
+#define STAGEWISE_DRAWING "stagewise.drawing/1"
+
+// Which of a game's functions an [`Entry`] differentiates: one of the `OUTPUT_` constants.
+typedef uint32_t StagewiseOutput;
+
+// Which equilibrium is meant: `FEEDBACK` or `OPEN_LOOP`.
+typedef uint32_t StagewiseEquilibrium;
+
+// How a call ended: `DONE`, `OUTSIDE_DOMAIN`, `FAILED` or `BAD_PARAMETERS`.
+typedef int32_t StagewiseOutcome;
+
+// How much a logged message matters: one of the `LOG_` constants.
+typedef uint32_t StagewiseLogLevel;
+
+// A pointer to data that only its maker understands: `void *` in C.
+typedef void *StagewiseHandle;
+
+// A pointer to the table of an extension, or null: `const void *` in C.
+typedef const void *StagewiseExtension;
+
+// What the host lends to one instance, from `create` until `destroy` returns.
+//
+// Call these only during a call from the host, on its thread. The host copies each message.
+typedef struct StagewiseHost {
+  // The first argument of each function below.
+  StagewiseHandle context;
+  // Says why the current call is about to return `FAILED` or `BAD_PARAMETERS`.
+  void (*report_error)(StagewiseHandle context, const char *message);
+  // Writes to the host's log.
+  void (*log)(StagewiseHandle context, StagewiseLogLevel level, const char *message);
+  // The host's table for the extension of this name, or null if it has none.
+  StagewiseExtension (*extension)(StagewiseHandle context, const char *name);
+} StagewiseHost;
+
+// A player, who owns the next `control_count` controls.
+typedef struct StagewisePlayer {
+  // A name that no other player has.
+  const char *name;
+  // How many controls the player owns; may be zero.
+  size_t control_count;
+  // Non-zero if the player's "cost" is a payoff to maximise. The game still gives values and
+  // derivatives with the sign that its author wrote.
+  uint32_t maximizes;
+} StagewisePlayer;
+
+// A scalar constraint `g(x, u) <= 0` or `g(x, u) == 0`, over a range of stages.
+typedef struct StagewiseConstraint {
+  // The name under which results list it.
+  const char *name;
+  // Non-zero for `g == 0`.
+  uint32_t is_equality;
+  // The first stage at which it holds.
+  size_t first_stage;
+  // The last stage at which it holds, at most `horizon`.
+  size_t last_stage;
+  // The players who answer for it, and share its multiplier.
+  const size_t *players;
+  // The length of `players`; zero means all players.
+  size_t player_count;
+} StagewiseConstraint;
+
+// One derivative that may differ from zero.
+//
+// A mixed second derivative is listed once, with its variables in either order.
+typedef struct StagewiseEntry {
+  // The kind of function.
+  StagewiseOutput output;
+  // Which state, player or constraint.
+  uint32_t index;
+  // The variable to differentiate by.
+  uint32_t first;
+  // The variable to differentiate by again, or `NO_VARIABLE`.
+  uint32_t second;
+} StagewiseEntry;
+
+// A derivative that has the same value at every stage and every point.
+typedef struct StagewiseConstantEntry {
+  // Which derivative.
+  struct StagewiseEntry entry;
+  // Its value.
+  double value;
+} StagewiseConstantEntry;
+
+// The derivatives of a stage, in any order and each at most once. All others are zero.
+typedef struct StagewisePattern {
+  // The derivatives that `derivatives` writes, in the order in which it writes them.
+  const struct StagewiseEntry *varying;
+  // The length of `varying`.
+  size_t varying_count;
+  // The derivatives that never change. Listing them here instead saves time and memory.
+  const struct StagewiseConstantEntry *constant;
+  // The length of `constant`.
+  size_t constant_count;
+} StagewisePattern;
+
+// A game's sizes, names and sparsity. The game owns all that it points to, and keeps it unchanged
+// until `destroy`.
+typedef struct StagewiseDescription {
+  // The number of stages at which players act; may be zero.
+  size_t horizon;
+  // The number of states.
+  size_t state_count;
+  // `state_count` names, or null for `x0`, `x1`, ...
+  const char *const *state_names;
+  // `state_count` values: the start, unless the user gives another.
+  const double *initial_state;
+  // The number of controls: the sum of the players' counts.
+  size_t control_count;
+  // `control_count` names, or null for `u0`, `u1`, ...
+  const char *const *control_names;
+  // The players.
+  const struct StagewisePlayer *players;
+  // The length of `players`, at least one.
+  size_t player_count;
+  // The constraints.
+  const struct StagewiseConstraint *constraints;
+  // The length of `constraints`.
+  size_t constraint_count;
+  // The highest order of derivative that the game gives: 0, 1 or 2. The patterns list nothing
+  // above it, and the host takes the missing orders from finite differences.
+  uint32_t derivative_order;
+  // The derivatives of stages 0 to `horizon - 1`.
+  struct StagewisePattern stage_pattern;
+  // The derivatives of the terminal stage: costs and constraints, by states.
+  struct StagewisePattern terminal_pattern;
+  // The parameters in force, defaults included, as a JSON object; or null for those given.
+  const char *parameters;
+} StagewiseDescription;
+
+// The points at which to evaluate a run of consecutive stages.
+//
+// The terminal stage always comes alone: `first == horizon`, `count == 1`, and no controls.
+typedef struct StagewiseStages {
+  // The first stage.
+  size_t first;
+  // How many stages; at least one.
+  size_t count;
+  // `count` rows of states.
+  const double *states;
+  // `count` rows of controls.
+  const double *controls;
+} StagewiseStages;
+
+// A game. Functions may be null only where their comment says so.
+//
+// The host calls one instance from one thread at a time, though not always the same thread.
+// Separate instances may be created and run in parallel. Results depend only on the parameters
+// and the arguments, never on earlier calls.
+typedef struct StagewiseGameTable {
+  // `MAGIC`.
+  uint64_t magic;
+  // `ABI_VERSION`.
+  uint32_t abi_version;
+  // The size of this struct in bytes.
+  uint32_t size;
+  // The game's name, such as "planar-robots". Lives as long as the library.
+  const char *name;
+  // One line about the game, or null. Lives as long as the library.
+  const char *summary;
+  // Makes an instance from `parameters`, a JSON object. On `DONE` the host owns `*game` until it
+  // passes it to `destroy`; otherwise there is nothing to destroy.
+  StagewiseOutcome (*create)(const struct StagewiseHost *host,
+                             const char *parameters,
+                             StagewiseHandle *game);
+  // Frees an instance. It is the last call for that instance.
+  StagewiseOutcome (*destroy)(StagewiseHandle game);
+  // Fills in `description`, which arrives zeroed.
+  StagewiseOutcome (*describe)(StagewiseHandle game, struct StagewiseDescription *description);
+  // Writes `horizon` rows of controls from which to solve for `initial_state`. They arrive
+  // zeroed. May be null.
+  StagewiseOutcome (*guess)(StagewiseHandle game, const double *initial_state, double *controls);
+  // Writes the state that follows `state` under `control` at `stage`.
+  StagewiseOutcome (*step)(StagewiseHandle game,
+                           size_t stage,
+                           const double *state,
+                           const double *control,
+                           double *next);
+  // Writes, for each stage, a row with every player's cost and a row with every constraint's
+  // value. The host ignores a constraint's values outside its stages.
+  StagewiseOutcome (*evaluate)(StagewiseHandle game,
+                               const struct StagewiseStages *stages,
+                               double *costs,
+                               double *constraints);
+  // Writes, for each stage, a row with the value of every varying entry of that stage's pattern.
+  // May be null if `derivative_order` is 0.
+  StagewiseOutcome (*derivatives)(StagewiseHandle game,
+                                  const struct StagewiseStages *stages,
+                                  double *values);
+  // The table of the extension of this name, or null if the game has none. The table lives as
+  // long as the library. Any thread may call this at any time. May be null.
+  StagewiseExtension (*extension)(const char *name);
+} StagewiseGameTable;
+
+// Documents a game's parameters.
+typedef struct StagewiseParameters {
+  // A JSON list of `{"name", "type", "default", "doc"}`, which lives as long as the library; or
+  // null. Needs no instance, and any thread may call it.
+  const char *(*documentation)(void);
+} StagewiseParameters;
+
+// An exact solution, against which the host measures its own.
+typedef struct StagewiseClosedForm {
+  // Writes `horizon` rows of controls and each player's total cost. For `FEEDBACK` it also
+  // writes `horizon` matrices of gains, one row a control. Returns `OUTSIDE_DOMAIN` if this
+  // instance has no closed form for this equilibrium.
+  StagewiseOutcome (*solve)(StagewiseHandle game,
+                            StagewiseEquilibrium equilibrium,
+                            const double *initial_state,
+                            double *controls,
+                            double *gains,
+                            double *costs);
+} StagewiseClosedForm;
+
+// Says how to draw a game in the plane from above.
+typedef struct StagewiseDrawing {
+  // A JSON object that lives until `destroy`, or null if there is nothing to draw:
+  //
+  // - `bodies`: a list of `{"player", "x", "y", "heading", "radius", "goal"}`. `player` is a
+  //   player's index; `x`, `y` and the optional `heading` are indices of states; the optional
+  //   `goal` is a point `[x, y]`.
+  // - `lines`: a list of `{"kind", "points"}`, where `kind` is `"edge"` or `"lane"`.
+  // - `dt`: the optional duration of a stage, in seconds.
+  const char *(*hints)(StagewiseHandle game);
+} StagewiseDrawing;
+
+#ifdef __cplusplus
+extern "C"
+#endif
+#if defined(_WIN32)
+__declspec(dllexport)
+#elif defined(__GNUC__)
+__attribute__((visibility("default")))
+#endif
+// The one function that a plugin defines. The table lives as long as the library.
+const StagewiseGameTable *stagewise_game(void);
+
+#endif // STAGEWISE_H
