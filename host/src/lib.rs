@@ -1,0 +1,12 @@
+//! The inside of the `host` executable: plugin loading, commands, input and output.
+//!
+//! This is a library only so that the project's own tests and benchmarks can reach it. It is not a
+//! supported API, and may change in any release. Programs embed the `stagewise` crate instead.
+
+mod error;
+pub mod model;
+mod os;
+pub mod plugin;
+pub mod text;
+
+pub use error::{Error, Result};

@@ -1,0 +1,3 @@
+//! The `host` executable.
+
+fn main() {}

@@ -1,0 +1,159 @@
+//! A library's bytes, read once, so that nothing that later happens to its file can matter.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+use abi_stable::library::ROOT_MODULE_LOADER_NAME;
+use libloading::Library;
+use object::{FileKind, Object, ObjectKind, ObjectSegment, ObjectSymbol};
+use sha2::{Digest, Sha256};
+
+use super::activity::Call;
+use super::search::{self, Location};
+use crate::{Error, Result};
+
+/// The largest library, in bytes: a hundred times a shipped game with its debugging information.
+const MAX_LIBRARY_BYTES: u64 = 2_000_000_000;
+
+/// A library's bytes.
+#[derive(Clone, Debug)]
+pub struct Image {
+    /// Where they came from, for messages.
+    pub origin: String,
+    /// The whole file.
+    pub bytes: Cow<'static, [u8]>,
+}
+
+impl Image {
+    /// Reads the library that a path, a file name or a game's name leads to.
+    pub fn find(plugin: &Path) -> Result<Self> {
+        Self::read(&search::find(plugin)?)
+    }
+
+    /// Reads the library at `location`.
+    pub fn read(location: &Location) -> Result<Self> {
+        let origin = location.to_string();
+        let bytes = match location {
+            Location::File(path) => read_file(path).map_err(|why| refusal(&origin, why))?.into(),
+            Location::Embedded { bytes, .. } => Cow::Borrowed(*bytes),
+        };
+        Ok(Self { origin, bytes })
+    }
+
+    /// The SHA-256 of the file, as `sha256sum` prints it.
+    pub fn hash(&self) -> String {
+        Sha256::digest(&self.bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+
+    /// Checks, without running any of it, that this is a whole library that exports a game. The
+    /// system's loader does not: it dies of SIGBUS on a file that is cut short.
+    pub fn inspect(&self) -> Result<()> {
+        inspect(&self.bytes).map_err(|why| refusal(&self.origin, why))
+    }
+
+    /// Loads a private copy. It is never unloaded, since its code may have left threads or
+    /// destructors behind.
+    pub(super) fn load(&self) -> Result<&'static Library> {
+        self.inspect()?;
+        let library = load_copy(&self.bytes).map_err(|why| refusal(&self.origin, why))?;
+        Ok(Box::leak(Box::new(library)))
+    }
+}
+
+pub(super) fn refusal(origin: &str, why: impl Display) -> Error {
+    Error::Plugin(format!("cannot load the plugin {origin}: {why}"))
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>, String> {
+    let metadata = fs::metadata(path).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => "there is no such file; build it, or check the path".to_owned(),
+        _ => error.to_string(),
+    })?;
+    if !metadata.is_file() {
+        return Err("it is not a file; give the library itself, such as libmy_game.so".into());
+    }
+    if metadata.len() > MAX_LIBRARY_BYTES {
+        return Err(format!(
+            "it has {} bytes, and the limit is {MAX_LIBRARY_BYTES}",
+            metadata.len()
+        ));
+    }
+    fs::read(path).map_err(|error| error.to_string())
+}
+
+/// Why a library without either entry point is refused.
+pub(super) const NO_GAME: &str = "it is a library, but not a game: it exports neither the SDK's \
+    root module nor the C function `stagewise_game`";
+
+fn inspect(bytes: &[u8]) -> Result<(), &'static str> {
+    const CUT_SHORT: &str = "the file is cut short or damaged; build or copy it again";
+    const NO_LIBRARY: &str = "it is not a shared library; for a game's parameters or formulas, \
+        use --params";
+    if bytes.is_empty() {
+        return Err("the file is empty; build or copy it again");
+    }
+    match FileKind::parse(bytes) {
+        // One library for several processors: the system's loader chooses among them.
+        Ok(FileKind::MachOFat32 | FileKind::MachOFat64) => return Ok(()),
+        Ok(_) => {}
+        Err(_) if bytes.starts_with(&object::elf::ELFMAG) => return Err(CUT_SHORT),
+        Err(_) => return Err(NO_LIBRARY),
+    }
+    let file = object::File::parse(bytes).map_err(|_| CUT_SHORT)?;
+    if file.kind() != ObjectKind::Dynamic {
+        return Err("it is not a shared library; link it with -shared, or as a cdylib");
+    }
+    if file.segments().any(|segment| segment.data().is_err()) {
+        return Err(CUT_SHORT);
+    }
+    let mut symbols = file.dynamic_symbols().peekable();
+    let is_entry = |name| [game_abi::ENTRY_SYMBOL, ROOT_MODULE_LOADER_NAME].contains(&name);
+    // Where the file does not list its symbols, only the loader can tell.
+    if symbols.peek().is_some() && !symbols.any(|symbol| symbol.name().is_ok_and(is_entry)) {
+        return Err(NO_GAME);
+    }
+    Ok(())
+}
+
+fn load_copy(bytes: &[u8]) -> Result<Library, String> {
+    #[cfg(target_os = "linux")]
+    if let Ok(library) = copy_to_memory(bytes).map_err(|e| e.to_string()).and_then(|p| open(&p)) {
+        return Ok(library);
+    }
+    let copy = tempfile::Builder::new()
+        .prefix("stagewise-")
+        .tempfile()
+        .and_then(|mut copy| copy.write_all(bytes).map(|()| copy))
+        .map_err(|error| format!("no private copy could be made: {error}; set TMPDIR"))?;
+    open(copy.path())
+}
+
+/// Copies to a file without a name, which needs no writable folder and cannot be left behind.
+#[cfg(target_os = "linux")]
+fn copy_to_memory(bytes: &[u8]) -> io::Result<std::path::PathBuf> {
+    use std::os::fd::IntoRawFd;
+
+    let mut copy = crate::os::nameless_file()?;
+    copy.write_all(bytes)?;
+    // The loader knows a library by its path, so this descriptor must never be used again. A
+    // debugger reads the path too, and would take `self` for itself.
+    let process = fs::canonicalize("/proc/self")?;
+    Ok(process.join(format!("fd/{}", copy.into_raw_fd())))
+}
+
+fn open(path: &Path) -> Result<Library, String> {
+    use libloading::os::unix;
+
+    // Binding every symbol now turns a missing one into an error, not a later crash.
+    let flags = unix::RTLD_NOW | unix::RTLD_LOCAL;
+    // SAFETY: this runs the library's start-up code. A plugin is trusted, as any program is.
+    let opened = Call::Load.run(|| unsafe { unix::Library::open(Some(path), flags) });
+    opened.map(Library::from).map_err(|error| {
+        let cause = std::error::Error::source(&error).unwrap_or(&error).to_string();
+        let cause = cause.replace(&format!("{}: ", path.display()), "");
+        format!("the system's loader refused it ({cause}); was it built for this machine?")
+    })
+}

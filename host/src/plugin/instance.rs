@@ -1,0 +1,264 @@
+//! The adapter: one instance of a plugin's game, as a [`stagewise::Game`].
+
+use std::cell::Cell;
+use std::ffi::{CString, c_char};
+use std::rc::Rc;
+
+use game_abi::{self as abi, Extension, Handle, Outcome};
+use serde_json::Value;
+use stagewise::{Description, Game, GameError, Stages};
+
+use super::activity::Call;
+use super::{Plugin, copy_text, description};
+use crate::{Error, Result, text};
+
+/// What the host lends to an instance. It stays at one address until the instance is destroyed.
+struct Lent {
+    host: abi::Host,
+    /// The last message that the game gave to `report_error`.
+    error: Cell<Option<String>>,
+}
+
+/// An instance of a plugin's game, with the derivatives that the plugin gives and no others.
+pub struct Instance {
+    plugin: Plugin,
+    /// `None` before `create` and after `destroy`.
+    handle: Option<Handle>,
+    lent: Rc<Lent>,
+    description: Description,
+    control_count: usize,
+    derivative_order: u32,
+    parameters: Value,
+}
+
+// SAFETY: the ABI lets any thread call an instance, one at a time, and `lent` is never cloned.
+unsafe impl Send for Instance {}
+
+impl Instance {
+    pub(super) fn new(plugin: &Plugin, parameters: &Value) -> Result<Self> {
+        let lent = Rc::new_cyclic(|lent: &std::rc::Weak<Lent>| {
+            let context = Handle(lent.as_ptr().cast_mut().cast());
+            Lent {
+                host: abi::Host { context, report_error, log, extension },
+                error: Cell::new(None),
+            }
+        });
+        let mut instance = Self {
+            plugin: plugin.clone(),
+            handle: None,
+            lent,
+            description: Description::default(),
+            control_count: 0,
+            derivative_order: 0,
+            parameters: parameters.clone(),
+        };
+        instance.create()?;
+        instance.describe()?;
+        Ok(instance)
+    }
+
+    /// The plugin that made it.
+    pub fn plugin(&self) -> &Plugin {
+        &self.plugin
+    }
+
+    /// The highest order of derivative that the plugin gives: 0, 1 or 2.
+    pub fn derivative_order(&self) -> u32 {
+        self.derivative_order
+    }
+
+    /// The parameters in force, with their defaults if the game tells them.
+    pub fn parameters(&self) -> &Value {
+        &self.parameters
+    }
+
+    /// Destroys the game, after which every call fails. Dropping does the same, but cannot report
+    /// a failure.
+    pub fn destroy(&mut self) -> Result<()> {
+        let destroy = self.plugin.functions.destroy;
+        // SAFETY: the handle is live, and forgotten before any other call.
+        let outcome = self.call(Call::Destroy, |game| unsafe { destroy(game) });
+        self.handle = None;
+        Ok(outcome?)
+    }
+
+    fn create(&mut self) -> Result<()> {
+        let parameters = CString::new(self.parameters.to_string()).expect("JSON escapes NUL");
+        let mut handle = Handle(std::ptr::null_mut());
+        let create = self.plugin.functions.create;
+        // SAFETY: `lent` outlives the instance, and the other arguments the call.
+        let outcome = Call::Create
+            .run(|| unsafe { create(&self.lent.host, parameters.as_ptr(), &mut handle) });
+        match outcome {
+            abi::DONE => self.handle = Some(handle),
+            abi::BAD_PARAMETERS => return Err(Error::Parameters(self.reason())),
+            _ => return Err(self.failure(Call::Create, outcome).into()),
+        }
+        Ok(())
+    }
+
+    fn describe(&mut self) -> Result<()> {
+        // SAFETY: a description holds only numbers and pointers, for which zero is valid.
+        let mut raw: abi::Description = unsafe { std::mem::zeroed() };
+        let describe = self.plugin.functions.describe;
+        // SAFETY: the handle is live, and `raw` outlives the call.
+        self.call(Call::Describe, |game| unsafe { describe(game, &mut raw) })?;
+        // SAFETY: the game keeps all that its description points to until it is destroyed.
+        let (description, parameters) =
+            Call::Describe.run(|| unsafe { (description::copy(&raw), copy_text(raw.parameters)) });
+        self.description = description?;
+        self.control_count = raw.control_count;
+        self.derivative_order = raw.derivative_order;
+        let inconsistent = |why: String| Error::from(stagewise::Error::Description(why));
+        if raw.derivative_order > 0 && self.plugin.functions.derivatives.is_none() {
+            return Err(inconsistent("it promises derivatives, but `derivatives` is null".into()));
+        }
+        if let Some(parameters) = parameters {
+            let parsed = serde_json::from_str(&parameters).map(Value::Object);
+            self.parameters = parsed.map_err(|error| {
+                inconsistent(format!("`parameters` is no JSON object: {error}"))
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Runs one of the game's functions on the live handle.
+    #[inline]
+    pub(super) fn call(
+        &self,
+        call: Call,
+        function: impl FnOnce(Handle) -> Outcome,
+    ) -> Result<(), GameError> {
+        let Some(handle) = self.handle else {
+            return Err(GameError::Failed("it was called after it was destroyed".into()));
+        };
+        match call.run(|| function(handle)) {
+            abi::DONE => Ok(()),
+            abi::OUTSIDE_DOMAIN if !matches!(call, Call::Describe | Call::Destroy) => {
+                self.lent.error.take();
+                Err(GameError::OutsideDomain)
+            }
+            outcome => Err(self.failure(call, outcome)),
+        }
+    }
+
+    #[cold]
+    fn failure(&self, call: Call, outcome: Outcome) -> GameError {
+        let (game, call, reason) = (&self.plugin.name, call.name(), self.reason());
+        GameError::Failed(match outcome {
+            abi::FAILED => format!("{game}, in {call}: {reason}"),
+            _ => format!("{game}, in {call}: it returned the unexpected outcome {outcome}"),
+        })
+    }
+
+    fn reason(&self) -> String {
+        self.lent.error.take().unwrap_or_else(|| "the game gave no reason".to_owned())
+    }
+
+    /// The ABI's form of `stages`, once its arrays are known to be as long as the game will read.
+    fn checked_stages(&self, stages: Stages<'_>) -> Result<abi::Stages, GameError> {
+        let Stages { first, count, states, controls } = stages;
+        let horizon = self.description.horizon;
+        let is_terminal = first == horizon && count == 1;
+        require(is_terminal || (first < horizon && (1..=horizon - first).contains(&count)))?;
+        require(states.len() >= count * self.description.state_count())?;
+        require(is_terminal || controls.len() >= count * self.control_count)?;
+        Ok(abi::Stages { first, count, states: states.as_ptr(), controls: controls.as_ptr() })
+    }
+}
+
+/// Keeps a caller's mistake from becoming the plugin's access out of bounds.
+#[inline]
+pub(super) fn require(fits: bool) -> Result<(), GameError> {
+    fits.then_some(()).ok_or_else(|| GameError::Failed("a call did not fit its sizes".into()))
+}
+
+impl Game for Instance {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn guess(&mut self, initial_state: &[f64], controls: &mut [f64]) -> Result<(), GameError> {
+        let Some(guess) = self.plugin.functions.guess else { return Ok(()) };
+        require(initial_state.len() >= self.description.state_count())?;
+        require(controls.len() >= self.description.horizon * self.control_count)?;
+        // SAFETY: the handle is live, and both arrays are long enough.
+        self.call(Call::Guess, |game| unsafe {
+            guess(game, initial_state.as_ptr(), controls.as_mut_ptr())
+        })
+    }
+
+    fn step(
+        &mut self,
+        stage: usize,
+        state: &[f64],
+        control: &[f64],
+        next: &mut [f64],
+    ) -> Result<(), GameError> {
+        require(stage < self.description.horizon && control.len() >= self.control_count)?;
+        require(state.len().min(next.len()) >= self.description.state_count())?;
+        let step = self.plugin.functions.step;
+        // SAFETY: the handle is live, and all three arrays are long enough.
+        self.call(Call::Step, |game| unsafe {
+            step(game, stage, state.as_ptr(), control.as_ptr(), next.as_mut_ptr())
+        })
+    }
+
+    fn evaluate(
+        &mut self,
+        stages: Stages<'_>,
+        costs: &mut [f64],
+        constraints: &mut [f64],
+    ) -> Result<(), GameError> {
+        let stages = self.checked_stages(stages)?;
+        require(costs.len() >= stages.count * self.description.players.len())?;
+        require(constraints.len() >= stages.count * self.description.constraints.len())?;
+        let evaluate = self.plugin.functions.evaluate;
+        // SAFETY: the handle is live, and every array is long enough.
+        self.call(Call::Evaluate, |game| unsafe {
+            evaluate(game, &stages, costs.as_mut_ptr(), constraints.as_mut_ptr())
+        })
+    }
+
+    fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<(), GameError> {
+        let stages = self.checked_stages(stages)?;
+        let entries = self.description.pattern(stages.first).varying.len();
+        require(values.len() >= stages.count * entries)?;
+        let Some(derivatives) = self.plugin.functions.derivatives else { return Ok(()) };
+        // SAFETY: the handle is live, and every array is long enough.
+        self.call(Call::Derivatives, |game| unsafe {
+            derivatives(game, &stages, values.as_mut_ptr())
+        })
+    }
+}
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        if self.handle.is_some()
+            && let Err(error) = self.destroy()
+        {
+            tracing::warn!("{}", text::plain(&error.to_string()));
+        }
+    }
+}
+
+unsafe extern "C" fn report_error(context: Handle, message: *const c_char) {
+    // SAFETY: the context is the instance's `Lent`, and the message is null or text.
+    unsafe { (*context.0.cast::<Lent>()).error.set(copy_text(message)) }
+}
+
+unsafe extern "C" fn log(_context: Handle, level: abi::LogLevel, message: *const c_char) {
+    // SAFETY: the message is null or text.
+    let message = unsafe { copy_text(message) }.unwrap_or_default();
+    let message = text::plain(&message);
+    match level {
+        abi::LOG_WARN => tracing::warn!(target: "game", "{message}"),
+        abi::LOG_INFO => tracing::info!(target: "game", "{message}"),
+        _ => tracing::debug!(target: "game", "{message}"),
+    }
+}
+
+/// The host offers games no extension yet.
+extern "C" fn extension(_context: Handle, _name: *const c_char) -> Extension {
+    Extension(std::ptr::null())
+}

@@ -1,0 +1,44 @@
+//! Text for people.
+
+use std::borrow::Cow;
+
+/// Spells out control characters other than newline and tab, so that a name or a message from a
+/// plugin or a file cannot command the terminal.
+pub fn plain(text: &str) -> Cow<'_, str> {
+    let commands = |c: char| c.is_control() && c != '\n' && c != '\t';
+    if !text.contains(commands) {
+        return Cow::Borrowed(text);
+    }
+    let spell = |c: char| if commands(c) { c.escape_default().to_string() } else { c.to_string() };
+    Cow::Owned(text.chars().map(spell).collect())
+}
+
+/// The known word that `typed` most probably misspells.
+pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    /// The similarity below which a suggestion confuses more than it helps.
+    const LEAST_SIMILARITY: f64 = 0.7;
+    let scored = known.into_iter().map(|word| (strsim::jaro(typed, word), word));
+    let close = scored.filter(|&(score, _)| score > LEAST_SIMILARITY);
+    close.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, word)| word)
+}
+
+/// "; did you mean ...?", or nothing if no known word is near.
+pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(typed, known).map_or_else(String::new, |word| format!("; did you mean `{word}`?"))
+}
+
+/// A number with its noun: "1 step", "2 steps".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// An amount of memory, to about three figures.
+pub fn bytes(bytes: u128) -> String {
+    let units = [("PB", 1e15), ("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)];
+    let amount = bytes as f64;
+    match units.into_iter().find(|&(_, size)| amount >= size) {
+        Some((unit, size)) if amount < 100.0 * size => format!("{:.1} {unit}", amount / size),
+        Some((unit, size)) => format!("{:.0} {unit}", amount / size),
+        None => format!("{bytes} bytes"),
+    }
+}
