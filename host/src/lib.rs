@@ -3,9 +3,14 @@
 //! This is a library only so that the project's own tests and benchmarks can reach it. It is not a
 //! supported API, and may change in any release. Programs embed the `stagewise` crate instead.
 
+pub mod cli;
+mod commands;
 mod error;
+pub mod input;
+mod isolation;
 pub mod model;
 mod os;
+pub mod output;
 pub mod plugin;
 pub mod text;
 

@@ -1,3 +1,5 @@
 //! The `host` executable.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    stagewise_host::cli::main()
+}

@@ -42,3 +42,46 @@ pub fn bytes(bytes: u128) -> String {
         None => format!("{bytes} bytes"),
     }
 }
+
+/// Names with commas between them, and the middle of a long list left out.
+pub fn listed(names: &[String]) -> String {
+    /// About two lines of a terminal.
+    const MOST_NAMES: usize = 24;
+    match names {
+        [] => "none".to_owned(),
+        [.., last] if names.len() > MOST_NAMES => {
+            format!("{}, ..., {last}", names[..MOST_NAMES - 1].join(", "))
+        }
+        _ => names.join(", "),
+    }
+}
+
+/// Rows of cells in aligned columns: the first `labels` to the left, and the rest to the right.
+pub fn columns(rows: &[Vec<String>], labels: usize) -> String {
+    let mut widths = vec![0; rows.iter().map(Vec::len).max().unwrap_or(0)];
+    for (column, cell) in rows.iter().flat_map(|row| row.iter().enumerate()) {
+        widths[column] = widths[column].max(cell.chars().count());
+    }
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
+            let padding = " ".repeat(width - cell.chars().count());
+            if column < labels { format!("{cell}{padding}") } else { format!("{padding}{cell}") }
+        });
+        format!("  {}\n", cells.collect::<Vec<_>>().join("  ").trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A cost or a state: six decimals, unless it is too large or too small for them.
+pub fn number(value: f64) -> String {
+    if value == 0.0 || (1e-3..1e9).contains(&value.abs()) {
+        format!("{value:.6}")
+    } else {
+        format!("{value:.6e}")
+    }
+}
+
+/// A residual or the like, of which only the size matters.
+pub fn magnitude(value: f64) -> String {
+    if value == 0.0 { "0".to_owned() } else { format!("{value:.1e}") }
+}

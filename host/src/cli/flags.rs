@@ -1,0 +1,227 @@
+//! The flags that several commands share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, ValueEnum, ValueHint};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use stagewise::{Description, Options};
+
+use crate::input::{self, Assignment};
+use crate::model::Model;
+use crate::{Error, Result, text};
+
+/// Which game, with which parameters.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Game")]
+pub struct GameFlags {
+    /// The game: a library's path or file name, or a name that `host plugins` lists
+    #[arg(long, value_name = "GAME", value_hint = ValueHint::FilePath)]
+    pub plugin: PathBuf,
+    /// The game's parameters, as JSON or TOML
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub params: Option<PathBuf>,
+    /// Overrides one parameter; keys may be dotted, and VALUE is JSON or else text
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<Assignment>,
+}
+
+impl GameFlags {
+    /// The parameter file, with every `--set` applied.
+    pub fn parameters(&self) -> Result<Value> {
+        self.parameters_or(Value::Object(serde_json::Map::new()))
+    }
+
+    /// As [`GameFlags::parameters`], with `fallback` standing in for an absent file.
+    pub fn parameters_or(&self, fallback: Value) -> Result<Value> {
+        let mut parameters = self.params.as_deref().map_or(Ok(fallback), input::parameters)?;
+        self.set.iter().try_for_each(|assignment| assignment.apply(&mut parameters))?;
+        Ok(parameters)
+    }
+
+    /// Loads the plugin and makes its game.
+    pub fn open(&self) -> Result<Model> {
+        Model::open(&self.plugin, &self.parameters()?).map_err(|error| self.locate(error))
+    }
+
+    /// Adds to a game's complaint about its parameters where they came from.
+    pub fn locate(&self, error: Error) -> Error {
+        let Error::Parameters(message) = error else { return error };
+        Error::Parameters(match (&self.params, self.set.is_empty()) {
+            (Some(file), true) => format!("in {}: {message}", file.display()),
+            (Some(file), false) => format!("in {} or --set: {message}", file.display()),
+            (None, false) => format!("in --set: {message}"),
+            (None, true) => message,
+        })
+    }
+}
+
+/// How the curvature of the dynamics is weighted.
+#[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
+pub enum Method {
+    /// By the costates
+    Newton,
+    /// By the gradients of the value functions
+    Ddp,
+}
+
+/// What each player takes as given.
+#[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
+pub enum Equilibrium {
+    /// Each policy is best against the others' policies
+    Feedback,
+    /// Each control sequence is best against the others' sequences
+    OpenLoop,
+}
+
+impl From<Equilibrium> for stagewise::Equilibrium {
+    fn from(flag: Equilibrium) -> Self {
+        match flag {
+            Equilibrium::Feedback => Self::Feedback,
+            Equilibrium::OpenLoop => Self::OpenLoop,
+        }
+    }
+}
+
+/// What to solve for.
+#[derive(Args, Clone, Debug, Serialize, Deserialize)]
+#[command(next_help_heading = "Solver")]
+pub struct SolverFlags {
+    /// Both methods reach the same equilibria
+    #[arg(long, default_value = "newton", ignore_case = true)]
+    method: Method,
+    /// What each player takes as given
+    #[arg(long, default_value = "feedback", ignore_case = true)]
+    equilibrium: Equilibrium,
+    /// The largest step, relative to the controls, that counts as converged [default: 1e-8]
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    tolerance: Option<f64>,
+    /// The most steps to take
+    #[arg(long, value_name = "N", default_value_t = Options::default().max_iterations)]
+    max_iterations: usize,
+    /// Stop at this barrier level, in units of cost [default: as low as the tolerance needs]
+    #[arg(long, value_name = "LEVEL", allow_hyphen_values = true)]
+    barrier: Option<f64>,
+    /// Run Di and Lamperski's algorithm to the letter, for --max-iterations full steps
+    #[arg(long, value_name = "LAMBDA", allow_hyphen_values = true)]
+    as_published: Option<f64>,
+    /// Return the best trajectory so far after this many milliseconds
+    #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
+    pub deadline: Option<Duration>,
+}
+
+impl SolverFlags {
+    /// The solver's settings, checked.
+    pub fn options(&self) -> Result<Options> {
+        let mut options = Options::default();
+        options.method = match self.method {
+            Method::Newton => stagewise::Method::Newton,
+            Method::Ddp => stagewise::Method::Ddp,
+        };
+        options.equilibrium = self.equilibrium.into();
+        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
+        options.max_iterations = self.max_iterations;
+        options.barrier = self.barrier;
+        options.as_published = self.as_published;
+        options.validate()?;
+        Ok(options)
+    }
+}
+
+/// From where to solve.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Start")]
+pub struct StartFlags {
+    /// The initial state [default: the game's]
+    #[arg(long, value_name = "A,B,...", allow_hyphen_values = true)]
+    pub x0: Option<State>,
+    /// Initial controls: a result, JSON {"controls": [[...]]}, or CSV [default: the game's]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub guess: Option<PathBuf>,
+}
+
+impl StartFlags {
+    /// The values of `--x0`, checked against the game.
+    pub fn initial_state(&self, game: &Description) -> Result<Option<&[f64]>> {
+        self.x0.as_ref().map(|state| state.fit("--x0", game)).transpose()
+    }
+
+    /// The controls in `--guess`, checked against the game.
+    pub fn controls(&self, game: &Description) -> Result<Option<Vec<f64>>> {
+        self.guess.as_deref().map(|file| input::guess(file, game)).transpose()
+    }
+}
+
+/// A state that a user gave.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State(pub Vec<f64>);
+
+impl State {
+    /// The values, if there is one for each of the game's states.
+    pub fn fit(&self, source: &str, game: &Description) -> Result<&[f64]> {
+        if self.0.len() == game.state_count() {
+            return Ok(&self.0);
+        }
+        Err(Error::Input(format!(
+            "{source} has {}, but the game has {}: {}",
+            text::counted(self.0.len(), "value"),
+            text::counted(game.state_count(), "state"),
+            text::listed(&game.states)
+        )))
+    }
+}
+
+impl std::str::FromStr for State {
+    type Err = String;
+
+    fn from_str(list: &str) -> Result<Self, String> {
+        let list = list.trim().trim_start_matches(['[', '(']).trim_end_matches([']', ')']);
+        let number = |(index, word): (usize, &str)| {
+            let value = word.trim().replace('\u{2212}', "-").parse().ok();
+            let value = value.filter(|value: &f64| value.is_finite());
+            value.ok_or_else(|| format!("value {} is {word:?}, not a finite number", index + 1))
+        };
+        let words: Vec<_> = if list.contains(',') {
+            list.split(',').collect()
+        } else {
+            list.split_whitespace().collect()
+        };
+        words.into_iter().enumerate().map(number).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+/// When to give up on a plugin.
+#[derive(Args, Clone, Copy, Debug)]
+#[command(next_help_heading = "Solver")]
+pub struct HangFlag {
+    /// Give up on a plugin when one call takes this many milliseconds; 0 never does [default:
+    /// 10000, but 0 for a single solve without --deadline]
+    #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
+    hang_timeout: Option<Duration>,
+}
+
+impl HangFlag {
+    /// Far longer than one call of any game that is worth solving many times.
+    const DEFAULT: Duration = Duration::from_secs(10);
+
+    /// The longest that one call may take. Only an `unattended` run has a limit by default.
+    pub fn limit(self, unattended: bool) -> Option<Duration> {
+        self.hang_timeout.or(unattended.then_some(Self::DEFAULT)).filter(|limit| !limit.is_zero())
+    }
+}
+
+/// A span of time that a user gave in milliseconds.
+pub fn milliseconds(count: f64) -> Result<Duration, String> {
+    /// Thirty years: as good as for ever, yet safe to add to the clock.
+    const LONGEST_SECONDS: f64 = 1e9;
+    if count >= 0.0 {
+        Ok(Duration::from_secs_f64((count / 1e3).min(LONGEST_SECONDS)))
+    } else {
+        Err(format!("{count} is not a number of milliseconds, 0 or more"))
+    }
+}
+
+fn parse_milliseconds(word: &str) -> Result<Duration, String> {
+    milliseconds(word.parse().map_err(|_| "give a number of milliseconds, such as 2.5")?)
+}

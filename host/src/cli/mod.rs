@@ -1,0 +1,93 @@
+//! The command line: its grammar, and the way from a command to an exit code.
+
+mod flags;
+mod logging;
+
+use std::process::ExitCode;
+
+use clap::error::ErrorKind;
+use clap::parser::ValueSource;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+pub use flags::{Equilibrium, GameFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
+
+use crate::commands::{completions, describe, plugins};
+use crate::isolation::guard;
+use crate::{Result, os};
+
+const AFTER_HELP: &str = "\
+Without a command, the flags are those of `solve`:
+  host --plugin planar-robots --method newton
+
+Exit codes: 0 converged, or the check passed; 1 no equilibrium found, or the check failed;
+2 bad usage or input; 3 the plugin could not be loaded, or failed.";
+
+/// Stagewise: Nash equilibria of nonlinear dynamic games, loaded from plugins.
+#[derive(Parser)]
+#[command(name = "host", version, after_help = AFTER_HELP)]
+#[command(arg_required_else_help = true, subcommand_negates_reqs = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    logging: logging::LogFlags,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Describe(describe::Describe),
+    Plugins(plugins::Plugins),
+    Completions(completions::Completions),
+}
+
+impl Command {
+    /// Runs the command, and says whether it succeeded. One that calls a plugin does so under guard.
+    fn run(self) -> Result<bool> {
+        match self {
+            Self::Describe(describe) => guard::run(|| describe.run()),
+            Self::Plugins(plugins) => plugins.run(),
+            Self::Completions(completions) => completions.run(),
+        }
+    }
+}
+
+/// The whole grammar, in which the word `solve` is optional.
+pub(crate) fn grammar() -> clap::Command {
+    let cli = Cli::command();
+    let about = cli.get_about().cloned().unwrap_or_default();
+    cli.about(about)
+}
+
+fn parse() -> Result<(Command, logging::LogFlags), clap::Error> {
+    let mut grammar = grammar();
+    let matches = grammar.try_get_matches_from_mut(std::env::args_os())?;
+    let Cli { command, logging } = Cli::from_arg_matches(&matches)?;
+    let Some(command) = command else {
+        return Err(grammar.error(ErrorKind::MissingSubcommand, "name a command"));
+    };
+    let is_given = |flag: &&clap::Arg| {
+        let id = flag.get_id();
+        matches.ids().any(|given| given == id)
+            && matches.value_source(id.as_str()) == Some(ValueSource::CommandLine)
+    };
+    let misplaced = grammar.get_arguments().filter(|flag| !flag.is_global_set()).find(is_given);
+    match misplaced.map(|flag| format!("put {flag} after the command's name")) {
+        Some(message) => Err(grammar.error(ErrorKind::ArgumentConflict, message)),
+        None => Ok((command, logging)),
+    }
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let (command, logging) = parse().unwrap_or_else(|error| error.exit());
+    logging.start();
+    // A write past `ulimit -f` then fails like any other, and is cleaned up after.
+    os::ignore_signal(libc::SIGXFSZ);
+    match command.run() {
+        Ok(succeeded) => ExitCode::from(u8::from(!succeeded)),
+        Err(error) => {
+            logging.report(&error);
+            ExitCode::from(error.exit_code())
+        }
+    }
+}

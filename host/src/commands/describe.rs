@@ -1,0 +1,50 @@
+//! `host describe`.
+
+use clap::Args;
+use stagewise::Game;
+
+use crate::cli::GameFlags;
+use crate::output::console;
+use crate::output::outline::{Identity, Outline};
+use crate::plugin::Plugin;
+use crate::{Error, Result};
+
+/// Show a game's sizes, names and parameters
+#[derive(Args)]
+pub(crate) struct Describe {
+    /// Print JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    game: GameFlags,
+}
+
+impl Describe {
+    pub(crate) fn run(&self) -> Result<bool> {
+        let parameters = self.game.parameters()?;
+        let plugin = Plugin::open(&self.game.plugin)?;
+        let has_parameters = self.game.params.is_some() || !self.game.set.is_empty();
+        match plugin.create(&parameters) {
+            Ok(mut instance) => {
+                let outline = Outline::of(&instance)?;
+                self.print(&outline, outline.render(instance.description()))?;
+                instance.destroy()?;
+            }
+            // A game that has no defaults can still say which parameters it needs.
+            Err(Error::Parameters(needs)) if !has_parameters => {
+                let identity = Identity::of(&plugin)?;
+                let (heading, list) = (identity.heading(), identity.parameter_list(&parameters));
+                self.print(
+                    &identity,
+                    format!("{heading}\n{list}\nIts sizes depend on its parameters: {needs}\n"),
+                )?;
+            }
+            Err(error) => return Err(self.game.locate(error)),
+        }
+        Ok(true)
+    }
+
+    fn print(&self, value: &impl serde::Serialize, text: String) -> Result<()> {
+        if self.json { console::print_json(value) } else { console::print(&text) }
+    }
+}

@@ -1,0 +1,5 @@
+//! Plugins run in a child process, so that one that crashes, exits, hangs or prints can be reported
+//! in words. This guards against mistakes, not malice: a plugin has all the rights of its user.
+
+mod board;
+pub mod guard;

@@ -1,0 +1,204 @@
+//! The result as JSON. A number that is not finite is written as `null`.
+
+use std::io::{self, Write};
+
+use serde::ser::{SerializeMap, Serializer};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use stagewise::{Constraint, Iteration};
+
+use super::Report;
+use crate::text;
+
+/// The version of the result's format.
+pub const FORMAT: u32 = 1;
+
+/// Every field of a result, in the order written.
+const NAMES: [&str; 26] = [
+    "format",
+    "game",
+    "method",
+    "equilibrium",
+    "status",
+    "message",
+    "feasible",
+    "iterations",
+    "passes",
+    "residual",
+    "violation",
+    "barrier",
+    "closed_form_gap",
+    "finite_differences",
+    "costs",
+    "players",
+    "state_names",
+    "control_names",
+    "states",
+    "controls",
+    "gains",
+    "constraints",
+    "params",
+    "history",
+    "seconds",
+    "vector_path",
+];
+
+/// Writes a value and ends the line.
+pub fn write_line(mut out: impl Write, value: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer(&mut out, value)?;
+    out.write_all(b"\n")
+}
+
+/// A choice among the fields of a result: one bit for each.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Fields(u64);
+
+impl Fields {
+    /// The whole result.
+    pub const ALL: Self = Self(u64::MAX);
+
+    /// The fields of these names.
+    pub fn named(names: &[String]) -> Result<Self, String> {
+        names.iter().try_fold(Self(0), |Self(chosen), name| {
+            let index = NAMES.iter().position(|known| known == name).ok_or_else(|| {
+                format!("a result has no field `{name}`{}", text::suggestion(name, NAMES))
+            })?;
+            Ok(Self(chosen | 1 << index))
+        })
+    }
+
+    /// Whether the field of this name is chosen.
+    pub fn contains(self, name: &str) -> bool {
+        self.names().any(|chosen| chosen == name)
+    }
+
+    /// These fields of a result, as a JSON object. A field that the game lacks is left out.
+    pub fn of<'a>(self, report: &'a Report<'a>) -> impl Serialize + 'a {
+        Chosen { fields: self, report }
+    }
+
+    fn names(self) -> impl Iterator<Item = &'static str> {
+        let chosen =
+            NAMES.into_iter().enumerate().filter(move |(index, _)| self.0 >> index & 1 == 1);
+        chosen.map(|(_, name)| name)
+    }
+}
+
+struct Chosen<'a> {
+    fields: Fields,
+    report: &'a Report<'a>,
+}
+
+impl Serialize for Chosen<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        self.fields.names().try_for_each(|name| write_field(&mut map, name, self.report))?;
+        map.end()
+    }
+}
+
+fn write_field<M: SerializeMap>(
+    map: &mut M,
+    name: &str,
+    report: &Report<'_>,
+) -> Result<(), M::Error> {
+    let Report { model, options, solution, closed_form_gap } = *report;
+    let (game, plan) = (model.description(), &solution.plan);
+    let (horizon, states, controls) = (game.horizon, game.state_count(), game.control_count());
+    let is_constrained = !game.constraints.is_empty();
+    let differenced = super::differenced_orders(model);
+    match name {
+        "format" => map.serialize_entry(name, &FORMAT),
+        "game" => map.serialize_entry(name, &model.instance().plugin().name),
+        "method" => map.serialize_entry(name, &options.method.to_string()),
+        "equilibrium" => map.serialize_entry(name, &options.equilibrium.to_string()),
+        "status" => map.serialize_entry(name, &solution.status.to_string()),
+        "message" => map.serialize_entry(name, &solution.message),
+        "feasible" => map.serialize_entry(name, &solution.is_feasible()),
+        "iterations" => map.serialize_entry(name, &solution.iterations),
+        "passes" => map.serialize_entry(name, &solution.passes),
+        "residual" => map.serialize_entry(name, &solution.residual),
+        "violation" if is_constrained => map.serialize_entry(name, &solution.violation),
+        "barrier" if is_constrained => map.serialize_entry(name, &plan.barrier),
+        "closed_form_gap" if closed_form_gap.is_some() => {
+            map.serialize_entry(name, &closed_form_gap)
+        }
+        "finite_differences" if differenced.is_some() => map.serialize_entry(name, &differenced),
+        "costs" => map.serialize_entry(name, &List(solution.players.iter().map(|p| p.cost))),
+        "players" => {
+            let players = game.players.iter().zip(&solution.players).map(|(player, found)| {
+                json!({"name": player.name, "cost": found.cost, "residual": found.residual, "curvature": found.curvature})
+            });
+            map.serialize_entry(name, &List(players))
+        }
+        "state_names" => map.serialize_entry(name, &game.states),
+        "control_names" => map.serialize_entry(name, &game.control_names().collect::<Vec<_>>()),
+        "states" => map.serialize_entry(name, &List(rows(&plan.states, horizon + 1, states))),
+        "controls" => map.serialize_entry(name, &List(rows(&plan.controls, horizon, controls))),
+        "gains" => {
+            let matrices = rows(&plan.gains, horizon, controls * states);
+            map.serialize_entry(
+                name,
+                &List(matrices.map(|gain| List(rows(gain, controls, states)))),
+            )
+        }
+        "constraints" if is_constrained => {
+            let constraints = game.constraints.iter().enumerate();
+            map.serialize_entry(name, &List(constraints.map(|(i, c)| constraint(report, i, c))))
+        }
+        "params" => map.serialize_entry(name, model.instance().parameters()),
+        "history" => {
+            let lines = solution.history.iter().map(|line| history_line(line, is_constrained));
+            map.serialize_entry(name, &List(lines))
+        }
+        "seconds" => {
+            let time = &solution.timings;
+            let seconds = json!({
+                "solve": time.solve.as_secs_f64(),
+                "derivatives": time.derivatives.as_secs_f64(),
+                "backward": time.backward.as_secs_f64(),
+                "forward": time.forward.as_secs_f64(),
+            });
+            map.serialize_entry(name, &seconds)
+        }
+        _ => Ok(()),
+    }
+}
+
+fn constraint(report: &Report<'_>, index: usize, constraint: &Constraint) -> Value {
+    let count = report.model.description().constraints.len();
+    let column = |table: &[f64]| -> Vec<_> {
+        constraint.stages.clone().map(|stage| table.get(stage * count + index).copied()).collect()
+    };
+    json!({
+        "name": constraint.name,
+        "stages": List(constraint.stages.clone()),
+        "multipliers": column(&report.solution.plan.multipliers),
+        "values": column(&report.solution.constraint_values),
+    })
+}
+
+fn history_line(line: &Iteration, is_constrained: bool) -> Value {
+    let Iteration { iteration, costs, residual, shift, .. } = line;
+    let mut fields =
+        json!({"iteration": iteration, "costs": costs, "residual": residual, "shift": shift});
+    if is_constrained {
+        fields["violation"] = line.violation.into();
+        fields["barrier"] = line.barrier.into();
+    }
+    fields
+}
+
+/// Unlike `chunks`, this gives `count` rows even when they are empty.
+fn rows(values: &[f64], count: usize, width: usize) -> impl Iterator<Item = &[f64]> + Clone {
+    (0..count).map(move |row| values.get(row * width..(row + 1) * width).unwrap_or_default())
+}
+
+/// A JSON list that is written as it is made, since a long horizon's would not fit in memory twice.
+struct List<I>(I);
+
+impl<I: Iterator<Item: Serialize> + Clone> Serialize for List<I> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.clone())
+    }
+}

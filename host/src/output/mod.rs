@@ -1,0 +1,80 @@
+//! A result, and the forms in which it is written.
+
+pub mod console;
+pub mod file;
+pub mod json;
+pub mod outline;
+pub mod table;
+
+use std::path::Path;
+
+use stagewise::{Options, Solution};
+
+use crate::model::Model;
+use crate::{Error, Result};
+use file::Destination;
+
+/// Large enough that writing a result takes few system calls.
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// All that a result is written from.
+pub struct Report<'a> {
+    /// The game.
+    pub model: &'a Model,
+    /// The solver's settings.
+    pub options: &'a Options,
+    /// What the solver found.
+    pub solution: &'a Solution,
+    /// The largest difference from the game's closed form, if it has one.
+    pub closed_form_gap: Option<f64>,
+}
+
+/// The kinds of `--output`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// The whole result.
+    Json,
+}
+
+/// Each format's extension.
+const FORMATS: &[(&str, Format)] = &[("json", Format::Json)];
+
+/// A file that `--output` asked for, known to be writable.
+#[derive(Debug)]
+pub struct Output {
+    /// What its extension asks for.
+    pub format: Format,
+    destination: Destination,
+}
+
+impl Output {
+    /// Checks `path` before the solve. The `inputs` are files that it must not replace.
+    pub fn check(path: &Path, inputs: Option<&Path>) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default();
+        let known = FORMATS.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known));
+        let Some(&(_, format)) = known else {
+            let known: Vec<_> = FORMATS.iter().map(|(known, _)| format!(".{known}")).collect();
+            let (path, known) = (path.display(), known.join(", "));
+            return Err(Error::Input(format!(
+                "cannot tell the format of {path}: end it with one of {known}"
+            )));
+        };
+        Ok(Self { format, destination: Destination::check(path, inputs)? })
+    }
+
+    /// Writes the file, whole or not at all.
+    pub fn write(&self, report: &Report<'_>) -> Result<()> {
+        self.destination.write(|out| match self.format {
+            Format::Json => json::write_line(out, &json::Fields::ALL.of(report)),
+        })
+    }
+}
+
+/// The orders of derivative that finite differences supply, if any do.
+pub fn differenced_orders(model: &Model) -> Option<&'static str> {
+    match model.instance().derivative_order() {
+        0 => Some("first and second"),
+        1 => Some("second"),
+        _ => None,
+    }
+}

@@ -1,0 +1,196 @@
+//! What `describe` says about a game.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use stagewise::{Description, Player};
+
+use super::{json, table};
+use crate::Result;
+use crate::plugin::{Instance, ParameterDoc, Plugin};
+use crate::text::{columns, listed};
+
+/// What a plugin says before it has made a game.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Identity {
+    format: u32,
+    /// The game's name.
+    pub game: String,
+    /// One line about it.
+    pub summary: String,
+    /// Where the library came from.
+    pub plugin: String,
+    parameters: Vec<ParameterDoc>,
+}
+
+/// A game's sizes, names and parameters.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Outline {
+    /// What its plugin says.
+    #[serde(flatten)]
+    pub identity: Identity,
+    horizon: usize,
+    state_names: Vec<String>,
+    control_names: Vec<String>,
+    x0: Vec<f64>,
+    players: Vec<PlayerOutline>,
+    constraints: Vec<ConstraintOutline>,
+    derivative_order: u32,
+    params: Value,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct PlayerOutline {
+    name: String,
+    controls: Vec<String>,
+    maximize: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct ConstraintOutline {
+    name: String,
+    equality: bool,
+    first_stage: usize,
+    last_stage: usize,
+    players: Vec<String>,
+}
+
+impl Identity {
+    /// Asks a plugin.
+    pub fn of(plugin: &Plugin) -> Result<Self> {
+        Ok(Self {
+            format: json::FORMAT,
+            game: plugin.name.clone(),
+            summary: plugin.summary.clone(),
+            plugin: plugin.origin.clone(),
+            parameters: plugin.parameter_docs()?,
+        })
+    }
+
+    /// The game's name and origin, for people.
+    pub fn heading(&self) -> String {
+        let colon = if self.summary.is_empty() { "" } else { ": " };
+        format!("{}{colon}{}\nfrom {}\n", self.game, self.summary, self.plugin)
+    }
+
+    /// The parameters for people, with those values in force that are not the defaults.
+    pub fn parameter_list(&self, in_force: &Value) -> String {
+        let documented = self.parameters.iter().map(|parameter| {
+            let ParameterDoc { name, kind, default, doc } = parameter;
+            let value = in_force.get(name).filter(|value| !value.is_null()).unwrap_or(default);
+            let mut line = format!("  {name}");
+            if !value.is_null() {
+                line += &format!(" = {}", abridged(value));
+            }
+            line += &format!("  ({kind}");
+            if value != default && !default.is_null() {
+                line += &format!("; default {}", abridged(default));
+            }
+            line += ")\n";
+            line + &doc.lines().map(|text| format!("      {text}\n")).collect::<String>()
+        });
+        let others = in_force.as_object().into_iter().flatten();
+        let others =
+            others.filter(|(key, _)| self.parameters.iter().all(|known| known.name != **key));
+        let others = others.map(|(key, value)| format!("  {key} = {}\n", abridged(value)));
+        let list: String = documented.chain(others).collect();
+        if list.is_empty() {
+            "Parameters: none\n".to_owned()
+        } else {
+            format!("Parameters\n{list}")
+        }
+    }
+}
+
+impl Outline {
+    /// Asks a game.
+    pub fn of(instance: &Instance) -> Result<Self> {
+        let game = stagewise::Game::description(instance);
+        let players = game.players.iter().map(|player| PlayerOutline {
+            name: player.name.clone(),
+            controls: player.controls.clone(),
+            maximize: player.maximizes,
+        });
+        let constraints = game.constraints.iter().map(|constraint| {
+            let bound = game.players.iter().enumerate().filter(|&(n, _)| constraint.binds(n));
+            ConstraintOutline {
+                name: constraint.name.clone(),
+                equality: constraint.is_equality,
+                first_stage: *constraint.stages.start(),
+                last_stage: *constraint.stages.end(),
+                players: bound.map(|(_, player)| player.name.clone()).collect(),
+            }
+        });
+        Ok(Self {
+            identity: Identity::of(instance.plugin())?,
+            horizon: game.horizon,
+            state_names: game.states.clone(),
+            control_names: game.control_names().map(str::to_owned).collect(),
+            x0: game.initial_state.clone(),
+            players: players.collect(),
+            constraints: constraints.collect(),
+            derivative_order: instance.derivative_order(),
+            params: instance.parameters().clone(),
+        })
+    }
+
+    /// The horizon, start and names: enough to check a user's input against, in a process that has
+    /// not loaded the game. It has no constraints and no patterns.
+    pub fn shape(&self) -> Description {
+        let mut shape = Description::default();
+        shape.horizon = self.horizon;
+        shape.states.clone_from(&self.state_names);
+        shape.initial_state.clone_from(&self.x0);
+        shape.players = self.players.iter().map(|p| Player::new(&p.name, &p.controls)).collect();
+        shape
+    }
+
+    /// The whole text, for people.
+    pub fn render(&self, game: &Description) -> String {
+        let derivatives = match self.derivative_order {
+            0 => "Gives no derivatives: finite differences supply them.",
+            1 => "Gives first derivatives: finite differences supply the second.",
+            _ => "Gives first and second derivatives.",
+        };
+        let states = self.state_names.iter().zip(&self.x0);
+        let states = states.map(|(name, start)| vec![name.clone(), format!("starts at {start:?}")]);
+        let players = self.players.iter().map(|player| {
+            let aim = if player.maximize { "maximises" } else { "minimises" };
+            vec![
+                player.name.clone(),
+                aim.to_owned(),
+                format!("controls: {}", listed(&player.controls)),
+            ]
+        });
+        let constraints = self.constraints.iter().map(|constraint| {
+            vec![
+                constraint.name.clone(),
+                if constraint.equality { "equality" } else { "inequality" }.to_owned(),
+                format!("stages {} to {}", constraint.first_stage, constraint.last_stage),
+                format!("players: {}", listed(&constraint.players)),
+            ]
+        });
+        let sections = [
+            Some(self.identity.heading()),
+            Some(format!("{}\n{derivatives}\n", table::sizes(game))),
+            section("States", states.collect()),
+            section("Players", players.collect()),
+            section("Constraints", constraints.collect()),
+            Some(self.identity.parameter_list(&self.params)),
+        ];
+        sections.into_iter().flatten().collect::<Vec<_>>().join("\n")
+    }
+}
+
+fn section(title: &str, rows: Vec<Vec<String>>) -> Option<String> {
+    (!rows.is_empty()).then(|| format!("{title}\n{}", columns(&rows, usize::MAX)))
+}
+
+/// A value as JSON, cut to one line. `--json` gives it whole.
+fn abridged(value: &Value) -> String {
+    const MOST_CHARACTERS: usize = 72;
+    let text = value.to_string();
+    match text.char_indices().nth(MOST_CHARACTERS) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text,
+    }
+}
