@@ -1,0 +1,201 @@
+//! The functions of a [`GameTable`](game_abi::GameTable), whose comments state what each may
+//! assume of its arguments.
+
+use std::ffi::{CStr, c_char};
+
+use game_abi::{self as abi, Handle, Host, Outcome, extensions};
+
+use super::declaration::Declaration;
+use super::guard::guarded;
+use crate::manual::{Equilibrium, ManualGame, Solution, Stages};
+use crate::{Error, Parameter, Result};
+
+/// What a [`Handle`] points to.
+struct Instance<G> {
+    game: G,
+    host: Host,
+    declaration: Declaration,
+}
+
+/// Runs `work` on the instance behind `handle`, which must be live and not otherwise in use.
+#[inline]
+unsafe fn with<G>(
+    handle: Handle,
+    call: &str,
+    work: impl FnOnce(&mut G, &abi::Description) -> Result<()>,
+) -> Outcome {
+    // SAFETY: `create` made the handle, and the host calls an instance from one thread at a time.
+    unsafe {
+        let Instance { game, host, declaration } = &mut *handle.0.cast::<Instance<G>>();
+        guarded(host, call, || work(game, &declaration.description))
+    }
+}
+
+/// The host's array, whose pointer may be null if it is empty.
+#[inline]
+unsafe fn array<'a>(start: *const f64, length: usize) -> &'a [f64] {
+    // SAFETY: the host lends `length` numbers for this call.
+    if length == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, length) } }
+}
+
+#[inline]
+unsafe fn array_mut<'a>(start: *mut f64, length: usize) -> &'a mut [f64] {
+    // SAFETY: as in `array`, and the host's buffers never overlap.
+    if length == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(start, length) } }
+}
+
+unsafe fn stages<'a>(stages: *const abi::Stages, sizes: &abi::Description) -> Stages<'a> {
+    // SAFETY: the host lends a row for each stage, and no controls for the terminal one.
+    unsafe {
+        let abi::Stages { first, count, states, controls } = *stages;
+        let control_count = if first < sizes.horizon { sizes.control_count } else { 0 };
+        let states = array(states, count * sizes.state_count);
+        Stages { first, count, states, controls: array(controls, count * control_count) }
+    }
+}
+
+pub(super) unsafe extern "C" fn create<G: ManualGame>(
+    host: *const Host,
+    parameters: *const c_char,
+    handle: *mut Handle,
+) -> Outcome {
+    // SAFETY: the host passes its table, text that ends with a NUL, and room for a handle.
+    unsafe {
+        guarded(&*host, "create", || {
+            let json = if parameters.is_null() { c"{}" } else { CStr::from_ptr(parameters) };
+            let json = serde_json::from_slice(json.to_bytes())
+                .map_err(|error| Error::input(format!("the parameters are not JSON: {error}")))?;
+            let parameters = G::Parameters::from_json(&json)?;
+            let in_force = parameters.to_json();
+            let game = G::new(parameters)?;
+            let description = game.describe();
+            description.check_limits()?;
+            let declaration = Declaration::new(&description, &in_force);
+            let instance = Box::new(Instance { game, host: *host, declaration });
+            handle.write(Handle(Box::into_raw(instance).cast()));
+            Ok(())
+        })
+    }
+}
+
+pub(super) unsafe extern "C" fn destroy<G: ManualGame>(handle: Handle) -> Outcome {
+    // SAFETY: `create` made the handle from a box, and this is the last call with it.
+    unsafe {
+        let instance = Box::from_raw(handle.0.cast::<Instance<G>>());
+        guarded(&{ instance.host }, "destroy", || {
+            drop(instance);
+            Ok(())
+        })
+    }
+}
+
+pub(super) unsafe extern "C" fn describe<G: ManualGame>(
+    handle: Handle,
+    description: *mut abi::Description,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, and room for a description.
+    unsafe { description.write((*handle.0.cast::<Instance<G>>()).declaration.description) };
+    abi::DONE
+}
+
+pub(super) unsafe extern "C" fn hints<G: ManualGame>(handle: Handle) -> *const c_char {
+    // SAFETY: the host passes a live handle.
+    super::pointer(unsafe { &(*handle.0.cast::<Instance<G>>()).declaration.hints })
+}
+
+pub(super) unsafe extern "C" fn guess<G: ManualGame>(
+    handle: Handle,
+    initial_state: *const f64,
+    controls: *mut f64,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, a state, and a row of controls for each stage.
+    unsafe {
+        with(handle, "guess", |game: &mut G, sizes| {
+            let controls = array_mut(controls, sizes.horizon * sizes.control_count);
+            game.guess(array(initial_state, sizes.state_count), controls)
+        })
+    }
+}
+
+pub(super) unsafe extern "C" fn step<G: ManualGame>(
+    handle: Handle,
+    stage: usize,
+    state: *const f64,
+    control: *const f64,
+    next: *mut f64,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, a state, a control, and room for a state.
+    unsafe {
+        with(handle, "step", |game: &mut G, sizes| {
+            let (state, control) =
+                (array(state, sizes.state_count), array(control, sizes.control_count));
+            game.step(stage, state, control, array_mut(next, sizes.state_count))
+        })
+    }
+}
+
+pub(super) unsafe extern "C" fn evaluate<G: ManualGame>(
+    handle: Handle,
+    points: *const abi::Stages,
+    costs: *mut f64,
+    constraints: *mut f64,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, and a row of each array for each stage.
+    unsafe {
+        with(handle, "evaluate", |game: &mut G, sizes| {
+            let stages = stages(points, sizes);
+            let costs = array_mut(costs, stages.count * sizes.player_count);
+            game.evaluate(
+                stages,
+                costs,
+                array_mut(constraints, stages.count * sizes.constraint_count),
+            )
+        })
+    }
+}
+
+pub(super) unsafe extern "C" fn derivatives<G: ManualGame>(
+    handle: Handle,
+    points: *const abi::Stages,
+    values: *mut f64,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, and a row of varying entries for each stage.
+    unsafe {
+        with(handle, "derivatives", |game: &mut G, sizes| {
+            let stages = stages(points, sizes);
+            let is_terminal = stages.first == sizes.horizon;
+            let pattern = if is_terminal { &sizes.terminal_pattern } else { &sizes.stage_pattern };
+            game.derivatives(stages, array_mut(values, stages.count * pattern.varying_count))
+        })
+    }
+}
+
+pub(super) unsafe extern "C" fn closed_form<G: ManualGame>(
+    handle: Handle,
+    equilibrium: extensions::Equilibrium,
+    initial_state: *const f64,
+    controls: *mut f64,
+    gains: *mut f64,
+    costs: *mut f64,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, a state, and room for the controls and the costs; for
+    // a feedback equilibrium, also for the gains.
+    unsafe {
+        with(handle, "closed form", |game: &mut G, sizes| {
+            let control_count = sizes.horizon * sizes.control_count;
+            let (equilibrium, gain_count) = match equilibrium {
+                extensions::FEEDBACK => (Equilibrium::Feedback, control_count * sizes.state_count),
+                extensions::OPEN_LOOP => (Equilibrium::OpenLoop, 0),
+                _ => return Err(Error::outside_domain()),
+            };
+            let solution = Solution {
+                equilibrium,
+                initial_state: array(initial_state, sizes.state_count),
+                controls: array_mut(controls, control_count),
+                gains: array_mut(gains, gain_count),
+                costs: array_mut(costs, sizes.player_count),
+            };
+            G::CLOSED_FORM.ok_or_else(Error::outside_domain)?(game, solution)
+        })
+    }
+}

@@ -1,0 +1,144 @@
+//! Symbolic gradients and Hessians, by edge pushing (Gower and Mello).
+//!
+//! One sweep from the result back to the variables holds the result's second-order expansion in
+//! the nodes not yet visited, and replaces one node at a time by its operands. A chain of functions
+//! of one quantity, such as a distance, costs one first and one second derivative however many
+//! variables lie behind it; and what is left at the end is the sparsity pattern.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use super::partials::{Gated, PAIRS, Partials};
+use super::{Function, Graph, Input, NodeId, Operation, Term};
+
+/// A derivative that is not identically zero.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Derivative {
+    pub first: Input,
+    pub second: Option<Input>,
+    pub value: Term,
+}
+
+/// What a coefficient of the expansion multiplies. The order is that of elimination, reversed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Factor {
+    /// The missing second factor of a first derivative.
+    Nothing,
+    Variable(NodeId),
+    Inner(NodeId),
+}
+
+struct Sweep<'a> {
+    graph: &'a mut Graph,
+    /// Derivatives by pairs of factors, the greater first.
+    expansion: BTreeMap<(Factor, Factor), Gated>,
+}
+
+impl Graph {
+    /// The first and second derivatives of `result` by states and controls, each listed once.
+    pub fn differentiate(&mut self, result: Term) -> Vec<Derivative> {
+        if !self.facts(result.node).varies() {
+            return Vec::new();
+        }
+        let mut sweep = Sweep { graph: self, expansion: BTreeMap::new() };
+        let seed = Gated::open(Term::constant(result.scale));
+        sweep.accumulate(sweep.factor(result.node), Factor::Nothing, seed);
+        while let Some((&(Factor::Inner(id), _), _)) = sweep.expansion.last_key_value() {
+            sweep.eliminate(id);
+            sweep.graph.claim(sweep.expansion.len());
+            if sweep.graph.overflowed {
+                return Vec::new();
+            }
+        }
+        let Sweep { expansion, .. } = sweep;
+        let derivatives = expansion.into_iter().filter_map(|((first, second), weight)| {
+            let value = self.select(weight.gate, weight.value, Term::ZERO);
+            let (first, second) = (self.variable(first)?, self.variable(second));
+            (!value.is_zero()).then_some(Derivative { first, second, value })
+        });
+        derivatives.collect()
+    }
+
+    fn variable(&self, factor: Factor) -> Option<Input> {
+        let Factor::Variable(id) = factor else { return None };
+        let Operation::Input(input) = self.node(id).operation else { return None };
+        Some(input)
+    }
+}
+
+impl Sweep<'_> {
+    /// Applies the chain rule to every derivative by node `id`, the last one left.
+    fn eliminate(&mut self, id: NodeId) {
+        let Partials { operands, first, second } = self.graph.partials(id);
+        let operands = operands.map(|operand| self.factor(operand));
+        let node = Factor::Inner(id);
+        while let Some(last) = self.expansion.last_entry().filter(|last| last.key().0 == node) {
+            let ((_, other), weight) = last.remove_entry();
+            if other == node {
+                for (i, j) in PAIRS {
+                    let half = self.multiply(weight, first[i]);
+                    let whole = self.multiply(half, first[j]);
+                    self.accumulate_pair(operands[i], operands[j], i != j, whole);
+                }
+                continue;
+            }
+            for i in 0..2 {
+                let pushed = self.multiply(weight, first[i]);
+                self.accumulate_pair(operands[i], other, true, pushed);
+            }
+            if other == Factor::Nothing {
+                for ((i, j), curvature) in PAIRS.into_iter().zip(second) {
+                    let created = self.multiply(weight, Gated::open(curvature));
+                    self.accumulate_pair(operands[i], operands[j], i != j, created);
+                }
+            }
+        }
+    }
+
+    fn factor(&self, id: NodeId) -> Factor {
+        match self.graph.node(id).operation {
+            Operation::Input(_) => Factor::Variable(id),
+            _ => Factor::Inner(id),
+        }
+    }
+
+    /// A `mirrored` weight stands for both halves of the Hessian, which meet on its diagonal.
+    fn accumulate_pair(&mut self, a: Factor, b: Factor, mirrored: bool, mut weight: Gated) {
+        if mirrored && a == b {
+            weight.value = self.graph.scale(2.0, weight.value);
+        }
+        self.accumulate(a.max(b), a.min(b), weight);
+    }
+
+    fn accumulate(&mut self, greater: Factor, lesser: Factor, weight: Gated) {
+        if weight.value.is_zero() {
+            return;
+        }
+        let graph = &mut *self.graph;
+        match self.expansion.entry((greater, lesser)) {
+            Entry::Vacant(entry) => drop(entry.insert(weight)),
+            Entry::Occupied(entry) => {
+                let sum = entry.into_mut();
+                if sum.gate == weight.gate {
+                    sum.value = graph.add(sum.value, weight.value);
+                    return;
+                }
+                let [a, b] = [*sum, weight].map(|x| graph.select(x.gate, x.value, Term::ZERO));
+                sum.value = graph.add(a, b);
+                sum.gate = if sum.gate == Term::ONE || weight.gate == Term::ONE {
+                    Term::ONE
+                } else {
+                    graph.apply(Function::Max, sum.gate, weight.gate)
+                };
+            }
+        }
+    }
+
+    fn multiply(&mut self, a: Gated, b: Gated) -> Gated {
+        if a.value.is_zero() || b.value.is_zero() {
+            return Gated::open(Term::ZERO);
+        }
+        let gate = if a.gate == b.gate { a.gate } else { self.graph.multiply(a.gate, b.gate) };
+        Gated { gate, value: self.graph.multiply(a.value, b.value) }
+    }
+}

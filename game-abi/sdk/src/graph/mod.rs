@@ -1,0 +1,235 @@
+//! The expression graph that a game's equations leave behind.
+//!
+//! Equal nodes are stored once, and a node's operands always come before it, so every walk is a
+//! loop. An edge is a [`Term`]: a node times a number. Signs and constant factors therefore cost no
+//! node, and `(a - b)^2`, `(b - a)^2` and `3 (a - b)^2` all share one square.
+
+mod algebra;
+mod differentiate;
+mod function;
+mod partials;
+
+use std::hash::{Hash, Hasher};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub(crate) use function::Function;
+
+/// The most nodes in a graph, derivatives included: about 600 MB, or some 300 robots that all
+/// avoid each other.
+pub(crate) const MAX_NODES: usize = 4_000_000;
+
+/// A node's position in its graph.
+pub(crate) type NodeId = u32;
+/// The node whose value is 1. Constants are its multiples.
+pub(crate) const UNIT: NodeId = 0;
+
+/// `scale` times the value of `node`. Unless the term is constant, the scale is a normal number.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Term {
+    pub scale: f64,
+    pub node: NodeId,
+}
+
+impl Term {
+    pub const ZERO: Self = Self::constant(0.0);
+    pub const ONE: Self = Self::constant(1.0);
+
+    pub const fn constant(value: f64) -> Self {
+        Self { scale: value, node: UNIT }
+    }
+
+    pub const fn of(node: NodeId) -> Self {
+        Self { scale: 1.0, node }
+    }
+
+    pub fn as_constant(self) -> Option<f64> {
+        (self.node == UNIT).then_some(self.scale)
+    }
+
+    pub fn is_zero(self) -> bool {
+        self.scale == 0.0
+    }
+}
+
+impl std::ops::Neg for Term {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        // Subtracting keeps zero positive.
+        Self { scale: 0.0 - self.scale, ..self }
+    }
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Self) -> bool {
+        (self.scale.to_bits(), self.node) == (other.scale.to_bits(), other.node)
+    }
+}
+
+impl Eq for Term {}
+
+impl Hash for Term {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        // Round numbers differ only in their high bits, which a multiplicative hash mixes least.
+        state.write_u64(self.scale.to_bits().swap_bytes() ^ u64::from(self.node) << 32);
+    }
+}
+
+/// A value that a stage is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Input {
+    State(u32),
+    /// Numbered in the order of declaration, which need not be the players' order.
+    Control(u32),
+    Stage,
+    Table(u32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Operation {
+    Unit,
+    Input(Input),
+    Sum,
+    /// Its operands are unscaled.
+    Product,
+    Apply(Function),
+    /// The second operand where the first is not zero, and the third elsewhere.
+    Select,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Node {
+    pub operation: Operation,
+    /// Those that the operation does not use are zero.
+    pub operands: [Term; 3],
+}
+
+/// What is known of a node without evaluating it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Facts {
+    pub uses_state: bool,
+    pub uses_control: bool,
+    pub never_negative: bool,
+}
+
+impl Facts {
+    /// Whether the node may have a derivative.
+    pub fn varies(self) -> bool {
+        self.uses_state || self.uses_control
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Graph {
+    nodes: Vec<Node>,
+    facts: Vec<Facts>,
+    known: FxHashMap<Node, NodeId>,
+    overflowed: bool,
+}
+
+impl Graph {
+    pub fn new() -> Self {
+        Self {
+            nodes: vec![Node { operation: Operation::Unit, operands: [Term::ZERO; 3] }],
+            facts: vec![Facts { never_negative: true, ..Facts::default() }],
+            known: FxHashMap::default(),
+            overflowed: false,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Whether the graph reached [`MAX_NODES`], after which its terms mean nothing.
+    pub fn overflowed(&self) -> bool {
+        self.overflowed
+    }
+
+    /// Counts the graph as overflowed if a list of derivatives has grown as long as it may.
+    pub fn claim(&mut self, derivatives: usize) {
+        self.overflowed |= derivatives > MAX_NODES;
+    }
+
+    pub fn node(&self, id: NodeId) -> Node {
+        self.nodes[id as usize]
+    }
+
+    pub fn facts(&self, id: NodeId) -> Facts {
+        self.facts[id as usize]
+    }
+
+    pub fn input(&mut self, input: Input) -> Term {
+        self.intern(Operation::Input(input), [Term::ZERO; 3])
+    }
+
+    /// The nodes that `roots` depend on, operands first.
+    pub fn cone(&self, roots: &[Term]) -> Vec<NodeId> {
+        let mut seen = FxHashSet::default();
+        let mut pending: Vec<_> = roots.iter().map(|root| root.node).collect();
+        while let Some(id) = pending.pop() {
+            if id != UNIT && seen.insert(id) {
+                pending.extend(self.node(id).operands.map(|operand| operand.node));
+            }
+        }
+        let mut cone: Vec<_> = seen.into_iter().collect();
+        cone.sort_unstable();
+        cone
+    }
+
+    /// `roots`, with each of the given inputs replaced by its term.
+    pub fn substitute(&mut self, roots: &[Term], inputs: &[(NodeId, Term)]) -> Vec<Term> {
+        let mut images: FxHashMap<_, _> = inputs.iter().copied().collect();
+        let image = |graph: &mut Self, images: &FxHashMap<_, _>, term: Term| {
+            images.get(&term.node).map_or(term, |&new| graph.scale(term.scale, new))
+        };
+        for id in self.cone(roots) {
+            let Node { operation, operands } = self.node(id);
+            let [a, b, c] = operands.map(|operand| image(self, &images, operand));
+            let rebuilt = match operation {
+                Operation::Unit | Operation::Input(_) => continue,
+                Operation::Sum => self.add(a, b),
+                Operation::Product => self.multiply(a, b),
+                Operation::Apply(function) => self.apply(function, a, b),
+                Operation::Select => self.select(a, b, c),
+            };
+            images.insert(id, rebuilt);
+        }
+        roots.iter().map(|&root| image(self, &images, root)).collect()
+    }
+
+    fn intern(&mut self, operation: Operation, operands: [Term; 3]) -> Term {
+        if self.nodes.len() >= MAX_NODES {
+            self.overflowed = true;
+            return Term::ONE;
+        }
+        let node = Node { operation, operands };
+        let fresh = self.nodes.len() as NodeId;
+        let id = *self.known.entry(node).or_insert(fresh);
+        if id == fresh {
+            self.facts.push(self.infer(node));
+            self.nodes.push(node);
+        }
+        Term::of(id)
+    }
+
+    fn infer(&self, Node { operation, operands }: Node) -> Facts {
+        let facts = operands.map(|operand| self.facts(operand.node));
+        let [a, b, c] = [0, 1, 2].map(|i| facts[i].never_negative && operands[i].scale >= 0.0);
+        Facts {
+            uses_state: matches!(operation, Operation::Input(Input::State(_)))
+                || facts.iter().any(|facts| facts.uses_state),
+            uses_control: matches!(operation, Operation::Input(Input::Control(_)))
+                || facts.iter().any(|facts| facts.uses_control),
+            never_negative: match operation {
+                Operation::Sum | Operation::Apply(Function::Divide) => a && b,
+                Operation::Product => (a && b) || operands[0] == operands[1],
+                Operation::Apply(Function::Abs | Function::Exp | Function::Sqrt) => true,
+                Operation::Apply(Function::Max) => a || b,
+                Operation::Select => b && c,
+                _ => false,
+            },
+        }
+    }
+}

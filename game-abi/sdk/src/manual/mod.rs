@@ -1,0 +1,122 @@
+//! Games that compute their own derivatives.
+//!
+//! Implement [`ManualGame`] and export it with `export!(manual MyGame)`. This suits dynamics that
+//! come from other code, and large dense games. Check the result with
+//! [`Probe::check_derivatives`](crate::Probe::check_derivatives) or `host check`.
+//!
+//! The variables of a stage are numbered states first, then controls in the players' order. Arrays
+//! over stages are row-major, one row a stage.
+
+mod description;
+
+pub use description::{
+    Constraint, Description, Entry, Output, Pattern, Player, check_horizon, check_sizes,
+};
+
+use crate::{Parameter, Result};
+
+/// A game that computes its own values and derivatives.
+///
+/// Results may depend only on the parameters and the arguments. Where the game is not defined,
+/// write NaN or return [`Error::outside_domain`](crate::Error::outside_domain).
+pub trait ManualGame: Sized + Send + 'static {
+    /// The name in results, such as "lq-test".
+    const NAME: &'static str;
+    /// One line about the game.
+    const SUMMARY: &'static str = "";
+    /// The game's exact solution, if it knows one.
+    const CLOSED_FORM: Option<ClosedForm<Self>> = None;
+
+    /// What users can set.
+    type Parameters: Parameter;
+
+    /// Makes an instance.
+    fn new(parameters: Self::Parameters) -> Result<Self>;
+
+    /// The sizes, names and sparsity. It is called once.
+    fn describe(&self) -> Description;
+
+    /// Writes the controls from which to solve for `initial_state`. They arrive zeroed.
+    fn guess(&mut self, initial_state: &[f64], controls: &mut [f64]) -> Result<()> {
+        let _ = (initial_state, controls);
+        Ok(())
+    }
+
+    /// Writes the state that follows `state` under `control` at `stage`.
+    fn step(
+        &mut self,
+        stage: usize,
+        state: &[f64],
+        control: &[f64],
+        next: &mut [f64],
+    ) -> Result<()>;
+
+    /// Writes, for each stage, a row with every player's cost and a row with every constraint's
+    /// value. A constraint's values outside its stages are ignored.
+    fn evaluate(
+        &mut self,
+        stages: Stages<'_>,
+        costs: &mut [f64],
+        constraints: &mut [f64],
+    ) -> Result<()>;
+
+    /// Writes, for each stage, a row with the varying entries of that stage's [`Pattern`].
+    fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<()>;
+}
+
+/// The points at which to evaluate a run of consecutive stages.
+///
+/// The terminal stage always comes alone: `first` is the horizon, `count` is 1, and `controls` is
+/// empty.
+#[derive(Clone, Copy, Debug)]
+pub struct Stages<'a> {
+    /// The first stage.
+    pub first: usize,
+    /// How many stages; at least one.
+    pub count: usize,
+    /// `count` rows of states.
+    pub states: &'a [f64],
+    /// `count` rows of controls.
+    pub controls: &'a [f64],
+}
+
+impl<'a> Stages<'a> {
+    /// Each stage with its state and its control.
+    pub fn iter(self) -> impl Iterator<Item = (usize, &'a [f64], &'a [f64])> {
+        let row = move |rows: &'a [f64], i: usize| {
+            let width = rows.len() / self.count;
+            &rows[i * width..][..width]
+        };
+        (0..self.count).map(move |i| (self.first + i, row(self.states, i), row(self.controls, i)))
+    }
+}
+
+/// Which equilibrium is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Equilibrium {
+    /// Each policy is best against the others' policies.
+    Feedback,
+    /// Each control sequence is best against the others' sequences.
+    OpenLoop,
+}
+
+/// Writes a game's exact solution, against which the host measures its own. It returns
+/// [`Error::outside_domain`](crate::Error::outside_domain) if there is none for this request.
+pub type ClosedForm<G> = fn(game: &G, solution: Solution<'_>) -> Result<()>;
+
+/// What a [`ClosedForm`] is asked, and where it writes the answer.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Solution<'a> {
+    /// Which equilibrium is wanted.
+    pub equilibrium: Equilibrium,
+    /// The start.
+    pub initial_state: &'a [f64],
+    /// A row for each stage.
+    pub controls: &'a mut [f64],
+    /// For each stage, a row for each control with its derivatives by the states. Empty in open
+    /// loop.
+    pub gains: &'a mut [f64],
+    /// Each player's total.
+    pub costs: &'a mut [f64],
+}

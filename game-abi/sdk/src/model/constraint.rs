@@ -1,0 +1,107 @@
+//! Constraints and bounds.
+
+use std::ops::{Bound, RangeBounds};
+
+use super::{Model, Player, facts};
+use crate::graph::{Function, Input, Term};
+use crate::{Comparison, Real, manual};
+
+/// A constraint of a [`Model`], which can still be narrowed to some stages or players.
+#[derive(Debug)]
+pub struct Constraint {
+    pub(super) name: String,
+    /// At most zero, or zero.
+    pub(super) value: Term,
+    pub(super) uses_control: bool,
+    is_equality: bool,
+    first_stage: Option<usize>,
+    last_stage: Bound<usize>,
+    players: Vec<usize>,
+}
+
+impl Constraint {
+    /// Imposes it at these stages only. An open end keeps its default: a constraint holds from 1
+    /// to the horizon, or from 0 to the stage before the horizon if it uses a control.
+    pub fn stages(&mut self, stages: impl RangeBounds<usize>) -> &mut Self {
+        self.first_stage = match stages.start_bound() {
+            Bound::Included(&first) => Some(first),
+            Bound::Excluded(before) => Some(before.saturating_add(1)),
+            Bound::Unbounded => None,
+        };
+        self.last_stage = stages.end_bound().cloned();
+        self
+    }
+
+    /// Says who answers for it, sharing one multiplier. The default is all players.
+    pub fn players(&mut self, players: impl IntoIterator<Item = Player>) -> &mut Self {
+        self.players = players.into_iter().map(|player| player.0).collect();
+        self.players.sort_unstable();
+        self.players.dedup();
+        self
+    }
+
+    pub(super) fn describe(&self, horizon: usize) -> manual::Constraint {
+        let first = self.first_stage.unwrap_or(usize::from(!self.uses_control));
+        let last = match self.last_stage {
+            Bound::Included(last) => Some(last),
+            Bound::Excluded(end) => end.checked_sub(1),
+            Bound::Unbounded => horizon.checked_sub(usize::from(self.uses_control)),
+        };
+        // A range that would end before stage 0 becomes an empty one that ends there.
+        let stages = last.map_or(first.max(1)..=0, |last| first..=last);
+        let (name, players) = (self.name.clone(), self.players.clone());
+        manual::Constraint { name, is_equality: self.is_equality, stages, players }
+    }
+}
+
+impl Model {
+    /// Requires that a comparison holds.
+    ///
+    /// The multiplier of `a.at_most(b)` or `a.equals(b)` is that of `a - b`, and the multiplier of
+    /// `a.at_least(b)` that of `b - a`.
+    pub fn constraint(&mut self, name: impl Into<String>, holds: Comparison) -> &mut Constraint {
+        let value = (holds.left - holds.right).term();
+        self.constraints.push_mut(Constraint {
+            name: name.into(),
+            value,
+            uses_control: facts(value).uses_control,
+            is_equality: holds.relation == Function::Equals,
+            first_stage: None,
+            last_stage: Bound::Unbounded,
+            players: Vec::new(),
+        })
+    }
+
+    /// Keeps a control or a state within a range, such as `-1.0..=1.0` or `0.0..`.
+    ///
+    /// A control's owner answers for its bounds, and all players for a state's.
+    pub fn bound(&mut self, variable: Real, range: impl RangeBounds<f64>) {
+        let (name, owner) = match self.as_input(variable) {
+            Some(Input::State(i)) => (self.states[i as usize].name.clone(), None),
+            Some(Input::Control(i)) => {
+                let control = &self.controls[i as usize];
+                (control.name.clone(), Some(control.owner))
+            }
+            _ => return self.note("only a control or a state has bounds; use `constraint`"),
+        };
+        let limit = |bound, default| match bound {
+            Bound::Included(&limit) | Bound::Excluded(&limit) => limit,
+            Bound::Unbounded => default,
+        };
+        let low = limit(range.start_bound(), f64::NEG_INFINITY);
+        let high = limit(range.end_bound(), f64::INFINITY);
+        if low == high {
+            // Two inequalities would leave an interior point method no interior.
+            self.constraint(format!("{name} == {low}"), variable.equals(low)).players(owner);
+        } else if low < high {
+            if low.is_finite() {
+                self.constraint(format!("{name} >= {low}"), variable.at_least(low)).players(owner);
+            }
+            if high.is_finite() {
+                self.constraint(format!("{name} <= {high}"), variable.at_most(high)).players(owner);
+            }
+        } else {
+            self.note(format!("no value of `{name}` lies within its bounds, {low} to {high}"));
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! The model in which a game writes its equations.
+
+mod check;
+mod constraint;
+mod dynamics;
+mod traced;
+
+pub use constraint::Constraint;
+pub use traced::Traced;
+
+use crate::graph::{Facts, Input, Operation, Term};
+use crate::manual::{ClosedForm, check_horizon};
+use crate::real::Recording;
+use crate::{Body, Drawing, Parameter, Real, Result, Vector};
+
+/// A game written as equations. The type holds its parameters.
+pub trait Game: Parameter + Send + 'static {
+    /// The name in results, such as "planar-robots".
+    const NAME: &'static str;
+    /// One line about the game.
+    const SUMMARY: &'static str = "";
+    /// The game's exact solution, if it knows one.
+    const CLOSED_FORM: Option<ClosedForm<Self>> = None;
+
+    /// Writes the equations. It runs once for each set of parameters, so its speed hardly matters.
+    fn define(&self, model: &mut Model) -> Result<()>;
+}
+
+/// A player of a [`Model`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Player(usize);
+
+/// A game's states, players, dynamics, costs and constraints, declared in any order.
+///
+/// Mistakes, such as a state without dynamics, are reported when [`Game::define`] returns.
+#[derive(Debug)]
+pub struct Model {
+    horizon: Option<usize>,
+    states: Vec<State>,
+    controls: Vec<Control>,
+    players: Vec<Objective>,
+    constraints: Vec<Constraint>,
+    tables: Vec<Vec<f64>>,
+    drawing: Drawing,
+    /// The first mistake that was plain when it was made.
+    mistake: Option<String>,
+}
+
+#[derive(Debug)]
+struct State {
+    name: String,
+    start: f64,
+    next: Option<Term>,
+}
+
+#[derive(Debug)]
+struct Control {
+    name: String,
+    owner: Player,
+    guess: Option<Term>,
+}
+
+#[derive(Debug)]
+struct Objective {
+    name: String,
+    stage: Real,
+    terminal: Real,
+    maximizes: bool,
+    discount: f64,
+}
+
+impl Model {
+    fn new() -> Self {
+        Self {
+            horizon: None,
+            states: Vec::new(),
+            controls: Vec::new(),
+            players: Vec::new(),
+            constraints: Vec::new(),
+            tables: Vec::new(),
+            drawing: Drawing::default(),
+            mistake: None,
+        }
+    }
+
+    /// Sets the number of stages at which players act, unless it is more than the host allows.
+    pub fn horizon(&mut self, stages: usize) -> Result<()> {
+        check_horizon(stages)?;
+        self.horizon = Some(stages);
+        Ok(())
+    }
+
+    /// Adds a state with its initial value.
+    pub fn state(&mut self, name: impl Into<String>, start: f64) -> Real {
+        let index = self.states.len() as u32;
+        self.states.push(State { name: name.into(), start, next: None });
+        input(Input::State(index))
+    }
+
+    /// Adds several states with their initial values.
+    pub fn states<const N: usize>(
+        &mut self,
+        names: [impl Into<String>; N],
+        starts: [f64; N],
+    ) -> Vector<N> {
+        let mut starts = starts.into_iter();
+        Vector(names.map(|name| self.state(name, starts.next().unwrap_or_default())))
+    }
+
+    /// Adds a player, who minimises a cost of zero until given more.
+    pub fn player(&mut self, name: impl Into<String>) -> Player {
+        let (name, zero) = (name.into(), Real::default());
+        self.players.push(Objective {
+            name,
+            stage: zero,
+            terminal: zero,
+            maximizes: false,
+            discount: 1.0,
+        });
+        Player(self.players.len() - 1)
+    }
+
+    /// Gives `owner` a control.
+    pub fn control(&mut self, owner: Player, name: impl Into<String>) -> Real {
+        let index = self.controls.len() as u32;
+        self.controls.push(Control { name: name.into(), owner, guess: None });
+        input(Input::Control(index))
+    }
+
+    /// Gives `owner` several controls.
+    pub fn controls<const N: usize>(
+        &mut self,
+        owner: Player,
+        names: [impl Into<String>; N],
+    ) -> Vector<N> {
+        Vector(names.map(|name| self.control(owner, name)))
+    }
+
+    /// The index of the stage, from 0. In terminal costs it is the horizon.
+    pub fn stage(&self) -> Real {
+        input(Input::Stage)
+    }
+
+    /// A number that is `values[k]` at stage `k`, such as a reference path.
+    ///
+    /// It needs a value for every stage, and one more if the terminal stage uses it.
+    pub fn table(&mut self, values: impl IntoIterator<Item = f64>) -> Real {
+        let needed = self.horizon.unwrap_or(game_abi::MAX_HORIZON) + 1;
+        self.tables.push(values.into_iter().take(needed).collect());
+        input(Input::Table(self.tables.len() as u32 - 1))
+    }
+
+    /// Adds `cost` to what `player` pays at each stage before the last.
+    pub fn stage_cost(&mut self, player: Player, cost: impl Into<Real>) {
+        self.players[player.0].stage += cost;
+    }
+
+    /// Adds `cost`, which may use no control, to what `player` pays at the end.
+    pub fn terminal_cost(&mut self, player: Player, cost: impl Into<Real>) {
+        self.players[player.0].terminal += cost;
+    }
+
+    /// Makes the costs of `player` payoffs, to be maximised.
+    pub fn maximize(&mut self, player: Player) {
+        self.players[player.0].maximizes = true;
+    }
+
+    /// Weighs the cost of `player` at stage `k` by `factor^k`, the terminal cost included.
+    pub fn discount(&mut self, player: Player, factor: f64) {
+        self.players[player.0].discount = factor;
+    }
+
+    /// Starts the solver from this policy for `control`, rolled out from the initial state. It may
+    /// use states, the stage and tables. The default is zero.
+    pub fn guess(&mut self, control: Real, policy: impl Into<Real>) {
+        match self.as_input(control) {
+            Some(Input::Control(i)) => self.controls[i as usize].guess = Some(policy.into().term()),
+            _ => self.note("the first argument of `guess` must be a control"),
+        }
+    }
+
+    /// Draws a disc for `player` in reports. `position` and `heading` must be states.
+    pub fn body(
+        &mut self,
+        player: Player,
+        position: impl Into<Vector<2>>,
+        heading: Option<Real>,
+        radius: f64,
+    ) -> &mut Body {
+        let mut index =
+            |state| self.state_index(state, "a body's position and heading must be states");
+        let position = position.into().0.map(|state| index(state).unwrap_or_default());
+        let heading = heading.and_then(index);
+        self.drawing.body(player.0, position, heading, radius)
+    }
+
+    /// The scenery that reports draw around the bodies.
+    pub fn drawing(&mut self) -> &mut Drawing {
+        &mut self.drawing
+    }
+
+    /// Whether `value` depends on a state, once simplified.
+    pub fn uses_state(&self, value: Real) -> bool {
+        facts(value.term()).uses_state
+    }
+
+    /// Whether `value` depends on a control, once simplified.
+    pub fn uses_control(&self, value: Real) -> bool {
+        facts(value.term()).uses_control
+    }
+
+    fn as_input(&self, value: Real) -> Option<Input> {
+        let term = value.term();
+        match Recording::with(|graph| graph.node(term.node).operation) {
+            Operation::Input(input) if term.scale == 1.0 => Some(input),
+            _ => None,
+        }
+    }
+
+    fn state_index(&mut self, value: Real, mistake: &str) -> Option<usize> {
+        if let Some(Input::State(index)) = self.as_input(value) {
+            return Some(index as usize);
+        }
+        self.note(mistake);
+        None
+    }
+
+    fn note(&mut self, mistake: impl Into<String>) {
+        self.mistake.get_or_insert_with(|| mistake.into());
+    }
+}
+
+fn input(input: Input) -> Real {
+    Real::make(|graph| graph.input(input))
+}
+
+fn facts(term: Term) -> Facts {
+    Recording::with(|graph| graph.facts(term.node))
+}

@@ -1,0 +1,141 @@
+//! Typed parameters, read from JSON, with defaults and documentation.
+
+mod macros;
+mod values;
+
+use serde_json::{Map, Value, json};
+
+use crate::{Error, Result};
+
+/// A type that a game's parameters, or one of them, can have.
+///
+/// [`parameters!`](crate::parameters) implements it for a struct, and [`choices!`](crate::choices)
+/// for an enum.
+#[diagnostic::on_unimplemented(
+    note = "declare a game's struct inside `parameters!`, and an enum inside `choices!`"
+)]
+pub trait Parameter: Sized {
+    /// What a value must be, in words: "a number".
+    fn kind() -> String;
+
+    /// Reads what the user wrote.
+    fn from_json(value: &Value) -> Result<Self>;
+
+    /// The value in force, which `from_json` reads back.
+    fn to_json(&self) -> Value;
+
+    /// The keys of a table, for `host describe`.
+    fn fields() -> Vec<Field> {
+        Vec::new()
+    }
+}
+
+/// One key of a table of parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Field {
+    name: String,
+    kind: String,
+    default: Value,
+    doc: String,
+}
+
+impl Field {
+    /// `kind` says what a value must be, as [`Parameter::kind`] does.
+    pub fn new(
+        name: impl Into<String>,
+        kind: impl Into<String>,
+        default: Value,
+        doc: &str,
+    ) -> Self {
+        let doc = doc.split_whitespace().collect::<Vec<_>>().join(" ");
+        Self { name: name.into(), kind: kind.into(), default, doc }
+    }
+
+    pub(crate) fn to_json(&self) -> Value {
+        json!({"name": self.name, "type": self.kind, "default": self.default, "doc": self.doc})
+    }
+}
+
+/// The candidate that `word` is most likely a misspelling of, if any is close.
+///
+/// ```
+/// assert_eq!(stagewise_sdk::nearest("horizn", ["dt", "horizon"]), Some("horizon"));
+/// assert_eq!(stagewise_sdk::nearest("colour", ["dt", "horizon"]), None);
+/// ```
+pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    /// A slip spoils at most one letter in this many.
+    const LETTERS_PER_SLIP: usize = 3;
+    let lower = word.to_lowercase();
+    let length = lower.chars().count();
+    let allowed = (length / LETTERS_PER_SLIP).max(1);
+    let scored = candidates.into_iter().filter_map(|candidate| {
+        let other = candidate.to_lowercase();
+        let shorter = length.min(other.chars().count());
+        let abbreviated =
+            shorter >= LETTERS_PER_SLIP && (other.starts_with(&lower) || lower.starts_with(&other));
+        let slips = (length.abs_diff(other.chars().count()) <= allowed)
+            .then(|| strsim::osa_distance(&lower, &other))
+            .filter(|&slips| slips <= allowed);
+        slips.or(abbreviated.then_some(allowed + 1)).map(|slips| (slips, candidate))
+    });
+    scored.min_by_key(|&(slips, _)| slips).map(|(_, candidate)| candidate)
+}
+
+/// The error for a value that is not a `T`.
+fn mismatch<T: Parameter>(value: &Value) -> Error {
+    /// Enough to recognise a value by.
+    const SHOWN_CHARACTERS: usize = 40;
+    let mut shown = value.to_string();
+    if let Some((end, _)) = shown.char_indices().nth(SHOWN_CHARACTERS) {
+        shown.replace_range(end.., "...");
+    }
+    Error::input(format!("expected {}, but found {shown}", T::kind()))
+}
+
+fn suggestion(word: &str, known: &[&str]) -> String {
+    nearest(word, known.iter().copied())
+        .map_or_else(String::new, |x| format!(" Did you mean `{x}`?"))
+}
+
+/// `value` as a table that has no keys but `known`.
+#[doc(hidden)]
+pub fn table<'a, T: Parameter>(value: &'a Value, known: &[&str]) -> Result<&'a Map<String, Value>> {
+    let table = value.as_object().ok_or_else(|| mismatch::<T>(value))?;
+    let Some(key) = table.keys().find(|key| !known.contains(&key.as_str())) else {
+        return Ok(table);
+    };
+    let message = match known {
+        [] => "unknown parameter. This game has none.".into(),
+        _ => format!(
+            "unknown parameter.{} The known ones are {}.",
+            suggestion(key, known),
+            known.join(", ")
+        ),
+    };
+    Err(Error::parameter(key.escape_debug(), message))
+}
+
+/// A field's documentation, followed by that of the fields inside it.
+#[doc(hidden)]
+pub fn document<T: Parameter>(name: &str, default: &T, doc: &str) -> Vec<Field> {
+    let inner = T::fields().into_iter();
+    let inner = inner.map(|field| Field { name: format!("{name}.{}", field.name), ..field });
+    std::iter::once(Field::new(name, T::kind(), default.to_json(), doc)).chain(inner).collect()
+}
+
+/// The position of `value` among `names`, whatever its case, and with `_` for `-`.
+#[doc(hidden)]
+pub fn choice<T: Parameter>(value: &Value, names: &[&str]) -> Result<usize> {
+    let plain = |text: &str| text.trim().to_lowercase().replace('_', "-");
+    let word = value.as_str().ok_or_else(|| mismatch::<T>(value))?;
+    let position = names.iter().position(|name| plain(name) == plain(word));
+    position.ok_or_else(|| {
+        Error::input(format!("{}.{}", mismatch::<T>(value), suggestion(word, names)))
+    })
+}
+
+/// A table of the fields that have a value, so that it can also be written as TOML.
+#[doc(hidden)]
+pub fn object<const N: usize>(fields: [(&str, Value); N]) -> Value {
+    fields.into_iter().filter(|(_, value)| !value.is_null()).collect()
+}

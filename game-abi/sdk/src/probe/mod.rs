@@ -1,0 +1,190 @@
+//! Runs a game without the host, for its own tests.
+
+mod differences;
+
+use serde_json::Value;
+
+use crate::manual::{Description, Entry, Equilibrium, ManualGame, Solution, Stages};
+use crate::{Error, Game, Parameter, Result, Traced};
+
+/// A game that a test can call directly.
+///
+/// Stage `horizon` is the terminal one, and takes an empty control.
+#[derive(Debug)]
+pub struct Probe<G> {
+    game: G,
+    description: Description,
+}
+
+impl<G: Game> Probe<Traced<G>> {
+    /// Traces `game`, and reports its mistakes.
+    pub fn new(game: G) -> Result<Self> {
+        Ok(Self::manual(Traced::new(game)?))
+    }
+
+    /// The instructions that one stage takes: for its dynamics, for its costs and constraints, and
+    /// for all its derivatives. Unlike a time, a test can pin these.
+    pub fn tape_lengths(&self) -> [usize; 3] {
+        self.game.compiled.lengths
+    }
+}
+
+impl<G: ManualGame> Probe<G> {
+    /// Wraps a game that has its own derivatives.
+    pub fn manual(game: G) -> Self {
+        Self { description: game.describe(), game }
+    }
+
+    /// Makes a game from parameters as a user would write them.
+    pub fn from_json(parameters: &Value) -> Result<Self> {
+        Ok(Self::manual(G::new(Parameter::from_json(parameters)?)?))
+    }
+
+    /// The sizes, names and sparsity.
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// The game itself.
+    pub fn game(&mut self) -> &mut G {
+        &mut self.game
+    }
+
+    /// The guess from the game's own start, a row of controls for each stage.
+    pub fn guess(&mut self) -> Result<Vec<f64>> {
+        let mut controls = vec![0.0; self.description.horizon * self.control_count(0)];
+        self.game.guess(&self.description.initial_state(), &mut controls)?;
+        Ok(controls)
+    }
+
+    /// The state that follows `state` under `control`.
+    pub fn step(&mut self, stage: usize, state: &[f64], control: &[f64]) -> Result<Vec<f64>> {
+        self.point(stage, state, control)?;
+        if stage == self.description.horizon {
+            return Err(Error::failed("no state follows the terminal stage"));
+        }
+        let mut next = vec![0.0; state.len()];
+        self.game.step(stage, state, control, &mut next)?;
+        Ok(next)
+    }
+
+    /// Each player's cost at one stage.
+    pub fn costs(&mut self, stage: usize, state: &[f64], control: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.evaluate(stage, state, control)?.0)
+    }
+
+    /// Each constraint's value at one stage: at most zero where it holds, and zero outside its
+    /// stages.
+    pub fn constraints(
+        &mut self,
+        stage: usize,
+        state: &[f64],
+        control: &[f64],
+    ) -> Result<Vec<f64>> {
+        Ok(self.evaluate(stage, state, control)?.1)
+    }
+
+    /// Every derivative in the pattern of one stage, with its value.
+    pub fn derivatives(
+        &mut self,
+        stage: usize,
+        state: &[f64],
+        control: &[f64],
+    ) -> Result<Vec<(Entry, f64)>> {
+        let point = self.point(stage, state, control)?;
+        let pattern = self.description.pattern(stage);
+        let mut values = vec![0.0; pattern.varying.len()];
+        self.game.derivatives(point, &mut values)?;
+        Ok(pattern
+            .varying
+            .iter()
+            .copied()
+            .zip(values)
+            .chain(pattern.constant.iter().copied())
+            .collect())
+    }
+
+    /// The states to which `controls` lead from the game's own start, that one first.
+    pub fn rollout(&mut self, controls: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let (given, needed) = (controls.len(), self.description.horizon * self.control_count(0));
+        if given != needed {
+            return Err(Error::failed(format!(
+                "{given} controls were given, but {needed} are needed"
+            )));
+        }
+        let mut states = vec![self.description.initial_state()];
+        for stage in 0..self.description.horizon {
+            states.push(self.step(stage, &states[stage], self.row(controls, stage))?);
+        }
+        Ok(states)
+    }
+
+    /// What `controls` cost each player in all, from the game's own start.
+    pub fn total_costs(&mut self, controls: &[f64]) -> Result<Vec<f64>> {
+        let mut totals = vec![0.0; self.description.players.len()];
+        for (stage, state) in self.rollout(controls)?.iter().enumerate() {
+            let costs = self.costs(stage, state, self.row(controls, stage))?;
+            totals.iter_mut().zip(costs).for_each(|(total, cost)| *total += cost);
+        }
+        Ok(totals)
+    }
+
+    /// The controls, gains and costs of the game's closed form, from its own start.
+    pub fn closed_form(&self, equilibrium: Equilibrium) -> Result<[Vec<f64>; 3]> {
+        let solve = G::CLOSED_FORM.ok_or_else(|| Error::failed("the game has no closed form"))?;
+        let initial_state = &self.description.initial_state();
+        let controls = self.description.horizon * self.control_count(0);
+        let gains =
+            if equilibrium == Equilibrium::Feedback { controls * initial_state.len() } else { 0 };
+        let mut answer = [controls, gains, self.description.players.len()].map(|n| vec![0.0; n]);
+        let [controls, gains, costs] = &mut answer;
+        solve(&self.game, Solution { equilibrium, initial_state, controls, gains, costs })?;
+        Ok(answer)
+    }
+
+    fn control_count(&self, stage: usize) -> usize {
+        if stage < self.description.horizon { self.description.controls().count() } else { 0 }
+    }
+
+    fn row<'a>(&self, controls: &'a [f64], stage: usize) -> &'a [f64] {
+        &controls[stage * self.control_count(0)..][..self.control_count(stage)]
+    }
+
+    fn point<'a>(
+        &self,
+        stage: usize,
+        states: &'a [f64],
+        controls: &'a [f64],
+    ) -> Result<Stages<'a>> {
+        let horizon = self.description.horizon;
+        let needed = (self.description.states.len(), self.control_count(stage));
+        if stage > horizon {
+            return Err(Error::failed(format!("stage {stage} is after the horizon of {horizon}")));
+        }
+        if (states.len(), controls.len()) != needed {
+            let (states, controls) = needed;
+            return Err(Error::failed(format!(
+                "stage {stage} takes {states} states and {controls} controls"
+            )));
+        }
+        Ok(Stages { first: stage, count: 1, states, controls })
+    }
+
+    fn evaluate(
+        &mut self,
+        stage: usize,
+        state: &[f64],
+        control: &[f64],
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
+        let point = self.point(stage, state, control)?;
+        let Description { players, constraints, .. } = &self.description;
+        let (mut costs, mut values) = (vec![0.0; players.len()], vec![0.0; constraints.len()]);
+        self.game.evaluate(point, &mut costs, &mut values)?;
+        for (value, constraint) in values.iter_mut().zip(constraints) {
+            if !constraint.stages.contains(&stage) {
+                *value = 0.0;
+            }
+        }
+        Ok((costs, values))
+    }
+}

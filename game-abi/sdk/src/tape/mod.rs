@@ -1,0 +1,16 @@
+//! Turns a graph into straight-line code, and runs it.
+//!
+//! A [`Batch`] runs each instruction over many stages at once, one stage a vector lane. A rollout
+//! has only one stage at a time, so a [`Single`] fills its lanes with like functions instead.
+
+mod batch;
+mod elementary;
+mod kernel;
+mod lanes;
+mod schedule;
+mod single;
+
+pub(crate) use batch::Batch;
+pub(crate) use lanes::Path;
+pub(crate) use schedule::Schedule;
+pub(crate) use single::Single;
