@@ -1,0 +1,102 @@
+//! Mistakes in a game's file, and how they are shown.
+
+use std::fmt::{self, Write as _};
+use std::ops::Range;
+
+/// How many characters of a long formula are shown on each side of a mistake.
+const CONTEXT: usize = 40;
+/// The least similarity, from 0 to 1, at which a known name is offered for an unknown one.
+const SIMILAR: f64 = 0.5;
+
+/// A range of bytes in a formula.
+pub type Span = Range<usize>;
+
+/// Something wrong at a place in a formula that is not known here.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Flaw {
+    pub span: Span,
+    pub problem: String,
+    pub advice: String,
+}
+
+impl Flaw {
+    pub fn new(span: Span, problem: impl Into<String>, advice: impl Into<String>) -> Self {
+        Self { span, problem: problem.into(), advice: advice.into() }
+    }
+
+    /// Places the flaw in `text`, the value of `key`.
+    pub fn within(self, key: &str, text: &str) -> Mistake {
+        let mut message = format!("{}: {}\n", printable(key), printable(&self.problem));
+        write_marked(&mut message, text, self.span);
+        write!(message, "\n  help: {}", printable(&self.advice)).ok();
+        Mistake(message)
+    }
+}
+
+/// A message that names a key, says what is wrong there, and says what to do.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mistake(String);
+
+impl Mistake {
+    /// A mistake in the value of `key` as a whole.
+    pub fn new(key: &str, problem: impl AsRef<str>, advice: impl AsRef<str>) -> Self {
+        let [key, problem, advice] = [key, problem.as_ref(), advice.as_ref()].map(printable);
+        Self(format!("{key}: {problem}\n  help: {advice}"))
+    }
+}
+
+impl fmt::Display for Mistake {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Mistake {}
+
+/// Writes the part of `text` around `span`, and a line of marks under the span.
+fn write_marked(message: &mut String, text: &str, span: Span) {
+    let mut before: Vec<char> = text[..span.start].chars().rev().take(CONTEXT + 1).collect();
+    if before.len() > CONTEXT {
+        before[CONTEXT] = '…';
+    }
+    let before = printable(&before.iter().rev().collect::<String>());
+    let marked = text[span.clone()].chars().count().clamp(1, CONTEXT);
+    let rest = printable(&shortened(&text[span.start..], marked + CONTEXT));
+    let indent = " ".repeat(before.chars().count());
+    write!(message, "    {before}{rest}\n    {indent}{}", "^".repeat(marked)).ok();
+}
+
+/// At most `length` characters of `text`, with a sign if it goes on.
+fn shortened(text: &str, length: usize) -> String {
+    match text.char_indices().nth(length) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+/// A user's text in quotes, short enough for a message.
+pub fn quoted(text: &str) -> String {
+    format!("`{}`", shortened(text, CONTEXT))
+}
+
+/// Keeps `text` on one line, and out of a terminal's command language.
+fn printable(text: &str) -> String {
+    let replace = |character: char| match character {
+        _ if character.is_whitespace() => ' ',
+        _ if character.is_control() => char::REPLACEMENT_CHARACTER,
+        _ => character,
+    };
+    text.chars().map(replace).collect()
+}
+
+/// "did you mean ...?" with the candidate most like `word`, if any is much like it.
+pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    let word = shortened(word, CONTEXT).to_lowercase();
+    let similarity = |candidate: &str| {
+        let candidate = shortened(candidate, CONTEXT).to_lowercase();
+        strsim::normalized_damerau_levenshtein(&word, &candidate)
+    };
+    let scored = known.into_iter().map(|candidate| (similarity(candidate), candidate));
+    let nearest = scored.reduce(|best, next| if next.0 > best.0 { next } else { best })?;
+    (nearest.0 >= SIMILAR).then(|| format!("did you mean {}?", quoted(nearest.1)))
+}

@@ -1,0 +1,105 @@
+use stagewise_sdk::serde_json::{Map, json};
+
+use super::{game, value_at};
+use crate::parser::MAX_NESTING;
+
+#[test]
+fn formulas_read_as_people_write_them() {
+    for (formula, expected) in [
+        ("-x^2", -9.0),
+        ("2^x^2", 512.0),
+        ("2**-a", 0.25),
+        ("x - a - b", -4.0),
+        ("x / a / b * 10", 3.0),
+        ("1e-3 + .5 + 2. + 1E+1", 12.501),
+        ("x − a – 1e−1", 0.9),
+        ("x² × a · b ÷ 9", 10.0),
+        ("ln(exp(x)) + log(1)", 3.0),
+        ("cos(pi) + cos(π) + k + horizon", 4.0),
+        ("max(x, b) - min(x, b) + abs(-a)\n + sigmoid(0)", 4.5),
+        ("atan2(0, -x) / pi", 1.0),
+    ] {
+        let value = value_at(formula, [3.0, 2.0, 5.0]).unwrap();
+        assert!((value - expected).abs() < 1e-12, "{formula} gave {value}");
+    }
+}
+
+#[test]
+fn definitions_come_in_any_order_and_serve_as_settings() {
+    let define = json!({"cost": "β*π*θ₁", "θ₁": "x + a", "β": "T/2", "T": "6", "π": 10});
+    let mut game = game(&[
+        ("/define", define),
+        ("/horizon", json!("T")),
+        ("/states/0/start", json!("β + 1")),
+        ("/players/0/stage", json!("cost")),
+        ("/players/1/stage", json!(7)),
+    ])
+    .unwrap();
+    assert_eq!(game.costs(5, &[1.0], &[1.0, 0.0]).unwrap(), [60.0, 7.0]);
+    assert_eq!(game.total_costs(&[0.0; 12]).unwrap(), [6.0 * 120.0, 42.0]);
+}
+
+#[test]
+fn a_discount_weighs_each_stage_and_the_end() {
+    let player = json!({"name": "one", "controls": ["a", "b"], "stage": "k", "terminal": "k*x",
+                        "discount": 0.5, "maximize": true});
+    let total = game(&[("/players", json!([player]))]).unwrap().total_costs(&[0.0; 8]).unwrap();
+    assert!((total[0] - (1.0 / 2.0 + 2.0 / 4.0 + 3.0 / 8.0 + 4.0 / 16.0)).abs() < 1e-14);
+}
+
+#[test]
+fn rates_take_one_runge_kutta_step_through_definitions() {
+    let mut game = game(&[
+        ("/dt", json!(0.5)),
+        ("/define", json!({"growth": "x"})),
+        ("/states", json!([{"name": "x", "start": 1, "rate": "growth"}])),
+    ])
+    .unwrap();
+    let taylor = 1.0 + 0.5 + 0.25 / 2.0 + 0.125 / 6.0 + 0.0625 / 24.0;
+    assert!((game.step(0, &[1.0], &[0.0; 2]).unwrap()[0] - taylor).abs() < 1e-14);
+}
+
+#[test]
+fn a_guess_is_rolled_out() {
+    let guess = game(&[("/players/0/guess", json!(["x + k"]))]).unwrap().guess().unwrap();
+    assert_eq!(guess, [1.0, 0.0, 3.0, 0.0, 7.0, 0.0, 15.0, 0.0]);
+}
+
+#[test]
+fn constraints_get_their_names_signs_and_stages() {
+    let constraints = json!([
+        {"holds": "x == 0.5"},
+        {"holds": "-1 <= a <= 1", "players": ["one"]},
+        {"holds": "9 ≥ x ≥ 2", "name": "band", "stages": [2, "horizon - 1"]},
+    ]);
+    let mut game = game(&[("/constraints", constraints)]).unwrap();
+    let declared = game.description().constraints.iter();
+    let declared: Vec<_> =
+        declared.map(|c| (&*c.name, c.is_equality, c.stages.clone(), &*c.players)).collect();
+    assert_eq!(
+        declared,
+        [
+            ("x == 0.5", true, 1..=4, &[][..]),
+            ("-1 <= a", false, 0..=3, &[0]),
+            ("a <= 1", false, 0..=3, &[0]),
+            ("band (upper)", false, 2..=3, &[]),
+            ("band (lower)", false, 2..=3, &[]),
+        ]
+    );
+    assert_eq!(game.constraints(2, &[3.0], &[2.0, 0.0]).unwrap(), [2.5, -3.0, 1.0, -6.0, -1.0]);
+}
+
+#[test]
+fn long_sums_long_chains_and_deep_brackets_fit_the_stack() {
+    let terms: Vec<_> = (1..=20_000).map(|i| format!("{i}*x")).collect();
+    assert_eq!(value_at(&terms.join(" + "), [1.0; 3]).unwrap(), 200_010_000.0);
+
+    let deep = format!("{}x{}", "abs(".repeat(MAX_NESTING), ")".repeat(MAX_NESTING));
+    assert_eq!(value_at(&deep, [-2.0; 3]).unwrap(), 2.0);
+
+    let link = |i| (format!("d{i}"), json!(format!("d{} + x", i + 1)));
+    let mut chain: Map<_, _> = (0..20_000).map(link).collect();
+    chain.insert("d20000".into(), json!(0));
+    let mut game = game(&[("/define", chain.into()), ("/players/0/stage", json!("d0"))]).unwrap();
+    assert_eq!(game.costs(0, &[1.0], &[0.0; 2]).unwrap()[0], 20_000.0);
+}

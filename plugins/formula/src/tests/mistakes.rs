@@ -1,0 +1,114 @@
+use stagewise_sdk::serde_json::{Value, json};
+
+use super::game;
+use crate::parser::MAX_LENGTH;
+
+fn message(changes: &[(&str, Value)]) -> String {
+    game(changes).err().expect("the game is wrong").to_string()
+}
+
+#[test]
+fn a_mistake_shows_its_key_its_formula_a_mark_and_a_suggestion() {
+    let changes = [("/define/price", json!(2)), ("/players/1/stage", json!("θ − prise*b"))];
+    assert_eq!(
+        message(&[changes[0].clone(), changes[1].clone(), ("/define/θ", json!(1))]),
+        "players.1.stage (of `two`): unknown name `prise`\n    θ − prise*b\n        ^^^^^\n  \
+         help: did you mean `price`?"
+    );
+}
+
+#[test]
+fn each_slip_in_a_formula_is_marked() {
+    for (formula, column, words) in [
+        ("2x", 1, "write `2*x`"),
+        ("2 (x + 1)", 2, "`*` is missing"),
+        ("a(x + 1)", 0, "write `a*(`"),
+        ("ab", 0, "write `a*b`"),
+        ("(x + (a", 5, "never closed"),
+        ("x + a)", 5, "never opened"),
+        ("x + * a", 4, "a value is missing"),
+        ("x +", 3, "ends too early"),
+        ("", 0, "empty"),
+        ("1 + atan2(x)", 4, "takes 2 arguments, but has 1"),
+        ("sin(x, a)", 0, "takes 1 argument, but has 2"),
+        ("sqr(x)", 0, "did you mean `sqrt`?"),
+        ("sin x", 0, "`sin` is a function"),
+        ("0,5*x", 1, "with a point"),
+        ("x[1]", 1, "round brackets"),
+        ("x <= 1", 2, "unexpected comparison"),
+        ("1e999", 0, "too large"),
+        ("x\u{1b}[2J", 1, "\\u{1b}"),
+    ] {
+        let message = message(&[("/players/0/stage", json!(formula))]);
+        let mark = message.lines().nth(2).and_then(|line| line.find('^'));
+        assert_eq!(mark, Some(4 + column), "{message}");
+        assert!(message.contains(words) && !message.contains('\u{1b}'), "{message}");
+    }
+}
+
+#[test]
+fn each_slip_in_a_file_names_its_key() {
+    let holds = |formula: &str| json!([{"holds": formula}]);
+    for (pointer, value, key, words) in [
+        ("/horizn", json!(1), "horizn", "did you mean `horizon`?"),
+        ("/horizon", json!(2.5), "horizon", "whole number"),
+        ("/horizon", json!(1e12), "horizon", "fewer stages"),
+        ("/horizon", Value::Null, "horizon", "is missing"),
+        ("/dt", json!(0.1), "dt", "only for states that have a `rate`"),
+        ("/define/x", json!(1), "define.x", "already declared at states.0.name"),
+        ("/define/exp", json!(1), "define.exp", "hide the function"),
+        ("/define/my price", json!(1), "define.my price", "cannot be a name"),
+        ("/define/p", json!([1]), "define.p", "expected a formula"),
+        ("/define", json!({"p": "q + 1", "q": "2*p"}), "define.q", "cycle: p -> q -> p"),
+        ("/states/0/name", json!("k"), "states.0.name", "stage index"),
+        ("/states/0/start", json!("x"), "states.0.start", "fixed number"),
+        ("/states/0/start", json!("log(0)"), "states.0.start", "not a finite number"),
+        ("/states/0/next", Value::Null, "states.0.next", "is missing"),
+        ("/states/0/rate", json!("a"), "states.0.next", "cannot be mixed"),
+        ("/players", json!([]), "players", "no players"),
+        ("/players/1/name", json!("one"), "players.1.name", "duplicate name"),
+        ("/players/1/controls", json!(["a"]), "players.1.controls.0", "duplicate name"),
+        ("/players/0/maximise", json!(true), "players.0.maximise", "did you mean `maximize`?"),
+        ("/players/0/maximize", json!("yes"), "players.0.maximize", "true or false"),
+        ("/players/0/discount", json!(-1), "players.0.discount", "above 0"),
+        ("/players/0/terminal", json!("x*b"), "players.0.terminal", "cannot use a control"),
+        ("/players/0/guess", json!(["b"]), "players.0.guess.0", "cannot use a control"),
+        ("/players/0/guess", json!([1, 2]), "players.0.guess", "one formula for each control"),
+        ("/constraints", holds("x"), "constraints.0.holds", "needs a comparison"),
+        ("/constraints", holds("x < 1"), "constraints.0.holds", "`<=`"),
+        ("/constraints", holds("0 <= x >= 1"), "constraints.0.holds", "do not form a range"),
+        (
+            "/constraints",
+            json!([{"holds": "x <= 1", "players": ["tow"]}]),
+            "constraints.0.players.0",
+            "did you mean `two`?",
+        ),
+        (
+            "/constraints",
+            json!([{"holds": "a <= 1", "stages": [0, 4]}]),
+            "constraints.0.stages",
+            "controls exist only before 4",
+        ),
+        ("/drawing", json!({"edges": [[[0, 0], [1]]]}), "drawing.edges.0.1", "a list of two"),
+    ] {
+        let message = message(&[(pointer, value)]);
+        assert!(message.starts_with(key) && message.contains(words), "{message}");
+    }
+}
+
+#[test]
+fn a_control_is_traced_through_definitions() {
+    let define = ("/define", json!({"p": "x + q", "q": "2*b"}));
+    let message = message(&[define, ("/players/0/terminal", json!("x*p"))]);
+    assert!(message.contains("`p` depends on `b`"), "{message}");
+}
+
+#[test]
+fn formulas_past_the_limits_are_refused_briefly() {
+    let too_long = "x+".repeat(MAX_LENGTH);
+    let too_deep = ["(", "-", "x^", "sin("].map(|opening| opening.repeat(100_000));
+    for formula in too_deep.into_iter().chain([too_long]) {
+        let message = message(&[("/players/0/stage", json!(formula))]);
+        assert!(message.contains("than the limit of") && message.len() < 400, "{message}");
+    }
+}
