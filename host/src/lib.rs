@@ -3,8 +3,10 @@
 //! This is a library only so that the project's own tests and benchmarks can reach it. It is not a
 //! supported API, and may change in any release. Programs embed the `stagewise` crate instead.
 
+mod check;
 pub mod cli;
 mod commands;
+mod differences;
 mod error;
 pub mod input;
 mod isolation;

@@ -4,11 +4,17 @@ use serde_json::Value;
 use stagewise::{Description, Game};
 
 use crate::Result;
+use crate::differences::Differenced;
 use crate::plugin::{Instance, Plugin};
 
 /// A game that is ready for the solver.
 pub struct Model {
-    instance: Instance,
+    source: Source,
+}
+
+enum Source {
+    Exact(Box<Instance>),
+    Differenced(Box<Differenced<Instance>>),
 }
 
 impl Model {
@@ -19,27 +25,44 @@ impl Model {
 
     /// Makes a plugin's game from a JSON object of parameters.
     pub fn new(plugin: &Plugin, parameters: &Value) -> Result<Self> {
-        Ok(Self { instance: plugin.create(parameters)? })
+        let instance = plugin.create(parameters)?;
+        let source = match instance.derivative_order() {
+            order @ (0 | 1) => Source::Differenced(Differenced::new(instance, order == 1)?.into()),
+            _ => Source::Exact(instance.into()),
+        };
+        Ok(Self { source })
     }
 
     /// What the solver calls.
     pub fn game(&mut self) -> &mut dyn Game {
-        &mut self.instance
+        match &mut self.source {
+            Source::Exact(instance) => instance.as_mut(),
+            Source::Differenced(game) => game.as_mut(),
+        }
     }
 
     /// The description of [`Model::game`].
     pub fn description(&self) -> &Description {
-        self.instance.description()
+        match &self.source {
+            Source::Exact(instance) => instance.description(),
+            Source::Differenced(game) => game.description(),
+        }
     }
 
     /// The game as its plugin gives it, with its parameters and extensions.
     pub fn instance(&self) -> &Instance {
-        &self.instance
+        match &self.source {
+            Source::Exact(instance) => instance,
+            Source::Differenced(game) => game.inner(),
+        }
     }
 
     /// The game as its plugin gives it, to call.
     pub fn instance_mut(&mut self) -> &mut Instance {
-        &mut self.instance
+        match &mut self.source {
+            Source::Exact(instance) => instance,
+            Source::Differenced(game) => game.inner_mut(),
+        }
     }
 
     /// Destroys the game. Dropping it does the same, but cannot report a failure.

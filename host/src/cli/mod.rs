@@ -11,7 +11,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 pub use flags::{Equilibrium, GameFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
 
-use crate::commands::{completions, describe, plugins};
+use crate::commands::{check, completions, describe, plugins};
 use crate::isolation::guard;
 use crate::{Result, os};
 
@@ -36,6 +36,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Describe(describe::Describe),
+    Check(check::Check),
     Plugins(plugins::Plugins),
     Completions(completions::Completions),
 }
@@ -45,6 +46,7 @@ impl Command {
     fn run(self) -> Result<bool> {
         match self {
             Self::Describe(describe) => guard::run(|| describe.run()),
+            Self::Check(check) => guard::run(|| check.run()),
             Self::Plugins(plugins) => plugins.run(),
             Self::Completions(completions) => completions.run(),
         }

@@ -1,0 +1,112 @@
+//! Finds the mistakes in a game that would otherwise show only as a solve that goes wrong.
+
+mod derivatives;
+mod points;
+mod repeatability;
+mod report;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{HashMap, HashSet};
+
+use stagewise::{Entry, Game, GameError};
+
+use self::derivatives::Comparer;
+pub use self::derivatives::{Mismatch, Source};
+use self::points::{Run, Sample, Scatter};
+pub use self::report::Report;
+
+/// How far a point is moved to confirm a mismatch, as a share of each variable's size: far enough
+/// for differences to fit between it and a kink.
+const NUDGE: f64 = 1e-4;
+
+/// What a check of a game's functions found.
+#[derive(Debug, Default)]
+pub struct Findings {
+    /// How many points were checked.
+    pub points: usize,
+    /// How many derivatives were compared with finite differences.
+    pub compared: usize,
+    /// How many more could not be, because the function is not smooth there.
+    pub undecided: usize,
+    /// The worst case of each wrong entry, the worst first.
+    pub mismatches: Vec<Mismatch>,
+    /// Where the guess leaves the game's domain, if it does.
+    pub undefined: Option<String>,
+    /// The first result that depends on more than its arguments, if any.
+    pub unrepeatable: Option<String>,
+}
+
+/// Checks a game that gives derivatives up to `order`, near the path of `guess` from `start`.
+pub fn functions(
+    game: &mut dyn Game,
+    order: u32,
+    start: &[f64],
+    guess: &[f64],
+) -> Result<Findings, GameError> {
+    let sample = Sample::new(game, start, guess)?;
+    let mut findings = Findings {
+        points: sample.runs.iter().map(|run| run.points.len()).sum(),
+        undefined: sample.obstacle.clone(),
+        ..Findings::default()
+    };
+    let mut verdicts = sample.runs.iter().map(|run| repeatability::check(game, order > 0, run));
+    findings.unrepeatable = verdicts.find_map(Result::transpose).transpose()?;
+    if order > 0 {
+        for terminal in [false, true] {
+            let mut comparer = Comparer::new(game.description(), terminal, order > 1);
+            findings.mismatches.extend(mismatches(game, &mut comparer, &sample, terminal)?);
+            findings.compared += comparer.compared;
+            findings.undecided += comparer.undecided;
+        }
+    }
+    findings.mismatches.sort_by(|a, b| {
+        let order = |mismatch: &Mismatch| mismatch.entry.second.is_some();
+        order(a).cmp(&order(b)).then(b.relative_error().total_cmp(&a.relative_error()))
+    });
+    Ok(findings)
+}
+
+/// The worst confirmed mismatch of each entry of one pattern.
+fn mismatches(
+    game: &mut dyn Game,
+    comparer: &mut Comparer,
+    sample: &Sample,
+    terminal: bool,
+) -> Result<Vec<Mismatch>, GameError> {
+    let horizon = game.description().horizon;
+    let runs = sample.runs.iter().filter(|run| (run.first == horizon) == terminal);
+    let mut scatter = Scatter::new();
+    let mut worst: Vec<Mismatch> = Vec::new();
+    let mut places = HashMap::new();
+    for (point, stage) in runs.flat_map(|Run { first, points }| points.iter().zip(*first..)) {
+        let suspects = comparer.compare(game, stage, point)?;
+        if suspects.is_empty() {
+            continue;
+        }
+        // On a kink any slope is as good as another. A mistake is still there a little way off.
+        let Some(nudged) = scatter.near(game, stage, point, &sample.sizes, NUDGE) else { continue };
+        let confirmed = comparer.compare(game, stage, &nudged)?;
+        let confirmed: HashSet<_> = confirmed.iter().map(|found| found.entry).collect();
+        for mismatch in suspects.into_iter().filter(|found| confirmed.contains(&found.entry)) {
+            let place = *places.entry(mismatch.entry).or_insert(worst.len());
+            match worst.get_mut(place) {
+                None => worst.push(mismatch),
+                Some(kept) if is_worse(&mismatch, kept) => *kept = mismatch,
+                Some(_) => {}
+            }
+        }
+    }
+    // Differences of a wrong first derivative say nothing about the second.
+    worst.retain(|&Mismatch { entry: Entry { output, first, second }, .. }| {
+        let is_wrong = |variable| places.contains_key(&Entry::gradient(output, variable));
+        !second.is_some_and(|second| is_wrong(first) || is_wrong(second))
+    });
+    Ok(worst)
+}
+
+/// Of two cases of one entry, the larger difference is the easier to recognise.
+fn is_worse(new: &Mismatch, kept: &Mismatch) -> bool {
+    let difference = |mismatch: &Mismatch| (mismatch.given - mismatch.expected).abs();
+    difference(new).total_cmp(&difference(kept)).is_gt()
+}
