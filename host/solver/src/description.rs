@@ -196,6 +196,18 @@ impl Description {
             .map_err(Error::Description)
     }
 
+    /// Whether the two differ at most in their initial states.
+    pub(crate) fn has_the_shape_of(&self, other: &Self) -> bool {
+        let same = |a: &Pattern, b: &Pattern| {
+            let bits = |&(entry, value): &(Entry, f64)| (entry, value.to_bits());
+            a.varying == b.varying && a.constant.iter().map(bits).eq(b.constant.iter().map(bits))
+        };
+        (self.horizon, &self.states, &self.players, &self.constraints)
+            == (other.horizon, &other.states, &other.players, &other.constraints)
+            && same(&self.stage_pattern, &other.stage_pattern)
+            && same(&self.terminal_pattern, &other.terminal_pattern)
+    }
+
     fn check_sizes(&self) -> Result<(), String> {
         if self.players.is_empty() {
             return Err("it has no players".into());

@@ -1,16 +1,43 @@
 //! Nash equilibria of nonlinear dynamic games, by stagewise Newton and DDP.
 
+mod anderson;
+mod barrier;
+mod derivatives;
 mod description;
+mod direction;
 mod error;
+mod fault;
 mod game;
+mod history;
+mod kernels;
 mod options;
+mod pass;
+mod policy;
+mod scale;
+mod search;
 mod solution;
+mod solver;
+mod structure;
+mod table;
+mod taylor;
+mod trajectory;
+mod verify;
+mod workspace;
 
 pub use description::{Constraint, Description, Entry, Output, Pattern, Player};
 pub use error::Error;
 pub use game::{Game, GameError, Stages};
+pub use kernels::vector_path;
 pub use options::{Equilibrium, Guess, Method, Options, Request};
 pub use solution::{Certificate, Iteration, Plan, Progress, Solution, Status, Timings};
+pub use solver::Solver;
+pub use verify::{Deviation, Verification, verify};
 
 /// A constraint holds if it is violated by less than this.
 pub const FEASIBILITY: f64 = 1e-8;
+
+fn tune(name: &str, default: f64) -> f64 {
+    static SET: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let set = SET.get_or_init(|| std::env::var("TUNE").unwrap_or_default().split(',').filter_map(|p| p.split_once('=')).map(|(k, v)| (k.to_string(), v.parse().unwrap())).collect());
+    set.iter().find(|(k, _)| k == name).map_or(default, |p| p.1)
+}

@@ -1,0 +1,155 @@
+//! Matrix products, as lists of tiles that each stay in registers.
+
+use super::vector::{Vector, for_path};
+use super::{Block, Path};
+
+/// A planned sequence of products.
+#[derive(Default)]
+pub(crate) struct Products {
+    tiles: Vec<Tile>,
+    /// One past the last position that a tile touches.
+    extent: usize,
+}
+
+/// `target = start + Σ terms`, for a few rows and a few vectors of columns.
+struct Tile {
+    kernel: Kernel,
+    target: Rows,
+    start: Rows,
+    terms: Box<[Term]>,
+}
+
+type Kernel = unsafe fn(*mut f64, &Tile);
+
+/// Contiguous rows in the arena.
+#[derive(Clone, Copy)]
+struct Rows {
+    offset: usize,
+    stride: usize,
+}
+
+impl From<Block> for Rows {
+    fn from(block: Block) -> Self {
+        Self { offset: block.offset, stride: block.row_stride }
+    }
+}
+
+/// `left · right`. Entries of `left` are broadcast, so it may be transposed at no cost.
+pub(super) struct Term {
+    left: Block,
+    right: Rows,
+}
+
+impl Term {
+    pub(super) fn new(left: Block, right: Block) -> Self {
+        debug_assert_eq!(right.column_stride, 1);
+        Self { left, right: right.into() }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct TileShape {
+    pub(super) path: Path,
+    pub(super) rows: usize,
+    pub(super) vectors: usize,
+}
+
+impl Products {
+    pub(super) fn push(
+        &mut self,
+        shape: TileShape,
+        target: Block,
+        start: Block,
+        terms: impl Iterator<Item = Term>,
+    ) {
+        let terms: Box<[Term]> = terms.collect();
+        if terms.is_empty() && target == start {
+            return;
+        }
+        let (kernel, rows, vectors) = for_path!(shape.path, V => kernel::<V>(shape));
+        let (target, start) = (Rows::from(target), Rows::from(start));
+        let width = vectors * shape.path.lanes();
+        let end = |block: Rows, rows: usize| block.offset + rows.saturating_sub(1) * block.stride + width;
+        let factors = terms.iter().map(|Term { left, right }| {
+            (left.at(rows - 1, left.width.saturating_sub(1)) + 1).max(end(*right, left.width))
+        });
+        self.extent = factors.chain([end(target, rows), end(start, rows)]).fold(self.extent, usize::max);
+        self.tiles.push(Tile { kernel, target, start, terms });
+    }
+
+    #[inline]
+    pub(crate) fn run(&self, arena: &mut [f64]) {
+        assert!(self.extent <= arena.len(), "products run on the arena that they were planned for");
+        for tile in &self.tiles {
+            // SAFETY: no tile reaches past `extent`, and its `Path` proved the instruction set.
+            unsafe { (tile.kernel)(arena.as_mut_ptr(), tile) }
+        }
+    }
+}
+
+/// The kernel for a shape, with the rows and vectors that it covers.
+fn kernel<V: Vector>(shape: TileShape) -> (Kernel, usize, usize) {
+    macro_rules! table {
+        ($($vectors:literal: $($rows:literal)*;)*) => {
+            match (shape.rows, shape.vectors) {
+                $($(($rows, $vectors) if const { fits::<V>($rows, $vectors) } => {
+                    (multiply::<V, $rows, $vectors> as Kernel, $rows, $vectors)
+                })*)*
+                _ => unreachable!("the planner keeps to `TILE_ROWS`"),
+            }
+        };
+    }
+    table! {
+        1: 1 2 3 4 5 6 7 8;
+        2: 1 2 3 4 5 6 7 8;
+        3: 1 2 3 4 5 6 7 8;
+        4: 1 2 3 4 5 6;
+    }
+}
+
+const fn fits<V: Vector>(rows: usize, vectors: usize) -> bool {
+    vectors <= V::TILE_ROWS.len() && rows <= V::TILE_ROWS[vectors - 1]
+}
+
+/// # Safety
+/// The processor has `V`, and the tile lies within the memory at `arena`.
+#[allow(clippy::needless_range_loop, reason = "the indices are also offsets")]
+unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(arena: *mut f64, tile: &Tile) {
+    // SAFETY: the caller's promises.
+    unsafe {
+        V::enter(
+            #[inline(always)]
+            move |v| {
+                let at = |rows: Rows, row: usize, vector: usize| {
+                    arena.add(rows.offset + row * rows.stride + vector * V::LANES)
+                };
+                let mut sums = [[v.splat(0.0); VECTORS]; ROWS];
+                for i in 0..ROWS {
+                    for j in 0..VECTORS {
+                        sums[i][j] = v.load(at(tile.start, i, j));
+                    }
+                }
+                for &Term { left, right } in &tile.terms {
+                    for k in 0..left.width {
+                        let mut row = [v.splat(0.0); VECTORS];
+                        for j in 0..VECTORS {
+                            row[j] = v.load(at(right, k, j));
+                        }
+                        for i in 0..ROWS {
+                            let factor = v.splat(*arena.add(left.at(i, k)));
+                            for j in 0..VECTORS {
+                                sums[i][j] = v.mul_add(factor, row[j], sums[i][j]);
+                            }
+                        }
+                    }
+                }
+                let target = tile.target;
+                for i in 0..ROWS {
+                    for j in 0..VECTORS {
+                        v.store(at(target, i, j), sums[i][j]);
+                    }
+                }
+            },
+        );
+    }
+}

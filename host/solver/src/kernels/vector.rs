@@ -1,0 +1,191 @@
+//! The instruction sets that the kernels are compiled for, and the choice among them.
+
+use std::sync::OnceLock;
+
+#[cfg(target_arch = "x86_64")]
+use pulp::x86::{V3, V4};
+
+/// The vector kernels in use: `"avx512"`, `"avx2"` or `"portable"`.
+///
+/// It is the widest that the processor has, unless the environment variable `STAGEWISE_SIMD` names
+/// a narrower one.
+pub fn vector_path() -> &'static str {
+    Path::chosen().name()
+}
+
+/// An instruction set that this processor has: the tokens cannot be made otherwise.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Path {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(V4),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(V3),
+    Portable,
+}
+
+impl Path {
+    /// The paths of this processor, widest first.
+    pub(crate) fn available() -> impl Iterator<Item = Self> {
+        #[cfg(target_arch = "x86_64")]
+        let wide = [V4::try_new().map(Self::Avx512), V3::try_new().map(Self::Avx2)];
+        #[cfg(not(target_arch = "x86_64"))]
+        let wide: [Option<Self>; 0] = [];
+        wide.into_iter().flatten().chain([Self::Portable])
+    }
+
+    pub(crate) fn chosen() -> Self {
+        static CHOSEN: OnceLock<Path> = OnceLock::new();
+        *CHOSEN.get_or_init(|| {
+            let widest = Self::available().next().unwrap_or(Self::Portable);
+            let asked = std::env::var("STAGEWISE_SIMD").unwrap_or_default();
+            let found = Self::available().find(|path| path.name().eq_ignore_ascii_case(&asked));
+            if found.is_none() && !asked.is_empty() {
+                let used = widest.name();
+                tracing::warn!("STAGEWISE_SIMD={asked} is no path of this processor; using {used}");
+            }
+            found.unwrap_or(widest)
+        })
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            Self::Portable => "portable",
+        }
+    }
+
+    pub(crate) fn lanes(self) -> usize {
+        for_path!(self, V => V::LANES)
+    }
+}
+
+/// Evaluates an expression with `$V` standing for the [`Vector`] type of a [`Path`].
+macro_rules! for_path {
+    ($path:expr, $V:ident => $body:expr) => {
+        match $path {
+            #[cfg(target_arch = "x86_64")]
+            $crate::kernels::Path::Avx512(_token) => {
+                type $V = pulp::x86::V4;
+                $body
+            }
+            #[cfg(target_arch = "x86_64")]
+            $crate::kernels::Path::Avx2(_token) => {
+                type $V = pulp::x86::V3;
+                $body
+            }
+            $crate::kernels::Path::Portable => {
+                type $V = $crate::kernels::vector::Portable;
+                $body
+            }
+        }
+    };
+}
+pub(super) use for_path;
+
+/// The few vector operations that the kernels need.
+pub(super) trait Vector: Copy {
+    const LANES: usize;
+    /// The most rows of a product's tile, for each width in vectors, that stay in registers.
+    const TILE_ROWS: &'static [usize];
+    type Lanes: Copy;
+
+    /// Runs `kernel`, which must be inlined, compiled for this instruction set.
+    ///
+    /// # Safety
+    /// The processor has this instruction set.
+    unsafe fn enter<R>(kernel: impl FnOnce(Self) -> R) -> R;
+    fn splat(self, value: f64) -> Self::Lanes;
+    fn mul(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
+    /// `a * b + c`.
+    fn mul_add(self, a: Self::Lanes, b: Self::Lanes, c: Self::Lanes) -> Self::Lanes;
+
+    /// # Safety
+    /// `LANES` values can be read at `from`.
+    #[inline(always)]
+    unsafe fn load(self, from: *const f64) -> Self::Lanes {
+        // SAFETY: the caller's promise, and any bits are valid lanes.
+        unsafe { from.cast::<Self::Lanes>().read_unaligned() }
+    }
+
+    /// # Safety
+    /// `LANES` values can be written at `to`.
+    #[inline(always)]
+    unsafe fn store(self, to: *mut f64, lanes: Self::Lanes) {
+        // SAFETY: the caller's promise.
+        unsafe { to.cast::<Self::Lanes>().write_unaligned(lanes) }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+macro_rules! pulp_vector {
+    ($token:ty, $tile_rows:expr) => {
+        impl Vector for $token {
+            const LANES: usize = <Self as pulp::Simd>::F64_LANES;
+            const TILE_ROWS: &'static [usize] = &$tile_rows;
+            type Lanes = <Self as pulp::Simd>::f64s;
+
+            #[inline(always)]
+            unsafe fn enter<R>(kernel: impl FnOnce(Self) -> R) -> R {
+                // SAFETY: the caller's promise.
+                let token = unsafe { Self::new_unchecked() };
+                token.vectorize(
+                    #[inline(always)]
+                    move || kernel(token),
+                )
+            }
+
+            #[inline(always)]
+            fn splat(self, value: f64) -> Self::Lanes {
+                pulp::Simd::splat_f64s(self, value)
+            }
+
+            #[inline(always)]
+            fn mul(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+                pulp::Simd::mul_f64s(self, a, b)
+            }
+
+            #[inline(always)]
+            fn mul_add(self, a: Self::Lanes, b: Self::Lanes, c: Self::Lanes) -> Self::Lanes {
+                pulp::Simd::mul_add_f64s(self, a, b, c)
+            }
+        }
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+pulp_vector!(V4, [8, 8, 8, 6]);
+#[cfg(target_arch = "x86_64")]
+pulp_vector!(V3, [8, 6, 4]);
+
+/// Pairs of plain numbers, which compile to the baseline vectors of any 64-bit processor.
+#[derive(Clone, Copy)]
+pub(super) struct Portable;
+
+impl Vector for Portable {
+    const LANES: usize = 2;
+    const TILE_ROWS: &'static [usize] = &[8, 5, 3];
+    type Lanes = [f64; 2];
+
+    #[inline(always)]
+    unsafe fn enter<R>(kernel: impl FnOnce(Self) -> R) -> R {
+        kernel(Self)
+    }
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> [f64; 2] {
+        [value; 2]
+    }
+
+    #[inline(always)]
+    fn mul(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+        [a[0] * b[0], a[1] * b[1]]
+    }
+
+    #[inline(always)]
+    fn mul_add(self, a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> [f64; 2] {
+        [a[0] * b[0] + c[0], a[1] * b[1] + c[1]]
+    }
+}

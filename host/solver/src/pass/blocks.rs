@@ -1,0 +1,175 @@
+//! Each player's own block of the stacked conditions: regularised here, and judged afterwards.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+use super::{Scope, Shift};
+use crate::kernels::Block;
+use crate::table::{Table, worst};
+
+/// Curvature below this fraction of the terms that it was summed from may be rounding error.
+const FLAT: f64 = 1e-13;
+/// How much of a later stage's curvature counts among those terms, for each stage between: a value
+/// matrix that cancelled to nothing still carries the error of what it cancelled from.
+const FADING: f64 = 0.5;
+
+/// A stage at which a player is not at a strict minimum.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Flaw {
+    pub(crate) player: usize,
+    pub(crate) stage: usize,
+    /// Whether the curvature is zero to rounding, rather than negative.
+    pub(crate) is_flat: bool,
+}
+
+/// The own blocks that a pass met.
+pub(crate) struct OwnBlocks {
+    /// Each stage's blocks, one after the other, the shift included.
+    blocks: Table,
+    /// The size of each control's curvature before any cancellation, and without the shift.
+    pub(crate) curvatures: Table,
+    owners: Vec<Owner>,
+    factor: Vec<f64>,
+    reference: Vec<f64>,
+    /// After a [`Flaw`], a change of the scope's controls along which the curvature is not positive.
+    pub(crate) descent: Vec<f64>,
+}
+
+struct Owner {
+    player: usize,
+    controls: Range<usize>,
+    /// Where its block starts in a row of `blocks`.
+    offset: usize,
+}
+
+impl OwnBlocks {
+    pub(super) fn new(horizon: usize, scope: &Scope) -> Self {
+        let mut width = 0;
+        let owners = (scope.deciders.iter())
+            .map(|decider| {
+                let offset = width;
+                width += decider.controls.len().pow(2);
+                Owner { player: decider.player, controls: decider.controls.clone(), offset }
+            })
+            .collect();
+        let controls = scope.controls.len();
+        Self {
+            blocks: Table::zeros(horizon, width),
+            curvatures: Table::zeros(horizon, controls),
+            owners,
+            factor: vec![0.0; width],
+            reference: vec![0.0; controls],
+            descent: vec![0.0; controls],
+        }
+    }
+
+    /// Adds the shift to `system` and to each player's model, and keeps the blocks of stage `k`.
+    #[inline(always)]
+    pub(super) fn record(
+        &mut self,
+        k: usize,
+        arena: &mut [f64],
+        system: Block,
+        hessians: &[Block],
+        scope: &Scope,
+        shift: Shift<'_>,
+    ) {
+        let (blocks, curvatures) = (self.blocks.row_mut(k), self.curvatures.row_mut(k));
+        let (one, mut entry) = (scope.one(), 0);
+        for (Owner { controls, .. }, hessian) in self.owners.iter().zip(hessians) {
+            for control in controls.clone() {
+                let (row, column) = (system.at(control, 0), one + 1 + control);
+                let in_model = hessian.at(column, column);
+                let curvature = arena[in_model].abs() + (arena[row + column] - arena[in_model]).abs();
+                curvatures[control] = curvature;
+                if shift.ratio > 0.0 {
+                    let in_game = scope.controls.start + control;
+                    let curvature = shift.curvatures.map_or(curvature, |given| given.row(k)[in_game]);
+                    let scale = curvature.max(arena[row + one].abs() / shift.units[in_game]);
+                    // A player who is wholly indifferent stays put under any positive shift.
+                    let added = shift.ratio * if scale > 0.0 { scale } else { 1.0 };
+                    arena[row + column] += added;
+                    arena[in_model] += added;
+                }
+                for other in controls.clone() {
+                    blocks[entry] = arena[row + one + 1 + other];
+                    entry += 1;
+                }
+            }
+        }
+    }
+
+    /// The last of `stages` at which a block is not positive definite.
+    pub(crate) fn last_flaw(&mut self, stages: Range<usize>) -> Option<Flaw> {
+        self.reference.fill(0.0);
+        for stage in stages.rev() {
+            for (reference, curvature) in self.reference.iter_mut().zip(self.curvatures.row(stage)) {
+                *reference = curvature.max(FADING * *reference);
+            }
+            for Owner { player, controls, offset } in &self.owners {
+                let block = &self.blocks.row(stage)[*offset..];
+                let reference = &self.reference[controls.clone()];
+                if let Err((column, is_flat)) = factorise(block, reference, &mut self.factor) {
+                    self.descent.fill(0.0);
+                    descend(&self.factor, column, &mut self.descent[controls.clone()]);
+                    return Some(Flaw { player: *player, stage, is_flat });
+                }
+            }
+        }
+        None
+    }
+
+    /// The least eigenvalue of `player`'s blocks at `stages`, if it has any. May allocate.
+    pub(crate) fn least_eigenvalue(&self, player: usize, stages: Range<usize>) -> Option<f64> {
+        let Owner { controls, offset, .. } = self.owners.iter().find(|o| o.player == player)?;
+        let size = controls.len();
+        let least = |stage| match self.blocks.row(stage)[*offset..][..size * size] {
+            [a] => a,
+            [a, b, _, d] => {
+                let (mean, radius) = (0.5 * (a + d), (0.25 * (a - d) * (a - d) + b * b).sqrt());
+                if mean > 0.0 { (a * d - b * b) / (mean + radius) } else { mean - radius }
+            }
+            ref block if block.iter().all(|entry| entry.is_finite()) => {
+                DMatrix::from_row_slice(size, size, block).symmetric_eigenvalues().min()
+            }
+            _ => f64::NAN,
+        };
+        stages.map(least).reduce(|a, b| -worst(-a, -b)).filter(|least| least.is_finite())
+    }
+}
+
+/// `L D Lᵀ` into the lower triangle of `factor`. Stops at the first pivot that is not clearly
+/// positive, and returns its column and whether it is zero to rounding.
+#[inline]
+fn factorise(block: &[f64], reference: &[f64], factor: &mut [f64]) -> Result<(), (usize, bool)> {
+    let size = reference.len();
+    if let ([a, _, b, d, ..], [first, second]) = (block, reference)
+        && *a > FLAT * first
+        && d - b * (b / a) > FLAT * second
+    {
+        // Two controls are by far the commonest case, and need no loops.
+        return Ok(());
+    }
+    for i in 0..size {
+        for j in 0..=i {
+            let known = (0..j).map(|k| factor[i * size + k] * factor[j * size + k] * factor[k * size + k]);
+            let rest = block[i * size + j] - known.sum::<f64>();
+            factor[i * size + j] = if j < i { rest / factor[j * size + j] } else { rest };
+        }
+        let (pivot, noise) = (factor[i * size + i], FLAT * reference[i]);
+        if pivot <= noise || !pivot.is_finite() {
+            return Err((i, pivot.abs() <= noise));
+        }
+    }
+    Ok(())
+}
+
+/// Solves `Lᵀ d = e_column`: the curvature along `d` is that column's pivot.
+fn descend(factor: &[f64], column: usize, direction: &mut [f64]) {
+    let size = direction.len();
+    direction[column] = 1.0;
+    for i in (0..column).rev() {
+        direction[i] = -(i + 1..=column).map(|j| factor[j * size + i] * direction[j]).sum::<f64>();
+    }
+}

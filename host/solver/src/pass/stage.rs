@@ -1,0 +1,235 @@
+//! The algebra of one stage of the backward pass, written once as a plan.
+//!
+//! Over the variables `(x, 1, u)`, with `J` the Jacobian of the dynamics, `H` a player's stage model
+//! and `S = [S | v]` its value matrix:
+//!
+//! ```text
+//! system  = each player's own rows of  H + Jᵀ S J          solved for  K = [K | s]
+//! carried = S (J E),  where E = [I; K]
+//! S       = Eᵀ (H E + Jᵀ carried)    in feedback
+//! S       = the state rows of  H E + Jᵀ carried    in open loop
+//! ```
+//!
+//! No player's whole `Γ = H + Jᵀ S J` is ever formed.
+
+use std::ops::Range;
+
+use super::model::{Assembler, Model, WEIGHTS};
+use super::scope::Scope;
+use crate::kernels::{Arena, Block, Elimination, Path, Planner, Products, Scatter};
+use crate::structure::Structure;
+use crate::{Equilibrium, Method, Output};
+
+/// The matrices of a stage, and the operations on them in the order in which they run.
+pub(super) struct Stage {
+    pub(super) arena: Arena,
+    /// The constraints' weights at this stage.
+    pub(super) weights: Block,
+    /// The deciders' value matrices, one below the other.
+    pub(super) values: Block,
+    /// The deciders' costates, one a row; no rows if the method does not need them.
+    pub(super) costates: Block,
+    /// Each decider's `H`.
+    pub(super) hessians: Vec<Block>,
+    pub(super) system: Block,
+    /// Starts `values` and `costates`, which must be zero, from the terminal derivatives.
+    pub(super) terminal: Scatter,
+    pub(super) assemble: Scatter,
+    pub(super) form_system: Products,
+    pub(super) elimination: Elimination,
+    /// Entries to clear before `update`: a player's costate sees only the others' gains.
+    pub(super) own_slopes: Vec<usize>,
+    pub(super) update: Products,
+}
+
+/// The named parts of the variables `(x, 1, u)`.
+struct Parts {
+    states: Range<usize>,
+    affine: Range<usize>,
+    controls: Range<usize>,
+}
+
+impl Stage {
+    pub(super) fn plan(game: &Structure, scope: &Scope, method: Method, path: Path) -> Self {
+        let (one, width, deciders) = (scope.one(), scope.width(), &scope.deciders);
+        let parts = Parts { states: 0..one, affine: 0..one + 1, controls: one + 1..width };
+        let Parts { states, affine, controls } = &parts;
+        let curved = (game.description.stage_pattern.entries())
+            .any(|entry| matches!(entry.output, Output::State(_)) && entry.second.is_some());
+        let costate_count = if curved && method == Method::Newton { deciders.len() } else { 0 };
+
+        let mut planner = Planner::new(path);
+        let weights = planner.matrix(1, WEIGHTS * game.constraints);
+        let jacobian = planner.matrix(one + 1, width);
+        planner.preset(jacobian.at(one, one), 1.0);
+        let values = planner.matrix(deciders.iter().map(|d| d.states.len()).sum(), one + 1);
+        let costates = planner.matrix(costate_count, one);
+        let gradients = planner.matrix(costate_count, width);
+        let hessians: Vec<_> = deciders.iter().map(|_| planner.matrix(width, width)).collect();
+        let value_rows: Vec<_> = (deciders.iter())
+            .scan(0, |end, d| Some(std::mem::replace(end, *end + d.states.len())..*end))
+            .collect();
+
+        let row_of = |block: Block, index: usize| {
+            (index < block.height).then(|| block.rows(&(index..index + 1)))
+        };
+        let (mut stage_models, mut terminal_models) = (Vec::new(), Vec::new());
+        for (index, decider) in deciders.iter().enumerate() {
+            let (value, costate) = (values.rows(&value_rows[index]), row_of(costates, index));
+            let state_weights = match costate {
+                Some(costate) => costate.columns(&decider.states).transposed(),
+                None => value.columns(&(one..one + 1)),
+            };
+            let (hessian, gradient) = (hessians[index], row_of(gradients, index));
+            stage_models.push(Model { hessian, first_row: 0, gradient, state_weights });
+            let first_row = decider.states.start;
+            terminal_models.push(Model { hessian: value, first_row, gradient: costate, state_weights });
+        }
+        let mut assembler = Assembler { game, scope, planner: &mut planner, weights };
+        let mut terminal = assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
+        let mut assemble = assembler.plan(&game.description.stage_pattern, Some(jacobian), &stage_models);
+        for (decider, hessian) in deciders.iter().zip(&hessians) {
+            // The regulariser adds to these.
+            scope.control_columns(&decider.controls).for_each(|i| assemble.renew(hessian.at(i, i)));
+        }
+        terminal.renew_constants();
+        terminal.finish(&mut planner);
+        assemble.finish(&mut planner);
+        planner.fill_all(values);
+        planner.fill_all(costates);
+
+        let mut form_system = Products::default();
+        let steered = planner.matrix(controls.len(), one + 1);
+        let system = planner.matrix(controls.len(), width);
+        let zeros = planner.zeros(steered);
+        for (decider, rows) in deciders.iter().zip(&value_rows) {
+            let own = scope.control_columns(&decider.controls);
+            let steering = jacobian.rows(&decider.states).columns(&own).transposed();
+            let (target, start) = (steered.rows(&decider.controls), zeros.rows(&decider.controls));
+            planner.product(&mut form_system, target, start, &[(steering, values.rows(rows))]);
+        }
+        let slopes = planner.matrix(costate_count, width);
+        planner.product(&mut form_system, slopes, gradients, &[(costates, jacobian.rows(states))]);
+        for (decider, hessian) in deciders.iter().zip(&hessians) {
+            let start = hessian.rows(&scope.control_columns(&decider.controls));
+            let factors = [(steered.rows(&decider.controls), jacobian)];
+            planner.product(&mut form_system, system.rows(&decider.controls), start, &factors);
+        }
+        let elimination = Elimination::new(&mut planner, system);
+
+        let mut update = Products::default();
+        let gains = system.columns(affine);
+        let closed_loop = planner.matrix(one + 1, one + 1);
+        planner.preset(closed_loop.at(one, one), 1.0);
+        let dynamics = jacobian.rows(states);
+        let factors = [(dynamics.columns(controls), gains)];
+        planner.product(&mut update, closed_loop.rows(states), dynamics.columns(affine), &factors);
+        let carried = planner.matrix(values.height, one + 1);
+        let zeros = planner.zeros(carried);
+        planner.product(&mut update, carried, zeros, &[(values, closed_loop)]);
+
+        let feedback = scope.equilibrium == Equilibrium::Feedback;
+        // In open loop a player expects no reaction from the others.
+        let reacting = if feedback { controls.clone() } else { controls.start..controls.start };
+        let reactions = gains.rows(&(0..reacting.len())).columns(states);
+        let factors = [(slopes.columns(&reacting), reactions)];
+        planner.product(&mut update, costates, slopes.columns(states), &factors);
+        let own_slopes = (deciders.iter().enumerate().take(costate_count).filter(|_| feedback))
+            .flat_map(|(row, d)| scope.control_columns(&d.controls).map(move |c| slopes.at(row, c)))
+            .collect();
+
+        let recursion = Recursion { parts: &parts, dynamics, closed_loop, gains };
+        for ((decider, &hessian), rows) in deciders.iter().zip(&hessians).zip(&value_rows) {
+            let blocks = [values.rows(rows), hessian, carried.rows(rows)];
+            if feedback {
+                recursion.plan_feedback(&mut planner, &mut update, blocks);
+            } else {
+                recursion.plan_open_loop(&mut planner, &mut update, blocks, &decider.states);
+            }
+        }
+        Self {
+            arena: planner.finish(),
+            weights,
+            values,
+            costates,
+            hessians,
+            system,
+            terminal,
+            assemble,
+            form_system,
+            elimination,
+            own_slopes,
+            update,
+        }
+    }
+}
+
+/// What the players' value updates share.
+struct Recursion<'a> {
+    parts: &'a Parts,
+    dynamics: Block,
+    closed_loop: Block,
+    gains: Block,
+}
+
+impl Recursion<'_> {
+    fn plan_open_loop(
+        &self,
+        planner: &mut Planner,
+        update: &mut Products,
+        [value, hessian, carried]: [Block; 3],
+        reach: &Range<usize>,
+    ) {
+        let Parts { affine, controls, .. } = self.parts;
+        let transition = self.dynamics.rows(reach).columns(reach).transposed();
+        let hessian = hessian.rows(reach);
+        let factors = [(transition, carried), (hessian.columns(controls), self.gains)];
+        planner.product(update, value, hessian.columns(affine), &factors);
+    }
+
+    /// `Eᵀ Jᵀ carried` can be grouped in two ways. The closed loop `J E` is dense but small, which
+    /// suits dense dynamics. Applying `Jᵀ` first keeps its zeros, but fills every control's row.
+    fn plan_feedback(
+        &self,
+        planner: &mut Planner,
+        update: &mut Products,
+        [value, hessian, carried]: [Block; 3],
+    ) {
+        let Parts { states, affine, controls } = self.parts;
+        let (by_state, by_control) = (hessian.rows(states), hessian.rows(controls));
+        let costed = planner.row_supports(by_control).iter().filter(|row| !row.is_empty()).count();
+        let moved = planner.row_supports(self.dynamics.transposed());
+        let through_jacobian = moved.iter().map(|rows| rows.len().max(SHALLOWEST)).sum::<usize>()
+            + controls.len() * states.len();
+        let through_closed_loop = (states.len() + costed) * states.len();
+
+        let mut factors = vec![(by_control.columns(controls), self.gains)];
+        let transition = if through_jacobian < through_closed_loop {
+            factors.push((self.dynamics.columns(controls).transposed(), carried));
+            self.dynamics
+        } else {
+            self.closed_loop.rows(states)
+        };
+        let costed_rows = if factors.len() > 1 { 0..controls.len() } else { used(planner, by_control) };
+        factors.iter_mut().for_each(|(left, _)| *left = left.rows(&costed_rows));
+        let control_rows = planner.matrix(costed_rows.len(), affine.len());
+        planner.product(update, control_rows, by_control.rows(&costed_rows).columns(affine), &factors);
+
+        let factors = [
+            (transition.columns(states).transposed(), carried),
+            (by_state.columns(controls), self.gains),
+            (self.gains.rows(&costed_rows).columns(states).transposed(), control_rows),
+        ];
+        planner.product(update, value, by_state.columns(affine), &factors);
+    }
+}
+
+/// A tile of a sparse product costs at least this many steps, however few entries it has.
+const SHALLOWEST: usize = 4;
+
+/// The rows of `block` from the first to the last that may be non-zero.
+fn used(planner: &Planner, block: Block) -> Range<usize> {
+    let supports = planner.row_supports(block);
+    let first = supports.iter().position(|row| !row.is_empty()).unwrap_or(0);
+    first..supports.iter().rposition(|row| !row.is_empty()).map_or(first, |last| last + 1)
+}

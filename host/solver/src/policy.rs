@@ -1,0 +1,80 @@
+//! The affine law `δu = s + K δx` that a backward pass finds.
+
+use std::ops::Range;
+
+use crate::pass::Scope;
+use crate::table::{Table, dot};
+
+/// `[K | s]` at every stage, for the states and controls of a [`Scope`].
+pub(crate) struct Policy {
+    stages: Table,
+    horizon: usize,
+    states: Range<usize>,
+    controls: Range<usize>,
+}
+
+impl Policy {
+    /// `room` is the length of a stage, at least that of its `[K | s]`.
+    pub(crate) fn zeros(horizon: usize, scope: &Scope, room: usize) -> Self {
+        let (states, controls) = (scope.states.clone(), scope.controls.clone());
+        Self { stages: Table::zeros(horizon, room), horizon, states, controls }
+    }
+
+    pub(crate) fn horizon(&self) -> usize {
+        self.horizon
+    }
+
+    pub(crate) fn stage_mut(&mut self, k: usize) -> &mut [f64] {
+        self.stages.row_mut(k)
+    }
+
+    /// The rows `[K | s]` of stage `k`.
+    #[inline]
+    fn rows(&self, k: usize) -> impl Iterator<Item = &[f64]> {
+        self.stages.row(k).chunks_exact(self.states.len() + 1).take(self.controls.len())
+    }
+
+    pub(crate) fn gains(&self, k: usize, control: usize) -> &[f64] {
+        &self.stages.row(k)[control * (self.states.len() + 1)..][..self.states.len()]
+    }
+
+    /// The step `s` of each control at stage `k`.
+    pub(crate) fn steps(&self, k: usize) -> impl Iterator<Item = f64> {
+        self.rows(k).map(|row| row[self.states.len()])
+    }
+
+    /// Sets the gains of stage `k` from a matrix with one row a control, and its step to zero.
+    pub(crate) fn set_gains(&mut self, k: usize, gains: &[f64]) {
+        let states = self.states.len();
+        let rows = self.stages.row_mut(k).chunks_exact_mut(states + 1).take(self.controls.len());
+        for (control, row) in rows.enumerate() {
+            row[..states].copy_from_slice(&gains[control * states..][..states]);
+            row[states] = 0.0;
+        }
+    }
+
+    /// Forgets these stages, after which the controls there react to nothing.
+    pub(crate) fn clear(&mut self, stages: Range<usize>) {
+        stages.for_each(|k| self.stages.row_mut(k).fill(0.0));
+    }
+
+    /// Adds `K δx + step · s` to the game's controls.
+    #[inline]
+    pub(crate) fn apply(&self, k: usize, deviation: &[f64], step: f64, controls: &mut [f64]) {
+        let deviation = &deviation[self.states.clone()];
+        for (control, row) in controls[self.controls.clone()].iter_mut().zip(self.rows(k)) {
+            let (gains, feedforward) = row.split_at(deviation.len());
+            *control += dot(gains, deviation) + step * feedforward[0];
+        }
+    }
+
+    /// All gains, as a [`Plan`](crate::Plan) holds them.
+    pub(crate) fn to_gains(&self) -> Vec<f64> {
+        let states = self.states.len();
+        let mut gains = Vec::with_capacity(self.horizon * self.controls.len() * states);
+        for row in (0..self.horizon).flat_map(|k| self.rows(k)) {
+            gains.extend_from_slice(&row[..states]);
+        }
+        gains
+    }
+}

@@ -1,0 +1,101 @@
+//! The sizes against which steps are measured.
+
+use crate::derivatives::Derivatives;
+use crate::direction::Direction;
+use crate::structure::Structure;
+use crate::table::worst;
+use crate::trajectory::Trajectory;
+
+/// A control that is zero throughout counts as this fraction of its unit. At the default tolerance
+/// that allows steps which move a state by some tens of its rounding errors.
+const ZERO_SIZE: f64 = 1e-6;
+/// Where a large control passes through zero, it counts as this fraction of its largest value.
+const CROSSING_SIZE: f64 = 1e-4;
+
+pub(crate) struct Scale {
+    /// For each control, a long step: one that moves some state by its own size in a single stage.
+    pub(crate) units: Vec<f64>,
+    /// Each control's largest magnitude, before or after the last measured step.
+    pub(crate) sizes: Vec<f64>,
+    /// Each control's largest relative step.
+    pub(crate) residuals: Vec<f64>,
+    floors: Vec<f64>,
+    state_sizes: Vec<f64>,
+}
+
+impl Scale {
+    pub(crate) fn new(game: &Structure) -> Self {
+        let each = || vec![0.0; game.controls];
+        let state_sizes = vec![0.0; game.states];
+        Self { units: each(), sizes: each(), residuals: each(), floors: each(), state_sizes }
+    }
+
+    /// Finds the units from the dynamics along `at`.
+    pub(crate) fn calibrate(&mut self, game: &Structure, derivatives: &Derivatives, at: &Trajectory) {
+        for (state, size) in self.state_sizes.iter_mut().enumerate() {
+            *size = at.states.column(state).fold(1.0, |size, value| value.abs().max(size));
+        }
+        // Collects each control's strongest effect, whose reciprocal is its unit.
+        self.units.fill(0.0);
+        for stage in 0..game.horizon {
+            for (dynamics, size) in game.taylor(stage).states.iter().zip(&self.state_sizes) {
+                for (variable, slope) in dynamics.gradient(derivatives.row(stage)) {
+                    if let Some(control) = variable.checked_sub(game.states) {
+                        self.units[control] = self.units[control].max(slope.abs() / size);
+                    }
+                }
+            }
+        }
+        for unit in &mut self.units {
+            *unit = if unit.is_normal() { unit.recip() } else { 1.0 };
+        }
+    }
+
+    /// The largest change of a control in `direction`, relative to that control's size. It is NaN
+    /// if any change is not finite.
+    ///
+    /// The size is never more than `max(1, |u|)` short of values beyond 10⁴, and less for a control
+    /// that is small throughout.
+    pub(crate) fn measure(&mut self, game: &Structure, at: &Trajectory, direction: &Direction) -> f64 {
+        let stages = || {
+            (0..game.horizon).map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[game.states..]))
+        };
+        let magnitude = |value: f64, change: f64| larger(value.abs(), (value + change).abs());
+        self.sizes.fill(0.0);
+        for stage in stages() {
+            for (size, (&value, &change)) in self.sizes.iter_mut().zip(stage) {
+                *size = larger(*size, magnitude(value, change));
+            }
+        }
+        for ((floor, size), unit) in self.floors.iter_mut().zip(&self.sizes).zip(&self.units) {
+            *floor = size.max(ZERO_SIZE * unit).min(1.0).max(CROSSING_SIZE * size);
+        }
+        self.residuals.fill(0.0);
+        for stage in stages() {
+            for ((residual, floor), (&value, &change)) in self.residuals.iter_mut().zip(&self.floors).zip(stage) {
+                *residual = larger(*residual, change.abs() / larger(*floor, magnitude(value, change)));
+            }
+        }
+        if direction.changes.first_non_finite().is_some() {
+            self.residuals.fill(f64::NAN);
+        }
+        self.residuals.iter().copied().fold(0.0, worst)
+    }
+
+    /// The largest of a player's residuals.
+    pub(crate) fn residual_of(&self, game: &Structure, player: usize) -> f64 {
+        self.residuals[game.owned[player].clone()].iter().copied().fold(0.0, worst)
+    }
+
+    /// A modest change of a control, in its own units.
+    pub(crate) fn typical(&self, control: usize) -> f64 {
+        let unit = self.units[control];
+        self.sizes[control].max(0.1 * unit.min(1.0)).max(1e-3 * unit)
+    }
+}
+
+/// One instruction, where `f64::max` takes four. Callers look for NaN separately.
+#[inline]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}

@@ -1,0 +1,202 @@
+//! Leaving a stationary point at which some player is not at a minimum.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::verdict::Next;
+use super::{Ending, Flow, Regulariser, Search};
+use crate::pass::Flaw;
+use crate::trajectory::Trajectory;
+use crate::workspace::Workspace;
+
+/// How many stationary points to leave before concluding that they are all there is.
+const MOST_ESCAPES: usize = 12;
+/// The first length tried, as a fraction of a typical change of the control.
+const SHORTEST: f64 = 1e-4;
+/// A cost that still falls after this many doublings, 10¹⁴ typical changes away, has no bottom.
+const MOST_DOUBLINGS: usize = 60;
+/// A gain below this fraction of the sum of the stage costs' magnitudes may be rounding error.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+/// From the second escape on, all controls are also shaken by this fraction of a typical change,
+/// so that a hilltop at every stage does not need an escape at every stage.
+const SHAKE: f64 = 0.05;
+/// The length of the probe for a kink, as a fraction of a typical change.
+const KINK_PROBE: f64 = 1e-4;
+/// A mismatch above this at so short a step shows that the derivatives are one-sided.
+const KINK_MISMATCH: f64 = 0.01;
+
+/// What a search along one line found.
+enum Found {
+    Nothing,
+    /// The best signed length.
+    Gain(f64),
+    NoBottom,
+}
+
+impl Search<'_, '_> {
+    /// Moves along the direction of non-positive curvature that the failed pass left behind.
+    pub(super) fn escape(&mut self, flaw: Flaw) -> Flow<Next> {
+        let game = self.game;
+        let Workspace { pass, own_passes, direction, derivatives, scale, .. } = self.work;
+        let own = own_passes.iter().find(|own| own.scope.players().contains(&flaw.player));
+        let source = own.unwrap_or(pass);
+        let (descent, controls) = (&source.blocks.descent, source.scope.controls.clone());
+        let lengths = descent.iter().zip(controls.clone()).map(|(d, c)| d.abs() / scale.typical(c));
+        let length = lengths.fold(0.0, f64::max);
+        direction.sweep(game, derivatives, |k, state, control| {
+            if k == flaw.stage {
+                control[controls.clone()].iter_mut().zip(descent).for_each(|(u, d)| *u = d / length);
+            } else if k > flaw.stage {
+                source.policy.apply(k, state, 0.0, control);
+            }
+        });
+        self.leave(flaw)
+    }
+
+    /// Moves one control past a point where its curvature vanishes, as that of `u³` does at zero.
+    pub(super) fn escape_inflection(&mut self, stage: usize, control: usize) -> Flow<Next> {
+        let player = self.game.owner(control);
+        let Workspace { pass, own_passes, direction, derivatives, scale, .. } = self.work;
+        let source = own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        direction.sweep(self.game, derivatives, |k, state, controls| {
+            if k == stage {
+                controls[control] = scale.typical(control);
+            } else if k > stage {
+                source.policy.apply(k, state, 0.0, controls);
+            }
+        });
+        self.leave(Flaw { player, stage, is_flat: true })
+    }
+
+    /// At a kink, such as that of `-|u|` at zero, the derivatives speak for one side only. Iterates
+    /// do not land on one, but a guess does: so probes those controls that are still as guessed.
+    /// Returns whether it moved.
+    pub(super) fn escape_kink(&mut self) -> Flow<bool> {
+        for index in 0..self.work.pass.scope.deciders.len() {
+            let Workspace { pass, direction, derivatives, scale, current, guess, .. } = self.work;
+            let (player, owned) = (pass.scope.deciders[index].player, &pass.scope.deciders[index].controls);
+            let is_as_guessed = |k: usize, c: usize| {
+                let value = current.controls.row(k)[c];
+                value == guess.controls.row(k)[c] && f64::from(value as f32) == value
+            };
+            let Some(stage) = (0..self.game.horizon).find(|&k| owned.clone().any(|c| is_as_guessed(k, c))) else {
+                continue;
+            };
+            let is_feedback = pass.scope.equilibrium == crate::Equilibrium::Feedback;
+            let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+            direction.sweep(self.game, derivatives, |k, state, controls| {
+                if is_feedback {
+                    pass.policy.apply(k, state, 0.0, controls);
+                }
+                for control in owned.clone().filter(|&control| is_as_guessed(k, control)) {
+                    controls[control] += scale.typical(control) * random.random_range(0.5..1.0);
+                }
+            });
+            let mut is_kinked = false;
+            for length in [KINK_PROBE, -KINK_PROBE] {
+                is_kinked |= self.deviate(player, length)?.is_some() && self.mismatch() > KINK_MISMATCH;
+            }
+            if is_kinked && !matches!(self.search_line(player)?, Found::Nothing) {
+                return self.leave(Flaw { player, stage, is_flat: false }).map(|_| true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Moves as far along the direction as pays the flawed player, or ends the search.
+    fn leave(&mut self, flaw: Flaw) -> Flow<Next> {
+        let length = match self.search_line(flaw.player)? {
+            Found::Gain(length) => length,
+            Found::NoBottom => return Ending::Unbounded(flaw).stop(),
+            Found::Nothing if flaw.is_flat => return Ending::Flat(flaw).stop(),
+            Found::Nothing => return Ending::Saddle(flaw).stop(),
+        };
+        self.escapes += 1;
+        if self.escapes > MOST_ESCAPES || self.check_limits().is_err() {
+            return Ending::Saddle(flaw).stop();
+        }
+        tracing::debug!(player = flaw.player, stage = flaw.stage, "leaving a stationary point");
+        self.deviate(flaw.player, length)?;
+        if self.escapes > 1 {
+            self.shake(flaw.player, length)?;
+        }
+        if !self.move_to_trial()? {
+            return Ending::Saddle(flaw).stop();
+        }
+        // Newton's method is drawn to any stationary point, this one included.
+        self.is_wary = true;
+        self.best = None;
+        self.begin_afresh(Regulariser::default());
+        let Workspace { barrier, current, .. } = self.work;
+        barrier.duals.multipliers.fill(0.0);
+        barrier.centre(self.game, current, barrier.duals.level.max(1e-3 * barrier.first_level() * f64::from(self.game.constraints > 0)));
+        Ok(Next::Propose)
+    }
+
+    /// Doubles the length in each sense of the direction for as long as the player's cost falls.
+    fn search_line(&mut self, player: usize) -> Flow<Found> {
+        let start = self.cost_with_barrier(player, &self.work.current).unwrap_or(f64::NEG_INFINITY);
+        let noise = ROUNDING * self.work.current.costs.column(player).map(f64::abs).sum::<f64>();
+        let (mut found, mut least) = (Found::Nothing, start - noise);
+        for sense in [1.0, -1.0] {
+            let (mut length, mut previous) = (sense * SHORTEST, start);
+            for doubling in 0..=MOST_DOUBLINGS {
+                let Some(cost) = self.deviate(player, length)?.filter(|&cost| cost <= previous + noise) else { break };
+                if cost < least - noise {
+                    if doubling == MOST_DOUBLINGS {
+                        return Ok(Found::NoBottom);
+                    }
+                    (found, least) = (Found::Gain(length), cost);
+                } else if length.abs() > 1e3 {
+                    break;
+                }
+                (length, previous) = (2.0 * length, cost);
+            }
+        }
+        Ok(found)
+    }
+
+    /// Rolls the player's deviation out, and returns its cost if it is defined and feasible.
+    fn deviate(&mut self, player: usize, length: f64) -> Flow<Option<f64>> {
+        let Workspace { current, trial, direction, pass, own_passes, .. } = self.work;
+        let source = own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        let along = (&*current, &source.policy, length);
+        trial.states.row_mut(0).copy_from_slice(current.states.row(0));
+        let outcome = trial.roll_out(self.model, self.game, |k, x, u| direction.steer(along, k, x, u))?;
+        Ok(outcome.ok().and_then(|()| self.cost_with_barrier(player, &self.work.trial)))
+    }
+
+    /// The player's Lagrangian, which is its cost to second order along the constraints that it
+    /// holds. `None` if a constraint that was slack is broken.
+    fn cost_with_barrier(&self, player: usize, at: &Trajectory) -> Option<f64> {
+        let (game, multipliers) = (self.game, &self.work.barrier.duals.multipliers);
+        let mut cost = game.description.players[player].sign() * at.total(player);
+        for (k, c) in game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player)) {
+            let (value, before) = (at.constraints.row(k)[c], self.work.current.constraints.row(k)[c]);
+            if value > 0.0 && before < -1e-4 || at.excess(game, k, c) > 0.1 {
+                return None;
+            }
+            if before >= -1e-4 {
+                cost += multipliers.row(k)[c] * value;
+            }
+        }
+        Some(cost)
+    }
+
+    /// Adds seeded noise to every decider's controls in the trial trajectory, if the game allows.
+    fn shake(&mut self, player: usize, length: f64) -> Flow<()> {
+        let Workspace { current, trial, direction, pass, scale, .. } = self.work;
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.escapes as u64);
+        let along = (&*current, &pass.policy, length);
+        let outcome = trial.roll_out(self.model, self.game, |k, state, controls| {
+            direction.steer(along, k, state, controls);
+            for control in pass.scope.deciders.iter().flat_map(|decider| decider.controls.clone()) {
+                controls[control] += SHAKE * scale.typical(control) * random.random_range(-1.0..1.0);
+            }
+        })?;
+        if outcome.is_err() {
+            self.deviate(player, length)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,179 @@
+//! The search for an equilibrium: one loop for both methods and both equilibria.
+
+mod attempts;
+mod ending;
+mod escape;
+mod explain;
+mod levels;
+mod propose;
+mod published;
+mod regulariser;
+mod report;
+mod restore;
+mod start;
+mod step;
+mod verdict;
+mod watchdog;
+
+use std::convert::Infallible;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+pub(crate) use ending::Ending;
+use ending::{Flow, Stop};
+pub(crate) use explain::{describe, equilibrium_name, violated};
+pub(crate) use start::{check, check_plan};
+use levels::Levels;
+use regulariser::Regulariser;
+use watchdog::Watchdog;
+
+use crate::fault::{Evaluation, Undefined};
+use crate::pass::Flaw;
+use crate::structure::Structure;
+use crate::workspace::Workspace;
+use crate::{Equilibrium, Error, Game, Options, Request, Solution, Timings};
+
+/// One solve in progress.
+pub(crate) struct Search<'a, 'r> {
+    model: &'a mut dyn Game,
+    game: &'a Structure,
+    options: &'a Options,
+    work: &'a mut Workspace,
+    request: Request<'r>,
+
+    regulariser: Regulariser,
+    levels: Levels,
+    watchdog: Watchdog,
+    /// The relative size of the step proposed at the current point.
+    residual: f64,
+    /// The fraction of that step which keeps the slacks positive.
+    room: f64,
+    /// Whether the previous point's unshifted pivots are in the workspace.
+    has_earlier_pivots: bool,
+    /// Whether each open-loop step must also be one of descent for every player alone.
+    is_wary: bool,
+    escapes: usize,
+    /// The merit of the best point, and whether that is the current one.
+    best: Option<report::Merit>,
+    is_at_best: bool,
+    /// The latest reasons for which a step was refused.
+    last_flaw: Option<Flaw>,
+    last_edge: Option<Undefined>,
+
+    steps: usize,
+    passes: usize,
+    started: Instant,
+    /// When the limits were last checked, and the longest time between two checks.
+    lap: (Instant, Duration),
+    timings: Timings,
+}
+
+impl<'a, 'r> Search<'a, 'r> {
+    pub(crate) fn new(
+        model: &'a mut dyn Game,
+        game: &'a Structure,
+        options: &'a Options,
+        work: &'a mut Workspace,
+        request: Request<'r>,
+    ) -> Self {
+        let started = Instant::now();
+        work.history.clear();
+        Self {
+            model,
+            game,
+            options,
+            work,
+            request,
+            regulariser: Regulariser::default(),
+            levels: Levels::default(),
+            watchdog: Watchdog::default(),
+            residual: f64::NAN,
+            room: 1.0,
+            has_earlier_pivots: false,
+            is_wary: false,
+            escapes: 0,
+            best: None,
+            is_at_best: true,
+            last_flaw: None,
+            last_edge: None,
+            steps: 0,
+            passes: 0,
+            started,
+            lap: (started, Duration::ZERO),
+            timings: Timings::default(),
+        }
+    }
+
+    pub(crate) fn run(mut self) -> Result<Solution, Error> {
+        let Err(stop) = self.start().and_then(|()| match self.options.as_published {
+            Some(lambda) => self.run_as_published(lambda),
+            None => self.attempt(),
+        });
+        match stop {
+            Stop::Ended(ending) => self.report(ending),
+            Stop::Failed(error) => Err(error),
+        }
+    }
+
+    /// The loop. Every phase may end it, the verdict with [`Ending::Converged`].
+    fn iterate(&mut self) -> Flow<Infallible> {
+        loop {
+            self.propose()?;
+            self.take_note();
+            if self.lower_barrier() {
+                continue;
+            }
+            if self.is_stationary() && self.judge()? == verdict::Next::Propose {
+                continue;
+            }
+            self.keep_watch()?;
+            self.check_limits()?;
+            self.step()?;
+        }
+    }
+
+    fn check_limits(&mut self) -> Flow<()> {
+        if self.request.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            return Ending::Interrupted.stop();
+        }
+        if self.steps >= self.options.max_iterations {
+            return Ending::MaxIterations.stop();
+        }
+        if let Some(deadline) = self.request.deadline {
+            let now = Instant::now();
+            self.lap = (now, self.lap.1.max(now - self.lap.0));
+            // One lap for the next step, and one to return to the best point and report it.
+            if now + 2 * self.lap.1 >= deadline {
+                return Ending::Deadline.stop();
+            }
+        }
+        Ok(())
+    }
+
+    /// Evaluates the derivatives along the current trajectory.
+    fn differentiate(&mut self) -> Evaluation {
+        let _span = tracing::debug_span!("derivatives").entered();
+        let Workspace { derivatives, current, .. } = self.work;
+        timed(&mut self.timings.derivatives, || derivatives.evaluate(self.model, self.game, current))
+    }
+
+    /// Evaluates them again at a point where they were defined before.
+    fn differentiate_again(&mut self) -> Flow<()> {
+        self.differentiate()?.or_else(|undefined| Ending::Undefined(undefined).stop())
+    }
+
+    fn is_feedback(&self) -> bool {
+        self.work.pass.scope.equilibrium == Equilibrium::Feedback
+    }
+
+    fn is_constrained(&self) -> bool {
+        self.game.constraints > 0
+    }
+}
+
+fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
+    let started = Instant::now();
+    let result = work();
+    *total += started.elapsed();
+    result
+}

@@ -1,0 +1,78 @@
+//! The solver that users hold.
+
+use std::fmt;
+
+use crate::kernels::Path;
+use crate::pass::Scope;
+use crate::search::Search;
+use crate::structure::Structure;
+use crate::workspace::Workspace;
+use crate::{Description, Error, Game, Options, Request, Solution};
+
+/// The most bytes of one stage's matrices: the kernels address them with 32 bits.
+const LARGEST_STAGE: u128 = 8 << 32;
+
+/// Solves games of one description, again and again.
+///
+/// It allocates when it is made and when it returns a [`Solution`], but not while it iterates. A
+/// solve depends only on its own game and [`Request`], never on the solves before it.
+pub struct Solver {
+    game: Structure,
+    options: Options,
+    workspace: Workspace,
+}
+
+impl Solver {
+    /// Checks the description and the options, plans the passes and allocates the workspace.
+    pub fn new(description: &Description, options: Options) -> Result<Self, Error> {
+        let game = prepare(description, &options)?;
+        let scope = Scope::everyone(&game, options.equilibrium);
+        let workspace = Workspace::new(&game, scope, &options, Path::chosen());
+        Ok(Self { game, options, workspace })
+    }
+
+    /// The most bytes that a solver for this game and one of its solutions take.
+    pub fn memory_needed(description: &Description, options: &Options) -> u128 {
+        Workspace::bytes(description, options)
+    }
+
+    /// The settings that it was made with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// Seeks an equilibrium. A search that finds none is no error: see [`Solution::status`].
+    ///
+    /// `game` may differ from the one described to [`Solver::new`] in its functions, its initial
+    /// state and nothing else.
+    pub fn solve(&mut self, game: &mut dyn Game, request: Request<'_>) -> Result<Solution, Error> {
+        let _span = tracing::info_span!("solve").entered();
+        if !self.game.description.has_the_shape_of(game.description()) {
+            return Err(Error::Input("this solver was made for a game of another description".into()));
+        }
+        Search::new(game, &self.game, &self.options, &mut self.workspace, request).run()
+    }
+}
+
+impl fmt::Debug for Solver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Solver").field("options", &self.options).finish_non_exhaustive()
+    }
+}
+
+/// Checks all that can be checked before allocating.
+pub(crate) fn prepare(description: &Description, options: &Options) -> Result<Structure, Error> {
+    options.validate()?;
+    description.validate()?;
+    if options.as_published.is_some() && !description.constraints.is_empty() {
+        return Err(Error::Input("the published algorithm cannot handle this game's constraints".into()));
+    }
+    let bytes = Workspace::bytes(description, options);
+    let variables = (description.state_count() + description.control_count() + 1) as u128;
+    let is_addressable = 32 * description.players.len() as u128 * variables.pow(2) < LARGEST_STAGE;
+    let can_be_had = usize::try_from(bytes).is_ok_and(|n| Vec::<u8>::new().try_reserve_exact(n).is_ok());
+    if !(is_addressable && can_be_had) {
+        return Err(Error::OutOfMemory { bytes });
+    }
+    Ok(Structure::new(description))
+}

@@ -1,0 +1,139 @@
+//! A game's description as the numerical code wants it: sizes, ranges, and everyone minimising.
+
+use std::ops::Range;
+
+use crate::kernels::Source;
+use crate::taylor::Taylor;
+use crate::{Description, Entry, Output, Pattern};
+
+/// What follows from a valid [`Description`].
+pub(crate) struct Structure {
+    pub(crate) description: Description,
+    pub(crate) horizon: usize,
+    pub(crate) states: usize,
+    pub(crate) controls: usize,
+    pub(crate) players: usize,
+    pub(crate) constraints: usize,
+    /// Each player's controls.
+    pub(crate) owned: Vec<Range<usize>>,
+    /// The stages at which each constraint is enforced.
+    pub(crate) enforced: Vec<Range<usize>>,
+    /// The expansions of the stages at which players act, and of the terminal one.
+    taylors: [Taylor; 2],
+}
+
+impl Structure {
+    pub(crate) fn new(description: &Description) -> Self {
+        let states = description.state_count();
+        let mut has_control = vec![false; description.constraints.len()];
+        for entry in description.stage_pattern.entries() {
+            if let Output::Constraint(constraint) = entry.output {
+                has_control[constraint] |= entry.variables().any(|variable| variable >= states);
+            }
+        }
+        let enforced = description.constraints.iter().zip(has_control).map(|(c, has_control)| {
+            let first = (*c.stages.start()).max(usize::from(!has_control));
+            if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
+        });
+        let mut structure = Self {
+            taylors: Default::default(),
+            horizon: description.horizon,
+            states,
+            controls: description.control_count(),
+            players: description.players.len(),
+            constraints: description.constraints.len(),
+            owned: description.control_ranges().collect(),
+            enforced: enforced.collect(),
+            description: description.clone(),
+        };
+        let patterns = [&description.stage_pattern, &description.terminal_pattern];
+        structure.taylors = patterns.map(|pattern| Taylor::new(&structure, pattern));
+        structure
+    }
+
+    /// The same game, enforcing only the constraints that `player` answers for.
+    pub(crate) fn with_constraints_of(&self, player: usize) -> Self {
+        let mut game = Self::new(&self.description);
+        for (stages, constraint) in game.enforced.iter_mut().zip(&self.description.constraints) {
+            if !constraint.binds(player) {
+                *stages = 0..0;
+            }
+        }
+        game
+    }
+
+    #[inline]
+    pub(crate) fn taylor(&self, stage: usize) -> &Taylor {
+        &self.taylors[usize::from(stage >= self.horizon)]
+    }
+
+    /// The entries of `pattern`, with where their values are. A maximiser's have the sign of a cost,
+    /// as they do in [`Derivatives`](crate::derivatives::Derivatives).
+    pub(crate) fn sources<'a>(
+        &'a self,
+        pattern: &'a Pattern,
+    ) -> impl Iterator<Item = (Entry, Source)> + 'a {
+        let varying = pattern.varying.iter().enumerate().map(|(i, &e)| (e, Source::Varying(i)));
+        let constant = pattern.constant.iter().filter(|(_, value)| *value != 0.0);
+        varying.chain(constant.map(|&(e, value)| (e, Source::Constant(self.sign(e.output) * value))))
+    }
+
+    /// The factor that turns what the author wrote into what the solver works with.
+    pub(crate) fn sign(&self, output: Output) -> f64 {
+        match output {
+            Output::Cost(player) => self.description.players[player].sign(),
+            _ => 1.0,
+        }
+    }
+
+    /// The stages at which a constraint is not enforced.
+    pub(crate) fn idle(&self, constraint: usize) -> impl Iterator<Item = usize> + use<> {
+        let enforced = &self.enforced[constraint];
+        (0..enforced.start).chain(enforced.end..self.horizon + 1)
+    }
+
+    /// Every stage and constraint that is enforced there.
+    pub(crate) fn enforcements(&self) -> impl Iterator<Item = (usize, usize)> {
+        let enforced = self.enforced.iter().enumerate();
+        enforced.flat_map(|(constraint, stages)| stages.clone().map(move |k| (k, constraint)))
+    }
+
+    pub(crate) fn is_equality(&self, constraint: usize) -> bool {
+        self.description.constraints[constraint].is_equality
+    }
+
+    pub(crate) fn has_inequalities(&self) -> bool {
+        (0..self.constraints).any(|constraint| !self.is_equality(constraint))
+    }
+
+    /// The player who owns a control.
+    pub(crate) fn owner(&self, control: usize) -> usize {
+        self.owned.iter().position(|owned| owned.contains(&control)).unwrap_or(0)
+    }
+
+    pub(crate) fn player_name(&self, player: usize) -> &str {
+        &self.description.players[player].name
+    }
+
+    /// A range of states that holds all that `player` can ever move while the others stand still,
+    /// and that moves none outside it. For a robot among robots it is that robot's own states.
+    pub(crate) fn reach(&self, player: usize) -> Range<usize> {
+        let owned = &self.owned[player];
+        let owned = self.states + owned.start..self.states + owned.end;
+        let mut reach = 0..0;
+        loop {
+            let before = reach.clone();
+            for entry in self.description.stage_pattern.entries() {
+                if let Output::State(state) = entry.output
+                    && entry.variables().any(|v| owned.contains(&v) || reach.contains(&v))
+                {
+                    let start = if reach.is_empty() { state } else { reach.start.min(state) };
+                    reach = start..reach.end.max(state + 1);
+                }
+            }
+            if reach == before {
+                return reach;
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Arrays with one row a stage.
+
+use std::ops::{Deref, DerefMut, Range};
+
+/// A row-major array. Unlike `chunks`, it has its rows even when they are empty.
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    values: Vec<f64>,
+    width: usize,
+}
+
+impl Table {
+    pub(crate) fn zeros(rows: usize, width: usize) -> Self {
+        Self { values: vec![0.0; rows * width], width }
+    }
+
+    #[inline]
+    pub(crate) fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub(crate) fn row_mut(&mut self, row: usize) -> &mut [f64] {
+        &mut self.values[row * self.width..][..self.width]
+    }
+
+    pub(crate) fn rows_mut(&mut self, rows: &Range<usize>) -> &mut [f64] {
+        &mut self.values[rows.start * self.width..rows.end * self.width]
+    }
+
+    pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = f64> {
+        self.values.iter().skip(column).step_by(self.width).copied()
+    }
+
+    /// One row to read, and the next to write.
+    #[inline]
+    pub(crate) fn row_and_next(&mut self, row: usize) -> (&[f64], &mut [f64]) {
+        let (row, next) = self.values[row * self.width..][..2 * self.width].split_at_mut(self.width);
+        (row, next)
+    }
+
+    /// Two rows, of which `first` comes before `second`.
+    pub(crate) fn two_rows_mut(&mut self, first: usize, second: usize) -> (&mut [f64], &mut [f64]) {
+        let (before, after) = self.values.split_at_mut(second * self.width);
+        (&mut before[first * self.width..][..self.width], &mut after[..self.width])
+    }
+
+    /// The row and column of the first entry that is not finite.
+    pub(crate) fn first_non_finite(&self) -> Option<(usize, usize)> {
+        first_non_finite(self).map(|position| (position / self.width, position % self.width))
+    }
+}
+
+impl Deref for Table {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        &self.values
+    }
+}
+
+impl DerefMut for Table {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+}
+
+/// The position of the first value that is not finite.
+pub(crate) fn first_non_finite(values: &[f64]) -> Option<usize> {
+    // Zero times a finite number is zero, and eight sums without a branch compile to vector code.
+    let (chunks, rest) = values.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for chunk in chunks {
+        sums = std::array::from_fn(|lane| sums[lane] + chunk[lane] * 0.0);
+    }
+    if sums.iter().chain(rest).all(|value| value.is_finite()) {
+        return None;
+    }
+    values.iter().position(|value| !value.is_finite())
+}
+
+/// The larger of two numbers, or NaN if either is. (`f64::max` would drop the NaN.)
+#[inline]
+pub(crate) fn worst(a: f64, b: f64) -> f64 {
+    if b > a || b.is_nan() { b } else { a }
+}
+
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
