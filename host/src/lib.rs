@@ -10,10 +10,12 @@ mod differences;
 mod error;
 pub mod input;
 mod isolation;
+mod memory;
 pub mod model;
 mod os;
 pub mod output;
 pub mod plugin;
+pub mod session;
 pub mod text;
 
 pub use error::{Error, Result};

@@ -7,11 +7,11 @@ use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 pub use flags::{Equilibrium, GameFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
 
-use crate::commands::{check, completions, describe, plugins};
+use crate::commands::{check, completions, describe, plugins, solve};
 use crate::isolation::guard;
 use crate::{Result, os};
 
@@ -35,6 +35,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Solve(solve::Solve),
     Describe(describe::Describe),
     Check(check::Check),
     Plugins(plugins::Plugins),
@@ -45,6 +46,7 @@ impl Command {
     /// Runs the command, and says whether it succeeded. One that calls a plugin does so under guard.
     fn run(self) -> Result<bool> {
         match self {
+            Self::Solve(solve) => guard::run_limited(solve.hang_limit(), || solve.run()),
             Self::Describe(describe) => guard::run(|| describe.run()),
             Self::Check(check) => guard::run(|| check.run()),
             Self::Plugins(plugins) => plugins.run(),
@@ -57,7 +59,7 @@ impl Command {
 pub(crate) fn grammar() -> clap::Command {
     let cli = Cli::command();
     let about = cli.get_about().cloned().unwrap_or_default();
-    cli.about(about)
+    solve::Solve::augment_args(cli).about(about)
 }
 
 fn parse() -> Result<(Command, logging::LogFlags), clap::Error> {
@@ -65,7 +67,7 @@ fn parse() -> Result<(Command, logging::LogFlags), clap::Error> {
     let matches = grammar.try_get_matches_from_mut(std::env::args_os())?;
     let Cli { command, logging } = Cli::from_arg_matches(&matches)?;
     let Some(command) = command else {
-        return Err(grammar.error(ErrorKind::MissingSubcommand, "name a command"));
+        return Ok((Command::Solve(solve::Solve::from_arg_matches(&matches)?), logging));
     };
     let is_given = |flag: &&clap::Arg| {
         let id = flag.get_id();

@@ -161,6 +161,7 @@ fn write_field<M: SerializeMap>(
             });
             map.serialize_entry(name, &seconds)
         }
+        "vector_path" => map.serialize_entry(name, stagewise::vector_path()),
         _ => Ok(()),
     }
 }

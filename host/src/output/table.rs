@@ -19,12 +19,13 @@ pub fn render(report: &Report<'_>) -> String {
     let published =
         options.as_published.map(|lambda| format!(", as published with lambda {lambda}"));
     let heading = format!(
-        "{}: {}\n{} equilibrium by {}{}\n",
+        "{}: {}\n{} equilibrium by {}{}, on the {} path\n",
         model.instance().plugin().name,
         sizes(game),
         options.equilibrium,
         options.method,
         published.unwrap_or_default(),
+        stagewise::vector_path(),
     );
     let mut verdict = format!(
         "{} after {}, in {:.2} ms: {}\n",

@@ -1,0 +1,62 @@
+//! A game together with a solver that has room for it.
+
+use stagewise::{Options, Request, Solution, Solver, Status};
+
+use crate::model::Model;
+use crate::output::json::Fields;
+use crate::output::{Report, differenced_orders};
+use crate::{Result, memory};
+
+/// A game and its solver, for any number of solves.
+pub struct Session {
+    model: Model,
+    solver: Solver,
+}
+
+impl Session {
+    /// Allocates the solver, or refuses at once if the memory is not there.
+    pub fn new(model: Model, options: Options) -> Result<Self> {
+        memory::admit(model.description(), &options)?;
+        let solver = Solver::new(model.description(), options)?;
+        Ok(Self { model, solver })
+    }
+
+    /// The game.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// Solves, and adds to the verdict what the solver cannot know.
+    pub fn solve(&mut self, request: Request<'_>) -> Result<Solution> {
+        let mut solution = self.solver.solve(self.model.game(), request)?;
+        qualify(&mut solution.message, &self.model);
+        Ok(solution)
+    }
+
+    /// Gathers what is needed to write these fields of a result.
+    pub fn report<'a>(&'a mut self, solution: &'a Solution, fields: Fields) -> Result<Report<'a>> {
+        let options = self.solver.options();
+        // A closed form can take longer than the solve, so a solve that was cut short goes without.
+        let is_hurried = matches!(solution.status, Status::Deadline | Status::Interrupted);
+        let mut closed_form_gap = None;
+        if fields.contains("closed_form_gap") && !is_hurried {
+            let start = &solution.plan.states[..self.model.description().state_count()];
+            let exact = self.model.instance_mut().closed_form(options.equilibrium, start)?;
+            closed_form_gap = exact.map(|exact| exact.gap(solution));
+        }
+        Ok(Report { model: &self.model, options, solution, closed_form_gap })
+    }
+
+    /// Destroys the game. Dropping it does the same, but cannot report a failure.
+    pub fn close(self) -> Result<()> {
+        self.model.close()
+    }
+}
+
+/// Adds to a verdict that it rests on finite differences, if it does.
+pub(crate) fn qualify(verdict: &mut String, model: &Model) {
+    if let Some(orders) = differenced_orders(model) {
+        let stop = if verdict.ends_with('.') { "" } else { "." };
+        *verdict += &format!("{stop} The {orders} derivatives come from finite differences.");
+    }
+}
