@@ -137,9 +137,27 @@ pub(crate) fn catch_stop_requests() {
     extern "C" fn count(_signal: libc::c_int) {
         STOP_REQUESTS.fetch_add(1, Relaxed);
     }
+    on_stop_request(count);
+}
+
+/// As [`catch_stop_requests`], but the process dies if it has not ended soon after one, as when it
+/// is blocked on a pipe that nobody reads.
+pub(crate) fn catch_stop_requests_briefly() {
+    /// Ample for a worker to finish its step, or be given up on.
+    const PATIENCE_SECONDS: libc::c_uint = 5;
+    extern "C" fn count_and_set_alarm(_signal: libc::c_int) {
+        if STOP_REQUESTS.fetch_add(1, Relaxed) == 0 {
+            // SAFETY: `alarm` may be called from a handler.
+            unsafe { libc::alarm(PATIENCE_SECONDS) };
+        }
+    }
+    on_stop_request(count_and_set_alarm);
+}
+
+fn on_stop_request(handler: extern "C" fn(libc::c_int)) {
     for signal in STOP_SIGNALS {
-        // SAFETY: the handler touches nothing but an atomic.
-        unsafe { libc::signal(signal, count as extern "C" fn(libc::c_int) as libc::sighandler_t) };
+        // SAFETY: both handlers do only what a handler may.
+        unsafe { libc::signal(signal, handler as libc::sighandler_t) };
     }
 }
 

@@ -3,7 +3,6 @@
 use stagewise::{Options, Request, Solution, Solver, Status};
 
 use crate::model::Model;
-use crate::output::json::Fields;
 use crate::output::{Report, differenced_orders};
 use crate::{Result, memory};
 
@@ -33,13 +32,12 @@ impl Session {
         Ok(solution)
     }
 
-    /// Gathers what is needed to write these fields of a result.
-    pub fn report<'a>(&'a mut self, solution: &'a Solution, fields: Fields) -> Result<Report<'a>> {
+    /// Gathers what a result is written from. A closed form can take longer than the solve, so it is
+    /// computed only if it is wanted and the solve was not cut short.
+    pub fn report<'a>(&'a mut self, solution: &'a Solution, wants_gap: bool) -> Result<Report<'a>> {
         let options = self.solver.options();
-        // A closed form can take longer than the solve, so a solve that was cut short goes without.
-        let is_hurried = matches!(solution.status, Status::Deadline | Status::Interrupted);
         let mut closed_form_gap = None;
-        if fields.contains("closed_form_gap") && !is_hurried {
+        if wants_gap && !matches!(solution.status, Status::Deadline | Status::Interrupted) {
             let start = &solution.plan.states[..self.model.description().state_count()];
             let exact = self.model.instance_mut().closed_form(options.equilibrium, start)?;
             closed_form_gap = exact.map(|exact| exact.gap(solution));

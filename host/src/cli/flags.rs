@@ -40,6 +40,11 @@ impl GameFlags {
         Ok(parameters)
     }
 
+    /// Whether the user gave any parameter.
+    pub fn has_parameters(&self) -> bool {
+        self.params.is_some() || !self.set.is_empty()
+    }
+
     /// Loads the plugin and makes its game.
     pub fn open(&self) -> Result<Model> {
         Model::open(&self.plugin, &self.parameters()?).map_err(|error| self.locate(error))

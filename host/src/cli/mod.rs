@@ -10,9 +10,10 @@ use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 pub use flags::{Equilibrium, GameFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
+pub(crate) use logging::{SUMMARY_TARGET, is_chatty, log_arguments};
 
-use crate::commands::{check, completions, describe, plugins, solve};
-use crate::isolation::guard;
+use crate::commands::{batch, check, completions, describe, plugins, serve, solve};
+use crate::isolation::{guard, worker};
 use crate::{Result, os};
 
 const AFTER_HELP: &str = "\
@@ -38,8 +39,12 @@ enum Command {
     Solve(solve::Solve),
     Describe(describe::Describe),
     Check(check::Check),
+    Serve(serve::Serve),
+    Batch(batch::Batch),
     Plugins(plugins::Plugins),
     Completions(completions::Completions),
+    #[command(name = worker::COMMAND, hide = true)]
+    Worker,
 }
 
 impl Command {
@@ -49,8 +54,11 @@ impl Command {
             Self::Solve(solve) => guard::run_limited(solve.hang_limit(), || solve.run()),
             Self::Describe(describe) => guard::run(|| describe.run()),
             Self::Check(check) => guard::run(|| check.run()),
+            Self::Serve(serve) => serve.run(),
+            Self::Batch(batch) => batch.run(),
             Self::Plugins(plugins) => plugins.run(),
             Self::Completions(completions) => completions.run(),
+            Self::Worker => worker::run(),
         }
     }
 }

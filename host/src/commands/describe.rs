@@ -23,7 +23,6 @@ impl Describe {
     pub(crate) fn run(&self) -> Result<bool> {
         let parameters = self.game.parameters()?;
         let plugin = Plugin::open(&self.game.plugin)?;
-        let has_parameters = self.game.params.is_some() || !self.game.set.is_empty();
         match plugin.create(&parameters) {
             Ok(mut instance) => {
                 let outline = Outline::of(&instance)?;
@@ -31,7 +30,7 @@ impl Describe {
                 instance.destroy()?;
             }
             // A game that has no defaults can still say which parameters it needs.
-            Err(Error::Parameters(needs)) if !has_parameters => {
+            Err(Error::Parameters(needs)) if !self.game.has_parameters() => {
                 let identity = Identity::of(&plugin)?;
                 let (heading, list) = (identity.heading(), identity.parameter_list(&parameters));
                 self.print(

@@ -59,7 +59,7 @@ impl Solve {
             request = request.deadline(Instant::now() + allowed);
         }
         let solution = session.solve(request)?;
-        let report = session.report(&solution, Fields::ALL)?;
+        let report = session.report(&solution, true)?;
 
         // One output that fails must not cost the others.
         let _phase = tracing::info_span!("output").entered();

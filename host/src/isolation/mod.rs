@@ -2,4 +2,12 @@
 //! in words. This guards against mistakes, not malice: a plugin has all the rights of its user.
 
 mod board;
-pub mod guard;
+pub(crate) mod guard;
+mod process;
+mod protocol;
+mod remote;
+pub(crate) mod worker;
+
+pub(crate) use board::TICK;
+pub(crate) use protocol::{Solved, Task, Verdict};
+pub(crate) use remote::{Remote, Settings};

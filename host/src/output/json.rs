@@ -49,6 +49,19 @@ pub fn write_line(mut out: impl Write, value: &impl Serialize) -> io::Result<()>
     out.write_all(b"\n")
 }
 
+/// Writes one line with the members of two JSON objects, of which the first has some.
+pub fn write_joined(mut out: impl Write, first: &Value, second: &[u8]) -> io::Result<()> {
+    let mut line = serde_json::to_vec(first)?;
+    if let [b'{', members @ .., b'}'] = second
+        && !members.is_empty()
+    {
+        line.pop();
+        line.extend([b",", members, b"}"].concat());
+    }
+    line.push(b'\n');
+    out.write_all(&line)
+}
+
 /// A choice among the fields of a result: one bit for each.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Fields(u64);

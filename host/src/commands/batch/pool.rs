@@ -1,0 +1,92 @@
+//! Spreads cases over workers, and gives their outcomes back in order, in bounded memory.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+
+use super::{Outcome, Study};
+use crate::input::Case;
+use crate::isolation::TICK;
+use crate::{Error, Result, os};
+
+/// How many cases each job may run ahead of the oldest unwritten one. One that is this many times
+/// slower than the rest begins to idle the other jobs; more would hold more results in memory.
+const CASES_AHEAD: usize = 32;
+
+/// A case, its index, and where to send its outcome.
+type Ticket = (usize, Case, SyncSender<Outcome>);
+
+/// The outcomes, in the cases' order. They end early once the process is asked to stop.
+pub(super) struct Outcomes {
+    /// One slot for each case handed out, oldest first.
+    slots: Receiver<Receiver<Outcome>>,
+    is_closing: Arc<AtomicBool>,
+    jobs: Vec<JoinHandle<()>>,
+}
+
+pub(super) fn start(
+    study: Study,
+    cases: impl Iterator<Item = (usize, Case)> + Send + 'static,
+    jobs: usize,
+) -> Result<Outcomes> {
+    let (tickets, queue) = mpsc::channel();
+    let (order, slots) = mpsc::sync_channel(CASES_AHEAD * jobs);
+    // Never joined: it may be waiting on a pipe, and it holds nothing that needs cleaning up.
+    spawn(move || {
+        for (index, case) in cases {
+            let (outcome, slot) = mpsc::sync_channel(1);
+            if order.send(slot).is_err() || tickets.send((index, case, outcome)).is_err() {
+                break;
+            }
+        }
+    })?;
+    let mut outcomes = Outcomes { slots, is_closing: Arc::default(), jobs: Vec::new() };
+    let shared = Arc::new((study, Mutex::new(queue)));
+    for _ in 0..jobs {
+        let (shared, is_closing) = (shared.clone(), outcomes.is_closing.clone());
+        outcomes.jobs.push(spawn(move || work(&shared.0, &shared.1, &is_closing))?);
+    }
+    Ok(outcomes)
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
+    let spawned = thread::Builder::new().spawn(work);
+    spawned.map_err(|error| Error::Input(format!("cannot start a job: {error}; lower --jobs")))
+}
+
+fn work(study: &Study, queue: &Mutex<Receiver<Ticket>>, is_closing: &AtomicBool) {
+    let mut remote = study.remote();
+    let next = || receive(&*queue.lock().ok()?, is_closing);
+    while let Some((index, case, outcome)) = next() {
+        // The slot is gone only if the batch is ending.
+        drop(outcome.send(study.solve(&mut remote, index, case)));
+    }
+}
+
+/// The next item, unless there are no more or the batch is ending.
+fn receive<T>(items: &Receiver<T>, is_closing: &AtomicBool) -> Option<T> {
+    while os::stop_requests() == 0 && !is_closing.load(Relaxed) {
+        match items.recv_timeout(TICK) {
+            Err(RecvTimeoutError::Timeout) => {}
+            item => return item.ok(),
+        }
+    }
+    None
+}
+
+impl Iterator for Outcomes {
+    type Item = Outcome;
+
+    fn next(&mut self) -> Option<Outcome> {
+        receive(&receive(&self.slots, &self.is_closing)?, &self.is_closing)
+    }
+}
+
+impl Drop for Outcomes {
+    /// Waits for the jobs, so that no worker outlives the batch.
+    fn drop(&mut self) {
+        self.is_closing.store(true, Relaxed);
+        self.jobs.drain(..).for_each(|job| drop(job.join()));
+    }
+}

@@ -1,0 +1,56 @@
+//! One library with one set of parameters: what a swap replaces.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+use stagewise::Description;
+
+use crate::Result;
+use crate::cli::State;
+use crate::isolation::Remote;
+use crate::output::outline::Outline;
+use crate::plugin::Image;
+use crate::plugin::search::Location;
+
+/// A library as it was read. Workers are started from these bytes, never from the file.
+#[derive(Clone)]
+pub(super) struct Library {
+    pub location: Location,
+    pub image: Arc<Image>,
+    pub hash: String,
+}
+
+impl Library {
+    pub(super) fn read(location: Location) -> Result<Self> {
+        let image = Image::read(&location)?;
+        Ok(Self { location, hash: image.hash(), image: Arc::new(image) })
+    }
+}
+
+pub(super) struct Edition {
+    pub library: Library,
+    /// The parameters as they were given, without defaults.
+    pub parameters: Value,
+    pub outline: Outline,
+    pub shape: Description,
+    pub remote: Remote,
+}
+
+impl Edition {
+    /// Makes the game in `remote`, which must hold `library`.
+    pub(super) fn new(library: Library, mut remote: Remote, parameters: Value) -> Result<Self> {
+        let outline = remote.prepare(&parameters)?.clone();
+        Ok(Self { library, parameters, shape: outline.shape(), outline, remote })
+    }
+
+    /// Takes one step, so that a game that fails at once never replaces one that works.
+    pub(super) fn tried(mut self, x0: Option<&State>) -> Result<Self> {
+        self.remote.try_one_step(self.fitting(x0))?;
+        Ok(self)
+    }
+
+    /// The command line's start, unless it was meant for a game of another size.
+    pub(super) fn fitting(&self, x0: Option<&State>) -> Option<State> {
+        x0.filter(|x0| x0.0.len() == self.shape.state_count()).cloned()
+    }
+}

@@ -1,0 +1,137 @@
+//! The requests, and what is wrong with one.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use super::lines::{Line, MAX_REQUEST_BYTES};
+use crate::cli::{State, milliseconds};
+use crate::input::Assignment;
+use crate::output::json::Fields;
+use crate::text;
+
+pub(super) enum Request {
+    Solve(Solve),
+    Load(Load),
+    Describe,
+    Reset,
+}
+
+pub(super) struct Solve {
+    pub x0: Option<State>,
+    pub advance: usize,
+    pub deadline: Option<Duration>,
+    pub fields: Fields,
+}
+
+pub(super) struct Load {
+    pub plugin: Option<PathBuf>,
+    pub params: Option<Value>,
+    pub set: Vec<Assignment>,
+}
+
+/// Each operation, with its keys beside `id` and `op`.
+const OPERATIONS: [(&str, &[&str]); 4] = [
+    ("solve", &["x0", "advance", "deadline_ms", "fields"]),
+    ("load", &["plugin", "params", "set"]),
+    ("describe", &[]),
+    ("reset", &[]),
+];
+
+/// The fields that the server adds to a result, which a request may name too.
+const REPLY_FIELDS: [&str; 5] = ["id", "ok", "generation", "library_hash", "warm"];
+
+/// A line's id, or null, and its request.
+pub(super) fn parse(line: &Line) -> (Value, Result<Request, String>) {
+    if line.is_too_long {
+        let limit = text::bytes(MAX_REQUEST_BYTES as u128);
+        return (
+            leading_id(&line.bytes),
+            Err(format!("the request is longer than the limit of {limit}")),
+        );
+    }
+    let bytes = line.bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line.bytes);
+    match serde_json::from_slice::<Map<_, _>>(bytes) {
+        Ok(mut keys) => (keys.remove("id").unwrap_or_default(), Keys(keys).request()),
+        Err(error) => (
+            leading_id(bytes),
+            Err(format!("a request must be one JSON object on one line: {error}")),
+        ),
+    }
+}
+
+/// The id of a request that cannot be parsed, if it comes first. Python writes NaN, for one.
+fn leading_id(bytes: &[u8]) -> Value {
+    let opening: [&[u8]; 3] = [b"{", b"\"id\"", b":"];
+    let rest =
+        opening.iter().try_fold(bytes, |rest, token| rest.trim_ascii_start().strip_prefix(*token));
+    let id = rest.and_then(|rest| serde_json::Deserializer::from_slice(rest).into_iter().next());
+    id.and_then(Result::ok).unwrap_or_default()
+}
+
+struct Keys(Map<String, Value>);
+
+impl Keys {
+    fn request(mut self) -> Result<Request, String> {
+        const CHOICES: &str = "solve, load, describe or reset";
+        let op: String =
+            self.take("op", CHOICES)?.ok_or(format!("a request needs an `op`: {CHOICES}"))?;
+        let Some((_, known)) = OPERATIONS.iter().find(|(name, _)| *name == op) else {
+            return Err(format!("there is no op `{op}`: use {CHOICES}"));
+        };
+        if let Some(key) = self.0.keys().find(|key| !known.contains(&key.as_str())) {
+            return Err(format!(
+                "`{op}` takes no key `{key}`{}",
+                text::suggestion(key, known.iter().copied())
+            ));
+        }
+        match op.as_str() {
+            "solve" => self.solve().map(Request::Solve),
+            "load" => self.load().map(Request::Load),
+            "describe" => Ok(Request::Describe),
+            _ => Ok(Request::Reset),
+        }
+    }
+
+    fn solve(mut self) -> Result<Solve, String> {
+        const STAGES: &str = "a whole number of stages, 0 or more";
+        let advance: f64 = self.take("advance", STAGES)?.unwrap_or(0.0);
+        if advance < 0.0 || advance.fract() != 0.0 {
+            return Err(format!("`advance` must be {STAGES}"));
+        }
+        let deadline = self.take("deadline_ms", "a number")?.map(milliseconds).transpose();
+        let fields = self.take("fields", "a list of names")?.map(|mut names: Vec<String>| {
+            names.retain(|name| !REPLY_FIELDS.contains(&name.as_str()));
+            Fields::named(&names)
+        });
+        Ok(Solve {
+            x0: self.take("x0", "a list of finite numbers")?,
+            advance: (advance as usize).min(game_abi::MAX_HORIZON),
+            deadline: deadline.map_err(|why| format!("`deadline_ms`: {why}"))?,
+            fields: fields.transpose()?.unwrap_or(Fields::ALL),
+        })
+    }
+
+    fn load(mut self) -> Result<Load, String> {
+        let plugin = self.take("plugin", "a path or a name")?;
+        let params = self.take("params", "an object")?.map(Value::Object);
+        let set: Option<Map<_, _>> = self.take("set", "an object of dotted keys and values")?;
+        if plugin.is_none() && params.is_none() && set.is_none() {
+            return Err("`load` needs `plugin`, `params` or `set`".into());
+        }
+        let set = set.into_iter().flatten().map(|(key, value)| Assignment { key, value }).collect();
+        Ok(Load { plugin, params, set })
+    }
+
+    /// A key's value, unless it is absent or null.
+    fn take<T: DeserializeOwned>(
+        &mut self,
+        key: &str,
+        expected: &str,
+    ) -> Result<Option<T>, String> {
+        let value = self.0.remove(key).unwrap_or_default();
+        serde_json::from_value(value).map_err(|_| format!("`{key}` must be {expected}"))
+    }
+}

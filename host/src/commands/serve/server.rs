@@ -1,0 +1,183 @@
+//! What the server remembers between requests, and how it answers each.
+
+use std::time::Instant;
+
+use serde_json::{Map, Value, json};
+use stagewise::Guess;
+
+use super::Serve;
+use super::edition::{Edition, Library};
+use super::lines::Line;
+use super::request::{self, Load, Request, Solve};
+use super::warm::{WarmStarts, foreseen};
+use super::watch::{Stamp, Watch};
+use crate::cli::State;
+use crate::isolation::{Remote, Settings, Solved, Task, Verdict};
+use crate::plugin::search;
+use crate::{Error, Result, text};
+
+pub(super) struct Server<'a> {
+    flags: &'a Serve,
+    settings: Settings,
+    edition: Edition,
+    /// Counts editions, from 1.
+    generation: u64,
+    /// The controls of `--guess`, for as long as they fit the game.
+    guess: Option<Vec<f64>>,
+    warm: WarmStarts,
+    /// Whether the last request cost the worker its life.
+    has_lost_worker: bool,
+    /// An edition that has been swapped out, and is dropped after the reply.
+    retired: Option<Edition>,
+    /// Last, so that it is dropped last: the workers that its thread started die with it.
+    watch: Option<Watch>,
+}
+
+impl<'a> Server<'a> {
+    pub(super) fn start(flags: &'a Serve) -> Result<Self> {
+        flags.solver.options()?;
+        let settings =
+            Settings { solver: flags.solver.clone(), hang_limit: flags.hang.limit(true) };
+        let location = search::find(&flags.game.plugin)?;
+        let watch = flags.watch.then(|| Watch::start(flags, &settings, &location)).transpose()?;
+        let (parameters, library) = (flags.game.parameters()?, Library::read(location)?);
+        let remote = Remote::new(library.image.clone(), settings.clone());
+        let edition =
+            Edition::new(library, remote, parameters).map_err(|e| flags.game.locate(e))?;
+        flags.start.initial_state(&edition.shape)?;
+        let guess = flags.start.controls(&edition.shape)?;
+        let warm = WarmStarts::default();
+        tracing::info!(library_hash = edition.library.hash, "serving");
+        Ok(Self {
+            flags,
+            settings,
+            edition,
+            generation: 1,
+            guess,
+            warm,
+            has_lost_worker: false,
+            retired: None,
+            watch,
+        })
+    }
+
+    /// The reply to a line, as two JSON objects to be joined.
+    pub(super) fn answer(&mut self, line: &Line) -> (Value, Vec<u8>) {
+        let (id, request) = request::parse(line);
+        let mut warm = None;
+        let body = request.map_err(Error::Input).and_then(|request| match request {
+            Request::Solve(solve) => self.solve(solve, line.received).map(|(solved, was_warm)| {
+                warm = Some(was_warm);
+                solved.json
+            }),
+            Request::Load(load) => self.load(load).map(|()| self.describe()),
+            Request::Describe => Ok(self.describe()),
+            Request::Reset => {
+                self.warm = WarmStarts::default();
+                Ok(Vec::new())
+            }
+        });
+        let (generation, hash) = (self.generation, &self.edition.library.hash);
+        let mut head =
+            json!({"id": id, "ok": body.is_ok(), "generation": generation, "library_hash": hash});
+        if let Some(warm) = warm {
+            head["warm"] = warm.into();
+        }
+        if let Err(error) = &body {
+            head["error"] = error.to_string().into();
+        }
+        (head, body.unwrap_or_default())
+    }
+
+    /// Does, between requests, what no reply should wait for.
+    pub(super) fn tidy(&mut self) {
+        self.retired = None;
+        if std::mem::take(&mut self.has_lost_worker)
+            && let Err(error) = self.edition.remote.prepare(&self.edition.parameters)
+        {
+            tracing::warn!("the game could not be restarted: {}", text::plain(&error.to_string()));
+        }
+        if let Some(next) = self.watch.as_mut().and_then(|watch| watch.poll(&self.edition)) {
+            let old = self.switch_to(next);
+            if let Some(watch) = &self.watch {
+                watch.retire(old);
+            }
+        }
+    }
+
+    fn describe(&self) -> Vec<u8> {
+        serde_json::to_vec(&self.edition.outline).expect("an outline is valid JSON")
+    }
+
+    /// Solves, and says whether from a warm start.
+    fn solve(&mut self, request: Solve, received: Instant) -> Result<(Solved, bool)> {
+        let Solve { x0, advance, deadline, fields } = request;
+        let Edition { remote, parameters, shape, .. } = &mut self.edition;
+        x0.as_ref().map(|x0| x0.fit("x0", shape)).transpose()?;
+        remote.prepare(parameters)?;
+        let x0 = x0.or_else(|| match self.warm.nearest(None, advance) {
+            Some(plan) if advance > 0 => Some(State(foreseen(plan, advance).to_vec())),
+            _ => self.edition.fitting(self.flags.start.x0.as_ref()),
+        });
+        let start = x0.as_ref().map_or(&self.edition.shape.initial_state, |x0| &x0.0);
+        let plan = self.warm.nearest(Some(start), advance);
+        let allowed = deadline.or(self.settings.solver.deadline);
+        let mut attempt = |guess| {
+            let deadline = allowed.map(|allowed| allowed.saturating_sub(received.elapsed()));
+            let task = Task { x0: x0.clone(), deadline, fields, wants_plan: true, verify: false };
+            let solved = self.edition.remote.solve(task, guess);
+            self.has_lost_worker = matches!(solved, Err(Error::Plugin(_)));
+            solved
+        };
+        let cold = self.guess.as_deref().map_or(Guess::Game, Guess::Controls);
+        let mut is_warm = plan.is_some();
+        let mut solved = attempt(plan.map_or(cold, |plan| Guess::Warm { plan, advance }))?;
+        // A stale plan must not cost an answer that a fresh server would have found.
+        if is_warm
+            && solved.verdict == Verdict::Failed
+            && let Ok(afresh @ Solved { verdict: Verdict::Converged, .. }) = attempt(cold)
+        {
+            (solved, is_warm) = (afresh, false);
+        }
+        self.warm.record(solved.verdict, std::mem::take(&mut solved.plan));
+        Ok((solved, is_warm))
+    }
+
+    fn load(&mut self, Load { plugin, params, set }: Load) -> Result<()> {
+        let location = plugin.as_deref().map(search::find).transpose()?;
+        let stamp = location.as_ref().map(Stamp::of_library);
+        let library = location.map_or_else(|| Ok(self.edition.library.clone()), Library::read)?;
+        let mut remote = Remote::new(library.image.clone(), self.settings.clone());
+        let is_same_game = remote.identity()?.game == self.edition.outline.identity.game;
+        let kept = || is_same_game.then(|| self.edition.parameters.clone());
+        let mut parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
+        set.iter().try_for_each(|assignment| assignment.apply(&mut parameters))?;
+        let next =
+            Edition::new(library, remote, parameters)?.tried(self.flags.start.x0.as_ref())?;
+        self.retired = Some(self.switch_to(next));
+        if let Some(watch) = &mut self.watch {
+            watch.note_load(stamp);
+        }
+        Ok(())
+    }
+
+    /// Serves `next` from now on, and returns the edition that it replaces.
+    fn switch_to(&mut self, next: Edition) -> Edition {
+        let old = std::mem::replace(&mut self.edition, next);
+        let (before, after) = (&old.shape, &self.edition.shape);
+        let same_controls = before.control_count() == after.control_count();
+        if !same_controls || before.state_count() != after.state_count() {
+            self.warm = WarmStarts::default();
+        }
+        if !same_controls || before.horizon != after.horizon {
+            self.guess = None;
+        }
+        self.generation += 1;
+        tracing::info!(
+            generation = self.generation,
+            library_hash = self.edition.library.hash,
+            "swapped"
+        );
+        old
+    }
+}

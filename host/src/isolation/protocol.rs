@@ -1,0 +1,158 @@
+//! What a worker and its parent say to each other. Both are the same executable, so none of it is
+//! a promise.
+
+use std::io::{self, BufReader, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use stagewise::Plan;
+
+use crate::cli::{SolverFlags, State};
+use crate::output::json::Fields;
+
+/// What a worker is asked. It answers each with a `Result`.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Job {
+    /// Load the attached library, and give its `Identity`.
+    Load { origin: String },
+    /// Replace the game, and give its `Outline`.
+    Create { parameters: Value, solver: SolverFlags },
+    /// Solve, and give a [`Solved`].
+    Solve(Task, Attached),
+    /// Take one step from this start, which calls each of the game's functions, and give nothing.
+    Try(Option<State>),
+}
+
+/// One solve.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Task {
+    pub x0: Option<State>,
+    /// The time left.
+    pub deadline: Option<Duration>,
+    pub fields: Fields,
+    /// Whether to send the plan back.
+    pub wants_plan: bool,
+    /// Whether to judge the result as `host verify` would.
+    pub verify: bool,
+}
+
+/// What the plan that comes with a solve is.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) enum Attached {
+    Nothing,
+    /// Only its controls count.
+    Controls,
+    /// An earlier solution, and the stages by which to move it on.
+    Warm(usize),
+}
+
+/// How much a solve's plan is worth.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Verdict {
+    Converged,
+    /// It ran out of time or steps, and more of either may yet make it converge.
+    Unfinished,
+    Failed,
+}
+
+/// A solve that ran.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Solved {
+    pub verdict: Verdict,
+    pub status: String,
+    pub time: Duration,
+    /// Whether verification agreed that it is an equilibrium, if that was asked.
+    pub is_verified: Option<bool>,
+    /// The chosen fields of the result, as a JSON object.
+    #[serde(skip)]
+    pub json: Vec<u8>,
+    /// The plan, if it was wanted.
+    #[serde(skip)]
+    pub plan: Plan,
+}
+
+/// The bulk of a message, which would be slow as JSON.
+#[derive(Default)]
+pub(super) struct Attachments {
+    pub bytes: Vec<u8>,
+    pub plan: Plan,
+}
+
+/// One end of the connection. A message is a list of parts, each after its length: the header as
+/// JSON, some bytes, and the arrays of a plan.
+pub(super) struct Channel {
+    stream: BufReader<UnixStream>,
+    buffer: Vec<u8>,
+}
+
+impl Channel {
+    /// A whole message about a game of ordinary size, which then takes one system call.
+    const BUFFER_BYTES: usize = 1 << 17;
+
+    pub(super) fn new(stream: UnixStream) -> Self {
+        Self { stream: BufReader::with_capacity(Self::BUFFER_BYTES, stream), buffer: Vec::new() }
+    }
+
+    pub(super) fn send(
+        &mut self,
+        header: &impl Serialize,
+        bytes: &[u8],
+        plan: &Plan,
+    ) -> io::Result<()> {
+        let header = serde_json::to_vec(&(header, plan.horizon))?;
+        let out = &mut self.buffer;
+        out.clear();
+        for part in [&header, bytes] {
+            out.extend(part.len().to_ne_bytes());
+            out.extend_from_slice(part);
+        }
+        for numbers in
+            [&plan.states, &plan.controls, &plan.gains, &plan.multipliers, &[plan.barrier][..]]
+        {
+            out.extend(size_of_val(numbers).to_ne_bytes());
+            out.extend_from_slice(bytemuck::cast_slice(numbers));
+        }
+        self.stream.get_mut().write_all(out)
+    }
+
+    pub(super) fn receive<T: DeserializeOwned>(&mut self) -> io::Result<(T, Attachments)> {
+        let (header, horizon) = serde_json::from_slice(&self.part()?)?;
+        let mut attached = Attachments { bytes: self.part()?, plan: Plan::default() };
+        let plan = &mut attached.plan;
+        plan.horizon = horizon;
+        for numbers in
+            [&mut plan.states, &mut plan.controls, &mut plan.gains, &mut plan.multipliers]
+        {
+            *numbers = self.part()?;
+        }
+        plan.barrier = self.part()?.pop().unwrap_or_default();
+        Ok((header, attached))
+    }
+
+    /// Tells the other end that no message will follow.
+    pub(super) fn hang_up(&self) -> io::Result<()> {
+        self.stream.get_ref().shutdown(std::net::Shutdown::Write)
+    }
+
+    fn part<T: bytemuck::Pod>(&mut self) -> io::Result<Vec<T>> {
+        let mut length = [0; size_of::<usize>()];
+        self.stream.read_exact(&mut length)?;
+        let count = usize::from_ne_bytes(length) / size_of::<T>();
+        // A plugin that has scribbled over its worker can make the length anything.
+        let mut items = Vec::new();
+        items.try_reserve_exact(count)?;
+        items.resize(count, T::zeroed());
+        self.stream.read_exact(bytemuck::cast_slice_mut(&mut items))?;
+        Ok(items)
+    }
+}
+
+impl AsFd for Channel {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.stream.get_ref().as_fd()
+    }
+}

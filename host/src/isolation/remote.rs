@@ -1,0 +1,111 @@
+//! A game in a worker process, which is replaced whenever the plugin fails.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use stagewise::{Guess, Plan};
+
+use super::board::no_process;
+use super::process::Process;
+use super::protocol::{Attached, Attachments, Job, Solved, Task};
+use crate::cli::{SolverFlags, State};
+use crate::output::outline::{Identity, Outline};
+use crate::plugin::Image;
+use crate::{Error, Result};
+
+/// How every worker of a command runs.
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub solver: SolverFlags,
+    pub hang_limit: Option<Duration>,
+}
+
+/// A library, and a worker for it when one is needed.
+pub(crate) struct Remote {
+    image: Arc<Image>,
+    settings: Settings,
+    live: Option<Live>,
+}
+
+struct Live {
+    process: Process,
+    identity: Identity,
+    /// The game that the worker holds, and the parameters that it was made from.
+    game: Option<(Value, Outline)>,
+}
+
+impl Remote {
+    pub(crate) fn new(image: Arc<Image>, settings: Settings) -> Self {
+        Self { image, settings, live: None }
+    }
+
+    /// What the plugin says about itself.
+    pub(crate) fn identity(&mut self) -> Result<&Identity> {
+        self.live().map(|live| &live.identity)
+    }
+
+    /// Makes the game of these parameters, unless a living worker holds it already.
+    pub(crate) fn prepare(&mut self, parameters: &Value) -> Result<&Outline> {
+        let held = self.live()?.game.take().filter(|(made_from, _)| made_from == parameters);
+        let game = match held {
+            Some(game) => game,
+            None => {
+                let (parameters, solver) = (parameters.clone(), self.settings.solver.clone());
+                let job = Job::Create { parameters: parameters.clone(), solver };
+                (parameters, self.ask(&job, &Plan::default())?.0)
+            }
+        };
+        Ok(&self.live.as_mut().ok_or_else(unprepared)?.game.insert(game).1)
+    }
+
+    /// Solves the game that was last prepared.
+    pub(crate) fn solve(&mut self, task: Task, guess: Guess<'_>) -> Result<Solved> {
+        let mut cold = Plan::default();
+        let (kind, plan) = match guess {
+            Guess::Warm { plan, advance } => (Attached::Warm(advance), plan),
+            Guess::Controls(controls) => {
+                cold.controls = controls.to_vec();
+                (Attached::Controls, &cold)
+            }
+            _ => (Attached::Nothing, &cold),
+        };
+        let (solved, attached): (Solved, _) = self.ask(&Job::Solve(task, kind), plan)?;
+        Ok(Solved { json: attached.bytes, plan: attached.plan, ..solved })
+    }
+
+    /// Checks that the game that was last prepared can take a step.
+    pub(crate) fn try_one_step(&mut self, x0: Option<State>) -> Result<()> {
+        self.ask(&Job::Try(x0), &Plan::default()).map(|((), _)| ())
+    }
+
+    fn live(&mut self) -> Result<&mut Live> {
+        if self.live.take_if(|live| !live.process.is_alive()).is_some() {
+            tracing::warn!("the worker died while idle, and is being replaced");
+        }
+        let live = match self.live.take() {
+            Some(live) => live,
+            None => {
+                let mut process = Process::start(self.settings.hang_limit).map_err(no_process)?;
+                let job = Job::Load { origin: self.image.origin.clone() };
+                let (identity, _) = process.ask(&job, &self.image.bytes, &Plan::default())?;
+                Live { process, identity, game: None }
+            }
+        };
+        Ok(self.live.insert(live))
+    }
+
+    fn ask<T: DeserializeOwned>(&mut self, job: &Job, plan: &Plan) -> Result<(T, Attachments)> {
+        let answer = self.live.as_mut().ok_or_else(unprepared)?.process.ask(job, &[], plan);
+        // Even a failure that the plugin reported may have left its state in pieces.
+        if let Err(Error::Plugin(_)) = answer {
+            self.live = None;
+        }
+        answer
+    }
+}
+
+fn unprepared() -> Error {
+    Error::Plugin("no worker holds the game".into())
+}

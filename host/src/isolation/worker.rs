@@ -1,0 +1,145 @@
+//! The inside of a worker: one library, one game and its solver. It remembers nothing that its
+//! parent could not give a successor.
+
+use std::fs::File;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+
+use serde::Serialize;
+use serde_json::Value;
+use stagewise::{Guess, Plan, Progress, Request, Status};
+
+use super::board::Board;
+use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict};
+use crate::cli::{SolverFlags, State};
+use crate::model::Model;
+use crate::output::outline::{Identity, Outline};
+use crate::plugin::{Image, Plugin};
+use crate::session::Session;
+use crate::{Error, Result, os};
+
+/// The hidden command that starts a worker.
+pub(crate) const COMMAND: &str = "internal-worker";
+
+/// Answers jobs until the parent hangs up.
+pub(crate) fn run() -> Result<bool> {
+    let (mut channel, board) =
+        connect().map_err(|_| Error::Input(format!("`{COMMAND}` is for the host's own use")))?;
+    let mut worker = Worker { board, plugin: None, session: None };
+    while let Ok((job, attached)) = channel.receive() {
+        if worker.answer(job, attached, &mut channel).is_err() {
+            break;
+        }
+    }
+    Ok(true)
+}
+
+/// Takes the socket from standard input and the board from standard output, and leaves the plugin
+/// streams through which it can do no harm.
+fn connect() -> io::Result<(Channel, &'static Board)> {
+    let socket =
+        std::os::unix::net::UnixStream::from(os::redirect(io::stdin(), File::open("/dev/null")?)?);
+    // Run by hand, this fails before standard output can be taken for a board.
+    socket.local_addr()?;
+    let board = Board::map(&os::redirect(io::stdout(), io::stderr())?.into())?;
+    // Only a label for `top`, which would otherwise show "exe".
+    let _ = std::fs::write("/proc/self/comm", "host-worker");
+    Ok((Channel::new(socket), Board::adopt(board)))
+}
+
+struct Worker {
+    board: &'static Board,
+    plugin: Option<Plugin>,
+    session: Option<Session>,
+}
+
+impl Worker {
+    fn answer(&mut self, job: Job, attached: Attachments, channel: &mut Channel) -> io::Result<()> {
+        fn plainly(channel: &mut Channel, answer: &Result<impl Serialize>) -> io::Result<()> {
+            channel.send(answer, &[], &Plan::default())
+        }
+        match job {
+            Job::Load { origin } => {
+                plainly(channel, &self.load(&Image { origin, bytes: attached.bytes.into() }))
+            }
+            Job::Create { parameters, solver } => {
+                plainly(channel, &self.create(&parameters, &solver))
+            }
+            Job::Try(x0) => plainly(channel, &self.try_one_step(x0.as_ref())),
+            Job::Solve(task, kind) => match &self.solve(&task, kind, &attached.plan) {
+                answer @ Ok(solved) => channel.send(answer, &solved.json, &solved.plan),
+                answer => plainly(channel, answer),
+            },
+        }
+    }
+
+    fn load(&mut self, image: &Image) -> Result<Identity> {
+        Identity::of(self.plugin.insert(Plugin::load(image)?))
+    }
+
+    fn create(&mut self, parameters: &Value, solver: &SolverFlags) -> Result<Outline> {
+        // The old game goes first, so that the two never need memory together.
+        self.session.take().map(Session::close).transpose()?;
+        let model = Model::new(self.plugin.as_ref().ok_or_else(out_of_turn)?, parameters)?;
+        let outline = Outline::of(model.instance())?;
+        self.session = Some(Session::new(model, solver.options()?)?);
+        Ok(outline)
+    }
+
+    fn try_one_step(&mut self, x0: Option<&State>) -> Result<()> {
+        let session = self.session.as_mut().ok_or_else(out_of_turn)?;
+        let has_stepped = AtomicBool::new(false);
+        let mut observer =
+            |at: Progress<'_>| has_stepped.store(at.iteration.iteration > 0, Relaxed);
+        let request = Request::default().interrupt(&has_stepped).observer(&mut observer);
+        let solution = session.solve(starting(request, x0, session.model())?)?;
+        match solution.status {
+            Status::NonFinite => {
+                Err(Error::Plugin(format!("its trial run failed: {}", solution.message)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn solve(&mut self, task: &Task, kind: Attached, plan: &Plan) -> Result<Solved> {
+        let session = self.session.as_mut().ok_or_else(out_of_turn)?;
+        let mut request = Request::default().interrupt(&self.board.interrupt).guess(match kind {
+            Attached::Nothing => Guess::Game,
+            Attached::Controls => Guess::Controls(&plan.controls),
+            Attached::Warm(advance) => Guess::Warm { plan, advance },
+        });
+        if let Some(left) = task.deadline {
+            request = request.deadline(Instant::now() + left);
+        }
+        let solution = session.solve(starting(request, task.x0.as_ref(), session.model())?)?;
+        let wants_gap = task.fields.contains("closed_form_gap") && task.deadline.is_none();
+        let report = session.report(&solution, wants_gap)?;
+        let json = serde_json::to_vec(&task.fields.of(&report)).expect("a result is valid JSON");
+        Ok(Solved {
+            verdict: match solution.status {
+                Status::Converged => Verdict::Converged,
+                Status::Deadline | Status::MaxIterations | Status::Interrupted => {
+                    Verdict::Unfinished
+                }
+                _ => Verdict::Failed,
+            },
+            status: solution.status.to_string(),
+            time: solution.timings.solve,
+            is_verified: None,
+            json,
+            plan: if task.wants_plan { solution.plan } else { Plan::default() },
+        })
+    }
+}
+
+fn starting<'a>(request: Request<'a>, x0: Option<&'a State>, model: &Model) -> Result<Request<'a>> {
+    match x0 {
+        Some(state) => Ok(request.initial_state(state.fit("x0", model.description())?)),
+        None => Ok(request),
+    }
+}
+
+fn out_of_turn() -> Error {
+    Error::Plugin("the worker has no game".into())
+}
