@@ -49,7 +49,10 @@ impl Anderson {
         direction: &mut Direction,
     ) -> bool {
         if self.seen == 0 {
-            self.sizes.iter_mut().enumerate().for_each(|(control, size)| *size = size_of(control).recip());
+            self.sizes
+                .iter_mut()
+                .enumerate()
+                .for_each(|(control, size)| *size = size_of(control).recip());
         }
         let (slot, filled) = ((self.seen + MEMORY - 1) % MEMORY, self.seen.min(MEMORY));
         self.seen += 1;
@@ -61,11 +64,12 @@ impl Anderson {
             let product = dot(self.steps.row(slot), self.steps.row(other));
             (self.gram[(slot, other)], self.gram[(other, slot)]) = (product, product);
         }
-        let normal = SMatrix::<f64, MEMORY, MEMORY>::from_fn(|i, j| match (i.max(j) < filled, i == j) {
-            (true, true) => (1.0 + RIDGE) * self.gram[(i, j)],
-            (true, false) => self.gram[(i, j)],
-            (false, on_diagonal) => f64::from(on_diagonal),
-        });
+        let normal =
+            SMatrix::<f64, MEMORY, MEMORY>::from_fn(|i, j| match (i.max(j) < filled, i == j) {
+                (true, true) => (1.0 + RIDGE) * self.gram[(i, j)],
+                (true, false) => self.gram[(i, j)],
+                (false, on_diagonal) => f64::from(on_diagonal),
+            });
         let latest = self.steps.row(MEMORY);
         let overlap = |i, _| if i < filled { dot(self.steps.row(i), latest) } else { 0.0 };
         let Some(factor) = normal.cholesky() else {
@@ -92,7 +96,8 @@ impl Anderson {
             for ((value, change), (difference, latest)) in point.zip(changes).zip(&mut targets) {
                 *difference = value + change - std::mem::replace(latest, value + change);
             }
-            let scaled = changes[game.states..].iter().zip(&self.sizes).map(|(u, weight)| u * weight);
+            let scaled =
+                changes[game.states..].iter().zip(&self.sizes).map(|(u, weight)| u * weight);
             for (scaled, (difference, latest)) in scaled.zip(&mut steps) {
                 *difference = scaled - std::mem::replace(latest, scaled);
             }

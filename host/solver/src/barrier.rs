@@ -84,7 +84,12 @@ impl Barrier {
     }
 
     /// Finds each constraint's units from its slopes and from the costs of those who answer for it.
-    pub(crate) fn calibrate(&mut self, game: &Structure, derivatives: &Derivatives, costs: &[CostScale]) {
+    pub(crate) fn calibrate(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        costs: &[CostScale],
+    ) {
         let deciding = || costs.iter().enumerate().filter(|(_, scale)| scale.cost > 0.0);
         self.cost_scale = deciding().map(|(_, scale)| scale.cost).reduce(f64::max).unwrap_or(1.0);
         for (constraint, scale) in self.scales.iter_mut().enumerate() {
@@ -109,7 +114,13 @@ impl Barrier {
 
     /// Takes the multipliers of `plan`, moved on by `advance` stages, and returns a level from
     /// which to mend what has changed since.
-    pub(crate) fn inherit(&mut self, game: &Structure, at: &Trajectory, plan: &Plan, advance: usize) -> f64 {
+    pub(crate) fn inherit(
+        &mut self,
+        game: &Structure,
+        at: &Trajectory,
+        plan: &Plan,
+        advance: usize,
+    ) -> f64 {
         let mut disturbance = 0.0;
         for (k, constraint) in game.enforcements() {
             // The terminal stage's multipliers belong to the terminal stage wherever it has moved.
@@ -117,12 +128,17 @@ impl Barrier {
             let earlier = k.saturating_add(advance).min(last);
             let multiplier = plan.multipliers[earlier * game.constraints + constraint];
             let value = at.constraints.row(k)[constraint];
-            let multiplier = if game.is_equality(constraint) { multiplier } else { multiplier.max(0.0) };
+            let multiplier =
+                if game.is_equality(constraint) { multiplier } else { multiplier.max(0.0) };
             self.duals.multipliers.row_mut(k)[constraint] = multiplier;
             disturbance = worst(disturbance, (multiplier * value).abs());
         }
         let is_undisturbed = disturbance <= 2.0 * plan.barrier;
-        if is_undisturbed { plan.barrier } else { (tune("warm_level", 0.1) * disturbance).max(plan.barrier).min(self.first_level()) }
+        if is_undisturbed {
+            plan.barrier
+        } else {
+            (tune("warm_level", 0.1) * disturbance).max(plan.barrier).min(self.first_level())
+        }
     }
 
     /// Sets the level, and brings every slack and multiplier near the central path. Multipliers
@@ -134,7 +150,9 @@ impl Barrier {
             let multiplier = &mut self.duals.multipliers.row_mut(k)[constraint];
             // The slack at which this level leaves a constraint that is only just active.
             let margin = tune("margin", 0.1) * slope * (level / self.cost_scale).sqrt();
-            let slack = at.constraints.row(k)[constraint].abs().max(margin.min(share * level / *multiplier));
+            let slack = at.constraints.row(k)[constraint]
+                .abs()
+                .max(margin.min(share * level / *multiplier));
             *multiplier = multiplier.max(share * level / slack);
             self.duals.slacks.row_mut(k)[constraint] = slack;
         }
@@ -144,7 +162,8 @@ impl Barrier {
     pub(crate) fn weigh(&mut self, game: &Structure, at: &Trajectory) {
         let Duals { multipliers, slacks, level } = &self.duals;
         for (k, constraint) in game.enforcements() {
-            let (value, multiplier) = (at.constraints.row(k)[constraint], multipliers.row(k)[constraint]);
+            let (value, multiplier) =
+                (at.constraints.row(k)[constraint], multipliers.row(k)[constraint]);
             let (scale, slack) = (self.scales[constraint], slacks.row(k)[constraint]);
             let weights = &mut self.weights.row_mut(k)[WEIGHTS * constraint..][..WEIGHTS];
             weights[MULTIPLIER] = multiplier;
@@ -164,7 +183,8 @@ impl Barrier {
         self.weights.fill(0.0);
         let mut sum = 0.0;
         for (k, constraint) in game.enforcements().filter(|&(k, c)| at.excess(game, k, c) > 0.0) {
-            let (value, stiffness) = (at.constraints.row(k)[constraint], self.scales[constraint].slope.powi(-2));
+            let (value, stiffness) =
+                (at.constraints.row(k)[constraint], self.scales[constraint].slope.powi(-2));
             let weights = &mut self.weights.row_mut(k)[WEIGHTS * constraint..][..WEIGHTS];
             (weights[STIFFNESS], weights[PULL]) = (stiffness, stiffness * value);
             sum += stiffness * value * value;
@@ -174,7 +194,13 @@ impl Barrier {
 
     /// Finds the changes of slacks and multipliers that go with `direction`, and returns the
     /// largest fraction of it that keeps every slack positive.
-    pub(crate) fn follow(&mut self, game: &Structure, derivatives: &Derivatives, at: &Trajectory, direction: &Direction) -> f64 {
+    pub(crate) fn follow(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        at: &Trajectory,
+        direction: &Direction,
+    ) -> f64 {
         let mut shrinkage: f64 = 0.0;
         for (k, constraint) in game.enforcements() {
             let expansion = &game.taylor(k).constraints[constraint];
@@ -204,10 +230,14 @@ impl Barrier {
             let slack = &mut self.duals.slacks.row_mut(k)[constraint];
             *slack += fraction * self.step.slacks.row(k)[constraint];
             let room = -at.constraints.row(k)[constraint];
-            if room > tune("reset", 0.5) * *slack { *slack = room; }
+            if room > tune("reset", 0.5) * *slack {
+                *slack = room;
+            }
             let dual_fraction = if tune("dualfull", 0.0) > 0.0 { 1.0 } else { fraction };
             let central = self.scales[constraint].share * self.duals.level / *slack;
-            *multiplier = (*multiplier + dual_fraction * step).max((1.0 - TO_THE_BOUNDARY) * *multiplier).max(tune("offcentre", 1e-2) * central);
+            *multiplier = (*multiplier + dual_fraction * step)
+                .max((1.0 - TO_THE_BOUNDARY) * *multiplier)
+                .max(tune("offcentre", 1e-2) * central);
         }
     }
 

@@ -51,7 +51,12 @@ impl Derivatives {
     }
 
     /// Evaluates them along `at`. Payoffs become costs, and values that cannot matter become zero.
-    pub(crate) fn evaluate(&mut self, model: &mut dyn Game, game: &Structure, at: &Trajectory) -> Evaluation {
+    pub(crate) fn evaluate(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        at: &Trajectory,
+    ) -> Evaluation {
         for stages in at.runs(game) {
             let first = stages.first;
             let run = if first < self.horizon { &mut self.acting } else { &mut self.terminal };
@@ -61,7 +66,9 @@ impl Derivatives {
                 run.negated.iter().for_each(|&position| values[position] = -values[position]);
             }
             for &(position, constraint) in &run.constrained {
-                for stage in game.idle(constraint).filter(|k| (first..first + stages.count).contains(k)) {
+                for stage in
+                    game.idle(constraint).filter(|k| (first..first + stages.count).contains(k))
+                {
                     run.values.row_mut(stage - first)[position] = 0.0;
                 }
             }

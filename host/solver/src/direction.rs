@@ -72,7 +72,9 @@ impl Direction {
         for ((surprise, state), (old, change)) in self.actual.iter_mut().zip(state).zip(predicted) {
             *surprise = (state - old) - fraction * change;
         }
-        for ((new, old), change) in control.iter_mut().zip(origin.controls.row(k)).zip(control_change) {
+        for ((new, old), change) in
+            control.iter_mut().zip(origin.controls.row(k)).zip(control_change)
+        {
             *new = old + fraction * change;
         }
         policy.apply(k, &self.actual, 0.0, control);
@@ -99,13 +101,16 @@ impl Direction {
             if stage < game.horizon {
                 subtract(moved.controls.row(stage), origin.controls.row(stage), control_change);
                 let (old, new) = (origin.states.row(stage + 1), moved.states.row(stage + 1));
-                for (state, dynamics) in taylor.states.iter().enumerate().filter(|(_, d)| !d.is_quadratic()) {
+                for (state, dynamics) in
+                    taylor.states.iter().enumerate().filter(|(_, d)| !d.is_quadratic())
+                {
                     let linear = dynamics.linear(values, &self.actual);
                     let quadratic = dynamics.quadratic(values, &self.actual);
                     let [error, terms] = &mut state_sums[state];
                     *error += unexplained(old[state], new[state], linear + quadratic);
                     // A state mostly carries itself over, which says nothing about the model.
-                    *terms += (linear - self.actual[state]).abs() + quadratic.abs() + STATE_ALLOWANCE;
+                    *terms +=
+                        (linear - self.actual[state]).abs() + quadratic.abs() + STATE_ALLOWANCE;
                 }
             }
             for player in players.clone().filter(|&player| !game.owned[player].is_empty()) {

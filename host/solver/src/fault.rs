@@ -5,11 +5,22 @@ use crate::{Entry, Error, GameError, Output};
 /// A point at which the game is not defined.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Undefined {
-    Control { stage: usize, control: usize },
-    Value { stage: usize, output: Output },
-    Derivative { stage: usize, entry: Entry },
+    Control {
+        stage: usize,
+        control: usize,
+    },
+    Value {
+        stage: usize,
+        output: Output,
+    },
+    Derivative {
+        stage: usize,
+        entry: Entry,
+    },
     /// The game refused a call that began at this stage.
-    Refused { stage: usize },
+    Refused {
+        stage: usize,
+    },
 }
 
 impl Undefined {

@@ -17,8 +17,17 @@ impl History {
     pub(crate) fn new(players: usize, max_iterations: usize) -> Self {
         let costs = vec![0.0; players];
         Self {
-            open: Iteration { iteration: 0, costs, residual: 0.0, shift: 0.0, violation: 0.0, barrier: 0.0 },
-            closed: Vec::with_capacity((max_iterations.min(MOST_RESERVED) + 1) * (FIGURES + players)),
+            open: Iteration {
+                iteration: 0,
+                costs,
+                residual: 0.0,
+                shift: 0.0,
+                violation: 0.0,
+                barrier: 0.0,
+            },
+            closed: Vec::with_capacity(
+                (max_iterations.min(MOST_RESERVED) + 1) * (FIGURES + players),
+            ),
         }
     }
 

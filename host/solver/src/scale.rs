@@ -31,7 +31,12 @@ impl Scale {
     }
 
     /// Finds the units from the dynamics along `at`.
-    pub(crate) fn calibrate(&mut self, game: &Structure, derivatives: &Derivatives, at: &Trajectory) {
+    pub(crate) fn calibrate(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        at: &Trajectory,
+    ) {
         for (state, size) in self.state_sizes.iter_mut().enumerate() {
             *size = at.states.column(state).fold(1.0, |size, value| value.abs().max(size));
         }
@@ -56,9 +61,15 @@ impl Scale {
     ///
     /// The size is never more than `max(1, |u|)` short of values beyond 10⁴, and less for a control
     /// that is small throughout.
-    pub(crate) fn measure(&mut self, game: &Structure, at: &Trajectory, direction: &Direction) -> f64 {
+    pub(crate) fn measure(
+        &mut self,
+        game: &Structure,
+        at: &Trajectory,
+        direction: &Direction,
+    ) -> f64 {
         let stages = || {
-            (0..game.horizon).map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[game.states..]))
+            (0..game.horizon)
+                .map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[game.states..]))
         };
         let magnitude = |value: f64, change: f64| larger(value.abs(), (value + change).abs());
         self.sizes.fill(0.0);
@@ -72,8 +83,11 @@ impl Scale {
         }
         self.residuals.fill(0.0);
         for stage in stages() {
-            for ((residual, floor), (&value, &change)) in self.residuals.iter_mut().zip(&self.floors).zip(stage) {
-                *residual = larger(*residual, change.abs() / larger(*floor, magnitude(value, change)));
+            for ((residual, floor), (&value, &change)) in
+                self.residuals.iter_mut().zip(&self.floors).zip(stage)
+            {
+                *residual =
+                    larger(*residual, change.abs() / larger(*floor, magnitude(value, change)));
             }
         }
         if direction.changes.first_non_finite().is_some() {

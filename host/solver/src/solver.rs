@@ -48,7 +48,9 @@ impl Solver {
     pub fn solve(&mut self, game: &mut dyn Game, request: Request<'_>) -> Result<Solution, Error> {
         let _span = tracing::info_span!("solve").entered();
         if !self.game.description.has_the_shape_of(game.description()) {
-            return Err(Error::Input("this solver was made for a game of another description".into()));
+            return Err(Error::Input(
+                "this solver was made for a game of another description".into(),
+            ));
         }
         Search::new(game, &self.game, &self.options, &mut self.workspace, request).run()
     }
@@ -65,12 +67,15 @@ pub(crate) fn prepare(description: &Description, options: &Options) -> Result<St
     options.validate()?;
     description.validate()?;
     if options.as_published.is_some() && !description.constraints.is_empty() {
-        return Err(Error::Input("the published algorithm cannot handle this game's constraints".into()));
+        return Err(Error::Input(
+            "the published algorithm cannot handle this game's constraints".into(),
+        ));
     }
     let bytes = Workspace::bytes(description, options);
     let variables = (description.state_count() + description.control_count() + 1) as u128;
     let is_addressable = 32 * description.players.len() as u128 * variables.pow(2) < LARGEST_STAGE;
-    let can_be_had = usize::try_from(bytes).is_ok_and(|n| Vec::<u8>::new().try_reserve_exact(n).is_ok());
+    let can_be_had =
+        usize::try_from(bytes).is_ok_and(|n| Vec::<u8>::new().try_reserve_exact(n).is_ok());
     if !(is_addressable && can_be_had) {
         return Err(Error::OutOfMemory { bytes });
     }

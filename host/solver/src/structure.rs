@@ -75,7 +75,8 @@ impl Structure {
     ) -> impl Iterator<Item = (Entry, Source)> + 'a {
         let varying = pattern.varying.iter().enumerate().map(|(i, &e)| (e, Source::Varying(i)));
         let constant = pattern.constant.iter().filter(|(_, value)| *value != 0.0);
-        varying.chain(constant.map(|&(e, value)| (e, Source::Constant(self.sign(e.output) * value))))
+        varying
+            .chain(constant.map(|&(e, value)| (e, Source::Constant(self.sign(e.output) * value))))
     }
 
     /// The factor that turns what the author wrote into what the solver works with.

@@ -35,7 +35,8 @@ impl Table {
     /// One row to read, and the next to write.
     #[inline]
     pub(crate) fn row_and_next(&mut self, row: usize) -> (&[f64], &mut [f64]) {
-        let (row, next) = self.values[row * self.width..][..2 * self.width].split_at_mut(self.width);
+        let (row, next) =
+            self.values[row * self.width..][..2 * self.width].split_at_mut(self.width);
         (row, next)
     }
 

@@ -71,7 +71,10 @@ impl Expansion {
     }
 
     /// Each variable that the function depends on, with its slope.
-    pub(crate) fn gradient<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = (usize, f64)> + 'a {
+    pub(crate) fn gradient<'a>(
+        &'a self,
+        values: &'a [f64],
+    ) -> impl Iterator<Item = (usize, f64)> + 'a {
         let varying = self.slopes.iter().map(|&[at, i]| (i as usize, values[at as usize]));
         varying.chain(self.fixed_slopes.iter().map(|&(slope, i)| (i as usize, slope)))
     }

@@ -46,7 +46,8 @@ impl Trajectory {
     ) -> Evaluation {
         let mut refusal = None;
         for stage in 0..game.horizon {
-            let ((state, next), control) = (self.states.row_and_next(stage), self.controls.row_mut(stage));
+            let ((state, next), control) =
+                (self.states.row_and_next(stage), self.controls.row_mut(stage));
             steer(stage, state, control);
             if let Some(control) = control.iter().position(|value| !value.is_finite()) {
                 refusal = Some(Undefined::Control { stage, control });
@@ -68,7 +69,8 @@ impl Trajectory {
     fn evaluate(&mut self, model: &mut dyn Game, game: &Structure) -> Evaluation {
         for stages in runs(game, &self.states, &self.controls) {
             let rows = stages.first..stages.first + stages.count;
-            let (costs, constraints) = (self.costs.rows_mut(&rows), self.constraints.rows_mut(&rows));
+            let (costs, constraints) =
+                (self.costs.rows_mut(&rows), self.constraints.rows_mut(&rows));
             let outcome = sort(model.evaluate(stages, costs, constraints), stages.first);
             if !matches!(outcome, Ok(Ok(()))) {
                 self.costs.fill(f64::NAN);
@@ -79,7 +81,8 @@ impl Trajectory {
             game.idle(constraint).for_each(|k| self.constraints.row_mut(k)[constraint] = 0.0);
         }
         let cost = self.costs.first_non_finite().map(|(k, player)| (k, Output::Cost(player)));
-        let constraint = self.constraints.first_non_finite().map(|(k, c)| (k, Output::Constraint(c)));
+        let constraint =
+            self.constraints.first_non_finite().map(|(k, c)| (k, Output::Constraint(c)));
         Ok(match cost.or(constraint) {
             Some((stage, output)) => Err(Undefined::Value { stage, output }),
             None => Ok(()),

@@ -11,7 +11,10 @@ use crate::structure::Structure;
 use crate::table::worst;
 use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
-use crate::{Equilibrium, Error, FEASIBILITY, Game, Guess, Options, Plan, Progress, Request, Solution, Status};
+use crate::{
+    Equilibrium, Error, FEASIBILITY, Game, Guess, Options, Plan, Progress, Request, Solution,
+    Status,
+};
 
 /// A point passes with a residual of up to this many tolerances, since a solver that stopped at the
 /// tolerance by another measure, or wrote fewer digits, has still found the equilibrium.
@@ -64,7 +67,9 @@ pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Ve
     let game = prepare(model.description(), &options)?;
     if plan.horizon != game.horizon {
         let (given, horizon) = (plan.horizon, game.horizon);
-        return Err(Error::Input(format!("the solution has {given} stages, but the game {horizon}")));
+        return Err(Error::Input(format!(
+            "the solution has {given} stages, but the game {horizon}"
+        )));
     }
     search::check_plan(&game, plan)?;
     let start = plan.states.get(..game.states).unwrap_or(&game.description.initial_state);
@@ -102,8 +107,10 @@ impl Judge<'_> {
         let game = self.game;
         let (nearest, work) = self.examine(plan)?;
         let is_feedback = self.options.equilibrium == Equilibrium::Feedback;
-        let gains = if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
-        let typical: Vec<_> = (0..game.controls).map(|control| work.scale.typical(control)).collect();
+        let gains =
+            if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
+        let typical: Vec<_> =
+            (0..game.controls).map(|control| work.scale.typical(control)).collect();
 
         let (mut players, mut deviators) = (Vec::new(), Vec::new());
         for (player, certificate) in nearest.players.iter().enumerate() {
@@ -113,7 +120,10 @@ impl Judge<'_> {
             }
             players.push(Deviation {
                 cost: self.given.total(player),
-                residual: worst(certificate.residual, self.distance(player, &nearest.plan, &typical)),
+                residual: worst(
+                    certificate.residual,
+                    self.distance(player, &nearest.plan, &typical),
+                ),
                 curvature: certificate.curvature,
                 best_response_gain: gain,
             });
@@ -132,13 +142,20 @@ impl Judge<'_> {
         let scope = Scope::everyone(self.game, options.equilibrium);
         let mut work = Workspace::new(self.game, scope, &options, Path::chosen());
         let plan = &Plan { gains: Vec::new(), ..plan.clone() };
-        let request = Request::default().initial_state(self.given.states.row(0)).guess(Guess::Warm { plan, advance: 0 });
+        let request = Request::default()
+            .initial_state(self.given.states.row(0))
+            .guess(Guess::Warm { plan, advance: 0 });
         let solution = Search::new(self.model, self.game, &options, &mut work, request).run()?;
         Ok((solution, work))
     }
 
     /// The most that `player` gains alone, and what a typical change of one control costs it.
-    fn best_response(&mut self, player: usize, gains: &[f64], typical: &[f64]) -> Result<(f64, f64), Error> {
+    fn best_response(
+        &mut self,
+        player: usize,
+        gains: &[f64],
+        typical: &[f64],
+    ) -> Result<(f64, f64), Error> {
         let Structure { horizon, states, controls, .. } = *self.game;
         let owned = self.game.owned[player].clone();
         if owned.is_empty() || horizon == 0 {
@@ -146,8 +163,14 @@ impl Judge<'_> {
         }
         let game = self.game.with_constraints_of(player);
         let options = Options { max_iterations: MOST_STEPS, barrier: None, ..self.options.clone() };
-        let mut work = Workspace::new(&game, Scope::against_policies(&game, player), &options, Path::chosen());
-        let mut plan = Plan { horizon, states: self.given.states.to_vec(), gains: gains.to_vec(), ..Plan::default() };
+        let mut work =
+            Workspace::new(&game, Scope::against_policies(&game, player), &options, Path::chosen());
+        let mut plan = Plan {
+            horizon,
+            states: self.given.states.to_vec(),
+            gains: gains.to_vec(),
+            ..Plan::default()
+        };
         for k in 0..horizon {
             let gains = &mut plan.gains[k * controls * states..][..controls * states];
             if self.options.equilibrium == Equilibrium::OpenLoop {
@@ -164,7 +187,8 @@ impl Judge<'_> {
         for distance in DISTANCES {
             plan.controls = self.given.controls.to_vec();
             for (k, control) in (0..horizon).flat_map(|k| owned.clone().map(move |c| (k, c))) {
-                plan.controls[k * controls + control] += distance * typical[control] * random.random_range(-1.0..1.0);
+                plan.controls[k * controls + control] +=
+                    distance * typical[control] * random.random_range(-1.0..1.0);
             }
             let mut watch = |Progress { iteration, .. }: Progress<'_>| {
                 if iteration.violation < FEASIBILITY {
@@ -176,8 +200,13 @@ impl Judge<'_> {
                 .observer(&mut watch);
             let solution = Search::new(self.model, &game, &options, &mut work, request).run()?;
             if distance == 0.0 && solution.status != Status::NonFinite {
-                let curvatures = if game.constraints > 0 { &work.curvatures } else { &work.pass.blocks.curvatures };
-                let each = owned.clone().map(|c| curvatures.column(c).sum::<f64>() * typical[c].powi(2));
+                let curvatures = if game.constraints > 0 {
+                    &work.curvatures
+                } else {
+                    &work.pass.blocks.curvatures
+                };
+                let each =
+                    owned.clone().map(|c| curvatures.column(c).sum::<f64>() * typical[c].powi(2));
                 cost_scale = each.sum::<f64>() / (horizon * owned.len()) as f64;
             }
         }
@@ -187,7 +216,8 @@ impl Judge<'_> {
     /// The gain that rounding, the tolerances and the barrier explain.
     fn allowance(&self, player: usize, nearest: &Plan, cost_scale: f64) -> f64 {
         let game = self.game;
-        let bound = game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player));
+        let bound =
+            game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player));
         let constraints = bound.map(|(k, constraint)| {
             let multiplier = nearest.multipliers[k * game.constraints + constraint];
             nearest.barrier + FEASIBILITY * multiplier.abs()
@@ -200,7 +230,8 @@ impl Judge<'_> {
     /// How far the player's given controls are from those of `other`, relative to their size.
     fn distance(&self, player: usize, other: &Plan, typical: &[f64]) -> f64 {
         let pairs = self.given.controls.iter().zip(&other.controls).enumerate();
-        let owned = pairs.filter(|(i, _)| self.game.owned[player].contains(&(i % self.game.controls)));
+        let owned =
+            pairs.filter(|(i, _)| self.game.owned[player].contains(&(i % self.game.controls)));
         owned.map(|(i, (a, b))| (a - b).abs() / typical[i % self.game.controls]).fold(0.0, worst)
     }
 
@@ -208,12 +239,23 @@ impl Judge<'_> {
         (LENIENCE * self.options.tolerance).min(self.options.tolerance.sqrt())
     }
 
-    fn conclude(&self, nearest: &Solution, players: &[Deviation], deviators: &[String]) -> (Status, String) {
+    fn conclude(
+        &self,
+        nearest: &Solution,
+        players: &[Deviation],
+        deviators: &[String],
+    ) -> (Status, String) {
         let kind = search::equilibrium_name(self.options.equilibrium);
-        let restless = players.iter().enumerate().max_by(|a, b| a.1.residual.total_cmp(&b.1.residual));
-        let restless = restless.filter(|(_, player)| worst(0.0, player.residual).total_cmp(&self.most_residual()).is_gt());
+        let restless =
+            players.iter().enumerate().max_by(|a, b| a.1.residual.total_cmp(&b.1.residual));
+        let restless = restless.filter(|(_, player)| {
+            worst(0.0, player.residual).total_cmp(&self.most_residual()).is_gt()
+        });
         if self.given.violation(self.game) >= FEASIBILITY {
-            (Status::Infeasible, format!("These controls break {}.", search::violated(self.game, &self.given)))
+            (
+                Status::Infeasible,
+                format!("These controls break {}.", search::violated(self.game, &self.given)),
+            )
         } else if !deviators.is_empty() {
             let who = deviators.join(", and ");
             (Status::NotAnEquilibrium, format!("This is not {kind}: by deviating alone, {who}."))
@@ -225,12 +267,29 @@ impl Judge<'_> {
             );
             (Status::NotAnEquilibrium, message)
         } else if nearest.status != Status::Converged {
-            let status = if nearest.status == Status::Degenerate { nearest.status } else { Status::NotAnEquilibrium };
-            (status, format!("No deviation gained measurably, but the point has no certificate. {}", nearest.message))
+            let status = if nearest.status == Status::Degenerate {
+                nearest.status
+            } else {
+                Status::NotAnEquilibrium
+            };
+            (
+                status,
+                format!(
+                    "No deviation gained measurably, but the point has no certificate. {}",
+                    nearest.message
+                ),
+            )
         } else {
             let level = nearest.plan.barrier;
-            let barrier = if level > 0.0 { format!(" beyond what a barrier of {level:.1e} leaves") } else { String::new() };
-            (Status::Converged, format!("This is {kind}: no player gains by deviating alone{barrier}."))
+            let barrier = if level > 0.0 {
+                format!(" beyond what a barrier of {level:.1e} leaves")
+            } else {
+                String::new()
+            };
+            (
+                Status::Converged,
+                format!("This is {kind}: no player gains by deviating alone{barrier}."),
+            )
         }
     }
 }

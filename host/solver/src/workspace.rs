@@ -81,7 +81,8 @@ impl Workspace {
             cost_scales: vec![CostScale::default(); game.players],
             own_passes: own_passes.collect(),
             spare_pass: (feedback && is_game).then(open_loop),
-            restoration: (constrained && scope.is_everyone(game)).then(|| pass(Scope::restoration(game), Method::Ddp)),
+            restoration: (constrained && scope.is_everyone(game))
+                .then(|| pass(Scope::restoration(game), Method::Ddp)),
             anderson: (feedback && is_game).then(|| Anderson::zeros(game)),
             pass: pass(scope, options.method),
             curvatures: by_control(if constrained { game.horizon } else { 0 }),
@@ -101,9 +102,12 @@ impl Workspace {
         /// The bytes of plans for each derivative, or product of two, that a pass scatters.
         const PLANNED: u128 = 64;
         let count = |n: usize| n as u128;
-        let (states, controls) = (count(description.state_count()), count(description.control_count()));
-        let (players, constraints) = (count(description.players.len()), count(description.constraints.len()));
-        let squares: u128 = description.players.iter().map(|p| count(p.controls.len()).pow(2)).sum();
+        let (states, controls) =
+            (count(description.state_count()), count(description.control_count()));
+        let (players, constraints) =
+            (count(description.players.len()), count(description.constraints.len()));
+        let squares: u128 =
+            description.players.iter().map(|p| count(p.controls.len()).pow(2)).sum();
         let variables = states + controls;
 
         let gains = controls * (states + 1);
@@ -114,9 +118,11 @@ impl Workspace {
         let per_stage = 5 * (variables + players + constraints)
             + count(description.stage_pattern.varying.len())
             + (8 + count(WEIGHTS)) * constraints
-            + passes + restoration
+            + passes
+            + restoration
             + feedback * count(anderson::MEMORY + 1) * (variables + controls)
-            + 2 * (variables + controls + constraints) + gains;
+            + 2 * (variables + controls + constraints)
+            + gains;
         let width = variables + 1 + PAD;
         let matrices = (2 * players + 1) * 4 * width * width;
         let entries = count(description.stage_pattern.entries().count());

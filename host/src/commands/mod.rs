@@ -1,7 +1,7 @@
 //! The commands. Each is its own flags, with a `run` that says whether it succeeded.
 
-pub(crate) mod check;
 pub(crate) mod batch;
+pub(crate) mod check;
 pub(crate) mod completions;
 pub(crate) mod describe;
 pub(crate) mod plugins;

@@ -51,7 +51,12 @@ impl Elimination {
         assert!(pivots.len() == self.system.height && solution.len() >= self.solution_len());
         // SAFETY: the lengths were just checked, and `new` had a `Path` for the instruction set.
         unsafe {
-            (self.kernel)(&self.system, system.as_mut_ptr(), pivots.as_mut_ptr(), solution.as_mut_ptr())
+            (self.kernel)(
+                &self.system,
+                system.as_mut_ptr(),
+                pivots.as_mut_ptr(),
+                solution.as_mut_ptr(),
+            )
         }
     }
 
@@ -76,7 +81,8 @@ impl Elimination {
         }
         for k in 0..size {
             let magnitude = |row: usize| arena[system.at(row, first + k)].abs();
-            let best = (k..size).max_by(|&a, &b| magnitude(a).total_cmp(&magnitude(b))).unwrap_or(k);
+            let best =
+                (k..size).max_by(|&a, &b| magnitude(a).total_cmp(&magnitude(b))).unwrap_or(k);
             if magnitude(best).is_nan() || magnitude(best) <= LEAST_PIVOT * pivots[k] {
                 return Err(k);
             }
@@ -142,12 +148,16 @@ unsafe fn on_diagonal<V: Vector, const VECTORS: usize>(
                         for j in 0..stride / V::LANES {
                             let at = j * V::LANES;
                             let source = if VECTORS > 0 { kept[j] } else { v.load(row(k).add(at)) };
-                            v.store(row(i).add(at), v.mul_add(factor, source, v.load(row(i).add(at))));
+                            v.store(
+                                row(i).add(at),
+                                v.mul_add(factor, source, v.load(row(i).add(at))),
+                            );
                         }
                     }
                 }
                 for i in 0..size {
-                    for at in (0..stride / V::LANES).map(|j| j * V::LANES).filter(|&at| at < first) {
+                    for at in (0..stride / V::LANES).map(|j| j * V::LANES).filter(|&at| at < first)
+                    {
                         v.store(solution.add(i * first + at), v.load(row(i).add(at)));
                     }
                 }

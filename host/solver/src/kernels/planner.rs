@@ -111,7 +111,10 @@ impl Planner {
             let terms = factors.iter().zip(&supports).filter_map(|(&(left, right), support)| {
                 let depth = support.depth(&rows, &columns);
                 (!depth.is_empty()).then(|| {
-                    Term::new(left.rows(&rows).columns(&depth), right.rows(&depth).columns(&columns))
+                    Term::new(
+                        left.rows(&rows).columns(&depth),
+                        right.rows(&depth).columns(&columns),
+                    )
                 })
             });
             let tile = |block: Block| block.rows(&rows).columns(&columns);
@@ -121,7 +124,8 @@ impl Planner {
         }
         for row in 0..target.height {
             for column in 0..target.width {
-                let meets = |s: &Support| !s.depth(&(row..row + 1), &(column..column + 1)).is_empty();
+                let meets =
+                    |s: &Support| !s.depth(&(row..row + 1), &(column..column + 1)).is_empty();
                 self.filled[target.at(row, column)] =
                     self.filled[start.at(row, column)] || supports.iter().any(meets);
             }
@@ -150,7 +154,8 @@ impl Planner {
             2 * (TILE_OVERHEAD + rows * vectors) + depth * per_step
         };
         let limits = for_path!(self.path, V => V::TILE_ROWS).iter().zip(1..=vectors);
-        let sizes = limits.flat_map(|(&rows, v)| (1..=rows.min(target.height)).map(move |r| (r, v)));
+        let sizes =
+            limits.flat_map(|(&rows, v)| (1..=rows.min(target.height)).map(move |r| (r, v)));
         let best = sizes.min_by_key(|&size| tiles(size).map(cycles).sum::<usize>());
         best.into_iter().flat_map(tiles).collect()
     }

@@ -69,11 +69,13 @@ impl Products {
         let (kernel, rows, vectors) = for_path!(shape.path, V => kernel::<V>(shape));
         let (target, start) = (Rows::from(target), Rows::from(start));
         let width = vectors * shape.path.lanes();
-        let end = |block: Rows, rows: usize| block.offset + rows.saturating_sub(1) * block.stride + width;
+        let end =
+            |block: Rows, rows: usize| block.offset + rows.saturating_sub(1) * block.stride + width;
         let factors = terms.iter().map(|Term { left, right }| {
             (left.at(rows - 1, left.width.saturating_sub(1)) + 1).max(end(*right, left.width))
         });
-        self.extent = factors.chain([end(target, rows), end(start, rows)]).fold(self.extent, usize::max);
+        self.extent =
+            factors.chain([end(target, rows), end(start, rows)]).fold(self.extent, usize::max);
         self.tiles.push(Tile { kernel, target, start, terms });
     }
 
@@ -114,7 +116,10 @@ const fn fits<V: Vector>(rows: usize, vectors: usize) -> bool {
 /// # Safety
 /// The processor has `V`, and the tile lies within the memory at `arena`.
 #[allow(clippy::needless_range_loop, reason = "the indices are also offsets")]
-unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(arena: *mut f64, tile: &Tile) {
+unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
+    arena: *mut f64,
+    tile: &Tile,
+) {
     // SAFETY: the caller's promises.
     unsafe {
         V::enter(

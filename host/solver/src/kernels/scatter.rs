@@ -95,7 +95,8 @@ impl Scatter {
                 *arena.add(position as usize) = value;
             }
             for &[target, left, right] in &self.additions {
-                *arena.add(target as usize) += *arena.add(left as usize) * *arena.add(right as usize);
+                *arena.add(target as usize) +=
+                    *arena.add(left as usize) * *arena.add(right as usize);
             }
         }
     }

@@ -81,11 +81,13 @@ impl OwnBlocks {
             for control in controls.clone() {
                 let (row, column) = (system.at(control, 0), one + 1 + control);
                 let in_model = hessian.at(column, column);
-                let curvature = arena[in_model].abs() + (arena[row + column] - arena[in_model]).abs();
+                let curvature =
+                    arena[in_model].abs() + (arena[row + column] - arena[in_model]).abs();
                 curvatures[control] = curvature;
                 if shift.ratio > 0.0 {
                     let in_game = scope.controls.start + control;
-                    let curvature = shift.curvatures.map_or(curvature, |given| given.row(k)[in_game]);
+                    let curvature =
+                        shift.curvatures.map_or(curvature, |given| given.row(k)[in_game]);
                     let scale = curvature.max(arena[row + one].abs() / shift.units[in_game]);
                     // A player who is wholly indifferent stays put under any positive shift.
                     let added = shift.ratio * if scale > 0.0 { scale } else { 1.0 };
@@ -104,7 +106,8 @@ impl OwnBlocks {
     pub(crate) fn last_flaw(&mut self, stages: Range<usize>) -> Option<Flaw> {
         self.reference.fill(0.0);
         for stage in stages.rev() {
-            for (reference, curvature) in self.reference.iter_mut().zip(self.curvatures.row(stage)) {
+            for (reference, curvature) in self.reference.iter_mut().zip(self.curvatures.row(stage))
+            {
                 *reference = curvature.max(FADING * *reference);
             }
             for Owner { player, controls, offset } in &self.owners {
@@ -153,7 +156,8 @@ fn factorise(block: &[f64], reference: &[f64], factor: &mut [f64]) -> Result<(),
     }
     for i in 0..size {
         for j in 0..=i {
-            let known = (0..j).map(|k| factor[i * size + k] * factor[j * size + k] * factor[k * size + k]);
+            let known =
+                (0..j).map(|k| factor[i * size + k] * factor[j * size + k] * factor[k * size + k]);
             let rest = block[i * size + j] - known.sum::<f64>();
             factor[i * size + j] = if j < i { rest / factor[j * size + j] } else { rest };
         }

@@ -112,7 +112,8 @@ impl Pass {
 
     #[inline(always)]
     fn form_system(&mut self, k: usize, values: &[f64], weights: &[f64], shift: Shift<'_>) {
-        let Stage { arena, assemble, form_system, system, hessians, weights: slot, .. } = &mut self.stage;
+        let Stage { arena, assemble, form_system, system, hessians, weights: slot, .. } =
+            &mut self.stage;
         let arena = &mut **arena;
         if !weights.is_empty() {
             arena[slot.row(0)].copy_from_slice(weights);

@@ -43,7 +43,12 @@ struct Placed {
 
 impl Assembler<'_> {
     /// Plans the models of all deciders, and the Jacobian of the dynamics if there is one.
-    pub(super) fn plan(&mut self, pattern: &Pattern, jacobian: Option<Block>, models: &[Model]) -> Scatter {
+    pub(super) fn plan(
+        &mut self,
+        pattern: &Pattern,
+        jacobian: Option<Block>,
+        models: &[Model],
+    ) -> Scatter {
         let mut scatter = Scatter::default();
         let mut slopes = vec![Vec::new(); self.game.constraints];
         let (scope, one) = (self.scope, self.scope.one());

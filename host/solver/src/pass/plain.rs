@@ -34,7 +34,12 @@ struct Dense {
 }
 
 impl PlainPass<'_> {
-    pub(crate) fn run(&self, at: &Trajectory, derivatives: &Derivatives, policy: &mut Policy) -> Result<(), Singular> {
+    pub(crate) fn run(
+        &self,
+        at: &Trajectory,
+        derivatives: &Derivatives,
+        policy: &mut Policy,
+    ) -> Result<(), Singular> {
         let Structure { horizon, states: one, controls, .. } = *self.game;
         let terminal = self.dense(horizon, at, derivatives).costs;
         let gradient = |matrix: &DMatrix<f64>| RowDVector::from_fn(one, |_, i| matrix[(i, one)]);
@@ -74,8 +79,10 @@ impl PlainPass<'_> {
                     Equilibrium::OpenLoop => closed.rows(0, one + 1).into_owned(),
                 };
                 let mut slope = costs[player].row(one) + &costates[player] * jacobian.rows(0, one);
-                let reacting = self.equilibrium == Equilibrium::Feedback && self.published.is_none();
-                let (first, count) = if reacting { (owned.start, owned.len()) } else { (0, controls) };
+                let reacting =
+                    self.equilibrium == Equilibrium::Feedback && self.published.is_none();
+                let (first, count) =
+                    if reacting { (owned.start, owned.len()) } else { (0, controls) };
                 slope.columns_mut(one + 1 + first, count).fill(0.0);
                 costates[player] = slope * embedding.columns(0, one);
             }

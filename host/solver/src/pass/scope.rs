@@ -64,7 +64,11 @@ impl Scope {
         let (states, controls) = (game.reach(player), game.owned[player].clone());
         Self {
             equilibrium: Equilibrium::Feedback,
-            deciders: vec![Decider { player, controls: 0..controls.len(), states: 0..states.len() }],
+            deciders: vec![Decider {
+                player,
+                controls: 0..controls.len(),
+                states: 0..states.len(),
+            }],
             states,
             controls,
             constraints_only: false,
@@ -74,7 +78,8 @@ impl Scope {
 
     /// All controls in one hand, to meet the constraints at any cost.
     pub(crate) fn restoration(game: &Structure) -> Self {
-        let deciders = vec![Decider { player: 0, controls: 0..game.controls, states: 0..game.states }];
+        let deciders =
+            vec![Decider { player: 0, controls: 0..game.controls, states: 0..game.states }];
         Self { deciders, constraints_only: true, ..Self::everyone(game, Equilibrium::Feedback) }
     }
 

@@ -83,11 +83,18 @@ impl Stage {
             let (hessian, gradient) = (hessians[index], row_of(gradients, index));
             stage_models.push(Model { hessian, first_row: 0, gradient, state_weights });
             let first_row = decider.states.start;
-            terminal_models.push(Model { hessian: value, first_row, gradient: costate, state_weights });
+            terminal_models.push(Model {
+                hessian: value,
+                first_row,
+                gradient: costate,
+                state_weights,
+            });
         }
         let mut assembler = Assembler { game, scope, planner: &mut planner, weights };
-        let mut terminal = assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
-        let mut assemble = assembler.plan(&game.description.stage_pattern, Some(jacobian), &stage_models);
+        let mut terminal =
+            assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
+        let mut assemble =
+            assembler.plan(&game.description.stage_pattern, Some(jacobian), &stage_models);
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             // The regulariser adds to these.
             scope.control_columns(&decider.controls).for_each(|i| assemble.renew(hessian.at(i, i)));
@@ -210,10 +217,16 @@ impl Recursion<'_> {
         } else {
             self.closed_loop.rows(states)
         };
-        let costed_rows = if factors.len() > 1 { 0..controls.len() } else { used(planner, by_control) };
+        let costed_rows =
+            if factors.len() > 1 { 0..controls.len() } else { used(planner, by_control) };
         factors.iter_mut().for_each(|(left, _)| *left = left.rows(&costed_rows));
         let control_rows = planner.matrix(costed_rows.len(), affine.len());
-        planner.product(update, control_rows, by_control.rows(&costed_rows).columns(affine), &factors);
+        planner.product(
+            update,
+            control_rows,
+            by_control.rows(&costed_rows).columns(affine),
+            &factors,
+        );
 
         let factors = [
             (transition.columns(states).transposed(), carried),

@@ -12,16 +12,22 @@ impl Search<'_, '_> {
         let (mut setbacks, mut restorations) = (0, 0);
         loop {
             let ending = self.run_to_ending()?;
-            if tune("trace", 0.0) > 0.0 { eprintln!("ENDING {ending:?} at {}", self.steps); }
+            if tune("trace", 0.0) > 0.0 {
+                eprintln!("ENDING {ending:?} at {}", self.steps);
+            }
             if matches!(ending, Ending::Infeasible) && restorations < 3 {
                 restorations += 1;
                 self.restore()?;
                 continue;
             }
-            if !(ending.is_lost() || matches!(ending, Ending::Infeasible) || matches!(ending, Ending::NoiseFloor(_)) && self.levels.settled.is_some()) {
+            if !(ending.is_lost()
+                || matches!(ending, Ending::Infeasible)
+                || matches!(ending, Ending::NoiseFloor(_)) && self.levels.settled.is_some())
+            {
                 return ending.stop();
             }
-            let ending = if matches!(ending, Ending::Infeasible) { Ending::Cycling } else { ending };
+            let ending =
+                if matches!(ending, Ending::Infeasible) { Ending::Cycling } else { ending };
             setbacks += 1;
             let mut damped = Regulariser::default();
             damped.damping = tune("damping", 0.5);

@@ -41,7 +41,11 @@ impl Ending {
             Self::MaxIterations => Status::MaxIterations,
             Self::Deadline => Status::Deadline,
             Self::Interrupted => Status::Interrupted,
-            Self::Cycling | Self::NoiseFloor(_) | Self::Breakdown(_) | Self::Edge(_) | Self::Rough => Status::Stalled,
+            Self::Cycling
+            | Self::NoiseFloor(_)
+            | Self::Breakdown(_)
+            | Self::Edge(_)
+            | Self::Rough => Status::Stalled,
             Self::Diverged => Status::Diverged,
             Self::Saddle(_) | Self::Unbounded(_) => Status::NotAnEquilibrium,
             Self::Flat(_) | Self::Singular(_) => Status::Degenerate,
@@ -52,13 +56,22 @@ impl Ending {
 
     /// Whether the search lost its way, so that another attempt may do better.
     pub(super) fn is_lost(self) -> bool {
-        matches!(self, Self::Cycling | Self::Breakdown(_) | Self::Edge(_) | Self::Rough | Self::Diverged)
+        matches!(
+            self,
+            Self::Cycling | Self::Breakdown(_) | Self::Edge(_) | Self::Rough | Self::Diverged
+        )
     }
 
     /// Whether it is a statement about the current point, which is then the one to return.
     pub(super) fn is_about_this_point(self) -> bool {
-        !matches!(self.status(), Status::MaxIterations | Status::Deadline | Status::Interrupted | Status::Stalled | Status::Diverged)
-            || matches!(self, Self::Breakdown(_))
+        !matches!(
+            self.status(),
+            Status::MaxIterations
+                | Status::Deadline
+                | Status::Interrupted
+                | Status::Stalled
+                | Status::Diverged
+        ) || matches!(self, Self::Breakdown(_))
     }
 
     pub(super) fn stop<T>(self) -> Flow<T> {

@@ -45,7 +45,10 @@ impl Search<'_, '_> {
         let length = lengths.fold(0.0, f64::max);
         direction.sweep(game, derivatives, |k, state, control| {
             if k == flaw.stage {
-                control[controls.clone()].iter_mut().zip(descent).for_each(|(u, d)| *u = d / length);
+                control[controls.clone()]
+                    .iter_mut()
+                    .zip(descent)
+                    .for_each(|(u, d)| *u = d / length);
             } else if k > flaw.stage {
                 source.policy.apply(k, state, 0.0, control);
             }
@@ -57,7 +60,8 @@ impl Search<'_, '_> {
     pub(super) fn escape_inflection(&mut self, stage: usize, control: usize) -> Flow<Next> {
         let player = self.game.owner(control);
         let Workspace { pass, own_passes, direction, derivatives, scale, .. } = self.work;
-        let source = own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        let source =
+            own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
         direction.sweep(self.game, derivatives, |k, state, controls| {
             if k == stage {
                 controls[control] = scale.typical(control);
@@ -74,12 +78,15 @@ impl Search<'_, '_> {
     pub(super) fn escape_kink(&mut self) -> Flow<bool> {
         for index in 0..self.work.pass.scope.deciders.len() {
             let Workspace { pass, direction, derivatives, scale, current, guess, .. } = self.work;
-            let (player, owned) = (pass.scope.deciders[index].player, &pass.scope.deciders[index].controls);
+            let (player, owned) =
+                (pass.scope.deciders[index].player, &pass.scope.deciders[index].controls);
             let is_as_guessed = |k: usize, c: usize| {
                 let value = current.controls.row(k)[c];
                 value == guess.controls.row(k)[c] && f64::from(value as f32) == value
             };
-            let Some(stage) = (0..self.game.horizon).find(|&k| owned.clone().any(|c| is_as_guessed(k, c))) else {
+            let Some(stage) =
+                (0..self.game.horizon).find(|&k| owned.clone().any(|c| is_as_guessed(k, c)))
+            else {
                 continue;
             };
             let is_feedback = pass.scope.equilibrium == crate::Equilibrium::Feedback;
@@ -94,7 +101,8 @@ impl Search<'_, '_> {
             });
             let mut is_kinked = false;
             for length in [KINK_PROBE, -KINK_PROBE] {
-                is_kinked |= self.deviate(player, length)?.is_some() && self.mismatch() > KINK_MISMATCH;
+                is_kinked |=
+                    self.deviate(player, length)?.is_some() && self.mismatch() > KINK_MISMATCH;
             }
             if is_kinked && !matches!(self.search_line(player)?, Found::Nothing) {
                 return self.leave(Flaw { player, stage, is_flat: false }).map(|_| true);
@@ -129,7 +137,14 @@ impl Search<'_, '_> {
         self.begin_afresh(Regulariser::default());
         let Workspace { barrier, current, .. } = self.work;
         barrier.duals.multipliers.fill(0.0);
-        barrier.centre(self.game, current, barrier.duals.level.max(1e-3 * barrier.first_level() * f64::from(self.game.constraints > 0)));
+        barrier.centre(
+            self.game,
+            current,
+            barrier
+                .duals
+                .level
+                .max(1e-3 * barrier.first_level() * f64::from(self.game.constraints > 0)),
+        );
         Ok(Next::Propose)
     }
 
@@ -141,7 +156,11 @@ impl Search<'_, '_> {
         for sense in [1.0, -1.0] {
             let (mut length, mut previous) = (sense * SHORTEST, start);
             for doubling in 0..=MOST_DOUBLINGS {
-                let Some(cost) = self.deviate(player, length)?.filter(|&cost| cost <= previous + noise) else { break };
+                let Some(cost) =
+                    self.deviate(player, length)?.filter(|&cost| cost <= previous + noise)
+                else {
+                    break;
+                };
                 if cost < least - noise {
                     if doubling == MOST_DOUBLINGS {
                         return Ok(Found::NoBottom);
@@ -159,10 +178,12 @@ impl Search<'_, '_> {
     /// Rolls the player's deviation out, and returns its cost if it is defined and feasible.
     fn deviate(&mut self, player: usize, length: f64) -> Flow<Option<f64>> {
         let Workspace { current, trial, direction, pass, own_passes, .. } = self.work;
-        let source = own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        let source =
+            own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
         let along = (&*current, &source.policy, length);
         trial.states.row_mut(0).copy_from_slice(current.states.row(0));
-        let outcome = trial.roll_out(self.model, self.game, |k, x, u| direction.steer(along, k, x, u))?;
+        let outcome =
+            trial.roll_out(self.model, self.game, |k, x, u| direction.steer(along, k, x, u))?;
         Ok(outcome.ok().and_then(|()| self.cost_with_barrier(player, &self.work.trial)))
     }
 
@@ -171,8 +192,11 @@ impl Search<'_, '_> {
     fn cost_with_barrier(&self, player: usize, at: &Trajectory) -> Option<f64> {
         let (game, multipliers) = (self.game, &self.work.barrier.duals.multipliers);
         let mut cost = game.description.players[player].sign() * at.total(player);
-        for (k, c) in game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player)) {
-            let (value, before) = (at.constraints.row(k)[c], self.work.current.constraints.row(k)[c]);
+        for (k, c) in
+            game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player))
+        {
+            let (value, before) =
+                (at.constraints.row(k)[c], self.work.current.constraints.row(k)[c]);
             if value > 0.0 && before < -1e-4 || at.excess(game, k, c) > 0.1 {
                 return None;
             }
@@ -191,7 +215,8 @@ impl Search<'_, '_> {
         let outcome = trial.roll_out(self.model, self.game, |k, state, controls| {
             direction.steer(along, k, state, controls);
             for control in pass.scope.deciders.iter().flat_map(|decider| decider.controls.clone()) {
-                controls[control] += SHAKE * scale.typical(control) * random.random_range(-1.0..1.0);
+                controls[control] +=
+                    SHAKE * scale.typical(control) * random.random_range(-1.0..1.0);
             }
         })?;
         if outcome.is_err() {

@@ -15,7 +15,11 @@ const NOTABLE_VIOLATION: f64 = 1e-3;
 impl Search<'_, '_> {
     pub(super) fn explain(&self, ending: Ending) -> String {
         let (steps, name) = (self.steps, |flaw: Flaw| self.game.player_name(flaw.player));
-        let open_loop = if self.options.equilibrium == Equilibrium::Feedback { ", or --equilibrium open-loop" } else { "" };
+        let open_loop = if self.options.equilibrium == Equilibrium::Feedback {
+            ", or --equilibrium open-loop"
+        } else {
+            ""
+        };
         match ending {
             Ending::Converged => self.explain_success(),
             Ending::MaxIterations if self.options.as_published.is_some() => format!(
@@ -51,7 +55,8 @@ impl Search<'_, '_> {
                 "The feedback recursion breaks down at stage {}, where player {} has no minimum, so \
                  there may be no smooth feedback equilibrium nearby. This is the least regularised \
                  point that settled. Try --equilibrium open-loop.",
-                flaw.stage, name(flaw)
+                flaw.stage,
+                name(flaw)
             ),
             Ending::Edge(undefined) => format!(
                 "The steps lead out of the game's domain: just beyond this point, {}. If the players \
@@ -71,17 +76,20 @@ impl Search<'_, '_> {
             Ending::Saddle(flaw) => format!(
                 "This point is stationary, but player {} is not at a minimum at stage {}, and moving \
                  away found no equilibrium. Try another guess{open_loop}.",
-                name(flaw), flaw.stage
+                name(flaw),
+                flaw.stage
             ),
             Ending::Unbounded(flaw) => format!(
                 "Player {} can improve without limit by deviating at stage {}. Check the sign of its \
                  cost, or bound its controls.",
-                name(flaw), flaw.stage
+                name(flaw),
+                flaw.stage
             ),
             Ending::Flat(flaw) => format!(
                 "This point is stationary, but the cost of player {} has no curvature at stage {}, so \
                  its best response may not be unique. Give its controls a small quadratic cost.",
-                name(flaw), flaw.stage
+                name(flaw),
+                flaw.stage
             ),
             Ending::Singular(Singular { stage, control }) => format!(
                 "The players' conditions at stage {stage} do not determine control {} of player {}, \
@@ -124,13 +132,20 @@ impl Search<'_, '_> {
     fn what_is_left(&self) -> String {
         let (game, work) = (self.game, &*self.work);
         let controls = work.scale.residuals.iter().enumerate();
-        let Some((control, residual)) = controls.max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| game.horizon > 0) else {
+        let Some((control, residual)) =
+            controls.max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| game.horizon > 0)
+        else {
             return "nothing is left to choose.".into();
         };
         let steps = work.direction.changes.column(game.states + control).map(f64::abs).enumerate();
         let stage = steps.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(stage, _)| stage);
-        let (player, name) = (game.player_name(game.owner(control)), game.description.variable_name(game.states + control));
-        let left = format!("player {player} would still change {name} by {residual:.1e} of its size, most at stage {stage}");
+        let (player, name) = (
+            game.player_name(game.owner(control)),
+            game.description.variable_name(game.states + control),
+        );
+        let left = format!(
+            "player {player} would still change {name} by {residual:.1e} of its size, most at stage {stage}"
+        );
         if work.current.violation(game) < FEASIBILITY {
             format!("{left}.")
         } else {
@@ -157,14 +172,17 @@ pub(crate) fn equilibrium_name(equilibrium: Equilibrium) -> &'static str {
 /// The violated constraints, each with its stages and its worst excess.
 pub(crate) fn violated(game: &Structure, at: &Trajectory) -> String {
     let least = FEASIBILITY.max(NOTABLE_VIOLATION * at.violation(game));
-    let mut named = (game.description.constraints.iter().enumerate()).filter_map(|(index, constraint)| {
-        let excess = |stage| at.excess(game, stage, index);
-        let mut stages = game.enforced[index].clone().filter(|&stage| excess(stage) >= least);
-        let worst = stages.clone().map(excess).fold(0.0, f64::max);
-        let first = stages.next()?;
-        let stages = stages.next_back().map_or(format!("stage {first}"), |last| format!("stages {first} to {last}"));
-        Some(format!("constraint `{}` at {stages} (by {worst:.1e})", constraint.name))
-    });
+    let mut named =
+        (game.description.constraints.iter().enumerate()).filter_map(|(index, constraint)| {
+            let excess = |stage| at.excess(game, stage, index);
+            let mut stages = game.enforced[index].clone().filter(|&stage| excess(stage) >= least);
+            let worst = stages.clone().map(excess).fold(0.0, f64::max);
+            let first = stages.next()?;
+            let stages = stages
+                .next_back()
+                .map_or(format!("stage {first}"), |last| format!("stages {first} to {last}"));
+            Some(format!("constraint `{}` at {stages} (by {worst:.1e})", constraint.name))
+        });
     let list = named.by_ref().take(MOST_NAMED).collect::<Vec<_>>().join(", ");
     match named.count() {
         0 => list,
@@ -175,10 +193,14 @@ pub(crate) fn violated(game: &Structure, at: &Trajectory) -> String {
 pub(crate) fn describe(game: &Structure, undefined: Undefined) -> String {
     let (names, stage) = (&game.description, undefined.stage());
     let what = match undefined {
-        Undefined::Control { control, .. } => format!("control {}", names.variable_name(game.states + control)),
+        Undefined::Control { control, .. } => {
+            format!("control {}", names.variable_name(game.states + control))
+        }
         Undefined::Value { output, .. } => names.output_name(output),
         Undefined::Derivative { entry, .. } => names.entry_name(entry),
-        Undefined::Refused { .. } => return format!("the game declares stage {stage} or a later one outside its domain"),
+        Undefined::Refused { .. } => {
+            return format!("the game declares stage {stage} or a later one outside its domain");
+        }
     };
     format!("{what} is not finite at stage {stage}")
 }

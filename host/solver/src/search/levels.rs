@@ -35,7 +35,9 @@ impl Search<'_, '_> {
         let Workspace { barrier, derivatives, cost_scales, current, .. } = self.work;
         barrier.calibrate(self.game, derivatives, cost_scales);
         let (tolerance, cost) = (self.options.tolerance, barrier.cost_scale);
-        let default = (0.1 * tolerance * cost).min((0.1 * tolerance).max(1e-4 * tolerance * cost)).max(1e-12 * cost);
+        let default = (0.1 * tolerance * cost)
+            .min((0.1 * tolerance).max(1e-4 * tolerance * cost))
+            .max(1e-12 * cost);
         let asked = self.options.barrier.unwrap_or(default);
         self.levels = Levels { asked, last: asked, ..Levels::default() };
         let level = match self.request.guess {
@@ -51,7 +53,17 @@ impl Search<'_, '_> {
     /// Finds each player's units of cost, from a cautious pass that ignores the constraints.
     fn weigh_costs(&mut self) {
         let game = self.game;
-        let Workspace { pass, derivatives, barrier, scale, direction, current, curvatures, cost_scales, .. } = self.work;
+        let Workspace {
+            pass,
+            derivatives,
+            barrier,
+            scale,
+            direction,
+            current,
+            curvatures,
+            cost_scales,
+            ..
+        } = self.work;
         barrier.clear();
         let shift = Shift { ratio: 1.0, units: &scale.units, curvatures: None };
         self.passes += 1;
@@ -66,7 +78,8 @@ impl Search<'_, '_> {
             let count = (game.horizon * decider.controls.len()) as f64;
             let CostScale { cost, curvature } = &mut cost_scales[decider.player];
             for control in decider.controls.clone() {
-                let mean = curvatures.column(control).filter(|c| c.is_finite()).sum::<f64>() / count;
+                let mean =
+                    curvatures.column(control).filter(|c| c.is_finite()).sum::<f64>() / count;
                 *curvature += mean;
                 *cost += mean * scale.typical(control).powi(2);
             }
@@ -80,18 +93,29 @@ impl Search<'_, '_> {
     pub(super) fn lower_barrier(&mut self) -> bool {
         let Workspace { barrier, current, settled, anderson, .. } = self.work;
         let level = barrier.duals.level;
-        let is_linear = anderson.is_some() && self.work.pass.scope.equilibrium == crate::Equilibrium::Feedback;
+        let is_linear =
+            anderson.is_some() && self.work.pass.scope.equilibrium == crate::Equilibrium::Feedback;
         let near = if is_linear { tune("near_fb", 0.01) } else { tune("near", 0.3) };
-        let is_ready = self.levels.latest_room.is_some_and(|room| room > tune("room", 0.9)) || self.residual <= self.options.tolerance;
-        if level <= self.levels.last || !is_ready || self.residual * (1.0 + self.regulariser.ratio) > near || self.room < tune("room2", 0.9) {
+        let is_ready = self.levels.latest_room.is_some_and(|room| room > tune("room", 0.9))
+            || self.residual <= self.options.tolerance;
+        if level <= self.levels.last
+            || !is_ready
+            || self.residual * (1.0 + self.regulariser.ratio) > near
+            || self.room < tune("room2", 0.9)
+        {
             return false;
         }
         if is_linear {
             settled.keep(current, &barrier.duals);
             self.levels.settled = Some(level);
         }
-        let cut = if is_linear { tune("cut_fb", 0.3) } else { (tune("cutres", 1.0) * self.residual).clamp(tune("cutmin", 0.01), tune("cut", 0.1)) };
-        barrier.duals.level = if cut * level < 1.5 * self.levels.last { self.levels.last } else { cut * level };
+        let cut = if is_linear {
+            tune("cut_fb", 0.3)
+        } else {
+            (tune("cutres", 1.0) * self.residual).clamp(tune("cutmin", 0.01), tune("cut", 0.1))
+        };
+        barrier.duals.level =
+            if cut * level < 1.5 * self.levels.last { self.levels.last } else { cut * level };
         self.levels.latest_room = None;
         self.watchdog = Default::default();
         self.forget_steps();
@@ -102,7 +126,8 @@ impl Search<'_, '_> {
     pub(super) fn retreat(&mut self) -> Flow<bool> {
         let Some(level) = self.levels.settled else { return Ok(false) };
         let Workspace { barrier, current, settled, .. } = self.work;
-        let level = if self.levels.last >= level { self.levels.last / tune("cut_fb", 0.3) } else { level };
+        let level =
+            if self.levels.last >= level { self.levels.last / tune("cut_fb", 0.3) } else { level };
         if level > barrier.first_level() {
             return Ok(false);
         }

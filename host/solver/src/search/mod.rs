@@ -22,9 +22,9 @@ use std::time::{Duration, Instant};
 pub(crate) use ending::Ending;
 use ending::{Flow, Stop};
 pub(crate) use explain::{describe, equilibrium_name, violated};
-pub(crate) use start::{check, check_plan};
 use levels::Levels;
 use regulariser::Regulariser;
+pub(crate) use start::{check, check_plan};
 use watchdog::Watchdog;
 
 use crate::fault::{Evaluation, Undefined};
@@ -154,7 +154,9 @@ impl<'a, 'r> Search<'a, 'r> {
     fn differentiate(&mut self) -> Evaluation {
         let _span = tracing::debug_span!("derivatives").entered();
         let Workspace { derivatives, current, .. } = self.work;
-        timed(&mut self.timings.derivatives, || derivatives.evaluate(self.model, self.game, current))
+        timed(&mut self.timings.derivatives, || {
+            derivatives.evaluate(self.model, self.game, current)
+        })
     }
 
     /// Evaluates them again at a point where they were defined before.

@@ -18,9 +18,9 @@ impl Search<'_, '_> {
     pub(super) fn propose(&mut self) -> Flow<()> {
         loop {
             let ratio = self.regulariser.ratio;
-            let outcome = self.find_step(ratio).and_then(|()| {
-                if self.is_wary { self.check_alone(ratio) } else { Ok(()) }
-            });
+            let outcome = self
+                .find_step(ratio)
+                .and_then(|()| if self.is_wary { self.check_alone(ratio) } else { Ok(()) });
             match outcome {
                 Ok(()) => return Ok(()),
                 Err(Refusal::Flaw(flaw)) => self.last_flaw = Some(flaw),
@@ -31,7 +31,11 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn be_more_careful(&mut self) -> Flow<()> {
-        if self.regulariser.raise() { Ok(()) } else { self.last_edge.map_or(Ending::Rough, Ending::Edge).stop() }
+        if self.regulariser.raise() {
+            Ok(())
+        } else {
+            self.last_edge.map_or(Ending::Rough, Ending::Edge).stop()
+        }
     }
 
     /// One backward pass under this shift, with the step that follows from it and its size.
@@ -42,7 +46,8 @@ impl Search<'_, '_> {
         self.passes += 1;
         self.residual = f64::NAN;
         let (game, is_feedback) = (self.game, self.is_feedback());
-        let Workspace { pass, derivatives, barrier, scale, direction, current, curvatures, .. } = self.work;
+        let Workspace { pass, derivatives, barrier, scale, direction, current, curvatures, .. } =
+            self.work;
         barrier.weigh(game, current);
         let curvatures = (game.constraints > 0).then_some(&*curvatures);
         let shift = Shift { ratio, units: &scale.units, curvatures };

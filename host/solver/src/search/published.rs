@@ -28,7 +28,8 @@ impl Search<'_, '_> {
         let _span = tracing::debug_span!("backward").entered();
         let (game, method) = (self.game, self.options.method);
         let Workspace { pass, current, derivatives, direction, scale, .. } = self.work;
-        let plain = PlainPass { game, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
+        let plain =
+            PlainPass { game, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
         self.passes += 1;
         timed(&mut self.timings.backward, || plain.run(current, derivatives, &mut pass.policy))
             .or_else(|singular| Ending::Singular(singular).stop())?;

@@ -38,7 +38,11 @@ impl Regulariser {
     /// After a step that was kept.
     pub(super) fn relax(&mut self, mismatch: f64) {
         self.is_first_try = false;
-        let factor = if mismatch < tune("good", 0.03) && self.refusals == 0 { tune("fast", 0.1) } else { tune("slow", 0.4) };
+        let factor = if mismatch < tune("good", 0.03) && self.refusals == 0 {
+            tune("fast", 0.1)
+        } else {
+            tune("slow", 0.4)
+        };
         self.refusals = 0;
         self.ratio *= factor;
         if self.ratio < tune("zero", 0.01) {

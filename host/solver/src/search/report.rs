@@ -37,13 +37,18 @@ impl Search<'_, '_> {
         line.violation = current.violation(self.game);
         line.barrier = if has_inequalities { barrier.duals.level } else { 0.0 };
 
-        let distance = line.residual * (1.0 + line.shift) + barrier.duals.level / barrier.cost_scale;
+        let distance =
+            line.residual * (1.0 + line.shift) + barrier.duals.level / barrier.cost_scale;
         let merit = Merit { violation: line.violation, distance, shift: line.shift };
-        self.is_at_best = self.options.as_published.is_some() || self.best.is_none_or(|best| merit.replaces(best));
+        self.is_at_best = self.options.as_published.is_some()
+            || self.best.is_none_or(|best| merit.replaces(best));
         if self.is_at_best {
             best.keep(current, &barrier.duals);
             let is_comparable = |best: &Merit| best.violation.max(merit.violation) < FEASIBILITY;
-            let least = self.best.filter(is_comparable).map_or(distance, |best| best.distance.min(distance));
+            let least = self
+                .best
+                .filter(is_comparable)
+                .map_or(distance, |best| best.distance.min(distance));
             self.best = Some(Merit { distance: least, ..merit });
         }
     }
@@ -62,7 +67,11 @@ impl Search<'_, '_> {
         history.open.iteration = self.steps;
         history.close_line();
         if let Some(observer) = &mut self.request.observer {
-            observer(Progress { iteration: &history.open, states: &current.states, controls: &current.controls });
+            observer(Progress {
+                iteration: &history.open,
+                states: &current.states,
+                controls: &current.controls,
+            });
         }
     }
 
@@ -119,7 +128,8 @@ impl Search<'_, '_> {
     /// Goes to the point to return, and leaves its residuals, curvatures and usable gains in the
     /// workspace.
     fn examine_failure(&mut self, ending: Ending) -> super::Flow<()> {
-        if let Some(merit) = self.best.filter(|_| !self.is_at_best && !ending.is_about_this_point()) {
+        if let Some(merit) = self.best.filter(|_| !self.is_at_best && !ending.is_about_this_point())
+        {
             let Workspace { current, barrier, best, .. } = self.work;
             current.copy_from(&best.trajectory);
             barrier.duals.copy_from(&best.duals);
@@ -142,7 +152,8 @@ impl Search<'_, '_> {
 
     fn curvature(&self, player: usize) -> Option<f64> {
         let Workspace { pass, own_passes, .. } = &*self.work;
-        let source = own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        let source =
+            own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
         source.blocks.least_eigenvalue(player, 0..self.game.horizon)
     }
 }

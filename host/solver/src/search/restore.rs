@@ -28,12 +28,23 @@ impl Search<'_, '_> {
                 return Ending::Infeasible.stop();
             }
             self.check_limits()?;
-            let Workspace { restoration, barrier, current, trial, derivatives, direction, scale, anchor, .. } = self.work;
+            let Workspace {
+                restoration,
+                barrier,
+                current,
+                trial,
+                derivatives,
+                direction,
+                scale,
+                anchor,
+                ..
+            } = self.work;
             let Some(pass) = restoration else { return Ending::Cycling.stop() };
             let before = barrier.weigh_violations(game, current);
             for k in 0..game.horizon {
                 let metric = anchor.row_mut(k).iter_mut().enumerate();
-                metric.for_each(|(control, curvature)| *curvature = scale.typical(control).powi(-2));
+                metric
+                    .for_each(|(control, curvature)| *curvature = scale.typical(control).powi(-2));
             }
             let shift = Shift { ratio: damping, units: &scale.units, curvatures: Some(anchor) };
             let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
@@ -42,12 +53,18 @@ impl Search<'_, '_> {
             direction.follow(game, derivatives, &pass.policy);
             trial.states.row_mut(0).copy_from_slice(current.states.row(0));
             let along = (&*current, &pass.policy, 1.0);
-            let steer = |k, state: &[f64], control: &mut [f64]| direction.steer(along, k, state, control);
+            let steer =
+                |k, state: &[f64], control: &mut [f64]| direction.steer(along, k, state, control);
             let is_sound = is_sound && trial.roll_out(self.model, game, steer)?.is_ok();
-            let after = if is_sound { barrier.weigh_violations(game, trial) } else { f64::INFINITY };
+            let after =
+                if is_sound { barrier.weigh_violations(game, trial) } else { f64::INFINITY };
             if after < before && self.move_to_trial()? {
                 self.take_note();
-                idle = if after > (1.0 - LEAST_GAIN) * before && damping <= FIRST_DAMPING { idle + 1 } else { 0 };
+                idle = if after > (1.0 - LEAST_GAIN) * before && damping <= FIRST_DAMPING {
+                    idle + 1
+                } else {
+                    0
+                };
                 damping = (RELAX * damping).max(LEAST_DAMPING);
             } else {
                 damping *= RAISE;

@@ -90,7 +90,9 @@ impl Search<'_, '_> {
                 let steer = |k: usize, state: &[f64], control: &mut [f64]| {
                     follow(plan, k.saturating_add(advance), state, deviation, control);
                 };
-                return timed(&mut self.timings.forward, || current.roll_out(self.model, game, steer));
+                return timed(&mut self.timings.forward, || {
+                    current.roll_out(self.model, game, steer)
+                });
             }
         }
         timed(&mut self.timings.forward, || current.roll_out(self.model, game, |_, _, _| {}))
@@ -134,7 +136,9 @@ fn follow(plan: &Plan, k: usize, state: &[f64], deviation: &mut [f64], control: 
     if k > last || plan.gains.is_empty() {
         return;
     }
-    for ((deviation, state), planned) in deviation.iter_mut().zip(state).zip(&plan.states[k * states..]) {
+    for ((deviation, state), planned) in
+        deviation.iter_mut().zip(state).zip(&plan.states[k * states..])
+    {
         *deviation = state - planned;
     }
     for (index, control) in control.iter_mut().enumerate() {
@@ -157,10 +161,14 @@ pub(crate) fn check_plan(game: &Structure, plan: &Plan) -> Result<(), Error> {
 pub(crate) fn check(what: &str, values: &[f64], expected: usize) -> Result<(), Error> {
     if values.len() != expected {
         let given = values.len();
-        return Err(Error::Input(format!("{what}: this game needs {expected} numbers, not {given}")));
+        return Err(Error::Input(format!(
+            "{what}: this game needs {expected} numbers, not {given}"
+        )));
     }
     match first_non_finite(values) {
-        Some(position) => Err(Error::Input(format!("{what}: number {} is not finite", position + 1))),
+        Some(position) => {
+            Err(Error::Input(format!("{what}: number {} is not finite", position + 1)))
+        }
         None => Ok(()),
     }
 }

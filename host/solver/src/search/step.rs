@@ -23,12 +23,30 @@ impl Search<'_, '_> {
                 continue;
             }
             let is_negligible = !is_accelerated && fraction * self.residual < NEGLIGIBLE_STEP;
-            let mismatch = if is_negligible || self.residual < NEGLIGIBLE_STEP { 0.0 } else { self.mismatch() };
+            let mismatch = if is_negligible || self.residual < NEGLIGIBLE_STEP {
+                0.0
+            } else {
+                self.mismatch()
+            };
             if tune("trace", 0.0) > 0.0 {
-                eprintln!("step {} res {:.2e} ratio {:.3} frac {:.3} mis {:.3} acc {} level {:.1e} viol {:.1e} costs {:?}", self.steps, self.residual, self.regulariser.ratio, fraction, mismatch, is_accelerated, self.work.barrier.duals.level, self.work.history.open.violation, self.work.history.open.costs);
+                eprintln!(
+                    "step {} res {:.2e} ratio {:.3} frac {:.3} mis {:.3} acc {} level {:.1e} viol {:.1e} costs {:?}",
+                    self.steps,
+                    self.residual,
+                    self.regulariser.ratio,
+                    fraction,
+                    mismatch,
+                    is_accelerated,
+                    self.work.barrier.duals.level,
+                    self.work.history.open.violation,
+                    self.work.history.open.costs
+                );
             }
             if mismatch.is_nan() || mismatch > self.regulariser.trust() {
-                if fraction > tune("backtrack", 2.0) { fraction *= 0.5; continue; }
+                if fraction > tune("backtrack", 2.0) {
+                    fraction *= 0.5;
+                    continue;
+                }
                 break;
             }
             if self.move_to_trial()? {
@@ -48,7 +66,9 @@ impl Search<'_, '_> {
         trial.states.row_mut(0).copy_from_slice(current.states.row(0));
         let along = (&*current, &pass.policy, fraction);
         timed(&mut self.timings.forward, || {
-            trial.roll_out(self.model, self.game, |k, state, control| direction.steer(along, k, state, control))
+            trial.roll_out(self.model, self.game, |k, state, control| {
+                direction.steer(along, k, state, control)
+            })
         })
     }
 
@@ -92,14 +112,18 @@ impl Search<'_, '_> {
 
     /// Improves the direction from the steps before it, where the iteration is only linear.
     fn accelerate(&mut self) -> bool {
-        let is_steady = self.is_feedback() && self.regulariser.ratio == self.regulariser.floor && self.residual < tune("accel", 0.3) && self.room > tune("accroom", 0.9);
+        let is_steady = self.is_feedback()
+            && self.regulariser.ratio == self.regulariser.floor
+            && self.residual < tune("accel", 0.3)
+            && self.room > tune("accroom", 0.9);
         let Workspace { anderson, current, direction, scale, barrier, derivatives, .. } = self.work;
         let Some(anderson) = anderson else { return false };
         if !is_steady {
             anderson.forget();
             return false;
         }
-        let is_accelerated = anderson.accelerate(self.game, current, |c| scale.typical(c), direction);
+        let is_accelerated =
+            anderson.accelerate(self.game, current, |c| scale.typical(c), direction);
         if is_accelerated {
             self.room = barrier.follow(self.game, derivatives, current, direction);
         }

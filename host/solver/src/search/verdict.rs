@@ -73,7 +73,9 @@ impl Search<'_, '_> {
             _ => self.check_alone(0.0).err().unwrap_or(refusal),
         };
         match refusal {
-            Refusal::Flaw(flaw) if self.is_feedback() && !flaw.is_flat && !self.is_stationary_after(flaw) => {
+            Refusal::Flaw(flaw)
+                if self.is_feedback() && !flaw.is_flat && !self.is_stationary_after(flaw) =>
+            {
                 Ending::Breakdown(flaw).stop()
             }
             Refusal::Flaw(flaw) => self.escape(flaw),
@@ -87,8 +89,9 @@ impl Search<'_, '_> {
     fn is_stationary_after(&self, flaw: Flaw) -> bool {
         let Workspace { pass, scale, .. } = &*self.work;
         let bound = |control| self.options.tolerance.sqrt() * scale.typical(control);
-        (flaw.stage + 1..self.game.horizon)
-            .all(|k| pass.policy.steps(k).enumerate().all(|(control, step)| step.abs() <= bound(control)))
+        (flaw.stage + 1..self.game.horizon).all(|k| {
+            pass.policy.steps(k).enumerate().all(|(control, step)| step.abs() <= bound(control))
+        })
     }
 
     /// A small step proves little where the curvature changes across it. Returns the stage and
@@ -96,7 +99,11 @@ impl Search<'_, '_> {
     fn drifting_pivot(&mut self) -> Flow<Option<(usize, usize)>> {
         if self.has_earlier_pivots {
             let drifting = self.compare_pivots();
-            if drifting.is_none() || self.residual < VANISHING_STEP * self.options.tolerance && !self.is_constrained() && self.watchdog.last_step < 1e-6 {
+            if drifting.is_none()
+                || self.residual < VANISHING_STEP * self.options.tolerance
+                    && !self.is_constrained()
+                    && self.watchdog.last_step < 1e-6
+            {
                 return Ok(drifting);
             }
         }

@@ -64,7 +64,9 @@ impl Search<'_, '_> {
             return Ok(());
         }
         let is_straight = distance(anchor, &current.controls) > tune("straight", 0.3) * dog.path;
-        let is_jammed = violation > crate::FEASIBILITY && violation > 0.7 * dog.violation_before && (dog.fractions < tune("jam", 0.5) || !is_straight || self.residual < 1e-4);
+        let is_jammed = violation > crate::FEASIBILITY
+            && violation > 0.7 * dog.violation_before
+            && (dog.fractions < tune("jam", 0.5) || !is_straight || self.residual < 1e-4);
         let size = scale.sizes.iter().copied().fold(0.0, worst);
         let has_progressed = dog.least < 0.5 * dog.least_before;
         let is_crawling = dog.fractions < 0.05;
@@ -73,7 +75,11 @@ impl Search<'_, '_> {
             violation_before: violation,
             size_before: size,
             idle: if has_progressed { 0 } else { dog.idle + 1 },
-            growing: if !has_progressed && size > 10.0 * dog.size_before { dog.growing + 1 } else { 0 },
+            growing: if !has_progressed && size > 10.0 * dog.size_before {
+                dog.growing + 1
+            } else {
+                0
+            },
             last_step: dog.last_step,
             ..Watchdog::default()
         };
@@ -84,7 +90,9 @@ impl Search<'_, '_> {
         if dog.growing >= 4 {
             return Ending::Diverged.stop();
         }
-        if dog.idle >= tune("idle", 2.0) as usize && (!is_straight || is_crawling) || dog.idle >= tune("idlemax", 12.0) as usize && dog.growing == 0 {
+        if dog.idle >= tune("idle", 2.0) as usize && (!is_straight || is_crawling)
+            || dog.idle >= tune("idlemax", 12.0) as usize && dog.growing == 0
+        {
             return self.diagnose()?.stop();
         }
         Ok(())
