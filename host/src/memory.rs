@@ -11,9 +11,9 @@ use crate::{Error, Result, text};
 /// Less than this is admitted without asking the system, which would take longer than a small solve.
 const ALWAYS_AT_HAND: u128 = 16_000_000;
 
-/// Checks that a solver for `game` and its result fit in the memory at hand.
-pub(crate) fn admit(game: &Description, options: &Options) -> Result<()> {
-    let needed = Solver::memory_needed(game, options) + result_bytes(game);
+/// Checks that so many `solvers` for `game`, each with a result, fit in the memory at hand.
+pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Result<()> {
+    let needed = solvers * (Solver::memory_needed(game, options) + result_bytes(game));
     if needed <= ALWAYS_AT_HAND {
         return Ok(());
     }

@@ -1,6 +1,6 @@
 //! A game together with a solver that has room for it.
 
-use stagewise::{Options, Request, Solution, Solver, Status};
+use stagewise::{Options, Plan, Request, Solution, Solver, Status, Verification};
 
 use crate::model::Model;
 use crate::output::{Report, differenced_orders};
@@ -15,7 +15,7 @@ pub struct Session {
 impl Session {
     /// Allocates the solver, or refuses at once if the memory is not there.
     pub fn new(model: Model, options: Options) -> Result<Self> {
-        memory::admit(model.description(), &options)?;
+        memory::admit(model.description(), &options, 1)?;
         let solver = Solver::new(model.description(), options)?;
         Ok(Self { model, solver })
     }
@@ -45,14 +45,29 @@ impl Session {
         Ok(Report { model: &self.model, options, solution, closed_form_gap })
     }
 
+    /// Judges a plan with this session's settings.
+    pub(crate) fn verify(&mut self, plan: &Plan) -> Result<Verification> {
+        verify(&mut self.model, self.solver.options(), plan)
+    }
+
     /// Destroys the game. Dropping it does the same, but cannot report a failure.
     pub fn close(self) -> Result<()> {
         self.model.close()
     }
 }
 
+/// Judges a plan, or refuses at once if the memory is not there.
+pub(crate) fn verify(model: &mut Model, options: &Options, plan: &Plan) -> Result<Verification> {
+    /// One for all the players together, and one for the player who deviates.
+    const SOLVERS: u128 = 2;
+    memory::admit(model.description(), options, SOLVERS)?;
+    let mut verification = stagewise::verify(model.game(), options, plan)?;
+    qualify(&mut verification.message, model);
+    Ok(verification)
+}
+
 /// Adds to a verdict that it rests on finite differences, if it does.
-pub(crate) fn qualify(verdict: &mut String, model: &Model) {
+fn qualify(verdict: &mut String, model: &Model) {
     if let Some(orders) = differenced_orders(model) {
         let stop = if verdict.ends_with('.') { "" } else { "." };
         *verdict += &format!("{stop} The {orders} derivatives come from finite differences.");

@@ -71,7 +71,10 @@ pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Ve
             "the solution has {given} stages, but the game {horizon}"
         )));
     }
-    search::check_plan(&game, plan)?;
+    search::check("the solution's controls", &plan.controls, game.horizon * game.controls)?;
+    if !plan.gains.is_empty() {
+        search::check("the solution's gains", &plan.gains, plan.controls.len() * game.states)?;
+    }
     let start = plan.states.get(..game.states).unwrap_or(&game.description.initial_state);
     search::check("the initial state", start, game.states)?;
 

@@ -89,25 +89,49 @@ impl From<Equilibrium> for stagewise::Equilibrium {
     }
 }
 
-/// What to solve for.
+/// What counts as a solution.
 #[derive(Args, Clone, Debug, Serialize, Deserialize)]
 #[command(next_help_heading = "Solver")]
-pub struct SolverFlags {
+pub struct GoalFlags {
     /// Both methods reach the same equilibria
     #[arg(long, default_value = "newton", ignore_case = true)]
     method: Method,
-    /// What each player takes as given
-    #[arg(long, default_value = "feedback", ignore_case = true)]
-    equilibrium: Equilibrium,
+    /// What each player takes as given [default: feedback]
+    #[arg(long, ignore_case = true)]
+    equilibrium: Option<Equilibrium>,
     /// The largest step, relative to the controls, that counts as converged [default: 1e-8]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     tolerance: Option<f64>,
-    /// The most steps to take
-    #[arg(long, value_name = "N", default_value_t = Options::default().max_iterations)]
-    max_iterations: usize,
     /// Stop at this barrier level, in units of cost [default: as low as the tolerance needs]
     #[arg(long, value_name = "LEVEL", allow_hyphen_values = true)]
     barrier: Option<f64>,
+}
+
+impl GoalFlags {
+    /// The solver's settings, checked. The `implied` equilibrium holds unless a flag names one.
+    pub fn options(&self, implied: Option<stagewise::Equilibrium>) -> Result<Options> {
+        let mut options = Options::default();
+        options.method = match self.method {
+            Method::Newton => stagewise::Method::Newton,
+            Method::Ddp => stagewise::Method::Ddp,
+        };
+        options.equilibrium = self.equilibrium.map(Into::into).or(implied).unwrap_or_default();
+        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
+        options.barrier = self.barrier;
+        options.validate()?;
+        Ok(options)
+    }
+}
+
+/// What to solve for, and for how long.
+#[derive(Args, Clone, Debug, Serialize, Deserialize)]
+#[command(next_help_heading = "Solver")]
+pub struct SolverFlags {
+    #[command(flatten)]
+    goal: GoalFlags,
+    /// The most steps to take
+    #[arg(long, value_name = "N", default_value_t = Options::default().max_iterations)]
+    max_iterations: usize,
     /// Run Di and Lamperski's algorithm to the letter, for --max-iterations full steps
     #[arg(long, value_name = "LAMBDA", allow_hyphen_values = true)]
     as_published: Option<f64>,
@@ -119,15 +143,8 @@ pub struct SolverFlags {
 impl SolverFlags {
     /// The solver's settings, checked.
     pub fn options(&self) -> Result<Options> {
-        let mut options = Options::default();
-        options.method = match self.method {
-            Method::Newton => stagewise::Method::Newton,
-            Method::Ddp => stagewise::Method::Ddp,
-        };
-        options.equilibrium = self.equilibrium.into();
-        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
+        let mut options = self.goal.options(None)?;
         options.max_iterations = self.max_iterations;
-        options.barrier = self.barrier;
         options.as_published = self.as_published;
         options.validate()?;
         Ok(options)

@@ -9,10 +9,10 @@ use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-pub use flags::{Equilibrium, GameFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
+pub use flags::{GameFlags, GoalFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
 pub(crate) use logging::{SUMMARY_TARGET, is_chatty, log_arguments};
 
-use crate::commands::{batch, check, completions, describe, plugins, serve, solve};
+use crate::commands::{batch, check, completions, describe, plugins, serve, solve, verify};
 use crate::isolation::{guard, worker};
 use crate::{Result, os};
 
@@ -39,6 +39,7 @@ enum Command {
     Solve(solve::Solve),
     Describe(describe::Describe),
     Check(check::Check),
+    Verify(verify::Verify),
     Serve(serve::Serve),
     Batch(batch::Batch),
     Plugins(plugins::Plugins),
@@ -54,6 +55,7 @@ impl Command {
             Self::Solve(solve) => guard::run_limited(solve.hang_limit(), || solve.run()),
             Self::Describe(describe) => guard::run(|| describe.run()),
             Self::Check(check) => guard::run(|| check.run()),
+            Self::Verify(verify) => guard::run_limited(verify.hang_limit(), || verify.run()),
             Self::Serve(serve) => serve.run(),
             Self::Batch(batch) => batch.run(),
             Self::Plugins(plugins) => plugins.run(),

@@ -7,3 +7,4 @@ pub(crate) mod describe;
 pub(crate) mod plugins;
 pub(crate) mod serve;
 pub(crate) mod solve;
+pub(crate) mod verify;

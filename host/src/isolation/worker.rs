@@ -15,6 +15,7 @@ use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict
 use crate::cli::{SolverFlags, State};
 use crate::model::Model;
 use crate::output::outline::{Identity, Outline};
+use crate::output::verification::Judgement;
 use crate::plugin::{Image, Plugin};
 use crate::session::Session;
 use crate::{Error, Result, os};
@@ -114,8 +115,19 @@ impl Worker {
         }
         let solution = session.solve(starting(request, task.x0.as_ref(), session.model())?)?;
         let wants_gap = task.fields.contains("closed_form_gap") && task.deadline.is_none();
+        // Of a trajectory that is not finite there is nothing more to say.
+        let is_judged = task.verify && solution.status != Status::NonFinite;
+        let verification = is_judged.then(|| session.verify(&solution.plan)).transpose()?;
         let report = session.report(&solution, wants_gap)?;
-        let json = serde_json::to_vec(&task.fields.of(&report)).expect("a result is valid JSON");
+        let game = report.model.description();
+        let line = Line {
+            result: task.fields.of(&report),
+            verification: task
+                .verify
+                .then(|| verification.as_ref().map(|found| Judgement::new(game, found))),
+        };
+        let json = serde_json::to_vec(&line).expect("a result is valid JSON");
+        drop(line);
         Ok(Solved {
             verdict: match solution.status {
                 Status::Converged => Verdict::Converged,
@@ -126,11 +138,20 @@ impl Worker {
             },
             status: solution.status.to_string(),
             time: solution.timings.solve,
-            is_verified: None,
+            is_verified: verification.map(|found| found.status == Status::Converged),
             json,
             plan: if task.wants_plan { solution.plan } else { Plan::default() },
         })
     }
+}
+
+/// The chosen fields of a result, and its verification if that was asked for.
+#[derive(Serialize)]
+struct Line<'a, R> {
+    #[serde(flatten)]
+    result: R,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    verification: Option<Option<Judgement<'a>>>,
 }
 
 fn starting<'a>(request: Request<'a>, x0: Option<&'a State>, model: &Model) -> Result<Request<'a>> {

@@ -5,6 +5,7 @@ pub mod file;
 pub mod json;
 pub mod outline;
 pub mod table;
+pub mod verification;
 
 use std::path::Path;
 

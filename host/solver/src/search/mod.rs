@@ -24,7 +24,7 @@ use ending::{Flow, Stop};
 pub(crate) use explain::{describe, equilibrium_name, violated};
 use levels::Levels;
 use regulariser::Regulariser;
-pub(crate) use start::{check, check_plan};
+pub(crate) use start::check;
 use watchdog::Watchdog;
 
 use crate::fault::{Evaluation, Undefined};

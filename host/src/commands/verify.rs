@@ -1,0 +1,127 @@
+//! `host verify`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, ValueHint};
+use serde::Serialize;
+use serde_json::{Map, Value};
+use stagewise::{Description, Equilibrium, Plan, Status};
+
+use crate::cli::{GameFlags, GoalFlags, HangFlag, State};
+use crate::input::SolutionFile;
+use crate::model::Model;
+use crate::output::verification::Judgement;
+use crate::output::{console, json, table};
+use crate::plugin::Plugin;
+use crate::{Error, Result, session};
+
+/// Judge anyone's controls: can any player gain by deviating alone?
+///
+/// A result is judged with the equilibrium, parameters, start and barrier level that it records,
+/// unless a flag says otherwise.
+#[derive(Args)]
+pub(crate) struct Verify {
+    /// The controls to judge: a result, JSON {"controls": [[...]]}, or CSV
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    solution: PathBuf,
+    /// The initial state [default: the solution's, or else the game's]
+    #[arg(long, value_name = "A,B,...", allow_hyphen_values = true)]
+    x0: Option<State>,
+    /// Print JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    game: GameFlags,
+    #[command(flatten)]
+    goal: GoalFlags,
+    #[command(flatten)]
+    hang: HangFlag,
+}
+
+/// A judgement, with all that it depends on besides the controls.
+#[derive(Serialize)]
+struct Report<'a> {
+    format: u32,
+    game: &'a str,
+    equilibrium: String,
+    #[serde(flatten)]
+    judgement: Judgement<'a>,
+    x0: &'a [f64],
+    params: &'a Value,
+}
+
+impl Verify {
+    pub(crate) fn hang_limit(&self) -> Option<Duration> {
+        self.hang.limit(false)
+    }
+
+    pub(crate) fn run(&self) -> Result<bool> {
+        let file = SolutionFile::read(&self.solution)?;
+        let options = self.goal.options(file.equilibrium)?;
+        let (mut model, has_recorded_parameters) = self.model(&file)?;
+        let plan = self.plan(&file, model.description(), options.equilibrium)?;
+        let verification = session::verify(&mut model, &options, &plan)?;
+
+        let game = model.description();
+        let report = Report {
+            format: json::FORMAT,
+            game: &model.instance().plugin().name,
+            equilibrium: options.equilibrium.to_string(),
+            judgement: Judgement::new(game, &verification),
+            x0: &plan.states,
+            params: model.instance().parameters(),
+        };
+        if self.json {
+            console::print_json(&report)?;
+        } else {
+            let has_recorded_start = self.x0.is_none() && plan.states != game.initial_state;
+            let recorded = match (has_recorded_parameters, has_recorded_start) {
+                (true, true) => ", with the parameters and the start that it records",
+                (true, false) => ", with the parameters that it records",
+                (false, true) => ", from the start that it records",
+                (false, false) => "",
+            };
+            console::print(&format!(
+                "{}: {}\n{}, judged for {} equilibrium{recorded}\n\n{}",
+                report.game,
+                table::sizes(game),
+                self.solution.display(),
+                report.equilibrium,
+                report.judgement.render()
+            ))?;
+        }
+        model.close()?;
+        Ok(verification.status == Status::Converged)
+    }
+
+    /// The game, and whether its parameters came from the solution.
+    fn model(&self, file: &SolutionFile) -> Result<(Model, bool)> {
+        let plugin = Plugin::open(&self.game.plugin)?;
+        // Another plugin may implement the same game, but it would not know those parameters.
+        let is_own = file.game.as_ref().is_none_or(|game| *game == plugin.name);
+        let recorded = file.parameters.clone().filter(|_| is_own && self.game.params.is_none());
+        let is_recorded = recorded.is_some();
+        let parameters = self.game.parameters_or(recorded.unwrap_or(Value::Object(Map::new())))?;
+        match Model::new(&plugin, &parameters) {
+            Ok(model) => Ok((model, is_recorded)),
+            Err(Error::Parameters(why)) if is_recorded && self.game.set.is_empty() => {
+                Err(Error::Parameters(format!("in {}: {why}", self.solution.display())))
+            }
+            Err(error) => Err(self.game.locate(error)),
+        }
+    }
+
+    /// The plan to judge, whose states are the start alone.
+    fn plan(&self, file: &SolutionFile, game: &Description, kind: Equilibrium) -> Result<Plan> {
+        let mut plan = file.plan(game)?;
+        if let Some(x0) = &self.x0 {
+            plan.states = x0.fit("--x0", game)?.to_vec();
+        }
+        // The gains of one kind of equilibrium are no policies of the other.
+        if file.equilibrium.is_some_and(|own| own != kind) {
+            plan.gains.clear();
+        }
+        Ok(plan)
+    }
+}
