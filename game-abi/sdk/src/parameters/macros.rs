@@ -3,7 +3,8 @@
 /// Declares a struct of parameters, each with its type, default and documentation.
 ///
 /// It implements [`Parameter`](crate::Parameter), `Default`, `Clone` and `Debug`. A field may
-/// itself be such a struct, and users then set it as `outer.inner`.
+/// itself be such a struct, and users then set it as `outer.inner`. A default may use the fields
+/// above it.
 ///
 /// ```
 /// use stagewise_sdk::{Parameter, parameters, serde_json::json};
@@ -14,10 +15,13 @@
 ///         horizon: usize = 50,
 ///         /// Where each runner starts.
 ///         starts: Vec<f64> = vec![0.0, 1.0],
+///         /// Each runner's top speed.
+///         speeds: Vec<f64> = vec![1.0; starts.len()],
 ///     }
 /// }
 ///
 /// assert_eq!(Race::from_json(&json!({"horizon": "120"}))?.horizon, 120);
+/// assert_eq!(Race::from_json(&json!({"starts": [0, 1, 2]}))?.speeds, [1.0; 3]);
 /// let error = Race::from_json(&json!({"start": [1]})).unwrap_err();
 /// assert!(error.to_string().contains("Did you mean `starts`?"));
 /// # Ok::<(), stagewise_sdk::Error>(())
@@ -38,12 +42,15 @@ macro_rules! parameters {
             $field_visibility $field: $Type,
         )*}
 
+        #[allow(non_snake_case)]
         impl ::std::default::Default for $Name {
             fn default() -> Self {
-                Self { $($field: $default),* }
+                $(let $field: $Type = $default;)*
+                Self { $($field),* }
             }
         }
 
+        #[allow(non_snake_case)]
         impl $crate::Parameter for $Name {
             fn kind() -> ::std::string::String {
                 "a table".into()
@@ -51,13 +58,12 @@ macro_rules! parameters {
 
             fn from_json(value: &$crate::serde_json::Value) -> $crate::Result<Self> {
                 let _table = $crate::internal::table::<Self>(value, &[$(stringify!($field)),*])?;
-                Ok(Self {$(
-                    $field: match _table.get(stringify!($field)) {
-                        Some(value) => $crate::Parameter::from_json(value)
-                            .map_err(|error| error.at(stringify!($field)))?,
-                        None => $default,
-                    },
-                )*})
+                $(let $field: $Type = match _table.get(stringify!($field)) {
+                    Some(value) => $crate::Parameter::from_json(value)
+                        .map_err(|error| error.at(stringify!($field)))?,
+                    None => $default,
+                };)*
+                Ok(Self { $($field),* })
             }
 
             fn to_json(&self) -> $crate::serde_json::Value {
@@ -67,10 +73,11 @@ macro_rules! parameters {
             }
 
             fn fields() -> ::std::vec::Vec<$crate::Field> {
+                let _defaults = Self::default();
                 let fields: &[::std::vec::Vec<$crate::Field>] = &[$(
                     $crate::internal::document::<$Type>(
                         stringify!($field),
-                        &$default,
+                        &_defaults.$field,
                         concat!($($doc, " "),*),
                     )
                 ),*];
