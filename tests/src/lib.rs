@@ -7,6 +7,7 @@ mod build;
 mod run;
 mod scratch;
 mod server;
+mod shell;
 
 pub use build::{executable, fixture, plugin, repository};
 pub use run::{Run, command, run};

@@ -3,3 +3,4 @@
 //! Run one with `cargo test --test suite loading::`.
 
 mod loading;
+mod manual;
