@@ -1,0 +1,51 @@
+"""Stagewise as a running `host serve`, so that it is timed warm, as the peers are."""
+
+import json
+import os
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+Reply = dict[str, Any]
+
+
+class BenchmarkError(Exception):
+    """Something that makes the times meaningless."""
+
+
+@dataclass(frozen=True)
+class Server:
+    requests: IO[str]
+    replies: IO[str]
+
+    def ask(self, **request: object) -> Reply:
+        try:
+            print(json.dumps(request), file=self.requests, flush=True)
+            reply: Reply = json.loads(self.replies.readline())
+        except (BrokenPipeError, json.JSONDecodeError):
+            raise BenchmarkError("`host serve` has ended: see its message above") from None
+        if not reply["ok"]:
+            raise BenchmarkError(f"`host serve` refused {request}: {reply['error']}")
+        return reply
+
+    def solve(self, *fields: str) -> Reply:
+        """Solves from the game's own guess, never from the last solution."""
+        self.ask(op="reset")
+        reply = self.ask(op="solve", fields=["status", "message", *fields])
+        if reply["status"] != "converged":
+            raise BenchmarkError(f"Stagewise did not converge: {reply['message']}")
+        return reply
+
+
+@contextmanager
+def serve(binaries: Path, flags: Sequence[str]) -> Iterator[Server]:
+    """Runs the `host` in `binaries`, on the games beside it."""
+    command = [str(binaries / "host"), "serve", "--quiet", *flags]
+    environment = os.environ | {"STAGEWISE_PLUGIN_PATH": str(binaries)}
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as host:
+        assert host.stdin and host.stdout
+        yield Server(host.stdin, host.stdout)
