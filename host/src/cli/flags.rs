@@ -71,6 +71,15 @@ pub enum Method {
     Ddp,
 }
 
+impl From<Method> for stagewise::Method {
+    fn from(flag: Method) -> Self {
+        match flag {
+            Method::Newton => Self::Newton,
+            Method::Ddp => Self::Ddp,
+        }
+    }
+}
+
 /// What each player takes as given.
 #[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
 pub enum Equilibrium {
@@ -111,10 +120,7 @@ impl GoalFlags {
     /// The solver's settings, checked. The `implied` equilibrium holds unless a flag names one.
     pub fn options(&self, implied: Option<stagewise::Equilibrium>) -> Result<Options> {
         let mut options = Options::default();
-        options.method = match self.method {
-            Method::Newton => stagewise::Method::Newton,
-            Method::Ddp => stagewise::Method::Ddp,
-        };
+        options.method = self.method.into();
         options.equilibrium = self.equilibrium.map(Into::into).or(implied).unwrap_or_default();
         options.tolerance = self.tolerance.unwrap_or(options.tolerance);
         options.barrier = self.barrier;

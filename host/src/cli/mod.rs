@@ -9,10 +9,13 @@ use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-pub use flags::{GameFlags, GoalFlags, HangFlag, SolverFlags, StartFlags, State, milliseconds};
+pub use flags::{
+    Equilibrium, GameFlags, GoalFlags, HangFlag, Method, SolverFlags, StartFlags, State,
+    milliseconds,
+};
 pub(crate) use logging::{SUMMARY_TARGET, is_chatty, log_arguments};
 
-use crate::commands::{batch, check, completions, describe, plugins, serve, solve, verify};
+use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
 use crate::isolation::{guard, worker};
 use crate::{Result, os};
 
@@ -40,6 +43,7 @@ enum Command {
     Describe(describe::Describe),
     Check(check::Check),
     Verify(verify::Verify),
+    New(new::New),
     Serve(serve::Serve),
     Batch(batch::Batch),
     Plugins(plugins::Plugins),
@@ -56,6 +60,7 @@ impl Command {
             Self::Describe(describe) => guard::run(|| describe.run()),
             Self::Check(check) => guard::run(|| check.run()),
             Self::Verify(verify) => guard::run_limited(verify.hang_limit(), || verify.run()),
+            Self::New(new) => new.run(),
             Self::Serve(serve) => serve.run(),
             Self::Batch(batch) => batch.run(),
             Self::Plugins(plugins) => plugins.run(),
