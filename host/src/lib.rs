@@ -6,7 +6,7 @@
 mod check;
 pub mod cli;
 mod commands;
-mod differences;
+pub mod differences;
 mod error;
 pub mod input;
 mod isolation;

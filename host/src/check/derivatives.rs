@@ -62,6 +62,8 @@ pub struct Comparer {
     /// The pattern's entries, varying ones first, and the values of the constant ones.
     entries: Vec<Entry>,
     constants: Vec<f64>,
+    /// A game that gives no derivatives claims nothing, but may still be too rough for differences.
+    has_derivatives: bool,
     stencil: Stencil,
     /// How many derivatives were compared so far, and how many differences were too rough to tell.
     pub compared: usize,
@@ -69,10 +71,10 @@ pub struct Comparer {
 }
 
 impl Comparer {
-    pub fn new(game: &Description, terminal: bool, has_second_order: bool) -> Self {
+    pub fn new(game: &Description, terminal: bool, order: u32) -> Self {
         let pattern = if terminal { &game.terminal_pattern } else { &game.stage_pattern };
         let entries: Vec<_> = pattern.entries().collect();
-        let is_gradient = |&place: &usize| has_second_order && entries[place].second.is_none();
+        let is_gradient = |&place: &usize| order > 1 && entries[place].second.is_none();
         let gradients: Vec<_> = (0..pattern.varying.len()).filter(is_gradient).collect();
         let mut functions: Vec<_> = sampler::outputs(game, terminal).map(|o| (o, None)).collect();
         functions.extend(gradients.iter().map(|&i| (entries[i].output, Some(entries[i].first))));
@@ -94,14 +96,14 @@ impl Comparer {
             }
         }
         let constants = pattern.constant.iter().map(|&(_, value)| value).collect();
-        let stencil = Stencil::default();
         Self {
             functions,
             gradients,
             claims,
             entries,
             constants,
-            stencil,
+            has_derivatives: order > 0,
+            stencil: Stencil::default(),
             compared: 0,
             undecided: 0,
         }
@@ -129,7 +131,9 @@ impl Comparer {
         let mut centre = vec![0.0; self.functions.len()];
         sample(game, point, &mut centre)?;
         let mut given = vec![0.0; varying];
-        sampler::derivatives(game, stage, point, &mut given)?;
+        if self.has_derivatives {
+            sampler::derivatives(game, stage, point, &mut given)?;
+        }
         given.extend(&self.constants);
         let sizes = self.sizes(&centre[..outputs], &given);
         self.stencil.centre_on(point, &centre);
@@ -144,8 +148,11 @@ impl Comparer {
                 if !sampler::applies(game.description(), output, stage) {
                     continue;
                 }
-                if limit.relative_error > RESOLVED {
+                if limit.relative_error > RESOLVED || limit.is_disputed {
                     self.undecided += 1;
+                    continue;
+                }
+                if !self.has_derivatives {
                     continue;
                 }
                 self.compared += 1;

@@ -1,5 +1,6 @@
 //! Finds the mistakes in a game that would otherwise show only as a solve that goes wrong.
 
+mod closed_form;
 mod derivatives;
 mod points;
 mod repeatability;
@@ -11,6 +12,7 @@ use std::collections::{HashMap, HashSet};
 
 use stagewise::{Entry, Game, GameError};
 
+pub use self::closed_form::Comparison;
 use self::derivatives::Comparer;
 pub use self::derivatives::{Mismatch, Source};
 use self::points::{Run, Sample, Scatter};
@@ -37,6 +39,13 @@ pub struct Findings {
     pub unrepeatable: Option<String>,
 }
 
+impl Findings {
+    /// Whether nothing is wrong.
+    pub fn is_clean(&self) -> bool {
+        self.mismatches.is_empty() && self.undefined.is_none() && self.unrepeatable.is_none()
+    }
+}
+
 /// Checks a game that gives derivatives up to `order`, near the path of `guess` from `start`.
 pub fn functions(
     game: &mut dyn Game,
@@ -52,13 +61,11 @@ pub fn functions(
     };
     let mut verdicts = sample.runs.iter().map(|run| repeatability::check(game, order > 0, run));
     findings.unrepeatable = verdicts.find_map(Result::transpose).transpose()?;
-    if order > 0 {
-        for terminal in [false, true] {
-            let mut comparer = Comparer::new(game.description(), terminal, order > 1);
-            findings.mismatches.extend(mismatches(game, &mut comparer, &sample, terminal)?);
-            findings.compared += comparer.compared;
-            findings.undecided += comparer.undecided;
-        }
+    for terminal in [false, true] {
+        let mut comparer = Comparer::new(game.description(), terminal, order);
+        findings.mismatches.extend(mismatches(game, &mut comparer, &sample, terminal)?);
+        findings.compared += comparer.compared;
+        findings.undecided += comparer.undecided;
     }
     findings.mismatches.sort_by(|a, b| {
         let order = |mismatch: &Mismatch| mismatch.entry.second.is_some();

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 use stagewise::{Description, Game, Output};
 
-use super::{Findings, Mismatch, Source};
+use super::{Comparison, Findings, Mismatch, Source};
 use crate::plugin::Instance;
 use crate::text::{counted, listed};
 
@@ -24,6 +24,7 @@ pub struct Report {
     wrong_entries: Vec<WrongEntry>,
     undefined: Option<String>,
     unrepeatable: Option<String>,
+    closed_form: Vec<Comparison>,
 }
 
 #[derive(Serialize)]
@@ -75,14 +76,15 @@ impl WrongEntry {
 }
 
 impl Report {
-    pub fn new(instance: &Instance, findings: Findings) -> Self {
+    pub fn new(instance: &Instance, findings: Findings, closed_form: Vec<Comparison>) -> Self {
+        let passed = findings.is_clean() && closed_form.iter().all(|solve| solve.passed);
         let Findings { points, compared, undecided, mismatches, undefined, unrepeatable } =
             findings;
         let describe = |mismatch| WrongEntry::new(instance.description(), mismatch);
         Self {
             format: 1,
             game: instance.plugin().name.clone(),
-            passed: mismatches.is_empty() && undefined.is_none() && unrepeatable.is_none(),
+            passed,
             derivative_order: instance.derivative_order(),
             points,
             compared,
@@ -90,6 +92,7 @@ impl Report {
             wrong_entries: mismatches.into_iter().map(describe).collect(),
             undefined,
             unrepeatable,
+            closed_form,
         }
     }
 
@@ -103,7 +106,12 @@ impl Report {
             };
             line(f, "derivatives", Ok(&summary))?;
             if self.undecided > 0 {
-                writeln!(f, "    {} more lie where differences cannot tell", self.undecided)?;
+                let slopes = counted(self.undecided, "slope");
+                writeln!(
+                    f,
+                    "    differences cannot find {slopes}, as at a kink or a jump, or in single \
+                     precision"
+                )?;
             }
             return Ok(());
         };
@@ -136,6 +144,10 @@ impl fmt::Display for Report {
         let repeatable = "the same call gives the same result";
         line(f, "repeatability", self.unrepeatable.as_deref().map_or(Ok(repeatable), Err))?;
         self.write_derivatives(f)?;
+        for solve in &self.closed_form {
+            let words = solve.words();
+            line(f, "closed form", if solve.passed { Ok(&words) } else { Err(&words) })?;
+        }
         writeln!(f, "\nThe check {}.", if self.passed { "passed" } else { "failed" })
     }
 }

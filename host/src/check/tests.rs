@@ -84,7 +84,17 @@ fn assert_only(findings: &Findings, entry: Entry, source: Source) {
 
 #[test]
 fn right_derivatives_raise_no_alarm() {
-    let cases: [(&str, Jet, f64, f64); 9] = [
+    let cases: [(&str, Jet, f64, f64); 10] = [
+        (
+            "saturated",
+            |_, _, u| {
+                let t = u.recip().tanh();
+                let slope = (t * t - 1.0) / (u * u);
+                [t, 0.0, slope, 0.0, 0.0, 2.0 * slope * (t / (u * u) - 1.0 / u)]
+            },
+            0.0,
+            0.1,
+        ),
         ("smooth", smooth, 0.3, 0.1),
         ("huge", |k, x, u| smooth(k, x, u).map(|v| 1e12 * v), 0.3, 0.1),
         ("tiny", |k, x, u| smooth(k, x, u).map(|v| 1e-12 * v), 0.3, 0.1),
@@ -110,9 +120,8 @@ fn right_derivatives_raise_no_alarm() {
     ];
     for (name, jet, start, control) in cases {
         let findings = check(toy(COST, jet), start, control);
-        let Findings { mismatches, undefined, unrepeatable, .. } = &findings;
-        let is_clean = mismatches.is_empty() && undefined.is_none() && unrepeatable.is_none();
-        assert!(is_clean && findings.compared > 4 * findings.undecided, "{name}: {findings:?}");
+        let is_thorough = findings.compared > 4 * findings.undecided;
+        assert!(findings.is_clean() && is_thorough, "{name}: {findings:?}");
     }
 }
 

@@ -1,10 +1,10 @@
 //! `host check`.
 
-use clap::Args;
-use stagewise::{Game, GameError};
+use clap::{Args, ValueEnum};
+use stagewise::{Game, GameError, Options};
 
-use crate::check::{self, Report};
-use crate::cli::{GameFlags, StartFlags};
+use crate::check::{self, Comparison, Report};
+use crate::cli::{Equilibrium, GameFlags, Method, StartFlags};
 use crate::output::console;
 use crate::plugin::Instance;
 use crate::{Error, Result, text};
@@ -15,6 +15,12 @@ pub(crate) struct Check {
     /// Print JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
+    /// The method to hold the closed form against [default: both]
+    #[arg(long, ignore_case = true)]
+    method: Option<Method>,
+    /// The equilibrium whose closed form to check [default: both]
+    #[arg(long, ignore_case = true)]
+    equilibrium: Option<Equilibrium>,
     #[command(flatten)]
     game: GameFlags,
     #[command(flatten)]
@@ -33,11 +39,34 @@ impl Check {
         };
         let order = instance.derivative_order();
         let findings = check::functions(instance, order, &start, &guess)?;
-        let report = Report::new(model.instance(), findings);
+        let mut comparisons = Vec::new();
+        // A solve with wrong functions would say nothing about the closed form.
+        if findings.is_clean() {
+            for options in self.solves() {
+                comparisons.extend(Comparison::new(&mut model, options, &start, &guess)?);
+            }
+        }
+        let report = Report::new(model.instance(), findings, comparisons);
         model.close()?;
         if self.json { console::print_json(&report) } else { console::print(&report.to_string()) }?;
         Ok(report.passed)
     }
+
+    /// The settings under which to compare the solver with a closed form.
+    fn solves(&self) -> impl Iterator<Item = Options> {
+        chosen(&self.equilibrium).iter().flat_map(|&equilibrium| {
+            chosen(&self.method).iter().map(move |&method| {
+                let mut options = Options::default();
+                (options.method, options.equilibrium) = (method.into(), equilibrium.into());
+                options
+            })
+        })
+    }
+}
+
+/// The value of a flag, or without one all that it can take.
+fn chosen<T: ValueEnum>(flag: &Option<T>) -> &[T] {
+    if flag.is_some() { flag.as_slice() } else { T::value_variants() }
 }
 
 /// The game's guess, which is NaN if the game has none for this start.

@@ -53,6 +53,9 @@ pub struct Limit<const N: usize> {
     /// The longest step that went into it: the function is smooth at least this far.
     pub reach: f64,
     pub side: Side,
+    /// Whether longer steps gave another answer. Either they missed a narrow feature, or the shorter
+    /// ones fit on one tread of a function that rounding has made a staircase.
+    pub is_disputed: bool,
 }
 
 impl<const N: usize> Limit<N> {
@@ -61,11 +64,14 @@ impl<const N: usize> Limit<N> {
         relative_error: f64::INFINITY,
         reach: 0.0,
         side: Side::Both,
+        is_disputed: false,
     };
 
+    /// Whether `other` resolved the function, and found something else.
     pub fn contradicts(&self, other: &Self) -> bool {
         let mut pairs = self.estimates.iter().zip(&other.estimates);
-        pairs.any(|(a, b)| (a.value - b.value).abs() > AGREEMENT * (a.error + b.error))
+        other.relative_error < RESOLVED
+            && pairs.any(|(a, b)| (a.value - b.value).abs() > AGREEMENT * (a.error + b.error))
     }
 }
 
@@ -102,11 +108,10 @@ impl<const N: usize> Descent<N> {
             }
             self.is_done = true;
         } else if !is_flat && self.depth > 0 {
-            // Longer steps may have missed a narrow feature: on a conflict, the shorter are right.
-            let overrules = only_rounding_is_left && limit.contradicts(&self.best);
             let improves = limit.relative_error < self.best.relative_error / RATIO;
-            if improves || overrules {
-                self.best = limit;
+            if improves {
+                let is_disputed = self.best.is_disputed || limit.contradicts(&self.best);
+                self.best = Limit { is_disputed, ..limit };
             }
             self.is_done =
                 only_rounding_is_left || (!improves && self.best.relative_error < SETTLED);

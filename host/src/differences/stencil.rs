@@ -1,6 +1,6 @@
 //! First and second derivatives of several functions at once, from their values near a point.
 
-use super::ladder::{Descent, Limit, RATIO, RESOLVED, Rung, Side};
+use super::ladder::{Descent, Limit, RATIO, Rung, Side};
 
 /// The first step, as a share of the variable's size or of 1. Long steps keep rounding small, and
 /// extrapolation removes their error.
@@ -133,8 +133,7 @@ impl Stencil {
         }
         self.point[variable] = x;
         for (kept, Descent { best, .. }) in self.limits.iter_mut().zip(&self.along) {
-            let conflicts = kept.relative_error < RESOLVED && best.contradicts(kept);
-            if best.relative_error < kept.relative_error && !conflicts {
+            if best.relative_error < kept.relative_error && !best.contradicts(kept) {
                 *kept = *best;
             }
         }

@@ -64,6 +64,12 @@ impl Plugin {
         Ok(self.parse(abi::PARAMETERS, text)?.unwrap_or_default())
     }
 
+    /// Whether some instances of the game may have a closed form.
+    pub fn offers_closed_form(&self) -> bool {
+        // SAFETY: this is the table of that name.
+        unsafe { self.extension::<abi::ClosedForm>(abi::CLOSED_FORM) }.is_some()
+    }
+
     /// # Safety
     /// `Table` must be the type that the ABI gives to `name`.
     unsafe fn extension<Table: Copy>(&self, name: &CStr) -> Option<Table> {
