@@ -2,5 +2,10 @@
 //!
 //! Run one with `cargo test --test suite loading::`.
 
+mod c_games;
+mod check;
+mod compatibility;
+mod differences;
 mod loading;
 mod manual;
+mod new;
