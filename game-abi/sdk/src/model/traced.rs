@@ -131,8 +131,8 @@ impl Compiled {
         Ok(Self {
             description,
             lengths: [dynamics.len(), stage.lengths[0], stage.lengths[1]],
-            dynamics: Single::new(&dynamics, states, controls.len(), path),
-            policy: policy.transpose()?.map(|policy| Single::new(&policy, states, 0, path)),
+            dynamics: Single::new(&dynamics, path),
+            policy: policy.transpose()?.map(|policy| Single::new(&policy, path)),
             stage: stage.tapes,
             terminal: terminal.tapes,
             rollout: [vec![0.0; states], vec![0.0; states]],

@@ -1,7 +1,7 @@
 //! A tape that evaluates many stages at once: its registers, and how stages get in and out.
 
-use super::kernel::{self, Arithmetic, BLOCK, Register, Registers, SHORT_BLOCK};
-use super::lanes::{InstructionSet, Job, Path};
+use super::kernel::{BLOCK, Operands, Register, Registers};
+use super::lanes::{InstructionSet, Job, Path, Quad};
 use super::schedule::{Action, Instruction, Output, Schedule};
 use crate::graph::{Function, Input};
 use crate::manual::Stages;
@@ -9,23 +9,23 @@ use crate::manual::Stages;
 /// Outputs leave four at a time, as tiles of four stages that are transposed in registers.
 const TILE: usize = 4;
 
+/// An [`Instruction`] on registers. Sums come in forms that leave out operands which are the unit.
 #[derive(Clone, Copy, Debug)]
 enum Step {
-    Arithmetic(Arithmetic, Operands),
+    /// `p a + q c`
+    Linear(Operands),
+    /// `p a b + q`
+    Product(Operands),
+    /// `p a b + q c`
+    ProductPlus(Operands),
+    /// `p a b + q c d`
+    TwoProducts(Operands),
+    Select(Operands),
     Apply(Function, Operands),
-    /// The cosine goes to the last operand.
     SinCos(Operands),
     Load(Input, Register),
     /// The position of a [`Store`].
     Store(u32),
-}
-
-/// The registers and factors of an [`Instruction`].
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Operands {
-    pub result: Register,
-    pub registers: [Register; 4],
-    pub factors: [f64; 2],
 }
 
 /// Writes up to [`TILE`] neighbouring columns of one of the results.
@@ -123,17 +123,24 @@ impl Allocator {
 
     fn step(&mut self, instruction: &Instruction) -> Step {
         let registers = instruction.operands.map(|value| self.read(value));
-        let result = self.write(instruction.result);
-        let mut operands = Operands { result, registers, factors: instruction.factors };
+        let mut results = [Register::UNIT; 2];
+        for (value, home) in
+            (instruction.result..).zip(&mut results[..instruction.action.results()])
+        {
+            *home = self.write(value);
+        }
+        let operands = Operands { results, registers, factors: instruction.factors };
         match instruction.action {
-            Action::Load(input) => Step::Load(input, result),
-            Action::Sum => Step::Arithmetic(Arithmetic::sum(&operands), operands),
-            Action::Select => Step::Arithmetic(Arithmetic::Select, operands),
+            Action::Load(input) => Step::Load(input, results[0]),
+            Action::Sum => match registers.map(|register| register == Register::UNIT) {
+                [_, true, _, true] => Step::Linear(operands),
+                [_, _, true, true] => Step::Product(operands),
+                [_, _, _, true] => Step::ProductPlus(operands),
+                _ => Step::TwoProducts(operands),
+            },
+            Action::Select => Step::Select(operands),
             Action::Apply(function) => Step::Apply(function, operands),
-            Action::SinCos => {
-                operands.registers[3] = self.write(instruction.result + 1);
-                Step::SinCos(operands)
-            }
+            Action::SinCos => Step::SinCos(operands),
         }
     }
 }
@@ -150,37 +157,63 @@ impl Job for Run<'_> {
     fn run<S: InstructionSet>(mut self, simd: S) {
         for start in (0..self.stages.count).step_by(BLOCK) {
             match self.stages.count - start {
-                count @ ..=SHORT_BLOCK => self.block::<S, SHORT_BLOCK>(simd, start, count),
-                count => self.block::<S, BLOCK>(simd, start, count.min(BLOCK)),
+                // A constant count gets loops without tests.
+                BLOCK.. => self.block(simd, start, BLOCK),
+                count => self.block(simd, start, count),
             }
         }
     }
 }
 
 impl Run<'_> {
-    /// Evaluates `count` stages from row `start` on, in `WIDTH` lanes.
+    /// Evaluates `count` stages from row `start` on.
     #[inline(always)]
-    fn block<S: InstructionSet, const WIDTH: usize>(
-        &mut self,
-        simd: S,
-        start: usize,
-        count: usize,
-    ) {
+    fn block<S: InstructionSet>(&mut self, simd: S, start: usize, count: usize) {
         let Batch { steps, stores, widths, registers, .. } = self.batch;
         let Stages { first, count: rows, states, controls } = self.stages;
         let (state_count, control_count) = (states.len() / rows, controls.len() / rows);
+        macro_rules! compute {
+            ($operands:ident, |$factors:pat_param, $values:pat_param| $results:expr) => {
+                registers.compute(
+                    simd,
+                    $operands,
+                    count,
+                    #[inline(always)]
+                    |$factors, $values| $results,
+                )
+            };
+        }
+        // One loop for each function, so that its constants are loaded once.
+        macro_rules! apply {
+            ($function:ident, $operands:ident, $($name:ident)*) => {
+                match $function {$(
+                    Function::$name => compute!($operands, |[p, q], [a, _, c, _]| {
+                        [(p * a).apply(Function::$name, q * c)]
+                    }),
+                )*}
+            };
+        }
         for step in steps.iter() {
             match step {
-                Step::Arithmetic(kind, operands) => {
-                    kernel::arithmetic::<S, WIDTH>(simd, registers, *kind, operands);
+                Step::Linear(x) => compute!(x, |[p, q], [a, _, c, _]| [p.mul_add(a, q * c)]),
+                Step::Product(x) => compute!(x, |[p, q], [a, b, ..]| [(p * a).mul_add(b, q)]),
+                Step::ProductPlus(x) => {
+                    compute!(x, |[p, q], [a, b, c, _]| [(p * a).mul_add(b, q * c)]);
                 }
-                Step::Apply(function, operands) => {
-                    kernel::apply(simd, registers, *function, operands, count);
+                Step::TwoProducts(x) => {
+                    compute!(x, |[p, q], [a, b, c, d]| [(p * a).mul_add(b, q * c * d)]);
                 }
-                Step::SinCos(operands) => kernel::sin_cos(simd, registers, operands, count),
+                Step::Select(x) => {
+                    compute!(x, |[p, q], [a, b, c, _]| [b.equals(b.all(0.0)).select(q * c, p * a)]);
+                }
+                Step::Apply(function, x) => apply!(function, x,
+                    Divide Max Below AtMost Equals Pow Atan2
+                    Abs Sqrt Exp Ln Tanh Sigmoid Sin Cos Tan Atan
+                ),
+                Step::SinCos(x) => compute!(x, |[p, _], [a, ..]| (p * a).sin_cos()),
                 Step::Load(input, register) => {
-                    let (lanes, spare) =
-                        registers.lanes_mut(*register)[..WIDTH].split_at_mut(count);
+                    let used = count.next_multiple_of(S::F64_LANES);
+                    let (lanes, spare) = registers.lanes_mut(*register)[..used].split_at_mut(count);
                     match *input {
                         Input::State(i) => column(lanes, states, state_count, start, i),
                         Input::Control(i) => column(lanes, controls, control_count, start, i),
@@ -227,18 +260,13 @@ impl Store {
         let [a, b, c, d] = self.registers;
         let sources =
             [registers.lanes(a), registers.lanes(b), registers.lanes(c), registers.lanes(d)];
+        let [a, b, c, d] = sources;
         let tiled = if self.columns == TILE { count.min(BLOCK) / TILE } else { 0 };
-        for index in 0..tiled {
-            let mut tile = [[0.0; TILE]; TILE];
-            for i in 0..TILE {
-                tile[i] = sources[i].as_chunks().0[index];
-            }
-            for (i, mut row) in simd.transpose(tile).into_iter().enumerate() {
-                for (number, scale) in row.iter_mut().zip(self.scales) {
-                    *number *= scale;
-                }
-                rows[(index * TILE + i) * width + self.column..][..TILE].copy_from_slice(&row);
-            }
+        let mut rest = &mut *rows;
+        for i in 0..tiled {
+            let columns = [quad(a, i), quad(b, i), quad(c, i), quad(d, i)];
+            let mut next = || self.take_row(&mut rest, width);
+            simd.transpose(columns, &self.scales, [next(), next(), next(), next()]);
         }
         for row in tiled * TILE..count {
             for i in 0..self.columns.min(TILE) {
@@ -246,4 +274,17 @@ impl Store {
             }
         }
     }
+
+    /// Takes a row off `rows`, and returns the part of it that this store writes.
+    #[inline(always)]
+    fn take_row<'a>(&self, rows: &mut &'a mut [f64], width: usize) -> &'a mut Quad {
+        let (row, rest) = std::mem::take(rows).split_at_mut(width);
+        *rows = rest;
+        &mut row[self.column..][..TILE].as_chunks_mut().0[0]
+    }
+}
+
+#[inline(always)]
+fn quad(lanes: &[f64; BLOCK], index: usize) -> &Quad {
+    &lanes.as_chunks().0[index]
 }

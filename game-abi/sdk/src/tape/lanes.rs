@@ -37,6 +37,17 @@ impl Path {
         named.or_else(|| Self::available().next()).map_or(Self::Portable, |(_, path)| path)
     }
 
+    /// The numbers in one of its vectors.
+    pub(super) fn lanes(self) -> usize {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => V4::F64_LANES,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => V3::F64_LANES,
+            Self::Portable => Scalar::F64_LANES,
+        }
+    }
+
     #[inline(always)]
     pub(super) fn run(self, job: impl Job) {
         match self {
@@ -68,43 +79,50 @@ impl<S: InstructionSet, J: Job> pulp::NullaryFnOnce for Call<S, J> {
     }
 }
 
-/// Four rows of four.
-pub(super) type Tile = [[f64; 4]; 4];
+/// Four neighbouring numbers.
+pub(super) type Quad = [f64; 4];
 
 /// What the kernels need beyond [`Simd`].
 pub(super) trait InstructionSet: Simd {
-    fn transpose(self, tile: Tile) -> Tile;
+    /// Writes `scales[j] * columns[j][i]` to `rows[i][j]`.
+    fn transpose(self, columns: [&Quad; 4], scales: &Quad, rows: [&mut Quad; 4]);
 }
 
 impl InstructionSet for Scalar {
     #[inline(always)]
-    fn transpose(self, tile: Tile) -> Tile {
-        std::array::from_fn(|column| tile.map(|row| row[column]))
+    fn transpose(self, columns: [&Quad; 4], scales: &Quad, rows: [&mut Quad; 4]) {
+        for (i, row) in rows.into_iter().enumerate() {
+            *row = std::array::from_fn(|j| scales[j] * columns[j][i]);
+        }
     }
 }
 
 #[cfg(target_arch = "x86_64")]
 impl InstructionSet for V3 {
     #[inline(always)]
-    fn transpose(self, tile: Tile) -> Tile {
-        let [a, b, c, d]: [std::arch::x86_64::__m256d; 4] = pulp::cast(tile);
-        let avx = self.avx;
+    fn transpose(self, [a, b, c, d]: [&Quad; 4], scales: &Quad, rows: [&mut Quad; 4]) {
+        use pulp::cast;
+        let (avx, scales) = (self.avx, cast(*scales));
+        let (a, b, c, d) = (cast(*a), cast(*b), cast(*c), cast(*d));
         let (even_ab, odd_ab) = (avx._mm256_unpacklo_pd(a, b), avx._mm256_unpackhi_pd(a, b));
         let (even_cd, odd_cd) = (avx._mm256_unpacklo_pd(c, d), avx._mm256_unpackhi_pd(c, d));
-        pulp::cast([
-            avx._mm256_permute2f128_pd::<0x20>(even_ab, even_cd),
-            avx._mm256_permute2f128_pd::<0x20>(odd_ab, odd_cd),
-            avx._mm256_permute2f128_pd::<0x31>(even_ab, even_cd),
-            avx._mm256_permute2f128_pd::<0x31>(odd_ab, odd_cd),
-        ])
+        let [first, second, third, fourth] = rows;
+        for (row, numbers) in [
+            (first, avx._mm256_permute2f128_pd::<0x20>(even_ab, even_cd)),
+            (second, avx._mm256_permute2f128_pd::<0x20>(odd_ab, odd_cd)),
+            (third, avx._mm256_permute2f128_pd::<0x31>(even_ab, even_cd)),
+            (fourth, avx._mm256_permute2f128_pd::<0x31>(odd_ab, odd_cd)),
+        ] {
+            *row = cast(avx._mm256_mul_pd(numbers, scales));
+        }
     }
 }
 
 #[cfg(target_arch = "x86_64")]
 impl InstructionSet for V4 {
     #[inline(always)]
-    fn transpose(self, tile: Tile) -> Tile {
-        V3::transpose(*self, tile)
+    fn transpose(self, columns: [&Quad; 4], scales: &Quad, rows: [&mut Quad; 4]) {
+        V3::transpose(*self, columns, scales, rows);
     }
 }
 
@@ -156,6 +174,12 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn numbers_mut(&mut self) -> &mut [f64] {
         cast_slice_mut(std::slice::from_mut(&mut self.raw))
+    }
+
+    /// Writes the lanes at the start of `numbers`.
+    #[inline(always)]
+    pub fn write(self, numbers: &mut [f64]) {
+        numbers[..S::F64_LANES].copy_from_slice(self.numbers());
     }
 
     /// `self * factor + addend`, rounded once where the processor can.

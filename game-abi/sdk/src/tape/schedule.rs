@@ -17,6 +17,13 @@ pub(super) enum Action {
     Select,
 }
 
+impl Action {
+    /// How many values it makes.
+    pub fn results(self) -> usize {
+        1 + usize::from(self == Self::SinCos)
+    }
+}
+
 /// Values are numbered in the order in which they are made, after the unit.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Instruction {

@@ -1,71 +1,75 @@
 //! A tape that evaluates one stage, as a rollout must.
 //!
 //! Arithmetic is scalar. Costly functions wait until no arithmetic is left to do, and then those of
-//! one kind share a vector: six robots' motors take one `tanh`.
+//! one kind share a vector: four motors take one `tanh`.
+//!
+//! A rollout waits for each stage's longest chain of operations. So numbers are only ever read back
+//! singly: a wide read of several narrow writes, as `memcpy` makes, stalls the processor.
 
 use std::ops::Range;
 
 use super::lanes::{InstructionSet, Job, Lanes, Path};
 use super::schedule::{Action, Instruction, Output, Schedule};
-use crate::graph::{Function, Input};
+use crate::graph::Function::{self, Atan, Cos, Exp, Ln, Sigmoid, Sin, Tan, Tanh};
+use crate::graph::Input;
 
 #[derive(Debug)]
 pub(crate) struct Single {
-    instructions: Vec<Instruction>,
-    /// Stretches of `instructions` with the same action.
-    runs: Vec<(Action, Range<usize>)>,
+    runs: Vec<Run>,
     outputs: Vec<Output>,
-    /// The unit, the states, the controls, and then each instruction's results.
+    /// From `start` on: the unit, and then each run's results.
     values: Vec<f64>,
+    /// Where a vector is aligned. One that straddles two cache lines is slow to read back.
+    start: usize,
     path: Path,
 }
 
+/// Instructions of one kind.
+#[derive(Debug)]
+struct Run {
+    /// Of a load, only the kind of input counts. The index is the first operand.
+    action: Action,
+    /// Whole vectors of them, if the action is costly.
+    operands: Vec<Operands>,
+    /// Where the results go. Cosines follow all the sines.
+    results: Range<usize>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Operands {
+    slots: [u32; 4],
+    factors: [f64; 2],
+}
+
 impl Single {
-    pub fn new(schedule: &Schedule, states: usize, controls: usize, path: Path) -> Self {
-        let offset = (states + controls) as u32;
-        let mut slots: Vec<_> = (offset..).take(schedule.value_count).collect();
-        slots[0] = 0;
-        // For each value, the costly functions on the longest way to it, and the steps since.
-        let mut depths = vec![(0, 0); schedule.value_count];
-        let mut sorted = Vec::new();
-        for &instruction in &schedule.instructions {
-            let Instruction { action, result, operands, .. } = instruction;
-            let result = result as usize;
-            match action {
-                Action::Load(Input::State(i)) => slots[result] = 1 + i,
-                Action::Load(Input::Control(i)) => slots[result] = 1 + states as u32 + i,
-                _ => {
-                    let deepest = operands.iter().map(|&x| depths[x as usize]).max();
-                    let (costly, steps) = deepest.unwrap_or_default();
-                    let depth =
-                        if is_costly(action) { (costly + 1, 0) } else { (costly, steps + 1) };
-                    depths[result..=result + usize::from(action == Action::SinCos)].fill(depth);
-                    let operands = operands.map(|x| slots[x as usize]);
-                    sorted.push((
-                        depth,
-                        Instruction { result: slots[result], operands, ..instruction },
-                    ));
+    pub fn new(schedule: &Schedule, path: Path) -> Self {
+        let mut slots = vec![0; schedule.value_count];
+        let (mut runs, mut end) = (Vec::new(), 1usize);
+        for (action, instructions) in group(schedule) {
+            let lanes = if is_costly(action) { path.lanes() } else { 1 };
+            let length = instructions.len().next_multiple_of(lanes);
+            end = end.next_multiple_of(lanes);
+            let mut operands = Vec::with_capacity(length);
+            for (i, instruction) in instructions.iter().enumerate() {
+                let read = match instruction.action {
+                    Action::Load(Input::State(x) | Input::Control(x) | Input::Table(x)) => [x; 4],
+                    _ => instruction.operands.map(|value| slots[value as usize]),
+                };
+                operands.push(Operands { slots: read, factors: instruction.factors });
+                for which in 0..action.results() {
+                    slots[instruction.result as usize + which] = (end + which * length + i) as u32;
                 }
             }
+            operands.resize(length, operands[0]);
+            let results = end..end + action.results() * length;
+            end = results.end;
+            runs.push(Run { action, operands, results });
         }
-        sorted.sort_by_key(|&(depth, instruction)| (depth, instruction.action));
-
-        // Costly functions share a run only if neither can depend on the other.
-        let together = |(a, first): &(_, Instruction), (b, second): &(_, Instruction)| {
-            first.action == second.action && (a == b || !is_costly(first.action))
-        };
-        let runs = sorted.chunk_by(together).scan(0, |end, run| {
-            let start = std::mem::replace(end, *end + run.len());
-            Some((run[0].1.action, start..*end))
-        });
         let outputs = schedule.outputs.iter();
-        Self {
-            runs: runs.collect(),
-            instructions: sorted.into_iter().map(|(_, instruction)| instruction).collect(),
-            outputs: outputs.map(|&x| Output { value: slots[x.value as usize], ..x }).collect(),
-            values: vec![1.0; offset as usize + schedule.value_count],
-            path,
-        }
+        let outputs = outputs.map(|&x| Output { value: slots[x.value as usize], ..x }).collect();
+        let values = vec![1.0; end + path.lanes()];
+        let start = values.as_ptr().addr().wrapping_neg() / size_of::<f64>() % path.lanes();
+        Self { runs, outputs, values, start, path }
     }
 
     pub fn run(
@@ -75,20 +79,44 @@ impl Single {
         tables: &[Vec<f64>],
         results: &mut [f64],
     ) {
-        self.path.run(Run { tape: self, stage, variables, tables, results });
+        self.path.run(Call { tape: self, stage, variables, tables, results });
     }
+}
+
+/// Sorts the instructions into as few runs as it can, each after those that it reads.
+fn group(schedule: &Schedule) -> Vec<(Action, Vec<Instruction>)> {
+    // For each value, the costly functions on the longest way to it, and the steps since.
+    let mut depths = vec![(0, 0); schedule.value_count];
+    let mut sorted = Vec::new();
+    for &instruction in &schedule.instructions {
+        let Instruction { action, result, operands, .. } = instruction;
+        let deepest = operands.iter().map(|&x| depths[x as usize]).max();
+        let (costly, steps) = deepest.unwrap_or_default();
+        let depth = if is_costly(action) { (costly + 1, 0) } else { (costly, steps + 1) };
+        depths[result as usize..][..action.results()].fill(depth);
+        let kind = match action {
+            Action::Load(Input::State(_)) => Action::Load(Input::State(0)),
+            Action::Load(Input::Control(_)) => Action::Load(Input::Control(0)),
+            Action::Load(Input::Table(_)) => Action::Load(Input::Table(0)),
+            other => other,
+        };
+        sorted.push((depth, kind, instruction));
+    }
+    sorted.sort_by_key(|&(depth, kind, _)| (depth, kind));
+    // Costly functions share a run only if neither can depend on the other.
+    let runs = sorted.chunk_by(|a, b| a.1 == b.1 && (a.0 == b.0 || !is_costly(a.1)));
+    runs.map(|run| (run[0].1, run.iter().map(|&(.., instruction)| instruction).collect())).collect()
 }
 
 /// Whether the action has a vector form that is worth waiting for.
 fn is_costly(action: Action) -> bool {
-    use Function::{Atan, Cos, Exp, Ln, Sigmoid, Sin, Tan, Tanh};
     matches!(
         action,
         Action::SinCos | Action::Apply(Exp | Ln | Tanh | Sigmoid | Sin | Cos | Tan | Atan)
     )
 }
 
-struct Run<'a> {
+struct Call<'a> {
     tape: &'a mut Single,
     stage: usize,
     variables: [&'a [f64]; 2],
@@ -96,80 +124,81 @@ struct Run<'a> {
     results: &'a mut [f64],
 }
 
-impl Job for Run<'_> {
+impl Job for Call<'_> {
     #[inline(always)]
     fn run<S: InstructionSet>(self, simd: S) {
-        let Single { instructions, runs, outputs, values, .. } = self.tape;
-        let values = values.as_mut_slice();
-        let [state, control] = self.variables;
-        values[1..][..state.len()].copy_from_slice(state);
-        values[1 + state.len()..][..control.len()].copy_from_slice(control);
-        for (action, range) in runs.iter() {
-            let run = &instructions[range.clone()];
-            match *action {
-                Action::Sum => scalars(values, run, |[p, q], [a, b, c, d]| p * a * b + q * c * d),
+        let Self { tape, stage, variables: [state, control], tables, results } = self;
+        let values = &mut tape.values[tape.start..];
+        for run in &tape.runs {
+            match run.action {
+                Action::Load(Input::State(_)) => run.load(values, |i| state[i]),
+                Action::Load(Input::Control(_)) => run.load(values, |i| control[i]),
+                Action::Load(Input::Table(_)) => run.load(values, |i| tables[i][stage]),
+                Action::Load(Input::Stage) => run.load(values, |_| stage as f64),
+                Action::Sum => run.scalars(values, |[p, q], [a, b, c, d]| p * a * b + q * c * d),
                 Action::Select => {
-                    scalars(
-                        values,
-                        run,
-                        |[p, q], [a, b, c, _]| if b == 0.0 { q * c } else { p * a },
-                    );
+                    run.scalars(values, |[p, q], [a, b, c, _]| if b == 0.0 { q * c } else { p * a })
                 }
-                Action::Load(Input::Table(table)) => {
-                    scalars(values, run, |_, _| self.tables[table as usize][self.stage]);
-                }
-                Action::Load(_) => scalars(values, run, |_, _| self.stage as f64),
-                Action::Apply(function) if !is_costly(*action) => {
-                    scalars(values, run, |[p, q], [a, _, c, _]| function.of(p * a, q * c));
-                }
+                Action::Apply(Exp) => run.vectors(simd, values, Exp),
+                Action::Apply(Ln) => run.vectors(simd, values, Ln),
+                Action::Apply(Tanh) => run.vectors(simd, values, Tanh),
+                Action::Apply(Sigmoid) => run.vectors(simd, values, Sigmoid),
+                Action::Apply(Sin) => run.vectors(simd, values, Sin),
+                Action::Apply(Cos) => run.vectors(simd, values, Cos),
+                Action::Apply(Tan) => run.vectors(simd, values, Tan),
+                Action::Apply(Atan) => run.vectors(simd, values, Atan),
                 Action::Apply(function) => {
-                    for group in run.chunks(S::F64_LANES) {
-                        let x = gather(simd, values, group);
-                        scatter(values, group, 0, x.apply(function, x));
-                    }
+                    run.scalars(values, |[p, q], [a, _, c, _]| function.of(p * a, q * c));
                 }
                 Action::SinCos => {
-                    for group in run.chunks(S::F64_LANES) {
-                        let [sin, cos] = gather(simd, values, group).sin_cos();
-                        scatter(values, group, 0, sin);
-                        scatter(values, group, 1, cos);
+                    for first in (0..run.operands.len()).step_by(S::F64_LANES) {
+                        let [sin, cos] = run.gather(simd, values, first).sin_cos();
+                        sin.write(&mut values[run.results.start + first..]);
+                        cos.write(&mut values[run.results.start + first + run.operands.len()..]);
                     }
                 }
             }
         }
-        for (result, output) in self.results.iter_mut().zip(outputs.iter()) {
+        for (result, output) in results.iter_mut().zip(&tape.outputs) {
             *result = output.scale * values[output.value as usize];
         }
     }
 }
 
-#[inline(always)]
-fn scalars(values: &mut [f64], run: &[Instruction], formula: impl Fn([f64; 2], [f64; 4]) -> f64) {
-    for &Instruction { result, operands: [a, b, c, d], factors, .. } in run {
-        let operands =
-            [values[a as usize], values[b as usize], values[c as usize], values[d as usize]];
-        values[result as usize] = formula(factors, operands);
+impl Run {
+    #[inline(always)]
+    fn load(&self, values: &mut [f64], input: impl Fn(usize) -> f64) {
+        for (value, operands) in values[self.results.clone()].iter_mut().zip(&self.operands) {
+            *value = input(operands.slots[0] as usize);
+        }
     }
-}
 
-#[inline(always)]
-fn gather<S: InstructionSet>(simd: S, values: &[f64], group: &[Instruction]) -> Lanes<S> {
-    let mut lanes = Lanes::splat(simd, 1.0);
-    for (lane, instruction) in lanes.numbers_mut().iter_mut().zip(group) {
-        *lane = instruction.factors[0] * values[instruction.operands[0] as usize];
+    #[inline(always)]
+    fn scalars(&self, values: &mut [f64], formula: impl Fn([f64; 2], [f64; 4]) -> f64) {
+        for (result, operands) in (self.results.start..).zip(&self.operands) {
+            let [a, b, c, d] = operands.slots;
+            let read = |slot: u32| values[slot as usize];
+            values[result] = formula(operands.factors, [read(a), read(b), read(c), read(d)]);
+        }
     }
-    lanes
-}
 
-/// Writes each instruction's first or second result.
-#[inline(always)]
-fn scatter<S: InstructionSet>(
-    values: &mut [f64],
-    group: &[Instruction],
-    which: usize,
-    lanes: Lanes<S>,
-) {
-    for (&lane, instruction) in lanes.numbers().iter().zip(group) {
-        values[instruction.result as usize + which] = lane;
+    /// `function` must be a constant, so that the loop is compiled for it alone.
+    #[inline(always)]
+    fn vectors<S: InstructionSet>(&self, simd: S, values: &mut [f64], function: Function) {
+        for first in (0..self.operands.len()).step_by(S::F64_LANES) {
+            let x = self.gather(simd, values, first);
+            x.apply(function, x).write(&mut values[self.results.start + first..]);
+        }
+    }
+
+    /// The arguments of a vector of functions, from instruction `first` on.
+    #[inline(always)]
+    fn gather<S: InstructionSet>(&self, simd: S, values: &[f64], first: usize) -> Lanes<S> {
+        let mut lanes = Lanes::splat(simd, 0.0);
+        let group = &self.operands[first..][..S::F64_LANES];
+        for (lane, operands) in lanes.numbers_mut().iter_mut().zip(group) {
+            *lane = operands.factors[0] * values[operands.slots[0] as usize];
+        }
+        lanes
     }
 }
