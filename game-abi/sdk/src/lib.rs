@@ -52,13 +52,15 @@ mod parameters;
 mod probe;
 mod real;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 pub use drawing::{Body, Drawing};
 pub use error::{Error, Result, require};
 pub use export::{Level, log};
 pub use model::{Constraint, Game, Model, Player, Traced};
-pub use parameters::{Field, Parameter, nearest};
+pub use parameters::{Field, Parameter};
 pub use probe::Probe;
 pub use real::{Comparison, Real, select};
 pub use serde_json;

@@ -101,8 +101,14 @@ impl Real {
     }
 
     /// `self` to a power. Small whole powers become products, and a half becomes a square root.
+    #[doc(alias = "powf")]
     pub fn pow(self, exponent: impl Into<Self>) -> Self {
         self.apply(Function::Pow, exponent)
+    }
+
+    /// `self` to a whole power.
+    pub fn powi(self, exponent: i32) -> Self {
+        self.pow(f64::from(exponent))
     }
 
     /// The angle of the point `(x, self)`, from -π to π.
@@ -145,6 +151,7 @@ functions! {
     /// `e` to this power.
     exp Exp;
     /// The natural logarithm.
+    #[doc(alias = "log")]
     ln Ln;
     /// The hyperbolic tangent.
     tanh Tanh;

@@ -37,7 +37,7 @@ struct Sweep<'a> {
 impl Graph {
     /// The first and second derivatives of `result` by states and controls, each listed once.
     pub fn differentiate(&mut self, result: Term) -> Vec<Derivative> {
-        if !self.facts(result.node).varies() {
+        if !self.facts(result.node).varies {
             return Vec::new();
         }
         let mut sweep = Sweep { graph: self, expansion: BTreeMap::new() };

@@ -108,16 +108,10 @@ pub(crate) struct Node {
 /// What is known of a node without evaluating it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Facts {
-    pub uses_state: bool,
+    /// Whether it depends on a state or a control, and so may have a derivative.
+    pub varies: bool,
     pub uses_control: bool,
     pub never_negative: bool,
-}
-
-impl Facts {
-    /// Whether the node may have a derivative.
-    pub fn varies(self) -> bool {
-        self.uses_state || self.uses_control
-    }
 }
 
 #[derive(Debug)]
@@ -218,8 +212,8 @@ impl Graph {
         let facts = operands.map(|operand| self.facts(operand.node));
         let [a, b, c] = [0, 1, 2].map(|i| facts[i].never_negative && operands[i].scale >= 0.0);
         Facts {
-            uses_state: matches!(operation, Operation::Input(Input::State(_)))
-                || facts.iter().any(|facts| facts.uses_state),
+            varies: matches!(operation, Operation::Input(Input::State(_) | Input::Control(_)))
+                || facts.iter().any(|facts| facts.varies),
             uses_control: matches!(operation, Operation::Input(Input::Control(_)))
                 || facts.iter().any(|facts| facts.uses_control),
             never_negative: match operation {

@@ -56,7 +56,7 @@ impl Graph {
         };
 
         // So far these are by the scaled operands.
-        let scales = operands.map(|x| if self.facts(x.node).varies() { x.scale } else { 0.0 });
+        let scales = operands.map(|x| if self.facts(x.node).varies { x.scale } else { 0.0 });
         let mut by = |i: usize, term: Term| match scales[i] {
             0.0 => T::ZERO,
             _ if term.is_zero() => T::ZERO,

@@ -12,6 +12,7 @@ mod description;
 pub use description::{
     Constraint, Description, Entry, Output, Pattern, Player, check_horizon, check_sizes,
 };
+pub use game_abi::MAX_HORIZON;
 
 use crate::{Parameter, Result};
 
@@ -69,6 +70,7 @@ pub trait ManualGame: Sized + Send + 'static {
 /// The terminal stage always comes alone: `first` is the horizon, `count` is 1, and `controls` is
 /// empty.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Stages<'a> {
     /// The first stage.
     pub first: usize,

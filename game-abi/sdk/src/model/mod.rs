@@ -199,11 +199,6 @@ impl Model {
         &mut self.drawing
     }
 
-    /// Whether `value` depends on a state, once simplified.
-    pub fn uses_state(&self, value: Real) -> bool {
-        facts(value.term()).uses_state
-    }
-
     /// Whether `value` depends on a control, once simplified.
     pub fn uses_control(&self, value: Real) -> bool {
         facts(value.term()).uses_control

@@ -57,12 +57,7 @@ impl Field {
 }
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.
-///
-/// ```
-/// assert_eq!(stagewise_sdk::nearest("horizn", ["dt", "horizon"]), Some("horizon"));
-/// assert_eq!(stagewise_sdk::nearest("colour", ["dt", "horizon"]), None);
-/// ```
-pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     /// A slip spoils at most one letter in this many.
     const LETTERS_PER_SLIP: usize = 3;
     let lower = word.to_lowercase();

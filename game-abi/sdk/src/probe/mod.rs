@@ -23,7 +23,8 @@ impl<G: Game> Probe<Traced<G>> {
     }
 
     /// The instructions that one stage takes: for its dynamics, for its costs and constraints, and
-    /// for all its derivatives. Unlike a time, a test can pin these.
+    /// for all its derivatives. Unlike a time, a test can pin these, though a new release of the
+    /// SDK may change them.
     pub fn tape_lengths(&self) -> [usize; 3] {
         self.game.compiled.lengths
     }
@@ -43,11 +44,6 @@ impl<G: ManualGame> Probe<G> {
     /// The sizes, names and sparsity.
     pub fn description(&self) -> &Description {
         &self.description
-    }
-
-    /// The game itself.
-    pub fn game(&mut self) -> &mut G {
-        &mut self.game
     }
 
     /// The guess from the game's own start, a row of controls for each stage.

@@ -9,6 +9,8 @@ mod kernel;
 mod lanes;
 mod schedule;
 mod single;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use batch::Batch;
 pub(crate) use lanes::Path;
