@@ -8,7 +8,7 @@ use crate::game::{Cast, position};
 use crate::lexer::Relation;
 use crate::mistake::Mistake;
 use crate::node::Node;
-use crate::parser::{self, Comparison};
+use crate::parser::{self, Comparison, Expression};
 use crate::scope::Purpose;
 
 const KEYS: [&str; 4] = ["name", "holds", "players", "stages"];
@@ -21,14 +21,22 @@ pub fn define(file: &Node, cast: &Cast, model: &mut Model) -> Result<(), Mistake
 fn constraint(node: &Node, cast: &Cast, model: &mut Model) -> Result<(), Mistake> {
     let holds = node.require("holds", r#""x <= 1""#)?;
     let text = holds.formula()?;
-    let comparisons = parser::comparisons(&text).map_err(|flaw| holds.flawed(flaw))?;
-    let given_name = node.get("name").map(|name| name.text()).transpose()?;
+    let mut comparisons = parser::comparisons(&text).map_err(|flaw| holds.flawed(flaw))?;
+    let mut given_name = node.get("name").map(|name| name.text()).transpose()?;
     let players = node.get("players").map(|list| players(&list, cast)).transpose()?;
-    let value = |side| match cast.scope.term(&text, side, Purpose::Stage) {
+    let value = |side: &Expression| match cast.scope.term(&text, side, Purpose::Stage) {
         Ok(term) => Ok(term.value),
         Err(flaw) => Err(holds.flawed(flaw)),
     };
 
+    if let [lower, upper] = &mut comparisons[..]
+        && (value(&lower.left)? - value(&upper.right)?).as_constant() == Some(0.0)
+    {
+        // Two inequalities would leave an interior point method no interior.
+        upper.relation = Relation::Equal;
+        given_name = given_name.or(Some(&text));
+        comparisons.remove(0);
+    }
     for (index, Comparison { left, relation, right }) in comparisons.iter().enumerate() {
         let is_lower_bound = (index == 0) == (*relation == Relation::AtMost);
         let name = match given_name {
@@ -71,7 +79,10 @@ fn players(list: &Node, cast: &Cast) -> Result<Vec<Player>, Mistake> {
 }
 
 fn stages(pair: &Node, cast: &Cast, has_control: bool) -> Result<RangeInclusive<usize>, Mistake> {
-    let [first, last] = pair.pair("stages = [first, last]")?;
+    let [first, last] = match &pair.items()[..] {
+        [only] => [only.clone(), only.clone()],
+        _ => pair.pair("stages = [first, last]")?,
+    };
     let (first, last) = (cast.scope.count(&first)?, cast.scope.count(&last)?);
     let horizon = cast.horizon;
     let (problem, advice) = if first > last {

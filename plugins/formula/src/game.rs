@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use stagewise_sdk::{Model, Player, Real};
+use stagewise_sdk::manual::{MAX_HORIZON, check_sizes};
+use stagewise_sdk::{Error, Model, Player, Real};
 
 use crate::definitions::Definitions;
 use crate::mistake::{Mistake, did_you_mean, quoted};
@@ -52,7 +53,8 @@ pub fn define(file: &Node, model: &mut Model) -> Result<(), Mistake> {
 }
 
 fn controls<'a>(player: &Node<'a>) -> Result<Vec<Node<'a>>, Mistake> {
-    Ok(player.require("controls", r#"["u"]"#)?.items())
+    let advice = r#"add `controls = ["u"]`, or `controls = []` for a player who only looks on"#;
+    Ok(player.require_else("controls", advice)?.items())
 }
 
 /// Gives every name its value.
@@ -64,6 +66,9 @@ fn declare<'a>(file: &Node<'a>, model: &mut Model) -> Result<Cast<'a>, Mistake> 
         let advice = "add a [[players]] table with `name`, `controls` and `stage`";
         return Err(Mistake::new("players", "the game has no players", advice));
     }
+    let too_many = |key| move |error: Error| Mistake::new(key, error.to_string(), "use fewer");
+    check_sizes(state_nodes.len(), 0, 0).map_err(too_many("states"))?;
+    check_sizes(0, player_nodes.len(), 0).map_err(too_many("players"))?;
 
     // A start may use definitions, which may use states. So the definitions are bound twice: first
     // over stand-ins, which settles those that are numbers, and then over the true variables.
@@ -83,7 +88,7 @@ fn declare<'a>(file: &Node<'a>, model: &mut Model) -> Result<Cast<'a>, Mistake> 
     definitions.bind(&mut scope)?;
 
     let horizon = scope.count(&horizon_node)?;
-    let too_long = |error| horizon_node.mistake(format!("{error}"), "use fewer stages");
+    let too_long = |_| horizon_node.mistake(format!("is above {MAX_HORIZON}"), "use fewer stages");
     model.horizon(horizon).map_err(too_long)?;
     let states = state_nodes.into_iter().map(|node| state(node, &mut scope, model));
     let states = states.collect::<Result<_, _>>()?;

@@ -3,6 +3,7 @@
 use crate::mistake::{Flaw, Span, quoted};
 
 const SUPERSCRIPT_DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+const SUPERSCRIPT_MINUS: char = '⁻';
 /// The hyphen, the minus sign, and the dashes into which word processors turn them.
 const MINUS_SIGNS: [char; 4] = ['-', '−', '–', '‐'];
 
@@ -83,11 +84,8 @@ fn token(rest: &str, first: char) -> Option<(Token, usize)> {
         Some((Token::Name, length_while(rest, continues_name)))
     } else if MINUS_SIGNS.contains(&first) {
         Some((Token::Minus, first.len_utf8()))
-    } else if SUPERSCRIPT_DIGITS.contains(&first) {
-        let length = length_while(rest, |c| SUPERSCRIPT_DIGITS.contains(&c));
-        let digit = |c| SUPERSCRIPT_DIGITS.iter().position(|&digit| digit == c);
-        let digits = rest[..length].chars().filter_map(digit);
-        Some((Token::Superscript(digits.fold(0.0, |sum, d| 10.0 * sum + d as f64)), length))
+    } else if first == SUPERSCRIPT_MINUS || SUPERSCRIPT_DIGITS.contains(&first) {
+        superscript(rest)
     } else {
         let sign = SIGNS.iter().find(|(sign, _)| rest.starts_with(sign));
         sign.map(|&(sign, token)| (token, sign.len()))
@@ -111,6 +109,14 @@ fn number(rest: &str) -> Option<(Token, usize)> {
     Some((Token::Number(value), end))
 }
 
+fn superscript(rest: &str) -> Option<(Token, usize)> {
+    let (sign, unsigned) = rest.strip_prefix(SUPERSCRIPT_MINUS).map_or((1.0, rest), |x| (-1.0, x));
+    let length = length_while(unsigned, |c| SUPERSCRIPT_DIGITS.contains(&c));
+    let digit = |c| SUPERSCRIPT_DIGITS.iter().position(|&digit| digit == c).map(|d| d as f64);
+    let value = unsigned[..length].chars().filter_map(digit).reduce(|sum, d| 10.0 * sum + d)?;
+    Some((Token::Superscript(sign * value), rest.len() - unsigned.len() + length))
+}
+
 fn length_while(text: &str, belongs: impl Fn(char) -> bool) -> usize {
     text.find(|character| !belongs(character)).unwrap_or(text.len())
 }
@@ -121,7 +127,12 @@ fn starts_name(character: char) -> bool {
 
 /// Subscript digits, and accents such as a dot or a hat, belong to the name.
 fn continues_name(character: char) -> bool {
-    starts_name(character) || matches!(character, '0'..='9' | '₀'..='₉' | '\u{300}'..='\u{36f}')
+    starts_name(character) || is_accent(character) || matches!(character, '0'..='9' | '₀'..='₉')
+}
+
+/// Whether `character` is drawn over the one before it.
+pub fn is_accent(character: char) -> bool {
+    ('\u{300}'..='\u{36f}').contains(&character)
 }
 
 /// Whether a formula would read all of `text` as one name.

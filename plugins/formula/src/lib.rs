@@ -45,7 +45,8 @@ impl Parameter for Formulas {
     fn from_json(value: &Value) -> Result<Self> {
         if value.as_object().is_some_and(|table| table.is_empty()) {
             return Err(Error::input(
-                "the formula plugin reads its game from a file: add `--params game.toml`",
+                "there is no game: write its `horizon`, [[states]] and [[players]] in a file, and \
+                 name that with `--params game.toml`",
             ));
         }
         Node::root(value).allow_keys(&SECTIONS.map(|(name, ..)| name)).map_err(Error::input)?;

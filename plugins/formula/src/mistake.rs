@@ -3,6 +3,8 @@
 use std::fmt::{self, Write as _};
 use std::ops::Range;
 
+use crate::lexer::is_accent;
+
 /// How many characters of a long formula are shown on each side of a mistake.
 const CONTEXT: usize = 40;
 /// The least similarity, from 0 to 1, at which a known name is offered for an unknown one.
@@ -60,9 +62,10 @@ fn write_marked(message: &mut String, text: &str, span: Span) {
         before[CONTEXT] = '…';
     }
     let before = printable(&before.iter().rev().collect::<String>());
-    let marked = text[span.clone()].chars().count().clamp(1, CONTEXT);
+    let width = |text: &str| text.chars().filter(|&character| !is_accent(character)).count();
+    let marked = width(&text[span.clone()]).clamp(1, CONTEXT);
     let rest = printable(&shortened(&text[span.start..], marked + CONTEXT));
-    let indent = " ".repeat(before.chars().count());
+    let indent = " ".repeat(width(&before));
     write!(message, "    {before}{rest}\n    {indent}{}", "^".repeat(marked)).ok();
 }
 

@@ -1,6 +1,7 @@
 //! A value of the game's file that knows its key, so that every complaint can name it.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 
 use stagewise_sdk::serde_json::Value;
 
@@ -59,8 +60,13 @@ impl<'a> Node<'a> {
 
     /// The value of a key that must be there, as in `key = example`.
     pub fn require(&self, key: &str, example: &str) -> Result<Self, Mistake> {
-        let advice = || format!("add a line such as `{key} = {example}`");
-        self.get(key).ok_or_else(|| self.child(key, &ABSENT).mistake("is missing", advice()))
+        self.require_else(key, format_args!("add a line such as `{key} = {example}`"))
+    }
+
+    /// The value of a key that must be there, or else `advice`.
+    pub fn require_else(&self, key: &str, advice: impl Display) -> Result<Self, Mistake> {
+        let missing = || self.child(key, &ABSENT).mistake("is missing", advice.to_string());
+        self.get(key).ok_or_else(missing)
     }
 
     pub fn entries(&self) -> Result<Vec<(&'a str, Self)>, Mistake> {

@@ -231,6 +231,9 @@ impl Parser<'_> {
             Token::Power | Token::Superscript(_) => {
                 ("this power is ambiguous", "put brackets around its base")
             }
+            Token::Name if self.text[span.clone()].trim_matches(['_', '0']).is_empty() => {
+                ("unexpected `_`", "write a large number without separators, or as in 1e6")
+            }
             _ => {
                 let before = self.tokens[self.position - 1].1.clone();
                 let product = format!("{}*{}", &self.text[before], &self.text[span.clone()]);
@@ -249,10 +252,17 @@ impl Parser<'_> {
 
     fn unknown_function(&self, span: Span) -> Flaw {
         let name = &self.text[span.clone()];
-        let functions = did_you_mean(name, Function::names()).unwrap_or_else(|| {
-            format!("the functions are {};", Function::names().collect::<Vec<_>>().join(", "))
-        });
-        let advice = format!("{functions} to multiply, write {}", quoted(&format!("{name}*(")));
+        let advice = if name == "pow" {
+            "write `a^b` for a power".into()
+        } else {
+            let guess = did_you_mean(name, Function::names()).map(|guess| guess + " ");
+            let known = Function::names().collect::<Vec<_>>().join(", ");
+            let product = quoted(&format!("{name}*("));
+            format!(
+                "{}The functions are {known}; to multiply, write {product}",
+                guess.unwrap_or_default()
+            )
+        };
         Flaw::new(span, format!("unknown function {}", quoted(name)), advice)
     }
 

@@ -1,6 +1,8 @@
 use stagewise_sdk::serde_json::{Map, json};
+use stagewise_sdk::{Probe, Traced};
 
 use super::{game, value_at};
+use crate::Formulas;
 use crate::parser::MAX_NESTING;
 
 #[test]
@@ -14,6 +16,7 @@ fn formulas_read_as_people_write_them() {
         ("1e-3 + .5 + 2. + 1E+1", 12.501),
         ("x − a – 1e−1", 0.9),
         ("x² × a · b ÷ 9", 10.0),
+        ("a⁻² + a¹⁰", 1024.25),
         ("ln(exp(x)) + log(1)", 3.0),
         ("cos(pi) + cos(π) + k + horizon", 4.0),
         ("max(x, b) - min(x, b) + abs(-a)\n + sigmoid(0)", 4.5),
@@ -71,6 +74,7 @@ fn constraints_get_their_names_signs_and_stages() {
         {"holds": "x == 0.5"},
         {"holds": "-1 <= a <= 1", "players": ["one"]},
         {"holds": "9 ≥ x ≥ 2", "name": "band", "stages": [2, "horizon - 1"]},
+        {"holds": "1 <= b <= 2/2", "stages": 2},
     ]);
     let mut game = game(&[("/constraints", constraints)]).unwrap();
     let declared = game.description().constraints.iter();
@@ -84,9 +88,13 @@ fn constraints_get_their_names_signs_and_stages() {
             ("a <= 1", false, 0..=3, &[0]),
             ("band (upper)", false, 2..=3, &[]),
             ("band (lower)", false, 2..=3, &[]),
+            ("1 <= b <= 2/2", true, 2..=2, &[]),
         ]
     );
-    assert_eq!(game.constraints(2, &[3.0], &[2.0, 0.0]).unwrap(), [2.5, -3.0, 1.0, -6.0, -1.0]);
+    assert_eq!(
+        game.constraints(2, &[3.0], &[2.0, 0.0]).unwrap(),
+        [2.5, -3.0, 1.0, -6.0, -1.0, -1.0]
+    );
 }
 
 #[test]
@@ -102,4 +110,11 @@ fn long_sums_long_chains_and_deep_brackets_fit_the_stack() {
     chain.insert("d20000".into(), json!(0));
     let mut game = game(&[("/define", chain.into()), ("/players/0/stage", json!("d0"))]).unwrap();
     assert_eq!(game.costs(0, &[1.0], &[0.0; 2]).unwrap()[0], 20_000.0);
+}
+
+#[test]
+fn the_robots_take_tapes_as_short_as_in_rust() {
+    let file = toml::from_str(include_str!("../../../../examples/robots.toml")).unwrap();
+    let robots = Probe::<Traced<Formulas>>::from_json(&file).unwrap();
+    assert_eq!(robots.tape_lengths(), [24, 65, 182]);
 }
