@@ -22,7 +22,8 @@ pub fn check(numbers: usize, stages: usize) -> Result<()> {
     };
     let needed = needed / 1e9;
     Err(Error::input(format!(
-        "the game's matrices need {needed:.1} GB of memory, but {shortage}; use fewer states or players"
+        "the game's matrices need {needed:.1} GB of memory, but {shortage}; \
+         use fewer states, players or stages"
     )))
 }
 

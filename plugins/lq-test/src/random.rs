@@ -77,7 +77,8 @@ impl Random {
         };
         let stage_count = horizon.clamp(1, PERIOD);
         let cost_size: usize = owned.iter().flat_map(terms).map(|term| term.len().pow(2)).sum();
-        memory::check(nx * nz + cost_size, stage_count + 1)?;
+        // The solver keeps every stage's derivatives, which are at least half of its numbers.
+        memory::check(nx * nz + cost_size, stage_count + 1 + horizon / 2)?;
 
         let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(self.seed));
         let initial_state = dice.vector(nx).as_slice().to_vec();

@@ -1,9 +1,10 @@
 //! The planar robots of Di and Lamperski: each makes for its own goal, and keeps clear of the rest.
 #![forbid(unsafe_code)]
 
-use stagewise_sdk::manual::check_sizes;
 use stagewise_sdk::prelude::*;
 
+/// Every pair of robots has a cost, and many more would outgrow the SDK's tape.
+const MAX_ROBOTS: usize = 256;
 /// The gap between two robots counts as at least this, which keeps the cost of touching finite.
 const MIN_GAP: f64 = 0.01;
 /// How hard the other robots push in the guess, against a pull of 1 towards the goal.
@@ -82,13 +83,16 @@ impl Robots {
 
     fn check(&self) -> Result<()> {
         let (robots, goals) = (self.starts.len(), self.goals.len());
-        require(robots > 0, "starts", "needs at least one robot")?;
+        require(
+            (1..=MAX_ROBOTS).contains(&robots),
+            "starts",
+            format!("needs 1 to {MAX_ROBOTS} robots"),
+        )?;
         require(
             goals == robots,
             "goals",
             format!("has {goals} points, but `starts` has {robots}"),
         )?;
-        check_sizes(4 * robots, robots, 0).map_err(|error| error.at("starts"))?;
         require(self.dt > 0.0, "dt", "must be positive")?;
         require(self.radius >= 0.0, "radius", "must not be negative")
     }
