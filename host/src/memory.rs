@@ -13,7 +13,7 @@ const ALWAYS_AT_HAND: u128 = 16_000_000;
 
 /// Checks that so many `solvers` for `game`, each with a result, fit in the memory at hand.
 pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Result<()> {
-    let needed = solvers * (Solver::memory_needed(game, options) + result_bytes(game));
+    let needed = solvers * needed(game, options);
     if needed <= ALWAYS_AT_HAND {
         return Ok(());
     }
@@ -29,10 +29,17 @@ pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Res
     }
 }
 
-fn result_bytes(game: &Description) -> u128 {
+/// How many solvers for `game` fit in the memory at hand, if that is known.
+pub(crate) fn capacity(game: &Description, options: &Options) -> Option<u128> {
+    at_hand(Path::new("/")).map(|(bytes, _)| u128::from(bytes) / needed(game, options).max(1))
+}
+
+/// The bytes of a solver and of one result.
+fn needed(game: &Description, options: &Options) -> u128 {
     let (states, controls) = (game.state_count(), game.control_count());
     let stage = states + controls + controls * states + 2 * game.constraints.len();
-    (game.horizon as u128 + 1) * (stage * size_of::<f64>()) as u128
+    let result = (game.horizon as u128 + 1) * (stage * size_of::<f64>()) as u128;
+    Solver::memory_needed(game, options) + result
 }
 
 /// The least room that anything leaves this process, and what does. `root` holds `proc` and `sys`.
@@ -42,7 +49,7 @@ fn at_hand(root: &Path) -> Option<(u64, &'static str)> {
         limit.saturating_sub(entry(&root.join("proc/self/status"), "VmSize:").unwrap_or(0) * 1024)
     });
     let limits = [
-        (machine, "this machine has free"),
+        (machine, "the free memory is"),
         (control_groups(root), "this process's control group allows"),
         (address_space, "the limit on this process's address space allows"),
     ];

@@ -6,6 +6,9 @@ use crate::model::Model;
 use crate::output::{Report, differenced_orders};
 use crate::{Result, memory};
 
+/// Verifying takes one solver for all the players together, and one for the player who deviates.
+const VERIFYING_SOLVERS: u128 = 2;
+
 /// A game and its solver, for any number of solves.
 pub struct Session {
     model: Model,
@@ -23,6 +26,17 @@ impl Session {
     /// The game.
     pub fn model(&self) -> &Model {
         &self.model
+    }
+
+    /// The solver's settings.
+    pub(crate) fn options(&self) -> &Options {
+        self.solver.options()
+    }
+
+    /// How many such sessions fit in memory at once, if that is known.
+    pub(crate) fn capacity(&self, verifies: bool) -> Option<usize> {
+        let solvers = memory::capacity(self.model.description(), self.options())?;
+        (solvers / (1 + u128::from(verifies) * VERIFYING_SOLVERS)).try_into().ok()
     }
 
     /// Solves, and adds to the verdict what the solver cannot know.
@@ -58,9 +72,7 @@ impl Session {
 
 /// Judges a plan, or refuses at once if the memory is not there.
 pub(crate) fn verify(model: &mut Model, options: &Options, plan: &Plan) -> Result<Verification> {
-    /// One for all the players together, and one for the player who deviates.
-    const SOLVERS: u128 = 2;
-    memory::admit(model.description(), options, SOLVERS)?;
+    memory::admit(model.description(), options, VERIFYING_SOLVERS)?;
     let mut verification = stagewise::verify(model.game(), options, plan)?;
     qualify(&mut verification.message, model);
     Ok(verification)

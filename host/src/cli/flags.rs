@@ -25,9 +25,18 @@ pub struct GameFlags {
     /// Overrides one parameter; keys may be dotted, and VALUE is JSON or else text
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<Assignment>,
+    /// Give up on the plugin when one call to it takes this many milliseconds; 0 never does
+    /// [default: 30000, but 10000 for serve and batch]
+    #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
+    hang_timeout: Option<Duration>,
 }
 
 impl GameFlags {
+    /// The longest that one call to the plugin may take.
+    pub fn hang_limit(&self, default: Duration) -> Option<Duration> {
+        Some(self.hang_timeout.unwrap_or(default)).filter(|limit| !limit.is_zero())
+    }
+
     /// The parameter file, with every `--set` applied.
     pub fn parameters(&self) -> Result<Value> {
         self.parameters_or(Value::Object(serde_json::Map::new()))
@@ -216,26 +225,6 @@ impl std::str::FromStr for State {
             list.split_whitespace().collect()
         };
         words.into_iter().enumerate().map(number).collect::<Result<_, _>>().map(Self)
-    }
-}
-
-/// When to give up on a plugin.
-#[derive(Args, Clone, Copy, Debug)]
-#[command(next_help_heading = "Solver")]
-pub struct HangFlag {
-    /// Give up on a plugin when one call takes this many milliseconds; 0 never does [default:
-    /// 10000, but 0 for a single solve without --deadline]
-    #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
-    hang_timeout: Option<Duration>,
-}
-
-impl HangFlag {
-    /// Far longer than one call of any game that is worth solving many times.
-    const DEFAULT: Duration = Duration::from_secs(10);
-
-    /// The longest that one call may take. Only an `unattended` run has a limit by default.
-    pub fn limit(self, unattended: bool) -> Option<Duration> {
-        self.hang_timeout.or(unattended.then_some(Self::DEFAULT)).filter(|limit| !limit.is_zero())
     }
 }
 

@@ -10,8 +10,7 @@ use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 pub use flags::{
-    Equilibrium, GameFlags, GoalFlags, HangFlag, Method, SolverFlags, StartFlags, State,
-    milliseconds,
+    Equilibrium, GameFlags, GoalFlags, Method, SolverFlags, StartFlags, State, milliseconds,
 };
 pub(crate) use logging::{SUMMARY_TARGET, is_chatty, log_arguments};
 
@@ -56,10 +55,10 @@ impl Command {
     /// Runs the command, and says whether it succeeded. One that calls a plugin does so under guard.
     fn run(self) -> Result<bool> {
         match self {
-            Self::Solve(solve) => guard::run_limited(solve.hang_limit(), || solve.run()),
-            Self::Describe(describe) => guard::run(|| describe.run()),
-            Self::Check(check) => guard::run(|| check.run()),
-            Self::Verify(verify) => guard::run_limited(verify.hang_limit(), || verify.run()),
+            Self::Solve(solve) => guard::run(&solve.game, || solve.run()),
+            Self::Describe(describe) => guard::run(&describe.game, || describe.run()),
+            Self::Check(check) => guard::run(&check.game, || check.run()),
+            Self::Verify(verify) => guard::run(&verify.game, || verify.run()),
             Self::New(new) => new.run(),
             Self::Serve(serve) => serve.run(),
             Self::Batch(batch) => batch.run(),

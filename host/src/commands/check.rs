@@ -22,7 +22,7 @@ pub(crate) struct Check {
     #[arg(long, ignore_case = true)]
     equilibrium: Option<Equilibrium>,
     #[command(flatten)]
-    game: GameFlags,
+    pub game: GameFlags,
     #[command(flatten)]
     start: StartFlags,
 }

@@ -16,7 +16,7 @@ pub(crate) struct Describe {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    game: GameFlags,
+    pub game: GameFlags,
 }
 
 impl Describe {

@@ -1,13 +1,13 @@
 //! `host solve`, which is also what `host` does without a command.
 
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::{Args, ValueHint};
 use stagewise::{Guess, Progress, Request, Status};
 
 use crate::Result;
-use crate::cli::{GameFlags, HangFlag, SolverFlags, StartFlags};
+use crate::cli::{GameFlags, SolverFlags, StartFlags};
 use crate::isolation::guard;
 use crate::output::json::Fields;
 use crate::output::{Output, console, table};
@@ -17,13 +17,11 @@ use crate::session::Session;
 #[derive(Args)]
 pub(crate) struct Solve {
     #[command(flatten)]
-    game: GameFlags,
+    pub game: GameFlags,
     #[command(flatten)]
     start: StartFlags,
     #[command(flatten)]
     solver: SolverFlags,
-    #[command(flatten)]
-    hang: HangFlag,
     /// Print the result as JSON, and nothing else, on standard output
     #[arg(long, help_heading = "Output")]
     json: bool,
@@ -33,10 +31,6 @@ pub(crate) struct Solve {
 }
 
 impl Solve {
-    pub(crate) fn hang_limit(&self) -> Option<Duration> {
-        self.hang.limit(self.solver.deadline.is_some())
-    }
-
     pub(crate) fn run(&self) -> Result<bool> {
         let options = self.solver.options()?;
         let outputs =

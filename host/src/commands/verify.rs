@@ -1,14 +1,13 @@
 //! `host verify`.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::{Args, ValueHint};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use stagewise::{Description, Equilibrium, Plan, Status};
 
-use crate::cli::{GameFlags, GoalFlags, HangFlag, State};
+use crate::cli::{GameFlags, GoalFlags, State};
 use crate::input::SolutionFile;
 use crate::model::Model;
 use crate::output::verification::Judgement;
@@ -32,11 +31,9 @@ pub(crate) struct Verify {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    game: GameFlags,
+    pub game: GameFlags,
     #[command(flatten)]
     goal: GoalFlags,
-    #[command(flatten)]
-    hang: HangFlag,
 }
 
 /// A judgement, with all that it depends on besides the controls.
@@ -52,10 +49,6 @@ struct Report<'a> {
 }
 
 impl Verify {
-    pub(crate) fn hang_limit(&self) -> Option<Duration> {
-        self.hang.limit(false)
-    }
-
     pub(crate) fn run(&self) -> Result<bool> {
         let file = SolutionFile::read(&self.solution)?;
         let options = self.goal.options(file.equilibrium)?;

@@ -10,24 +10,20 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::board::{Board, GRACE, TICK, Watchdog, hurried, no_process};
+use crate::cli::GameFlags;
 use crate::output::console;
 use crate::{Result, os};
 
 /// What a shell reports for a command that Ctrl-C ended.
 const INTERRUPTED_EXIT_CODE: i32 = 130;
 
+/// The default limit on one call: enough to make the largest games, or their closed forms.
+const HANG_LIMIT: Duration = Duration::from_secs(30);
+
 static BOARD: OnceLock<&'static Board> = OnceLock::new();
 
-/// Runs a command that calls a plugin. Call it once, before the process starts any thread.
-pub(crate) fn run(command: impl FnOnce() -> Result<bool>) -> Result<bool> {
-    run_limited(None, command)
-}
-
-/// As [`run`], but fails if one call to the plugin lasts for `hang_limit`.
-pub(crate) fn run_limited(
-    hang_limit: Option<Duration>,
-    command: impl FnOnce() -> Result<bool>,
-) -> Result<bool> {
+/// Runs a command that calls the plugin of `game`. Call it once, before the process starts any thread.
+pub(crate) fn run(game: &GameFlags, command: impl FnOnce() -> Result<bool>) -> Result<bool> {
     let board = os::nameless_file().and_then(|file| Board::map(&file)).map_err(no_process)?;
     let (reader, mut writer) = std::io::pipe().map_err(no_process)?;
     os::catch_stop_requests();
@@ -40,7 +36,7 @@ pub(crate) fn run_limited(
         std::process::exit(writer.write_all(line.as_bytes()).is_err().into());
     };
     drop(writer);
-    match watch(&board, &reader, hang_limit) {
+    match watch(&board, &reader, game.hang_limit(HANG_LIMIT)) {
         Ok(Waited::Ended) => {
             let mut line = String::new();
             let _ = BufReader::new(reader).read_line(&mut line);

@@ -16,7 +16,7 @@ use super::board::{Board, GRACE, TICK, Watchdog, hurried};
 use super::protocol::{Attachments, Channel, Job};
 use super::worker;
 use crate::os::{self, Shared};
-use crate::{Result, cli};
+use crate::{Error, Result, cli};
 
 /// A running worker. It ends when this is dropped, and with the thread that started it.
 pub(super) struct Process {
@@ -70,14 +70,21 @@ impl Process {
     /// Waits until there is something to read, and returns false if the worker dies first.
     fn wait(&mut self, due: Option<Instant>) -> Result<bool> {
         let mut watchdog = Watchdog::default();
+        let mut stopping_since = None;
         while !os::is_readable(&self.channel, TICK) {
             // A process that the plugin started may hold the socket open.
             if !self.is_alive() {
                 return Ok(false);
             }
-            let is_stopping = os::stop_requests() > 0;
-            self.board.interrupt.store(is_stopping, Relaxed);
-            let is_overdue = is_stopping || due.is_some_and(|due| Instant::now() > due);
+            if os::is_stopping() {
+                self.board.interrupt.store(true, Relaxed);
+                if stopping_since.get_or_insert_with(Instant::now).elapsed() > GRACE {
+                    return Err(Error::Plugin(
+                        "the host is stopping, and did not wait for the solve".into(),
+                    ));
+                }
+            }
+            let is_overdue = due.is_some_and(|due| Instant::now() > due);
             let limit = if is_overdue { hurried(self.hang_limit) } else { self.hang_limit };
             watchdog.tick(&self.board, limit)?;
         }

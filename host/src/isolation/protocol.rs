@@ -23,8 +23,10 @@ pub(super) enum Job {
     Create { parameters: Value, solver: SolverFlags },
     /// Solve, and give a [`Solved`].
     Solve(Task, Attached),
-    /// Take one step from this start, which calls each of the game's functions, and give nothing.
+    /// Solve briefly from this start, which calls each of the game's functions, and give nothing.
     Try(Option<State>),
+    /// Give the number of workers with this game that fit in memory, if that is known.
+    Capacity { verifies: bool },
 }
 
 /// One solve.
@@ -54,7 +56,7 @@ pub(super) enum Attached {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Verdict {
     Converged,
-    /// It ran out of time or steps, and more of either may yet make it converge.
+    /// It was given little time or few steps, and more may yet make it converge.
     Unfinished,
     Failed,
 }
@@ -116,7 +118,13 @@ impl Channel {
             out.extend(size_of_val(numbers).to_ne_bytes());
             out.extend_from_slice(bytemuck::cast_slice(numbers));
         }
-        self.stream.get_mut().write_all(out)
+        let sent = self.stream.get_mut().write_all(out);
+        // A library passes through here once, and is far larger than most plans.
+        if plan.controls.is_empty() {
+            out.clear();
+            out.shrink_to(Self::BUFFER_BYTES);
+        }
+        sent
     }
 
     pub(super) fn receive<T: DeserializeOwned>(&mut self) -> io::Result<(T, Attachments)> {

@@ -10,7 +10,7 @@ use stagewise::{Guess, Plan};
 use super::board::no_process;
 use super::process::Process;
 use super::protocol::{Attached, Attachments, Job, Solved, Task};
-use crate::cli::{SolverFlags, State};
+use crate::cli::{GameFlags, SolverFlags, State};
 use crate::output::outline::{Identity, Outline};
 use crate::plugin::Image;
 use crate::{Error, Result};
@@ -19,7 +19,18 @@ use crate::{Error, Result};
 #[derive(Clone)]
 pub(crate) struct Settings {
     pub solver: SolverFlags,
-    pub hang_limit: Option<Duration>,
+    hang_limit: Option<Duration>,
+}
+
+impl Settings {
+    /// Far longer than one call of any game that is worth solving many times.
+    const HANG_LIMIT: Duration = Duration::from_secs(10);
+
+    /// Checks the flags now, so that no worker finds them wrong later.
+    pub(crate) fn new(game: &GameFlags, solver: &SolverFlags) -> Result<Self> {
+        solver.options()?;
+        Ok(Self { solver: solver.clone(), hang_limit: game.hang_limit(Self::HANG_LIMIT) })
+    }
 }
 
 /// A library, and a worker for it when one is needed.
@@ -48,14 +59,13 @@ impl Remote {
 
     /// Makes the game of these parameters, unless a living worker holds it already.
     pub(crate) fn prepare(&mut self, parameters: &Value) -> Result<&Outline> {
-        let held = self.live()?.game.take().filter(|(made_from, _)| made_from == parameters);
-        let game = match held {
-            Some(game) => game,
-            None => {
-                let (parameters, solver) = (parameters.clone(), self.settings.solver.clone());
-                let job = Job::Create { parameters: parameters.clone(), solver };
-                (parameters, self.ask(&job, &Plan::default())?.0)
-            }
+        let game = match self.live()?.game.take() {
+            Some(held) if held.0 == *parameters => held,
+            held => match self.create(parameters) {
+                // The fault may be the old game's, and must not be charged to the new one.
+                Err(Error::Plugin(_)) if held.is_some() => return self.prepare(parameters),
+                outline => (parameters.clone(), outline?),
+            },
         };
         Ok(&self.live.as_mut().ok_or_else(unprepared)?.game.insert(game).1)
     }
@@ -75,9 +85,19 @@ impl Remote {
         Ok(Solved { json: attached.bytes, plan: attached.plan, ..solved })
     }
 
-    /// Checks that the game that was last prepared can take a step.
-    pub(crate) fn try_one_step(&mut self, x0: Option<State>) -> Result<()> {
-        self.ask(&Job::Try(x0), &Plan::default()).map(|((), _)| ())
+    /// Checks that the game that was last prepared survives the start of a solve.
+    pub(crate) fn try_out(&mut self, x0: Option<State>) -> Result<()> {
+        self.ask_plainly(&Job::Try(x0))
+    }
+
+    /// How many workers with the game that was last prepared fit in memory, if that is known.
+    pub(crate) fn capacity(&mut self, verifies: bool) -> Result<Option<usize>> {
+        self.ask_plainly(&Job::Capacity { verifies })
+    }
+
+    fn create(&mut self, parameters: &Value) -> Result<Outline> {
+        let (parameters, solver) = (parameters.clone(), self.settings.solver.clone());
+        self.ask_plainly(&Job::Create { parameters, solver })
     }
 
     fn live(&mut self) -> Result<&mut Live> {
@@ -89,11 +109,15 @@ impl Remote {
             None => {
                 let mut process = Process::start(self.settings.hang_limit).map_err(no_process)?;
                 let job = Job::Load { origin: self.image.origin.clone() };
-                let (identity, _) = process.ask(&job, &self.image.bytes, &Plan::default())?;
+                let (identity, _) = process.ask(&job, self.image.bytes(), &Plan::default())?;
                 Live { process, identity, game: None }
             }
         };
         Ok(self.live.insert(live))
+    }
+
+    fn ask_plainly<T: DeserializeOwned>(&mut self, job: &Job) -> Result<T> {
+        self.ask(job, &Plan::default()).map(|(answer, _)| answer)
     }
 
     fn ask<T: DeserializeOwned>(&mut self, job: &Job, plan: &Plan) -> Result<(T, Attachments)> {

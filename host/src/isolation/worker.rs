@@ -4,11 +4,11 @@
 use std::fs::File;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::Value;
-use stagewise::{Guess, Plan, Progress, Request, Status};
+use stagewise::{Guess, Options, Plan, Progress, Request, Status};
 
 use super::board::Board;
 use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict};
@@ -22,6 +22,10 @@ use crate::{Error, Result, os};
 
 /// The hidden command that starts a worker.
 pub(crate) const COMMAND: &str = "internal-worker";
+
+/// A trial run ends with the first step after this long: enough for most games to converge, and
+/// too little to hold up a swap.
+const TRIAL: Duration = Duration::from_millis(20);
 
 /// Answers jobs until the parent hangs up.
 pub(crate) fn run() -> Result<bool> {
@@ -61,13 +65,15 @@ impl Worker {
             channel.send(answer, &[], &Plan::default())
         }
         match job {
-            Job::Load { origin } => {
-                plainly(channel, &self.load(&Image { origin, bytes: attached.bytes.into() }))
-            }
+            Job::Load { origin } => plainly(channel, &self.load(origin, &attached.bytes)),
             Job::Create { parameters, solver } => {
                 plainly(channel, &self.create(&parameters, &solver))
             }
-            Job::Try(x0) => plainly(channel, &self.try_one_step(x0.as_ref())),
+            Job::Try(x0) => plainly(channel, &self.try_out(x0.as_ref())),
+            Job::Capacity { verifies } => {
+                let session = self.session.as_ref().ok_or_else(out_of_turn);
+                plainly(channel, &session.map(|session| session.capacity(verifies)))
+            }
             Job::Solve(task, kind) => match &self.solve(&task, kind, &attached.plan) {
                 answer @ Ok(solved) => channel.send(answer, &solved.json, &solved.plan),
                 answer => plainly(channel, answer),
@@ -75,8 +81,8 @@ impl Worker {
         }
     }
 
-    fn load(&mut self, image: &Image) -> Result<Identity> {
-        Identity::of(self.plugin.insert(Plugin::load(image)?))
+    fn load(&mut self, origin: String, library: &[u8]) -> Result<Identity> {
+        Identity::of(self.plugin.insert(Plugin::load(&Image::copy(origin, library)?)?))
     }
 
     fn create(&mut self, parameters: &Value, solver: &SolverFlags) -> Result<Outline> {
@@ -88,12 +94,13 @@ impl Worker {
         Ok(outline)
     }
 
-    fn try_one_step(&mut self, x0: Option<&State>) -> Result<()> {
+    fn try_out(&mut self, x0: Option<&State>) -> Result<()> {
         let session = self.session.as_mut().ok_or_else(out_of_turn)?;
-        let has_stepped = AtomicBool::new(false);
-        let mut observer =
-            |at: Progress<'_>| has_stepped.store(at.iteration.iteration > 0, Relaxed);
-        let request = Request::default().interrupt(&has_stepped).observer(&mut observer);
+        let (started, is_enough) = (Instant::now(), AtomicBool::new(false));
+        let mut observer = |at: Progress<'_>| {
+            is_enough.store(at.iteration.iteration > 0 && started.elapsed() > TRIAL, Relaxed);
+        };
+        let request = Request::default().interrupt(&is_enough).observer(&mut observer);
         let solution = session.solve(starting(request, x0, session.model())?)?;
         match solution.status {
             Status::NonFinite => {
@@ -128,12 +135,12 @@ impl Worker {
         };
         let json = serde_json::to_vec(&line).expect("a result is valid JSON");
         drop(line);
+        let has_few_steps = session.options().max_iterations < Options::default().max_iterations;
         Ok(Solved {
             verdict: match solution.status {
                 Status::Converged => Verdict::Converged,
-                Status::Deadline | Status::MaxIterations | Status::Interrupted => {
-                    Verdict::Unfinished
-                }
+                Status::Deadline | Status::Interrupted => Verdict::Unfinished,
+                Status::MaxIterations if has_few_steps => Verdict::Unfinished,
                 _ => Verdict::Failed,
             },
             status: solution.status.to_string(),

@@ -5,9 +5,9 @@ use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 
-use crate::{Error, Result};
+use crate::{Error, Result, os};
 
 /// What the `umask` reduces to a new file's permissions.
 const NEW_FILE_MODE: u32 = 0o666;
@@ -52,7 +52,7 @@ impl Destination {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => return Err(error),
         }
-        self.draft().map(drop)
+        self.draft(|_| Ok(())).map(drop)
     }
 
     fn replace(&self, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
@@ -63,13 +63,14 @@ impl Destination {
         if self.is_stream() {
             return fill(&OpenOptions::new().write(true).open(&self.target)?);
         }
-        let draft = self.draft()?;
-        fill(draft.as_file())?;
-        if let Ok(old) = fs::metadata(&self.target) {
-            draft.as_file().set_permissions(old.permissions())?;
-        }
-        draft.as_file().sync_data()?;
-        draft.persist(&self.target).map(drop).map_err(|failure| failure.error)
+        let draft = self.draft(|file| {
+            fill(file)?;
+            if let Ok(old) = fs::metadata(&self.target) {
+                file.set_permissions(old.permissions())?;
+            }
+            file.sync_data()
+        })?;
+        draft.persist(&self.target).map_err(|failure| failure.error)
     }
 
     /// Whether it is a pipe or a device, which must be written to and never replaced.
@@ -77,12 +78,19 @@ impl Destination {
         fs::metadata(&self.target).is_ok_and(|old| !old.is_file() && !old.is_dir())
     }
 
-    fn draft(&self) -> io::Result<NamedTempFile> {
+    /// A file beside the target, written by `fill`. Where it can, it gets its name only afterwards,
+    /// so that not even a process that is killed leaves it behind.
+    fn draft(&self, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<TempPath> {
         let folder = self.target.parent().filter(|folder| !folder.as_os_str().is_empty());
-        tempfile::Builder::new()
-            .prefix(".stagewise-")
-            .permissions(Permissions::from_mode(NEW_FILE_MODE))
-            .tempfile_in(folder.unwrap_or(Path::new(".")))
+        let folder = folder.unwrap_or(Path::new("."));
+        let mut namer = tempfile::Builder::new();
+        namer.prefix(".stagewise-").permissions(Permissions::from_mode(NEW_FILE_MODE));
+        if let Some(file) = os::linkable_file(folder) {
+            fill(&file)?;
+            return Ok(namer.make_in(folder, |name| os::link(&file, name))?.into_temp_path());
+        }
+        let named = namer.tempfile_in(folder)?;
+        fill(named.as_file()).map(|()| named.into_temp_path())
     }
 
     fn explain(&self, error: &io::Error) -> Error {

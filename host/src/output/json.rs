@@ -70,9 +70,10 @@ impl Fields {
     /// The whole result.
     pub const ALL: Self = Self(u64::MAX);
 
-    /// The fields of these names.
-    pub fn named(names: &[String]) -> Result<Self, String> {
-        names.iter().try_fold(Self(0), |Self(chosen), name| {
+    /// The fields of these names. Those that a command has `added` to the result may be among them.
+    pub fn named(names: &[String], added: &[&str]) -> Result<Self, String> {
+        let mut own = names.iter().filter(|name| !added.contains(&name.as_str()));
+        own.try_fold(Self(0), |Self(chosen), name| {
             let index = NAMES.iter().position(|known| known == name).ok_or_else(|| {
                 format!("a result has no field `{name}`{}", text::suggestion(name, NAMES))
             })?;

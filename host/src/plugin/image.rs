@@ -1,9 +1,8 @@
 //! A library's bytes, read once, so that nothing that later happens to its file can matter.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use abi_stable::library::ROOT_MODULE_LOADER_NAME;
@@ -13,18 +12,18 @@ use sha2::{Digest, Sha256};
 
 use super::activity::Call;
 use super::search::{self, Location};
+use crate::os::Snapshot;
 use crate::{Error, Result};
 
 /// The largest library, in bytes: a hundred times a shipped game with its debugging information.
 const MAX_LIBRARY_BYTES: u64 = 2_000_000_000;
 
 /// A library's bytes.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Image {
     /// Where they came from, for messages.
     pub origin: String,
-    /// The whole file.
-    pub bytes: Cow<'static, [u8]>,
+    bytes: Snapshot,
 }
 
 impl Image {
@@ -36,16 +35,29 @@ impl Image {
     /// Reads the library at `location`.
     pub fn read(location: &Location) -> Result<Self> {
         let origin = location.to_string();
-        let bytes = match location {
-            Location::File(path) => read_file(path).map_err(|why| refusal(&origin, why))?.into(),
-            Location::Embedded { bytes, .. } => Cow::Borrowed(*bytes),
-        };
+        match location {
+            Location::File(path) => {
+                let file = open_file(path).map_err(|why| refusal(&origin, why))?;
+                Self::copy(origin, file.take(MAX_LIBRARY_BYTES))
+            }
+            Location::Embedded { bytes, .. } => Self::copy(origin, *bytes),
+        }
+    }
+
+    /// Takes a private copy of a library.
+    pub(crate) fn copy(origin: String, library: impl Read) -> Result<Self> {
+        let bytes = Snapshot::of(library).map_err(|error| refusal(&origin, no_copy(&error)))?;
         Ok(Self { origin, bytes })
+    }
+
+    /// The whole file.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.bytes
     }
 
     /// The SHA-256 of the file, as `sha256sum` prints it.
     pub fn hash(&self) -> String {
-        Sha256::digest(&self.bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+        Sha256::digest(self.bytes()).iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
     /// Checks, without running any of it, that this is a whole library that exports a game. The
@@ -67,7 +79,11 @@ pub(super) fn refusal(origin: &str, why: impl Display) -> Error {
     Error::Plugin(format!("cannot load the plugin {origin}: {why}"))
 }
 
-fn read_file(path: &Path) -> Result<Vec<u8>, String> {
+fn no_copy(error: &io::Error) -> String {
+    format!("no private copy could be made: {error}; check `ulimit -f` and TMPDIR")
+}
+
+fn open_file(path: &Path) -> Result<fs::File, String> {
     let metadata = fs::metadata(path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => "there is no such file; build it, or check the path".to_owned(),
         _ => error.to_string(),
@@ -81,7 +97,7 @@ fn read_file(path: &Path) -> Result<Vec<u8>, String> {
             metadata.len()
         ));
     }
-    fs::read(path).map_err(|error| error.to_string())
+    fs::File::open(path).map_err(|error| error.to_string())
 }
 
 /// Why a library without either entry point is refused.
@@ -118,30 +134,18 @@ fn inspect(bytes: &[u8]) -> Result<(), &'static str> {
     Ok(())
 }
 
-fn load_copy(bytes: &[u8]) -> Result<Library, String> {
-    #[cfg(target_os = "linux")]
-    if let Ok(library) = copy_to_memory(bytes).map_err(|e| e.to_string()).and_then(|p| open(&p)) {
+fn load_copy(bytes: &Snapshot) -> Result<Library, String> {
+    // The loader knows a library by its path, which must therefore never lead to another. This one
+    // needs no writable folder, and cannot be left behind.
+    if let Some(library) = bytes.lasting_path().ok().and_then(|path| open(&path).ok()) {
         return Ok(library);
     }
     let copy = tempfile::Builder::new()
         .prefix("stagewise-")
         .tempfile()
         .and_then(|mut copy| copy.write_all(bytes).map(|()| copy))
-        .map_err(|error| format!("no private copy could be made: {error}; set TMPDIR"))?;
+        .map_err(|error| no_copy(&error))?;
     open(copy.path())
-}
-
-/// Copies to a file without a name, which needs no writable folder and cannot be left behind.
-#[cfg(target_os = "linux")]
-fn copy_to_memory(bytes: &[u8]) -> io::Result<std::path::PathBuf> {
-    use std::os::fd::IntoRawFd;
-
-    let mut copy = crate::os::nameless_file()?;
-    copy.write_all(bytes)?;
-    // The loader knows a library by its path, so this descriptor must never be used again. A
-    // debugger reads the path too, and would take `self` for itself.
-    let process = fs::canonicalize("/proc/self")?;
-    Ok(process.join(format!("fd/{}", copy.into_raw_fd())))
 }
 
 fn open(path: &Path) -> Result<Library, String> {

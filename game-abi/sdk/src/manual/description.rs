@@ -60,7 +60,11 @@ impl Description {
 
 /// Refuses a horizon that the host would. Call it before allocating for one.
 pub fn check_horizon(horizon: usize) -> Result<()> {
-    let message = format_args!("{horizon} stages are too many; the limit is {MAX_HORIZON}");
+    let gigabytes = horizon as f64 * size_of::<f64>() as f64 / 1e9;
+    let message = format_args!(
+        "{horizon} stages are too many; the limit is {MAX_HORIZON}, and each state alone would \
+         need {gigabytes:.2} GB of memory"
+    );
     require(horizon <= MAX_HORIZON, "horizon", message)
 }
 

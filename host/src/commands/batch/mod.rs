@@ -13,19 +13,22 @@ use clap::{Args, ValueHint};
 use serde_json::{Value, json};
 use stagewise::Guess;
 
-use crate::cli::{GameFlags, HangFlag, SolverFlags, StartFlags, State};
+use crate::cli::{GameFlags, SolverFlags, StartFlags, State};
 use crate::input::{self, Case};
 use crate::isolation::{Remote, Settings, Solved, Task};
 use crate::output::console;
 use crate::output::file::Destination;
 use crate::output::json::{self, Fields};
 use crate::plugin::Image;
-use crate::{Error, Result, os};
+use crate::{Error, Result, os, text};
 use shard::Shard;
 use summary::Summary;
 
 /// More workers than any one machine has cores.
 const MAX_JOBS: i64 = 1024;
+
+/// The fields that a batch adds to a result, which `--fields` may name too.
+const LINE_FIELDS: [&str; 4] = ["id", "ok", "error", "verification"];
 
 /// Solve many cases on all cores, one result a line
 #[derive(Args)]
@@ -57,8 +60,6 @@ pub(crate) struct Batch {
     start: StartFlags,
     #[command(flatten)]
     solver: SolverFlags,
-    #[command(flatten)]
-    hang: HangFlag,
 }
 
 /// What all the cases of a batch share.
@@ -68,6 +69,7 @@ struct Study {
     parameters: Value,
     task: Task,
     guess: Option<Vec<f64>>,
+    jobs: usize,
 }
 
 /// A case's id, and what became of it.
@@ -94,11 +96,9 @@ impl Batch {
         let mut summary = Summary::new(range.as_ref().map(ExactSizeIterator::len));
         let range = range.unwrap_or(0..usize::MAX);
         let cases = open()?.enumerate().take(range.end).skip(range.start);
-        let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let jobs = self.jobs.map_or_else(cores, usize::from);
 
         os::catch_stop_requests_briefly();
-        let outcomes = pool::start(study, cases, jobs)?;
+        let outcomes = pool::start(study, cases)?;
         let write_all = |out: &mut dyn Write| -> io::Result<()> {
             for (id, solved) in outcomes {
                 summary.clear_progress_for_output();
@@ -129,18 +129,21 @@ impl Batch {
 
     /// Checks once all that would otherwise fail every case, and learns the names of the states.
     fn study(&self) -> Result<(Study, Vec<String>)> {
-        self.solver.options()?;
-        let fields =
-            self.fields.as_deref().map_or(Ok(Fields::ALL), Fields::named).map_err(Error::Input)?;
+        let settings = Settings::new(&self.game, &self.solver)?;
+        let fields = self.fields.as_deref().map(|names| Fields::named(names, &LINE_FIELDS));
+        let fields = fields.transpose().map_err(Error::Input)?.unwrap_or(Fields::ALL);
         let (x0, deadline) = (self.start.x0.clone(), self.solver.deadline);
+        let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let mut study = Study {
             parameters: self.game.parameters()?,
             image: Arc::new(Image::find(&self.game.plugin)?),
-            settings: Settings { solver: self.solver.clone(), hang_limit: self.hang.limit(true) },
+            settings,
             task: Task { x0, deadline, fields, wants_plan: false, verify: self.verify },
             guess: None,
+            jobs: self.jobs.map_or_else(cores, usize::from),
         };
-        let shape = match study.remote().prepare(&study.parameters) {
+        let mut remote = study.remote();
+        let shape = match remote.prepare(&study.parameters) {
             Ok(outline) => outline.shape(),
             // A game that has no defaults may get all its parameters from the cases.
             Err(Error::Parameters(_))
@@ -152,6 +155,10 @@ impl Batch {
         };
         self.start.initial_state(&shape)?;
         study.guess = self.start.controls(&shape)?;
+        if let Some(room) = remote.capacity(self.verify)?.filter(|&room| room < study.jobs) {
+            study.jobs = room.max(1);
+            tracing::warn!("there is memory for only {} at once", text::counted(study.jobs, "job"));
+        }
         Ok((study, shape.states))
     }
 }

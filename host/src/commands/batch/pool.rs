@@ -1,6 +1,5 @@
 //! Spreads cases over workers, and gives their outcomes back in order, in bounded memory.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
@@ -21,15 +20,14 @@ type Ticket = (usize, Case, SyncSender<Outcome>);
 pub(super) struct Outcomes {
     /// One slot for each case handed out, oldest first.
     slots: Receiver<Receiver<Outcome>>,
-    is_closing: Arc<AtomicBool>,
     jobs: Vec<JoinHandle<()>>,
 }
 
 pub(super) fn start(
     study: Study,
     cases: impl Iterator<Item = (usize, Case)> + Send + 'static,
-    jobs: usize,
 ) -> Result<Outcomes> {
+    let jobs = study.jobs;
     let (tickets, queue) = mpsc::channel();
     let (order, slots) = mpsc::sync_channel(CASES_AHEAD * jobs);
     // Never joined: it may be waiting on a pipe, and it holds nothing that needs cleaning up.
@@ -41,11 +39,11 @@ pub(super) fn start(
             }
         }
     })?;
-    let mut outcomes = Outcomes { slots, is_closing: Arc::default(), jobs: Vec::new() };
+    let mut outcomes = Outcomes { slots, jobs: Vec::new() };
     let shared = Arc::new((study, Mutex::new(queue)));
     for _ in 0..jobs {
-        let (shared, is_closing) = (shared.clone(), outcomes.is_closing.clone());
-        outcomes.jobs.push(spawn(move || work(&shared.0, &shared.1, &is_closing))?);
+        let shared = shared.clone();
+        outcomes.jobs.push(spawn(move || work(&shared.0, &shared.1))?);
     }
     Ok(outcomes)
 }
@@ -55,9 +53,9 @@ fn spawn(work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
     spawned.map_err(|error| Error::Input(format!("cannot start a job: {error}; lower --jobs")))
 }
 
-fn work(study: &Study, queue: &Mutex<Receiver<Ticket>>, is_closing: &AtomicBool) {
+fn work(study: &Study, queue: &Mutex<Receiver<Ticket>>) {
     let mut remote = study.remote();
-    let next = || receive(&*queue.lock().ok()?, is_closing);
+    let next = || receive(&*queue.lock().ok()?);
     while let Some((index, case, outcome)) = next() {
         // The slot is gone only if the batch is ending.
         drop(outcome.send(study.solve(&mut remote, index, case)));
@@ -65,11 +63,12 @@ fn work(study: &Study, queue: &Mutex<Receiver<Ticket>>, is_closing: &AtomicBool)
 }
 
 /// The next item, unless there are no more or the batch is ending.
-fn receive<T>(items: &Receiver<T>, is_closing: &AtomicBool) -> Option<T> {
-    while os::stop_requests() == 0 && !is_closing.load(Relaxed) {
+fn receive<T>(items: &Receiver<T>) -> Option<T> {
+    while !os::is_stopping() {
         match items.recv_timeout(TICK) {
             Err(RecvTimeoutError::Timeout) => {}
-            item => return item.ok(),
+            // A case that was cut short is not a result.
+            item => return item.ok().filter(|_| !os::is_stopping()),
         }
     }
     None
@@ -79,14 +78,14 @@ impl Iterator for Outcomes {
     type Item = Outcome;
 
     fn next(&mut self) -> Option<Outcome> {
-        receive(&receive(&self.slots, &self.is_closing)?, &self.is_closing)
+        receive(&receive(&self.slots)?)
     }
 }
 
 impl Drop for Outcomes {
     /// Waits for the jobs, so that no worker outlives the batch.
     fn drop(&mut self) {
-        self.is_closing.store(true, Relaxed);
+        os::wind_down();
         self.jobs.drain(..).for_each(|job| drop(job.join()));
     }
 }

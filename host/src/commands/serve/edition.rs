@@ -7,7 +7,7 @@ use stagewise::Description;
 
 use crate::Result;
 use crate::cli::State;
-use crate::isolation::Remote;
+use crate::isolation::{Remote, Settings};
 use crate::output::outline::Outline;
 use crate::plugin::Image;
 use crate::plugin::search::Location;
@@ -16,7 +16,7 @@ use crate::plugin::search::Location;
 #[derive(Clone)]
 pub(super) struct Library {
     pub location: Location,
-    pub image: Arc<Image>,
+    image: Arc<Image>,
     pub hash: String,
 }
 
@@ -24,6 +24,11 @@ impl Library {
     pub(super) fn read(location: Location) -> Result<Self> {
         let image = Image::read(&location)?;
         Ok(Self { location, hash: image.hash(), image: Arc::new(image) })
+    }
+
+    /// A new worker for it, not yet started.
+    pub(super) fn remote(&self, settings: &Settings) -> Remote {
+        Remote::new(self.image.clone(), settings.clone())
     }
 }
 
@@ -43,10 +48,16 @@ impl Edition {
         Ok(Self { library, parameters, shape: outline.shape(), outline, remote })
     }
 
-    /// Takes one step, so that a game that fails at once never replaces one that works.
+    /// Solves briefly, so that a game that fails at once never replaces one that works.
     pub(super) fn tried(mut self, x0: Option<&State>) -> Result<Self> {
-        self.remote.try_one_step(self.fitting(x0))?;
+        self.remote.try_out(self.fitting(x0))?;
         Ok(self)
+    }
+
+    /// Whether a plan or a request for one of the two suits the other.
+    pub(super) fn has_the_sizes_of(&self, other: &Self) -> bool {
+        let sizes = |shape: &Description| (shape.state_count(), shape.control_count());
+        sizes(&self.shape) == sizes(&other.shape)
     }
 
     /// The command line's start, unless it was meant for a game of another size.

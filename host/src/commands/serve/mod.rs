@@ -11,7 +11,7 @@ use std::io;
 
 use clap::Args;
 
-use crate::cli::{GameFlags, HangFlag, SolverFlags, StartFlags};
+use crate::cli::{GameFlags, SolverFlags, StartFlags};
 use crate::output::{console, json};
 use crate::{Error, Result, os};
 use lines::{Event, Lines};
@@ -32,8 +32,6 @@ pub(crate) struct Serve {
     start: StartFlags,
     #[command(flatten)]
     solver: SolverFlags,
-    #[command(flatten)]
-    hang: HangFlag,
 }
 
 impl Serve {
@@ -44,19 +42,16 @@ impl Serve {
         let mut lines = Lines::of_standard_input().map_err(unreadable)?;
         let out = console::stream()?;
         let mut server = Server::start(self)?;
-        while os::stop_requests() == 0 {
-            let line = match lines.next().map_err(unreadable)? {
-                Event::End => break,
-                Event::Idle => None,
-                Event::Line(line) => Some(line),
-            };
-            if let Some(line) = line {
-                let (head, body) = server.answer(&line);
-                if !console::delivered(json::write_joined(&out, &head, &body))? {
-                    break;
-                }
-            }
+        while !os::is_stopping() {
             server.tidy();
+            let (head, body) = match lines.next().map_err(unreadable)? {
+                Event::Line(line) => server.answer(&line),
+                Event::Idle => continue,
+                Event::End => break,
+            };
+            if !console::delivered(json::write_joined(&out, &head, &body))? {
+                break;
+            }
         }
         Ok(true)
     }

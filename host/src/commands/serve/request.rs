@@ -41,7 +41,7 @@ const OPERATIONS: [(&str, &[&str]); 4] = [
 ];
 
 /// The fields that the server adds to a result, which a request may name too.
-const REPLY_FIELDS: [&str; 5] = ["id", "ok", "generation", "library_hash", "warm"];
+const REPLY_FIELDS: [&str; 6] = ["id", "ok", "error", "generation", "library_hash", "warm"];
 
 /// A line's id, or null, and its request.
 pub(super) fn parse(line: &Line) -> (Value, Result<Request, String>) {
@@ -102,10 +102,9 @@ impl Keys {
             return Err(format!("`advance` must be {STAGES}"));
         }
         let deadline = self.take("deadline_ms", "a number")?.map(milliseconds).transpose();
-        let fields = self.take("fields", "a list of names")?.map(|mut names: Vec<String>| {
-            names.retain(|name| !REPLY_FIELDS.contains(&name.as_str()));
-            Fields::named(&names)
-        });
+        let fields = self
+            .take("fields", "a list of names")?
+            .map(|names: Vec<String>| Fields::named(&names, &REPLY_FIELDS));
         Ok(Solve {
             x0: self.take("x0", "a list of finite numbers")?,
             advance: (advance as usize).min(game_abi::MAX_HORIZON),

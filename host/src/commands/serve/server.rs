@@ -12,7 +12,7 @@ use super::request::{self, Load, Request, Solve};
 use super::warm::{WarmStarts, foreseen};
 use super::watch::{Stamp, Watch};
 use crate::cli::State;
-use crate::isolation::{Remote, Settings, Solved, Task, Verdict};
+use crate::isolation::{Settings, Solved, Task, Verdict};
 use crate::plugin::search;
 use crate::{Error, Result, text};
 
@@ -25,6 +25,8 @@ pub(super) struct Server<'a> {
     /// The controls of `--guess`, for as long as they fit the game.
     guess: Option<Vec<f64>>,
     warm: WarmStarts,
+    /// The last good library and its parameters, until the one in force has proved itself.
+    fallback: Option<(Library, Value)>,
     /// Whether the last request cost the worker its life.
     has_lost_worker: bool,
     /// An edition that has been swapped out, and is dropped after the reply.
@@ -35,13 +37,11 @@ pub(super) struct Server<'a> {
 
 impl<'a> Server<'a> {
     pub(super) fn start(flags: &'a Serve) -> Result<Self> {
-        flags.solver.options()?;
-        let settings =
-            Settings { solver: flags.solver.clone(), hang_limit: flags.hang.limit(true) };
+        let settings = Settings::new(&flags.game, &flags.solver)?;
         let location = search::find(&flags.game.plugin)?;
         let watch = flags.watch.then(|| Watch::start(flags, &settings, &location)).transpose()?;
         let (parameters, library) = (flags.game.parameters()?, Library::read(location)?);
-        let remote = Remote::new(library.image.clone(), settings.clone());
+        let remote = library.remote(&settings);
         let edition =
             Edition::new(library, remote, parameters).map_err(|e| flags.game.locate(e))?;
         flags.start.initial_state(&edition.shape)?;
@@ -55,6 +55,7 @@ impl<'a> Server<'a> {
             generation: 1,
             guess,
             warm,
+            fallback: None,
             has_lost_worker: false,
             retired: None,
             watch,
@@ -84,7 +85,9 @@ impl<'a> Server<'a> {
             head["warm"] = warm.into();
         }
         if let Err(error) = &body {
-            head["error"] = error.to_string().into();
+            let goes_back = self.has_lost_worker && self.fallback.is_some();
+            let sequel = if goes_back { "; going back to the last good library" } else { "" };
+            head["error"] = format!("{error}{sequel}").into();
         }
         (head, body.unwrap_or_default())
     }
@@ -93,7 +96,7 @@ impl<'a> Server<'a> {
     pub(super) fn tidy(&mut self) {
         self.retired = None;
         if std::mem::take(&mut self.has_lost_worker)
-            && let Err(error) = self.edition.remote.prepare(&self.edition.parameters)
+            && let Err(error) = self.restart()
         {
             tracing::warn!("the game could not be restarted: {}", text::plain(&error.to_string()));
         }
@@ -103,6 +106,17 @@ impl<'a> Server<'a> {
                 watch.retire(old);
             }
         }
+    }
+
+    /// Replaces the worker, from the library in force unless that has never solved anything.
+    fn restart(&mut self) -> Result<()> {
+        let Some((library, parameters)) = self.fallback.take() else {
+            return self.edition.remote.prepare(&self.edition.parameters).map(drop);
+        };
+        let remote = library.remote(&self.settings);
+        self.switch_to(Edition::new(library, remote, parameters)?);
+        self.fallback = None;
+        Ok(())
     }
 
     fn describe(&self) -> Vec<u8> {
@@ -115,12 +129,12 @@ impl<'a> Server<'a> {
         let Edition { remote, parameters, shape, .. } = &mut self.edition;
         x0.as_ref().map(|x0| x0.fit("x0", shape)).transpose()?;
         remote.prepare(parameters)?;
-        let x0 = x0.or_else(|| match self.warm.nearest(None, advance) {
+        let x0 = x0.or_else(|| match self.warm.latest() {
             Some(plan) if advance > 0 => Some(State(foreseen(plan, advance).to_vec())),
             _ => self.edition.fitting(self.flags.start.x0.as_ref()),
         });
-        let start = x0.as_ref().map_or(&self.edition.shape.initial_state, |x0| &x0.0);
-        let plan = self.warm.nearest(Some(start), advance);
+        let home = &self.edition.shape.initial_state;
+        let plan = self.warm.nearest(x0.as_ref().map_or(home, |x0| &x0.0), advance, home);
         let allowed = deadline.or(self.settings.solver.deadline);
         let mut attempt = |guess| {
             let deadline = allowed.map(|allowed| allowed.saturating_sub(received.elapsed()));
@@ -139,6 +153,9 @@ impl<'a> Server<'a> {
         {
             (solved, is_warm) = (afresh, false);
         }
+        if solved.verdict != Verdict::Failed {
+            self.fallback = None;
+        }
         self.warm.record(solved.verdict, std::mem::take(&mut solved.plan));
         Ok((solved, is_warm))
     }
@@ -147,7 +164,7 @@ impl<'a> Server<'a> {
         let location = plugin.as_deref().map(search::find).transpose()?;
         let stamp = location.as_ref().map(Stamp::of_library);
         let library = location.map_or_else(|| Ok(self.edition.library.clone()), Library::read)?;
-        let mut remote = Remote::new(library.image.clone(), self.settings.clone());
+        let mut remote = library.remote(&self.settings);
         let is_same_game = remote.identity()?.game == self.edition.outline.identity.game;
         let kept = || is_same_game.then(|| self.edition.parameters.clone());
         let mut parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
@@ -164,12 +181,16 @@ impl<'a> Server<'a> {
     /// Serves `next` from now on, and returns the edition that it replaces.
     fn switch_to(&mut self, next: Edition) -> Edition {
         let old = std::mem::replace(&mut self.edition, next);
-        let (before, after) = (&old.shape, &self.edition.shape);
-        let same_controls = before.control_count() == after.control_count();
-        if !same_controls || before.state_count() != after.state_count() {
-            self.warm = WarmStarts::default();
+        if old.has_the_sizes_of(&self.edition) {
+            let good =
+                self.fallback.take().unwrap_or((old.library.clone(), old.parameters.clone()));
+            self.fallback = (good.0.hash != self.edition.library.hash).then_some(good);
+        } else {
+            // The client now speaks of another game, which the old library could not answer for.
+            (self.warm, self.fallback) = (WarmStarts::default(), None);
         }
-        if !same_controls || before.horizon != after.horizon {
+        let rows = |edition: &Edition| (edition.shape.horizon, edition.shape.control_count());
+        if rows(&old) != rows(&self.edition) {
             self.guess = None;
         }
         self.generation += 1;

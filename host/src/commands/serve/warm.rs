@@ -4,6 +4,10 @@ use stagewise::Plan;
 
 use crate::isolation::Verdict;
 
+/// An unfinished plan is passed over if it misses the state by this many times more than the game's
+/// own start does. It is well above 1 so that noise about that start does not discard progress.
+const WILD: f64 = 100.0;
+
 /// The last equilibrium, and any plan since then that ran out of time or steps.
 ///
 /// A loop with tight deadlines converges only if each solve continues the one before. Yet a solve
@@ -15,15 +19,19 @@ pub(super) struct WarmStarts {
 }
 
 impl WarmStarts {
-    /// The plan that best foresaw `x0` after `advance` stages; without `x0`, the latest.
-    pub(super) fn nearest(&self, x0: Option<&[f64]>, advance: usize) -> Option<&Plan> {
-        let distance = |plan: &Plan| -> f64 {
-            let pairs = foreseen(plan, advance).iter().zip(x0.unwrap_or_default());
-            pairs.map(|(foreseen, measured)| (foreseen - measured).powi(2)).sum()
+    pub(super) fn latest(&self) -> Option<&Plan> {
+        self.unfinished.as_ref().or(self.converged.as_ref())
+    }
+
+    /// The plan that best foresaw `x0` after `advance` stages. `home` is the game's own start.
+    pub(super) fn nearest(&self, x0: &[f64], advance: usize, home: &[f64]) -> Option<&Plan> {
+        let distance = |state: &[f64]| -> f64 {
+            state.iter().zip(x0).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
         };
+        let miss = |plan: &Plan| distance(foreseen(plan, advance));
+        let unfinished = self.unfinished.iter().filter(|plan| miss(plan) <= WILD * distance(home));
         // The first of equals wins.
-        let plans = self.unfinished.iter().chain(&self.converged);
-        plans.min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        unfinished.chain(&self.converged).min_by(|a, b| miss(a).total_cmp(&miss(b)))
     }
 
     pub(super) fn record(&mut self, verdict: Verdict, plan: Plan) {

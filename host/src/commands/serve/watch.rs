@@ -15,9 +15,9 @@ use serde_json::Value;
 use super::Serve;
 use super::edition::{Edition, Library};
 use crate::cli::{GameFlags, State};
-use crate::isolation::{Remote, Settings};
+use crate::isolation::Settings;
 use crate::plugin::search::Location;
-use crate::{Error, Result, text};
+use crate::{Error, Result, os, text};
 
 /// How often the files are looked at, and so how long they must hold still.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -172,6 +172,7 @@ impl Drop for Watch {
     /// Waits for the thread, so that no worker of its outlives the server.
     fn drop(&mut self) {
         if let Some((chores, thread)) = self.helper.take() {
+            os::wind_down();
             drop(chores);
             drop(thread.join());
         }
@@ -201,6 +202,6 @@ fn prepare(
         (None, _) => game.parameters()?,
     };
     let library = Library::read(location)?;
-    let remote = Remote::new(library.image.clone(), settings.clone());
+    let remote = library.remote(settings);
     Edition::new(library, remote, parameters).map_err(|error| game.locate(error))?.tried(x0)
 }
