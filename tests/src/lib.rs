@@ -4,15 +4,18 @@
 //! anything here builds them, with the test's own profile and target directory.
 
 mod build;
+pub mod faulty;
+mod processes;
 mod run;
 mod scratch;
 mod server;
 mod shell;
 
 pub use build::{executable, fixture, plugin, repository};
+pub use processes::{Usage, children, has_ended, signal};
 pub use run::{Run, command, run};
 pub use scratch::Scratch;
-pub use server::{Server, children, signal, wait_until};
+pub use server::{Server, wait_until};
 
 use serde_json::Value;
 

@@ -1,4 +1,4 @@
-//! A client of `host serve`, and a look at processes from outside.
+//! A client of `host serve`.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::fd::OwnedFd;
@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
-use crate::Run;
+use crate::{Run, Scratch};
 
 /// How long anything may take before a test calls it hung. No passing test comes near it.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -20,6 +20,13 @@ pub struct Server {
     child: Child,
     replies: BufReader<UnixStream>,
     log: NamedTempFile,
+}
+
+impl Scratch {
+    /// Starts the executable in this folder, to be talked to while it runs.
+    pub fn start(&self, arguments: &str) -> Server {
+        Server::start(self.command(arguments))
+    }
 }
 
 impl Server {
@@ -45,12 +52,20 @@ impl Server {
         input.write_all(bytes.as_ref()).expect("a server that reads");
     }
 
+    /// Reads one line, unparsed.
+    #[track_caller]
+    pub fn receive_line(&mut self) -> String {
+        let mut line = String::new();
+        let read = self.replies.read_line(&mut line);
+        assert!(line.ends_with('\n'), "{read:?} {line:?}\n{}", self.log());
+        line
+    }
+
     /// Reads one line of JSON.
     #[track_caller]
     pub fn receive(&mut self) -> Value {
-        let mut line = String::new();
-        let read = self.replies.read_line(&mut line);
-        serde_json::from_str(&line).unwrap_or_else(|_| panic!("{read:?} {line:?}\n{}", self.log()))
+        let line = self.receive_line();
+        serde_json::from_str(&line).unwrap_or_else(|error| panic!("{error}: {line}"))
     }
 
     /// Sends a request, and reads its reply.
@@ -82,6 +97,12 @@ impl Server {
         std::fs::read_to_string(self.log.path()).expect("the log")
     }
 
+    /// Waits until its standard error has held this phrase so many times.
+    #[track_caller]
+    pub fn await_log(&self, phrase: &str, times: usize) {
+        wait_until(|| self.log().matches(phrase).count() >= times);
+    }
+
     /// Closes its input, and waits for it to end.
     pub fn finish(mut self) -> Run {
         self.child.stdin = None;
@@ -101,21 +122,6 @@ impl Drop for Server {
         drop(self.child.kill());
         drop(self.child.wait());
     }
-}
-
-/// Sends a signal, such as `INT`, to a process that the test started.
-pub fn signal(process: u32, name: &str) {
-    Run::of(Command::new("sh").arg("-c").arg(format!("kill -s {name} {process}"))).exits(0);
-}
-
-/// The children of a process, zombies included. Linux only.
-pub fn children(parent: u32) -> Vec<u32> {
-    let child = |entry: std::fs::DirEntry| {
-        let status = std::fs::read_to_string(entry.path().join("status")).ok()?;
-        let id = entry.file_name().to_str()?.parse().ok()?;
-        status.contains(&format!("\nPPid:\t{parent}\n")).then_some(id)
-    };
-    std::fs::read_dir("/proc").expect("Linux").flatten().filter_map(child).collect()
 }
 
 /// Waits for something that must soon be so.

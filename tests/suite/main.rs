@@ -2,10 +2,17 @@
 //!
 //! Run one with `cargo test --test suite loading::`.
 
+mod batch;
 mod c_games;
 mod check;
 mod compatibility;
+mod contract;
 mod differences;
+mod isolation;
+mod limits;
 mod loading;
 mod manual;
 mod new;
+mod serve;
+mod swap;
+mod verify;

@@ -146,6 +146,7 @@ pub struct SolverFlags {
     goal: GoalFlags,
     /// The most steps to take
     #[arg(long, value_name = "N", default_value_t = Options::default().max_iterations)]
+    #[arg(allow_hyphen_values = true)]
     max_iterations: usize,
     /// Run Di and Lamperski's algorithm to the letter, for --max-iterations full steps
     #[arg(long, value_name = "LAMBDA", allow_hyphen_values = true)]

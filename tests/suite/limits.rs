@@ -1,0 +1,146 @@
+//! Too much asked for, nowhere to write, and Ctrl-C: each is said at once, and nothing is lost.
+#![cfg(target_os = "linux")]
+
+use std::fs::{self, File, Permissions};
+use std::os::unix::fs::{PermissionsExt, symlink};
+
+use serde_json::Value;
+use stagewise_tests::faulty::{FATAL_STARTS, HANGING_START, assert_solved};
+use stagewise_tests::{Run, Scratch, command, numbers, run, signal};
+
+const ENDLESS: &str = "--plugin owner-dog --as-published 1e9 --max-iterations 1000000000000";
+
+fn saved(here: &Scratch, name: &str) -> Value {
+    serde_json::from_str(&here.read(name)).unwrap()
+}
+
+#[test]
+fn a_horizon_past_the_limit_takes_no_memory_and_says_what_it_would() {
+    let here = Scratch::default();
+    here.faulty("game.so", "horizon", "").copy("tests/cases/two-stages.toml", "game.toml");
+    let shipped =
+        ["owner-dog", "planar-robots", "lq-test", "driving", "formula --params game.toml"];
+    let games = shipped.map(|game| format!("{game} --set horizon=1000000000000"));
+    for game in games.iter().map(String::as_str).chain(["game.so"]) {
+        let limited = here.shell(&format!("ulimit -v 500000; host --plugin {game}"));
+        limited.fails(2, &["the limit is 10000000", "would need"]);
+    }
+}
+
+#[test]
+fn a_game_past_the_memory_at_hand_is_refused_by_every_command() {
+    let here = Scratch::default();
+    here.write("cases.jsonl", "{}");
+    for command in ["solve", "serve", "batch --cases cases.jsonl"] {
+        let line = format!("host {command} --plugin planar-robots --set horizon=1000000");
+        here.shell(&format!("ulimit -v 1000000; {line}")).fails(2, &["needs", "GB of memory"]);
+    }
+}
+
+#[test]
+fn an_unwritable_output_is_found_before_the_plugin_is_even_loaded() {
+    let here = Scratch::default();
+    here.write("locked.json", "earlier").write("p.json", "{}");
+    fs::set_permissions(here.path("locked.json"), Permissions::from_mode(0o444)).unwrap();
+    fs::create_dir(here.path("folder.json")).unwrap();
+    for (output, why) in [
+        ("no/r.json", "folder does not exist"),
+        ("locked.json", "read-only"),
+        ("folder.json", "directory"),
+        ("./p.json", "also an input"),
+        ("r.xls", "cannot tell the format"),
+    ] {
+        let line = format!("--plugin none --params p.json --output good.json --output {output}");
+        here.run(&line).fails(2, &[output, why]);
+    }
+    assert_eq!(here.names(), ["folder.json", "locked.json", "p.json"]);
+}
+
+#[test]
+fn no_failure_damages_an_existing_file() {
+    let here = Scratch::default();
+    here.sound("game.so", 0).write("r.json", "earlier");
+    let solve = "--plugin game.so --output r.json";
+    here.run(&format!("{solve} --x0 {}", FATAL_STARTS[0].0)).exits(3);
+    here.run(&format!("{solve} --x0 1,2")).exits(2);
+    // The limit on a file's size stands in for a full disk. It lets the library's copy through.
+    let long = format!("host {solve} --as-published 1e9 --max-iterations 5000");
+    assert!(here.shell(&format!("ulimit -f 100; {long}")).exits(2).stderr.contains("r.json"));
+    assert_eq!((here.read("r.json"), here.names().len()), ("earlier".into(), 2));
+}
+
+#[test]
+fn an_output_keeps_its_link_and_its_permissions() {
+    let here = Scratch::default();
+    here.sound("game.so", 0).write("real.json", "earlier");
+    fs::set_permissions(here.path("real.json"), Permissions::from_mode(0o640)).unwrap();
+    symlink("real.json", here.path("link.json")).unwrap();
+    here.shell("umask 002; host --plugin game.so --output link.json --output new.json").exits(0);
+    assert_solved(&saved(&here, "real.json"), 1.0);
+    let mode = |name| fs::metadata(here.path(name)).unwrap().permissions().mode() & 0o777;
+    assert_eq!((mode("real.json"), mode("new.json")), (0o640, 0o664));
+    assert!(here.path("link.json").is_symlink());
+}
+
+#[test]
+fn a_closed_pipe_is_no_error_and_costs_no_file() {
+    let here = Scratch::default();
+    here.write("lines", "{}\n".repeat(200));
+    for line in [
+        "--plugin owner-dog -vv --output r.json",
+        "--plugin owner-dog --json",
+        "verify --plugin owner-dog --solution r.json",
+        "describe --plugin owner-dog",
+        "serve --plugin owner-dog",
+        "batch --plugin owner-dog --cases lines",
+        "plugins",
+        "completions bash",
+        "--help",
+    ] {
+        let (_, closed) = std::io::pipe().unwrap();
+        let mut host = here.command(line);
+        host.stdin(File::open(here.path("lines")).unwrap());
+        let ended = Run::of(host.stdout(closed.try_clone().unwrap()).stderr(closed));
+        assert_eq!(ended.code, Some(0), "{line}");
+    }
+}
+
+#[test]
+fn a_full_standard_output_is_an_error() {
+    let full = File::options().write(true).open("/dev/full").unwrap();
+    Run::of(command("--plugin owner-dog --json").stdout(full)).fails(2, &["standard output"]);
+}
+
+#[test]
+fn ctrl_c_writes_the_best_result_so_far() {
+    for name in ["INT", "TERM"] {
+        let here = Scratch::default();
+        let solve = here.start(&format!("{ENDLESS} -v --json --output r.json"));
+        solve.await_log("iteration", 2);
+        signal(solve.id(), name);
+        let result = solve.wait().exits(1).json();
+        assert_eq!(result["status"], "interrupted");
+        assert_eq!(numbers(&result["controls"]).len(), 20);
+        assert!(saved(&here, "r.json") == result);
+    }
+}
+
+#[test]
+fn ctrl_c_ends_a_plugin_that_hangs() {
+    let here = Scratch::default();
+    here.sound("late.so", 0).faulty("early.so", "hang", "create");
+    for (game, code) in [(format!("late.so --x0 {HANGING_START}"), 3), ("early.so".into(), 130)] {
+        let solve = here.start(&format!("--hang-timeout 0 --output r.json --plugin {game}"));
+        solve.await_log("hanging", 1);
+        signal(solve.id(), "INT");
+        solve.wait().exits(code);
+        assert_eq!(here.names(), ["early.so", "late.so"]);
+    }
+}
+
+#[test]
+fn a_deadline_gives_the_best_result_so_far() {
+    let result = run(&format!("{ENDLESS} --deadline 5 --json")).exits(1).json();
+    assert_eq!(result["status"], "deadline");
+    assert_eq!(numbers(&result["controls"]).len(), 20);
+}
