@@ -30,7 +30,7 @@ fn main() -> ExitCode {
         replans(&mut table, equilibrium, most_steps, (size / 1000).clamp(10, 100));
     }
     for (game, milliseconds) in
-        [("planar-robots", 1.0), ("driving --set scenario=intersection", 5.0)]
+        [("planar-robots", 2.0), ("driving --set scenario=intersection", 20.0)]
     {
         deadlines(&mut table, game, milliseconds, (size / 100).max(10));
     }

@@ -3,6 +3,7 @@
 
 mod board;
 pub(crate) mod guard;
+mod pace;
 mod process;
 mod protocol;
 mod remote;

@@ -9,7 +9,7 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::Plan;
+use stagewise::{Options, Plan, Status};
 
 use crate::cli::{SolverFlags, State};
 use crate::output::json::Fields;
@@ -59,6 +59,18 @@ pub(crate) enum Verdict {
     /// It was given little time or few steps, and more may yet make it converge.
     Unfinished,
     Failed,
+}
+
+impl Verdict {
+    pub(super) fn of(status: Status, options: &Options) -> Self {
+        let has_few_steps = options.max_iterations < Options::default().max_iterations;
+        match status {
+            Status::Converged => Self::Converged,
+            Status::Deadline | Status::Interrupted => Self::Unfinished,
+            Status::MaxIterations if has_few_steps => Self::Unfinished,
+            _ => Self::Failed,
+        }
+    }
 }
 
 /// A solve that ran.

@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::Value;
-use stagewise::{Guess, Options, Plan, Progress, Request, Status};
+use stagewise::{Guess, Plan, Progress, Request, Solution, Status, Verification};
 
 use super::board::Board;
+use super::pace::Pace;
 use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict};
 use crate::cli::{SolverFlags, State};
 use crate::model::Model;
@@ -31,7 +32,7 @@ const TRIAL: Duration = Duration::from_millis(20);
 pub(crate) fn run() -> Result<bool> {
     let (mut channel, board) =
         connect().map_err(|_| Error::Input(format!("`{COMMAND}` is for the host's own use")))?;
-    let mut worker = Worker { board, plugin: None, session: None };
+    let mut worker = Worker { board, plugin: None, session: None, pace: Pace::default() };
     while let Ok((job, attached)) = channel.receive() {
         if worker.answer(job, attached, &mut channel).is_err() {
             break;
@@ -57,6 +58,7 @@ struct Worker {
     board: &'static Board,
     plugin: Option<Plugin>,
     session: Option<Session>,
+    pace: Pace,
 }
 
 impl Worker {
@@ -117,36 +119,28 @@ impl Worker {
             Attached::Controls => Guess::Controls(&plan.controls),
             Attached::Warm(advance) => Guess::Warm { plan, advance },
         });
+        let numbers = task.fields.numbers(session.model().description());
         if let Some(left) = task.deadline {
+            let left = left.saturating_sub(self.pace.allowance(numbers));
             request = request.deadline(Instant::now() + left);
         }
         let solution = session.solve(starting(request, task.x0.as_ref(), session.model())?)?;
+        let verification = if task.verify { judge(session, &solution)? } else { None };
         let wants_gap = task.fields.contains("closed_form_gap") && task.deadline.is_none();
-        // Of a trajectory that is not finite there is nothing more to say.
-        let is_judged = task.verify && solution.status != Status::NonFinite;
-        let verification = is_judged.then(|| session.verify(&solution.plan)).transpose()?;
         let report = session.report(&solution, wants_gap)?;
-        let game = report.model.description();
-        let line = Line {
-            result: task.fields.of(&report),
-            verification: task
-                .verify
-                .then(|| verification.as_ref().map(|found| Judgement::new(game, found))),
-        };
-        let json = serde_json::to_vec(&line).expect("a result is valid JSON");
-        drop(line);
-        let has_few_steps = session.options().max_iterations < Options::default().max_iterations;
+        let judgement =
+            verification.as_ref().map(|found| Judgement::new(report.model.description(), found));
+        let started = Instant::now();
+        let (result, judgement) = (task.fields.of(&report), task.verify.then_some(judgement));
+        let json = serde_json::to_vec(&Line { result, verification: judgement });
+        self.pace.observe(numbers, started.elapsed());
+        let is_verified = verification.is_some_and(|found| found.status == Status::Converged);
         Ok(Solved {
-            verdict: match solution.status {
-                Status::Converged => Verdict::Converged,
-                Status::Deadline | Status::Interrupted => Verdict::Unfinished,
-                Status::MaxIterations if has_few_steps => Verdict::Unfinished,
-                _ => Verdict::Failed,
-            },
+            verdict: Verdict::of(solution.status, session.options()),
             status: solution.status.to_string(),
             time: solution.timings.solve,
-            is_verified: verification.map(|found| found.status == Status::Converged),
-            json,
+            is_verified: task.verify.then_some(is_verified),
+            json: json.expect("a result is valid JSON"),
             plan: if task.wants_plan { solution.plan } else { Plan::default() },
         })
     }
@@ -159,6 +153,17 @@ struct Line<'a, R> {
     result: R,
     #[serde(skip_serializing_if = "Option::is_none")]
     verification: Option<Option<Judgement<'a>>>,
+}
+
+/// Verifies a solution. One that cannot be, as when it is not finite, must still be written.
+fn judge(session: &mut Session, solution: &Solution) -> Result<Option<Verification>> {
+    match session.verify(&solution.plan) {
+        Err(Error::Input(why)) => {
+            tracing::warn!("a result could not be verified: {why}");
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
 }
 
 fn starting<'a>(request: Request<'a>, x0: Option<&'a State>, model: &Model) -> Result<Request<'a>> {

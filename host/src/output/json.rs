@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::ser::{SerializeMap, Serializer};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use stagewise::{Constraint, Iteration};
+use stagewise::{Constraint, Description, Iteration};
 
 use super::Report;
 use crate::text;
@@ -56,7 +56,10 @@ pub fn write_joined(mut out: impl Write, first: &Value, second: &[u8]) -> io::Re
         && !members.is_empty()
     {
         line.pop();
-        line.extend([b",", members, b"}"].concat());
+        line.reserve_exact(second.len() + 1);
+        line.push(b',');
+        line.extend_from_slice(members);
+        line.push(b'}');
     }
     line.push(b'\n');
     out.write_all(&line)
@@ -84,6 +87,20 @@ impl Fields {
     /// Whether the field of this name is chosen.
     pub fn contains(self, name: &str) -> bool {
         self.names().any(|chosen| chosen == name)
+    }
+
+    /// About how many numbers these fields hold, for a result of `game`.
+    pub fn numbers(self, game: &Description) -> u32 {
+        let (states, controls) = (game.state_count(), game.control_count());
+        let per_stage = [
+            ("states", states),
+            ("controls", controls),
+            ("gains", controls * states),
+            ("constraints", 3 * game.constraints.len()),
+        ];
+        let chosen = per_stage.into_iter().filter(|(name, _)| self.contains(name));
+        let count = chosen.map(|(_, count)| count).sum::<usize>().saturating_mul(game.horizon);
+        count.try_into().unwrap_or(u32::MAX)
     }
 
     /// These fields of a result, as a JSON object. A field that the game lacks is left out.
@@ -180,17 +197,24 @@ fn write_field<M: SerializeMap>(
     }
 }
 
-fn constraint(report: &Report<'_>, index: usize, constraint: &Constraint) -> Value {
+fn constraint<'a>(report: &Report<'a>, index: usize, constraint: &'a Constraint) -> impl Serialize {
+    #[derive(Serialize)]
+    struct Record<'a, S, C> {
+        name: &'a str,
+        stages: S,
+        multipliers: C,
+        values: C,
+    }
     let count = report.model.description().constraints.len();
-    let column = |table: &[f64]| -> Vec<_> {
-        constraint.stages.clone().map(|stage| table.get(stage * count + index).copied()).collect()
+    let column = |table: &'a [f64]| {
+        List(constraint.stages.clone().map(move |stage| table.get(stage * count + index)))
     };
-    json!({
-        "name": constraint.name,
-        "stages": List(constraint.stages.clone()),
-        "multipliers": column(&report.solution.plan.multipliers),
-        "values": column(&report.solution.constraint_values),
-    })
+    Record {
+        name: &constraint.name,
+        stages: List(constraint.stages.clone()),
+        multipliers: column(&report.solution.plan.multipliers),
+        values: column(&report.solution.constraint_values),
+    }
 }
 
 fn history_line(line: &Iteration, is_constrained: bool) -> Value {
