@@ -8,6 +8,7 @@ mod check;
 mod compatibility;
 mod contract;
 mod differences;
+mod games;
 mod isolation;
 mod limits;
 mod loading;
