@@ -11,12 +11,13 @@ mod partials;
 
 use std::hash::{Hash, Hasher};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 pub(crate) use function::Function;
 
-/// The most nodes in a graph, derivatives included: about 600 MB, or some 300 robots that all
-/// avoid each other.
+/// The most nodes in a graph, derivatives included: some 300 robots that all avoid each other, in
+/// about a gigabyte.
 pub(crate) const MAX_NODES: usize = 4_000_000;
 
 /// A node's position in its graph.
@@ -116,18 +117,19 @@ pub(crate) struct Facts {
 
 #[derive(Debug)]
 pub(crate) struct Graph {
-    nodes: Vec<Node>,
+    nodes: IndexSet<Node, FxBuildHasher>,
     facts: Vec<Facts>,
-    known: FxHashMap<Node, NodeId>,
     overflowed: bool,
 }
 
 impl Graph {
     pub fn new() -> Self {
         Self {
-            nodes: vec![Node { operation: Operation::Unit, operands: [Term::ZERO; 3] }],
+            nodes: IndexSet::from_iter([Node {
+                operation: Operation::Unit,
+                operands: [Term::ZERO; 3],
+            }]),
             facts: vec![Facts { never_negative: true, ..Facts::default() }],
-            known: FxHashMap::default(),
             overflowed: false,
         }
     }
@@ -199,13 +201,11 @@ impl Graph {
             return Term::ONE;
         }
         let node = Node { operation, operands };
-        let fresh = self.nodes.len() as NodeId;
-        let id = *self.known.entry(node).or_insert(fresh);
-        if id == fresh {
+        let (id, is_new) = self.nodes.insert_full(node);
+        if is_new {
             self.facts.push(self.infer(node));
-            self.nodes.push(node);
         }
-        Term::of(id)
+        Term::of(id as NodeId)
     }
 
     fn infer(&self, Node { operation, operands }: Node) -> Facts {
