@@ -1,6 +1,7 @@
 mod expressions;
 mod manual;
 mod models;
+mod parameters;
 
 use std::sync::Arc;
 
