@@ -3,7 +3,7 @@
 use std::fs;
 
 use serde_json::json;
-use stagewise_tests::{Scratch, repository, run};
+use stagewise_tests::{Run, Scratch, command, fixture, repository, run};
 
 /// The flags of each shipped game, and of each file in `examples/`.
 fn games() -> Vec<String> {
@@ -68,4 +68,10 @@ fn a_slip_in_a_formula_file_is_marked_and_counts_as_bad_input() {
     let mark = "\n    prise*q2 - 12*u2^2\n    ^^^^^\n";
     (folder.run("--plugin formula --params game.toml"))
         .fails(2, &["game.toml", "players.1.stage", mark, "did you mean `price`?"]);
+}
+
+#[test]
+fn what_a_rust_game_logs_reaches_the_user() {
+    let run = Run::of(command("describe --plugin").arg(fixture("panicky"))).exits(0);
+    assert!(run.stderr.contains("no place to panic in"), "{run:?}");
 }
