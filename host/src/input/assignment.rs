@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value};
 
+use super::document::Sound;
 use crate::{Error, Result};
 
 /// A value for one parameter. A dot in the key goes into a table, or into a list by an index from 0.
@@ -21,7 +22,10 @@ impl std::str::FromStr for Assignment {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (key, value) = text.split_once('=').ok_or("write KEY=VALUE, such as horizon=50")?;
-        let value = serde_json::from_str(value).unwrap_or_else(|_| value.into());
+        let value = match serde_json::from_str(value) {
+            Ok(json) => serde_json::from_str(value).map(|Sound| json).map_err(|e| e.to_string())?,
+            Err(_) => value.into(),
+        };
         Ok(Self { key: key.trim().to_owned(), value })
     }
 }

@@ -1,10 +1,19 @@
 //! The files that users give: parameters, guesses, solutions and batch cases.
+//!
+//! All are decoded by `lines`, and then parsed by `document` or by `table`. What could mean two
+//! things is refused, with the file, the line and the cause.
 
 mod assignment;
 mod cases;
+mod document;
+mod encoding;
+mod lines;
+mod number;
+mod origin;
 mod plans;
+mod rows;
+mod table;
 
-use std::fmt::Display;
 use std::path::Path;
 
 use serde_json::Value;
@@ -13,23 +22,33 @@ pub use assignment::Assignment;
 pub use cases::{Case, Cases, cases};
 pub use plans::{SolutionFile, guess};
 
-use crate::{Error, Result};
+use crate::Result;
+use document::Json;
+use origin::Origin;
+
+/// The largest file of parameters, or JSON list of cases: room for millions of matrix entries.
+const MAX_DOCUMENT_BYTES: usize = 64_000_000;
+/// The largest guess or solution: a result of a million stages of three robots, with its gains.
+const MAX_PLAN_BYTES: usize = 2_000_000_000;
+/// The longest line of cases. Their number has no limit.
+const MAX_CASE_BYTES: usize = 16_000_000;
 
 /// Reads a game's parameters from JSON or TOML, as a JSON object.
 pub fn parameters(path: &Path) -> Result<Value> {
-    let text = read(path)?;
-    let parsed = if text.trim_start().starts_with('{') {
-        serde_json::from_str(&text).map_err(|error| fault(path, error))
+    let (origin, text) = (Origin::new(path), lines::read_all(path, MAX_DOCUMENT_BYTES)?);
+    let parsed = if document::opening(&text) == Some('{') || origin.has_extension(&["json"]) {
+        Json::new(&origin, 1, text).parse()
     } else {
-        toml::from_str(&text).map_err(|error| fault(path, error))
+        document::toml(&origin, &text)
     };
     parsed.map(Value::Object)
 }
 
-fn read(path: &Path) -> Result<String> {
-    std::fs::read_to_string(path).map_err(|error| fault(path, error))
-}
-
-fn fault(path: &Path, why: impl Display) -> Error {
-    Error::Input(format!("cannot read {}: {why}", path.display()))
+/// Whether a file that opens with this character is JSON, and not a table.
+fn is_json(origin: &Origin, opening: Option<char>) -> bool {
+    match opening {
+        Some('{') => true,
+        Some('[') => !origin.has_extension(&["csv", "tsv"]),
+        _ => origin.has_extension(&["json", "jsonl", "ndjson"]),
+    }
 }

@@ -1,6 +1,7 @@
 //! A result, and the forms in which it is written.
 
 pub mod console;
+pub(crate) mod csv;
 pub mod file;
 pub mod json;
 pub mod outline;
@@ -35,10 +36,12 @@ pub struct Report<'a> {
 pub enum Format {
     /// The whole result.
     Json,
+    /// The states and controls, one row a stage.
+    Csv,
 }
 
 /// Each format's extension.
-const FORMATS: &[(&str, Format)] = &[("json", Format::Json)];
+const FORMATS: &[(&str, Format)] = &[("json", Format::Json), ("csv", Format::Csv)];
 
 /// A file that `--output` asked for, known to be writable.
 #[derive(Debug)]
@@ -67,6 +70,7 @@ impl Output {
     pub fn write(&self, report: &Report<'_>) -> Result<()> {
         self.destination.write(|out| match self.format {
             Format::Json => json::write_line(out, &json::Fields::ALL.of(report)),
+            Format::Csv => csv::write(out, report.model.description(), &report.solution.plan),
         })
     }
 }

@@ -188,9 +188,5 @@ fn section(title: &str, rows: Vec<Vec<String>>) -> Option<String> {
 /// A value as JSON, cut to one line. `--json` gives it whole.
 fn abridged(value: &Value) -> String {
     const MOST_CHARACTERS: usize = 72;
-    let text = value.to_string();
-    match text.char_indices().nth(MOST_CHARACTERS) {
-        Some((end, _)) => format!("{}...", &text[..end]),
-        None => text,
-    }
+    crate::text::abridged(&value.to_string(), MOST_CHARACTERS).into_owned()
 }

@@ -1,0 +1,169 @@
+//! The one way in which a user's file is read: as numbered lines, whatever saved it.
+
+use std::fs::File;
+use std::io::{self, BufRead};
+use std::path::Path;
+
+use super::encoding;
+use super::origin::Origin;
+use crate::{Result, text};
+
+/// A line without its end.
+#[derive(Debug)]
+pub(super) struct Line {
+    /// Counted from 1.
+    pub(super) number: usize,
+    pub(super) text: String,
+}
+
+impl Line {
+    pub(super) fn is_blank(&self) -> bool {
+        self.text.trim().is_empty()
+    }
+}
+
+/// The lines of a file or a pipe, one at a time. Reading goes on after a line that is too long, and
+/// ends at any other fault.
+pub(super) struct Lines {
+    origin: Origin,
+    bytes: Box<dyn BufRead + Send>,
+    most_bytes: usize,
+    number: usize,
+    /// Whether the last line ended in a carriage return, which a line feed may complete.
+    is_after_return: bool,
+    /// Whether the rest of a line that was too long is still to be passed over.
+    is_mid_line: bool,
+    has_warned: bool,
+}
+
+impl Lines {
+    /// Opens a file whose lines have at most `most_bytes` each.
+    pub(super) fn open(path: &Path, most_bytes: usize) -> Result<Self> {
+        let origin = Origin::new(path);
+        let bytes = File::open(path).and_then(encoding::without_utf16);
+        Ok(Self {
+            bytes: bytes.map_err(|error| origin.fault(error))?,
+            origin,
+            most_bytes,
+            number: 0,
+            is_after_return: false,
+            is_mid_line: false,
+            has_warned: false,
+        })
+    }
+
+    /// Reads to the end of the line, or until it is too long. `None` is the end of the file.
+    fn read(&mut self) -> io::Result<Option<Vec<u8>>> {
+        let mut line = Vec::new();
+        self.is_mid_line = true;
+        while self.is_mid_line && line.len() <= self.most_bytes {
+            let buffer = match self.bytes.fill_buf() {
+                Ok([]) => {
+                    self.is_mid_line = false;
+                    return Ok((!line.is_empty()).then_some(line));
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                buffer => buffer?,
+            };
+            if std::mem::take(&mut self.is_after_return) && buffer[0] == b'\n' {
+                self.bytes.consume(1);
+                continue;
+            }
+            let end = memchr::memchr3(b'\n', b'\r', 0, buffer);
+            if end.is_some_and(|end| buffer[end] == 0) {
+                return Err(io::Error::other(
+                    "this is not text; save a workbook or an array as CSV, and unpack an archive",
+                ));
+            }
+            line.extend_from_slice(&buffer[..end.unwrap_or(buffer.len())]);
+            self.is_mid_line = end.is_none();
+            self.is_after_return = end.is_some_and(|end| buffer[end] == b'\r');
+            let used = end.map_or(buffer.len(), |end| end + 1);
+            self.bytes.consume(used);
+        }
+        Ok(Some(line))
+    }
+
+    fn read_next(&mut self) -> io::Result<Option<Vec<u8>>> {
+        while self.is_mid_line {
+            self.read()?;
+        }
+        self.read()
+    }
+
+    fn decode(&mut self, bytes: Vec<u8>) -> String {
+        let mut text = String::from_utf8(bytes).unwrap_or_else(|error| {
+            if !std::mem::replace(&mut self.has_warned, true) {
+                self.origin
+                    .warn_at(self.number, "this is not UTF-8, so it is read as Windows-1252");
+            }
+            encoding::from_windows_1252(error.as_bytes())
+        });
+        // Files that were joined have a byte-order mark on later lines too.
+        text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+        // The fence of a code block that was copied whole, or the end mark of DOS.
+        let is_fence = |tag: &str| tag.trim().chars().all(char::is_alphanumeric);
+        if text.strip_prefix("```").is_some_and(is_fence) || text == "\u{1a}" {
+            text.clear();
+        }
+        text
+    }
+}
+
+impl Iterator for Lines {
+    type Item = Result<Line>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let bytes = self.read_next().transpose()?;
+        self.number += 1;
+        Some(match bytes {
+            Ok(bytes) if bytes.len() <= self.most_bytes => {
+                Ok(Line { number: self.number, text: self.decode(bytes) })
+            }
+            Ok(_) => Err(self.origin.fault_at(self.number, over("the line", self.most_bytes))),
+            Err(error) => {
+                self.bytes = Box::new(io::empty());
+                Err(self.origin.fault_at(self.number, error))
+            }
+        })
+    }
+}
+
+/// The whole text of a file of at most `most_bytes`, with a line feed after each line.
+pub(super) fn read_all(path: &Path, most_bytes: usize) -> Result<String> {
+    let origin = Origin::new(path);
+    let size = path.metadata().map_or(0, |file| file.len());
+    if size > most_bytes as u64 {
+        let file = format!("at {}, the file", text::bytes(size.into()));
+        return Err(origin.fault(over(&file, most_bytes)));
+    }
+    join(&origin, Lines::open(path, most_bytes)?, most_bytes)
+}
+
+/// One text in which each of `lines` keeps its number.
+pub(super) fn join(
+    origin: &Origin,
+    lines: impl Iterator<Item = Result<Line>>,
+    most_bytes: usize,
+) -> Result<String> {
+    let mut whole = String::new();
+    for line in lines {
+        let Line { number, text } = line?;
+        if whole.len() + text.len() > most_bytes {
+            return Err(origin.fault(over("the file", most_bytes)));
+        }
+        if whole.is_empty() {
+            // Moved and not copied, since a result is one long line.
+            whole = text;
+            whole.insert_str(0, &"\n".repeat(number - 1));
+        } else {
+            whole += &text;
+        }
+        whole.push('\n');
+    }
+    if whole.trim().is_empty() { Err(origin.fault("it is empty")) } else { Ok(whole) }
+}
+
+fn over(what: &str, most_bytes: usize) -> String {
+    format!("{what} is over the limit of {}", text::bytes(most_bytes as u128))
+}

@@ -1,0 +1,91 @@
+//! Controls from a file: a guess to start from, or a solution to judge.
+
+mod result;
+mod sheet;
+
+use std::path::Path;
+
+use serde_json::Value;
+use stagewise::{Description, Equilibrium, Plan};
+
+use super::document::{self, Json};
+use super::origin::Origin;
+use super::{MAX_PLAN_BYTES, lines};
+use crate::Result;
+use result::ResultFile;
+use sheet::Sheet;
+
+/// Reads one row of controls for each stage of `game`.
+pub fn guess(path: &Path, game: &Description) -> Result<Vec<f64>> {
+    match SolutionFile::read(path)?.contents {
+        Contents::Json(result) => result.controls(game),
+        Contents::Table(sheet) => sheet.controls(game),
+    }
+}
+
+/// A result, or anyone's controls. It is read before the game is made, since it may say how.
+#[derive(Debug)]
+pub struct SolutionFile {
+    /// The name of the game that a result belongs to.
+    pub game: Option<String>,
+    /// The equilibrium that a result claims.
+    pub equilibrium: Option<Equilibrium>,
+    /// The parameters that a result was solved with.
+    pub parameters: Option<Value>,
+    contents: Contents,
+}
+
+#[derive(Debug)]
+enum Contents {
+    Json(Box<ResultFile>),
+    Table(Sheet),
+}
+
+impl SolutionFile {
+    /// Reads the file.
+    pub fn read(path: &Path) -> Result<Self> {
+        let (origin, text) = (Origin::new(path), lines::read_all(path, MAX_PLAN_BYTES)?);
+        if !super::is_json(&origin, document::opening(&text)) {
+            let contents = Contents::Table(Sheet { origin, text });
+            return Ok(Self { game: None, equilibrium: None, parameters: None, contents });
+        }
+        let mut result = ResultFile::parse(Json::new(&origin, 1, text))?;
+        Ok(Self {
+            equilibrium: result.equilibrium()?,
+            game: result.fields.game.take(),
+            parameters: result.fields.params.take(),
+            contents: Contents::Json(result.into()),
+        })
+    }
+
+    /// The plan that the file gives for `game`. Its states are the start alone: the file's if it has
+    /// one, or else the game's. Gains and multipliers are empty if the file has none.
+    pub fn plan(&self, game: &Description) -> Result<Plan> {
+        let mut plan = Plan::default();
+        plan.horizon = game.horizon;
+        let start = match &self.contents {
+            Contents::Json(result) => {
+                plan.controls = result.controls(game)?;
+                plan.gains = result.gains(game)?;
+                (plan.multipliers, plan.barrier) = result.multipliers(game)?;
+                result.start(game)?
+            }
+            Contents::Table(sheet) => {
+                plan.controls = sheet.controls(game)?;
+                sheet.start(game)?
+            }
+        };
+        plan.states = start.unwrap_or_else(|| game.initial_state.clone());
+        Ok(plan)
+    }
+}
+
+/// Says that a file has controls for another number of stages than the game.
+fn wrong_length(rows: usize, game: &Description) -> String {
+    format!(
+        "too {} rows: there are controls for {}, but the game has {}",
+        if rows < game.horizon { "few" } else { "many" },
+        crate::text::counted(rows, "stage"),
+        game.horizon
+    )
+}

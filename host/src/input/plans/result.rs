@@ -1,0 +1,170 @@
+//! Controls in JSON: a result, `{"controls": [[...]]}`, or the rows alone.
+
+use std::collections::HashMap;
+
+use serde::Deserialize;
+use serde_json::Value;
+use stagewise::{Description, Equilibrium};
+
+use super::wrong_length;
+use crate::input::document::{self, Json};
+use crate::input::origin::quoted;
+use crate::input::rows::{Row, Rows};
+use crate::output::json::FORMAT;
+use crate::{Result, text};
+
+#[derive(Debug)]
+pub(super) struct ResultFile {
+    json: Json,
+    pub(super) fields: Fields,
+}
+
+/// What is read of a result. A failed solve may have `null` anywhere, and still be a fair guess.
+#[derive(Debug, Default, Deserialize)]
+#[serde(expecting = r#"a result, or {"controls": [[...]]}"#)]
+pub(super) struct Fields {
+    pub(super) game: Option<String>,
+    pub(super) params: Option<Value>,
+    format: Option<Value>,
+    equilibrium: Option<String>,
+    controls: Rows,
+    control_names: Option<Vec<String>>,
+    states: Option<Rows<true>>,
+    state_names: Option<Vec<String>>,
+    gains: Option<Vec<Rows<true>>>,
+    constraints: Option<Vec<Multipliers>>,
+    barrier: Option<Row>,
+}
+
+#[derive(Debug, Deserialize)]
+struct Multipliers {
+    stages: Row,
+    multipliers: Row<true>,
+}
+
+impl ResultFile {
+    pub(super) fn parse(json: Json) -> Result<Self> {
+        let fields = match document::opening(json.text()) {
+            Some('[') => Fields { controls: json.parse()?, ..Fields::default() },
+            _ => json.parse()?,
+        };
+        if let Some(format) =
+            fields.format.as_ref().and_then(Value::as_f64).filter(|&n| n > FORMAT.into())
+        {
+            return Err(
+                json.fault_in("format", format!("a result of format {format} needs a newer host"))
+            );
+        }
+        Ok(Self { json, fields })
+    }
+
+    pub(super) fn equilibrium(&self) -> Result<Option<Equilibrium>> {
+        let Some(word) = &self.fields.equilibrium else { return Ok(None) };
+        let name = word.trim().to_lowercase().replace(['_', ' '], "-");
+        let mut kinds = [Equilibrium::Feedback, Equilibrium::OpenLoop].into_iter();
+        kinds.find(|kind| kind.to_string() == name).map(Some).ok_or_else(|| {
+            let why = format!("the equilibrium is feedback or open-loop, not {}", quoted(word));
+            self.json.fault_in("equilibrium", why)
+        })
+    }
+
+    pub(super) fn controls(&self, game: &Description) -> Result<Vec<f64>> {
+        let (rows, order) = (&self.fields.controls, self.control_order(game));
+        if rows.count > 0 && rows.width != order.len() {
+            let names: Vec<_> = game.control_names().map(str::to_owned).collect();
+            return Err(self
+                .json
+                .fault_in("controls", wrong_width("controls", rows.width, &names)));
+        }
+        if rows.count != game.horizon {
+            return Err(self.json.fault_in("controls", wrong_length(rows.count, game)));
+        }
+        Ok((0..rows.count).flat_map(|stage| rows.row(stage, &order)).collect())
+    }
+
+    pub(super) fn start(&self, game: &Description) -> Result<Option<Vec<f64>>> {
+        let Some(rows) = self.fields.states.as_ref().filter(|rows| rows.count > 0) else {
+            return Ok(None);
+        };
+        if rows.width != game.state_count() {
+            return Err(self
+                .json
+                .fault_in("states", wrong_width("states", rows.width, &game.states)));
+        }
+        self.finite("states", rows.row(0, &self.state_order(game)).collect()).map(Some)
+    }
+
+    pub(super) fn gains(&self, game: &Description) -> Result<Vec<f64>> {
+        let matrices = self.fields.gains.as_deref().unwrap_or_default();
+        let (controls, states) = (self.control_order(game), self.state_order(game));
+        let fits = |gain: &Rows<true>| {
+            gain.count == controls.len() && gain.values.len() == controls.len() * states.len()
+        };
+        if !(matrices.is_empty() || matrices.len() == game.horizon && matrices.iter().all(fits)) {
+            let (horizon, rows, columns) = (game.horizon, controls.len(), states.len());
+            let why =
+                format!("`gains` must be {horizon} matrices of {rows} by {columns}, or left out");
+            return Err(self.json.fault_in("gains", why));
+        }
+        let rows =
+            matrices.iter().flat_map(|gain| controls.iter().map(|&row| gain.row(row, &states)));
+        self.finite("gains", rows.flatten().collect())
+    }
+
+    /// The multipliers and their barrier level, if they belong to as many constraints as the game's.
+    pub(super) fn multipliers(&self, game: &Description) -> Result<(Vec<f64>, f64)> {
+        let count = game.constraints.len();
+        let Some(given) = self.fields.constraints.as_ref().filter(|given| given.len() == count)
+        else {
+            return Ok((Vec::new(), 0.0));
+        };
+        let mut table = vec![0.0; (game.horizon + 1) * count];
+        for (index, Multipliers { stages: Row(stages), multipliers: Row(values) }) in
+            given.iter().enumerate()
+        {
+            let is_stage =
+                |stage: &f64| stage.fract() == 0.0 && (0.0..=game.horizon as f64).contains(stage);
+            if stages.len() != values.len() || !stages.iter().all(is_stage) {
+                let why = format!(
+                    "constraint {index}, from 0, needs one multiplier for each of its stages, which \
+                     lie from 0 to {}",
+                    game.horizon
+                );
+                return Err(self.json.fault_in("constraints", why));
+            }
+            for (&stage, &value) in stages.iter().zip(values) {
+                table[stage as usize * count + index] = value;
+            }
+        }
+        let barrier = self.fields.barrier.as_ref().and_then(|level| level.0.first().copied());
+        Ok((self.finite("constraints", table)?, barrier.unwrap_or(0.0)))
+    }
+
+    fn control_order(&self, game: &Description) -> Vec<usize> {
+        order(self.fields.control_names.as_deref(), &game.control_names().collect::<Vec<_>>())
+    }
+
+    fn state_order(&self, game: &Description) -> Vec<usize> {
+        order(self.fields.state_names.as_deref(), &game.states)
+    }
+
+    fn finite(&self, key: &str, values: Vec<f64>) -> Result<Vec<f64>> {
+        if values.iter().all(|value| value.is_finite()) {
+            return Ok(values);
+        }
+        Err(self.json.fault_in(key, format!("a value in `{key}` is null, not a finite number")))
+    }
+}
+
+/// The file's column for each of `names`: by name if it has the same names, or else by position.
+fn order(given: Option<&[String]>, names: &[impl AsRef<str>]) -> Vec<usize> {
+    let given = given.filter(|given| given.len() == names.len()).unwrap_or_default();
+    let columns: HashMap<_, _> = given.iter().map(String::as_str).zip(0..).collect();
+    let by_name: Option<_> = names.iter().map(|name| columns.get(name.as_ref()).copied()).collect();
+    by_name.unwrap_or_else(|| (0..names.len()).collect())
+}
+
+fn wrong_width(key: &str, width: usize, names: &[String]) -> String {
+    let (values, count, names) = (text::counted(width, "value"), names.len(), text::listed(names));
+    format!("each row of `{key}` has {values}, but the game needs {count}: {names}")
+}
