@@ -10,7 +10,7 @@ use crate::Result;
 use crate::cli::{GameFlags, SolverFlags, StartFlags};
 use crate::isolation::guard;
 use crate::output::json::Fields;
-use crate::output::{Output, console, table};
+use crate::output::{Format, Iterates, Output, console, table};
 use crate::session::Session;
 
 /// Find an equilibrium (the default command)
@@ -41,7 +41,14 @@ impl Solve {
         let controls = self.start.controls(model.description())?;
         let mut session = Session::new(model, options)?;
 
-        let mut observer = |progress: Progress<'_>| log(&progress);
+        let wants_page = outputs.iter().any(|output| output.format == Format::Html);
+        let mut iterates = wants_page.then(|| Iterates::new(session.model()));
+        let mut observer = |progress: Progress<'_>| {
+            log(&progress);
+            if let Some(iterates) = &mut iterates {
+                iterates.observe(&progress);
+            }
+        };
         let mut request = Request::default()
             .guess(controls.as_deref().map_or(Guess::Game, Guess::Controls))
             .interrupt(guard::interrupt_flag())
@@ -57,7 +64,9 @@ impl Solve {
 
         // One output that fails must not cost the others.
         let _phase = tracing::info_span!("output").entered();
-        let mut written: Vec<_> = outputs.iter().map(|output| output.write(&report)).collect();
+        let iterates = iterates.unwrap_or_default();
+        let mut written: Vec<_> =
+            outputs.iter().map(|output| output.write(&report, &iterates)).collect();
         written.push(if self.json {
             console::print_json(&Fields::ALL.of(&report))
         } else {

@@ -3,6 +3,7 @@
 pub mod console;
 pub(crate) mod csv;
 pub mod file;
+mod html;
 pub mod json;
 pub mod outline;
 pub mod table;
@@ -15,6 +16,7 @@ use stagewise::{Options, Solution};
 use crate::model::Model;
 use crate::{Error, Result};
 use file::Destination;
+pub use html::Iterates;
 
 /// Large enough that writing a result takes few system calls.
 const BUFFER_BYTES: usize = 1 << 16;
@@ -38,10 +40,13 @@ pub enum Format {
     Json,
     /// The states and controls, one row a stage.
     Csv,
+    /// A page with pictures.
+    Html,
 }
 
 /// Each format's extension.
-const FORMATS: &[(&str, Format)] = &[("json", Format::Json), ("csv", Format::Csv)];
+const FORMATS: &[(&str, Format)] =
+    &[("json", Format::Json), ("csv", Format::Csv), ("html", Format::Html)];
 
 /// A file that `--output` asked for, known to be writable.
 #[derive(Debug)]
@@ -66,11 +71,12 @@ impl Output {
         Ok(Self { format, destination: Destination::check(path, inputs)? })
     }
 
-    /// Writes the file, whole or not at all.
-    pub fn write(&self, report: &Report<'_>) -> Result<()> {
+    /// Writes the file, whole or not at all. Only a page shows the `iterates`.
+    pub fn write(&self, report: &Report<'_>, iterates: &Iterates) -> Result<()> {
         self.destination.write(|out| match self.format {
             Format::Json => json::write_line(out, &json::Fields::ALL.of(report)),
             Format::Csv => csv::write(out, report.model.description(), &report.solution.plan),
+            Format::Html => html::write(out, report, iterates),
         })
     }
 }

@@ -1,0 +1,123 @@
+//! A game in the plane, from the hints that its plugin offers.
+
+use serde::{Deserialize, Serialize};
+use stagewise::Description;
+
+use super::thinning::{rounded, telling_stages};
+use crate::model::Model;
+
+/// More bodies than this are a blur.
+const MOST_BODIES: usize = 100;
+/// The most lines, and the most points of them all.
+const MOST_LINES: usize = 500;
+const MOST_LINE_POINTS: usize = 10_000;
+
+/// The hints of [`game_abi::extensions::Drawing`], checked against the game.
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub(super) struct Scene {
+    pub(super) bodies: Vec<Body>,
+    lines: Vec<Line>,
+    dt: Option<f64>,
+    /// How many bodies there are, drawn or not.
+    #[serde(skip_deserializing)]
+    body_count: usize,
+}
+
+#[derive(Debug, Deserialize, Serialize)]
+pub(super) struct Body {
+    pub(super) player: usize,
+    pub(super) x: usize,
+    pub(super) y: usize,
+    heading: Option<usize>,
+    #[serde(default)]
+    radius: f64,
+    goal: Option<[f64; 2]>,
+}
+
+#[derive(Debug, Deserialize, Serialize)]
+struct Line {
+    kind: Kind,
+    points: Vec<[f64; 2]>,
+}
+
+#[derive(Debug, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Kind {
+    Edge,
+    #[serde(other)]
+    Lane,
+}
+
+/// Where the bodies are at some of the stages.
+#[derive(Debug, Serialize)]
+pub(super) struct Motion {
+    stages: Vec<usize>,
+    /// For each body, its `x`, its `y` and any heading, at those stages.
+    tracks: Vec<Vec<Vec<f64>>>,
+}
+
+impl Body {
+    pub(super) fn states(&self) -> impl Iterator<Item = usize> {
+        [self.x, self.y].into_iter().chain(self.heading)
+    }
+}
+
+impl Scene {
+    /// Wrong hints cost the page its top view, and nothing else.
+    pub(super) fn of(model: &Model) -> Self {
+        Self::checked(model).unwrap_or_else(|why| {
+            tracing::warn!("the report has no top view: {}", crate::text::plain(&why));
+            Self::default()
+        })
+    }
+
+    fn checked(model: &Model) -> Result<Self, String> {
+        let Some(hints) = model.instance().drawing().map_err(|error| error.to_string())? else {
+            return Ok(Self::default());
+        };
+        let mut scene: Self = serde_json::from_value(hints)
+            .map_err(|error| format!("the drawing hints are malformed: {error}"))?;
+        let game = model.description();
+        let is_wrong = |body: &Body| {
+            body.player >= game.players.len() || body.states().any(|i| i >= game.state_count())
+        };
+        if let Some(index) = scene.bodies.iter().position(is_wrong) {
+            return Err(format!("body {index} names a player or a state that the game lacks"));
+        }
+        scene.body_count = scene.bodies.len();
+        scene.bodies.truncate(MOST_BODIES);
+        scene.dt = scene.dt.filter(|&dt| dt > 0.0);
+        scene.thin_lines();
+        Ok(scene)
+    }
+
+    fn thin_lines(&mut self) {
+        self.lines.truncate(MOST_LINES);
+        let most = MOST_LINE_POINTS / self.lines.len().max(1);
+        for Line { points, .. } in self.lines.iter_mut().filter(|line| line.points.len() > most) {
+            let length =
+                |i: usize| (points[i][0] - points[i - 1][0]).hypot(points[i][1] - points[i - 1][1]);
+            *points =
+                telling_stages(points.len() - 1, most, length).iter().map(|&i| points[i]).collect();
+        }
+    }
+
+    /// The motion in a table of `states`, as about `most` positions of all the bodies together.
+    pub(super) fn motion(&self, game: &Description, states: &[f64], most: usize) -> Motion {
+        /// However many bodies share the positions, each has enough to show its way.
+        const LEAST_STAGES: usize = 12;
+        let at = |stage: usize, state: usize| states[stage * game.state_count() + state];
+        let distance = |stage: usize| {
+            let change = |state| at(stage, state) - at(stage - 1, state);
+            self.bodies.iter().map(|body| change(body.x).hypot(change(body.y))).sum()
+        };
+        let stages = match most.checked_div(self.bodies.len()) {
+            Some(each) => telling_stages(game.horizon, each.max(LEAST_STAGES), distance),
+            None => Vec::new(),
+        };
+        let series = |state| rounded(stages.iter().map(|&stage| at(stage, state)).collect());
+        let tracks = self.bodies.iter().map(|body| body.states().map(series).collect()).collect();
+        Motion { stages, tracks }
+    }
+}

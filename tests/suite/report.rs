@@ -1,0 +1,84 @@
+//! What a report holds. How it looks and behaves in a browser is tested by `.ci/report-check`.
+
+use serde_json::{Value, json};
+use stagewise_tests::{Scratch, assert_close};
+
+/// The page that a solve writes, and the data in it.
+fn report(here: &Scratch, arguments: &str, code: i32) -> (String, Value) {
+    here.run(&format!("{arguments} --output r.HTML")).exits(code);
+    let page = here.read("r.HTML");
+    let data = page.split_once(r#"type="application/json">"#).unwrap().1;
+    let data = serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap();
+    (page, data)
+}
+
+#[test]
+fn the_verdict_and_the_costs_need_no_script_and_nothing_is_fetched() {
+    let (page, _) = report(&Scratch::default(), "--plugin owner-dog", 0);
+    for words in ["Found a feedback equilibrium", "<td>owner</td><td>96.924296</td>"] {
+        assert!(page.contains(words), "{words}");
+    }
+    for reference in ["://", "src=", "href=", "url(", "@import"] {
+        assert!(!page.contains(reference), "{reference}");
+    }
+}
+
+#[test]
+fn the_iterates_are_those_of_the_solve_and_stay_few() {
+    let published = "--plugin owner-dog --as-published 30 --max-iterations 300";
+    let (page, data) = report(&Scratch::default(), published, 1);
+    assert!(page.contains("No equilibrium was found"));
+    let end = |sketch: &Value| json!([0, 1].map(|state| &sketch["states"][state]["y"][10]));
+    let sketches = data["sketches"].as_array().unwrap();
+    assert_close(&end(&sketches[0]), &[-1.0, 2.0], 0.0);
+    assert_close(&end(&data["result"]), &[1.023355, 1.247065], 1e-4);
+    let steps: Vec<_> = sketches.iter().map(|sketch| sketch["step"].as_u64().unwrap()).collect();
+    assert!((8..=16).contains(&steps.len()) && steps.is_sorted(), "{steps:?}");
+    assert!(steps[steps.len() - 1] > 150, "{steps:?}");
+
+    let (_, data) = report(&Scratch::default(), &published.replace("300", "5"), 1);
+    assert_close(&end(&data["sketches"][1]), &[-0.855314, 1.999209], 1e-4);
+}
+
+#[test]
+fn a_constraint_is_active_where_it_binds() {
+    let here = Scratch::default();
+    here.compile("tests/fixtures/named.c", "named.so", &[]);
+    // From 1, the unconstrained first step would end near 0.38, so the wall at 0.5 binds at once.
+    let (_, data) = report(&here, "--plugin ./named.so", 0);
+    assert_eq!(data["constraints"]["shown"][0]["cells"], "02222");
+    // From 5 it ends near 1.9, and the second near 0.75.
+    let (_, data) = report(&here, "--plugin ./named.so --x0 5,0", 0);
+    assert_eq!(data["constraints"]["shown"][0]["cells"], "01122");
+}
+
+#[test]
+fn names_cannot_open_or_close_an_element() {
+    let here = Scratch::default();
+    here.compile("tests/fixtures/named.c", "named.so", &[]);
+    let (page, data) = report(&here, "--plugin ./named.so", 0);
+    let counts =
+        ["<script", "</script>", "</title>", "<img", "<!--"].map(|tag| page.matches(tag).count());
+    assert_eq!(counts, [2, 2, 1, 0, 0]);
+    assert!(data["body_names"][0].as_str().unwrap().starts_with("</script><!--<script>{{data}}"));
+}
+
+#[test]
+fn wrong_hints_cost_only_the_top_view() {
+    let wrong = ["not JSON", r#"{"bodies": 3}"#, r#"{"bodies": [{"player": 0, "x": 0, "y": 2}]}"#];
+    for hints in wrong {
+        let here = Scratch::default();
+        here.compile("tests/fixtures/named.c", "named.so", &[&format!("-DHINTS={hints:?}")]);
+        let solve = here.run("--plugin ./named.so --output r.html").exits(0);
+        assert!(solve.stderr.contains("the report has no top view"), "{}", solve.stderr);
+        assert!(here.read("r.html").contains(r#""bodies":[]"#));
+    }
+}
+
+#[test]
+fn a_long_horizon_makes_a_small_page() {
+    let long = "--plugin planar-robots --set horizon=100000 --max-iterations 1";
+    let (page, data) = report(&Scratch::default(), long, 1);
+    assert!(page.len() < 200_000, "{} bytes", page.len());
+    assert_eq!(data["motion"]["stages"].as_array().unwrap().last().unwrap(), 100_000);
+}
