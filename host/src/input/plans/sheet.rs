@@ -3,12 +3,12 @@
 use stagewise::Description;
 
 use super::wrong_length;
-use crate::Result;
 use crate::input::lines::Line;
-use crate::input::number;
+use crate::input::number::{self, Mark};
 use crate::input::origin::{Origin, quoted};
 use crate::input::table::{Record, Table, Wanted};
 use crate::output::csv;
+use crate::{Error, Result};
 
 /// A table's text. Its columns can be found only once the game's names are known.
 #[derive(Debug)]
@@ -18,50 +18,32 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    /// A last row without controls is the terminal stage, as in a result.
     pub(super) fn controls(&self, game: &Description) -> Result<Vec<f64>> {
         let mut table = self.table(game)?;
-        let (mut controls, mut rows, mut last_line) = (Vec::new(), 0, 1);
-        let (mut last_stage, mut ending) = (None, None::<Record>);
-        while let Some(record) = table.next().transpose()? {
-            if let Some(early) = ending.take() {
-                table.needed(&early)?;
-            }
-            if let Some(cell) = table.key(&record) {
-                last_stage =
-                    Some(next_stage(cell, last_stage).map_err(|why| table.fault(&record, why))?);
-            }
-            last_line = record.line;
-            if table.lacks_needed(&record) {
-                ending = Some(record);
-            } else {
-                controls.extend(table.needed(&record)?);
-                rows += 1;
-            }
-        }
-
-        // Only the terminal row shows that the controls are the last columns, as in a result.
+        let Stages { mut controls, count, last_line, terminal } = Stages::read(&mut table)?;
+        // Without a header, only the terminal row shows that the controls come last, as in a result.
         let has_states = table.absent().count() < game.state_count();
-        if has_states && !table.has_header() && ending.is_none() {
+        if has_states && !table.has_header() && terminal.is_none() {
             let why = "cannot tell the controls from the states; name the columns in a header";
             return Err(self.origin.fault_at(last_line, why));
         }
         let width = game.control_count();
-        if rows == game.horizon + 1 && table.doubtful_header().is_some() {
-            controls.drain(..width);
-        } else if rows != game.horizon && width > 0 {
-            let why = wrong_length(rows, game);
-            let cell =
-                ending.filter(|_| rows < game.horizon).and_then(|row| table.needed(&row).err());
-            return Err(match cell {
-                Some(cell) => crate::Error::Input(format!("{cell}; {why}")),
-                None => self.origin.fault_at(last_line, why),
-            });
-        } else if let Some(line) = table.doubtful_header() {
-            self.origin.warn_at(
-                line,
-                "reading this as controls; if it numbers the columns, a row is missing",
-            );
+        match table.doubtful_header() {
+            Some(_) if count == game.horizon + 1 => drop(controls.drain(..width)),
+            Some(line) if count == game.horizon => {
+                let doubt = "reading this as controls; if it numbers the columns, a row is missing";
+                self.origin.warn_at(line, doubt);
+            }
+            _ if count == game.horizon || width == 0 => {}
+            _ => {
+                let why = wrong_length(count, game);
+                return Err(match terminal.map(|row| table.needed(&row)) {
+                    Some(Err(cell)) if count < game.horizon => {
+                        Error::Input(format!("{cell}; {why}"))
+                    }
+                    _ => self.origin.fault_at(last_line, why),
+                });
+            }
         }
         Ok(controls)
     }
@@ -98,9 +80,44 @@ impl Sheet {
     }
 }
 
+/// The rows of a table of controls.
+#[derive(Default)]
+struct Stages {
+    controls: Vec<f64>,
+    /// How many rows have controls.
+    count: usize,
+    last_line: usize,
+    /// A last row without controls, as a result has.
+    terminal: Option<Record>,
+}
+
+impl Stages {
+    fn read(table: &mut Table<impl Iterator<Item = Result<Line>>>) -> Result<Self> {
+        let mut stages = Self { last_line: 1, ..Self::default() };
+        let mut last_stage = None;
+        while let Some(record) = table.next().transpose()? {
+            if let Some(not_the_last) = stages.terminal.take() {
+                table.needed(&not_the_last)?;
+            }
+            if let Some(cell) = table.key(&record) {
+                let stage = next_stage(cell, table.mark(), last_stage);
+                last_stage = Some(stage.map_err(|why| table.fault(&record, why))?);
+            }
+            stages.last_line = record.line;
+            if table.lacks_needed(&record) {
+                stages.terminal = Some(record);
+            } else {
+                stages.controls.extend(table.needed(&record)?);
+                stages.count += 1;
+            }
+        }
+        Ok(stages)
+    }
+}
+
 /// The stage in `cell`, which must follow the `last` one: a sheet that was sorted is no plan.
-fn next_stage(cell: &str, last: Option<f64>) -> Result<f64, String> {
-    let stage = number::read(cell, None).map_err(|why| format!("the stage {why}"))?;
+fn next_stage(cell: &str, mark: Option<Mark>, last: Option<f64>) -> Result<f64, String> {
+    let stage = number::read(cell, mark).map_err(|why| format!("the stage {why}"))?;
     match last {
         Some(last) if stage != last + 1.0 => {
             Err(format!("stage {stage} follows stage {last}; give each stage once, in order"))

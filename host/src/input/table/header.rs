@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::sample::{Sample, counts_rows};
+use super::sample::{Sample, counts_rows, is_comment};
 use super::separator::{self, Separator};
 use super::{Layout, Wanted};
 use crate::input::number;
@@ -83,9 +83,17 @@ impl<'a> Headings<'a> {
         &self,
         sample: &Sample,
         index: usize,
-        separator: Separator,
+        mut separator: Separator,
         mut cells: Vec<String>,
     ) -> Result<Layout> {
+        // NumPy writes its header as it was typed, whatever stands between the numbers.
+        if let [header, row, ..] = &sample.lines[index..]
+            && is_comment(&header.text)
+            && let own = Separator::of_numbers(&row.text)
+            && own.split(&row.text).is_some_and(|row| row.len() == cells.len())
+        {
+            separator = own;
+        }
         // R, and pandas when it prints, put no heading over the row numbers.
         let rows: Vec<_> = sample.rows(index + 1, separator).collect();
         let is_shifted =

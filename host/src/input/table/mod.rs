@@ -100,6 +100,10 @@ impl<L> Table<L> {
         self.layout.has_header
     }
 
+    pub(super) fn mark(&self) -> Option<Mark> {
+        self.mark
+    }
+
     /// The line of a first row that might be pandas' header.
     pub(super) fn doubtful_header(&self) -> Option<usize> {
         self.doubtful_header
@@ -133,7 +137,8 @@ impl<L> Table<L> {
     pub(super) fn lacks_needed(&self, record: &Record) -> bool {
         let count = self.wanted.needed.len();
         // Between spaces, empty cells leave no trace but a shorter row.
-        record.cells.len() + count == self.layout.width
+        (self.layout.separator == Separator::Spaces
+            && record.cells.len() + count == self.layout.width)
             || (0..count).all(|index| self.cell(record, index).is_none_or(number::is_missing))
     }
 

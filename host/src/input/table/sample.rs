@@ -4,7 +4,7 @@ use super::separator::Separator;
 use super::{Layout, position};
 use crate::Result;
 use crate::input::lines::Line;
-use crate::input::number::{self, Mark};
+use crate::input::number::Mark;
 use crate::input::origin::Origin;
 
 /// How much is read ahead to settle the layout. Wide tables reach the bytes first.
@@ -88,7 +88,7 @@ pub(super) fn is_comment(line: &str) -> bool {
 
 /// Whether a column of two rows or more counts them, from 0 or from 1.
 pub(super) fn counts_rows(rows: &[Vec<String>], column: usize) -> bool {
-    let value = |row: &Vec<String>| number::read(row.get(column)?, None).ok();
+    let value = |row: &Vec<String>| row.get(column)?.replace(',', ".").parse::<f64>().ok();
     let counts_from =
         |first: u32| rows.iter().zip(first..).all(|(row, n)| value(row) == Some(n.into()));
     rows.len() > 1 && (counts_from(0) || counts_from(1))
