@@ -60,6 +60,8 @@ def report(browser, host, tmp_path, request):
         return page, result
 
     yield open_report
-    page.screenshot(path=Path(os.environ["SCREENSHOTS"], f"{request.node.name}.png"), full_page=True)
+    page.screenshot(
+        path=Path(os.environ["SCREENSHOTS"], f"{request.node.name}.png"), full_page=True
+    )
     context.close()
     assert faults == []

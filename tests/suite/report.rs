@@ -44,10 +44,10 @@ fn the_iterates_are_those_of_the_solve_and_stay_few() {
 fn a_constraint_is_active_where_it_binds() {
     let here = Scratch::default();
     here.compile("tests/fixtures/named.c", "named.so", &[]);
-    // From 1, the unconstrained first step would end near 0.38, so the wall at 0.5 binds at once.
-    let (_, data) = report(&here, "--plugin ./named.so", 0);
+    // From 0.6, the first step would end below the wall at 0.5, which therefore binds at once.
+    let (_, data) = report(&here, "--plugin ./named.so --x0 0.6,0", 0);
     assert_eq!(data["constraints"]["shown"][0]["cells"], "02222");
-    // From 5 it ends near 1.9, and the second near 0.75.
+    // From 5 it ends near 1.9, and the second near 0.8.
     let (_, data) = report(&here, "--plugin ./named.so --x0 5,0", 0);
     assert_eq!(data["constraints"]["shown"][0]["cells"], "01122");
 }

@@ -32,7 +32,8 @@ function widened(core, others, reach) {
 
 /** Maps a range to pixels. A far point is brought nearer, since SVG has only single precision. */
 function scale([low, high], from, to) {
-  return (value) => Math.max(-1e6, Math.min(1e6, from + ((value - low) / (high - low)) * (to - from)));
+  return (value) =>
+    Math.max(-1e6, Math.min(1e6, from + ((value - low) / (high - low)) * (to - from)));
 }
 
 function numeral(value, digits = 5) {
@@ -48,7 +49,10 @@ function ticks([low, high], count, leastStep = 0) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * ([1, 2, 5].find((factor) => factor * power * 1.3 >= rough) ?? 10);
   const first = Math.ceil(low / step);
-  const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+  const values = Array.from(
+    { length: Math.floor(high / step) - first + 1 },
+    (_, i) => (first + i) * step,
+  );
   return values.map((value) => ({ value, text: numeral(value, 14) }));
 }
 
@@ -65,16 +69,24 @@ function label(x, y, anchor, text, attributes = {}) {
 /** The grid lines, labels and name of the horizontal axis. */
 function horizontalAxis(box, { at, marks, name }) {
   return [
-    svg("path", { class: "grid", d: marks.map(({ value }) => `M${at(value)} ${box.top}V${box.bottom}`).join("") }),
+    svg("path", {
+      class: "grid",
+      d: marks.map(({ value }) => `M${at(value)} ${box.top}V${box.bottom}`).join(""),
+    }),
     marks.map(({ value, text }) => label(at(value), box.bottom + 14, "middle", text)),
-    label((box.left + box.right) / 2, box.bottom + 29, "middle", shortened(name, 40), { class: "axis-name" }),
+    label((box.left + box.right) / 2, box.bottom + 29, "middle", shortened(name, 40), {
+      class: "axis-name",
+    }),
   ];
 }
 
 function verticalAxis(box, { at, marks, name }) {
   const upright = { class: "axis-name", transform: "rotate(-90)" };
   return [
-    svg("path", { class: "grid", d: marks.map(({ value }) => `M${box.left} ${at(value)}H${box.right}`).join("") }),
+    svg("path", {
+      class: "grid",
+      d: marks.map(({ value }) => `M${box.left} ${at(value)}H${box.right}`).join(""),
+    }),
     marks.map(({ value, text }) => label(box.left - 5, at(value) + 4, "end", text)),
     label(-(box.top + box.bottom) / 2, 10, "middle", shortened(name, 20), upright),
   ];
@@ -97,4 +109,3 @@ function pathThrough(points) {
   };
   return points.map(step).join("");
 }
-

@@ -33,7 +33,8 @@ function shortened(text, length) {
 
 /** A key to a picture, from pairs of a small shape and its meaning. */
 function legend(entries) {
-  const item = ([shape, meaning]) => html("span", {}, svg("svg", { width: 22, height: 12 }, shape), meaning);
+  const item = ([shape, meaning]) =>
+    html("span", {}, svg("svg", { width: 22, height: 12 }, shape), meaning);
   return html("div", { class: "legend" }, entries.filter(Boolean).map(item));
 }
 
@@ -55,4 +56,3 @@ function drawPictures() {
   const widths = pictures.map((place) => place.clientWidth);
   pictures.forEach((place, index) => place.redraw(widths[index]));
 }
-

@@ -7,8 +7,14 @@ function reveal(id, ...contents) {
   fill(document.getElementById(id), {}, contents).hidden = false;
 }
 
-function grid(...charts) {
-  return html("div", { class: "charts" }, charts);
+/** Charts side by side: three across where that fills the rows and four would not. */
+function grid(charts) {
+  const count = charts.filter(Boolean).length;
+  return html(
+    "div",
+    { class: count % 3 === 0 && count % 4 !== 0 ? "charts threes" : "charts" },
+    charts,
+  );
 }
 
 /** Says so if only some of `count` things are shown. */
@@ -19,7 +25,15 @@ function omission(shown, count, nouns) {
 
 function overStages({ name, player, curve }, settings) {
   const lines = () => [{ curve }];
-  return chart({ title: name, player, xName: "stage", yName: name, last: data.horizon, lines, ...settings });
+  return chart({
+    title: name,
+    player,
+    xName: "stage",
+    yName: name,
+    last: data.horizon,
+    lines,
+    ...settings,
+  });
 }
 
 function showPlayers() {
@@ -37,7 +51,11 @@ function showTopView() {
 function showSeries(id, settings) {
   const { shown, count } = data[id];
   if (!shown.some(({ curve }) => curve.y.length > 0)) return;
-  reveal(id, grid(shown.map((series) => overStages(series, settings))), omission(shown.length, count, id));
+  reveal(
+    id,
+    grid(shown.map((series) => overStages(series, settings))),
+    omission(shown.length, count, id),
+  );
 }
 
 function showConstraints() {
@@ -57,12 +75,23 @@ function showConvergence() {
     { curve: data.violation, kind: "dashed", player: 1, meaning: "violation" },
     { curve: data.residual, meaning: "residual" },
   ].filter(({ curve }) => curve?.y.some((value) => value > 0));
-  const key = legend(lines.map(({ kind = "", player, meaning }) => [lineSample(`line ${kind}`, player), meaning]).reverse());
+  const key = legend(
+    lines
+      .map(({ kind = "", player, meaning }) => [lineSample(`line ${kind}`, player), meaning])
+      .reverse(),
+  );
   const costs = data.costs.shown.map(({ name, player, curve, measure }) =>
     overSteps({ title: name, player, yName: measure, lines: () => [{ curve }] }),
   );
-  const residual = overSteps({ title: "Residual", yName: "residual", isLogarithmic: true, lines: () => lines, key });
-  reveal("convergence", grid(residual, costs), omission(costs.length, data.costs.count, "players"));
+  const residual = overSteps({
+    title: "Residual",
+    yName: "residual",
+    isLogarithmic: true,
+    lines: () => lines,
+    key,
+  });
+  reveal("solve", residual);
+  reveal("costs", grid(costs), omission(costs.length, data.costs.count, "players"));
 }
 
 function showIterates() {
@@ -70,11 +99,16 @@ function showIterates() {
   let chosen = data.result;
   const charts = data.result.states.map((result, state) => {
     const faint = data.sketches.map((sketch) => ({ curve: sketch.states[state], kind: "faint" }));
-    const lines = () => [{ curve: result, kind: "faint" }, ...faint, { curve: chosen.states[state], kind: "chosen" }];
+    const lines = () => [
+      { curve: result, kind: "faint" },
+      ...faint,
+      { curve: chosen.states[state], kind: "chosen" },
+    ];
     return overStages(data.states.shown[state], { lines, reach: 3 });
   });
   const views = hasTopView ? [sketchedTopView(data, sketches, () => chosen)] : [];
-  const describe = ({ step }) => (step === null ? "the result" : step === 0 ? "the guess" : `iteration ${step}`);
+  const describe = ({ step }) =>
+    step === null ? "the result" : step === 0 ? "the guess" : `iteration ${step}`;
   const controls = transport({
     name: "Iteration",
     last: sketches.length - 1,
@@ -91,7 +125,14 @@ function showIterates() {
     [lineSample("line"), "the iteration on the slider"],
     [lineSample("line faint"), "the others"],
   ]);
-  reveal("iterates", controls, key, views, grid(charts), omission(charts.length, data.states.count, "states"));
+  reveal(
+    "iterates",
+    controls,
+    key,
+    views,
+    grid(charts),
+    omission(charts.length, data.states.count, "states"),
+  );
 }
 
 showPlayers();

@@ -2,10 +2,22 @@
 
 const ROW_HEIGHT = 22;
 /** By the digit that stands for it. The heights tell them apart without the colours. */
-const STANDINGS = [null, { kind: "slack", height: 4 }, { kind: "active", height: 10 }, { kind: "violated", height: 18 }];
+const STANDINGS = [
+  null,
+  { kind: "slack", height: 4 },
+  { kind: "active", height: 10 },
+  { kind: "violated", height: 18 },
+];
 
 function bar({ kind, height }, x, width, middle) {
-  return svg("rect", { class: kind, x, y: middle - height / 2, width: Math.max(width, 2), height, rx: 2 });
+  return svg("rect", {
+    class: kind,
+    x,
+    y: middle - height / 2,
+    width: Math.max(width, 2),
+    height,
+    rx: 2,
+  });
 }
 
 function timeline(rows, horizon) {
@@ -19,7 +31,9 @@ function timeline(rows, horizon) {
     const drawRow = ({ name, cells, peak }, index) => {
       const middle = box.top + (index + 0.5) * ROW_HEIGHT;
       const bars = [...cells.matchAll(/([123])\1*/g)].map((run) => {
-        const [from, to] = [run.index, run.index + run[0].length].map((cell) => across(cell / cells.length));
+        const [from, to] = [run.index, run.index + run[0].length].map((cell) =>
+          across(cell / cells.length),
+        );
         return bar(STANDINGS[run[1]], from, to - from, middle);
       });
       return svg(
@@ -31,11 +45,17 @@ function timeline(rows, horizon) {
         isDrawable(peak) && label(width, middle + 4, "end", numeral(peak, 3)),
       );
     };
-    const marks = ticks([0, Math.max(horizon, 1)], (box.right - box.left) / 80, 1).filter(({ value }) => value <= horizon);
+    const marks = ticks([0, Math.max(horizon, 1)], (box.right - box.left) / 80, 1).filter(
+      ({ value }) => value <= horizon,
+    );
     return svg(
       "svg",
       { width, height: box.bottom + 34 },
-      horizontalAxis(box, { at: scale([-0.5, horizon + 0.5], box.left, box.right), marks, name: "stage" }),
+      horizontalAxis(box, {
+        at: scale([-0.5, horizon + 0.5], box.left, box.right),
+        marks,
+        name: "stage",
+      }),
       label(width, 10, "end", "largest multiplier"),
       rows.map(drawRow),
     );
@@ -43,4 +63,3 @@ function timeline(rows, horizon) {
   const sample = ({ kind, height }) => [bar({ kind, height: (height * 2) / 3 }, 0, 22, 6), kind];
   return [view, legend(STANDINGS.slice(1).map(sample))];
 }
-

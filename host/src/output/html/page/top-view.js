@@ -1,6 +1,6 @@
 // A game in the plane, seen from above with both axes at one scale.
 
-const MAP_HEIGHTS = [220, 500];
+const MAP_HEIGHTS = [220, 540];
 /** How many earlier and later positions of each body are shown faintly. */
 const GHOSTS = 8;
 /** With more bodies than this, their names and ghosts would hide them. */
@@ -8,7 +8,8 @@ const CROWD = 12;
 
 /** The ranges of x and y that hold the result, the goals, and what is near of the lines and of `others`. */
 function mapRanges({ scene, motion }, others = []) {
-  const coordinates = (some, axis) => some.flatMap(({ tracks }) => tracks.flatMap((track) => track[axis]));
+  const coordinates = (some, axis) =>
+    some.flatMap(({ tracks }) => tracks.flatMap((track) => track[axis]));
   const radius = Math.max(0, ...scene.bodies.map((body) => body.radius));
   return [0, 1].map((axis) => {
     const goals = scene.bodies.map((body) => body.goal?.[axis]);
@@ -23,7 +24,10 @@ function mapRanges({ scene, motion }, others = []) {
 /** Draws the axes, lines and goals, and over them what `contents(map)` gives. */
 function drawMap({ scene, axis_names: names }, ranges, width, contents) {
   const spans = ranges.map(([low, high]) => high - low);
-  const height = Math.min(Math.max((width * spans[1]) / spans[0] + 20, MAP_HEIGHTS[0]), MAP_HEIGHTS[1]);
+  const height = Math.min(
+    Math.max((width * spans[1]) / spans[0] + 20, MAP_HEIGHTS[0]),
+    MAP_HEIGHTS[1],
+  );
   const box = plotBox(width, height, ticks(ranges[1], 8));
   const sides = [box.right - box.left, box.bottom - box.top];
   const zoom = Math.min(sides[0] / spans[0], sides[1] / spans[1]);
@@ -32,7 +36,8 @@ function drawMap({ scene, axis_names: names }, ranges, width, contents) {
     return [middle - half, middle + half];
   });
   const [x, y] = [scale(xRange, box.left, box.right), scale(yRange, box.bottom, box.top)];
-  const place = (point) => (point.slice(0, 2).every(isDrawable) ? [x(point[0]), y(point[1])] : null);
+  const place = (point) =>
+    point.slice(0, 2).every(isDrawable) ? [x(point[0]), y(point[1])] : null;
   const route = ([xs, ys]) => xs.map((_, index) => place([xs[index], ys[index]]));
   const goal = (body) => {
     const at = body.goal && place(body.goal);
@@ -45,15 +50,25 @@ function drawMap({ scene, axis_names: names }, ranges, width, contents) {
     verticalAxis(box, { at: y, marks: ticks(yRange, sides[1] / 90), name: names?.[1] ?? "y" }),
     clipped(
       box,
-      scene.lines.map(({ kind, points }) => svg("path", { class: kind, d: pathThrough(points.map(place)) })),
+      scene.lines.map(({ kind, points }) =>
+        svg("path", { class: kind, d: pathThrough(points.map(place)) }),
+      ),
       scene.bodies.map(goal),
-      contents({ place, route, radius: (body) => Math.min(Math.max(body.radius * zoom, 4), width) }),
+      contents({
+        place,
+        route,
+        radius: (body) => Math.min(Math.max(body.radius * zoom, 4), width),
+      }),
     ),
   );
 }
 
 function goalMark([x, y], player) {
-  return svg("path", { class: "line goal", style: colourOf(player), d: `M${x - 5} ${y - 5}l10 10m0 -10l-10 10` });
+  return svg("path", {
+    class: "line goal",
+    style: colourOf(player),
+    d: `M${x - 5} ${y - 5}l10 10m0 -10l-10 10`,
+  });
 }
 
 /** A body's x, y and any heading at a frame, or between two. */
@@ -63,7 +78,9 @@ function poseAt(track, frame) {
     const [from, to] = [values[before], values[before + 1]];
     if (part === 0 || !isDrawable(from) || !isDrawable(to)) return from;
     const isHeading = index === 2;
-    return from + part * (isHeading ? Math.atan2(Math.sin(to - from), Math.cos(to - from)) : to - from);
+    return (
+      from + part * (isHeading ? Math.atan2(Math.sin(to - from), Math.cos(to - from)) : to - from)
+    );
   });
 }
 
@@ -79,9 +96,12 @@ function bodiesAt({ scene, body_names: names }, { tracks }, frame, map) {
       { class: "body", style: colourOf(body.player), transform: `translate(${at})` },
       svg("title", {}, names[index]),
       svg("circle", { class: "disc", r }),
-      isDrawable(pose[2]) && svg("path", { class: "pointer", transform: turn, d: "M.6 0L-.4 .42L-.18 0L-.4 -.42Z" }),
+      isDrawable(pose[2]) &&
+        svg("path", { class: "pointer", transform: turn, d: "M.6 0L-.4 .42L-.18 0L-.4 -.42Z" }),
     );
-    const name = label(at[0], at[1] - r - 5, "middle", shortened(names[index], 20), { class: "name" });
+    const name = label(at[0], at[1] - r - 5, "middle", shortened(names[index], 20), {
+      class: "name",
+    });
     return [disc, scene.bodies.length <= CROWD && name];
   });
   return [figures.map(([disc]) => disc), figures.map(([, name]) => name)];
@@ -92,7 +112,10 @@ function topView(data) {
   const { scene, motion, horizon } = data;
   const last = motion.stages.length - 1;
   const asked = Number(new URLSearchParams(location.hash.slice(1)).get("stage")) || 0;
-  let frame = Math.max(motion.stages.findLastIndex((stage) => stage <= asked), 0);
+  let frame = Math.max(
+    motion.stages.findLastIndex((stage) => stage <= asked),
+    0,
+  );
   let refresh = () => {};
 
   const view = picture("The bodies, seen from above", (width) =>
@@ -101,19 +124,30 @@ function topView(data) {
       const trail = (body, kind, points) =>
         svg("path", { class: kind, style: colourOf(body.player), d: pathThrough(points) });
       const ghosts = (body, points) => {
-        const frames = new Set(Array.from({ length: GHOSTS + 1 }, (_, i) => Math.round((i * last) / GHOSTS)));
-        const ghost = (at) => at && svg("circle", { class: "ghost", cx: at[0], cy: at[1], r: map.radius(body) });
-        return svg("g", { style: colourOf(body.player) }, [...frames].map((index) => ghost(points[index])));
+        const frames = new Set(
+          Array.from({ length: GHOSTS + 1 }, (_, i) => Math.round((i * last) / GHOSTS)),
+        );
+        const ghost = (at) =>
+          at && svg("circle", { class: "ghost", cx: at[0], cy: at[1], r: map.radius(body) });
+        return svg(
+          "g",
+          { style: colourOf(body.player) },
+          [...frames].map((index) => ghost(points[index])),
+        );
       };
       const moving = svg("g");
       refresh = () => {
-        const past = (index) => [...routes[index].slice(0, frame + 1), map.place(poseAt(motion.tracks[index], frame))];
+        const past = (index) => [
+          ...routes[index].slice(0, frame + 1),
+          map.place(poseAt(motion.tracks[index], frame)),
+        ];
         const trails = scene.bodies.map((body, index) => trail(body, "line", past(index)));
         moving.replaceChildren(svg("g", {}, trails, bodiesAt(data, motion, frame, map)));
       };
       refresh();
       return [
-        scene.bodies.length <= CROWD && scene.bodies.map((body, index) => ghosts(body, routes[index])),
+        scene.bodies.length <= CROWD &&
+          scene.bodies.map((body, index) => ghosts(body, routes[index])),
         scene.bodies.map((body, index) => trail(body, "ahead", routes[index])),
         moving,
       ];
@@ -146,7 +180,10 @@ function topView(data) {
 
 /** The routes in every sketch, with those of the `chosen()` one in front. */
 function sketchedTopView(data, sketches, chosen) {
-  const ranges = mapRanges(data, sketches.map((sketch) => sketch.motion));
+  const ranges = mapRanges(
+    data,
+    sketches.map((sketch) => sketch.motion),
+  );
   return picture("The routes at several iterations, seen from above", (width) =>
     drawMap(data, ranges, width, (map) => {
       const routes = ({ motion }, kind) =>
@@ -162,4 +199,3 @@ function sketchedTopView(data, sketches, chosen) {
     }),
   );
 }
-

@@ -3,7 +3,13 @@
 /** `show(frame)` is called with fractions too while it plays, which takes `seconds` in all. */
 function transport({ name, last, first, seconds, describe, show }) {
   const button = html("button", { type: "button" }, "Play");
-  const slider = html("input", { type: "range", min: 0, max: last, value: first, "aria-label": name });
+  const slider = html("input", {
+    type: "range",
+    min: 0,
+    max: last,
+    value: first,
+    "aria-label": name,
+  });
   const caption = html("output", { "aria-live": "off" });
   button.disabled = slider.disabled = last === 0;
   let request = null;
@@ -43,4 +49,3 @@ function transport({ name, last, first, seconds, describe, show }) {
   mark(first);
   return html("div", { class: "transport" }, button, slider, caption);
 }
-
