@@ -7,6 +7,7 @@ mod description;
 mod direction;
 mod error;
 mod fault;
+mod fidelity;
 mod game;
 mod history;
 mod kernels;
@@ -35,16 +36,3 @@ pub use verify::{Deviation, Verification, verify};
 
 /// A constraint holds if it is violated by less than this.
 pub const FEASIBILITY: f64 = 1e-8;
-
-fn tune(name: &str, default: f64) -> f64 {
-    static SET: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let set = SET.get_or_init(|| {
-        std::env::var("TUNE")
-            .unwrap_or_default()
-            .split(',')
-            .filter_map(|p| p.split_once('='))
-            .map(|(k, v)| (k.to_string(), v.parse().unwrap()))
-            .collect()
-    });
-    set.iter().find(|(k, _)| k == name).map_or(default, |p| p.1)
-}

@@ -132,6 +132,8 @@ pub struct Request<'a> {
     pub(crate) deadline: Option<Instant>,
     pub(crate) interrupt: Option<&'a AtomicBool>,
     pub(crate) observer: Option<&'a mut dyn FnMut(Progress<'_>)>,
+    /// Whether only a point near the guess is of use, so that no other start is tried.
+    pub(crate) stays_near: bool,
 }
 
 impl<'a> Request<'a> {

@@ -38,9 +38,9 @@ impl Policy {
         &self.stages.row(k)[control * (self.states.len() + 1)..][..self.states.len()]
     }
 
-    /// The step `s` of each control at stage `k`.
-    pub(crate) fn steps(&self, k: usize) -> impl Iterator<Item = f64> {
-        self.rows(k).map(|row| row[self.states.len()])
+    /// The step `s` of a control at stage `k`.
+    pub(crate) fn step(&self, k: usize, control: usize) -> f64 {
+        self.stages.row(k)[(control + 1) * (self.states.len() + 1) - 1]
     }
 
     /// Sets the gains of stage `k` from a matrix with one row a control, and its step to zero.
@@ -59,13 +59,19 @@ impl Policy {
     }
 
     /// Adds `K δx + step · s` to the game's controls.
-    #[inline]
     pub(crate) fn apply(&self, k: usize, deviation: &[f64], step: f64, controls: &mut [f64]) {
+        let (rows, controls) = (self.stages.row(k), &mut controls[self.controls.clone()]);
         let deviation = &deviation[self.states.clone()];
-        for (control, row) in controls[self.controls.clone()].iter_mut().zip(self.rows(k)) {
-            let (gains, feedforward) = row.split_at(deviation.len());
-            *control += dot(gains, deviation) + step * feedforward[0];
+        // With few states, loops of unknown length would take longer than the arithmetic.
+        macro_rules! unrolled {
+            ($($states:literal)*) => {
+                match deviation.len() {
+                    $($states => add_products(rows, &deviation[..$states], step, controls),)*
+                    _ => add_products(rows, deviation, step, controls),
+                }
+            };
         }
+        unrolled!(1 2 3 4 5 6 8 12);
     }
 
     /// All gains, as a [`Plan`](crate::Plan) holds them.
@@ -76,5 +82,14 @@ impl Policy {
             gains.extend_from_slice(&row[..states]);
         }
         gains
+    }
+}
+
+#[inline(always)]
+fn add_products(rows: &[f64], deviation: &[f64], step: f64, controls: &mut [f64]) {
+    let states = deviation.len();
+    for (index, control) in controls.iter_mut().enumerate() {
+        let row = &rows[index * (states + 1)..][..=states];
+        *control += dot(deviation, row) + step * row[states];
     }
 }

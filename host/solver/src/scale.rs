@@ -11,6 +11,10 @@ use crate::trajectory::Trajectory;
 const ZERO_SIZE: f64 = 1e-6;
 /// Where a large control passes through zero, it counts as this fraction of its largest value.
 const CROSSING_SIZE: f64 = 1e-4;
+/// A modest change is this fraction of a control's unit, or of 1 if that is less. A short time step
+/// makes a unit large, and so do small units of the control: hence the second, least fraction.
+const MODEST: f64 = 0.1;
+const LEAST_MODEST: f64 = 1e-3;
 
 pub(crate) struct Scale {
     /// For each control, a long step: one that moves some state by its own size in a single stage.
@@ -43,13 +47,12 @@ impl Scale {
         // Collects each control's strongest effect, whose reciprocal is its unit.
         self.units.fill(0.0);
         for stage in 0..game.horizon {
-            for (dynamics, size) in game.taylor(stage).states.iter().zip(&self.state_sizes) {
-                for (variable, slope) in dynamics.gradient(derivatives.row(stage)) {
-                    if let Some(control) = variable.checked_sub(game.states) {
-                        self.units[control] = self.units[control].max(slope.abs() / size);
-                    }
+            game.taylor(stage).states.for_each_slope(derivatives.row(stage), |state, by, slope| {
+                if let Some(control) = by.checked_sub(game.states) {
+                    let effect = slope.abs() / self.state_sizes[state];
+                    self.units[control] = larger(effect, self.units[control]);
                 }
-            }
+            });
         }
         for unit in &mut self.units {
             *unit = if unit.is_normal() { unit.recip() } else { 1.0 };
@@ -101,10 +104,15 @@ impl Scale {
         self.residuals[game.owned[player].clone()].iter().copied().fold(0.0, worst)
     }
 
-    /// A modest change of a control, in its own units.
-    pub(crate) fn typical(&self, control: usize) -> f64 {
+    /// A small change of a control, in its own units.
+    pub(crate) fn modest(&self, control: usize) -> f64 {
         let unit = self.units[control];
-        self.sizes[control].max(0.1 * unit.min(1.0)).max(1e-3 * unit)
+        (MODEST * unit.min(1.0)).max(LEAST_MODEST * unit)
+    }
+
+    /// A change of a control by about its own size.
+    pub(crate) fn typical(&self, control: usize) -> f64 {
+        self.sizes[control].max(self.modest(control))
     }
 }
 

@@ -64,6 +64,9 @@ pub struct Plan {
     pub multipliers: Vec<f64>,
     /// The barrier level that the multipliers belong to; zero without inequalities.
     pub barrier: f64,
+    /// The level below which the feedback iteration failed to settle; zero if it never did. A warm
+    /// start does not try to go much lower.
+    pub lowest_barrier: f64,
 }
 
 /// The evidence that one player is at a minimum.
@@ -117,10 +120,12 @@ pub struct Timings {
     pub solve: Duration,
     /// Evaluating derivatives.
     pub derivatives: Duration,
-    /// Backward passes, those of the verdict included.
+    /// The backward passes that [`Solution::passes`] counts.
     pub backward: Duration,
     /// Rollouts, with their costs.
     pub forward: Duration,
+    /// Checking that each player is at a minimum.
+    pub verdict: Duration,
 }
 
 /// An equilibrium, or the best trajectory seen and the reason why it is none.

@@ -18,6 +18,8 @@ pub(crate) struct Structure {
     pub(crate) owned: Vec<Range<usize>>,
     /// The stages at which each constraint is enforced.
     pub(crate) enforced: Vec<Range<usize>>,
+    /// Whether the dynamics and constraints have no second derivatives, and the costs constant ones.
+    pub(crate) is_linear_quadratic: bool,
     /// The expansions of the stages at which players act, and of the terminal one.
     taylors: [Taylor; 2],
 }
@@ -35,7 +37,14 @@ impl Structure {
             let first = (*c.stages.start()).max(usize::from(!has_control));
             if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
         });
+        let patterns = [&description.stage_pattern, &description.terminal_pattern];
+        let is_linear_quadratic = patterns.iter().all(|Pattern { varying, constant }| {
+            let is_flat = |entry: &Entry| entry.second.is_none();
+            let is_tame = |entry| is_flat(entry) || matches!(entry.output, Output::Cost(_));
+            varying.iter().all(is_flat) && constant.iter().all(|(entry, _)| is_tame(entry))
+        });
         let mut structure = Self {
+            is_linear_quadratic,
             taylors: Default::default(),
             horizon: description.horizon,
             states,
@@ -46,7 +55,6 @@ impl Structure {
             enforced: enforced.collect(),
             description: description.clone(),
         };
-        let patterns = [&description.stage_pattern, &description.terminal_pattern];
         structure.taylors = patterns.map(|pattern| Taylor::new(&structure, pattern));
         structure
     }
@@ -91,6 +99,13 @@ impl Structure {
     pub(crate) fn idle(&self, constraint: usize) -> impl Iterator<Item = usize> + use<> {
         let enforced = &self.enforced[constraint];
         (0..enforced.start).chain(enforced.end..self.horizon + 1)
+    }
+
+    /// Where a constraint is enforced, as positions in a table with one column a constraint.
+    #[inline]
+    pub(crate) fn positions(&self, constraint: usize) -> impl Iterator<Item = usize> + use<> {
+        let width = self.constraints;
+        self.enforced[constraint].clone().map(move |stage| stage * width + constraint)
     }
 
     /// Every stage and constraint that is enforced there.

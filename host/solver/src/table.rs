@@ -32,12 +32,10 @@ impl Table {
         self.values.iter().skip(column).step_by(self.width).copied()
     }
 
-    /// One row to read, and the next to write.
+    /// One row and the next.
     #[inline]
-    pub(crate) fn row_and_next(&mut self, row: usize) -> (&[f64], &mut [f64]) {
-        let (row, next) =
-            self.values[row * self.width..][..2 * self.width].split_at_mut(self.width);
-        (row, next)
+    pub(crate) fn row_and_next(&mut self, row: usize) -> (&mut [f64], &mut [f64]) {
+        self.values[row * self.width..][..2 * self.width].split_at_mut(self.width)
     }
 
     /// Two rows, of which `first` comes before `second`.
@@ -88,5 +86,22 @@ pub(crate) fn worst(a: f64, b: f64) -> f64 {
 
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    sum_pairs(a, b, |a, b| a * b)
+}
+
+/// The Euclidean distance.
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    sum_pairs(a, b, |a, b| (a - b) * (a - b)).sqrt()
+}
+
+/// Sums in four lanes, since a single sum would wait for each addition in turn.
+#[inline(always)]
+fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + term(a[lane], b[lane]));
+    }
+    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b));
+    rest.fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, term| sum + term)
 }

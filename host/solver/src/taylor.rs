@@ -1,5 +1,7 @@
 //! The game's functions to second order, evaluated straight from their sparse derivatives.
 
+use std::array::from_fn;
+
 use crate::kernels::Source;
 use crate::structure::Structure;
 use crate::{Output, Pattern};
@@ -7,43 +9,54 @@ use crate::{Output, Pattern};
 /// The Taylor terms of every function of a stage. A change is a row of states, then controls.
 #[derive(Default)]
 pub(crate) struct Taylor {
-    pub(crate) states: Vec<Expansion>,
-    pub(crate) costs: Vec<Expansion>,
-    pub(crate) constraints: Vec<Expansion>,
+    pub(crate) states: Expansion,
+    pub(crate) costs: Expansion,
+    pub(crate) constraints: Expansion,
 }
 
-/// The Taylor terms of one function.
-#[derive(Clone, Default)]
+/// The Taylor terms of one kind of function, for `N` stages at a time.
+#[derive(Default)]
 pub(crate) struct Expansion {
-    /// (value, variable)
-    slopes: Vec<[u32; 2]>,
-    fixed_slopes: Vec<(f64, u32)>,
-    /// (value, variable, variable), each with its factor of ½ or 1.
-    bends: Vec<(f32, [u32; 3])>,
-    fixed_bends: Vec<(f64, [u32; 2])>,
+    slopes: Vec<Term<u32, 1>>,
+    fixed_slopes: Vec<Term<f64, 1>>,
+    /// Second derivatives by two different variables, and twice by one.
+    bends: Vec<Term<u32, 2>>,
+    squares: Vec<Term<u32, 1>>,
+    /// A square's factor of ½ is in its value.
+    fixed_bends: Vec<Term<f64, 2>>,
+}
+
+/// One derivative. Its `value` is a position among a stage's values, or the number itself.
+#[derive(Clone, Copy)]
+struct Term<V, const ORDER: usize> {
+    value: V,
+    function: u32,
+    variables: [u32; ORDER],
 }
 
 impl Taylor {
     pub(crate) fn new(game: &Structure, pattern: &Pattern) -> Self {
-        let blank = |count| vec![Expansion::default(); count];
-        let (states, costs) = (blank(game.states), blank(game.players));
-        let mut taylor = Self { states, costs, constraints: blank(game.constraints) };
-        for (entry, source) in game.sources(pattern) {
-            let expansion = match entry.output {
-                Output::State(state) => &mut taylor.states[state],
-                Output::Cost(player) => &mut taylor.costs[player],
-                Output::Constraint(constraint) => &mut taylor.constraints[constraint],
+        let mut taylor = Self::default();
+        let mut sources: Vec<_> = game.sources(pattern).collect();
+        // Terms of one function, one after the other, would each wait for the last one's sum.
+        sources.sort_by_key(|(entry, _)| (entry.first, entry.second));
+        for (entry, source) in sources {
+            let (to, function) = match entry.output {
+                Output::State(state) => (&mut taylor.states, state as u32),
+                Output::Cost(player) => (&mut taylor.costs, player as u32),
+                Output::Constraint(constraint) => (&mut taylor.constraints, constraint as u32),
             };
-            let (first, second) = (entry.first as u32, entry.second.map(|second| second as u32));
-            let factor = if second == Some(first) { 0.5 } else { 1.0 };
-            match (source, second) {
-                (Source::Varying(at), None) => expansion.slopes.push([at as u32, first]),
-                (Source::Constant(value), None) => expansion.fixed_slopes.push((value, first)),
-                (Source::Varying(at), Some(second)) => {
-                    expansion.bends.push((factor, [at as u32, first, second]));
+            let (i, j) = (entry.first as u32, entry.second.map(|second| second as u32));
+            match (source, j) {
+                (Source::Varying(at), None) => to.slopes.push(term(at as u32, function, [i])),
+                (Source::Varying(at), Some(j)) if j == i => {
+                    to.squares.push(term(at as u32, function, [i]));
                 }
-                (Source::Constant(value), Some(second)) => {
-                    expansion.fixed_bends.push((f64::from(factor) * value, [first, second]));
+                (Source::Varying(at), Some(j)) => to.bends.push(term(at as u32, function, [i, j])),
+                (Source::Constant(value), None) => to.fixed_slopes.push(term(value, function, [i])),
+                (Source::Constant(value), Some(j)) => {
+                    let value = if j == i { 0.5 * value } else { value };
+                    to.fixed_bends.push(term(value, function, [i, j]));
                 }
             }
         }
@@ -51,36 +64,77 @@ impl Taylor {
     }
 }
 
+fn term<V, const ORDER: usize>(value: V, function: u32, variables: [u32; ORDER]) -> Term<V, ORDER> {
+    Term { value, function, variables }
+}
+
+impl<V, const ORDER: usize> Term<V, ORDER> {
+    #[inline(always)]
+    fn add<const N: usize>(&self, factor: [f64; N], change: &[[f64; N]], sums: &mut [[f64; N]]) {
+        let changes = self.variables.map(|variable| change[variable as usize]);
+        let product = changes.iter().fold(factor, |all, one| from_fn(|i| all[i] * one[i]));
+        let sum = &mut sums[self.function as usize];
+        *sum = from_fn(|i| sum[i] + product[i]);
+    }
+}
+
 impl Expansion {
-    /// The first-order change, given the stage's varying derivatives.
+    /// Adds each function's first-order change to `sums`, given the stages' varying derivatives.
     #[inline]
-    pub(crate) fn linear(&self, values: &[f64], change: &[f64]) -> f64 {
-        let varying = self.slopes.iter().map(|&[at, i]| values[at as usize] * change[i as usize]);
-        let fixed = self.fixed_slopes.iter().map(|&(slope, i)| slope * change[i as usize]);
-        varying.sum::<f64>() + fixed.sum::<f64>()
+    pub(crate) fn add_linear<const N: usize>(
+        &self,
+        values: [&[f64]; N],
+        change: &[[f64; N]],
+        sums: &mut [[f64; N]],
+    ) {
+        for term in &self.slopes {
+            term.add(from_fn(|i| values[i][term.value as usize]), change, sums);
+        }
+        for term in &self.fixed_slopes {
+            term.add([term.value; N], change, sums);
+        }
     }
 
-    /// The second-order change.
+    /// The same for one stage.
     #[inline]
-    pub(crate) fn quadratic(&self, values: &[f64], change: &[f64]) -> f64 {
-        let product = |i: u32, j: u32| change[i as usize] * change[j as usize];
-        let varying = (self.bends.iter())
-            .map(|&(factor, [at, i, j])| f64::from(factor) * values[at as usize] * product(i, j));
-        let fixed = self.fixed_bends.iter().map(|&(bend, [i, j])| bend * product(i, j));
-        varying.sum::<f64>() + fixed.sum::<f64>()
+    pub(crate) fn add_linear_at(&self, values: &[f64], change: &[f64], sums: &mut [f64]) {
+        self.add_linear([values], change.as_chunks().0, sums.as_chunks_mut().0);
     }
 
-    /// Each variable that the function depends on, with its slope.
-    pub(crate) fn gradient<'a>(
-        &'a self,
-        values: &'a [f64],
-    ) -> impl Iterator<Item = (usize, f64)> + 'a {
-        let varying = self.slopes.iter().map(|&[at, i]| (i as usize, values[at as usize]));
-        varying.chain(self.fixed_slopes.iter().map(|&(slope, i)| (i as usize, slope)))
+    /// Adds each function's second-order change to `sums`.
+    #[inline]
+    pub(crate) fn add_quadratic<const N: usize>(
+        &self,
+        values: [&[f64]; N],
+        change: &[[f64; N]],
+        sums: &mut [[f64; N]],
+    ) {
+        for term in &self.bends {
+            term.add(from_fn(|i| values[i][term.value as usize]), change, sums);
+        }
+        for term in &self.squares {
+            let once = change[term.variables[0] as usize];
+            term.add(from_fn(|i| 0.5 * once[i] * values[i][term.value as usize]), change, sums);
+        }
+        for term in &self.fixed_bends {
+            term.add([term.value; N], change, sums);
+        }
     }
 
-    /// Whether its second derivatives are all constant, so that its expansion is exact.
-    pub(crate) fn is_quadratic(&self) -> bool {
-        self.bends.is_empty()
+    /// Shows `visit` every first derivative, with its function and its variable.
+    #[inline]
+    pub(crate) fn for_each_slope(&self, values: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
+        for term in &self.slopes {
+            visit(term.function as usize, term.variables[0] as usize, values[term.value as usize]);
+        }
+        for term in &self.fixed_slopes {
+            visit(term.function as usize, term.variables[0] as usize, term.value);
+        }
+    }
+
+    /// The functions whose second derivatives vary, some more than once.
+    pub(crate) fn curved(&self) -> impl Iterator<Item = usize> {
+        let bends = self.bends.iter().map(|term| term.function);
+        bends.chain(self.squares.iter().map(|term| term.function)).map(|index| index as usize)
     }
 }

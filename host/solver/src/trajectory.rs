@@ -12,6 +12,8 @@ pub(crate) struct Trajectory {
     pub(crate) costs: Table,
     /// Each stage's constraints, zero where they are not enforced.
     pub(crate) constraints: Table,
+    /// The worst violation of any of them; NaN if they could not be evaluated.
+    pub(crate) violation: f64,
 }
 
 impl Trajectory {
@@ -21,6 +23,7 @@ impl Trajectory {
             controls: Table::zeros(game.horizon, game.controls),
             costs: Table::zeros(game.horizon + 1, game.players),
             constraints: Table::zeros(game.horizon + 1, game.constraints),
+            violation: 0.0,
         }
     }
 
@@ -29,6 +32,7 @@ impl Trajectory {
         self.controls.copy_from_slice(&other.controls);
         self.costs.copy_from_slice(&other.costs);
         self.constraints.copy_from_slice(&other.constraints);
+        self.violation = other.violation;
     }
 
     /// The runs of stages that a game evaluates at once: all but the terminal one, then that one.
@@ -44,6 +48,7 @@ impl Trajectory {
         game: &Structure,
         mut steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) -> Evaluation {
+        self.violation = if game.constraints > 0 { f64::NAN } else { 0.0 };
         let mut refusal = None;
         for stage in 0..game.horizon {
             let ((state, next), control) =
@@ -77,8 +82,12 @@ impl Trajectory {
             }
             defined!(outcome);
         }
+        self.violation = 0.0;
         for constraint in 0..game.constraints {
             game.idle(constraint).for_each(|k| self.constraints.row_mut(k)[constraint] = 0.0);
+            let excesses =
+                game.enforced[constraint].clone().map(|k| self.excess(game, k, constraint));
+            self.violation = excesses.fold(self.violation, worst);
         }
         let cost = self.costs.first_non_finite().map(|(k, player)| (k, Output::Cost(player)));
         let constraint =
@@ -95,14 +104,10 @@ impl Trajectory {
     }
 
     /// By how much a constraint is violated at a stage.
+    #[inline]
     pub(crate) fn excess(&self, game: &Structure, stage: usize, constraint: usize) -> f64 {
         let value = self.constraints.row(stage)[constraint];
         if game.is_equality(constraint) { value.abs() } else { worst(0.0, value) }
-    }
-
-    /// The worst violation of any constraint.
-    pub(crate) fn violation(&self, game: &Structure) -> f64 {
-        game.enforcements().map(|(k, constraint)| self.excess(game, k, constraint)).fold(0.0, worst)
     }
 }
 

@@ -91,7 +91,7 @@ pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Ve
         return Ok(Verification {
             status: Status::NonFinite,
             message: format!("Under these controls, {}.", search::describe(&game, undefined)),
-            violation: given.violation(&game),
+            violation: given.violation,
             players: (0..game.players).map(unknown).collect(),
         });
     }
@@ -132,7 +132,7 @@ impl Judge<'_> {
             });
         }
         let (status, message) = self.conclude(&nearest, &players, &deviators);
-        Ok(Verification { status, message, violation: self.given.violation(game), players })
+        Ok(Verification { status, message, violation: self.given.violation, players })
     }
 
     /// Gives the point the solver's own verdict. Constraints need multipliers for that, so there the
@@ -145,9 +145,8 @@ impl Judge<'_> {
         let scope = Scope::everyone(self.game, options.equilibrium);
         let mut work = Workspace::new(self.game, scope, &options, Path::chosen());
         let plan = &Plan { gains: Vec::new(), ..plan.clone() };
-        let request = Request::default()
-            .initial_state(self.given.states.row(0))
-            .guess(Guess::Warm { plan, advance: 0 });
+        let request =
+            near().initial_state(self.given.states.row(0)).guess(Guess::Warm { plan, advance: 0 });
         let solution = Search::new(self.model, self.game, &options, &mut work, request).run()?;
         Ok((solution, work))
     }
@@ -198,7 +197,8 @@ impl Judge<'_> {
                     gain = gain.max(sign * (cost - iteration.costs[player]));
                 }
             };
-            let request = (Request::default().initial_state(self.given.states.row(0)))
+            let request = near()
+                .initial_state(self.given.states.row(0))
                 .guess(Guess::Warm { plan: &plan, advance: 0 })
                 .observer(&mut watch);
             let solution = Search::new(self.model, &game, &options, &mut work, request).run()?;
@@ -254,7 +254,7 @@ impl Judge<'_> {
         let restless = restless.filter(|(_, player)| {
             worst(0.0, player.residual).total_cmp(&self.most_residual()).is_gt()
         });
-        if self.given.violation(self.game) >= FEASIBILITY {
+        if self.given.violation >= FEASIBILITY {
             (
                 Status::Infeasible,
                 format!("These controls break {}.", search::violated(self.game, &self.given)),
@@ -295,4 +295,8 @@ impl Judge<'_> {
             )
         }
     }
+}
+
+fn near<'a>() -> Request<'a> {
+    Request { stays_near: true, ..Request::default() }
 }

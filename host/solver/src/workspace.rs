@@ -4,6 +4,7 @@ use crate::anderson::{self, Anderson};
 use crate::barrier::{Barrier, CostScale, Duals};
 use crate::derivatives::Derivatives;
 use crate::direction::Direction;
+use crate::fidelity::Fidelity;
 use crate::history::History;
 use crate::kernels::Path;
 use crate::pass::{Pass, Scope, WEIGHTS};
@@ -28,6 +29,11 @@ impl Snapshot {
         self.trajectory.copy_from(trajectory);
         self.duals.copy_from(duals);
     }
+
+    pub(crate) fn restore(&self, trajectory: &mut Trajectory, duals: &mut Duals) {
+        trajectory.copy_from(&self.trajectory);
+        duals.copy_from(&self.duals);
+    }
 }
 
 pub(crate) struct Workspace {
@@ -36,13 +42,12 @@ pub(crate) struct Workspace {
     /// The derivatives along `current`.
     pub(crate) derivatives: Derivatives,
     pub(crate) direction: Direction,
+    pub(crate) fidelity: Fidelity,
     pub(crate) scale: Scale,
     pub(crate) barrier: Barrier,
     pub(crate) cost_scales: Vec<CostScale>,
     /// The pass that the search follows.
     pub(crate) pass: Pass,
-    /// For a feedback equilibrium, the open-loop pass, whose solution is a second place to start.
-    pub(crate) spare_pass: Option<Pass>,
     /// For an open-loop equilibrium, each deciding player's own pass.
     pub(crate) own_passes: Vec<Pass>,
     /// With constraints, the pass that seeks a feasible trajectory.
@@ -50,14 +55,16 @@ pub(crate) struct Workspace {
     pub(crate) anderson: Option<Anderson>,
     /// With constraints, the curvatures that the shift is relative to: those without the barrier.
     pub(crate) curvatures: Table,
-    /// The pivots at the previous point.
-    pub(crate) earlier_pivots: Table,
+    /// The pivots at the previous point, or at the next.
+    pub(crate) other_pivots: Table,
     /// The controls at the start of the watchdog's window.
     pub(crate) anchor: Table,
     pub(crate) guess: Trajectory,
     pub(crate) best: Snapshot,
     /// The last point that was nearly stationary at its barrier level.
     pub(crate) settled: Snapshot,
+    /// The least regularised point that settled under its shift.
+    pub(crate) regularised: Snapshot,
     pub(crate) history: History,
 }
 
@@ -70,29 +77,34 @@ impl Workspace {
         // At a stationary point the two methods weigh alike, and DDP has less to carry.
         let own_passes = (scope.deciders.iter().filter(|_| !feedback))
             .map(|decider| pass(Scope::alone(game, decider.player), Method::Ddp));
-        let open_loop = || pass(Scope::everyone(game, Equilibrium::OpenLoop), options.method);
         Self {
             current: Trajectory::zeros(game),
             trial: Trajectory::zeros(game),
             derivatives: Derivatives::zeros(game),
             direction: Direction::zeros(game),
+            fidelity: Fidelity::new(game),
             scale: Scale::new(game),
             barrier: Barrier::zeros(game),
             cost_scales: vec![CostScale::default(); game.players],
             own_passes: own_passes.collect(),
-            spare_pass: (feedback && is_game).then(open_loop),
             restoration: (constrained && scope.is_everyone(game))
                 .then(|| pass(Scope::restoration(game), Method::Ddp)),
             anderson: (feedback && is_game).then(|| Anderson::zeros(game)),
             pass: pass(scope, options.method),
             curvatures: by_control(if constrained { game.horizon } else { 0 }),
-            earlier_pivots: by_control(game.horizon),
+            other_pivots: by_control(game.horizon),
             anchor: by_control(game.horizon),
             guess: Trajectory::zeros(game),
             best: Snapshot::zeros(game),
             settled: Snapshot::zeros(game),
+            regularised: Snapshot::zeros(game),
             history: History::new(game.players, options.max_iterations),
         }
+    }
+
+    /// The pass in which `player` decides alone: against fixed controls, or against policies.
+    pub(crate) fn own_pass<'a>(pass: &'a Pass, own_passes: &'a [Pass], player: usize) -> &'a Pass {
+        own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass)
     }
 
     /// An upper bound on the bytes of a workspace and of the solution made from it.
@@ -111,13 +123,13 @@ impl Workspace {
         let variables = states + controls;
 
         let gains = controls * (states + 1);
-        // The open-loop own passes together are no larger than the spare pass of feedback.
+        // The open-loop own passes together are no larger than the main one.
         let passes = 2 * (gains + squares + 2 * controls) + PAD * (players + 2);
         let restoration = if constraints > 0 { gains + controls * (controls + 3) + PAD } else { 0 };
         let feedback = u128::from(options.equilibrium == Equilibrium::Feedback);
-        let per_stage = 5 * (variables + players + constraints)
+        let per_stage = 6 * (variables + players + constraints)
             + count(description.stage_pattern.varying.len())
-            + (8 + count(WEIGHTS)) * constraints
+            + (10 + count(WEIGHTS)) * constraints
             + passes
             + restoration
             + feedback * count(anderson::MEMORY + 1) * (variables + controls)

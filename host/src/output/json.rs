@@ -189,6 +189,7 @@ fn write_field<M: SerializeMap>(
                 "derivatives": time.derivatives.as_secs_f64(),
                 "backward": time.backward.as_secs_f64(),
                 "forward": time.forward.as_secs_f64(),
+                "verdict": time.verdict.as_secs_f64(),
             });
             map.serialize_entry(name, &seconds)
         }

@@ -123,8 +123,8 @@ impl OwnBlocks {
         None
     }
 
-    /// The least eigenvalue of `player`'s blocks at `stages`, if it has any. May allocate.
-    pub(crate) fn least_eigenvalue(&self, player: usize, stages: Range<usize>) -> Option<f64> {
+    /// The least eigenvalue of `player`'s blocks, if it has any. May allocate.
+    pub(crate) fn least_eigenvalue(&self, player: usize) -> Option<f64> {
         let Owner { controls, offset, .. } = self.owners.iter().find(|o| o.player == player)?;
         let size = controls.len();
         let least = |stage| match self.blocks.row(stage)[*offset..][..size * size] {
@@ -138,6 +138,7 @@ impl OwnBlocks {
             }
             _ => f64::NAN,
         };
+        let stages = 0..self.blocks.len() / self.factor.len();
         stages.map(least).reduce(|a, b| -worst(-a, -b)).filter(|least| least.is_finite())
     }
 }

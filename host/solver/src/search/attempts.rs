@@ -1,82 +1,165 @@
-//! What to try when the loop loses its way.
+//! What to try when the loop loses its way: first more care, and only then other starts.
 
 use std::convert::Infallible;
 
-use super::{Ending, Flow, Regulariser, Search, Stop, Watchdog};
-use crate::tune;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::{Ending, Flow, Regulariser, Search, Stop};
+use crate::Guess;
 use crate::workspace::Workspace;
 
+/// One more way to go about a search that is lost.
+#[derive(Clone, Copy, Debug)]
+enum Tactic {
+    /// Drop a warm start's multipliers and its low barrier level.
+    Cool,
+    /// Take half steps, each of them downhill for every player alone.
+    Damp,
+    /// Hold the shift up until the feedback iteration settles, and let it down slowly.
+    Settle,
+    /// Go on at this multiple of the first barrier level. Whether a smooth feedback equilibrium
+    /// exists changes from level to level.
+    Level(f64),
+    /// Start again from a disturbed guess, since another equilibrium may be easier to reach.
+    Restart(u64),
+}
+
+const TACTICS: [Tactic; 13] = [
+    Tactic::Cool,
+    Tactic::Damp,
+    Tactic::Level(0.2),
+    Tactic::Settle,
+    Tactic::Restart(1),
+    Tactic::Restart(2),
+    Tactic::Restart(3),
+    Tactic::Restart(4),
+    Tactic::Restart(5),
+    Tactic::Restart(6),
+    Tactic::Restart(7),
+    Tactic::Restart(8),
+    Tactic::Level(30.0),
+];
+/// Newton's method that fails from this many starts has met something that no start cures.
+const MOST_NEWTON_RESTARTS: u64 = 2;
+/// A restart moves each control, at all stages alike, by up to this much of a typical change.
+const KICK: f64 = 0.5;
+/// How often to halve a disturbance that leaves the game's domain.
+const MOST_HALVINGS: usize = 10;
+/// How often one attempt may jam against its constraints and be made feasible again.
+const MOST_RESTORATIONS: usize = 2;
+
 impl Search<'_, '_> {
-    /// Runs the loop, and runs it again with more care for as long as there is a new way to.
+    /// Runs the loop, and runs it again for as long as there is a new way to.
     pub(super) fn attempt(&mut self) -> Flow<Infallible> {
-        let (mut setbacks, mut restorations) = (0, 0);
+        let first = self.pursue()?;
+        let mut ending = first;
+        for tactic in TACTICS {
+            if !ending.is_lost() {
+                break;
+            }
+            if self.suits(tactic, ending) {
+                tracing::debug!(?ending, ?tactic, "trying again");
+                self.prepare(tactic)?;
+                ending = self.pursue()?;
+            }
+        }
+        let has_given_up = first.is_lost() && matches!(ending, Ending::MaxIterations);
+        if ending.is_lost() || has_given_up && self.is_disturbed {
+            ending = self.return_to_settled()?.unwrap_or(first);
+        }
+        ending.stop()
+    }
+
+    /// Runs the loop to its end, mending what the constraints do to it on the way.
+    fn pursue(&mut self) -> Flow<Ending> {
+        let mut restorations = 0;
         loop {
-            let ending = self.run_to_ending()?;
-            if tune("trace", 0.0) > 0.0 {
-                eprintln!("ENDING {ending:?} at {}", self.steps);
-            }
-            if matches!(ending, Ending::Infeasible) && restorations < 3 {
-                restorations += 1;
-                self.restore()?;
-                continue;
-            }
-            if !(ending.is_lost()
-                || matches!(ending, Ending::Infeasible)
-                || matches!(ending, Ending::NoiseFloor(_)) && self.levels.settled.is_some())
-            {
-                return ending.stop();
-            }
-            let ending =
-                if matches!(ending, Ending::Infeasible) { Ending::Cycling } else { ending };
-            setbacks += 1;
-            let mut damped = Regulariser::default();
-            damped.damping = tune("damping", 0.5);
-            if setbacks == 1 && matches!(ending, Ending::Cycling) {
-                self.is_wary = true;
-                self.begin_afresh(damped);
-            } else if self.retreat()? {
-                self.begin_afresh(damped);
-            } else if setbacks <= 2 && self.work.spare_pass.is_some() {
-                setbacks = 2;
-                self.start_from_open_loop()?;
-                self.begin_afresh(damped);
-            } else {
-                return ending.stop();
+            let ending = match self.iterate() {
+                Err(Stop::Ended(ending)) => ending,
+                Err(failure) => return Err(failure),
+            };
+            match ending {
+                Ending::Infeasible if restorations == MOST_RESTORATIONS => {
+                    return Ok(Ending::Cycling);
+                }
+                Ending::Infeasible => {
+                    restorations += 1;
+                    self.restore()?;
+                }
+                Ending::NoiseFloor(_) if self.retreat()? => {}
+                _ if ending.is_lost() && self.retreat()? => {}
+                _ => return Ok(ending),
             }
         }
     }
 
-    fn run_to_ending(&mut self) -> Flow<Ending> {
-        match self.iterate() {
-            Err(Stop::Ended(ending)) => Ok(ending),
-            Err(failure) => Err(failure),
+    fn suits(&self, tactic: Tactic, ending: Ending) -> bool {
+        let is_linear = self.converges_linearly();
+        let is_near = !matches!(ending, Ending::Diverged);
+        match tactic {
+            Tactic::Cool => {
+                self.is_constrained() && matches!(self.request.guess, Guess::Warm { .. })
+            }
+            Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
+            Tactic::Settle => is_linear && is_near,
+            Tactic::Level(_) => is_linear && is_near && self.game.has_inequalities(),
+            Tactic::Restart(count) => {
+                !self.request.stays_near && (is_linear && is_near || count <= MOST_NEWTON_RESTARTS)
+            }
         }
+    }
+
+    fn prepare(&mut self, tactic: Tactic) -> Flow<()> {
+        match tactic {
+            Tactic::Cool => {
+                self.disturb_guess(0, 0.0)?;
+                self.start_cold(1.0);
+            }
+            Tactic::Damp => {
+                self.is_wary = true;
+                self.begin_afresh(Regulariser::BOLD.damped());
+            }
+            Tactic::Settle => self.begin_settling(),
+            Tactic::Level(factor) => self.move_to_level(factor),
+            Tactic::Restart(seed) => {
+                self.disturb_guess(seed, KICK)?;
+                self.is_disturbed = true;
+                self.start_cold(1.0);
+            }
+        }
+        Ok(())
     }
 
     /// Forgets all that was learnt about the steps, after a jump or a change of tactics.
     pub(super) fn begin_afresh(&mut self, regulariser: Regulariser) {
         self.regulariser = regulariser;
-        self.watchdog = Watchdog::default();
+        self.watchdog = Default::default();
         self.has_earlier_pivots = false;
-        (self.last_flaw, self.last_edge) = (None, None);
+        self.last_edge = None;
         self.forget_steps();
     }
 
-    fn start_from_open_loop(&mut self) -> Flow<()> {
-        self.work.current.copy_from(&self.work.guess);
+    /// Goes to the guess plus seeded offsets, as large up to `size` as the game's domain allows.
+    fn disturb_guess(&mut self, seed: u64, size: f64) -> Flow<()> {
         self.is_at_best = false;
-        self.differentiate_again()?;
-        self.raise_barrier();
-        self.begin_afresh(Regulariser::default());
-        let swap = |Workspace { pass, spare_pass, .. }: &mut Workspace| {
-            spare_pass.iter_mut().for_each(|spare| std::mem::swap(pass, spare));
-        };
-        let last = self.levels.last;
-        self.levels.last = self.work.barrier.duals.level;
-        swap(self.work);
-        let outcome = self.run_to_ending();
-        swap(self.work);
-        self.levels.last = last;
-        outcome.map(|_| ())
+        for halvings in 0..MOST_HALVINGS {
+            let Workspace { current, guess, scale, .. } = self.work;
+            let size = size / f64::from(1 << halvings);
+            let outcome = current.roll_out(self.model, self.game, |k, _, controls| {
+                let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+                for (index, (control, guessed)) in
+                    controls.iter_mut().zip(guess.controls.row(k)).enumerate()
+                {
+                    let typical = scale.typical(index).min(scale.units[index]);
+                    *control = guessed + size * typical * random.random_range(-1.0..1.0);
+                }
+            })?;
+            if outcome.is_ok() && self.differentiate()?.is_ok() {
+                return Ok(());
+            }
+        }
+        self.work.current.copy_from(&self.work.guess);
+        self.differentiate_again()
     }
 }

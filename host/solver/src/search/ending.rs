@@ -56,10 +56,8 @@ impl Ending {
 
     /// Whether the search lost its way, so that another attempt may do better.
     pub(super) fn is_lost(self) -> bool {
-        matches!(
-            self,
-            Self::Cycling | Self::Breakdown(_) | Self::Edge(_) | Self::Rough | Self::Diverged
-        )
+        matches!(self.status(), Status::Stalled | Status::Diverged)
+            && !matches!(self, Self::NoiseFloor(_))
     }
 
     /// Whether it is a statement about the current point, which is then the one to return.

@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::verdict::Next;
-use super::{Ending, Flow, Regulariser, Search};
+use super::{Ending, Flow, Search};
 use crate::pass::Flaw;
 use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
@@ -20,10 +20,14 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// From the second escape on, all controls are also shaken by this fraction of a typical change,
 /// so that a hilltop at every stage does not need an escape at every stage.
 const SHAKE: f64 = 0.05;
-/// The length of the probe for a kink, as a fraction of a typical change.
-const KINK_PROBE: f64 = 1e-4;
-/// A mismatch above this at so short a step shows that the derivatives are one-sided.
-const KINK_MISMATCH: f64 = 0.01;
+/// A line that has brought no new gain at this many typical changes is flat.
+const FLAT_LENGTH: f64 = 1e3;
+/// A constraint within this of zero, in units of its variables, is one that the player leans on.
+const LEANING: f64 = 1e-4;
+/// How far a deviation may break such a constraint, which it follows only to first order.
+const MOST_EXCESS: f64 = 0.1;
+/// After an escape the barrier starts again at this fraction of its first level.
+const LEVEL_AFTER_ESCAPE: f64 = 0.1;
 
 /// What a search along one line found.
 enum Found {
@@ -38,8 +42,7 @@ impl Search<'_, '_> {
     pub(super) fn escape(&mut self, flaw: Flaw) -> Flow<Next> {
         let game = self.game;
         let Workspace { pass, own_passes, direction, derivatives, scale, .. } = self.work;
-        let own = own_passes.iter().find(|own| own.scope.players().contains(&flaw.player));
-        let source = own.unwrap_or(pass);
+        let source = Workspace::own_pass(pass, own_passes, flaw.player);
         let (descent, controls) = (&source.blocks.descent, source.scope.controls.clone());
         let lengths = descent.iter().zip(controls.clone()).map(|(d, c)| d.abs() / scale.typical(c));
         let length = lengths.fold(0.0, f64::max);
@@ -60,8 +63,7 @@ impl Search<'_, '_> {
     pub(super) fn escape_inflection(&mut self, stage: usize, control: usize) -> Flow<Next> {
         let player = self.game.owner(control);
         let Workspace { pass, own_passes, direction, derivatives, scale, .. } = self.work;
-        let source =
-            own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        let source = Workspace::own_pass(pass, own_passes, player);
         direction.sweep(self.game, derivatives, |k, state, controls| {
             if k == stage {
                 controls[control] = scale.typical(control);
@@ -72,47 +74,13 @@ impl Search<'_, '_> {
         self.leave(Flaw { player, stage, is_flat: true })
     }
 
-    /// At a kink, such as that of `-|u|` at zero, the derivatives speak for one side only. Iterates
-    /// do not land on one, but a guess does: so probes those controls that are still as guessed.
-    /// Returns whether it moved.
-    pub(super) fn escape_kink(&mut self) -> Flow<bool> {
-        for index in 0..self.work.pass.scope.deciders.len() {
-            let Workspace { pass, direction, derivatives, scale, current, guess, .. } = self.work;
-            let (player, owned) =
-                (pass.scope.deciders[index].player, &pass.scope.deciders[index].controls);
-            let is_as_guessed = |k: usize, c: usize| {
-                let value = current.controls.row(k)[c];
-                value == guess.controls.row(k)[c] && f64::from(value as f32) == value
-            };
-            let Some(stage) =
-                (0..self.game.horizon).find(|&k| owned.clone().any(|c| is_as_guessed(k, c)))
-            else {
-                continue;
-            };
-            let is_feedback = pass.scope.equilibrium == crate::Equilibrium::Feedback;
-            let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-            direction.sweep(self.game, derivatives, |k, state, controls| {
-                if is_feedback {
-                    pass.policy.apply(k, state, 0.0, controls);
-                }
-                for control in owned.clone().filter(|&control| is_as_guessed(k, control)) {
-                    controls[control] += scale.typical(control) * random.random_range(0.5..1.0);
-                }
-            });
-            let mut is_kinked = false;
-            for length in [KINK_PROBE, -KINK_PROBE] {
-                is_kinked |=
-                    self.deviate(player, length)?.is_some() && self.mismatch() > KINK_MISMATCH;
-            }
-            if is_kinked && !matches!(self.search_line(player)?, Found::Nothing) {
-                return self.leave(Flaw { player, stage, is_flat: false }).map(|_| true);
-            }
-        }
-        Ok(false)
+    /// Whether some length of the direction pays the player.
+    pub(super) fn pays(&mut self, player: usize) -> Flow<bool> {
+        Ok(!matches!(self.search_line(player)?, Found::Nothing))
     }
 
     /// Moves as far along the direction as pays the flawed player, or ends the search.
-    fn leave(&mut self, flaw: Flaw) -> Flow<Next> {
+    pub(super) fn leave(&mut self, flaw: Flaw) -> Flow<Next> {
         let length = match self.search_line(flaw.player)? {
             Found::Gain(length) => length,
             Found::NoBottom => return Ending::Unbounded(flaw).stop(),
@@ -134,17 +102,7 @@ impl Search<'_, '_> {
         // Newton's method is drawn to any stationary point, this one included.
         self.is_wary = true;
         self.best = None;
-        self.begin_afresh(Regulariser::default());
-        let Workspace { barrier, current, .. } = self.work;
-        barrier.duals.multipliers.fill(0.0);
-        barrier.centre(
-            self.game,
-            current,
-            barrier
-                .duals
-                .level
-                .max(1e-3 * barrier.first_level() * f64::from(self.game.constraints > 0)),
-        );
+        self.start_cold(LEVEL_AFTER_ESCAPE);
         Ok(Next::Propose)
     }
 
@@ -166,7 +124,7 @@ impl Search<'_, '_> {
                         return Ok(Found::NoBottom);
                     }
                     (found, least) = (Found::Gain(length), cost);
-                } else if length.abs() > 1e3 {
+                } else if length.abs() > FLAT_LENGTH {
                     break;
                 }
                 (length, previous) = (2.0 * length, cost);
@@ -178,12 +136,9 @@ impl Search<'_, '_> {
     /// Rolls the player's deviation out, and returns its cost if it is defined and feasible.
     fn deviate(&mut self, player: usize, length: f64) -> Flow<Option<f64>> {
         let Workspace { current, trial, direction, pass, own_passes, .. } = self.work;
-        let source =
-            own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass);
+        let source = Workspace::own_pass(pass, own_passes, player);
         let along = (&*current, &source.policy, length);
-        trial.states.row_mut(0).copy_from_slice(current.states.row(0));
-        let outcome =
-            trial.roll_out(self.model, self.game, |k, x, u| direction.steer(along, k, x, u))?;
+        let outcome = direction.roll_out(self.model, self.game, along, trial)?;
         Ok(outcome.ok().and_then(|()| self.cost_with_barrier(player, &self.work.trial)))
     }
 
@@ -197,10 +152,12 @@ impl Search<'_, '_> {
         {
             let (value, before) =
                 (at.constraints.row(k)[c], self.work.current.constraints.row(k)[c]);
-            if value > 0.0 && before < -1e-4 || at.excess(game, k, c) > 0.1 {
+            let slope = self.work.barrier.slope(c);
+            let leans = before >= -LEANING * slope;
+            if at.excess(game, k, c) > if leans { MOST_EXCESS * slope } else { 0.0 } {
                 return None;
             }
-            if before >= -1e-4 {
+            if leans {
                 cost += multipliers.row(k)[c] * value;
             }
         }

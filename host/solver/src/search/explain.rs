@@ -114,18 +114,20 @@ impl Search<'_, '_> {
         let kind = equilibrium_name(self.options.equilibrium);
         let verdict = format!("This is {kind}: every player is at a strict local minimum");
         let (level, asked) = (self.work.barrier.duals.level, self.levels.asked);
-        if !self.is_constrained() {
-            format!("{verdict}.")
-        } else if self.game.has_inequalities() && level > asked {
-            format!(
-                "{verdict}, and every constraint holds. It stands at a barrier level of {level:.1e}, \
-                 higher than the {asked:.1e} asked for, because lower levels did not settle: the \
-                 players keep a margin from their constraints, which costs each about that level \
-                 for every active one."
-            )
-        } else {
-            format!("{verdict}, and every constraint holds.")
+        let constraints = if self.is_constrained() { ", and every constraint holds" } else { "" };
+        let mut message = format!("{verdict}{constraints}.");
+        if self.game.has_inequalities() && level > asked {
+            message += &format!(
+                " It stands at a barrier level of {level:.1e}, higher than the {asked:.1e} asked \
+                 for, because lower levels did not settle: the players keep a margin from their \
+                 constraints, which costs each about that level for every active one."
+            );
         }
+        if self.is_disturbed {
+            message += " The search from the guess did not settle, and this was reached from a \
+                        disturbed one, so it may lie far from the guess.";
+        }
+        message
     }
 
     /// The largest remaining step, and any violated constraints, as the end of a sentence.
@@ -146,7 +148,7 @@ impl Search<'_, '_> {
         let left = format!(
             "player {player} would still change {name} by {residual:.1e} of its size, most at stage {stage}"
         );
-        if work.current.violation(game) < FEASIBILITY {
+        if work.current.violation < FEASIBILITY {
             format!("{left}.")
         } else {
             format!("{left}, and the trajectory breaks {}.", self.violated())
@@ -171,7 +173,7 @@ pub(crate) fn equilibrium_name(equilibrium: Equilibrium) -> &'static str {
 
 /// The violated constraints, each with its stages and its worst excess.
 pub(crate) fn violated(game: &Structure, at: &Trajectory) -> String {
-    let least = FEASIBILITY.max(NOTABLE_VIOLATION * at.violation(game));
+    let least = FEASIBILITY.max(NOTABLE_VIOLATION * at.violation);
     let mut named =
         (game.description.constraints.iter().enumerate()).filter_map(|(index, constraint)| {
             let excess = |stage| at.excess(game, stage, index);

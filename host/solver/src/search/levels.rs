@@ -1,11 +1,41 @@
 //! The barrier level: where it starts, when it falls, and where it stops.
 
-use super::{Flow, Search};
+use super::{Flow, Regulariser, Search, timed};
 use crate::barrier::CostScale;
 use crate::pass::{Inputs, Shift};
 use crate::table::first_non_finite;
 use crate::workspace::Workspace;
-use crate::{Guess, Plan, tune};
+use crate::{Guess, Plan};
+
+/// The shift of the pass that weighs the costs: large, so that it is sound at any guess.
+const WEIGHING_SHIFT: f64 = 16.0;
+/// The shift of a cold start's first step, which keeps the players on the sides of each other on
+/// which the guess put them.
+const COLD_SHIFT: f64 = 4.0;
+/// A plan without multipliers starts at this fraction of the first level, to stay near it.
+const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
+/// The default last level, in tolerances of the cost at stake. It is no more than as many tolerances
+/// outright, unless that is below `LOWEST_LEVEL` of the cost, where slacks drown in rounding error.
+const LAST_LEVEL: f64 = 0.1;
+const LOWEST_LEVEL: f64 = 1e-12;
+/// If the cost at stake near the solution is this many times less than at the guess, the guess was
+/// no measure of the game, and the last level is chosen again.
+const MISJUDGED: f64 = 1e4;
+/// A level falls only after a step that the slacks allowed this fraction of.
+const UNHINDERED: f64 = 0.9;
+/// Under Newton's method a level falls once the residual is below this, by the factor of the
+/// residual itself, within these bounds.
+const NEAR: f64 = 1.0;
+const DEEPEST_CUT: f64 = 0.01;
+const SHALLOWEST_CUT: f64 = 0.05;
+/// The feedback iteration may fail at any level, so each must first settle to this residual, and
+/// then falls by this factor: by its square if it settled within `QUICK` steps.
+const SETTLED: f64 = 0.01;
+const FEEDBACK_CUT: f64 = 0.3;
+const QUICK: usize = 3;
+/// How far below the level that its plan had to stop at a warm start tries to go, for each stage
+/// that has passed. What stopped the plan passes too, but finding it again is slow.
+const FORGETTING: f64 = 0.8;
 
 #[derive(Default)]
 pub(super) struct Levels {
@@ -13,15 +43,19 @@ pub(super) struct Levels {
     pub(super) asked: f64,
     /// The level at which to stop: higher, after a lower one failed to settle.
     pub(super) last: f64,
-    /// The level of the workspace's settled point, if it has one.
-    pub(super) settled: Option<f64>,
-    /// The fraction that the slacks allowed of the latest step at this level.
-    latest_room: Option<f64>,
+    /// Whether the workspace has a point that settled at a level above the present one.
+    pub(super) has_settled: bool,
+    /// Whether the costs were weighed near the solution, so that `asked` can be believed.
+    is_confirmed: bool,
+    /// The steps at this level, and whether the slacks allowed nearly all of the latest.
+    steps: usize,
+    is_unhindered: bool,
 }
 
 impl Levels {
     pub(super) fn add_step(&mut self, room: f64) {
-        self.latest_room = Some(room);
+        self.steps += 1;
+        self.is_unhindered = room > UNHINDERED;
     }
 }
 
@@ -32,111 +66,127 @@ impl Search<'_, '_> {
             return;
         }
         self.weigh_costs();
-        let Workspace { barrier, derivatives, cost_scales, current, .. } = self.work;
-        barrier.calibrate(self.game, derivatives, cost_scales);
-        let (tolerance, cost) = (self.options.tolerance, barrier.cost_scale);
-        let default = (0.1 * tolerance * cost)
-            .min((0.1 * tolerance).max(1e-4 * tolerance * cost))
-            .max(1e-12 * cost);
-        let asked = self.options.barrier.unwrap_or(default);
-        self.levels = Levels { asked, last: asked, ..Levels::default() };
-        let level = match self.request.guess {
-            Guess::Warm { plan, advance } if has_multipliers(plan, self.game.constraints) => {
-                barrier.inherit(self.game, current, plan, advance)
-            }
-            Guess::Warm { .. } => 1e-3 * barrier.first_level(),
-            _ => barrier.first_level(),
-        };
-        barrier.centre(self.game, current, level.max(asked));
+        self.choose_last_level();
+        let Guess::Warm { plan, advance } = self.request.guess else { return self.start_cold(1.0) };
+        if !has_multipliers(plan, self.game.constraints) {
+            return self.start_cold(WARM_WITHOUT_MULTIPLIERS);
+        }
+        if plan.lowest_barrier.is_finite() && self.converges_linearly() {
+            let faded = FORGETTING.powf(advance as f64) * plan.lowest_barrier;
+            self.levels.last = self.levels.last.max(faded);
+        }
+        let Workspace { barrier, current, .. } = self.work;
+        let level = barrier.inherit(self.game, current, plan, advance);
+        barrier.centre(self.game, current, level.max(self.levels.last));
+        self.levels.is_confirmed = true;
+    }
+
+    /// Forgets the multipliers, and starts at this multiple of the usual first level.
+    pub(super) fn start_cold(&mut self, factor: f64) {
+        let is_tame = !self.is_constrained() || self.game.is_linear_quadratic;
+        self.begin_afresh(if is_tame {
+            Regulariser::BOLD
+        } else {
+            Regulariser::cautious(COLD_SHIFT)
+        });
+        if self.is_constrained() {
+            let Levels { asked, is_confirmed, .. } = self.levels;
+            self.levels = Levels { asked, last: asked, is_confirmed, ..Levels::default() };
+            let Workspace { barrier, current, .. } = self.work;
+            barrier.clear();
+            barrier.centre(self.game, current, (factor * barrier.first_level()).max(asked));
+        }
+    }
+
+    /// Goes on from the current point at this multiple of the usual first level.
+    pub(super) fn move_to_level(&mut self, factor: f64) {
+        let barrier = &mut self.work.barrier;
+        let Levels { asked, is_confirmed, .. } = self.levels;
+        barrier.duals.level = (factor * barrier.first_level()).max(asked);
+        self.levels = Levels { asked, last: asked, is_confirmed, ..Levels::default() };
+        self.begin_afresh(Regulariser::BOLD.damped());
     }
 
     /// Finds each player's units of cost, from a cautious pass that ignores the constraints.
     fn weigh_costs(&mut self) {
-        let game = self.game;
-        let Workspace {
-            pass,
-            derivatives,
-            barrier,
-            scale,
-            direction,
-            current,
-            curvatures,
-            cost_scales,
-            ..
-        } = self.work;
-        barrier.clear();
-        let shift = Shift { ratio: 1.0, units: &scale.units, curvatures: None };
+        let Workspace { pass, derivatives, barrier, scale, cost_scales, .. } = self.work;
+        barrier.weights.fill(0.0);
+        let shift = Shift { ratio: WEIGHING_SHIFT, units: &scale.units, curvatures: None };
+        let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
         self.passes += 1;
-        if let Err(singular) = pass.run(Inputs { derivatives, weights: &barrier.weights, shift }) {
+        if let Err(singular) = timed(&mut self.timings.backward, || pass.run(inputs)) {
             pass.policy.clear(0..singular.stage + 1);
         }
-        direction.follow(game, derivatives, &pass.policy);
-        scale.measure(game, current, direction);
+        CostScale::measure(pass, WEIGHING_SHIFT, |control| scale.modest(control), cost_scales);
+    }
+
+    fn choose_last_level(&mut self) {
+        let Workspace { pass, barrier, derivatives, cost_scales, current, curvatures, .. } =
+            self.work;
         curvatures.copy_from_slice(&pass.blocks.curvatures);
-        cost_scales.fill(CostScale::default());
-        for decider in &pass.scope.deciders {
-            let count = (game.horizon * decider.controls.len()) as f64;
-            let CostScale { cost, curvature } = &mut cost_scales[decider.player];
-            for control in decider.controls.clone() {
-                let mean =
-                    curvatures.column(control).filter(|c| c.is_finite()).sum::<f64>() / count;
-                *curvature += mean;
-                *cost += mean * scale.typical(control).powi(2);
-            }
-            if !cost.is_normal() {
-                (*cost, *curvature) = (0.0, 0.0);
-            }
-        }
+        barrier.calibrate(self.game, derivatives, current, cost_scales);
+        let (fraction, cost) = (LAST_LEVEL * self.options.tolerance, barrier.cost_scale);
+        let default = (fraction * cost.min(1.0)).max(LOWEST_LEVEL * cost);
+        let asked = self.options.barrier.unwrap_or(default);
+        self.levels = Levels { asked, last: asked, ..Levels::default() };
     }
 
     /// Lowers the barrier if the point is near enough to stationary at this level.
     pub(super) fn lower_barrier(&mut self) -> bool {
-        let Workspace { barrier, current, settled, anderson, .. } = self.work;
-        let level = barrier.duals.level;
-        let is_linear =
-            anderson.is_some() && self.work.pass.scope.equilibrium == crate::Equilibrium::Feedback;
-        let near = if is_linear { tune("near_fb", 0.01) } else { tune("near", 0.3) };
-        let is_ready = self.levels.latest_room.is_some_and(|room| room > tune("room", 0.9))
-            || self.residual <= self.options.tolerance;
-        if level <= self.levels.last
-            || !is_ready
-            || self.residual * (1.0 + self.regulariser.ratio) > near
-            || self.room < tune("room2", 0.9)
-        {
+        let (level, is_linear) = (self.work.barrier.duals.level, self.converges_linearly());
+        let distance = self.residual * (1.0 + self.regulariser.ratio);
+        let is_near = distance <= if is_linear { SETTLED } else { NEAR };
+        let is_ready = self.levels.is_unhindered && is_near || distance <= self.options.tolerance;
+        if level <= self.levels.last || !is_ready || self.regulariser.floor > 0.0 {
             return false;
         }
-        if is_linear {
-            settled.keep(current, &barrier.duals);
-            self.levels.settled = Some(level);
-        }
         let cut = if is_linear {
-            tune("cut_fb", 0.3)
+            let Workspace { barrier, current, settled, .. } = self.work;
+            settled.keep(current, &barrier.duals);
+            FEEDBACK_CUT * if self.levels.steps <= QUICK { FEEDBACK_CUT } else { 1.0 }
         } else {
-            (tune("cutres", 1.0) * self.residual).clamp(tune("cutmin", 0.01), tune("cut", 0.1))
+            self.residual.clamp(DEEPEST_CUT, SHALLOWEST_CUT)
         };
-        barrier.duals.level =
-            if cut * level < 1.5 * self.levels.last { self.levels.last } else { cut * level };
-        self.levels.latest_room = None;
-        self.watchdog = Default::default();
+        // A last cut that would be next to nothing joins the one before.
+        let is_last = |levels: &Levels| cut * level < 2.0 * levels.last;
+        if is_last(&self.levels) && !self.levels.is_confirmed && self.options.barrier.is_none() {
+            self.confirm_last_level();
+        }
+        self.work.barrier.duals.level =
+            if is_last(&self.levels) { self.levels.last } else { cut * level };
+        self.levels =
+            Levels { has_settled: is_linear, steps: 0, is_unhindered: false, ..self.levels };
+        self.watchdog.reset();
         self.forget_steps();
         true
     }
 
-    /// Returns to the last level that settled, to finish there. Returns false if none did.
+    fn confirm_last_level(&mut self) {
+        self.weigh_costs();
+        if MISJUDGED * CostScale::largest(&self.work.cost_scales) < self.work.barrier.cost_scale {
+            self.choose_last_level();
+        }
+        self.levels.is_confirmed = true;
+    }
+
+    /// Returns to the last point that settled, to finish at its level; the second time, at a
+    /// higher one. Returns false if there is no such point, or no level left to try.
     pub(super) fn retreat(&mut self) -> Flow<bool> {
-        let Some(level) = self.levels.settled else { return Ok(false) };
         let Workspace { barrier, current, settled, .. } = self.work;
-        let level =
-            if self.levels.last >= level { self.levels.last / tune("cut_fb", 0.3) } else { level };
-        if level > barrier.first_level() {
+        if !self.levels.has_settled {
             return Ok(false);
         }
-        current.copy_from(&settled.trajectory);
-        barrier.duals.copy_from(&settled.duals);
-        barrier.duals.level = level;
-        self.levels.last = level;
+        let has_failed_there = self.levels.last >= settled.duals.level;
+        let level =
+            if has_failed_there { self.levels.last / FEEDBACK_CUT } else { settled.duals.level };
+        if level > settled.duals.level.max(barrier.first_level()) {
+            return Ok(false);
+        }
+        settled.restore(current, &mut barrier.duals);
+        (barrier.duals.level, self.levels.last) = (level, level);
         self.is_at_best = false;
         self.differentiate_again()?;
+        self.begin_afresh(Regulariser::BOLD.damped());
         Ok(true)
     }
 }

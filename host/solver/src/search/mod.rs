@@ -1,15 +1,18 @@
 //! The search for an equilibrium: one loop for both methods and both equilibria.
 
 mod attempts;
+mod best;
 mod ending;
 mod escape;
 mod explain;
+mod kink;
 mod levels;
 mod propose;
 mod published;
 mod regulariser;
 mod report;
 mod restore;
+mod settle;
 mod start;
 mod step;
 mod verdict;
@@ -28,7 +31,6 @@ pub(crate) use start::check;
 use watchdog::Watchdog;
 
 use crate::fault::{Evaluation, Undefined};
-use crate::pass::Flaw;
 use crate::structure::Structure;
 use crate::workspace::Workspace;
 use crate::{Equilibrium, Error, Game, Options, Request, Solution, Timings};
@@ -48,16 +50,20 @@ pub(crate) struct Search<'a, 'r> {
     residual: f64,
     /// The fraction of that step which keeps the slacks positive.
     room: f64,
-    /// Whether the previous point's unshifted pivots are in the workspace.
+    /// The relative size of the last step, if it was unshifted.
+    trusted_length: f64,
+    /// Whether the workspace's other pivots are the previous point's, unshifted.
     has_earlier_pivots: bool,
     /// Whether each open-loop step must also be one of descent for every player alone.
     is_wary: bool,
+    /// Whether the search has given the guess up for a disturbed one.
+    is_disturbed: bool,
     escapes: usize,
     /// The merit of the best point, and whether that is the current one.
-    best: Option<report::Merit>,
+    best: Option<best::Merit>,
     is_at_best: bool,
-    /// The latest reasons for which a step was refused.
-    last_flaw: Option<Flaw>,
+    settled: Option<settle::Settled>,
+    /// Where a step last left the game's domain.
     last_edge: Option<Undefined>,
 
     steps: usize,
@@ -84,17 +90,19 @@ impl<'a, 'r> Search<'a, 'r> {
             options,
             work,
             request,
-            regulariser: Regulariser::default(),
+            regulariser: Regulariser::BOLD,
             levels: Levels::default(),
             watchdog: Watchdog::default(),
             residual: f64::NAN,
             room: 1.0,
             has_earlier_pivots: false,
             is_wary: false,
+            is_disturbed: false,
+            trusted_length: 0.0,
             escapes: 0,
             best: None,
             is_at_best: true,
-            last_flaw: None,
+            settled: None,
             last_edge: None,
             steps: 0,
             passes: 0,
@@ -120,7 +128,7 @@ impl<'a, 'r> Search<'a, 'r> {
         loop {
             self.propose()?;
             self.take_note();
-            if self.lower_barrier() {
+            if self.lower_floor() || self.lower_barrier() {
                 continue;
             }
             if self.is_stationary() && self.judge()? == verdict::Next::Propose {
@@ -166,6 +174,11 @@ impl<'a, 'r> Search<'a, 'r> {
 
     fn is_feedback(&self) -> bool {
         self.work.pass.scope.equilibrium == Equilibrium::Feedback
+    }
+
+    /// Whether the others' gains enter each player's conditions, which Newton's method cannot see.
+    fn converges_linearly(&self) -> bool {
+        self.work.anderson.is_some()
     }
 
     fn is_constrained(&self) -> bool {

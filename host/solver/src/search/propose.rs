@@ -1,6 +1,7 @@
 //! From the derivatives at the current point to a step.
 
-use super::{Ending, Flow, Search, timed};
+use super::{Ending, Flow, Search, regulariser, timed};
+use crate::FEASIBILITY;
 use crate::pass::{Flaw, Inputs, Pass, Shift, Singular};
 use crate::workspace::Workspace;
 
@@ -18,12 +19,12 @@ impl Search<'_, '_> {
     pub(super) fn propose(&mut self) -> Flow<()> {
         loop {
             let ratio = self.regulariser.ratio;
-            let outcome = self
-                .find_step(ratio)
-                .and_then(|()| if self.is_wary { self.check_alone(ratio) } else { Ok(()) });
+            let outcome = (self.run_pass(ratio))
+                .and_then(|()| if self.is_wary { self.check_alone(ratio) } else { Ok(()) })
+                .and_then(|()| self.follow_pass());
             match outcome {
                 Ok(()) => return Ok(()),
-                Err(Refusal::Flaw(flaw)) => self.last_flaw = Some(flaw),
+                Err(Refusal::Flaw(flaw)) => self.note_flaw(flaw),
                 Err(Refusal::Singular(_) | Refusal::Overflow) => {}
             }
             self.be_more_careful()?;
@@ -31,6 +32,7 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn be_more_careful(&mut self) -> Flow<()> {
+        self.trusted_length = 0.0;
         if self.regulariser.raise() {
             Ok(())
         } else {
@@ -42,23 +44,35 @@ impl Search<'_, '_> {
     ///
     /// The step is there after a flaw too, though it then means little.
     pub(super) fn find_step(&mut self, ratio: f64) -> Result<(), Refusal> {
+        let outcome = self.run_pass(ratio);
+        outcome.and(self.follow_pass())
+    }
+
+    fn run_pass(&mut self, ratio: f64) -> Result<(), Refusal> {
         let _span = tracing::debug_span!("backward", shift = ratio).entered();
         self.passes += 1;
         self.residual = f64::NAN;
         let (game, is_feedback) = (self.game, self.is_feedback());
-        let Workspace { pass, derivatives, barrier, scale, direction, current, curvatures, .. } =
-            self.work;
-        barrier.weigh(game, current);
+        let Workspace { pass, derivatives, barrier, scale, current, curvatures, .. } = self.work;
+        // Until a cold start first meets its constraints, their multipliers mean little.
+        let is_far =
+            current.violation >= FEASIBILITY && barrier.duals.level >= barrier.first_level();
+        barrier.weigh(game, current, if is_far { 0.0 } else { regulariser::bend(ratio) });
         let curvatures = (game.constraints > 0).then_some(&*curvatures);
         let shift = Shift { ratio, units: &scale.units, curvatures };
         let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
-        let outcome = timed(&mut self.timings.backward, || run(pass, inputs, is_feedback));
+        let outcome = timed(&mut self.timings.backward, || pass.run(inputs));
+        timed(&mut self.timings.verdict, || examine(pass, outcome, is_feedback))
+    }
+
+    fn follow_pass(&mut self) -> Result<(), Refusal> {
+        let Workspace { pass, derivatives, barrier, scale, direction, current, .. } = self.work;
         timed(&mut self.timings.forward, || {
-            direction.follow(game, derivatives, &pass.policy);
-            self.residual = scale.measure(game, current, direction);
-            self.room = barrier.follow(game, derivatives, current, direction);
+            direction.follow(self.game, derivatives, &pass.policy);
+            self.residual = scale.measure(self.game, current, direction);
+            self.room = barrier.follow(self.game, derivatives, current, direction);
         });
-        outcome.and(if self.residual.is_nan() { Err(Refusal::Overflow) } else { Ok(()) })
+        if self.residual.is_nan() { Err(Refusal::Overflow) } else { Ok(()) }
     }
 
     /// Open loop: runs each player's own Riccati pass, with the others' controls fixed.
@@ -68,15 +82,37 @@ impl Search<'_, '_> {
         let curvatures = (self.game.constraints > 0).then_some(&*curvatures);
         let shift = Shift { ratio, units: &scale.units, curvatures };
         let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
-        let outcomes = own_passes.iter_mut().map(|pass| run(pass, inputs, true));
-        timed(&mut self.timings.backward, || outcomes.fold(Ok(()), Result::and))
+        let outcomes = own_passes.iter_mut().map(|pass| {
+            let outcome = pass.run(inputs);
+            examine(pass, outcome, true)
+        });
+        timed(&mut self.timings.verdict, || outcomes.fold(Ok(()), Result::and))
+    }
+
+    /// Finds the step at the trial trajectory, lets `look` see it, and finds the current point's
+    /// again. The slacks and multipliers stay. Returns `None` unless both steps are sound.
+    pub(super) fn at_trial<T>(
+        &mut self,
+        ratio: f64,
+        look: impl FnOnce(&mut Workspace) -> T,
+    ) -> Flow<Option<T>> {
+        self.swap_trial();
+        let is_sound = self.differentiate()?.is_ok() && self.find_step(ratio).is_ok();
+        let seen = look(self.work);
+        self.swap_trial();
+        self.differentiate_again()?;
+        Ok((self.find_step(ratio).is_ok() && is_sound).then_some(seen))
     }
 }
 
-/// Runs a pass, and checks if asked that every decider is at a minimum at every stage. Stages
-/// before a singular one are left without gains.
-fn run(pass: &mut Pass, inputs: Inputs<'_>, needs_minimum: bool) -> Result<(), Refusal> {
-    let singular = pass.run(inputs).err();
+/// Checks, if asked, that a pass found every decider at a minimum at every stage. Stages before a
+/// singular one are left without gains.
+fn examine(
+    pass: &mut Pass,
+    outcome: Result<(), Singular>,
+    needs_minimum: bool,
+) -> Result<(), Refusal> {
+    let singular = outcome.err();
     if let Some(Singular { stage, .. }) = singular {
         pass.policy.clear(0..stage + 1);
     }

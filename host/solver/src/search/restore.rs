@@ -1,6 +1,6 @@
 //! Seeking any feasible trajectory, when the constraints have stopped the search.
 
-use super::{Ending, Flow, Regulariser, Search, timed};
+use super::{Ending, Flow, Search, timed};
 use crate::FEASIBILITY;
 use crate::pass::{Inputs, Shift};
 use crate::workspace::Workspace;
@@ -23,7 +23,7 @@ impl Search<'_, '_> {
         let _span = tracing::debug_span!("restoration").entered();
         let game = self.game;
         let (mut damping, mut idle) = (FIRST_DAMPING, 0);
-        while self.work.current.violation(game) >= FEASIBILITY {
+        while self.work.current.violation >= FEASIBILITY {
             if damping > MOST_DAMPING || idle >= MOST_IDLE_STEPS {
                 return Ending::Infeasible.stop();
             }
@@ -51,11 +51,8 @@ impl Search<'_, '_> {
             self.passes += 1;
             let is_sound = timed(&mut self.timings.backward, || pass.run(inputs)).is_ok();
             direction.follow(game, derivatives, &pass.policy);
-            trial.states.row_mut(0).copy_from_slice(current.states.row(0));
             let along = (&*current, &pass.policy, 1.0);
-            let steer =
-                |k, state: &[f64], control: &mut [f64]| direction.steer(along, k, state, control);
-            let is_sound = is_sound && trial.roll_out(self.model, game, steer)?.is_ok();
+            let is_sound = is_sound && direction.roll_out(self.model, game, along, trial)?.is_ok();
             let after =
                 if is_sound { barrier.weigh_violations(game, trial) } else { f64::INFINITY };
             if after < before && self.move_to_trial()? {
@@ -70,10 +67,7 @@ impl Search<'_, '_> {
                 damping *= RAISE;
             }
         }
-        let Workspace { barrier, current, .. } = self.work;
-        barrier.clear();
-        barrier.centre(game, current, barrier.first_level().max(self.levels.last));
-        self.begin_afresh(Regulariser::default());
+        self.start_cold(1.0);
         Ok(())
     }
 }

@@ -67,6 +67,7 @@ impl Search<'_, '_> {
         let state = self.request.initial_state.unwrap_or(&self.model.description().initial_state);
         check("the initial state", state, self.game.states)?;
         self.work.current.states.row_mut(0).copy_from_slice(state);
+        self.work.trial.states.row_mut(0).copy_from_slice(state);
         Ok(())
     }
 

@@ -2,56 +2,57 @@
 
 use super::{Flow, Search, timed};
 use crate::fault::Evaluation;
-use crate::tune;
 use crate::workspace::Workspace;
 
 /// A step this small relative to the controls is kept without asking how well it was predicted,
 /// which rounding error would decide.
 const NEGLIGIBLE_STEP: f64 = 1e-4;
+/// Nor is one asked about that is this much shorter than the last step, which was trusted.
+const MUCH_SHORTER: f64 = 0.3;
 /// How often to halve a step that leaves the game's domain before turning to a larger shift.
 const MOST_HALVINGS: usize = 12;
+/// A step of which the slacks allow less than this aims too far to be believed, and is proposed
+/// again under a larger shift, unless the shift is past `MOST_UNBLOCKING` already.
+const BLOCKED: f64 = 0.1;
+const MOST_UNBLOCKING: f64 = 10.0;
+/// A step of which the slacks allow less than this says nothing in favour of a smaller shift.
+const HINDERED: f64 = 0.3;
+/// Acceleration assumes a linear iteration, which it is below this residual. A barrier bends it
+/// far sooner than costs do.
+const STEADY: f64 = 0.3;
+const STEADY_WITH_BARRIER: f64 = 0.05;
 
 impl Search<'_, '_> {
     /// Takes the proposed step if the game follows its model there, and raises the shift if not.
     pub(super) fn step(&mut self) -> Flow<()> {
+        if self.is_hindered(BLOCKED) && self.regulariser.ratio < MOST_UNBLOCKING {
+            return self.be_more_careful();
+        }
         let is_accelerated = self.accelerate();
-        let mut fraction = self.room * if is_accelerated { 1.0 } else { self.regulariser.damping };
+        let mut fraction =
+            self.room.min(if is_accelerated { 1.0 } else { self.regulariser.damping });
         for _ in 0..MOST_HALVINGS {
             if let Err(undefined) = self.try_step(fraction)? {
                 self.last_edge = Some(undefined);
-                fraction *= 0.5;
-                continue;
-            }
-            let is_negligible = !is_accelerated && fraction * self.residual < NEGLIGIBLE_STEP;
-            let mismatch = if is_negligible || self.residual < NEGLIGIBLE_STEP {
-                0.0
             } else {
-                self.mismatch()
-            };
-            if tune("trace", 0.0) > 0.0 {
-                eprintln!(
-                    "step {} res {:.2e} ratio {:.3} frac {:.3} mis {:.3} acc {} level {:.1e} viol {:.1e} costs {:?}",
+                let length = self.residual * if is_accelerated { 1.0 } else { fraction };
+                let is_safe = length < NEGLIGIBLE_STEP.max(MUCH_SHORTER * self.trusted_length);
+                let mismatch = if is_safe { 0.0 } else { self.mismatch() };
+                tracing::trace!(
                     self.steps,
                     self.residual,
                     self.regulariser.ratio,
                     fraction,
                     mismatch,
-                    is_accelerated,
-                    self.work.barrier.duals.level,
-                    self.work.history.open.violation,
-                    self.work.history.open.costs
+                    is_accelerated
                 );
-            }
-            if mismatch.is_nan() || mismatch > self.regulariser.trust() {
-                if fraction > tune("backtrack", 2.0) {
-                    fraction *= 0.5;
-                    continue;
+                if mismatch.is_nan() || mismatch > self.regulariser.trust() {
+                    break;
                 }
-                break;
-            }
-            if self.move_to_trial()? {
-                self.after_step(fraction, mismatch);
-                return Ok(());
+                if self.move_to_trial()? {
+                    self.after_step(fraction, mismatch);
+                    return Ok(());
+                }
             }
             fraction *= 0.5;
         }
@@ -59,23 +60,24 @@ impl Search<'_, '_> {
         if is_accelerated { Ok(()) } else { self.be_more_careful() }
     }
 
+    /// Whether the slacks allow less than `room` of a step whose model is not exact.
+    fn is_hindered(&self, room: f64) -> bool {
+        self.room < room && !self.game.is_linear_quadratic
+    }
+
     /// Rolls a fraction of the direction out into the trial trajectory.
     pub(super) fn try_step(&mut self, fraction: f64) -> Evaluation {
         let _span = tracing::debug_span!("forward", fraction).entered();
         let Workspace { current, trial, direction, pass, .. } = self.work;
-        trial.states.row_mut(0).copy_from_slice(current.states.row(0));
-        let along = (&*current, &pass.policy, fraction);
         timed(&mut self.timings.forward, || {
-            trial.roll_out(self.model, self.game, |k, state, control| {
-                direction.steer(along, k, state, control)
-            })
+            direction.roll_out(self.model, self.game, (current, &pass.policy, fraction), trial)
         })
     }
 
     pub(super) fn mismatch(&mut self) -> f64 {
-        let Workspace { current, trial, direction, derivatives, pass, .. } = self.work;
+        let Workspace { current, trial, fidelity, derivatives, pass, .. } = self.work;
         timed(&mut self.timings.forward, || {
-            direction.mismatch(self.game, derivatives, [current, trial], pass.scope.players())
+            fidelity.mismatch(self.game, derivatives, [current, trial], pass.scope.players())
         })
     }
 
@@ -97,25 +99,28 @@ impl Search<'_, '_> {
     }
 
     fn after_step(&mut self, fraction: f64, mismatch: f64) {
-        let Workspace { barrier, current, pass, earlier_pivots, .. } = self.work;
+        let Workspace { barrier, current, trial, pass, other_pivots, .. } = self.work;
         barrier.advance(self.game, current, fraction);
-        self.has_earlier_pivots = self.regulariser.ratio == 0.0;
-        earlier_pivots.copy_from_slice(&pass.pivots);
-        self.watchdog.add_step(&self.work.trial, &self.work.current, fraction);
+        other_pivots.copy_from_slice(&pass.pivots);
+        self.watchdog.add_step(trial, current, fraction);
         self.levels.add_step(self.room);
-        let before = self.regulariser.ratio;
-        self.regulariser.relax(mismatch);
-        if self.regulariser.ratio != before {
+        let shift = self.regulariser.ratio;
+        self.has_earlier_pivots = shift == 0.0;
+        self.trusted_length = if shift == 0.0 { fraction * self.residual.min(STEADY) } else { 0.0 };
+        if !self.is_hindered(HINDERED) {
+            self.regulariser.relax(mismatch);
+        }
+        if self.regulariser.ratio != shift {
             self.forget_steps();
         }
     }
 
     /// Improves the direction from the steps before it, where the iteration is only linear.
     fn accelerate(&mut self) -> bool {
-        let is_steady = self.is_feedback()
-            && self.regulariser.ratio == self.regulariser.floor
-            && self.residual < tune("accel", 0.3)
-            && self.room > tune("accroom", 0.9);
+        let steady = if self.game.has_inequalities() { STEADY_WITH_BARRIER } else { STEADY };
+        let is_steady = self.regulariser.ratio == self.regulariser.floor
+            && self.residual < steady
+            && self.room == 1.0;
         let Workspace { anderson, current, direction, scale, barrier, derivatives, .. } = self.work;
         let Some(anderson) = anderson else { return false };
         if !is_steady {

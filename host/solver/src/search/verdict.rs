@@ -24,14 +24,22 @@ pub(super) enum Next {
     Propose,
 }
 
+/// A pivot that changes across the proposed step.
+struct Drift {
+    stage: usize,
+    control: usize,
+    /// Whether the other pivot is nearer to zero.
+    is_fading: bool,
+}
+
 impl Search<'_, '_> {
     /// Whether nothing is left to do under the present shift and barrier level.
     pub(super) fn is_stationary(&self) -> bool {
-        let Workspace { barrier, history, .. } = &*self.work;
+        let Workspace { barrier, current, .. } = &*self.work;
         self.residual * (1.0 + self.regulariser.ratio) <= self.options.tolerance
             && barrier.duals.level <= self.levels.last
-            && history.open.violation < FEASIBILITY
-            && barrier.unrest(self.game) <= SETTLED_MULTIPLIER
+            && current.violation < FEASIBILITY
+            && barrier.unrest() <= SETTLED_MULTIPLIER
     }
 
     /// Ends the search if this stationary point is an equilibrium, or hopeless.
@@ -51,19 +59,21 @@ impl Search<'_, '_> {
         if let Err(refusal) = self.check_alone(0.0) {
             return self.judge_refusal(refusal);
         }
-        if let Some((stage, control)) = self.drifting_pivot()? {
-            let earlier = self.work.earlier_pivots.row(stage)[control];
-            let is_vanishing = self.residual < VANISHING_STEP * self.options.tolerance
-                && self.work.pass.pivots.row(stage)[control].abs() < earlier.abs();
-            if !is_vanishing {
+        // A small step proves little where the curvature changes across it.
+        if !(self.has_earlier_pivots && self.drift().is_none()) {
+            if !self.look_ahead()? {
                 return Ok(Next::Step);
             }
-            return self.escape_inflection(stage, control);
+            if let Some(Drift { stage, control, is_fading }) = self.drift() {
+                let is_vanishing = self.residual < VANISHING_STEP * self.options.tolerance;
+                return if is_vanishing && is_fading {
+                    self.escape_inflection(stage, control)
+                } else {
+                    Ok(Next::Step)
+                };
+            }
         }
-        if self.escape_kink()? {
-            return Ok(Next::Propose);
-        }
-        Ending::Converged.stop()
+        if self.escape_kink()? { Ok(Next::Propose) } else { Ending::Converged.stop() }
     }
 
     /// Decides about a point that is stationary, but at which the unshifted pass fails.
@@ -73,9 +83,8 @@ impl Search<'_, '_> {
             _ => self.check_alone(0.0).err().unwrap_or(refusal),
         };
         match refusal {
-            Refusal::Flaw(flaw)
-                if self.is_feedback() && !flaw.is_flat && !self.is_stationary_after(flaw) =>
-            {
+            Refusal::Flaw(flaw) if !flaw.is_flat && !self.is_stationary_after(flaw) => {
+                self.keep_as_settled(Some(flaw));
                 Ending::Breakdown(flaw).stop()
             }
             Refusal::Flaw(flaw) => self.escape(flaw),
@@ -88,46 +97,36 @@ impl Search<'_, '_> {
     /// unshifted pass is content with the stages after its flaw shows if that happened here.
     fn is_stationary_after(&self, flaw: Flaw) -> bool {
         let Workspace { pass, scale, .. } = &*self.work;
-        let bound = |control| self.options.tolerance.sqrt() * scale.typical(control);
-        (flaw.stage + 1..self.game.horizon).all(|k| {
-            pass.policy.steps(k).enumerate().all(|(control, step)| step.abs() <= bound(control))
-        })
+        let is_content = |k, control| {
+            pass.policy.step(k, control).abs()
+                <= self.options.tolerance.sqrt() * scale.typical(control)
+        };
+        let mut later = flaw.stage + 1..self.game.horizon;
+        !self.converges_linearly()
+            || later.all(|k| (0..self.game.controls).all(|c| is_content(k, c)))
     }
 
-    /// A small step proves little where the curvature changes across it. Returns the stage and
-    /// control of a pivot that does, judging by the previous point or else by the next.
-    fn drifting_pivot(&mut self) -> Flow<Option<(usize, usize)>> {
-        if self.has_earlier_pivots {
-            let drifting = self.compare_pivots();
-            if drifting.is_none()
-                || self.residual < VANISHING_STEP * self.options.tolerance
-                    && !self.is_constrained()
-                    && self.watchdog.last_step < 1e-6
-            {
-                return Ok(drifting);
-            }
-        }
-        if self.try_step(1.0)?.is_err() {
-            return Ok(Some((0, 0)));
-        }
-        if *self.work.trial.controls == *self.work.current.controls {
-            return Ok(None);
-        }
-        // The slacks and multipliers stay, so only the game's own curvature is on trial.
-        self.swap_trial();
-        let is_sound = self.differentiate()?.is_ok() && self.find_step(0.0).is_ok();
-        self.work.earlier_pivots.copy_from_slice(&self.work.pass.pivots);
-        self.swap_trial();
-        self.differentiate_again()?;
-        let is_sound = self.find_step(0.0).is_ok() && is_sound;
+    /// Finds the pivots at the end of the proposed step. Returns whether there are any.
+    fn look_ahead(&mut self) -> Flow<bool> {
         self.has_earlier_pivots = false;
-        Ok(self.compare_pivots().or((!is_sound).then_some((0, 0))))
+        if self.try_step(1.0)?.is_err() {
+            return Ok(false);
+        }
+        let keep = |work: &mut Workspace| work.other_pivots.copy_from_slice(&work.pass.pivots);
+        if *self.work.trial.controls == *self.work.current.controls {
+            keep(self.work);
+            return Ok(true);
+        }
+        Ok(self.at_trial(0.0, keep)?.is_some())
     }
 
-    fn compare_pivots(&self) -> Option<(usize, usize)> {
-        let mut pairs = self.work.pass.pivots.iter().zip(self.work.earlier_pivots.iter());
+    /// The first pivot that differs much from the workspace's other one.
+    fn drift(&self) -> Option<Drift> {
+        let pairs = self.work.pass.pivots.iter().zip(self.work.other_pivots.iter());
         let steady = STEADY_PIVOT.recip()..STEADY_PIVOT;
-        let position = pairs.position(|(now, earlier)| !steady.contains(&(now / earlier)))?;
-        Some((position / self.game.controls, position % self.game.controls))
+        let mut ratios = pairs.map(|(here, other)| here / other).enumerate();
+        let (position, ratio) = ratios.find(|(_, ratio)| !steady.contains(ratio))?;
+        let (stage, control) = (position / self.game.controls, position % self.game.controls);
+        Some(Drift { stage, control, is_fading: ratio.abs() > 1.0 })
     }
 }

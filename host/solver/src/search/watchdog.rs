@@ -1,148 +1,145 @@
 //! Noticing early that the steps lead nowhere.
 
 use super::{Ending, Flow, Search};
-use crate::table::worst;
+use crate::FEASIBILITY;
+use crate::table::{distance, worst};
 use crate::trajectory::Trajectory;
-use crate::tune;
 use crate::workspace::Workspace;
 
-/// What the steps of the current window have achieved.
+/// The steps are judged this many at a time.
+const WINDOW: usize = 8;
+/// A window has made progress if it cut the least residual so far by this factor.
+const PROGRESS: f64 = 0.5;
+/// A window that ends this fraction of its path's length from its start is going somewhere.
+const STRAIGHT: f64 = 0.3;
+/// The windows in a row without progress after which a search is lost: few if it goes round or
+/// crawls, and many if it goes somewhere.
+const MOST_IDLE_ROUND: usize = 2;
+const MOST_IDLE_STRAIGHT: usize = 12;
+/// A window crawls if the fractions of its steps that were taken add up to less than this.
+const CRAWL: f64 = 0.05;
+/// The search diverges if the controls grow by this factor in each of so many idle windows.
+const GROWTH: f64 = 10.0;
+const MOST_GROWING: usize = 4;
+/// The constraints have jammed a window that leaves more than this fraction of the violation, if it
+/// took less than `JAMMED_STEPS` of one step in all, goes round, or has all but stopped.
+const JAMMED_VIOLATION: f64 = 0.7;
+const JAMMED_STEPS: f64 = 0.5;
+const STOPPED: f64 = 1e-4;
+/// Rounding error is to blame if it alone moves the step by this fraction of the least residual.
+const NOISY: f64 = 0.1;
+
+/// What the steps have achieved.
+#[derive(Default)]
 pub(super) struct Watchdog {
+    window: Window,
+    /// The window before, with the least residual of all before.
+    before: Option<Window>,
+    idle: usize,
+    growing: usize,
+    was_feasible: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Window {
     steps: usize,
     /// The sum of the steps' lengths, and of the fractions of them that were taken.
     path: f64,
     fractions: f64,
-    pub(super) last_step: f64,
-    /// The least residual in this window, and before it.
-    least: f64,
-    least_before: f64,
-    violation_before: f64,
-    size_before: f64,
-    /// How many windows in a row brought no progress.
-    idle: usize,
-    growing: usize,
-}
-
-impl Default for Watchdog {
-    fn default() -> Self {
-        Self {
-            steps: 0,
-            path: 0.0,
-            fractions: 0.0,
-            last_step: f64::INFINITY,
-            least: f64::INFINITY,
-            least_before: f64::INFINITY,
-            violation_before: f64::INFINITY,
-            size_before: f64::INFINITY,
-            idle: 0,
-            growing: 0,
-        }
-    }
+    least_residual: f64,
+    first_violation: f64,
+    /// The largest control at its end.
+    size: f64,
 }
 
 impl Watchdog {
     pub(super) fn add_step(&mut self, from: &Trajectory, to: &Trajectory, fraction: f64) {
-        self.steps += 1;
-        self.last_step = distance(&from.controls, &to.controls);
-        self.path += self.last_step;
-        self.fractions += fraction;
+        self.window.steps += 1;
+        self.window.path += distance(&from.controls, &to.controls);
+        self.window.fractions += fraction;
+    }
+
+    /// Starts again for a new barrier level.
+    pub(super) fn reset(&mut self) {
+        *self = Self { was_feasible: self.was_feasible, ..Self::default() };
     }
 }
 
 impl Search<'_, '_> {
     /// At the end of each window of steps, stops a search that has got nowhere, and says how.
     pub(super) fn keep_watch(&mut self) -> Flow<()> {
-        let Workspace { anchor, current, history, scale, .. } = self.work;
-        let dog = &mut self.watchdog;
-        let violation = history.open.violation;
-        if dog.steps == 0 {
+        let Workspace { anchor, current, scale, .. } = self.work;
+        let (dog, violation) = (&mut self.watchdog, current.violation);
+        let residual = self.residual * (1.0 + self.regulariser.ratio);
+        dog.was_feasible |= violation < FEASIBILITY;
+        dog.window.least_residual = dog.window.least_residual.min(residual);
+        if dog.window.steps >= WINDOW {
+            let mut window = std::mem::take(&mut dog.window);
+            window.size = scale.sizes.iter().copied().fold(0.0, worst);
+            let is_straight = distance(anchor, &current.controls) > STRAIGHT * window.path;
+            if !dog.was_feasible
+                && violation > JAMMED_VIOLATION * window.first_violation
+                && (window.fractions < JAMMED_STEPS || !is_straight || self.residual < STOPPED)
+            {
+                return Ending::Infeasible.stop();
+            }
+            let idle = dog.before.filter(|b| window.least_residual >= PROGRESS * b.least_residual);
+            let is_growing = idle.is_some_and(|before| window.size > GROWTH * before.size);
+            dog.idle = if idle.is_some() { dog.idle + 1 } else { 0 };
+            dog.growing = if is_growing { dog.growing + 1 } else { 0 };
+            window.least_residual =
+                idle.map_or(f64::INFINITY, |b| b.least_residual).min(window.least_residual);
+            dog.before = Some(window);
+            if dog.growing >= MOST_GROWING {
+                return Ending::Diverged.stop();
+            }
+            let is_going = is_straight && window.fractions >= CRAWL;
+            let most_idle = if is_going { MOST_IDLE_STRAIGHT } else { MOST_IDLE_ROUND };
+            if dog.idle >= most_idle && !is_growing {
+                return self.diagnose(window.least_residual)?.stop();
+            }
+        }
+        if dog.window.steps == 0 {
             anchor.copy_from_slice(&current.controls);
-            dog.violation_before = violation;
-        }
-        dog.least = dog.least.min(self.residual * (1.0 + self.regulariser.ratio));
-        if dog.steps < tune("window", 8.0) as usize {
-            return Ok(());
-        }
-        let is_straight = distance(anchor, &current.controls) > tune("straight", 0.3) * dog.path;
-        let is_jammed = violation > crate::FEASIBILITY
-            && violation > 0.7 * dog.violation_before
-            && (dog.fractions < tune("jam", 0.5) || !is_straight || self.residual < 1e-4);
-        let size = scale.sizes.iter().copied().fold(0.0, worst);
-        let has_progressed = dog.least < 0.5 * dog.least_before;
-        let is_crawling = dog.fractions < 0.05;
-        *dog = Watchdog {
-            least_before: dog.least.min(dog.least_before),
-            violation_before: violation,
-            size_before: size,
-            idle: if has_progressed { 0 } else { dog.idle + 1 },
-            growing: if !has_progressed && size > 10.0 * dog.size_before {
-                dog.growing + 1
-            } else {
-                0
-            },
-            last_step: dog.last_step,
-            ..Watchdog::default()
-        };
-        anchor.copy_from_slice(&current.controls);
-        if is_jammed {
-            return Ending::Infeasible.stop();
-        }
-        if dog.growing >= 4 {
-            return Ending::Diverged.stop();
-        }
-        if dog.idle >= tune("idle", 2.0) as usize && (!is_straight || is_crawling)
-            || dog.idle >= tune("idlemax", 12.0) as usize && dog.growing == 0
-        {
-            return self.diagnose()?.stop();
+            (dog.window.first_violation, dog.window.least_residual) = (violation, residual);
         }
         Ok(())
     }
 
-    /// Tells a noise floor from a cycle, by asking how much the step changes when the controls
-    /// change only in their last digits.
-    fn diagnose(&mut self) -> Flow<Ending> {
-        let least = self.watchdog.least_before;
-        if let Some(noise) = self.rounding_noise()?.filter(|&noise| noise > 0.1 * least) {
-            return Ok(Ending::NoiseFloor(noise));
-        }
-        let edge = self.last_edge;
-        Ok(match edge {
-            Some(undefined) if self.try_step(1.0)?.is_err() => Ending::Edge(undefined),
+    /// Tells a noise floor and the edge of the game's domain from a cycle.
+    fn diagnose(&mut self, least_residual: f64) -> Flow<Ending> {
+        let noise = self.rounding_noise()?.filter(|&noise| noise > NOISY * least_residual);
+        Ok(match (noise, self.last_edge) {
+            (Some(noise), _) => Ending::NoiseFloor(noise),
+            (_, Some(undefined)) if self.try_step(self.room)?.is_err() => Ending::Edge(undefined),
             _ => Ending::Cycling,
         })
     }
 
+    /// How much the step changes when the controls change only in their last digits.
     fn rounding_noise(&mut self) -> Flow<Option<f64>> {
+        const LAST_DIGITS: [f64; 3] = [4.0, -4.0, 8.0];
         let (game, ratio) = (self.game, self.regulariser.ratio);
         let Workspace { current, trial, direction, anchor, pass, .. } = self.work;
         for k in 0..game.horizon {
             anchor.row_mut(k).copy_from_slice(&direction.changes.row(k)[game.states..]);
         }
-        trial.states.row_mut(0).copy_from_slice(current.states.row(0));
         let along = (&*current, &pass.policy, 0.0);
         let outcome = trial.roll_out(self.model, game, |k, state, controls| {
             direction.steer(along, k, state, controls);
             for (index, control) in controls.iter_mut().enumerate() {
-                *control *= 1.0 + [4.0, -4.0, 8.0][(k + index) % 3] * f64::EPSILON;
+                *control *= 1.0 + LAST_DIGITS[(k + index) % LAST_DIGITS.len()] * f64::EPSILON;
             }
         })?;
         if outcome.is_err() {
             return Ok(None);
         }
-        self.swap_trial();
-        let is_sound = self.differentiate()?.is_ok() && self.find_step(ratio).is_ok();
-        let Workspace { direction, anchor, current, scale, .. } = self.work;
-        for k in 0..game.horizon {
-            let changes = &mut direction.changes.row_mut(k)[game.states..];
-            changes.iter_mut().zip(anchor.row(k)).for_each(|(change, before)| *change -= before);
-        }
-        let noise = scale.measure(game, current, direction);
-        self.swap_trial();
-        self.differentiate_again()?;
-        Ok((self.find_step(ratio).is_ok() && is_sound).then_some(noise))
+        self.at_trial(ratio, |Workspace { direction, anchor, current, scale, .. }| {
+            for k in 0..game.horizon {
+                let changes = &mut direction.changes.row_mut(k)[game.states..];
+                changes.iter_mut().zip(anchor.row(k)).for_each(|(new, old)| *new -= old);
+            }
+            scale.measure(game, current, direction)
+        })
     }
-}
-
-fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
 }

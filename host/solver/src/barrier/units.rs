@@ -1,0 +1,114 @@
+//! The natural units of costs and constraints, which let one set of constants serve every game.
+
+use super::Barrier;
+use crate::derivatives::Derivatives;
+use crate::pass::Pass;
+use crate::structure::Structure;
+use crate::trajectory::Trajectory;
+
+/// Players whose costs are within this factor of the largest share its barrier level.
+const SIMILAR_COSTS: f64 = 30.0;
+/// A constraint that seems further than this from holding, in units of its variables, more likely
+/// has a slope that vanishes at the guess.
+const FARTHEST: f64 = 1e6;
+
+/// The natural units of a player's cost.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct CostScale {
+    /// What it has to gain from one control at one stage, on average.
+    pub(crate) cost: f64,
+    /// The mean curvature of its controls.
+    curvature: f64,
+}
+
+impl CostScale {
+    /// Reads each decider's units off a pass that ran without constraints, under the shift `ratio`.
+    /// A step counts as at least `least` of its control, for a guess that leaves nothing to gain.
+    pub(crate) fn measure(
+        pass: &Pass,
+        ratio: f64,
+        least: impl Fn(usize) -> f64,
+        players: &mut [Self],
+    ) {
+        players.fill(Self::default());
+        let horizon = pass.policy.horizon();
+        for decider in &pass.scope.deciders {
+            let (mut scale, count) = (Self::default(), (horizon * decider.controls.len()) as f64);
+            for control in decider.controls.clone() {
+                let least = least(control);
+                for (k, curvature) in pass.blocks.curvatures.column(control).enumerate() {
+                    let step = (1.0 + ratio) * pass.policy.step(k, control);
+                    scale.curvature += curvature / count;
+                    scale.cost += curvature / count * step.abs().max(least).powi(2);
+                }
+            }
+            if scale.cost.is_normal() {
+                players[decider.player] = scale;
+            }
+        }
+    }
+
+    /// The largest of the players' costs, or 1 if none has any.
+    pub(crate) fn largest(players: &[Self]) -> f64 {
+        let costs = players.iter().map(|scale| scale.cost).filter(|&cost| cost > 0.0);
+        costs.reduce(f64::max).unwrap_or(1.0)
+    }
+}
+
+/// The natural units of a constraint.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Unit {
+    /// Its barrier level as a fraction of `τ`: less than 1 where its players' costs are far smaller
+    /// than the largest.
+    pub(super) share: f64,
+    /// The sum of its slopes.
+    pub(super) slope: f64,
+    /// The curvature of its players' costs, as a penalty on its own value.
+    pub(super) stiffness: f64,
+}
+
+impl Barrier {
+    /// About how much a constraint changes when its variables change by 1.
+    pub(crate) fn slope(&self, constraint: usize) -> f64 {
+        self.units[constraint].slope
+    }
+
+    /// Finds each constraint's units from its slopes and from the costs of those who answer for it.
+    pub(crate) fn calibrate(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        at: &Trajectory,
+        players: &[CostScale],
+    ) {
+        let largest = CostScale::largest(players);
+        self.cost_scale = largest;
+        // The table of the slacks' steps is free, and takes the sums of the slopes.
+        for k in 0..=game.horizon {
+            let sums = self.step.slacks.row_mut(k);
+            sums.fill(0.0);
+            let constraints = &game.taylor(k).constraints;
+            constraints.for_each_slope(derivatives.row(k), |c, _, slope| sums[c] += slope.abs());
+        }
+        for (constraint, unit) in self.units.iter_mut().enumerate() {
+            let stages = || game.enforced[constraint].clone();
+            let slopes = game.positions(constraint).map(|i| self.step.slacks[i]);
+            let slope = Some(slopes.fold(0.0, f64::max)).filter(|s| s.is_normal()).unwrap_or(1.0);
+            let declared = &game.description.constraints[constraint];
+            let least = |of: fn(&CostScale) -> f64| {
+                let bound = players.iter().enumerate().filter(|&(n, _)| declared.binds(n));
+                bound.map(|(_, scale)| of(scale)).filter(|&value| value > 0.0).reduce(f64::min)
+            };
+            let cost = least(|scale| scale.cost).unwrap_or(largest);
+            let stiffness = least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope);
+            let share = (SIMILAR_COSTS * cost / largest).min(1.0);
+            *unit = Unit { share, slope, stiffness };
+
+            // Where the costs are content with the guess, what is at stake is the cost of mending it.
+            let excess = stages().map(|k| at.excess(game, k, constraint)).fold(0.0, f64::max);
+            let mending =
+                stiffness * excess.min(FARTHEST * slope).powi(2) / game.horizon.max(1) as f64;
+            self.cost_scale = self.cost_scale.max(mending);
+        }
+    }
+}

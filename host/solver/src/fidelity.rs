@@ -1,0 +1,149 @@
+//! How well the game followed its second-order model over a step.
+//!
+//! A game has no single cost to search along, and a search on the residual stalls. But whatever the
+//! players want, a step is only as good as the model that proposed it.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use crate::derivatives::Derivatives;
+use crate::structure::Structure;
+use crate::table::{Table, worst};
+use crate::taylor::Expansion;
+use crate::trajectory::Trajectory;
+
+/// The rounding error allowed in a function's value, relative to that value.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// A state whose first two derivatives vanish has no terms to compare its error with. This much
+/// error a stage passes regardless.
+const STATE_ALLOWANCE: f64 = 1e-6;
+/// Stages are compared this many at a time, in vector lanes.
+const LANES: usize = 4;
+
+type Lanes = [f64; LANES];
+
+pub(crate) struct Fidelity {
+    /// The change of each state and control.
+    change: Vec<Lanes>,
+    states: Comparison,
+    costs: Comparison,
+    /// The states whose expansions are not exact.
+    curved: Vec<usize>,
+}
+
+/// One kind of function, beside its expansion.
+struct Comparison {
+    linear: Vec<Lanes>,
+    quadratic: Vec<Lanes>,
+    /// For each function, the sum of the errors and that of the Taylor terms.
+    sums: Vec<[Lanes; 2]>,
+}
+
+impl Fidelity {
+    pub(crate) fn new(game: &Structure) -> Self {
+        let mut curved: Vec<_> = game.taylor(0).states.curved().collect();
+        curved.sort_unstable();
+        curved.dedup();
+        Self {
+            change: vec![[0.0; LANES]; game.states + game.controls],
+            states: Comparison::zeros(game.states),
+            costs: Comparison::zeros(game.players),
+            curved,
+        }
+    }
+
+    /// How far the move from `origin` to `moved` strays from the model: the error as a fraction of
+    /// the Taylor terms, for the worst of the states and of `players`' costs.
+    ///
+    /// Each function is compared with itself, so no choice of units or added constant matters. It
+    /// is zero for a linear-quadratic game, and about a third of the square of a step through `tanh`.
+    pub(crate) fn mismatch(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        [origin, moved]: [&Trajectory; 2],
+        players: Range<usize>,
+    ) -> f64 {
+        let Self { change, states, costs, curved } = self;
+        states.sums.fill([[0.0; LANES]; 2]);
+        costs.sums.fill([[0.0; LANES]; 2]);
+        let acting = (0..game.horizon).step_by(LANES).map(|k| k..game.horizon.min(k + LANES));
+        for run in acting.chain(std::iter::once(game.horizon..game.horizon + 1)) {
+            // Lanes past the end of a run repeat its last stage, and count for nothing.
+            let stages: [usize; LANES] = from_fn(|lane| (run.start + lane).min(run.end - 1));
+            let weights: Lanes = from_fn(|lane| f64::from(lane < run.len()));
+            let (taylor, values) = (game.taylor(run.start), stages.map(|k| derivatives.row(k)));
+            let (state_change, control_change) = change.split_at_mut(game.states);
+            subtract(&moved.states, &origin.states, stages, state_change);
+            if run.start < game.horizon {
+                subtract(&moved.controls, &origin.controls, stages, control_change);
+            }
+            if run.start < game.horizon && !curved.is_empty() {
+                states.expand(&taylor.states, values, change);
+                let ends = [origin, moved].map(|at| stages.map(|k| at.states.row(k + 1)));
+                for &state in &*curved {
+                    // A state mostly carries itself over, which says nothing about the model.
+                    states.compare(state, ends, 1.0, change[state], weights);
+                }
+            }
+            costs.expand(&taylor.costs, values, change);
+            let ends = [origin, moved].map(|at| stages.map(|k| at.costs.row(k)));
+            for player in players.clone().filter(|&player| !game.owned[player].is_empty()) {
+                let sign = game.description.players[player].sign();
+                costs.compare(player, ends, sign, [0.0; LANES], weights);
+            }
+        }
+        worst(states.worst(STATE_ALLOWANCE * game.horizon as f64), costs.worst(0.0))
+    }
+}
+
+impl Comparison {
+    fn zeros(functions: usize) -> Self {
+        let each = vec![[0.0; LANES]; functions];
+        Self { linear: each.clone(), quadratic: each, sums: vec![[[0.0; LANES]; 2]; functions] }
+    }
+
+    #[inline]
+    fn expand(&mut self, expansion: &Expansion, values: [&[f64]; LANES], change: &[Lanes]) {
+        self.linear.fill([0.0; LANES]);
+        self.quadratic.fill([0.0; LANES]);
+        expansion.add_linear(values, change, &mut self.linear);
+        expansion.add_quadratic(values, change, &mut self.quadratic);
+    }
+
+    /// Adds a function's error and terms, given its rows before and after. The part `trivial` of its
+    /// linear term does not count.
+    #[inline(always)]
+    fn compare(
+        &mut self,
+        function: usize,
+        ends: [[&[f64]; LANES]; 2],
+        sign: f64,
+        trivial: Lanes,
+        weights: Lanes,
+    ) {
+        let [old, new] = ends.map(|rows| rows.map(|row| row[function]));
+        let (linear, quadratic) = (self.linear[function], self.quadratic[function]);
+        let [errors, terms] = &mut self.sums[function];
+        for i in 0..LANES {
+            let error = (new[i] - old[i] - sign * (linear[i] + quadratic[i])).abs();
+            let unexplained = error - ROUNDING * (old[i].abs() + new[i].abs());
+            errors[i] += weights[i] * if unexplained < 0.0 { 0.0 } else { unexplained };
+            terms[i] += weights[i] * ((linear[i] - trivial[i]).abs() + quadratic[i].abs());
+        }
+    }
+
+    fn worst(&self, allowance: f64) -> f64 {
+        let totals = self.sums.iter().map(|sums| sums.map(|lanes| lanes.iter().sum::<f64>()));
+        let erring = totals.filter(|&[error, _]| error != 0.0);
+        erring.map(|[error, terms]| error / (terms + allowance)).fold(0.0, worst)
+    }
+}
+
+#[inline]
+fn subtract(new: &Table, old: &Table, stages: [usize; LANES], change: &mut [Lanes]) {
+    let [new, old] = [new, old].map(|table| stages.map(|k| &table.row(k)[..change.len()]));
+    for (column, change) in change.iter_mut().enumerate() {
+        *change = from_fn(|lane| new[lane][column] - old[lane][column]);
+    }
+}
