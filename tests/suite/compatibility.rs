@@ -15,7 +15,7 @@ fn frozen(names: &[&str]) -> Scratch {
 
 fn assert_works(here: &Scratch, library: &str) {
     let run = |arguments| here.run(&format!("{arguments} --plugin {library}"));
-    let solved = run("solve -v --json").exits(0);
+    let solved = run("solve -v --json --output page.html").exits(0);
     assert!(solved.stderr.contains("this host cannot teleport"), "{}", solved.stderr);
     assert_close(&solved.json()["controls"], &CONTROLS, 1e-7);
     assert_close(&solved.json()["costs"], &[1.0 / 32.0, -11.0 / 96.0], 1e-7);
