@@ -17,7 +17,7 @@ const ROUNDING: f64 = 32.0 * f64::EPSILON;
 const OFFSET: f64 = 1e-2;
 
 /// Each function, alone or differentiated by one variable.
-type Values = BTreeMap<(Output, Option<usize>), f64>;
+type Values<T = f64> = BTreeMap<(Output, Option<usize>), T>;
 
 impl<G: ManualGame> Probe<G> {
     /// Checks first and second derivatives near the guess, at the first, middle, last and terminal
@@ -103,7 +103,7 @@ impl<G: ManualGame> Probe<G> {
         point: [&[f64]; 2],
         variable: usize,
         step: f64,
-    ) -> Result<BTreeMap<(Output, Option<usize>), (f64, f64)>> {
+    ) -> Result<Values<(f64, f64)>> {
         let mut variables = point.concat();
         let (centre, step) = (variables[variable], step * variables[variable].abs().max(1.0));
         let [after, before] = [centre + step, centre - step].map(|moved| {
