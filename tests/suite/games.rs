@@ -75,3 +75,11 @@ fn what_a_rust_game_logs_reaches_the_user() {
     let run = Run::of(command("describe --plugin").arg(fixture("panicky"))).exits(0);
     assert!(run.stderr.contains("no place to panic in"), "{run:?}");
 }
+
+#[test]
+fn a_misspelt_definition_draws_a_warning() {
+    let duopoly = "describe --plugin formula --params examples/duopoly.toml";
+    assert_eq!(run(duopoly).exits(0).stderr, "");
+    let warning = run(&format!("{duopoly} --set define.prise=1")).exits(0).stderr;
+    assert!(warning.contains("uses the definition `prise`; did you mean `price`?"), "{warning}");
+}

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use stagewise_sdk::manual::{MAX_HORIZON, check_sizes};
-use stagewise_sdk::{Error, Model, Player, Real};
+use stagewise_sdk::{Error, Level, Model, Player, Real, log};
 
 use crate::definitions::Definitions;
 use crate::mistake::{Mistake, did_you_mean, quoted};
@@ -14,6 +14,8 @@ use crate::{constraints, drawing};
 const STATE_KEYS: [&str; 4] = ["name", "start", "next", "rate"];
 const PLAYER_KEYS: [&str; 7] =
     ["name", "controls", "stage", "terminal", "maximize", "discount", "guess"];
+/// How many unused definitions are named: the last ones, which is where `--set` adds its own.
+const IDLE_WARNINGS: usize = 3;
 
 /// Something that the file declares, with the SDK's handle for it.
 pub struct Named<'a, T> {
@@ -49,7 +51,21 @@ pub fn define(file: &Node, model: &mut Model) -> Result<(), Mistake> {
         guess(&player.node, &cast.scope, model)?;
     }
     constraints::define(file, &cast, model)?;
-    drawing::define(file, &cast, model)
+    drawing::define(file, &cast, model)?;
+    warn_of_idle_definitions(file, &cast.scope)
+}
+
+/// A misspelt `--set define.name=...` adds a definition, and would otherwise change nothing unseen.
+fn warn_of_idle_definitions(file: &Node, scope: &Scope) -> Result<(), Mistake> {
+    let Some(table) = file.get("define") else { return Ok(()) };
+    let names = table.entries()?.into_iter().map(|(name, _)| name);
+    let (used, idle): (Vec<_>, Vec<_>) = names.partition(|name| scope.has_used(name));
+    for name in idle.iter().rev().take(IDLE_WARNINGS) {
+        let guess = did_you_mean(name, used.iter().copied());
+        let guess = guess.map_or_else(String::new, |guess| format!("; {guess}"));
+        log(Level::Warn, format_args!("no formula uses the definition {}{guess}", quoted(name)));
+    }
+    Ok(())
 }
 
 fn controls<'a>(player: &Node<'a>) -> Result<Vec<Node<'a>>, Mistake> {

@@ -1,6 +1,7 @@
 //! The names of a game, and the values of formulas over them.
 
-use std::collections::HashMap;
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
 use std::f64::consts::PI;
 
 use stagewise_sdk::Real;
@@ -76,13 +77,15 @@ pub struct Scope<'a> {
     declared: HashMap<&'a str, String>,
     /// The names whose values are known so far.
     terms: HashMap<&'a str, Term<'a>>,
+    /// The names that some formula has read.
+    used: RefCell<HashSet<&'a str>>,
 }
 
 impl<'a> Scope<'a> {
     pub fn new(stage: Real) -> Self {
         let stage = Term::variable("k", stage, Dependence::Stage);
         let terms = [("k", stage), ("pi", Term::constant(PI))].into();
-        Self { declared: HashMap::new(), terms }
+        Self { declared: HashMap::new(), terms, used: RefCell::default() }
     }
 
     /// Reserves `name`, which `node` introduces.
@@ -108,6 +111,10 @@ impl<'a> Scope<'a> {
 
     pub fn declares(&self, name: &str) -> bool {
         self.declared.contains_key(name)
+    }
+
+    pub fn has_used(&self, name: &str) -> bool {
+        self.used.borrow().contains(name)
     }
 
     pub fn bind(&mut self, name: &'a str, term: Term<'a>) {
@@ -173,10 +180,11 @@ impl<'a> Scope<'a> {
 
     fn look_up(&self, text: &str, span: Span, purpose: Purpose) -> Result<Term<'a>, Flaw> {
         let name = &text[span.clone()];
-        let Some(&term) = self.terms.get(name) else {
+        let Some((&known, &term)) = self.terms.get_key_value(name) else {
             let problem = format!("unknown name {}", quoted(name));
             return Err(Flaw::new(span, problem, self.advice_on_unknown(name)));
         };
+        self.used.borrow_mut().insert(known);
         let Some((rule, advice)) = purpose.objection(term.dependence) else {
             return Ok(term);
         };
