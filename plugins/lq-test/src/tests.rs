@@ -62,13 +62,12 @@ fn deviate(
     let (horizon, mut state) = (planned.len() - 1, planned[0].clone());
     let width = controls.len() / horizon;
     controls[moved] += change;
-    for stage in 0..horizon {
+    for (stage, planned) in planned[..horizon].iter().enumerate() {
         let row = stage * width..(stage + 1) * width;
         for (control, gains) in
             controls.iter_mut().zip(gains.chunks(state.len())).take(row.end).skip(row.start)
         {
-            *control +=
-                (0..state.len()).map(|i| gains[i] * (state[i] - planned[stage][i])).sum::<f64>();
+            *control += (0..state.len()).map(|i| gains[i] * (state[i] - planned[i])).sum::<f64>();
         }
         state = game.step(stage, &state, &controls[row])?;
     }
