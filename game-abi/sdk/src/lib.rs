@@ -80,5 +80,5 @@ pub mod internal {
     pub use abi_stable::library::LibHeader;
 
     pub use crate::export::header;
-    pub use crate::parameters::{choice, document, object, table};
+    pub use crate::parameters::{choice, document, field, object, table};
 }

@@ -4,7 +4,7 @@
 ///
 /// It implements [`Parameter`](crate::Parameter), `Default`, `Clone` and `Debug`. A field may
 /// itself be such a struct, and users then set it as `outer.inner`. A default may use the fields
-/// above it.
+/// above it, and users can change one item of it, as `starts.1`.
 ///
 /// ```
 /// use stagewise_sdk::{Parameter, parameters, serde_json::json};
@@ -58,11 +58,9 @@ macro_rules! parameters {
 
             fn from_json(value: &$crate::serde_json::Value) -> $crate::Result<Self> {
                 let _table = $crate::internal::table::<Self>(value, &[$(stringify!($field)),*])?;
-                $(let $field: $Type = match _table.get(stringify!($field)) {
-                    Some(value) => $crate::Parameter::from_json(value)
-                        .map_err(|error| error.at(stringify!($field)))?,
-                    None => $default,
-                };)*
+                $(let $field: $Type =
+                    $crate::internal::field(_table.get(stringify!($field)), || $default)
+                        .map_err(|error| error.at(stringify!($field)))?;)*
                 Ok(Self { $($field),* })
             }
 

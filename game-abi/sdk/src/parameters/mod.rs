@@ -110,6 +110,42 @@ pub fn table<'a, T: Parameter>(value: &'a Value, known: &[&str]) -> Result<&'a M
     Err(Error::parameter(key.escape_debug(), message))
 }
 
+/// A field's value. A table, which is what dotted keys make, lists changes to the default.
+#[doc(hidden)]
+pub fn field<T: Parameter>(given: Option<&Value>, default: impl FnOnce() -> T) -> Result<T> {
+    let Some(given) = given else { return Ok(default()) };
+    if !given.is_object() {
+        return T::from_json(given);
+    }
+    let mut value = default().to_json();
+    if let (Value::Object(fields), Ok(plain)) = (&mut value, T::from_json(&json!({}))) {
+        // The type works its own defaults out again, since they may follow from the changes.
+        let plain = plain.to_json();
+        fields.retain(|key, value| plain.get(key) != Some(value));
+    }
+    amend(&mut value, given)?;
+    T::from_json(&value)
+}
+
+fn amend(value: &mut Value, changes: &Value) -> Result<()> {
+    let (Value::Object(changes), Value::Array(_) | Value::Object(_)) = (changes, &*value) else {
+        *value = changes.clone();
+        return Ok(());
+    };
+    changes.iter().try_for_each(|(key, change)| {
+        let part = match &mut *value {
+            Value::Array(items) => {
+                let length = items.len();
+                key.parse().ok().and_then(|index: usize| items.get_mut(index)).ok_or_else(|| {
+                    Error::input(format!("no such item: the list has {length}, counted from 0"))
+                })
+            }
+            table => Ok(&mut table[key]),
+        };
+        part.and_then(|part| amend(part, change)).map_err(|error| error.at(key.escape_debug()))
+    })
+}
+
 /// A field's documentation, followed by that of the fields inside it.
 #[doc(hidden)]
 pub fn document<T: Parameter>(name: &str, default: &T, doc: &str) -> Vec<Field> {

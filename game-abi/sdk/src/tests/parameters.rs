@@ -19,6 +19,16 @@ parameters! {
         label: Option<String> = None,
         is_braked: bool = false,
     }
+
+    struct Tyre {
+        width: f64 = 1.0,
+        height: f64 = width,
+        pressure: f64 = 2.0,
+    }
+
+    struct Bike {
+        rear: Tyre = Tyre { pressure: 3.0, ..Tyre::default() },
+    }
 }
 
 /// One stage, which costs `(u - radius)^2`.
@@ -47,11 +57,20 @@ fn what_is_given_joins_the_defaults_and_reads_back() -> Result<()> {
 }
 
 #[test]
+fn a_dotted_key_changes_one_part_of_a_default() -> Result<()> {
+    assert_eq!(Cart::from_json(&json!({"loads": {"0": {"1": 9}}}))?.loads, [[1, 9]]);
+    let Bike { rear } = Bike::from_json(&json!({"rear": {"width": 5}}))?;
+    assert_eq!([rear.width, rear.height, rear.pressure], [5.0, 5.0, 3.0]);
+    Ok(())
+}
+
+#[test]
 fn a_wrong_value_is_named_by_its_whole_key() {
     for (given, expected) in [
         (json!({"loads": [[1, -2]]}), "`loads.0.1`: expected a whole number, 0 or more"),
         (json!({"loads": [[1, 2.5]]}), "`loads.0.1`: expected a whole number"),
         (json!({"loads": [[1]]}), "`loads.0`: expected a list of 2, but found one of 1"),
+        (json!({"loads": {"0": {"2": 1}}}), "`loads.0.2`: no such item: the list has 2"),
         (json!({"wheel": {"radius": "inf"}}), "`wheel.radius`: expected a number"),
         (
             json!({"wheel": {"raduis": 1}}),
