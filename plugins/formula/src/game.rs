@@ -104,7 +104,9 @@ fn declare<'a>(file: &Node<'a>, model: &mut Model) -> Result<Cast<'a>, Mistake> 
     definitions.bind(&mut scope)?;
 
     let horizon = scope.count(&horizon_node)?;
-    let too_long = |_| horizon_node.mistake(format!("is above {MAX_HORIZON}"), "use fewer stages");
+    let too_long = |_| {
+        horizon_node.mistake(format!("is too long; the limit is {MAX_HORIZON}"), "use fewer stages")
+    };
     model.horizon(horizon).map_err(too_long)?;
     let states = state_nodes.into_iter().map(|node| state(node, &mut scope, model));
     let states = states.collect::<Result<_, _>>()?;

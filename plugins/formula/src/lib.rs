@@ -1,7 +1,7 @@
 //! A game read from formulas: the plugin's parameters are the game itself.
 //!
-//! [`parser`] flattens each formula, [`scope`] evaluates it on the SDK's scalars, and [`game`]
-//! hands the results to the SDK, which differentiates them as it does those of any Rust game.
+//! `parser` flattens each formula, `scope` evaluates it on the SDK's scalars, and `game` hands the
+//! results to the SDK, which differentiates them as it does those of any Rust game.
 #![forbid(unsafe_code)]
 
 mod constraints;
