@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use stagewise_sdk::manual::{MAX_HORIZON, check_sizes};
+use stagewise_sdk::manual::check_sizes;
 use stagewise_sdk::{Error, Level, Model, Player, Real, log};
 
 use crate::definitions::Definitions;
@@ -104,8 +104,9 @@ fn declare<'a>(file: &Node<'a>, model: &mut Model) -> Result<Cast<'a>, Mistake> 
     definitions.bind(&mut scope)?;
 
     let horizon = scope.count(&horizon_node)?;
-    let too_long = |_| {
-        horizon_node.mistake(format!("is too long; the limit is {MAX_HORIZON}"), "use fewer stages")
+    let too_long = |error: Error| {
+        let problem = error.to_string();
+        horizon_node.mistake(problem.trim_start_matches("`horizon`: "), "use fewer stages")
     };
     model.horizon(horizon).map_err(too_long)?;
     let states = state_nodes.into_iter().map(|node| state(node, &mut scope, model));

@@ -36,7 +36,7 @@ parameters! {
         players: Option<Vec<explicit::Player>> = None,
         /// A dense, time-varying game drawn from a seed, instead of one given as matrices.
         random: Option<random::Random> =
-            (x0.is_none() && A.is_none() && c.is_none() && players.is_none()).then(Default::default),
+            matches!((&x0, &A, &c, &players), (None, None, None, None)).then(Default::default),
     }
 }
 

@@ -22,7 +22,8 @@ fn two_stages() -> Value {
 fn random(horizon: usize, controls: &[usize], states: usize, seed: u64) -> Result<Game> {
     let (players, cross_terms) = (controls.len(), seed % 2 == 1);
     Game::from_json(&json!({"horizon": horizon, "random": {
-        "players": players, "states": states, "controls": controls, "seed": seed, "cross_terms": cross_terms,
+        "players": players, "states": states, "controls": controls,
+        "seed": seed, "cross_terms": cross_terms,
     }}))
 }
 
@@ -42,7 +43,8 @@ fn two_stages_give_the_fractions_that_can_be_checked_by_hand() -> Result<()> {
 #[test]
 fn every_term_of_a_given_cost_counts() -> Result<()> {
     let mut game = Game::from_json(&json!({"x0": [0, 0], "c": [1, 2], "players": [
-        {"B": [[1], [3]], "Q": [[2, 4], [0, 6]], "q": [1, -1], "R": [[8]], "r": [5], "N": [[1], [2]]},
+        {"B": [[1], [3]], "Q": [[2, 4], [0, 6]], "q": [1, -1],
+         "R": [[8]], "r": [5], "N": [[1], [2]]},
     ]}))?;
     assert_near(&game.step(0, &[1.0, 2.0], &[3.0])?, &[4.0, 11.0]);
     assert_near(&game.costs(0, &[1.0, 2.0], &[3.0])?, &[17.0 - 1.0 + 36.0 + 15.0 + 15.0]);

@@ -12,7 +12,6 @@ mod description;
 pub use description::{
     Constraint, Description, Entry, Output, Pattern, Player, check_horizon, check_sizes,
 };
-pub use game_abi::MAX_HORIZON;
 
 use crate::{Parameter, Result};
 
