@@ -52,6 +52,25 @@ fn results_come_in_order_and_do_not_depend_on_the_jobs() {
 }
 
 #[test]
+fn more_jobs_than_the_system_allows_cost_no_case() {
+    let here = from_starts([1.0; 200]);
+    let batch = here.shell(&format!("ulimit -n 64; host {FAULTY} --jobs 100")).exits(0);
+    assert!(batch.stderr.contains("`ulimit -n` allows only"), "{}", batch.stderr);
+}
+
+#[test]
+fn a_table_of_starts_is_read_by_its_names() {
+    let here = Scratch::default();
+    here.write("starts.csv", "x_dog,x_owner\n2,-1\n1.5,-0.5\n");
+    let found = here.run("batch --plugin owner-dog --cases starts.csv").exits(0).json_lines();
+    assert_close(
+        &found.iter().map(|r| r["states"][0].clone()).collect(),
+        &[-1.0, 2.0, -0.5, 1.5],
+        0.0,
+    );
+}
+
+#[test]
 fn the_shards_together_equal_the_whole() {
     let here = uneven(7);
     let whole = results(&here, "");
@@ -128,7 +147,7 @@ fn verification_and_chosen_fields_are_all_that_a_line_then_holds() {
 #[test]
 fn results_stream_while_cases_still_arrive() {
     let here = Scratch::default();
-    let mut batch = here.sound("game.so", 0).start("batch --plugin game.so --cases /dev/stdin");
+    let mut batch = here.sound("game.so", 0).start("batch --plugin game.so --cases -");
     for start in 1..=3 {
         assert_solved(&batch.ok(json!({"x0": [start]})), start.into());
     }

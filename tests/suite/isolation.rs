@@ -13,6 +13,8 @@ fn a_single_solve_says_how_and_where_the_plugin_failed() {
     for (start, how) in FATAL_STARTS {
         here.run(&format!("--plugin game.so --json --x0 {start}")).fails(3, &[how, "`step`"]);
     }
+    let heedless = format!("trap '' CHLD; host --plugin game.so --x0 {}", FATAL_STARTS[0].0);
+    here.shell(&heedless).fails(3, &["SIGSEGV"]);
     let hang = format!("--plugin game.so --x0 {HANGING_START} --hang-timeout 1000");
     here.run(&hang).fails(3, &["hung", "`step`", "--hang-timeout"]);
     here.faulty("game.so", "nonsense", "step").run("--plugin game.so").fails(3, &["outcome 77"]);
@@ -149,6 +151,17 @@ fn the_server_ends_cleanly_and_leaves_no_process_and_no_file() {
             assert!(workers.iter().copied().all(has_ended), "{ending:?}");
         }
         assert_eq!((here.names(), temporary.names()), (vec!["game.so".into()], vec![]));
+    }
+}
+
+#[test]
+fn a_server_under_nohup_outlives_its_terminal() {
+    let mut nohup = std::process::Command::new("nohup");
+    nohup.arg(stagewise_tests::executable()).args(["serve", "--plugin", "owner-dog"]);
+    let mut server = Server::start(nohup);
+    for _ in 0..3 {
+        server.ok(json!({"op": "solve"}));
+        signal(server.id(), "HUP");
     }
 }
 

@@ -67,6 +67,7 @@ fn a_bad_request_gets_an_error_and_the_server_goes_on() {
         ("solve", "one JSON object"),
         ("[1]", "one JSON object"),
         (&deep, "one JSON object"),
+        (r#"{"op": "solve", "op": "reset"}"#, "duplicate key"),
         ("{}", "needs an `op`"),
         (r#"{"op": "slove"}"#, "no op `slove`"),
         (r#"{"op": "solve", "deadline": 5}"#, "did you mean `deadline_ms`"),

@@ -99,8 +99,7 @@ fn parse() -> Result<(Command, logging::LogFlags), clap::Error> {
 pub fn main() -> ExitCode {
     let (command, logging) = parse().unwrap_or_else(|error| error.exit());
     logging.start();
-    // A write past `ulimit -f` then fails like any other, and is cleaned up after.
-    os::ignore_signal(libc::SIGXFSZ);
+    os::prepare_signals();
     match command.run() {
         Ok(succeeded) => ExitCode::from(u8::from(!succeeded)),
         Err(error) => {

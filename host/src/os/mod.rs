@@ -16,8 +16,8 @@ use std::time::Duration;
 pub(crate) use fork::fork;
 pub(crate) use mapping::{Shared, Snapshot};
 pub(crate) use signals::{
-    catch_stop_requests, catch_stop_requests_briefly, defer_to_parent, ignore_signal, is_stopping,
-    stop_requests, wind_down,
+    catch_stop_requests, catch_stop_requests_briefly, defer_to_parent, is_stopping,
+    prepare_signals, stop_requests, wind_down,
 };
 
 /// A file that has no name, and vanishes with its last descriptor.
@@ -55,6 +55,19 @@ pub(crate) fn link(file: &File, name: &Path) -> io::Result<()> {
         libc::linkat(here, from.as_ptr(), here, to.as_ptr(), libc::AT_SYMLINK_FOLLOW)
     })
     .map(drop)
+}
+
+/// Raises the limit on open files to `wanted`, or as far as it goes, and returns the limit.
+pub(crate) fn allow_open_files(wanted: usize) -> usize {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: each structure outlives its call.
+    unsafe {
+        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
+        limit.rlim_cur = limit.rlim_cur.max(limit.rlim_max.min(wanted as libc::rlim_t));
+        libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
+    }
+    limit.rlim_cur.try_into().unwrap_or(usize::MAX)
 }
 
 fn checked(result: libc::c_int) -> io::Result<libc::c_int> {

@@ -16,7 +16,15 @@ pub(crate) fn defer_to_parent() {
     }
 }
 
-pub(crate) fn ignore_signal(signal: libc::c_int) {
+/// Sets the signals that would get in the way of any command.
+pub(crate) fn prepare_signals() {
+    // A write past `ulimit -f` then fails like any other, and is cleaned up after.
+    ignore_signal(libc::SIGXFSZ);
+    // SAFETY: no handler is involved. If this were left ignored, no child's end could be known.
+    unsafe { libc::signal(libc::SIGCHLD, libc::SIG_DFL) };
+}
+
+fn ignore_signal(signal: libc::c_int) {
     // SAFETY: no handler is involved.
     unsafe { libc::signal(signal, libc::SIG_IGN) };
 }

@@ -6,7 +6,7 @@ mod summary;
 
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, ValueHint};
@@ -27,13 +27,19 @@ use summary::Summary;
 /// More workers than any one machine has cores.
 const MAX_JOBS: i64 = 1024;
 
+/// The most descriptors that a job holds, which is while it starts a worker.
+const FILES_OF_A_JOB: usize = 6;
+/// The batch's own descriptors are fewer than those of this many jobs.
+const SPARE_JOBS: usize = 3;
+
 /// The fields that a batch adds to a result, which `--fields` may name too.
 const LINE_FIELDS: [&str; 4] = ["id", "ok", "error", "verification"];
 
 /// Solve many cases on all cores, one result a line
 #[derive(Args)]
 pub(crate) struct Batch {
-    /// JSON Lines of {"id", "x0", "params"}, all optional, or a CSV of initial states
+    /// JSON Lines of {"id", "x0", "params"}, all optional, or a CSV of initial states; - reads
+    /// standard input
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     cases: PathBuf,
     /// How many cases to solve at once [default: one for each core]
@@ -79,8 +85,10 @@ impl Batch {
     pub(crate) fn run(&self) -> Result<bool> {
         let destination = self.destination()?;
         let (study, state_names) = self.study()?;
-        let open = || input::cases(&self.cases, &state_names);
-        let is_rereadable = self.cases.is_file();
+        let is_piped = self.cases == Path::new("-");
+        let source = if is_piped { Path::new("/dev/stdin") } else { &self.cases };
+        let open = || input::cases(source, &state_names);
+        let is_rereadable = !is_piped && source.is_file();
         let count = || open().map(Iterator::count);
         let range = match self.shard {
             Some(shard) if is_rereadable => Some(shard.range(count()?)),
@@ -142,6 +150,8 @@ impl Batch {
             guess: None,
             jobs: self.jobs.map_or_else(cores, usize::from),
         };
+        let files = os::allow_open_files((study.jobs + SPARE_JOBS) * FILES_OF_A_JOB);
+        study.limit_jobs((files / FILES_OF_A_JOB).saturating_sub(SPARE_JOBS), "`ulimit -n`");
         let mut remote = study.remote();
         let shape = match remote.prepare(&study.parameters) {
             Ok(outline) => outline.shape(),
@@ -155,15 +165,20 @@ impl Batch {
         };
         self.start.initial_state(&shape)?;
         study.guess = self.start.controls(&shape)?;
-        if let Some(room) = remote.capacity(self.verify)?.filter(|&room| room < study.jobs) {
-            study.jobs = room.max(1);
-            tracing::warn!("there is memory for only {} at once", text::counted(study.jobs, "job"));
-        }
+        study.limit_jobs(remote.capacity(self.verify)?.unwrap_or(usize::MAX), "the memory");
         Ok((study, shape.states))
     }
 }
 
 impl Study {
+    /// Lowers the number of jobs to the `room` that a `resource` leaves, so that no case fails for it.
+    fn limit_jobs(&mut self, room: usize, resource: &str) {
+        if self.jobs > room.max(1) {
+            self.jobs = room.max(1);
+            tracing::warn!("{resource} allows only {} at once", text::counted(self.jobs, "job"));
+        }
+    }
+
     fn remote(&self) -> Remote {
         Remote::new(self.image.clone(), self.settings.clone())
     }

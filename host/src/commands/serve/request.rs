@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::lines::{Line, MAX_REQUEST_BYTES};
 use crate::cli::{State, milliseconds};
-use crate::input::Assignment;
+use crate::input::{Assignment, Sound};
 use crate::output::json::Fields;
 use crate::text;
 
@@ -53,7 +53,8 @@ pub(super) fn parse(line: &Line) -> (Value, Result<Request, String>) {
         );
     }
     let bytes = line.bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line.bytes);
-    match serde_json::from_slice::<Map<_, _>>(bytes) {
+    let sound = serde_json::from_slice::<Sound>(bytes);
+    match sound.and_then(|_| serde_json::from_slice::<Map<_, _>>(bytes)) {
         Ok(mut keys) => (keys.remove("id").unwrap_or_default(), Keys(keys).request()),
         Err(error) => (
             leading_id(bytes),
