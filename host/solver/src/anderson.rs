@@ -40,12 +40,14 @@ impl Anderson {
         self.seen = 0;
     }
 
-    /// Learns from the step `direction` at `at`, and improves it. Returns whether it did.
+    /// Learns from the step `direction` at `at`, and improves it, keeping the fraction `damping`
+    /// of what the earlier steps do not explain. Returns whether it did.
     pub(crate) fn accelerate(
         &mut self,
         game: &Structure,
         at: &Trajectory,
         size_of: impl Fn(usize) -> f64,
+        damping: f64,
         direction: &mut Direction,
     ) -> bool {
         if self.seen == 0 {
@@ -56,7 +58,7 @@ impl Anderson {
         }
         let (slot, filled) = ((self.seen + MEMORY - 1) % MEMORY, self.seen.min(MEMORY));
         self.seen += 1;
-        self.remember(game, at, direction, slot);
+        self.remember(game, at, (direction, damping), slot);
         if filled == 0 {
             return false;
         }
@@ -77,6 +79,7 @@ impl Anderson {
             return false;
         };
         let weights = factor.solve(&SVector::<f64, MEMORY>::from_fn(overlap));
+        direction.changes.iter_mut().for_each(|change| *change *= damping);
         for (slot, weight) in weights.iter().enumerate().take(filled) {
             for (change, difference) in direction.changes.iter_mut().zip(self.targets.row(slot)) {
                 *change -= weight * difference;
@@ -85,7 +88,13 @@ impl Anderson {
         true
     }
 
-    fn remember(&mut self, game: &Structure, at: &Trajectory, direction: &Direction, slot: usize) {
+    fn remember(
+        &mut self,
+        game: &Structure,
+        at: &Trajectory,
+        (direction, damping): (&Direction, f64),
+        slot: usize,
+    ) {
         let (target_change, target) = self.targets.two_rows_mut(slot, MEMORY);
         let (step_change, step) = self.steps.two_rows_mut(slot, MEMORY);
         let mut targets = target_change.iter_mut().zip(target);
@@ -94,7 +103,8 @@ impl Anderson {
             let changes = direction.changes.row(k);
             let point = at.states.row(k).iter().chain(at.controls.row(k));
             for ((value, change), (difference, latest)) in point.zip(changes).zip(&mut targets) {
-                *difference = value + change - std::mem::replace(latest, value + change);
+                let target = value + damping * change;
+                *difference = target - std::mem::replace(latest, target);
             }
             let scaled =
                 changes[game.states..].iter().zip(&self.sizes).map(|(u, weight)| u * weight);

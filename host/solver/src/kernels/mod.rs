@@ -7,9 +7,11 @@
 
 mod arena;
 mod eliminate;
+mod mirror;
 mod planner;
 mod product;
 mod scatter;
+mod tiling;
 mod vector;
 
 pub(crate) use arena::{Arena, Block};

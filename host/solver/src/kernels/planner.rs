@@ -1,16 +1,11 @@
-//! Lays matrices out, follows their zeros, and cuts their products into tiles.
+//! Lays matrices out, follows their zeros, and plans their products.
 
 use std::ops::Range;
 
 use super::arena::LINE;
 use super::product::{Products, Term, TileShape};
-use super::vector::{Vector, for_path};
+use super::tiling::{Support, Tiling};
 use super::{Arena, Block, Path};
-
-/// The cycles that a tile takes before and after its loop. Only the ranking of plans depends on it.
-const TILE_OVERHEAD: usize = 16;
-/// The cycles from one multiply-add to the next on the same register.
-const FMA_LATENCY: usize = 4;
 
 /// Plans the work of a stage. Plan operations in the order in which they run: the planner follows
 /// which entries they can make non-zero, and later products skip the rest.
@@ -18,25 +13,14 @@ pub(crate) struct Planner {
     path: Path,
     /// For each position of the arena, whether it may be non-zero.
     filled: Vec<bool>,
+    /// For each position, whether a product reads it.
+    read: Vec<bool>,
     presets: Vec<(usize, f64)>,
-}
-
-/// The part of a product's inner dimension that each of its rows and columns can use.
-struct Support {
-    rows: Vec<Range<usize>>,
-    columns: Vec<Range<usize>>,
-}
-
-impl Support {
-    fn depth(&self, rows: &Range<usize>, columns: &Range<usize>) -> Range<usize> {
-        let (left, right) = (hull(&self.rows[rows.clone()]), hull(&self.columns[columns.clone()]));
-        left.start.max(right.start)..left.end.min(right.end)
-    }
 }
 
 impl Planner {
     pub(crate) fn new(path: Path) -> Self {
-        Self { path, filled: Vec::new(), presets: Vec::new() }
+        Self { path, filled: Vec::new(), read: Vec::new(), presets: Vec::new() }
     }
 
     pub(super) fn path(&self) -> Path {
@@ -78,6 +62,11 @@ impl Planner {
         (0..block.height).for_each(|row| self.filled[block.row(row)].fill(true));
     }
 
+    /// Whether any product so far reads this position.
+    pub(super) fn is_read(&self, position: usize) -> bool {
+        self.read.get(position).is_some_and(|&is_read| is_read)
+    }
+
     /// For each row of `block`, the columns from its first to its last possible non-zero.
     pub(crate) fn row_supports(&self, block: Block) -> Vec<Range<usize>> {
         let support = |row| {
@@ -99,6 +88,28 @@ impl Planner {
         start: Block,
         factors: &[(Block, Block)],
     ) {
+        self.plan_product(products, [target, start], factors, false);
+    }
+
+    /// The same for a `target` whose leading square is symmetric. Where it pays, the part below the
+    /// diagonal is copied from that above, and `start` is not read there.
+    pub(crate) fn symmetric_product(
+        &mut self,
+        products: &mut Products,
+        target: Block,
+        start: Block,
+        factors: &[(Block, Block)],
+    ) {
+        self.plan_product(products, [target, start], factors, true);
+    }
+
+    fn plan_product(
+        &mut self,
+        products: &mut Products,
+        [target, start]: [Block; 2],
+        factors: &[(Block, Block)],
+        is_symmetric: bool,
+    ) {
         let supports: Vec<_> = (factors.iter())
             .map(|&(left, right)| {
                 debug_assert_eq!((left.height, right.width), (target.height, target.width));
@@ -107,20 +118,24 @@ impl Planner {
                 Support { rows: self.row_supports(left), columns }
             })
             .collect();
-        for (rows, columns) in self.cheapest_tiling(target, &supports) {
-            let terms = factors.iter().zip(&supports).filter_map(|(&(left, right), support)| {
+        let tiling = Tiling::cheapest(self.path, target, &supports, is_symmetric);
+        for (rows, columns) in tiling.tiles() {
+            let mut terms = Vec::new();
+            for (&(left, right), support) in factors.iter().zip(&supports) {
                 let depth = support.depth(&rows, &columns);
-                (!depth.is_empty()).then(|| {
-                    Term::new(
-                        left.rows(&rows).columns(&depth),
-                        right.rows(&depth).columns(&columns),
-                    )
-                })
-            });
+                if !depth.is_empty() {
+                    let left = left.rows(&rows).columns(&depth);
+                    let right = right.rows(&depth).columns(&columns);
+                    terms.push(Term::new(self.note_read(left), self.note_read(right)));
+                }
+            }
             let tile = |block: Block| block.rows(&rows).columns(&columns);
             let vectors = columns.len().div_ceil(self.path.lanes());
             let shape = TileShape { path: self.path, rows: rows.len(), vectors };
-            products.push(shape, tile(target), tile(start), terms);
+            products.push(shape, tile(target), self.note_read(tile(start)), terms.into());
+        }
+        if tiling.is_upper {
+            products.push_mirror(self.path, target);
         }
         for row in 0..target.height {
             for column in 0..target.width {
@@ -132,32 +147,11 @@ impl Planner {
         }
     }
 
-    /// Large tiles reuse loads best, and small ones skip more zeros: tries every size.
-    fn cheapest_tiling(
-        &self,
-        target: Block,
-        supports: &[Support],
-    ) -> Vec<(Range<usize>, Range<usize>)> {
-        let lanes = self.path.lanes();
-        let vectors = target.width.div_ceil(lanes);
-        let tiles = |(most_rows, most_vectors): (usize, usize)| {
-            split(target.height, most_rows).flat_map(move |rows| {
-                split(vectors, most_vectors)
-                    .map(move |v| (rows.clone(), v.start * lanes..target.width.min(v.end * lanes)))
-            })
-        };
-        let cycles = |(rows, columns): (Range<usize>, Range<usize>)| {
-            let depth: usize = supports.iter().map(|s| s.depth(&rows, &columns).len()).sum();
-            let (rows, vectors) = (rows.len(), columns.len().div_ceil(lanes));
-            // In half cycles: two loads and two multiply-adds issue at once.
-            let per_step = (rows * vectors).max(rows + vectors + 1).max(2 * FMA_LATENCY);
-            2 * (TILE_OVERHEAD + rows * vectors) + depth * per_step
-        };
-        let limits = for_path!(self.path, V => V::TILE_ROWS).iter().zip(1..=vectors);
-        let sizes =
-            limits.flat_map(|(&rows, v)| (1..=rows.min(target.height)).map(move |r| (r, v)));
-        let best = sizes.min_by_key(|&size| tiles(size).map(cycles).sum::<usize>());
-        best.into_iter().flat_map(tiles).collect()
+    fn note_read(&mut self, block: Block) -> Block {
+        self.read.resize(self.filled.len(), false);
+        let lines = if block.column_stride == 1 { block } else { block.transposed() };
+        (0..lines.height).for_each(|line| self.read[lines.row(line)].fill(true));
+        block
     }
 
     pub(crate) fn finish(self) -> Arena {
@@ -168,15 +162,4 @@ impl Planner {
         }
         arena
     }
-}
-
-/// Cuts `0..len` into the fewest pieces of at most `most`, as equal as can be.
-fn split(len: usize, most: usize) -> impl Iterator<Item = Range<usize>> {
-    let pieces = len.div_ceil(most);
-    (0..pieces).map(move |piece| piece * len / pieces..(piece + 1) * len / pieces)
-}
-
-fn hull(ranges: &[Range<usize>]) -> Range<usize> {
-    let used = ranges.iter().filter(|range| !range.is_empty()).cloned();
-    used.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
 }

@@ -1,5 +1,6 @@
 //! Matrix products, as lists of tiles that each stay in registers.
 
+use super::mirror::mirror;
 use super::vector::{Vector, for_path};
 use super::{Block, Path};
 
@@ -42,7 +43,7 @@ pub(super) struct Term {
 
 impl Term {
     pub(super) fn new(left: Block, right: Block) -> Self {
-        debug_assert_eq!(right.column_stride, 1);
+        assert!(left.width > 0 && right.column_stride == 1);
         Self { left, right: right.into() }
     }
 }
@@ -60,9 +61,8 @@ impl Products {
         shape: TileShape,
         target: Block,
         start: Block,
-        terms: impl Iterator<Item = Term>,
+        terms: Box<[Term]>,
     ) {
-        let terms: Box<[Term]> = terms.collect();
         if terms.is_empty() && target == start {
             return;
         }
@@ -77,6 +77,15 @@ impl Products {
         self.extent =
             factors.chain([end(target, rows), end(start, rows)]).fold(self.extent, usize::max);
         self.tiles.push(Tile { kernel, target, start, terms });
+    }
+
+    /// Appends the copying of the upper part of `target`'s leading square to the lower.
+    pub(super) fn push_mirror(&mut self, path: Path, target: Block) {
+        assert!(target.height <= target.width && target.column_stride == 1);
+        self.extent = self.extent.max(target.span().end);
+        let kernel = for_path!(path, V => reflect::<V> as Kernel);
+        let terms = Box::new([Term::new(target, target)]);
+        self.tiles.push(Tile { kernel, target: target.into(), start: target.into(), terms });
     }
 
     #[inline]
@@ -135,6 +144,8 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
                     }
                 }
                 for &Term { left, right } in &tile.terms {
+                    // A loop that might not run at all costs the largest tiles a register.
+                    std::hint::assert_unchecked(left.width > 0);
                     for k in 0..left.width {
                         let mut row = [v.splat(0.0); VECTORS];
                         for j in 0..VECTORS {
@@ -157,4 +168,12 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
             },
         );
     }
+}
+
+/// # Safety
+/// As for [`multiply`]. The tile's one term names the matrix.
+unsafe fn reflect<V: Vector>(arena: *mut f64, tile: &Tile) {
+    let Block { offset, height, row_stride, .. } = tile.terms[0].left;
+    // SAFETY: the caller's promises.
+    unsafe { mirror::<V>(arena.add(offset), height, row_stride) }
 }

@@ -10,6 +10,9 @@ pub(crate) enum Source {
     Constant(f64),
 }
 
+/// Copies of this many values in a row are made at once.
+const RUN: usize = 4;
+
 /// A planned sequence of copies, then of multiply-adds.
 ///
 /// Positions are 32 bits wide to halve the memory traffic of these lists.
@@ -17,6 +20,8 @@ pub(crate) enum Source {
 pub(crate) struct Scatter {
     /// (value, position)
     copies: Vec<[u32; 2]>,
+    /// The same for `RUN` consecutive values and positions.
+    runs: Vec<[u32; 2]>,
     /// Constants that must be restored, because something is added to them.
     resets: Vec<(u32, f64)>,
     /// (target, factor, factor)
@@ -81,6 +86,31 @@ impl Scatter {
         self.value_count = past(self.copies.iter().map(|copy| copy[0]).max());
     }
 
+    /// Drops what no product of `planner` reads, and joins the copies that are left into runs.
+    pub(crate) fn prune(&mut self, planner: &Planner) {
+        let mut is_used: Vec<_> = (0..self.extent).map(|at| planner.is_read(at)).collect();
+        for &[target, left, right] in self.additions.iter().rev() {
+            if is_used[target as usize] {
+                (is_used[left as usize], is_used[right as usize]) = (true, true);
+            }
+        }
+        self.additions.retain(|&[target, ..]| is_used[target as usize]);
+        self.resets.retain(|&(position, _)| is_used[position as usize]);
+        self.copies.retain(|&[_, position]| is_used[position as usize]);
+
+        let mut copies = std::mem::take(&mut self.copies);
+        copies.sort_unstable_by_key(|&[_, position]| position);
+        for run in copies.chunk_by(|a, b| [a[0] + 1, a[1] + 1] == *b) {
+            match run.len().checked_sub(RUN) {
+                // The last piece may overlap the one before.
+                Some(last) => {
+                    self.runs.extend((0..run.len()).step_by(RUN).map(|i| run[i.min(last)]))
+                }
+                None => self.copies.extend(run),
+            }
+        }
+    }
+
     #[inline]
     pub(crate) fn run(&self, values: &[f64], arena: &mut [f64]) {
         assert!(self.accumulators.is_empty() && self.constants.is_empty(), "unfinished scatter");
@@ -88,6 +118,11 @@ impl Scatter {
         let (values, arena) = (values.as_ptr(), arena.as_mut_ptr());
         // SAFETY: `finish` found the largest position and value, and both are in bounds.
         unsafe {
+            for &[value, position] in &self.runs {
+                values
+                    .add(value as usize)
+                    .copy_to_nonoverlapping(arena.add(position as usize), RUN);
+            }
             for &[value, position] in &self.copies {
                 *arena.add(position as usize) = *values.add(value as usize);
             }

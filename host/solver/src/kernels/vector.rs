@@ -102,6 +102,11 @@ pub(super) trait Vector: Copy {
     /// `a * b + c`.
     fn mul_add(self, a: Self::Lanes, b: Self::Lanes, c: Self::Lanes) -> Self::Lanes;
 
+    #[inline(always)]
+    fn transpose(self, rows: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
+        std::array::from_fn(|column| rows.map(|row| row[column]))
+    }
+
     /// # Safety
     /// `LANES` values can be read at `from`.
     #[inline(always)]
@@ -151,6 +156,19 @@ macro_rules! pulp_vector {
             fn mul_add(self, a: Self::Lanes, b: Self::Lanes, c: Self::Lanes) -> Self::Lanes {
                 pulp::Simd::mul_add_f64s(self, a, b, c)
             }
+
+            #[inline(always)]
+            fn transpose(self, rows: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
+                let (avx, [a, b, c, d]) = (self.avx, pulp::cast(rows));
+                let even = [avx._mm256_unpacklo_pd(a, b), avx._mm256_unpacklo_pd(c, d)];
+                let odd = [avx._mm256_unpackhi_pd(a, b), avx._mm256_unpackhi_pd(c, d)];
+                pulp::cast([
+                    avx._mm256_permute2f128_pd::<0x20>(even[0], even[1]),
+                    avx._mm256_permute2f128_pd::<0x20>(odd[0], odd[1]),
+                    avx._mm256_permute2f128_pd::<0x31>(even[0], even[1]),
+                    avx._mm256_permute2f128_pd::<0x31>(odd[0], odd[1]),
+                ])
+            }
         }
     };
 }
@@ -158,7 +176,7 @@ macro_rules! pulp_vector {
 #[cfg(target_arch = "x86_64")]
 pulp_vector!(V4, [8, 8, 8, 6]);
 #[cfg(target_arch = "x86_64")]
-pulp_vector!(V3, [8, 6, 4]);
+pulp_vector!(V3, [8, 6, 3]);
 
 /// Pairs of plain numbers, which compile to the baseline vectors of any 64-bit processor.
 #[derive(Clone, Copy)]

@@ -131,10 +131,6 @@ impl Stage {
         let dynamics = jacobian.rows(states);
         let factors = [(dynamics.columns(controls), gains)];
         planner.product(&mut update, closed_loop.rows(states), dynamics.columns(affine), &factors);
-        let carried = planner.matrix(values.height, one + 1);
-        let zeros = planner.zeros(carried);
-        planner.product(&mut update, carried, zeros, &[(values, closed_loop)]);
-
         let feedback = scope.equilibrium == Equilibrium::Feedback;
         // In open loop a player expects no reaction from the others.
         let reacting = if feedback { controls.clone() } else { controls.start..controls.start };
@@ -146,14 +142,31 @@ impl Stage {
             .collect();
 
         let recursion = Recursion { parts: &parts, dynamics, closed_loop, gains };
+        // One product for all players has the best tiles, but only a small one stays in the cache.
+        let is_small = values.span().len() <= CACHED;
+        let tallest = value_rows.iter().map(Range::len).max().unwrap_or(0);
+        let carried = planner.matrix(if is_small { values.height } else { tallest }, one + 1);
+        let zeros = planner.zeros(carried);
+        let carry = |planner: &mut Planner, update: &mut Products, values: Block| {
+            let [carried, zeros] = [carried, zeros].map(|block| block.rows(&(0..values.height)));
+            planner.product(update, carried, zeros, &[(values, closed_loop)]);
+            carried
+        };
+        let all_carried = is_small.then(|| carry(&mut planner, &mut update, values));
         for ((decider, &hessian), rows) in deciders.iter().zip(&hessians).zip(&value_rows) {
-            let blocks = [values.rows(rows), hessian, carried.rows(rows)];
+            let value = values.rows(rows);
+            let carried = match all_carried {
+                Some(all) => all.rows(rows),
+                None => carry(&mut planner, &mut update, value),
+            };
+            let blocks = [value, hessian, carried];
             if feedback {
                 recursion.plan_feedback(&mut planner, &mut update, blocks);
             } else {
                 recursion.plan_open_loop(&mut planner, &mut update, blocks, &decider.states);
             }
         }
+        assemble.prune(&planner);
         Self {
             arena: planner.finish(),
             weights,
@@ -233,10 +246,12 @@ impl Recursion<'_> {
             (by_state.columns(controls), self.gains),
             (self.gains.rows(&costed_rows).columns(states).transposed(), control_rows),
         ];
-        planner.product(update, value, by_state.columns(affine), &factors);
+        planner.symmetric_product(update, value, by_state.columns(affine), &factors);
     }
 }
 
+/// The most values of a matrix that is written and read again without leaving the first cache.
+const CACHED: usize = 512;
 /// A tile of a sparse product costs at least this many steps, however few entries it has.
 const SHALLOWEST: usize = 4;
 

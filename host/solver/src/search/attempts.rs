@@ -25,11 +25,12 @@ enum Tactic {
     Restart(u64),
 }
 
-const TACTICS: [Tactic; 13] = [
+const TACTICS: [Tactic; 14] = [
     Tactic::Cool,
     Tactic::Damp,
-    Tactic::Level(0.2),
+    Tactic::Level(0.3),
     Tactic::Settle,
+    Tactic::Level(0.02),
     Tactic::Restart(1),
     Tactic::Restart(2),
     Tactic::Restart(3),
@@ -40,10 +41,12 @@ const TACTICS: [Tactic; 13] = [
     Tactic::Restart(8),
     Tactic::Level(30.0),
 ];
+/// Restarts in feedback take turns at these multiples of the first barrier level.
+const RESTART_LEVELS: [f64; 2] = [0.1, 0.5];
 /// Newton's method that fails from this many starts has met something that no start cures.
 const MOST_NEWTON_RESTARTS: u64 = 2;
 /// A restart moves each control, at all stages alike, by up to this much of a typical change.
-const KICK: f64 = 0.5;
+const KICK: f64 = 0.4;
 /// How often to halve a disturbance that leaves the game's domain.
 const MOST_HALVINGS: usize = 10;
 /// How often one attempt may jam against its constraints and be made feasible again.
@@ -87,7 +90,7 @@ impl Search<'_, '_> {
                     restorations += 1;
                     self.restore()?;
                 }
-                Ending::NoiseFloor(_) if self.retreat()? => {}
+                Ending::NoiseFloor(noise) if self.rise_above(noise) => {}
                 _ if ending.is_lost() && self.retreat()? => {}
                 _ => return Ok(ending),
             }
@@ -125,7 +128,12 @@ impl Search<'_, '_> {
             Tactic::Restart(seed) => {
                 self.disturb_guess(seed, KICK)?;
                 self.is_disturbed = true;
-                self.start_cold(1.0);
+                if self.converges_linearly() && self.is_constrained() {
+                    self.start_cold(RESTART_LEVELS[seed as usize % RESTART_LEVELS.len()]);
+                    self.regulariser = self.regulariser.damped();
+                } else {
+                    self.start_cold(1.0);
+                }
             }
         }
         Ok(())

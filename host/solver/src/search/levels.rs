@@ -30,8 +30,8 @@ const DEEPEST_CUT: f64 = 0.01;
 const SHALLOWEST_CUT: f64 = 0.05;
 /// The feedback iteration may fail at any level, so each must first settle to this residual, and
 /// then falls by this factor: by its square if it settled within `QUICK` steps.
-const SETTLED: f64 = 0.01;
-const FEEDBACK_CUT: f64 = 0.3;
+const SETTLED: f64 = 1e-3;
+const FEEDBACK_CUT: f64 = 0.2;
 const QUICK: usize = 3;
 /// How far below the level that its plan had to stop at a warm start tries to go, for each stage
 /// that has passed. What stopped the plan passes too, but finding it again is slow.
@@ -167,6 +167,19 @@ impl Search<'_, '_> {
             self.choose_last_level();
         }
         self.levels.is_confirmed = true;
+    }
+
+    /// A barrier is as stiff as its level is low, and the gains lose as many digits. Goes on at a
+    /// level where they should keep enough, or returns false if there is none.
+    pub(super) fn rise_above(&mut self, noise: f64) -> bool {
+        let barrier = &mut self.work.barrier;
+        let level = barrier.duals.level * (noise / self.options.tolerance).max(1.0) / FEEDBACK_CUT;
+        if !self.levels.has_settled || level > barrier.first_level() {
+            return false;
+        }
+        (barrier.duals.level, self.levels.last) = (level, level);
+        self.begin_afresh(Regulariser::BOLD);
+        true
     }
 
     /// Returns to the last point that settled, to finish at its level; the second time, at a

@@ -10,7 +10,7 @@ use crate::pass::Flaw;
 use crate::workspace::Workspace;
 
 /// The shift at which to start, the factor by which it falls, and the last one above zero.
-const FIRST_FLOOR: f64 = 0.3;
+const FIRST_FLOOR: f64 = 0.1;
 const FLOOR_CUT: f64 = 0.3;
 const LAST_FLOOR: f64 = 2e-3;
 /// The residual at which a point has settled under its shift.

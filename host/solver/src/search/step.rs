@@ -1,6 +1,6 @@
 //! The forward pass: trying the proposed step on the true game.
 
-use super::{Flow, Search, timed};
+use super::{Flow, Regulariser, Search, timed};
 use crate::fault::Evaluation;
 use crate::workspace::Workspace;
 
@@ -18,7 +18,7 @@ const MOST_UNBLOCKING: f64 = 10.0;
 /// A step of which the slacks allow less than this says nothing in favour of a smaller shift.
 const HINDERED: f64 = 0.3;
 /// Acceleration assumes a linear iteration, which it is below this residual. A barrier bends it
-/// far sooner than costs do.
+/// far sooner than costs do, unless the steps are damped.
 const STEADY: f64 = 0.3;
 const STEADY_WITH_BARRIER: f64 = 0.05;
 
@@ -117,10 +117,10 @@ impl Search<'_, '_> {
 
     /// Improves the direction from the steps before it, where the iteration is only linear.
     fn accelerate(&mut self) -> bool {
-        let steady = if self.game.has_inequalities() { STEADY_WITH_BARRIER } else { STEADY };
-        let is_steady = self.regulariser.ratio == self.regulariser.floor
-            && self.residual < steady
-            && self.room == 1.0;
+        let Regulariser { ratio, floor, damping, .. } = self.regulariser;
+        let is_bent = self.game.has_inequalities() && damping == 1.0;
+        let steady = if is_bent { STEADY_WITH_BARRIER } else { STEADY };
+        let is_steady = ratio == floor && self.residual < steady && self.room >= damping;
         let Workspace { anderson, current, direction, scale, barrier, derivatives, .. } = self.work;
         let Some(anderson) = anderson else { return false };
         if !is_steady {
@@ -128,7 +128,7 @@ impl Search<'_, '_> {
             return false;
         }
         let is_accelerated =
-            anderson.accelerate(self.game, current, |c| scale.typical(c), direction);
+            anderson.accelerate(self.game, current, |c| scale.typical(c), damping, direction);
         if is_accelerated {
             self.room = barrier.follow(self.game, derivatives, current, direction);
         }

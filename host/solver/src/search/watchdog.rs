@@ -7,11 +7,11 @@ use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
 
 /// The steps are judged this many at a time.
-const WINDOW: usize = 8;
+const WINDOW: usize = 6;
 /// A window has made progress if it cut the least residual so far by this factor.
 const PROGRESS: f64 = 0.5;
 /// A window that ends this fraction of its path's length from its start is going somewhere.
-const STRAIGHT: f64 = 0.3;
+const STRAIGHT: f64 = 0.5;
 /// The windows in a row without progress after which a search is lost: few if it goes round or
 /// crawls, and many if it goes somewhere.
 const MOST_IDLE_ROUND: usize = 2;
