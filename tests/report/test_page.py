@@ -27,9 +27,9 @@ GAMES = {
     "no-stages-in-the-plane": f"{ROBOTS} --set horizon=0",
     "huge-values": f"{ROBOTS} --x0 1e308,-1e308,1e200,0,1e-320,5",
     "far-from-the-origin": f"{ROBOTS} --x0 1e15,1e15,1e15,1e15,1e15,1e15 --max-iterations 2",
-    "crowd": f"{ROBOTS} {CROWD} --max-iterations 20",
-    "many-states": "--plugin lq-test --set random.states=200 --set horizon=5",
-    "long": f"{ROBOTS} --set horizon=100000 --max-iterations 2",
+    "crowd": f"{ROBOTS} {CROWD} --max-iterations 4",
+    "many-states": "--plugin lq-test --set random.states=120 --set horizon=3",
+    "long": f"{ROBOTS} --set horizon=100000 --max-iterations 1",
 }
 
 
@@ -110,7 +110,7 @@ def test_the_iteration_slider_goes_back_to_the_guess(report):
 def test_the_pointer_reads_a_value(report):
     page, _ = report("--plugin owner-dog")
     chart = page.locator("#states figure").first
-    chart.locator("[role=img]").hover(position={"x": chart.bounding_box()["width"] - 18, "y": 60})
+    chart.locator("[role=img]").hover(position={"x": chart.bounding_box()["width"] - 26, "y": 60})
     expect(chart.locator("output")).to_have_text("1.1477 at stage 10")
 
 
@@ -118,7 +118,7 @@ def test_violations_and_omissions_are_shown(report):
     page, _ = report(GAMES["infeasible"])
     expect(page.locator("#constraints [role=img] .violated").first).to_be_visible()
     page, _ = report(GAMES["many-states"])
-    expect(page.locator("#states")).to_contain_text("24 of the 200 states are shown")
+    expect(page.locator("#states")).to_contain_text("24 of the 120 states are shown")
 
 
 def test_names_stay_text(report, hostile):

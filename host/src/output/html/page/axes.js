@@ -59,7 +59,7 @@ function ticks([low, high], count, leastStep = 0) {
 /** The box of a plot inside a picture, with room for these labels on its left. */
 function plotBox(width, height, yTicks) {
   const longest = Math.max(4, ...yTicks.map((tick) => tick.text.length));
-  return { left: 24 + 6.4 * longest, right: width - 16, top: 6, bottom: height - 34 };
+  return { left: 24 + 6.4 * longest, right: width - 24, top: 6, bottom: height - 34 };
 }
 
 function label(x, y, anchor, text, attributes = {}) {

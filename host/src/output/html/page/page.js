@@ -71,7 +71,7 @@ function showConvergence() {
   const tolerance = { x: [0, Math.max(data.steps, 1)], y: [data.tolerance, data.tolerance] };
   const lines = [
     { curve: tolerance, kind: "guide", meaning: "tolerance" },
-    { curve: data.barrier, kind: "dotted", player: 0, meaning: "barrier level" },
+    { curve: data.barrier, kind: "dotted", player: 0, meaning: "barrier" },
     { curve: data.violation, kind: "dashed", player: 1, meaning: "violation" },
     { curve: data.residual, meaning: "residual" },
   ].filter(({ curve }) => curve?.y.some((value) => value > 0));

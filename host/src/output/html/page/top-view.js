@@ -1,6 +1,6 @@
 // A game in the plane, seen from above with both axes at one scale.
 
-const MAP_HEIGHTS = [220, 540];
+const MAP_HEIGHTS = [220, 570];
 /** How many earlier and later positions of each body are shown faintly. */
 const GHOSTS = 8;
 /** With more bodies than this, their names and ghosts would hide them. */
