@@ -39,4 +39,4 @@ def test_what_pandas_saves_is_the_same_guess(host, tmp_path, options):
 def test_hostile_names_keep_their_columns(host, hostile, tmp_path):
     result = host(f"{hostile} --output TMP/result.csv")
     y, v = result["state_names"][1], result["control_names"][1]
-    assert read(tmp_path).columns.tolist() == ["stage", "'=1+1", y, "'@SUM(1,2)", v]
+    assert read(tmp_path).columns.tolist()[:5] == ["stage", "'=1+1", y, "'@SUM(1,2)", v]

@@ -130,6 +130,7 @@ fn table(
         noun: "state",
         needed: state_names.to_vec(),
         optional: Vec::new(),
+        leading: 0,
         key: csv::unused_name("id", state_names),
         warns_of_others: true,
     };

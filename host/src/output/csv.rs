@@ -8,26 +8,32 @@ use stagewise::{Description, Plan};
 /// two names share a heading.
 const FORMULA_OPENERS: [char; 9] = ['=', '+', '-', '@', '＝', '＋', '－', '＠', '\''];
 
-/// Writes the stage, the states and the controls. The terminal stage has no controls.
+/// Writes the stage, the states, the controls, and the [`dual_names`]. The terminal stage has no
+/// controls.
 pub(super) fn write(out: &mut dyn Write, game: &Description, plan: &Plan) -> io::Result<()> {
-    let names = game.states.iter().map(String::as_str).chain(game.control_names());
-    let header = names.fold(stage_heading(game), |line, name| line + "," + &field(&heading(name)));
+    let duals = dual_names(game);
+    let names = variable_names(game).into_iter().chain(duals.iter().map(String::as_str));
+    let header = names.fold(stage_name(game), |line, name| line + "," + &field(&heading(name)));
     // Excel reads UTF-8 only after a byte-order mark, which other programs are better without.
     let mark = if header.is_ascii() { "" } else { "\u{feff}" };
     writeln!(out, "{mark}{header}")?;
 
+    let tables = [
+        (&plan.states, game.state_count()),
+        (&plan.controls, game.control_count()),
+        (&plan.multipliers, game.constraints.len()),
+    ];
     for stage in 0..=game.horizon {
         write!(out, "{stage}")?;
-        for (values, width) in
-            [(&plan.states, game.state_count()), (&plan.controls, game.control_count())]
-        {
-            for column in 0..width {
-                match values.get(stage * width + column) {
-                    Some(value) if value.is_finite() => write!(out, ",{value:?}")?,
-                    // A spreadsheet would take `-inf` for a formula.
-                    Some(_) => write!(out, ",NaN")?,
-                    None => write!(out, ",")?,
-                }
+        let cells = tables.iter().flat_map(|&(table, width)| {
+            (0..width).map(move |column| table.get(stage * width + column))
+        });
+        for cell in cells.chain((!duals.is_empty()).then_some(Some(&plan.barrier))) {
+            match cell {
+                Some(value) if value.is_finite() => write!(out, ",{value:?}")?,
+                // A spreadsheet would take `-inf` for a formula.
+                Some(_) => write!(out, ",NaN")?,
+                None => write!(out, ",")?,
             }
         }
         writeln!(out)?;
@@ -35,10 +41,24 @@ pub(super) fn write(out: &mut dyn Write, game: &Description, plan: &Plan) -> io:
     Ok(())
 }
 
-/// The heading of the column that counts the stages.
-pub(crate) fn stage_heading(game: &Description) -> String {
-    let names = game.states.iter().map(String::as_str).chain(game.control_names());
-    unused_name("stage", &names.collect::<Vec<_>>())
+fn variable_names(game: &Description) -> Vec<&str> {
+    game.states.iter().map(String::as_str).chain(game.control_names()).collect()
+}
+
+/// The name of the column that counts the stages.
+pub(crate) fn stage_name(game: &Description) -> String {
+    unused_name("stage", &variable_names(game))
+}
+
+/// The names of the multipliers and then of their barrier level, if the game has constraints.
+/// Without these, `verify` would not know at which level to judge. Constraints may share a name, so
+/// they are numbered.
+pub(crate) fn dual_names(game: &Description) -> Vec<String> {
+    let constraints = game.constraints.iter().enumerate();
+    let multipliers = constraints.map(|(index, one)| format!("multiplier {index}: {}", one.name));
+    let barrier =
+        (!game.constraints.is_empty()).then(|| unused_name("barrier", &variable_names(game)));
+    multipliers.chain(barrier).collect()
 }
 
 /// `name`, with as many underscores after it as set it apart from all that are `taken`.

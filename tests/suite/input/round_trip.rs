@@ -48,6 +48,22 @@ fn it_is_the_same_guess_and_the_same_solution() {
 }
 
 #[test]
+fn it_is_judged_at_its_own_barrier_level_as_the_json_is() {
+    let here = Scratch::default();
+    here.copy("examples/capacity.toml", "game.toml");
+    let game = "--plugin formula --params game.toml --equilibrium open-loop";
+    solve(&here, &format!("{game} --barrier 1e-3 --output r.json"));
+    let verdict =
+        |file: &str| here.run(&format!("verify {game} --solution {file} --json")).exits(0).json();
+    let table = here.read("r.csv");
+    let rows = table.split_once('\n').unwrap().1;
+    here.write("bare.csv", rows).write("spaced.txt", rows.replace(',', " "));
+    for file in ["r.csv", "bare.csv", "spaced.txt"] {
+        assert_eq!(verdict(file), verdict("r.json"), "{file}");
+    }
+}
+
+#[test]
 fn it_records_its_start() {
     let here = Scratch::default();
     solve(&here, "--plugin owner-dog --x0 -0.5,1.5");
@@ -67,7 +83,8 @@ fn no_name_becomes_a_formula_and_every_name_reads_back() {
         &flags.iter().map(String::as_str).collect::<Vec<_>>(),
     );
     let result = solve(&here, "--plugin ./named.so");
-    let header = concat!("\u{feff}", r#"stage_,'=1+1,Stage," '@a;'-b,""é""\n",''=1+1"#);
-    assert_eq!(here.read("r.csv").lines().next(), Some(header));
+    let header =
+        concat!("\u{feff}", r#"stage_,'=1+1,Stage," '@a;'-b,""é""\n",''=1+1,"multiplier 0"#);
+    assert!(here.read("r.csv").starts_with(header), "{}", here.read("r.csv"));
     assert_reads_back(&here, "--plugin ./named.so", &result);
 }

@@ -72,6 +72,7 @@ impl SolutionFile {
             }
             Contents::Table(sheet) => {
                 plan.controls = sheet.controls(game)?;
+                (plan.multipliers, plan.barrier) = sheet.multipliers(game)?;
                 sheet.start(game)?
             }
         };

@@ -21,15 +21,18 @@ impl Sheet {
     pub(super) fn controls(&self, game: &Description) -> Result<Vec<f64>> {
         let mut table = self.table(game)?;
         let Stages { mut controls, count, last_line, terminal } = Stages::read(&mut table)?;
-        // Without a header, only the terminal row shows that the controls come last, as in a result.
-        let has_states = table.absent().count() < game.state_count();
+        // Without a header, only the terminal row shows that the columns are those of a result.
+        let has_states = table.absent(0..game.state_count()).len() < game.state_count();
         if has_states && !table.has_header() && terminal.is_none() {
             let why = "cannot tell the controls from the states; name the columns in a header";
             return Err(self.origin.fault_at(last_line, why));
         }
         let width = game.control_count();
         match table.doubtful_header() {
-            Some(_) if count == game.horizon + 1 => drop(controls.drain(..width)),
+            Some(line) if count == game.horizon + 1 => {
+                self.origin.warn_at(line, "reading this as the numbers of the columns");
+                controls.drain(..width);
+            }
             Some(line) if count == game.horizon => {
                 let doubt = "reading this as controls; if it numbers the columns, a row is missing";
                 self.origin.warn_at(line, doubt);
@@ -52,8 +55,8 @@ impl Sheet {
     pub(super) fn start(&self, game: &Description) -> Result<Option<Vec<f64>>> {
         let mut table = self.table(game)?;
         let Some(first) = table.next().transpose()? else { return Ok(None) };
-        match table.absent().collect::<Vec<_>>()[..] {
-            [] => table.optional(&first).map(Some),
+        match table.absent(0..game.state_count())[..] {
+            [] => table.optional(&first, 0..game.state_count()).map(Some),
             [name, ref others @ ..] if others.len() + 1 < game.state_count() => {
                 let why =
                     format!("no column is named {}; give all the states or none", quoted(name));
@@ -63,12 +66,30 @@ impl Sheet {
         }
     }
 
+    /// The multipliers and their barrier level, if the table has them all.
+    pub(super) fn multipliers(&self, game: &Description) -> Result<(Vec<f64>, f64)> {
+        let (mut table, count) = (self.table(game)?, game.constraints.len());
+        let columns = game.state_count()..game.state_count() + count + 1;
+        if count == 0 || !table.absent(columns.clone()).is_empty() {
+            return Ok((Vec::new(), 0.0));
+        }
+        let (mut multipliers, mut barrier) = (Vec::new(), 0.0);
+        while let Some(record) = table.next().transpose()? {
+            multipliers.extend(table.optional(&record, columns.clone())?);
+            barrier = multipliers.pop().unwrap_or(barrier);
+        }
+        // The terminal row may have been left out.
+        multipliers.resize((game.horizon + 1) * count, 0.0);
+        Ok((multipliers, barrier))
+    }
+
     fn table(&self, game: &Description) -> Result<Table<impl Iterator<Item = Result<Line>>>> {
         let wanted = Wanted {
             noun: "control",
             needed: game.control_names().map(str::to_owned).collect(),
-            optional: game.states.clone(),
-            key: csv::stage_heading(game),
+            optional: [game.states.clone(), csv::dual_names(game)].concat(),
+            leading: game.state_count(),
+            key: csv::stage_name(game),
             warns_of_others: false,
         };
         let lines = self.text.lines().zip(1..);

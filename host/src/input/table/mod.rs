@@ -8,6 +8,7 @@ mod position;
 mod sample;
 mod separator;
 
+use std::collections::BTreeSet;
 use std::iter::Chain;
 use std::ops::Range;
 use std::vec;
@@ -29,6 +30,8 @@ pub(super) struct Wanted {
     pub(super) noun: &'static str,
     pub(super) needed: Vec<String>,
     pub(super) optional: Vec<String>,
+    /// How many of the optional columns stand before the needed ones, where there is no header.
+    pub(super) leading: usize,
     /// The optional column that tells rows apart.
     pub(super) key: String,
     /// Whether the user might expect any other column to have an effect.
@@ -84,7 +87,7 @@ impl<L: Iterator<Item = Result<Line>>> Table<L> {
         let mut last = number;
         for _ in 0..MOST_LINES_OF_A_ROW {
             if let Some(cells) = self.layout.separator.split(&text) {
-                return Ok(Record { line: number, cells });
+                return Ok(Record { line: number, cells: self.with_gaps(cells) });
             }
             let Some(next) = self.lines.next().transpose()? else { break };
             (text, last) = (format!("{text}\n{}", next.text), next.number);
@@ -109,15 +112,11 @@ impl<L> Table<L> {
         self.doubtful_header
     }
 
-    /// The optional columns that the table lacks.
-    pub(super) fn absent(&self) -> impl Iterator<Item = &String> {
-        let columns = &self.layout.columns[self.wanted.needed.len()..];
-        self.wanted
-            .optional
-            .iter()
-            .zip(columns)
-            .filter(|(_, at)| at.is_none())
-            .map(|(name, _)| name)
+    /// Those of some optional columns that the table lacks.
+    pub(super) fn absent(&self, some: Range<usize>) -> Vec<&String> {
+        let is_absent =
+            |index: &usize| self.layout.columns[self.wanted.needed.len() + index].is_none();
+        some.filter(is_absent).map(|index| &self.wanted.optional[index]).collect()
     }
 
     pub(super) fn key<'r>(&self, record: &'r Record) -> Option<&'r str> {
@@ -128,22 +127,32 @@ impl<L> Table<L> {
         self.numbers(record, 0..self.wanted.needed.len())
     }
 
-    /// The numbers in the optional columns, all of which the table must have.
-    pub(super) fn optional(&self, record: &Record) -> Result<Vec<f64>> {
-        self.numbers(record, self.wanted.needed.len()..self.layout.columns.len() - 1)
+    /// The numbers in some optional columns, none of which is absent.
+    pub(super) fn optional(&self, record: &Record, some: Range<usize>) -> Result<Vec<f64>> {
+        let first = self.wanted.needed.len();
+        self.numbers(record, first + some.start..first + some.end)
     }
 
     /// Whether the row has no value in any needed column.
     pub(super) fn lacks_needed(&self, record: &Record) -> bool {
-        let count = self.wanted.needed.len();
-        // Between spaces, empty cells leave no trace but a shorter row.
-        (self.layout.separator == Separator::Spaces
-            && record.cells.len() + count == self.layout.width)
-            || (0..count).all(|index| self.cell(record, index).is_none_or(number::is_missing))
+        (0..self.wanted.needed.len())
+            .all(|index| self.cell(record, index).is_none_or(number::is_missing))
     }
 
     pub(super) fn fault(&self, record: &Record, why: impl std::fmt::Display) -> Error {
         self.origin.fault_at(record.line, why)
+    }
+
+    /// Between spaces, the empty controls of a result's last row leave no trace but a shorter row.
+    fn with_gaps(&self, mut cells: Vec<String>) -> Vec<String> {
+        let needed = &self.layout.columns[..self.wanted.needed.len()];
+        if self.layout.separator == Separator::Spaces
+            && cells.len() + needed.len() == self.layout.width
+        {
+            let gaps: BTreeSet<_> = needed.iter().flatten().collect();
+            gaps.into_iter().for_each(|&column| cells.insert(column, String::new()));
+        }
+        cells
     }
 
     fn cell<'r>(&self, record: &'r Record, index: usize) -> Option<&'r str> {

@@ -13,8 +13,8 @@ const MOST_INDEX_COLUMNS: usize = 2;
 /// What R, MATLAB and Excel number to name columns that had no names.
 const DEFAULT_HEADINGS: [&str; 3] = ["V", "Var", "Column"];
 
-/// Takes the columns in the game's order: the needed ones alone, or after the optional ones. Row
-/// numbers may come first.
+/// Takes the columns in the game's order: the needed ones alone, or amid optional ones as in a
+/// result. Row numbers may come first.
 pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) -> Result<Layout> {
     let (separator, typical_width) = separator_and_width(sample, wanted)?;
     let cells = |index: usize| separator.split(&sample.lines[index].text).unwrap_or_default();
@@ -62,9 +62,12 @@ pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) 
     let is_index =
         |&&column: &&usize| (has_index_heading && column == 0) || counts_rows(&rows, column);
     let indices = used.iter().take(MOST_INDEX_COLUMNS).take_while(is_index).count();
-    let (needed, optional) = (wanted.needed.len(), wanted.optional.len());
-    let last = |count: usize| used.len().checked_sub(count).filter(|&first| first <= indices);
-    let Some(first) = last(needed).or(last(needed + optional)) else {
+    let (needed, leading) = (wanted.needed.len(), wanted.leading);
+    let last =
+        |count: usize| Some(&used[used.len().checked_sub(count).filter(|&n| n <= indices)?..]);
+    let Some(taken) =
+        [0, leading, wanted.optional.len()].into_iter().find_map(|n| last(needed + n))
+    else {
         let why = format!(
             "the table has {}, but the game has {}: {}; give one column for each, or name the \
              columns in a header",
@@ -74,8 +77,10 @@ pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) 
         );
         return Err(sample.origin.fault_at(line.number, why));
     };
-    let (before, needed) = used[first..].split_at(used.len() - first - needed);
-    let mut columns: Vec<_> = needed.iter().chain(before).copied().map(Some).collect();
+    let mut columns: Vec<_> = taken.iter().copied().map(Some).collect();
+    if taken.len() > needed {
+        columns[..leading + needed].rotate_left(leading);
+    }
     columns.resize(wanted.names().count(), None);
     Ok(Layout { separator, first_row, width: typical_width, columns, has_header: false })
 }
