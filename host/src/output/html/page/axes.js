@@ -1,5 +1,8 @@
 // Scales, ticks and paths, which the charts and the top view share.
 
+/** The room that a label needs, in pixels for each character. */
+const CHARACTER_WIDTH = 7;
+
 /** Whether a value can be drawn. Beyond this size, the differences of two would overflow. */
 function isDrawable(value) {
   return typeof value === "number" && Math.abs(value) < 1e300;
@@ -59,7 +62,7 @@ function ticks([low, high], count, leastStep = 0) {
 /** The box of a plot inside a picture, with room for these labels on its left. */
 function plotBox(width, height, yTicks) {
   const longest = Math.max(4, ...yTicks.map((tick) => tick.text.length));
-  return { left: 24 + 6.4 * longest, right: width - 24, top: 6, bottom: height - 34 };
+  return { left: 22 + CHARACTER_WIDTH * longest, right: width - 24, top: 6, bottom: height - 34 };
 }
 
 function label(x, y, anchor, text, attributes = {}) {

@@ -22,10 +22,9 @@ function bar({ kind, height }, x, width, middle) {
 
 function timeline(rows, horizon) {
   const view = picture("The stages at which each constraint is active", (width) => {
-    const CHARACTER = 6.8;
-    const room = Math.floor(width / 3 / CHARACTER);
+    const room = Math.floor(width / 3 / CHARACTER_WIDTH);
     const names = rows.map((row) => shortened(row.name, room));
-    const left = 12 + CHARACTER * Math.max(...names.map((name) => name.length));
+    const left = 12 + CHARACTER_WIDTH * Math.max(...names.map((name) => name.length));
     const box = { left, right: width - 76, top: 16, bottom: 16 + rows.length * ROW_HEIGHT };
     const across = scale([0, 1], box.left, box.right);
     const drawRow = ({ name, cells, peak }, index) => {

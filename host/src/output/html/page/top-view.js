@@ -84,27 +84,49 @@ function poseAt(track, frame) {
   });
 }
 
+/** Puts each name on the first side of its disc where it hides no disc and no other name. */
+function nameTags(discs) {
+  const taken = discs.map(({ at: [x, y], r }) => ({ x, y, across: r, up: r }));
+  const overlap = (a, b) =>
+    Math.abs(a.x - b.x) < a.across + b.across && Math.abs(a.y - b.y) < a.up + b.up;
+  return discs.map(({ at: [x, y], r, name }) => {
+    const text = shortened(name, 20);
+    const [across, up] = [(text.length * CHARACTER_WIDTH) / 2, 7];
+    const [aside, above] = [r + across + 4, r + up + 2];
+    const sides = [
+      { x, y: y - above },
+      { x: x + aside, y },
+      { x: x - aside, y },
+      { x, y: y + above },
+    ];
+    const tags = sides.map((side) => ({ ...side, across, up }));
+    const tag = tags.find((one) => !taken.some((other) => overlap(one, other))) ?? tags[0];
+    taken.push(tag);
+    return label(tag.x, tag.y + 4, "middle", text, { class: "name" });
+  });
+}
+
 /** Each body at a frame, as a disc with an arrow along its heading and its player's name. */
 function bodiesAt({ scene, body_names: names }, { tracks }, frame, map) {
-  const figures = scene.bodies.map((body, index) => {
+  const discs = scene.bodies.flatMap((body, index) => {
     const pose = poseAt(tracks[index], frame);
-    const [at, r] = [map.place(pose), map.radius(body)];
-    if (!at) return [];
-    const turn = `rotate(${(-pose[2] * 180) / Math.PI}) scale(${r})`;
-    const disc = svg(
-      "g",
-      { class: "body", style: colourOf(body.player), transform: `translate(${at})` },
-      svg("title", {}, names[index]),
-      svg("circle", { class: "disc", r }),
-      isDrawable(pose[2]) &&
-        svg("path", { class: "pointer", transform: turn, d: "M.6 0L-.4 .42L-.18 0L-.4 -.42Z" }),
-    );
-    const name = label(at[0], at[1] - r - 5, "middle", shortened(names[index], 20), {
-      class: "name",
-    });
-    return [disc, scene.bodies.length <= CROWD && name];
+    const at = map.place(pose);
+    return at
+      ? [{ at, r: map.radius(body), heading: pose[2], player: body.player, name: names[index] }]
+      : [];
   });
-  return [figures.map(([disc]) => disc), figures.map(([, name]) => name)];
+  const draw = ({ at, r, heading, player, name }) => {
+    const transform = `rotate(${(-heading * 180) / Math.PI}) scale(${r})`;
+    return svg(
+      "g",
+      { class: "body", style: colourOf(player), transform: `translate(${at})` },
+      svg("title", {}, name),
+      svg("circle", { class: "disc", r }),
+      isDrawable(heading) &&
+        svg("path", { class: "pointer", transform, d: "M.6 0L-.4 .42L-.18 0L-.4 -.42Z" }),
+    );
+  };
+  return [discs.map(draw), discs.length <= CROWD && nameTags(discs)];
 }
 
 /** The result's top view, with a slider over time. The page's address may end in `#stage=K`. */
