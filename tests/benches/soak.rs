@@ -4,23 +4,19 @@
 //! missed target fails the run. Fewer requests scale every part down, for a smoke run in which the
 //! targets are not enforced. It needs Linux, and the times need an idle machine with two cores.
 
-use std::f64::consts::PI;
 use std::process::{ExitCode, Stdio};
 use std::time::Instant;
 
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
+use stagewise_tests::bench::{MERGE_SPREADS, ROBOT_NOISE, disturbed, percentile, seeded, serve};
 use stagewise_tests::faulty::{FATAL_STARTS, assert_solved};
-use stagewise_tests::{Run, Scratch, Server, Usage, command, numbers};
+use stagewise_tests::{Run, Scratch, Server, Usage, numbers};
 
 const FULL_SIZE: usize = 100_000;
 /// The requests from one swap to the next, which are sent without waiting for their replies.
 const ROUND: usize = 200;
 /// The growth in memory that the allocator's own housekeeping explains.
 const MEMORY_SLACK: f64 = 1.05;
-/// How far each coordinate of a robot strays from its plan: a quarter of its longest step.
-const DISTURBANCE: f64 = 0.01;
 
 fn main() -> ExitCode {
     let size = std::env::args().find_map(|word| word.parse().ok()).unwrap_or(FULL_SIZE);
@@ -117,12 +113,11 @@ fn endurance(table: &mut Table, rounds: usize) {
 /// The robots in closed loop, each time from a disturbance of the state that they planned for.
 fn replans(table: &mut Table, equilibrium: &str, most_steps: f64, count: usize) {
     let mut server = serve(&format!("planar-robots --equilibrium {equilibrium}"));
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut random = seeded();
     let mut plan = server.ok(json!({"op": "solve"}));
     let (mut steps, mut overheads) = (Vec::new(), Vec::new());
     for _ in 0..count {
-        let mut x0 = numbers(&plan["states"][1]);
-        x0.iter_mut().for_each(|x| *x += random.random_range(-DISTURBANCE..DISTURBANCE));
+        let x0 = disturbed(&numbers(&plan["states"][1]), &[ROBOT_NOISE], &mut random);
         let fields = ["status", "iterations", "seconds"];
         let request = json!({"op": "solve", "x0": x0, "advance": 1, "fields": fields});
         let (reply, milliseconds) = timed(&mut server, &request);
@@ -132,7 +127,7 @@ fn replans(table: &mut Table, equilibrium: &str, most_steps: f64, count: usize) 
         // The timed request must ask for few fields, so the states come from a second one.
         plan = server.ok(json!({"op": "solve", "x0": x0, "fields": ["states"]}));
     }
-    println!("{count} warm replans of the robots, {equilibrium}, disturbed by up to {DISTURBANCE}");
+    println!("{count} warm replans of the robots, {equilibrium}, disturbed by up to {ROBOT_NOISE}");
     let (steps, added) = (percentile(&mut steps, 0.5), percentile(&mut overheads, 0.5));
     table.row("median steps", steps.to_string(), &format!("<= {most_steps}"), steps <= most_steps);
     table.row("median time added by serving, ms", format!("{added:.3}"), "< 0.2", added < 0.2);
@@ -156,17 +151,11 @@ fn deadlines(table: &mut Table, game: &str, allowed: f64, count: usize) {
 
 /// Perturbed merges, by one job and by two. Each time is the best of three.
 fn speed_up(table: &mut Table, count: usize) {
-    /// How far a car's x, y, heading and speed are from those of the merge, at most.
-    const SPREADS: [f64; 4] = [0.03, 0.03, 2.5 * PI / 180.0, 0.025];
     let here = Scratch::default();
     let start = numbers(&here.run("describe --plugin driving --json").json()["x0"]);
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    let mut case = || {
-        let pairs = start.iter().zip(SPREADS.into_iter().cycle());
-        let x0: Vec<_> =
-            pairs.map(|(x, spread)| x + random.random_range(-spread..spread)).collect();
-        format!("{}\n", json!({"x0": x0}))
-    };
+    let mut random = seeded();
+    let mut case =
+        || format!("{}\n", json!({"x0": disturbed(&start, &MERGE_SPREADS, &mut random)}));
     here.write("cases.jsonl", (0..count).map(|_| case()).collect::<String>());
     let seconds = |jobs: usize| {
         let flags = "--plugin driving --equilibrium open-loop --cases cases.jsonl";
@@ -181,10 +170,6 @@ fn speed_up(table: &mut Table, count: usize) {
     table.row("speed-up", format!("{:.2}", one / two), ">= 1.7", one / two >= 1.7);
 }
 
-fn serve(game: &str) -> Server {
-    Server::start(command(&format!("serve --plugin {game}")))
-}
-
 /// A reply, and the milliseconds from sending its request to reading its last byte.
 fn timed(server: &mut Server, request: &Value) -> (Value, f64) {
     let line = format!("{request}\n");
@@ -193,9 +178,4 @@ fn timed(server: &mut Server, request: &Value) -> (Value, f64) {
     let reply = server.receive_line();
     let milliseconds = started.elapsed().as_secs_f64() * 1e3;
     (serde_json::from_str(&reply).expect("a line of JSON"), milliseconds)
-}
-
-fn percentile(values: &mut [f64], share: f64) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[(values.len() as f64 * share).ceil() as usize - 1]
 }

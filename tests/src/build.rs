@@ -42,6 +42,7 @@ fn build() -> Result<PathBuf, String> {
     let mut cargo = Command::new(env!("CARGO"));
     // With the examples, Cargo picks the features that `cargo test` did, and reuses all its work.
     cargo.args(["build", "--workspace", "--lib", "--bins", "--examples", "--profile"]).arg(profile);
+    cargo.args(cfg!(not(feature = "embedded-games")).then_some("--no-default-features"));
     cargo.arg("--target-dir").arg(folder.parent().unwrap_or(folder)).current_dir(repository());
     let output = cargo.output().map_err(|error| error.to_string())?;
     if output.status.success() {

@@ -3,6 +3,7 @@
 //! Cargo builds neither a `cdylib` nor another package's executable for a test, so the first use of
 //! anything here builds them, with the test's own profile and target directory.
 
+pub mod bench;
 mod build;
 pub mod faulty;
 mod processes;
@@ -12,7 +13,7 @@ mod server;
 mod shell;
 
 pub use build::{executable, fixture, plugin, repository};
-pub use processes::{Usage, children, has_ended, signal};
+pub use processes::{Memory, Usage, children, has_ended, signal};
 pub use run::{Run, command, run};
 pub use scratch::Scratch;
 pub use server::{Server, wait_until};

@@ -22,6 +22,24 @@ pub fn has_ended(process: u32) -> bool {
     status(process, "State:").is_none_or(|state| state == "Z")
 }
 
+/// The resident memory of one process, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Memory {
+    /// What it holds now.
+    pub now: usize,
+    /// The most that it has held.
+    pub peak: usize,
+}
+
+impl Memory {
+    /// Measures a running process.
+    pub fn of(process: u32) -> Self {
+        let kibibytes = |key| status(process, key)?.parse::<usize>().ok();
+        let bytes = |key| 1024 * kibibytes(key).expect("a running process");
+        Self { now: bytes("VmRSS:"), peak: bytes("VmHWM:") }
+    }
+}
+
 /// What a process and its children hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Usage {

@@ -1,0 +1,118 @@
+//! What became of a row's cases.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+use stagewise_tests::bench::{number, percentile};
+use stagewise_tests::numbers;
+
+/// How far each control may be from the closed form's, relative to itself.
+const AGREEMENT: f64 = 1e-6;
+/// The highest barrier level that counts as low.
+const LOW_BARRIER: f64 = 1e-3;
+
+#[derive(Default)]
+pub struct Tally {
+    cases: usize,
+    /// The steps of each verified case.
+    steps: Vec<f64>,
+    from_disturbed_guess: usize,
+    pub falsely_converged: usize,
+    /// How many ended in each other status.
+    failures: BTreeMap<String, usize>,
+    is_constrained: bool,
+    /// The barrier level of each verified case.
+    barriers: Vec<f64>,
+    /// How many of those are strictly feasible at a low one.
+    strict_and_low: usize,
+    /// The lines of the cases that fell short in any way.
+    pub failed_cases: Vec<Value>,
+}
+
+impl Tally {
+    pub const VERDICT_LEGEND: &str = "\
+        A case counts if it converges with the default settings, passes `host verify`, and in the \
+        fish war\nmatches the closed form to 1e-6. A `converged` that fails either check is false. \
+        The disturbed guesses\nand the steps are those of the cases that count.";
+    pub const VERDICT_HEADINGS: [&str; 5] = [
+        "Converged and verified",
+        "False `converged`",
+        "From a disturbed guess",
+        "Median steps",
+        "Failures",
+    ];
+    pub const BARRIER_LEGEND: &str = "The barrier levels of the constrained cases that count.";
+    pub const BARRIER_HEADINGS: [&str; 3] =
+        ["Strictly feasible at 1e-3 or less", "Median barrier", "Worst barrier"];
+
+    /// Counts one line of a batch, and says how it falls short if it does.
+    pub fn count(&mut self, result: &Value, exact: Option<Vec<f64>>) -> Result<(), String> {
+        self.cases += 1;
+        self.is_constrained |= result.get("barrier").is_some();
+        let status = result["status"].as_str().unwrap_or("error");
+        if status != "converged" {
+            *self.failures.entry(status.into()).or_default() += 1;
+            return Err(result["error"].as_str().unwrap_or(status).into());
+        }
+        if let Some(objection) = objection(result, exact) {
+            self.falsely_converged += 1;
+            return Err(format!("falsely converged, {objection}"));
+        }
+        self.steps.push(number(&result["iterations"]));
+        let is_disturbed =
+            result["message"].as_str().is_some_and(|text| text.contains("disturbed"));
+        self.from_disturbed_guess += usize::from(is_disturbed);
+        result["constraints"].as_array().map_or(Ok(()), |constraints| {
+            let worst = constraints.iter().flat_map(|constraint| numbers(&constraint["values"]));
+            self.count_barrier(number(&result["barrier"]), worst.fold(f64::MIN, f64::max))
+        })
+    }
+
+    fn count_barrier(&mut self, barrier: f64, worst_value: f64) -> Result<(), String> {
+        self.barriers.push(barrier);
+        if worst_value >= 0.0 {
+            return Err(format!("a constraint's value is {worst_value:.1e}"));
+        }
+        if barrier > LOW_BARRIER {
+            return Err(format!("the barrier level is {barrier:.1e}"));
+        }
+        self.strict_and_low += 1;
+        Ok(())
+    }
+
+    pub fn verdict_cells(&self) -> [String; 5] {
+        let failures = self.failures.iter().map(|(status, count)| format!("{status} {count}"));
+        [
+            format!("{} of {}", self.steps.len(), self.cases),
+            self.falsely_converged.to_string(),
+            self.from_disturbed_guess.to_string(),
+            quantile(&self.steps, 0.5).map(|steps| steps.to_string()).unwrap_or_default(),
+            failures.collect::<Vec<_>>().join(", "),
+        ]
+    }
+
+    pub fn barrier_cells(&self) -> Option<[String; 3]> {
+        let level = |share| {
+            quantile(&self.barriers, share).map(|level| format!("{level:.1e}")).unwrap_or_default()
+        };
+        let count = format!("{} of {}", self.strict_and_low, self.cases);
+        self.is_constrained.then(|| [count, level(0.5), level(1.0)])
+    }
+}
+
+/// Why a converged result is not to be believed.
+fn objection(result: &Value, exact: Option<Vec<f64>>) -> Option<String> {
+    let verdict = &result["verification"]["status"];
+    if verdict != "converged" {
+        return Some(format!("verified as {}", verdict.as_str().unwrap_or("nothing")));
+    }
+    let (exact, found) = (exact?, numbers(&result["controls"]));
+    assert_eq!(found.len(), exact.len());
+    let gaps = found.iter().zip(exact).map(|(found, exact)| (found / exact - 1.0).abs());
+    let gap = gaps.max_by(f64::total_cmp)?;
+    (gap > AGREEMENT || gap.is_nan()).then(|| format!("{gap:.1e} from the closed form"))
+}
+
+fn quantile(values: &[f64], share: f64) -> Option<f64> {
+    (!values.is_empty()).then(|| percentile(&mut values.to_vec(), share))
+}
