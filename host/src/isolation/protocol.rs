@@ -1,7 +1,7 @@
 //! What a worker and its parent say to each other. Both are the same executable, so none of it is
 //! a promise.
 
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, IoSlice, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
@@ -100,7 +100,6 @@ pub(super) struct Attachments {
 /// JSON, some bytes, and the arrays of a plan.
 pub(super) struct Channel {
     stream: BufReader<UnixStream>,
-    buffer: Vec<u8>,
 }
 
 impl Channel {
@@ -108,7 +107,7 @@ impl Channel {
     const BUFFER_BYTES: usize = 1 << 17;
 
     pub(super) fn new(stream: UnixStream) -> Self {
-        Self { stream: BufReader::with_capacity(Self::BUFFER_BYTES, stream), buffer: Vec::new() }
+        Self { stream: BufReader::with_capacity(Self::BUFFER_BYTES, stream) }
     }
 
     pub(super) fn send(
@@ -118,25 +117,19 @@ impl Channel {
         plan: &Plan,
     ) -> io::Result<()> {
         let header = serde_json::to_vec(&(header, plan.horizon))?;
-        let out = &mut self.buffer;
-        out.clear();
-        for part in [&header, bytes] {
-            out.extend(part.len().to_ne_bytes());
-            out.extend_from_slice(part);
+        let barrier = [plan.barrier];
+        let arrays = [&plan.states, &plan.controls, &plan.gains, &plan.multipliers, &barrier[..]];
+        let parts = [&[&header, bytes][..], &arrays.map(bytemuck::cast_slice)].concat();
+        let lengths: Vec<_> = parts.iter().map(|part| part.len().to_ne_bytes()).collect();
+        let pieces = lengths.iter().zip(parts).flat_map(|(length, part)| [length, part]);
+        let mut unsent = &mut pieces.map(IoSlice::new).collect::<Vec<_>>()[..];
+        while !unsent.is_empty() {
+            match self.stream.get_mut().write_vectored(unsent) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                written => IoSlice::advance_slices(&mut unsent, written?),
+            }
         }
-        for numbers in
-            [&plan.states, &plan.controls, &plan.gains, &plan.multipliers, &[plan.barrier][..]]
-        {
-            out.extend(size_of_val(numbers).to_ne_bytes());
-            out.extend_from_slice(bytemuck::cast_slice(numbers));
-        }
-        let sent = self.stream.get_mut().write_all(out);
-        // A library passes through here once, and is far larger than most plans.
-        if plan.controls.is_empty() {
-            out.clear();
-            out.shrink_to(Self::BUFFER_BYTES);
-        }
-        sent
+        Ok(())
     }
 
     pub(super) fn receive<T: DeserializeOwned>(&mut self) -> io::Result<(T, Attachments)> {
