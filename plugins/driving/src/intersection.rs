@@ -7,14 +7,18 @@ use crate::Car;
 use crate::route::Side::{self, East, North, South, West};
 use crate::route::{Bearing, LANE_WIDTH, Route};
 
-/// Three cars go straight on, and the one from the north turns left across their lanes.
-pub const ROUTES: [[Side; 2]; 4] = [[South, North], [West, East], [North, East], [East, West]];
+/// Three cars go straight on, and the last, from the north, turns left across their lanes.
+pub const ROUTES: [[Side; 2]; 4] = [[South, North], [West, East], [East, West], [North, East]];
 pub const SPEED: f64 = 6.0;
 const WHEELBASE: f64 = 2.5;
 /// In radians. A left turn takes nearly all of it.
 const MAX_STEERING: f64 = 0.45;
 const MAX_BRAKING: f64 = 4.0;
 const MAX_ACCELERATION: f64 = 2.0;
+/// Every driver is uneasy near another car, by this much when they touch and over this distance.
+/// So those with the right of way make some room too.
+const UNEASE: f64 = 0.3;
+const UNEASE_RANGE: f64 = 6.0;
 
 /// The guess steers back to the lane in about a second, almost without overshoot.
 const STEERING_PER_OFFSET: f64 = 0.3;
@@ -48,7 +52,10 @@ pub fn define(model: &mut Model, dt: f64, cars: &[Car], routes: &[[Side; 2]]) {
         let lag = car.wanted_speed - car.speed;
         let error = 2.0 * offset.square() + 4.0 * drift.square() + 0.5 * lag.square();
         let effort = 5.0 * steering.square() + 0.5 * acceleration.square();
-        model.stage_cost(car.driver, dt * (error + effort));
+        let others = cars.iter().filter(|other| other.name != car.name);
+        let gaps = others.map(|other| (other.position - car.position).norm_squared());
+        let unease: Real = gaps.map(|gap| UNEASE * (-UNEASE_RANGE.powi(-2) * gap).exp()).sum();
+        model.stage_cost(car.driver, dt * (error + effort + unease));
         model.terminal_cost(car.driver, error);
 
         let follow =

@@ -22,6 +22,9 @@ parameters! {
         dt: f64 = scenario.pick(0.15, 0.1),
         /// The least distance between two cars' centres.
         separation: f64 = scenario.pick(0.16, 3.0),
+        /// Whether, of any two cars, only the later one in the list must keep the distance. If not,
+        /// both answer for it.
+        right_of_way: bool = scenario.pick(false, true),
         /// For the intersection: the sides by which each car comes and goes, as [from, to]. The
         /// list repeats if there are more cars.
         routes: Option<Vec<[Side; 2]>> = scenario.pick(None, Some(intersection::ROUTES.to_vec())),
@@ -93,7 +96,9 @@ impl Game for Driving {
                 let squared_distance = (first.position - second.position).norm_squared();
                 let name = format!("{} clear of {}", first.name, second.name);
                 let apart = squared_distance.at_least(self.separation.powi(2));
-                model.constraint(name, apart).players([first.driver, second.driver]);
+                let both = [first.driver, second.driver];
+                let answering = both.into_iter().skip(usize::from(self.right_of_way));
+                model.constraint(name, apart).players(answering);
             }
         }
         match &self.routes {

@@ -37,7 +37,7 @@ fn the_guess_follows_each_lane_through_the_intersection() -> Result<()> {
     let guess = intersection.guess()?;
     let end = &intersection.rollout(&guess)?[100];
     // For each car: the axis across its last lane, where that lane lies, and its heading.
-    let lanes = [(0, 2.0, FRAC_PI_2), (1, -2.0, 0.0), (1, -2.0, 0.0), (1, 2.0, PI)];
+    let lanes = [(0, 2.0, FRAC_PI_2), (1, -2.0, 0.0), (1, 2.0, PI), (1, -2.0, 0.0)];
     for (car, (axis, lane, heading)) in end.chunks(4).zip(lanes) {
         assert!((car[axis] - lane).abs() < 0.01 && (car[2] - heading).abs() < 0.01, "{car:?}");
     }
