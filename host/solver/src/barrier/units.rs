@@ -7,7 +7,7 @@ use crate::structure::Structure;
 use crate::trajectory::Trajectory;
 
 /// Players whose costs are within this factor of the largest share its barrier level.
-const SIMILAR_COSTS: f64 = 30.0;
+const SIMILAR_COSTS: f64 = 1e4;
 /// A constraint that seems further than this from holding, in units of its variables, more likely
 /// has a slope that vanishes at the guess.
 const FARTHEST: f64 = 1e6;
@@ -58,7 +58,7 @@ impl CostScale {
 /// The natural units of a constraint.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Unit {
-    /// Its barrier level as a fraction of `τ`: less than 1 where its players' costs are far smaller
+    /// Its barrier level as a fraction of `τ`: a power of ten, below 1 where its players' costs are far smaller
     /// than the largest.
     pub(super) share: f64,
     /// The sum of its slopes.
@@ -101,7 +101,7 @@ impl Barrier {
             };
             let cost = least(|scale| scale.cost).unwrap_or(largest);
             let stiffness = least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope);
-            let share = (SIMILAR_COSTS * cost / largest).min(1.0);
+            let share = power_of_ten(SIMILAR_COSTS * cost / largest).min(1.0);
             *unit = Unit { share, slope, stiffness };
 
             // Where the costs are content with the guess, what is at stake is the cost of mending it.
@@ -111,4 +111,9 @@ impl Barrier {
             self.cost_scale = self.cost_scale.max(mending);
         }
     }
+}
+
+/// The nearest one.
+pub(super) fn power_of_ten(value: f64) -> f64 {
+    10_f64.powf(value.log10().round())
 }

@@ -23,9 +23,11 @@ enum Tactic {
     Level(f64),
     /// Start again from a disturbed guess, since another equilibrium may be easier to reach.
     Restart(u64),
+    /// Start again from the guess at this multiple of the first level, where all is smoother.
+    Soften(f64),
 }
 
-const TACTICS: [Tactic; 14] = [
+const TACTICS: [Tactic; 15] = [
     Tactic::Cool,
     Tactic::Damp,
     Tactic::Level(0.3),
@@ -39,12 +41,15 @@ const TACTICS: [Tactic; 14] = [
     Tactic::Restart(6),
     Tactic::Restart(7),
     Tactic::Restart(8),
-    Tactic::Level(30.0),
+    Tactic::Soften(10.0),
+    Tactic::Soften(100.0),
 ];
 /// Restarts in feedback take turns at these multiples of the first barrier level.
 const RESTART_LEVELS: [f64; 2] = [0.1, 0.5];
 /// Newton's method that fails from this many starts has met something that no start cures.
 const MOST_NEWTON_RESTARTS: u64 = 2;
+/// No restart begins after this fraction of the steps allowed.
+const RESTART_BUDGET: f64 = 0.7;
 /// A restart moves each control, at all stages alike, by up to this much of a typical change.
 const KICK: f64 = 0.4;
 /// How often to halve a disturbance that leaves the game's domain.
@@ -56,19 +61,19 @@ impl Search<'_, '_> {
     /// Runs the loop, and runs it again for as long as there is a new way to.
     pub(super) fn attempt(&mut self) -> Flow<Infallible> {
         let first = self.pursue()?;
-        let mut ending = first;
+        let (mut ending, mut has_started_again) = (first, false);
         for tactic in TACTICS {
             if !ending.is_lost() {
                 break;
             }
             if self.suits(tactic, ending) {
                 tracing::debug!(?ending, ?tactic, "trying again");
+                has_started_again |= matches!(tactic, Tactic::Restart(_) | Tactic::Soften(_));
                 self.prepare(tactic)?;
                 ending = self.pursue()?;
             }
         }
-        let has_given_up = first.is_lost() && matches!(ending, Ending::MaxIterations);
-        if ending.is_lost() || has_given_up && self.is_disturbed {
+        if ending.is_lost() || has_started_again && matches!(ending, Ending::MaxIterations) {
             ending = self.return_to_settled()?.unwrap_or(first);
         }
         ending.stop()
@@ -91,6 +96,9 @@ impl Search<'_, '_> {
                     self.restore()?;
                 }
                 Ending::NoiseFloor(noise) if self.rise_above(noise) => {}
+                Ending::Cycling if self.levels.has_settled && self.regulariser.damping == 1.0 => {
+                    self.begin_afresh(Regulariser::BOLD.damped());
+                }
                 _ if ending.is_lost() && self.retreat()? => {}
                 _ => return Ok(ending),
             }
@@ -106,9 +114,15 @@ impl Search<'_, '_> {
             }
             Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
             Tactic::Settle => is_linear && is_near,
-            Tactic::Level(_) => is_linear && is_near && self.game.has_inequalities(),
+            Tactic::Level(_) | Tactic::Soften(_) => {
+                is_linear && is_near && self.game.has_inequalities()
+            }
             Tactic::Restart(count) => {
-                !self.request.stays_near && (is_linear && is_near || count <= MOST_NEWTON_RESTARTS)
+                let has_steps =
+                    self.steps as f64 <= RESTART_BUDGET * self.options.max_iterations as f64;
+                has_steps
+                    && !self.request.stays_near
+                    && (is_linear && is_near || count <= MOST_NEWTON_RESTARTS)
             }
         }
     }
@@ -116,8 +130,13 @@ impl Search<'_, '_> {
     fn prepare(&mut self, tactic: Tactic) -> Flow<()> {
         match tactic {
             Tactic::Cool => {
-                self.disturb_guess(0, 0.0)?;
+                self.return_to_guess()?;
                 self.start_cold(1.0);
+            }
+            Tactic::Soften(factor) => {
+                self.return_to_guess()?;
+                self.start_cold(factor);
+                self.regulariser = self.regulariser.damped();
             }
             Tactic::Damp => {
                 self.is_wary = true;
@@ -127,7 +146,6 @@ impl Search<'_, '_> {
             Tactic::Level(factor) => self.move_to_level(factor),
             Tactic::Restart(seed) => {
                 self.disturb_guess(seed, KICK)?;
-                self.is_disturbed = true;
                 if self.converges_linearly() && self.is_constrained() {
                     self.start_cold(RESTART_LEVELS[seed as usize % RESTART_LEVELS.len()]);
                     self.regulariser = self.regulariser.damped();
@@ -150,7 +168,7 @@ impl Search<'_, '_> {
 
     /// Goes to the guess plus seeded offsets, as large up to `size` as the game's domain allows.
     fn disturb_guess(&mut self, seed: u64, size: f64) -> Flow<()> {
-        self.is_at_best = false;
+        (self.is_at_best, self.is_disturbed) = (false, true);
         for halvings in 0..MOST_HALVINGS {
             let Workspace { current, guess, scale, .. } = self.work;
             let size = size / f64::from(1 << halvings);
@@ -167,6 +185,11 @@ impl Search<'_, '_> {
                 return Ok(());
             }
         }
+        self.return_to_guess()
+    }
+
+    fn return_to_guess(&mut self) -> Flow<()> {
+        (self.is_at_best, self.is_disturbed) = (false, false);
         self.work.current.copy_from(&self.work.guess);
         self.differentiate_again()
     }

@@ -26,17 +26,22 @@ impl Merit {
 }
 
 impl Search<'_, '_> {
-    /// Writes the current point's line of the history, and sees whether it is the best so far.
-    pub(super) fn take_note(&mut self) {
-        let has_inequalities = self.game.has_inequalities();
-        let Workspace { history, current, barrier, best, .. } = self.work;
+    /// Writes the current point's line of the history.
+    pub(super) fn write_line(&mut self) {
+        let Workspace { history, current, barrier, .. } = self.work;
         let line = &mut history.open;
         line.iteration = self.steps;
         line.costs.iter_mut().enumerate().for_each(|(player, cost)| *cost = current.total(player));
         (line.residual, line.shift) = (self.residual, self.regulariser.ratio);
         line.violation = current.violation;
-        line.barrier = if has_inequalities { barrier.duals.level } else { 0.0 };
+        line.barrier = if self.game.has_inequalities() { barrier.duals.level } else { 0.0 };
+    }
 
+    /// Writes that line, and sees whether the point is the best so far.
+    pub(super) fn take_note(&mut self) {
+        self.write_line();
+        let Workspace { history, current, barrier, best, .. } = self.work;
+        let line = &history.open;
         let distance =
             line.residual * (1.0 + line.shift) + barrier.duals.level / barrier.cost_scale;
         let merit = Merit { violation: line.violation, distance, shift: line.shift };

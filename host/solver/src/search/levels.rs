@@ -5,7 +5,7 @@ use crate::barrier::CostScale;
 use crate::pass::{Inputs, Shift};
 use crate::table::first_non_finite;
 use crate::workspace::Workspace;
-use crate::{Guess, Plan};
+use crate::{FEASIBILITY, Guess, Plan};
 
 /// The shift of the pass that weighs the costs: large, so that it is sound at any guess.
 const WEIGHING_SHIFT: f64 = 16.0;
@@ -23,9 +23,10 @@ const LOWEST_LEVEL: f64 = 1e-12;
 const MISJUDGED: f64 = 1e4;
 /// A level falls only after a step that the slacks allowed this fraction of.
 const UNHINDERED: f64 = 0.9;
-/// Under Newton's method a level falls once the residual is below this, by the factor of the
-/// residual itself, within these bounds.
+/// Under Newton's method a level falls after a step shorter than this and all but unshifted, by the
+/// factor of the step's length squared, which is about what it leaves, within these bounds.
 const NEAR: f64 = 1.0;
+const NEAR_SHIFT: f64 = 0.1;
 const DEEPEST_CUT: f64 = 0.01;
 const SHALLOWEST_CUT: f64 = 0.05;
 /// The feedback iteration may fail at any level, so each must first settle to this residual, and
@@ -47,16 +48,12 @@ pub(super) struct Levels {
     pub(super) has_settled: bool,
     /// Whether the costs were weighed near the solution, so that `asked` can be believed.
     is_confirmed: bool,
-    /// The steps at this level, and whether the slacks allowed nearly all of the latest.
+    /// Whether a cold start has yet to meet its constraints or to lower its level.
+    pub(super) is_far: bool,
+    /// The steps at this level.
     steps: usize,
+    /// Whether the slacks allowed nearly all of the latest.
     is_unhindered: bool,
-}
-
-impl Levels {
-    pub(super) fn add_step(&mut self, room: f64) {
-        self.steps += 1;
-        self.is_unhindered = room > UNHINDERED;
-    }
 }
 
 impl Search<'_, '_> {
@@ -91,7 +88,8 @@ impl Search<'_, '_> {
         });
         if self.is_constrained() {
             let Levels { asked, is_confirmed, .. } = self.levels;
-            self.levels = Levels { asked, last: asked, is_confirmed, ..Levels::default() };
+            self.levels =
+                Levels { asked, last: asked, is_confirmed, is_far: true, ..Levels::default() };
             let Workspace { barrier, current, .. } = self.work;
             barrier.clear();
             barrier.centre(self.game, current, (factor * barrier.first_level()).max(asked));
@@ -131,22 +129,45 @@ impl Search<'_, '_> {
         self.levels = Levels { asked, last: asked, ..Levels::default() };
     }
 
-    /// Lowers the barrier if the point is near enough to stationary at this level.
+    /// After a step: lets the level follow the cost of meeting the constraints, or lowers it.
+    pub(super) fn move_level(&mut self) {
+        let Workspace { barrier, current, guess, .. } = self.work;
+        if self.levels.is_far && current.violation >= FEASIBILITY && self.options.barrier.is_none()
+        {
+            let changes = (0..self.game.players).map(|n| (current.total(n) - guess.total(n)).abs());
+            barrier.raise_stakes(changes.fold(0.0, f64::max));
+        }
+        self.levels.steps += 1;
+        self.levels.is_unhindered = self.room > UNHINDERED;
+        let is_near = self.residual <= NEAR && self.regulariser.ratio <= NEAR_SHIFT;
+        if self.levels.is_unhindered && is_near && !self.converges_linearly() {
+            self.cut_level(self.residual.powi(2).clamp(DEEPEST_CUT, SHALLOWEST_CUT));
+        }
+    }
+
+    /// Lowers the level if the point has settled at it. Returns whether it did.
     pub(super) fn lower_barrier(&mut self) -> bool {
-        let (level, is_linear) = (self.work.barrier.duals.level, self.converges_linearly());
         let distance = self.residual * (1.0 + self.regulariser.ratio);
-        let is_near = distance <= if is_linear { SETTLED } else { NEAR };
-        let is_ready = self.levels.is_unhindered && is_near || distance <= self.options.tolerance;
-        if level <= self.levels.last || !is_ready || self.regulariser.floor > 0.0 {
+        let is_stationary = distance <= self.options.tolerance;
+        if !self.converges_linearly() {
+            return is_stationary && self.cut_level(DEEPEST_CUT);
+        }
+        let has_settled = is_stationary || self.levels.is_unhindered && distance <= SETTLED;
+        let Workspace { barrier, current, settled, .. } = self.work;
+        if !has_settled || self.regulariser.floor > 0.0 || barrier.duals.level <= self.levels.last {
             return false;
         }
-        let cut = if is_linear {
-            let Workspace { barrier, current, settled, .. } = self.work;
-            settled.keep(current, &barrier.duals);
-            FEEDBACK_CUT * if self.levels.steps <= QUICK { FEEDBACK_CUT } else { 1.0 }
-        } else {
-            self.residual.clamp(DEEPEST_CUT, SHALLOWEST_CUT)
-        };
+        settled.keep(current, &barrier.duals);
+        self.cut_level(FEEDBACK_CUT.powi(if self.levels.steps <= QUICK { 2 } else { 1 }));
+        self.levels.has_settled = true;
+        true
+    }
+
+    fn cut_level(&mut self, cut: f64) -> bool {
+        let level = self.work.barrier.duals.level;
+        if level <= self.levels.last {
+            return false;
+        }
         // A last cut that would be next to nothing joins the one before.
         let is_last = |levels: &Levels| cut * level < 2.0 * levels.last;
         if is_last(&self.levels) && !self.levels.is_confirmed && self.options.barrier.is_none() {
@@ -154,8 +175,7 @@ impl Search<'_, '_> {
         }
         self.work.barrier.duals.level =
             if is_last(&self.levels) { self.levels.last } else { cut * level };
-        self.levels =
-            Levels { has_settled: is_linear, steps: 0, is_unhindered: false, ..self.levels };
+        self.levels = Levels { is_far: false, steps: 0, is_unhindered: false, ..self.levels };
         self.watchdog.reset();
         self.forget_steps();
         true

@@ -58,6 +58,8 @@ pub(crate) struct Search<'a, 'r> {
     is_wary: bool,
     /// Whether the search has given the guess up for a disturbed one.
     is_disturbed: bool,
+    /// Whether the verdict has asked for one more step, to see the pivots settle.
+    has_hesitated: bool,
     escapes: usize,
     /// The merit of the best point, and whether that is the current one.
     best: Option<best::Merit>,
@@ -69,8 +71,6 @@ pub(crate) struct Search<'a, 'r> {
     steps: usize,
     passes: usize,
     started: Instant,
-    /// When the limits were last checked, and the longest time between two checks.
-    lap: (Instant, Duration),
     timings: Timings,
 }
 
@@ -99,6 +99,7 @@ impl<'a, 'r> Search<'a, 'r> {
             is_wary: false,
             is_disturbed: false,
             trusted_length: 0.0,
+            has_hesitated: false,
             escapes: 0,
             best: None,
             is_at_best: true,
@@ -107,7 +108,6 @@ impl<'a, 'r> Search<'a, 'r> {
             steps: 0,
             passes: 0,
             started,
-            lap: (started, Duration::ZERO),
             timings: Timings::default(),
         }
     }
@@ -147,15 +147,15 @@ impl<'a, 'r> Search<'a, 'r> {
         if self.steps >= self.options.max_iterations {
             return Ending::MaxIterations.stop();
         }
-        if let Some(deadline) = self.request.deadline {
+        if self.is_out_of_time() { Ending::Deadline.stop() } else { Ok(()) }
+    }
+
+    /// Whether there is no time for one more pass to go on, and one to return to the best point.
+    fn is_out_of_time(&self) -> bool {
+        self.request.deadline.is_some_and(|deadline| {
             let now = Instant::now();
-            self.lap = (now, self.lap.1.max(now - self.lap.0));
-            // One lap for the next step, and one to return to the best point and report it.
-            if now + 2 * self.lap.1 >= deadline {
-                return Ending::Deadline.stop();
-            }
-        }
-        Ok(())
+            now + (now - self.started).mul_f64(2.0 / self.passes.max(1) as f64) >= deadline
+        })
     }
 
     /// Evaluates the derivatives along the current trajectory.

@@ -27,6 +27,11 @@ impl Search<'_, '_> {
                 Err(Refusal::Flaw(flaw)) => self.note_flaw(flaw),
                 Err(Refusal::Singular(_) | Refusal::Overflow) => {}
             }
+            if self.best.is_some() && self.is_out_of_time() {
+                self.write_line();
+                self.is_at_best = false;
+                return Ending::Deadline.stop();
+            }
             self.be_more_careful()?;
         }
     }
@@ -55,8 +60,7 @@ impl Search<'_, '_> {
         let (game, is_feedback) = (self.game, self.is_feedback());
         let Workspace { pass, derivatives, barrier, scale, current, curvatures, .. } = self.work;
         // Until a cold start first meets its constraints, their multipliers mean little.
-        let is_far =
-            current.violation >= FEASIBILITY && barrier.duals.level >= barrier.first_level();
+        let is_far = self.levels.is_far && current.violation >= FEASIBILITY;
         barrier.weigh(game, current, if is_far { 0.0 } else { regulariser::bend(ratio) });
         let curvatures = (game.constraints > 0).then_some(&*curvatures);
         let shift = Shift { ratio, units: &scale.units, curvatures };

@@ -61,6 +61,16 @@ impl Search<'_, '_> {
     /// Goes to the point to return, leaves its residuals and usable gains in the workspace, and
     /// returns its unshifted curvatures.
     fn examine_failure(&mut self, ending: Ending) -> Flow<Vec<Option<f64>>> {
+        if matches!(ending, Ending::Deadline) {
+            // There is time for the gains at most, and the best point's pass was sound.
+            if !self.is_at_best || self.residual.is_nan() {
+                self.return_to_best()?;
+                if self.find_step(self.regulariser.ratio).is_err() {
+                    self.work.pass.policy.clear(0..self.game.horizon);
+                }
+            }
+            return Ok(Vec::new());
+        }
         if !ending.is_about_this_point() {
             self.return_to_best()?;
         }

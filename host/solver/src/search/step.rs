@@ -103,10 +103,10 @@ impl Search<'_, '_> {
         barrier.advance(self.game, current, fraction);
         other_pivots.copy_from_slice(&pass.pivots);
         self.watchdog.add_step(trial, current, fraction);
-        self.levels.add_step(self.room);
         let shift = self.regulariser.ratio;
         self.has_earlier_pivots = shift == 0.0;
         self.trusted_length = if shift == 0.0 { fraction * self.residual.min(STEADY) } else { 0.0 };
+        self.move_level();
         if !self.is_hindered(HINDERED) {
             self.regulariser.relax(mismatch);
         }

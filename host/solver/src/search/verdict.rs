@@ -61,7 +61,12 @@ impl Search<'_, '_> {
         }
         // A small step proves little where the curvature changes across it.
         if !(self.has_earlier_pivots && self.drift().is_none()) {
-            if !self.look_ahead()? {
+            // A barrier's pivots drift until its level has stood for a step, which is soon seen.
+            let hesitates = self.has_earlier_pivots
+                && self.game.has_inequalities()
+                && self.steps < self.options.max_iterations
+                && !std::mem::replace(&mut self.has_hesitated, true);
+            if hesitates || !self.look_ahead()? {
                 return Ok(Next::Step);
             }
             if let Some(Drift { stage, control, is_fading }) = self.drift() {
