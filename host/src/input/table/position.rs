@@ -17,42 +17,9 @@ const DEFAULT_HEADINGS: [&str; 3] = ["V", "Var", "Column"];
 /// result. Row numbers may come first.
 pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) -> Result<Layout> {
     let (separator, typical_width) = separator_and_width(sample, wanted)?;
-    let cells = |index: usize| separator.split(&sample.lines[index].text).unwrap_or_default();
-    let is_row = |&index: &usize| {
-        let cells = cells(index);
-        let tried = if separator::width(&cells) == typical_width { usize::MAX } else { 1 };
-        let mut filled = cells.iter().filter(|cell| !cell.is_empty()).take(tried);
-        !is_comment(&sample.lines[index].text) && filled.any(|cell| is_meant_as_number(cell))
-    };
-    let mut first_row = (0..sample.lines.len()).find(is_row).unwrap_or(sample.lines.len());
-    let mut rows: Vec<_> = sample.rows(first_row, separator).collect();
-
-    let mut has_index_heading = false;
-    for (index, line) in sample.lines.iter().enumerate().take(first_row) {
-        let cells = separator.split(line.text.trim_start_matches(['#', ' '])).unwrap_or_default();
-        let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
-        let fits = separator::width(&cells) == typical_width;
-        let is_right_above =
-            sample.lines.get(first_row).is_some_and(|row| row.number == line.number + 1);
-        let is_foreign = fits && filled > 1 && is_right_above && !is_comment(&line.text);
-        if headings.knows_any(&cells) && (fits || separator != Separator::Spaces) {
-            return Err(headings.refusal(sample, line.number, &cells));
-        } else if DEFAULT_HEADINGS.iter().any(|prefix| is_numbered(&cells, prefix, 1)) {
-            has_index_heading = cells[0].is_empty() && index + 1 == first_row;
-        } else if is_foreign {
-            return Err(headings.refusal(sample, line.number, &cells));
-        }
-    }
-    // pandas numbers such columns from 0, and leaves the cell above its index empty.
-    if let [first, second, ..] = &rows[..]
-        && (first[0].is_empty() && !second[0].is_empty())
-        && (separator::width(first) == wanted.needed.len() + 1 && is_numbered(first, "", 0))
-    {
-        rows.remove(0);
-        first_row += 1;
-        has_index_heading = true;
-    }
-
+    let (first_row, has_index_heading) =
+        first_row(sample, headings, separator, typical_width, wanted.needed.len())?;
+    let rows: Vec<_> = sample.rows(first_row, separator).collect();
     let Some(line) = sample.lines.get(first_row) else {
         return Err(sample.origin.fault("it holds neither JSON nor a table of numbers"));
     };
@@ -83,6 +50,51 @@ pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) 
     }
     columns.resize(wanted.names().count(), None);
     Ok(Layout { separator, first_row, width: typical_width, columns, has_header: false })
+}
+
+/// Where in the sample the numbers start, and whether the line above shows the first column to be an
+/// index. Titles are passed over, but a header of other names is refused: its order may differ.
+fn first_row(
+    sample: &Sample,
+    headings: &Headings<'_>,
+    separator: Separator,
+    width: usize,
+    needed: usize,
+) -> Result<(usize, bool)> {
+    let cells = |index: usize| separator.split(&sample.lines[index].text).unwrap_or_default();
+    let is_row = |&index: &usize| {
+        let cells = cells(index);
+        let tried = if separator::width(&cells) == width { usize::MAX } else { 1 };
+        let mut filled = cells.iter().filter(|cell| !cell.is_empty()).take(tried);
+        !is_comment(&sample.lines[index].text) && filled.any(|cell| is_meant_as_number(cell))
+    };
+    let first_row = (0..sample.lines.len()).find(is_row).unwrap_or(sample.lines.len());
+
+    let mut has_index_heading = false;
+    for (index, line) in sample.lines.iter().enumerate().take(first_row) {
+        let cells = separator.split(line.text.trim_start_matches(['#', ' '])).unwrap_or_default();
+        let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
+        let fits = separator::width(&cells) == width;
+        let is_right_above =
+            sample.lines.get(first_row).is_some_and(|row| row.number == line.number + 1);
+        let is_foreign = fits && filled > 1 && is_right_above && !is_comment(&line.text);
+        if headings.knows_any(&cells) && (fits || separator != Separator::Spaces) {
+            return Err(headings.refusal(sample, line.number, &cells));
+        } else if DEFAULT_HEADINGS.iter().any(|prefix| is_numbered(&cells, prefix, 1)) {
+            has_index_heading = cells[0].is_empty() && index + 1 == first_row;
+        } else if is_foreign {
+            return Err(headings.refusal(sample, line.number, &cells));
+        }
+    }
+    let rows: Vec<_> = sample.rows(first_row, separator).take(2).collect();
+    // pandas numbers such columns from 0, and leaves the cell above its index empty.
+    if let [first, second, ..] = &rows[..]
+        && (first[0].is_empty() && !second[0].is_empty())
+        && (separator::width(first) == needed + 1 && is_numbered(first, "", 0))
+    {
+        return Ok((first_row + 1, true));
+    }
+    Ok((first_row, has_index_heading))
 }
 
 /// The separator, and the width that most rows have.
