@@ -15,6 +15,7 @@ mod limits;
 mod loading;
 mod manual;
 mod new;
+mod numerics;
 mod report;
 mod serve;
 mod swap;

@@ -1,0 +1,144 @@
+//! Games with constraints, made to draw a wrong verdict. Their answers are known by hand.
+
+use stagewise::Equilibrium::OpenLoop;
+use stagewise::Status::Infeasible;
+
+use super::formulas::Formulas;
+use super::{assert_near, equilibrium, methods};
+
+/// One stage of `x + a + b` from 1. Unconstrained, it ends at 1/4 with controls (-1/4, -1/2). A
+/// shared constraint that ends it at x instead gives (x - 1/2, -1/2).
+fn tug() -> Formulas {
+    let game = Formulas::new(1).state("x", 1.0, "x + a + b");
+    game.player("a", "a^2/2", "x^2/2").player("b", "b^2/2", "x^2")
+}
+
+/// A mass at rest at 0, which two players push with these stage costs.
+fn cart(one: &str, two: &str) -> Formulas {
+    let game = Formulas::new(20).state("p", 0.0, "p + 0.1*v").state("v", 0.0, "v + 0.1*(a + b)");
+    game.player("a", one, "0").player("b", two, "0")
+}
+
+/// A cart that must come to rest at 1.
+fn delivery() -> Formulas {
+    cart("a^2", "b^2").subject_to(&["p == 1"]).during(20, 20).subject_to(&["v == 0"]).during(20, 20)
+}
+
+/// One player who chooses `a` and `b` once.
+fn planner(cost: &str, guess: [f64; 2]) -> Formulas {
+    Formulas::new(1).state("x", 0.0, "x + a").player("a b", cost, "0").guess(&guess)
+}
+
+#[test]
+fn a_constraint_may_be_repeated_or_in_any_units() {
+    for (constraints, end) in [
+        (&["x <= 0.2", "x <= 0.2"][..], 0.2),
+        (&["x == 0.5", "2*x == 1"], 0.5),
+        (&["x == 0.5", "x <= 0.7"], 0.5),
+        (&["1e9*x <= 2e8"], 0.2),
+        (&["1e-9*x <= 2e-10"], 0.2),
+        (&["1e9*x == 5e8"], 0.5),
+        (&["1e-9*x == 5e-10"], 0.5),
+        (&["x <= 1e20", "a >= -1e20", "0 <= 1", "0*x == 0"], 0.25),
+        (&["0.5 <= x <= 0.5000001"], 0.5),
+    ] {
+        tug().subject_to(constraints).gives(&[end - 0.5, -0.5]);
+    }
+}
+
+#[test]
+fn a_weakly_active_constraint_leaves_the_root_of_the_barrier() {
+    for solution in tug().subject_to(&["x <= 0.25"]).equilibria() {
+        assert_near(&solution.plan.controls, &[-0.25, -0.5], 2.0 * solution.plan.barrier.sqrt());
+    }
+}
+
+#[test]
+fn who_answers_for_a_constraint_decides_who_gives_way() {
+    tug().own(0, "x == 0.5").gives(&[0.5, -1.0]);
+    tug().own(1, "x == 0.5").gives(&[-0.5, 0.0]);
+    tug().subject_to(&["x == 0.5"]).own(1, "b >= -0.25").gives(&[-0.25, -0.25]);
+    // Nothing that player one can do meets this, and player two does not care.
+    tug().own(0, "b >= -0.25").has_no_equilibrium();
+}
+
+#[test]
+fn the_start_may_break_a_constraint_or_lie_on_it() {
+    tug().subject_to(&["x <= 0.2"]).during(0, 1).gives(&[-0.3, -0.5]);
+    tug().subject_to(&["x <= 1"]).during(0, 1).gives(&[-0.25, -0.5]);
+}
+
+#[test]
+fn two_bounds_may_leave_no_room_between_them() {
+    tug().subject_to(&["0.5 <= x <= 0.5"]).gives(&[0.0, -0.5]);
+}
+
+#[test]
+fn a_guess_where_a_constraint_is_flat_does_not_make_it_infeasible() {
+    tug().subject_to(&["a^3 == 1"]).gives(&[1.0, -4.0 / 3.0]);
+    tug().subject_to(&["tanh(x - 8) >= 0.5"]).gives(&[7.5 + 0.5_f64.atanh(), -0.5]);
+    for solution in tug().subject_to(&["a^2 >= 1"]).equilibria() {
+        let a = solution.plan.controls[0].signum();
+        assert_near(&solution.plan.controls, &[a, -2.0 * (1.0 + a) / 3.0], 1e-6);
+    }
+}
+
+#[test]
+fn a_steep_constraint_is_not_infeasible() {
+    tug().subject_to(&["exp(20*x) <= 1"]).gives(&[-0.5, -0.5]);
+}
+
+#[test]
+fn what_cannot_be_met_is_named() {
+    for constraints in [
+        &["x == 0.5", "x == 0.6"][..],
+        &["x <= 0.5", "x >= 0.500001"],
+        &["x^2 <= -1"],
+        &["sin(x) >= 2"],
+        &["1 <= 0"],
+    ] {
+        tug().subject_to(constraints).ends(Infeasible, constraints);
+    }
+    cart("a^2", "b^2").subject_to(&["p >= 0.1"]).ends(Infeasible, &["`p >= 0.1` at stage 1 "]);
+    let weak = delivery().own(0, "-0.1 <= a <= 0.1").own(1, "-0.1 <= b <= 0.1");
+    weak.ends(Infeasible, &["`p == 1` at stage 20"]);
+}
+
+#[test]
+fn a_constraint_can_make_a_minimum_where_the_cost_has_none() {
+    Formulas::alone("a", 0.0).subject_to(&["a >= -1"]).gives(&[-1.0]);
+    Formulas::alone("-a^2", 0.0).subject_to(&["a == 1"]).gives(&[1.0]);
+    planner("-a*b", [0.0; 2]).subject_to(&["a + b == 2"]).gives(&[1.0, 1.0]);
+}
+
+#[test]
+fn a_maximum_within_the_constraints_is_left() {
+    for cost in ["-a^2", "-a^4", "-1e-10*a^2"] {
+        for solution in Formulas::alone(cost, 0.0).subject_to(&["-1 <= a <= 1"]).equilibria() {
+            assert_near(&[solution.plan.controls[0].abs()], &[1.0], 1e-6);
+        }
+    }
+    Formulas::alone("-a^2", 1e-9).subject_to(&["0 <= a <= 1"]).gives(&[1.0]);
+    planner("a", [1.0, 0.0]).subject_to(&["a^2 + b^2 == 1"]).gives(&[-1.0, 0.0]);
+}
+
+#[test]
+fn a_cost_that_falls_for_ever_within_the_constraints_has_no_minimum() {
+    Formulas::alone("a", 0.0).subject_to(&["a <= 1"]).has_no_equilibrium();
+    Formulas::alone("-a^2", 0.0).subject_to(&["a >= 0"]).has_no_equilibrium();
+    planner("a*b", [0.0; 2]).subject_to(&["a + b == 2"]).has_no_equilibrium();
+}
+
+#[test]
+fn terminal_equalities_are_met_with_and_without_bounds() {
+    let mut free = delivery().create();
+    let mut bounded = delivery().own(0, "-0.6 <= a <= 0.6").own(1, "-0.6 <= b <= 0.6").create();
+    // The least effort falls in a straight line, from 6 / (dt² T (T + 1)) in all.
+    let line: Vec<_> = (0..20).flat_map(|k| [(1.0 - f64::from(k) / 9.5) * 5.0 / 7.0; 2]).collect();
+    for options in methods(OpenLoop) {
+        assert_near(&equilibrium(&mut free, &options).plan.controls, &line, 1e-7);
+        let plan = equilibrium(&mut bounded, &options).plan;
+        assert_near(&plan.controls[..2], &[0.6; 2], 1e-7);
+        assert_near(&plan.states[40..], &[1.0, 0.0], 1e-8);
+    }
+}
