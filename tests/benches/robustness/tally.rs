@@ -32,8 +32,8 @@ pub struct Tally {
 impl Tally {
     pub const VERDICT_LEGEND: &str = "\
         A case counts if it converges with the default settings, passes `host verify`, and in the \
-        fish war\nmatches the closed form to 1e-6. A `converged` that fails either check is false. \
-        The disturbed guesses\nand the steps are those of the cases that count.";
+        fish war matches the closed form to 1e-6. A `converged` that fails either check is false. \
+        The disturbed guesses and the steps are those of the cases that count.";
     pub const VERDICT_HEADINGS: [&str; 5] = [
         "Converged and verified",
         "False `converged`",

@@ -8,8 +8,8 @@ use stagewise_tests::bench::{EQUILIBRIA, Table, figure};
 
 use crate::passes::Dense;
 use crate::race::{Contestant, Race};
-use crate::stages;
 use crate::timed::Timed;
+use crate::{section, stages};
 
 /// The robots' own horizon, and the time that it spans.
 const HORIZON: usize = 119;
@@ -56,14 +56,11 @@ pub fn report_horizon(race: Race) {
             table.row(labels.into_iter().chain(figures).chain([needed]));
         }
     }
-    println!("\n## Growth in the horizon\n");
-    println!(
-        "The robots' {DURATION} s in ever finer stages. A ratio is to the row above. The memory is the peak of"
+    let legend = format!(
+        "The robots' {DURATION} s in ever finer stages. A ratio is to the row above. The memory is \
+         the peak of the process that solves, less what it holds at T = {BASELINE}."
     );
-    println!(
-        "the process that solves, less what it holds at T = {BASELINE}, and stands beside `Solver::memory_needed`."
-    );
-    print!("\n{table}");
+    section("Growth in the horizon", &legend, &table);
 }
 
 /// What the solver says that it needs. `game` is the words after `--plugin`.
@@ -93,11 +90,11 @@ pub fn report_players(race: Race) {
     for (robots, both) in counts.iter().zip(&timed) {
         table.row([robots.to_string()].into_iter().chain(both.iter().flat_map(cells)));
     }
-    println!("\n## Growth in the players\n");
-    println!(
-        "Robots on a ring, each bound for its neighbour's place, over {HORIZON} stages. Every pair has a cost."
+    let legend = format!(
+        "Robots on a ring, each bound for its neighbour's place, over {HORIZON} stages. Every pair \
+         has a cost."
     );
-    print!("\n{table}");
+    section("Growth in the players", &legend, &table);
 }
 
 pub fn report_sparsity(race: Race) {
@@ -122,9 +119,8 @@ pub fn report_sparsity(race: Race) {
         let ratios = [dense.pass.over(robots.pass), dense.iteration.over(robots.iteration)];
         table.row([kind.to_string()].into_iter().chain(both.iter().flat_map(cells)).chain(ratios));
     }
-    println!("\n## Sparse against dense\n");
-    println!("{players} robots on that ring, and a dense linear-quadratic game of the same sizes.");
-    print!("\n{table}");
+    let legend = format!("{players} robots on a ring, and a dense random game of the same sizes.");
+    section("Sparse against dense", &legend, &table);
 }
 
 fn cells(timed: &Timed) -> [String; 3] {

@@ -11,7 +11,7 @@ mod stages;
 mod start;
 mod timed;
 
-use stagewise_tests::bench::{Arguments, machine};
+use stagewise_tests::bench::{Arguments, Table, machine};
 
 use race::Race;
 
@@ -21,6 +21,11 @@ Usage: cargo bench --bench speed -- [--small] [FILTER]...
   FILTER    Run only the parts whose name holds a filter: passes, stages, solves, formulas,
             replans, horizon, players, sparsity, start, memory
   --small   Run one round of smaller games, to see that everything works";
+
+const METHOD: &str = "\
+    Each time is on one thread, and is the least of rounds in which a table's entries take turns. \
+    A pass is `seconds.backward / passes`. An iteration is the solve, less its verdict, over the \
+    points that it visits: the guess, and one for each step.";
 
 /// A name, the seconds for which its rounds go on, and what prints its tables.
 type Part = (&'static str, u64, fn(Race));
@@ -51,11 +56,12 @@ const GAMES: [(&str, &str); 6] = [
 fn main() {
     let arguments = Arguments::read(USAGE, &["--small"]);
     let parts = arguments.select(PARTS.to_vec(), |(name, ..)| name.to_string());
-    println!("{}", machine());
-    println!(
-        "Each time is on one thread, and is the least of rounds in which a table's entries take turns."
-    );
+    println!("{}\n\n{METHOD}", machine());
     for (_, seconds, report) in parts {
         report(Race::new(seconds, arguments.has("--small")));
     }
+}
+
+fn section(title: &str, legend: &str, table: &Table) {
+    print!("\n## {title}\n\n{legend}\n\n{table}");
 }

@@ -5,6 +5,7 @@ use stagewise_tests::bench::{EQUILIBRIA, Table, figure};
 
 use crate::peak::Peak;
 use crate::race::{Contestant, Race};
+use crate::section;
 use crate::timed::{Timed, vector_paths};
 
 const SIZES: [Dense; 5] = [
@@ -16,10 +17,10 @@ const SIZES: [Dense; 5] = [
 ];
 
 const LEGEND: &str = "\
-A dense, random, time-varying game, in which each player pays for its own controls. With N players,
-n states and m controls in all, a stage counts as 4Nn³ + 6mn² + 4m²n + ⅔m³ operations: two products
-for each value matrix, forming and solving the stacked conditions, and the closed loop. That count
-takes no credit for symmetry, and leaves out the vectors and the costs.";
+    A dense, random, time-varying game, in which each player pays for its own controls. With N \
+    players, n states and m controls in all, a stage counts as 4Nn³ + 6mn² + 4m²n + ⅔m³ \
+    operations: two products for each value matrix, forming and solving the stacked conditions, \
+    and the closed loop. That count ignores what symmetry saves, and the work on vectors and costs.";
 
 /// The sizes of one of `lq-test`'s random games.
 #[derive(Clone, Copy)]
@@ -83,10 +84,7 @@ pub fn report(race: Race) {
             table.row(labels.into_iter().chain(figures));
         }
     }
-    println!("\n## The backward pass\n\n{LEGEND}\n");
-    println!(
-        "The core's peak, in multiply-adds on its widest vectors, is {} GFLOP/s.",
-        figure(peak / 1e9)
-    );
-    print!("\n{table}");
+    let peak = figure(peak / 1e9);
+    let legend = format!("{LEGEND} The core's peak, in bare multiply-adds, is {peak} GFLOP/s.");
+    section("The backward pass", &legend, &table);
 }

@@ -7,6 +7,7 @@ use stagewise_tests::bench::{
 use stagewise_tests::{Server, numbers};
 
 use crate::race::{Contestant, Least, Race};
+use crate::section;
 
 /// A title, the words after `--plugin`, how far each state strays from the plan, and how many
 /// replans it takes for the players to pass each other.
@@ -48,9 +49,8 @@ pub fn report(race: Race) {
             table.row(labels.into_iter().chain(steps).chain(times));
         }
     }
-    println!("\n## Warm replans\n");
-    println!("Each starts one stage on, with every state up to the noise away from the last plan.");
-    print!("\n{table}");
+    let legend = "Each starts one stage on, with every state up to the noise from the last plan.";
+    section("Warm replans", legend, &table);
 }
 
 /// Every run meets the same noise, so each replan has a least time of its own.

@@ -2,9 +2,9 @@
 
 use stagewise_tests::bench::{EQUILIBRIA, Table};
 
-use crate::GAMES;
 use crate::race::Race;
-use crate::timed::{ITERATION, Timed, vector_paths};
+use crate::timed::{Timed, vector_paths};
+use crate::{GAMES, section};
 
 pub fn report(race: Race) {
     let paths = vector_paths();
@@ -14,9 +14,9 @@ pub fn report(race: Race) {
     let mut timed = GAMES.map(|(_, game)| EQUILIBRIA.map(|kind| on_paths(game, kind)));
     race.run(timed.iter_mut().flatten().flatten());
 
-    let headings = ["Game", "Equilibrium", "Steps", "Passes", "Iteration, µs", "Solve, µs"];
-    let narrower = paths[1..].iter().map(|path| format!("Solve on `{path}`, µs"));
-    let mut table = Table::new(headings.map(String::from).into_iter().chain(narrower));
+    let headings = ["Game", "Equilibrium", "Steps", "Passes", "Iteration, µs"];
+    let by_path = paths.iter().map(|path| format!("Solve on `{path}`, µs"));
+    let mut table = Table::new(headings.map(String::from).into_iter().chain(by_path));
     for ((title, _), both) in GAMES.iter().zip(&timed) {
         for (kind, by_path) in EQUILIBRIA.iter().zip(both) {
             let (widest, narrower) = by_path.split_first().expect("a vector path");
@@ -32,11 +32,8 @@ pub fn report(race: Race) {
             table.row(cells.into_iter().chain(others));
         }
     }
-    println!("\n## Whole solves\n");
-    print!(
-        "From each game's own guess, with the default settings, on `{}`.\n{ITERATION}\n\n{table}",
-        paths[0]
-    );
+    let legend = "From each game's own guess, with the default settings.";
+    section("Whole solves", legend, &table);
 }
 
 pub fn report_formulas(race: Race) {
@@ -57,7 +54,6 @@ pub fn report_formulas(race: Race) {
         let ratio = both[1].iteration.over(both[0].iteration);
         table.row([kind.to_string()].into_iter().chain(figures).chain([ratio]));
     }
-    print!(
-        "\n## Formulas against Rust\n\nThe robots as a plugin, and as `examples/robots.toml`.\n\n{table}"
-    );
+    let legend = "The robots as a Rust plugin, and as `examples/robots.toml`.";
+    section("Formulas against Rust", legend, &table);
 }

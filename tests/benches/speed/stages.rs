@@ -5,8 +5,8 @@ use stagewise_host::model::Model;
 use stagewise_tests::bench::{Table, figure};
 use stagewise_tests::{plugin, run};
 
-use crate::GAMES;
 use crate::race::{Contestant, Least, Race};
+use crate::{GAMES, section};
 
 pub fn report(race: Race) {
     let mut games = GAMES.map(|(_, game)| Calls::new(open(game)));
@@ -27,10 +27,8 @@ pub fn report(race: Race) {
         table
             .row(labels.into_iter().chain(times.map(|time| figure(1e9 * time.0 / horizon as f64))));
     }
-    println!("\n## Derivatives and rollouts\n");
-    print!(
-        "The time of one stage, across the plugin's boundary, along the open-loop equilibrium.\n\n{table}"
-    );
+    let legend = "The time of one stage along the open-loop plan, with the call into the plugin.";
+    section("Derivatives and rollouts", legend, &table);
 }
 
 /// Loads a game into this process. `game` is the words after `--plugin`.

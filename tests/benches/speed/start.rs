@@ -7,6 +7,7 @@ use stagewise_tests::{Run, command};
 
 use crate::growth::memory_needed;
 use crate::race::{Contestant, Least, Race};
+use crate::section;
 use crate::timed::Timed;
 
 const COMMANDS: [&str; 6] = [
@@ -26,9 +27,8 @@ pub fn report(race: Race) {
     for (words, launch) in COMMANDS.iter().zip(&launches) {
         table.row([format!("`host {words}`"), launch.time.milliseconds()]);
     }
-    print!(
-        "\n## From the shell\n\nFrom starting the process until it has printed its result and ended.\n\n{table}"
-    );
+    let legend = "From starting the process until it has printed its result and ended.";
+    section("From the shell", legend, &table);
 }
 
 struct Launch {
@@ -50,8 +50,6 @@ pub fn report_memory(_: Race) {
         let bytes = [robots.memory().peak as f64, memory_needed("planar-robots", kind)];
         table.row([kind.into()].into_iter().chain(bytes.map(|bytes| figure(bytes / 1e6))));
     }
-    println!("\n## The memory of a robots solve\n");
-    print!(
-        "The peak resident memory of the process that solves, with its code and its plugin.\n\n{table}"
-    );
+    let legend = "The peak resident memory of the process that solves, with its code and plugin.";
+    section("The memory of a robots solve", legend, &table);
 }

@@ -11,10 +11,6 @@ use crate::race::{Contestant, Least};
 /// The variable that names a vector path, which each process reads once.
 const PATH_VARIABLE: &str = "STAGEWISE_SIMD";
 
-/// What [`Timed::iteration`] means, for the tables that show it.
-pub const ITERATION: &str = "An iteration is the solve, less its verdict, over the number of points \
-    that it visits: the guess, and\none for each step.";
-
 pub struct Timed {
     server: Server,
     /// The last reply. All are alike but for their times.
