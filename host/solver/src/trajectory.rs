@@ -103,6 +103,11 @@ impl Trajectory {
         self.costs.column(player).sum()
     }
 
+    /// The most by which any player's total differs from that of `other`.
+    pub(crate) fn largest_change(&self, other: &Self, game: &Structure) -> f64 {
+        (0..game.players).map(|n| (self.total(n) - other.total(n)).abs()).fold(0.0, f64::max)
+    }
+
     /// By how much a constraint is violated at a stage.
     #[inline]
     pub(crate) fn excess(&self, game: &Structure, stage: usize, constraint: usize) -> f64 {

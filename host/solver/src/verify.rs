@@ -141,6 +141,8 @@ impl Judge<'_> {
         let mut options = self.options.clone();
         if self.game.constraints == 0 {
             (options.max_iterations, options.tolerance) = (0, self.most_residual());
+        } else {
+            options.tolerance = (options.tolerance * self.most_residual()).sqrt();
         }
         let scope = Scope::everyone(self.game, options.equilibrium);
         let mut work = Workspace::new(self.game, scope, &options, Path::chosen());

@@ -4,10 +4,12 @@
 //! An equality has a proximal multiplier, whose stiffness grows as `τ` falls. Either way the
 //! multiplier after a step is `pull + stiffness · ∇g δz`, and the pass needs only those weights.
 
+mod roles;
 mod start;
 mod step;
 mod units;
 
+use roles::Role;
 pub(crate) use units::CostScale;
 use units::Unit;
 
@@ -48,6 +50,8 @@ pub(crate) struct Barrier {
     /// What the pass reads: `WEIGHTS` values for each constraint at each stage.
     pub(crate) weights: Table,
     units: Vec<Unit>,
+    /// How each inequality is treated at each stage.
+    roles: Vec<Role>,
     /// The unit of the level: the largest player's [`CostScale::cost`].
     pub(crate) cost_scale: f64,
 }
@@ -59,6 +63,7 @@ impl Barrier {
             step: Duals::zeros(game),
             weights: Table::zeros(game.horizon + 1, WEIGHTS * game.constraints),
             units: vec![Unit::default(); game.constraints],
+            roles: vec![Role::Barred; (game.horizon + 1) * game.constraints],
             cost_scale: 1.0,
         }
     }
@@ -67,6 +72,7 @@ impl Barrier {
     pub(crate) fn clear(&mut self) {
         self.duals.multipliers.fill(0.0);
         self.duals.level = 0.0;
+        self.roles.fill(Role::Barred);
         self.weights.fill(0.0);
     }
 
@@ -79,12 +85,14 @@ impl Barrier {
             let fixed = (game.is_equality(constraint))
                 .then(|| unit.stiffness * (self.cost_scale / level).min(STIFFEST));
             for i in game.positions(constraint) {
-                let (value, multiplier) = (at.constraints[i], multipliers[i]);
+                let role = self.roles[i];
+                let value = at.constraints[i] - role.leeway();
+                let multiplier = if role == Role::Loose { 0.0 } else { multipliers[i] };
                 let (stiffness, offset) = match fixed {
                     Some(stiffness) => (stiffness, 0.0),
                     None => {
                         let inverse = slacks[i].recip();
-                        (multiplier * inverse, unit.share * level * inverse)
+                        (multiplier * inverse, role.level(unit, *level, self.cost_scale) * inverse)
                     }
                 };
                 let weights = &mut weights[i];

@@ -1,11 +1,11 @@
 //! The slacks and multipliers from which to start, cold or warm.
 
-use super::Barrier;
 use super::units::power_of_ten;
-use crate::Plan;
+use super::{Barrier, Role};
 use crate::structure::Structure;
 use crate::table::worst;
 use crate::trajectory::Trajectory;
+use crate::{FEASIBILITY, Plan};
 
 /// The first level, as a fraction of the cost at stake. A higher one pushes the players so far from
 /// their constraints that they end up on another side of each other.
@@ -31,14 +31,14 @@ impl Barrier {
     }
 
     /// Takes the multipliers of `plan`, moved on by `advance` stages, and returns a level from
-    /// which to mend what has changed since.
+    /// which to mend what has changed since. If nothing has, takes the plan's whole barrier.
     pub(crate) fn inherit(
         &mut self,
         game: &Structure,
         at: &Trajectory,
         plan: &Plan,
         advance: usize,
-    ) -> f64 {
+    ) -> Option<f64> {
         let mut disturbance = 0.0;
         for (k, constraint) in game.enforcements() {
             // The terminal stage's multipliers belong to the terminal stage wherever it has moved.
@@ -49,34 +49,48 @@ impl Barrier {
                 if game.is_equality(constraint) { multiplier } else { multiplier.max(0.0) };
             self.duals.multipliers.row_mut(k)[constraint] = multiplier;
             let value = at.constraints.row(k)[constraint];
+            let value = if (0.0..FEASIBILITY).contains(&value) { 0.0 } else { value };
             disturbance = worst(disturbance, (multiplier * value).abs());
         }
         if disturbance <= 2.0 * plan.barrier {
-            // The plan stands as it was, so it shows which share of the level each constraint had.
-            for (constraint, unit) in self.units.iter_mut().enumerate() {
-                let product = |i: usize| -self.duals.multipliers[i] * at.constraints[i];
-                let share =
-                    game.positions(constraint).map(product).fold(0.0, f64::max) / plan.barrier;
-                if share.is_normal() && !game.is_equality(constraint) {
-                    unit.share = power_of_ten(share);
+            self.resume(game, at, plan.barrier);
+            return None;
+        }
+        Some((WARM_LEVEL * disturbance).min(self.first_level()).max(plan.barrier))
+    }
+
+    /// Reads each inequality's share and roles off multipliers that were found at `level`.
+    fn resume(&mut self, game: &Structure, at: &Trajectory, level: f64) {
+        for (constraint, unit) in
+            self.units.iter_mut().enumerate().filter(|&(c, _)| !game.is_equality(c))
+        {
+            let product = |i: usize| -self.duals.multipliers[i] * at.constraints[i];
+            let share = game.positions(constraint).map(product).fold(0.0, f64::max) / level;
+            if share.is_normal() {
+                unit.share = power_of_ten(share).min(1.0);
+            }
+            for i in game.positions(constraint) {
+                if (0.0..FEASIBILITY).contains(&at.constraints[i]) {
+                    self.roles[i] = Role::Pinched;
+                } else if self.duals.multipliers[i] == 0.0 && at.constraints[i] < 0.0 {
+                    self.roles[i] = Role::Loose;
                 }
             }
-            return plan.barrier;
         }
-        (WARM_LEVEL * disturbance).min(self.first_level()).max(plan.barrier)
     }
 
     /// Sets the level, and brings every slack and multiplier near the central path. Multipliers
     /// that are large enough already stay.
     pub(crate) fn centre(&mut self, game: &Structure, at: &Trajectory, level: f64) {
         self.duals.level = level;
-        let Self { duals, units, cost_scale, .. } = self;
+        let Self { duals, units, roles, cost_scale, .. } = self;
         for (constraint, unit) in units.iter().enumerate().filter(|&(c, _)| !game.is_equality(c)) {
             let margin = MARGIN * unit.slope * (level / *cost_scale).sqrt();
-            let level = unit.share * level;
             for i in game.positions(constraint) {
-                let multiplier = &mut duals.multipliers[i];
-                let slack = at.constraints[i].abs().max(margin.min(level / *multiplier));
+                let level = roles[i].level(unit, level, *cost_scale);
+                let (multiplier, value) =
+                    (&mut duals.multipliers[i], at.constraints[i] - roles[i].leeway());
+                let slack = value.abs().max(margin.min(level / *multiplier));
                 *multiplier = multiplier.max(level / slack);
                 duals.slacks[i] = slack;
             }

@@ -1,6 +1,6 @@
 //! How slacks and multipliers follow a step of the trajectory.
 
-use super::Barrier;
+use super::{Barrier, Role};
 use crate::derivatives::Derivatives;
 use crate::direction::Direction;
 use crate::pass::{PULL, STIFFNESS, WEIGHTS};
@@ -32,7 +32,7 @@ impl Barrier {
         at: &Trajectory,
         direction: &Direction,
     ) -> f64 {
-        let Self { duals, step, weights, .. } = self;
+        let Self { duals, step, weights, roles, .. } = self;
         // The slacks' table first holds each constraint's own change.
         direction.constraint_changes(game, derivatives, &mut step.slacks);
         let (weights, _) = weights.as_chunks::<WEIGHTS>();
@@ -41,9 +41,10 @@ impl Barrier {
             let has_slack = !game.is_equality(constraint);
             for i in game.positions(constraint) {
                 let (change, slack) = (step.slacks[i], duals.slacks[i]);
-                step.multipliers[i] =
-                    weights[i][PULL] + weights[i][STIFFNESS] * change - duals.multipliers[i];
-                let fall = at.constraints[i] + slack + change;
+                let aim = weights[i][PULL] + weights[i][STIFFNESS] * change;
+                let is_loose = roles[i] == Role::Loose;
+                step.multipliers[i] = if is_loose { 0.0 } else { aim - duals.multipliers[i] };
+                let fall = at.constraints[i] - roles[i].leeway() + slack + change;
                 step.slacks[i] = -fall;
                 if has_slack && fall > shrinkage * slack {
                     shrinkage = fall / slack;
@@ -55,24 +56,26 @@ impl Barrier {
 
     /// Follows the trajectory, which has moved by `fraction` of its step to `at`.
     pub(crate) fn advance(&mut self, game: &Structure, at: &Trajectory, fraction: f64) {
-        let Self { duals, step, units, .. } = self;
         let dual_fraction = (DUAL_LEAD * fraction).min(1.0);
-        for (constraint, unit) in units.iter().enumerate() {
+        for constraint in 0..game.constraints {
             if game.is_equality(constraint) {
                 for i in game.positions(constraint) {
-                    duals.multipliers[i] += fraction * step.multipliers[i];
+                    self.duals.multipliers[i] += fraction * self.step.multipliers[i];
                 }
                 continue;
             }
-            let least_product = LEAST_CENTRALITY * unit.share * duals.level;
             for i in game.positions(constraint) {
-                let (value, multiplier) = (at.constraints[i], duals.multipliers[i]);
+                let Self { duals, step, units, roles, cost_scale, .. } = self;
+                let level = roles[i].level(&units[constraint], duals.level, *cost_scale);
+                let (value, multiplier) =
+                    (at.constraints[i] - roles[i].leeway(), duals.multipliers[i]);
                 let slack = duals.slacks[i] + fraction * step.slacks[i];
                 let slack = slack.max(-value).max(LIFT * value);
                 duals.slacks[i] = slack;
                 duals.multipliers[i] = (multiplier + dual_fraction * step.multipliers[i])
                     .max((1.0 - TO_THE_BOUNDARY) * multiplier)
-                    .max(least_product / slack);
+                    .max(LEAST_CENTRALITY * level / slack);
+                self.notice_pinch(constraint, i, value);
             }
         }
     }
@@ -83,18 +86,21 @@ impl Barrier {
     pub(crate) fn unrest(&self) -> f64 {
         let each = self.units.iter().enumerate().map(|(constraint, unit)| {
             let largest = |table: &Table| table.column(constraint).map(f64::abs).fold(0.0, worst);
-            let negligible = NEGLIGIBLE_MULTIPLIER * unit.share * self.cost_scale / unit.slope;
+            let negligible = NEGLIGIBLE_MULTIPLIER * unit.multiplier(self.cost_scale);
             largest(&self.step.multipliers) / largest(&self.duals.multipliers).max(negligible)
         });
         each.fold(0.0, worst)
     }
 
     /// Gives the multipliers their pending change, which is all but free accuracy at the end.
+    /// Those of loose inequalities become zero.
     pub(crate) fn polish(&mut self, game: &Structure) {
         for constraint in 0..game.constraints {
             for i in game.positions(constraint) {
                 let polished = self.duals.multipliers[i] + self.step.multipliers[i];
-                if game.is_equality(constraint) || polished > 0.0 {
+                if self.roles[i] == Role::Loose {
+                    self.duals.multipliers[i] = 0.0;
+                } else if game.is_equality(constraint) || polished > 0.0 {
                     self.duals.multipliers[i] = polished;
                 }
             }

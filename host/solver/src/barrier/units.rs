@@ -8,6 +8,9 @@ use crate::trajectory::Trajectory;
 
 /// Players whose costs are within this factor of the largest share its barrier level.
 const SIMILAR_COSTS: f64 = 1e4;
+/// The curvature of an unstable system grows without limit over the stages. Beyond this multiple of
+/// the gentlest, it says nothing about the size of the costs.
+const STEEPEST: f64 = 1e3;
 /// A constraint that seems further than this from holding, in units of its variables, more likely
 /// has a slope that vanishes at the guess.
 const FARTHEST: f64 = 1e6;
@@ -35,11 +38,13 @@ impl CostScale {
         for decider in &pass.scope.deciders {
             let (mut scale, count) = (Self::default(), (horizon * decider.controls.len()) as f64);
             for control in decider.controls.clone() {
-                let least = least(control);
-                for (k, curvature) in pass.blocks.curvatures.column(control).enumerate() {
-                    let step = (1.0 + ratio) * pass.policy.step(k, control);
+                let curvatures = || pass.blocks.curvatures.column(control);
+                let gentlest = curvatures().filter(|&c| c > 0.0).fold(f64::INFINITY, f64::min);
+                let least = least(control).powi(2);
+                for (k, curvature) in curvatures().enumerate() {
+                    let gain = curvature * ((1.0 + ratio) * pass.policy.step(k, control)).powi(2);
                     scale.curvature += curvature / count;
-                    scale.cost += curvature / count * step.abs().max(least).powi(2);
+                    scale.cost += gain.max(least * curvature.min(STEEPEST * gentlest)) / count;
                 }
             }
             if scale.cost.is_normal() {
@@ -65,6 +70,13 @@ pub(super) struct Unit {
     pub(super) slope: f64,
     /// The curvature of its players' costs, as a penalty on its own value.
     pub(super) stiffness: f64,
+}
+
+impl Unit {
+    /// The natural size of its multiplier.
+    pub(super) fn multiplier(&self, cost_scale: f64) -> f64 {
+        self.share * cost_scale / self.slope
+    }
 }
 
 impl Barrier {

@@ -110,6 +110,7 @@ impl Elimination {
 /// # Safety
 /// The processor has `V`. `system` has the rows of `shape`, `pivots` one value for each, and
 /// `solution` the length that `solution_len` gives.
+#[allow(clippy::needless_range_loop, reason = "the indices are also offsets")]
 unsafe fn on_diagonal<V: Vector, const VECTORS: usize>(
     shape: &Block,
     system: *mut f64,

@@ -13,6 +13,8 @@ const FLAT: f64 = 1e-13;
 /// How much of a later stage's curvature counts among those terms, for each stage between: a value
 /// matrix that cancelled to nothing still carries the error of what it cancelled from.
 const FADING: f64 = 0.5;
+/// Negative curvature counts from this fraction of a block's largest entry, after a zero pivot.
+const SLIGHT: f64 = 1e-6;
 
 /// A stage at which a player is not at a strict minimum.
 #[derive(Clone, Copy, Debug)]
@@ -113,7 +115,19 @@ impl OwnBlocks {
             for Owner { player, controls, offset } in &self.owners {
                 let block = &self.blocks.row(stage)[*offset..];
                 let reference = &self.reference[controls.clone()];
-                if let Err((column, is_flat)) = factorise(block, reference, &mut self.factor) {
+                if let Err((mut column, mut is_flat)) =
+                    factorise(block, 0.0, reference, &mut self.factor)
+                {
+                    // A zero pivot may hide negative curvature, which a slight lift brings out.
+                    let entries = block[..reference.len().pow(2)].iter();
+                    let lift =
+                        SLIGHT * entries.fold(0.0, |largest, entry| entry.abs().max(largest));
+                    if is_flat {
+                        match factorise(block, lift, reference, &mut self.factor) {
+                            Err((hidden, false)) => (column, is_flat) = (hidden, false),
+                            _ => drop(factorise(block, 0.0, reference, &mut self.factor)),
+                        }
+                    }
                     self.descent.fill(0.0);
                     descend(&self.factor, column, &mut self.descent[controls.clone()]);
                     return Some(Flaw { player: *player, stage, is_flat });
@@ -143,10 +157,15 @@ impl OwnBlocks {
     }
 }
 
-/// `L D Lᵀ` into the lower triangle of `factor`. Stops at the first pivot that is not clearly
+/// `L D Lᵀ` of `block + lift · I`, into the lower triangle of `factor`. Stops at the first pivot that is not clearly
 /// positive, and returns its column and whether it is zero to rounding.
 #[inline]
-fn factorise(block: &[f64], reference: &[f64], factor: &mut [f64]) -> Result<(), (usize, bool)> {
+fn factorise(
+    block: &[f64],
+    lift: f64,
+    reference: &[f64],
+    factor: &mut [f64],
+) -> Result<(), (usize, bool)> {
     let size = reference.len();
     if let ([a, _, b, d, ..], [first, second]) = (block, reference)
         && *a > FLAT * first
@@ -160,7 +179,7 @@ fn factorise(block: &[f64], reference: &[f64], factor: &mut [f64]) -> Result<(),
             let known =
                 (0..j).map(|k| factor[i * size + k] * factor[j * size + k] * factor[k * size + k]);
             let rest = block[i * size + j] - known.sum::<f64>();
-            factor[i * size + j] = if j < i { rest / factor[j * size + j] } else { rest };
+            factor[i * size + j] = if j < i { rest / factor[j * size + j] } else { rest + lift };
         }
         let (pivot, noise) = (factor[i * size + i], FLAT * reference[i]);
         if pivot <= noise || !pivot.is_finite() {

@@ -21,18 +21,22 @@ enum Tactic {
     /// Go on at this multiple of the first barrier level. Whether a smooth feedback equilibrium
     /// exists changes from level to level.
     Level(f64),
+    /// Start again, and shorten the steps rather than shift them. A shift leans towards each
+    /// player's best response, which leads away from an equilibrium that repels those.
+    Unshifted,
     /// Start again from a disturbed guess, since another equilibrium may be easier to reach.
     Restart(u64),
     /// Start again from the guess at this multiple of the first level, where all is smoother.
     Soften(f64),
 }
 
-const TACTICS: [Tactic; 15] = [
+const TACTICS: [Tactic; 16] = [
     Tactic::Cool,
     Tactic::Damp,
     Tactic::Level(0.3),
     Tactic::Settle,
     Tactic::Level(0.02),
+    Tactic::Unshifted,
     Tactic::Restart(1),
     Tactic::Restart(2),
     Tactic::Restart(3),
@@ -52,7 +56,9 @@ const MOST_NEWTON_RESTARTS: u64 = 2;
 const RESTART_BUDGET: f64 = 0.7;
 /// A restart moves each control, at all stages alike, by up to this much of a typical change.
 const KICK: f64 = 0.4;
-/// How often to halve a disturbance that leaves the game's domain.
+/// A disturbance is halved if it leaves the game's domain, or changes a cost by this many times the
+/// cost at stake, up to so many times.
+const WILDEST: f64 = 10.0;
 const MOST_HALVINGS: usize = 10;
 /// How often one attempt may jam against its constraints and be made feasible again.
 const MOST_RESTORATIONS: usize = 2;
@@ -68,13 +74,17 @@ impl Search<'_, '_> {
             }
             if self.suits(tactic, ending) {
                 tracing::debug!(?ending, ?tactic, "trying again");
-                has_started_again |= matches!(tactic, Tactic::Restart(_) | Tactic::Soften(_));
+                has_started_again |=
+                    matches!(tactic, Tactic::Unshifted | Tactic::Restart(_) | Tactic::Soften(_));
                 self.prepare(tactic)?;
                 ending = self.pursue()?;
             }
         }
         if ending.is_lost() || has_started_again && matches!(ending, Ending::MaxIterations) {
-            ending = self.return_to_settled()?.unwrap_or(first);
+            ending = match first {
+                Ending::NoiseFloor(_) | Ending::Diverged => first,
+                _ => self.return_to_settled()?.unwrap_or(first),
+            };
         }
         ending.stop()
     }
@@ -113,6 +123,7 @@ impl Search<'_, '_> {
                 self.is_constrained() && matches!(self.request.guess, Guess::Warm { .. })
             }
             Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
+            Tactic::Unshifted => !self.is_constrained() && self.work.pass.scope.deciders.len() > 1,
             Tactic::Settle => is_linear && is_near,
             Tactic::Level(_) | Tactic::Soften(_) => {
                 is_linear && is_near && self.game.has_inequalities()
@@ -142,6 +153,11 @@ impl Search<'_, '_> {
                 self.is_wary = true;
                 self.begin_afresh(Regulariser::BOLD.damped());
             }
+            Tactic::Unshifted => {
+                self.return_to_guess()?;
+                self.is_wary = false;
+                self.begin_afresh(Regulariser::backtracking());
+            }
             Tactic::Settle => self.begin_settling(),
             Tactic::Level(factor) => self.move_to_level(factor),
             Tactic::Restart(seed) => {
@@ -159,7 +175,8 @@ impl Search<'_, '_> {
 
     /// Forgets all that was learnt about the steps, after a jump or a change of tactics.
     pub(super) fn begin_afresh(&mut self, regulariser: Regulariser) {
-        self.regulariser = regulariser;
+        self.end_crossover();
+        (self.regulariser, self.rounds) = (regulariser, 0);
         self.watchdog = Default::default();
         self.has_earlier_pivots = false;
         self.last_edge = None;
@@ -181,7 +198,15 @@ impl Search<'_, '_> {
                     *control = guessed + size * typical * random.random_range(-1.0..1.0);
                 }
             })?;
-            if outcome.is_ok() && self.differentiate()?.is_ok() {
+            let most = if self.is_constrained() {
+                WILDEST * self.work.barrier.cost_scale
+            } else {
+                f64::INFINITY
+            };
+            if outcome.is_ok()
+                && self.work.current.largest_change(&self.work.guess, self.game) <= most
+                && self.differentiate()?.is_ok()
+            {
                 return Ok(());
             }
         }

@@ -71,7 +71,7 @@ impl Search<'_, '_> {
         self.swap_trial();
         self.close_line();
         self.swap_trial();
-        self.steps += 1;
+        (self.steps, self.rounds) = (self.steps + 1, 0);
         self.is_at_best = false;
     }
 

@@ -4,6 +4,9 @@ use crate::fault::Undefined;
 use crate::pass::{Flaw, Singular};
 use crate::{Error, Status};
 
+/// Noise above this is no floor that a search has come down to, but a region to get out of.
+const CHAOS: f64 = 1e-2;
+
 /// A [`Status`], with all that is needed to explain it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Ending {
@@ -57,7 +60,7 @@ impl Ending {
     /// Whether the search lost its way, so that another attempt may do better.
     pub(super) fn is_lost(self) -> bool {
         matches!(self.status(), Status::Stalled | Status::Diverged)
-            && !matches!(self, Self::NoiseFloor(_))
+            && !matches!(self, Self::NoiseFloor(noise) if noise < CHAOS)
     }
 
     /// Whether it is a statement about the current point, which is then the one to return.

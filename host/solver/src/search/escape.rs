@@ -1,10 +1,13 @@
 //! Leaving a stationary point at which some player is not at a minimum.
 
+use std::ops::Range;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::verdict::Next;
 use super::{Ending, Flow, Search};
+use crate::Equilibrium;
 use crate::pass::Flaw;
 use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
@@ -22,9 +25,11 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 const SHAKE: f64 = 0.05;
 /// A line that has brought no new gain at this many typical changes is flat.
 const FLAT_LENGTH: f64 = 1e3;
+/// An extrapolation is worth it from this many times the way that the steps have come.
+const FAR: f64 = 3.0;
 /// A constraint within this of zero, in units of its variables, is one that the player leans on.
 const LEANING: f64 = 1e-4;
-/// How far a deviation may break such a constraint, which it follows only to first order.
+/// How far a deviation may stray from such a constraint, which it follows only to first order.
 const MOST_EXCESS: f64 = 0.1;
 /// After an escape the barrier starts again at this fraction of its first level.
 const LEVEL_AFTER_ESCAPE: f64 = 0.1;
@@ -85,15 +90,53 @@ impl Search<'_, '_> {
             Found::Gain(length) => length,
             Found::NoBottom => return Ending::Unbounded(flaw).stop(),
             Found::Nothing if flaw.is_flat => return Ending::Flat(flaw).stop(),
+            // A line may leave the constraints too soon to show a gain, which a shake will find.
+            Found::Nothing if self.is_constrained() => SHORTEST,
             Found::Nothing => return Ending::Saddle(flaw).stop(),
         };
+        self.jump(flaw, length)
+    }
+
+    /// Goes much further along the steps since the `anchor`, if they lead `player` downhill for far.
+    pub(super) fn extrapolate(&mut self, player: usize) -> Flow<Next> {
+        let Workspace { direction, derivatives, current, anchor, pass, .. } = self.work;
+        let owned = self.game.owned[player].clone();
+        let is_feedback = pass.scope.equilibrium == Equilibrium::Feedback;
+        direction.sweep(self.game, derivatives, |k, state, changes| {
+            if is_feedback {
+                pass.policy.apply(k, state, 0.0, changes);
+            }
+            owned.clone().for_each(|c| changes[c] = current.controls.row(k)[c] - anchor.row(k)[c]);
+        });
+        let flaw = Flaw { player, stage: self.stage_of_longest(owned.clone()), is_flat: false };
+        match self.search_line(player)? {
+            Found::NoBottom => Ending::Unbounded(flaw).stop(),
+            Found::Gain(length) if length >= FAR && self.escapes < MOST_ESCAPES => {
+                self.jump(flaw, length)
+            }
+            _ => self
+                .find_step(self.regulariser.ratio)
+                .map_or(Ok(Next::Propose), |()| Ok(Next::Step)),
+        }
+    }
+
+    /// The stage at which the direction changes any of `controls` most.
+    pub(super) fn stage_of_longest(&self, controls: Range<usize>) -> usize {
+        let length = |k: usize| {
+            let changes = &self.work.direction.changes.row(k)[self.game.states..][controls.clone()];
+            changes.iter().fold(0.0, |longest, change| change.abs().max(longest))
+        };
+        (0..self.game.horizon).max_by(|&a, &b| length(a).total_cmp(&length(b))).unwrap_or(0)
+    }
+
+    fn jump(&mut self, flaw: Flaw, length: f64) -> Flow<Next> {
         self.escapes += 1;
         if self.escapes > MOST_ESCAPES || self.check_limits().is_err() {
             return Ending::Saddle(flaw).stop();
         }
         tracing::debug!(player = flaw.player, stage = flaw.stage, "leaving a stationary point");
         self.deviate(flaw.player, length)?;
-        if self.escapes > 1 {
+        if self.escapes > 1 || length == SHORTEST {
             self.shake(flaw.player, length)?;
         }
         if !self.move_to_trial()? {
@@ -154,7 +197,7 @@ impl Search<'_, '_> {
                 (at.constraints.row(k)[c], self.work.current.constraints.row(k)[c]);
             let slope = self.work.barrier.slope(c);
             let leans = before >= -LEANING * slope;
-            if at.excess(game, k, c) > if leans { MOST_EXCESS * slope } else { 0.0 } {
+            if if leans { value.abs() > MOST_EXCESS * slope } else { value > 0.0 } {
                 return None;
             }
             if leans {

@@ -139,8 +139,7 @@ impl Search<'_, '_> {
         else {
             return "nothing is left to choose.".into();
         };
-        let steps = work.direction.changes.column(game.states + control).map(f64::abs).enumerate();
-        let stage = steps.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(stage, _)| stage);
+        let stage = self.stage_of_longest(control..control + 1);
         let (player, name) = (
             game.player_name(game.owner(control)),
             game.description.variable_name(game.states + control),

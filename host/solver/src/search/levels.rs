@@ -1,5 +1,6 @@
 //! The barrier level: where it starts, when it falls, and where it stops.
 
+use super::crossover::{Crossover, magnitude};
 use super::{Flow, Regulariser, Search, timed};
 use crate::barrier::CostScale;
 use crate::pass::{Inputs, Shift};
@@ -18,9 +19,6 @@ const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
 /// outright, unless that is below `LOWEST_LEVEL` of the cost, where slacks drown in rounding error.
 const LAST_LEVEL: f64 = 0.1;
 const LOWEST_LEVEL: f64 = 1e-12;
-/// If the cost at stake near the solution is this many times less than at the guess, the guess was
-/// no measure of the game, and the last level is chosen again.
-const MISJUDGED: f64 = 1e4;
 /// A level falls only after a step that the slacks allowed this fraction of.
 const UNHINDERED: f64 = 0.9;
 /// Under Newton's method a level falls after a step shorter than this and all but unshifted, by the
@@ -46,8 +44,7 @@ pub(super) struct Levels {
     pub(super) last: f64,
     /// Whether the workspace has a point that settled at a level above the present one.
     pub(super) has_settled: bool,
-    /// Whether the costs were weighed near the solution, so that `asked` can be believed.
-    is_confirmed: bool,
+    pub(super) crossover: Crossover,
     /// Whether a cold start has yet to meet its constraints or to lower its level.
     pub(super) is_far: bool,
     /// The steps at this level.
@@ -73,9 +70,21 @@ impl Search<'_, '_> {
             self.levels.last = self.levels.last.max(faded);
         }
         let Workspace { barrier, current, .. } = self.work;
-        let level = barrier.inherit(self.game, current, plan, advance);
-        barrier.centre(self.game, current, level.max(self.levels.last));
-        self.levels.is_confirmed = true;
+        let mending = barrier.inherit(self.game, current, plan, advance);
+        // A plan that stands as it was may well be lower than this start would have asked for.
+        let level = match mending {
+            None if plan.barrier > 0.0 && self.options.barrier.is_none() => plan.barrier,
+            _ => mending.unwrap_or(plan.barrier).max(self.levels.last),
+        };
+        barrier.centre(self.game, current, level);
+        if mending.is_none()
+            && level <= self.levels.last
+            && (barrier.has_loose() || self.options.barrier.is_some())
+        {
+            self.levels.crossover = Crossover::Underway;
+        } else {
+            barrier.recall_loose();
+        }
     }
 
     /// Forgets the multipliers, and starts at this multiple of the usual first level.
@@ -87,9 +96,8 @@ impl Search<'_, '_> {
             Regulariser::cautious(COLD_SHIFT)
         });
         if self.is_constrained() {
-            let Levels { asked, is_confirmed, .. } = self.levels;
-            self.levels =
-                Levels { asked, last: asked, is_confirmed, is_far: true, ..Levels::default() };
+            let asked = self.levels.asked;
+            self.levels = Levels { asked, last: asked, is_far: true, ..Levels::default() };
             let Workspace { barrier, current, .. } = self.work;
             barrier.clear();
             barrier.centre(self.game, current, (factor * barrier.first_level()).max(asked));
@@ -98,16 +106,18 @@ impl Search<'_, '_> {
 
     /// Goes on from the current point at this multiple of the usual first level.
     pub(super) fn move_to_level(&mut self, factor: f64) {
+        self.end_crossover();
         let barrier = &mut self.work.barrier;
-        let Levels { asked, is_confirmed, .. } = self.levels;
+        let asked = self.levels.asked;
         barrier.duals.level = (factor * barrier.first_level()).max(asked);
-        self.levels = Levels { asked, last: asked, is_confirmed, ..Levels::default() };
+        self.levels = Levels { asked, last: asked, ..Levels::default() };
         self.begin_afresh(Regulariser::BOLD.damped());
     }
 
     /// Finds each player's units of cost, from a cautious pass that ignores the constraints.
-    fn weigh_costs(&mut self) {
-        let Workspace { pass, derivatives, barrier, scale, cost_scales, .. } = self.work;
+    pub(super) fn weigh_costs(&mut self) {
+        let Workspace { pass, derivatives, barrier, scale, cost_scales, current, .. } = self.work;
+        self.weighed_at = magnitude(current);
         barrier.weights.fill(0.0);
         let shift = Shift { ratio: WEIGHING_SHIFT, units: &scale.units, curvatures: None };
         let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
@@ -118,7 +128,7 @@ impl Search<'_, '_> {
         CostScale::measure(pass, WEIGHING_SHIFT, |control| scale.modest(control), cost_scales);
     }
 
-    fn choose_last_level(&mut self) {
+    pub(super) fn choose_last_level(&mut self) {
         let Workspace { pass, barrier, derivatives, cost_scales, current, curvatures, .. } =
             self.work;
         curvatures.copy_from_slice(&pass.blocks.curvatures);
@@ -134,10 +144,13 @@ impl Search<'_, '_> {
         let Workspace { barrier, current, guess, .. } = self.work;
         if self.levels.is_far && current.violation >= FEASIBILITY && self.options.barrier.is_none()
         {
-            let changes = (0..self.game.players).map(|n| (current.total(n) - guess.total(n)).abs());
-            barrier.raise_stakes(changes.fold(0.0, f64::max));
+            barrier.raise_stakes(current.largest_change(guess, self.game));
         }
         self.levels.steps += 1;
+        self.watch_crossover();
+        if self.levels.crossover != Crossover::Before {
+            return;
+        }
         self.levels.is_unhindered = self.room > UNHINDERED;
         let is_near = self.residual <= NEAR && self.regulariser.ratio <= NEAR_SHIFT;
         if self.levels.is_unhindered && is_near && !self.converges_linearly() {
@@ -169,24 +182,12 @@ impl Search<'_, '_> {
             return false;
         }
         // A last cut that would be next to nothing joins the one before.
-        let is_last = |levels: &Levels| cut * level < 2.0 * levels.last;
-        if is_last(&self.levels) && !self.levels.is_confirmed && self.options.barrier.is_none() {
-            self.confirm_last_level();
-        }
-        self.work.barrier.duals.level =
-            if is_last(&self.levels) { self.levels.last } else { cut * level };
+        let last = self.levels.last;
+        self.work.barrier.duals.level = if cut * level < 2.0 * last { last } else { cut * level };
         self.levels = Levels { is_far: false, steps: 0, is_unhindered: false, ..self.levels };
         self.watchdog.reset();
         self.forget_steps();
         true
-    }
-
-    fn confirm_last_level(&mut self) {
-        self.weigh_costs();
-        if MISJUDGED * CostScale::largest(&self.work.cost_scales) < self.work.barrier.cost_scale {
-            self.choose_last_level();
-        }
-        self.levels.is_confirmed = true;
     }
 
     /// A barrier is as stiff as its level is low, and the gains lose as many digits. Goes on at a

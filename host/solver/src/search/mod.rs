@@ -2,6 +2,7 @@
 
 mod attempts;
 mod best;
+mod crossover;
 mod ending;
 mod escape;
 mod explain;
@@ -13,6 +14,7 @@ mod regulariser;
 mod report;
 mod restore;
 mod settle;
+mod stabilise;
 mod start;
 mod step;
 mod verdict;
@@ -61,6 +63,8 @@ pub(crate) struct Search<'a, 'r> {
     /// Whether the verdict has asked for one more step, to see the pivots settle.
     has_hesitated: bool,
     escapes: usize,
+    /// The size of the costs where they were last weighed for the barrier.
+    weighed_at: f64,
     /// The merit of the best point, and whether that is the current one.
     best: Option<best::Merit>,
     is_at_best: bool,
@@ -69,6 +73,8 @@ pub(crate) struct Search<'a, 'r> {
     last_edge: Option<Undefined>,
 
     steps: usize,
+    /// The rounds of the loop since the last step.
+    rounds: usize,
     passes: usize,
     started: Instant,
     timings: Timings,
@@ -101,6 +107,8 @@ impl<'a, 'r> Search<'a, 'r> {
             trusted_length: 0.0,
             has_hesitated: false,
             escapes: 0,
+            weighed_at: 0.0,
+            rounds: 0,
             best: None,
             is_at_best: true,
             settled: None,
@@ -128,13 +136,17 @@ impl<'a, 'r> Search<'a, 'r> {
         loop {
             self.propose()?;
             self.take_note();
-            if self.lower_floor() || self.lower_barrier() {
+            if self.lower_floor() || self.lower_barrier() || self.cross_over() {
                 continue;
             }
-            if self.is_stationary() && self.judge()? == verdict::Next::Propose {
+            if (self.is_stationary() || self.is_resting())
+                && self.judge()? == verdict::Next::Propose
+            {
                 continue;
             }
-            self.keep_watch()?;
+            if self.keep_watch()? == verdict::Next::Propose {
+                continue;
+            }
             self.check_limits()?;
             self.step()?;
         }

@@ -5,6 +5,9 @@ use crate::FEASIBILITY;
 use crate::pass::{Flaw, Inputs, Pass, Shift, Singular};
 use crate::workspace::Workspace;
 
+/// The most rounds of the loop without a step: enough to go through every shift, or every level.
+const MOST_ROUNDS: usize = 50;
+
 /// Why a pass gave no usable step.
 #[derive(Clone, Copy)]
 pub(super) enum Refusal {
@@ -17,6 +20,14 @@ pub(super) enum Refusal {
 impl Search<'_, '_> {
     /// Finds a step, under the least shift from the present one up that gives a sound one.
     pub(super) fn propose(&mut self) -> Flow<()> {
+        self.rounds += 1;
+        if self.passes / MOST_ROUNDS > self.options.max_iterations.max(MOST_ROUNDS) {
+            // No sequence of tactics goes on for ever without taking steps.
+            return Ending::MaxIterations.stop();
+        }
+        if self.rounds > MOST_ROUNDS {
+            return self.give_up();
+        }
         loop {
             let ratio = self.regulariser.ratio;
             let outcome = (self.run_pass(ratio))
@@ -38,11 +49,11 @@ impl Search<'_, '_> {
 
     pub(super) fn be_more_careful(&mut self) -> Flow<()> {
         self.trusted_length = 0.0;
-        if self.regulariser.raise() {
-            Ok(())
-        } else {
-            self.last_edge.map_or(Ending::Rough, Ending::Edge).stop()
-        }
+        if self.regulariser.raise() { Ok(()) } else { self.give_up() }
+    }
+
+    fn give_up(&self) -> Flow<()> {
+        self.last_edge.map_or(Ending::Rough, Ending::Edge).stop()
     }
 
     /// One backward pass under this shift, with the step that follows from it and its size.

@@ -34,14 +34,22 @@ pub(super) struct Regulariser {
     pub(super) floor: f64,
     /// The fraction of each step to take.
     pub(super) damping: f64,
+    /// Whether a step that strays from its model is halved, rather than shifted.
+    pub(super) backtracks: bool,
     is_on_probation: bool,
     was_refused: bool,
 }
 
 impl Regulariser {
     /// Tries the unshifted step first.
-    pub(super) const BOLD: Self =
-        Self { ratio: 0.0, floor: 0.0, damping: 1.0, is_on_probation: true, was_refused: false };
+    pub(super) const BOLD: Self = Self {
+        ratio: 0.0,
+        floor: 0.0,
+        damping: 1.0,
+        backtracks: false,
+        is_on_probation: true,
+        was_refused: false,
+    };
 
     /// Starts from this shift.
     pub(super) fn cautious(ratio: f64) -> Self {
@@ -51,6 +59,10 @@ impl Regulariser {
     /// Never goes below this shift.
     pub(super) fn held_at(floor: f64) -> Self {
         Self { floor, ..Self::cautious(floor) }
+    }
+
+    pub(super) fn backtracking() -> Self {
+        Self { backtracks: true, ..Self::cautious(0.0) }
     }
 
     pub(super) fn damped(self) -> Self {

@@ -77,7 +77,7 @@ impl Search<'_, '_> {
         let is_sound = self.find_step(0.0).is_ok();
         let _ = self.check_alone(0.0);
         let curvatures = self.curvatures();
-        self.is_wary = false;
+        (self.is_wary, self.rounds) = (false, 0);
         if !is_sound && self.propose().is_err() {
             self.work.pass.policy.clear(0..self.game.horizon);
         }

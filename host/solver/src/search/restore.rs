@@ -12,8 +12,10 @@ const RELAX: f64 = 0.1;
 const LEAST_DAMPING: f64 = 1e-10;
 /// With this much damping and still no gain, the violation is at a local minimum.
 const MOST_DAMPING: f64 = 1e8;
-/// So it is when this many steps in a row each remove less than `LEAST_GAIN` of its square.
+/// So it is when this many steps in a row each remove less than `LEAST_GAIN` of its square, under a
+/// damping that is no excuse.
 const MOST_IDLE_STEPS: usize = 3;
+const SLIGHT_DAMPING: f64 = 1e-5;
 const LEAST_GAIN: f64 = 1e-3;
 
 impl Search<'_, '_> {
@@ -22,6 +24,9 @@ impl Search<'_, '_> {
     pub(super) fn restore(&mut self) -> Flow<()> {
         let _span = tracing::debug_span!("restoration").entered();
         let game = self.game;
+        // The constraints' slopes may be far from what they were at the guess.
+        self.weigh_costs();
+        self.choose_last_level();
         let (mut damping, mut idle) = (FIRST_DAMPING, 0);
         while self.work.current.violation >= FEASIBILITY {
             if damping > MOST_DAMPING || idle >= MOST_IDLE_STEPS {
@@ -57,7 +62,7 @@ impl Search<'_, '_> {
                 if is_sound { barrier.weigh_violations(game, trial) } else { f64::INFINITY };
             if after < before && self.move_to_trial()? {
                 self.take_note();
-                idle = if after > (1.0 - LEAST_GAIN) * before && damping <= FIRST_DAMPING {
+                idle = if after > (1.0 - LEAST_GAIN) * before && damping <= SLIGHT_DAMPING {
                     idle + 1
                 } else {
                     0

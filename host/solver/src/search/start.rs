@@ -12,7 +12,7 @@ use crate::{Error, Guess, Plan};
 
 /// The ways in which a guess is changed, in turn, until the game is defined there. Each control
 /// becomes `keep · u + (offset + noise · r) · max(|u|, 1)`, with `r` uniform in (-1, 1).
-const NUDGES: [Nudge; 14] = [
+const NUDGES: [Nudge; 18] = [
     // Off a point with no derivative.
     Nudge { keep: 1.0, offset: 0.0, noise: 1e-3 },
     // Off an edge, such as a logarithm of zero.
@@ -31,6 +31,11 @@ const NUDGES: [Nudge; 14] = [
     Nudge { keep: 1.0, offset: 0.0, noise: 0.1 },
     Nudge { keep: 1.0, offset: 0.5, noise: 0.1 },
     Nudge { keep: 1.0, offset: -0.5, noise: 0.1 },
+    // Into a domain that lies well away from the guess.
+    Nudge { keep: 1.0, offset: 3.0, noise: 0.1 },
+    Nudge { keep: 1.0, offset: -3.0, noise: 0.1 },
+    Nudge { keep: 1.0, offset: 30.0, noise: 0.1 },
+    Nudge { keep: 1.0, offset: -30.0, noise: 0.1 },
 ];
 
 struct Nudge {
@@ -45,10 +50,10 @@ impl Search<'_, '_> {
         self.work.barrier.clear();
         self.forget_steps();
         self.place_initial_state()?;
-        let outcome = match self.roll_out_guess()? {
-            Ok(()) => self.differentiate()?,
-            undefined => undefined,
-        };
+        let mut outcome = self.roll_out_guess()?;
+        if self.stabilise()? || outcome.is_ok() {
+            outcome = self.differentiate()?;
+        }
         self.work.guess.copy_from(&self.work.current);
         if let Err(undefined) = outcome {
             if !self.nudge()? {

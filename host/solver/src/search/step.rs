@@ -46,12 +46,13 @@ impl Search<'_, '_> {
                     mismatch,
                     is_accelerated
                 );
-                if mismatch.is_nan() || mismatch > self.regulariser.trust() {
-                    break;
-                }
-                if self.move_to_trial()? {
+                let is_trusted = mismatch <= self.regulariser.trust();
+                if is_trusted && self.move_to_trial()? {
                     self.after_step(fraction, mismatch);
                     return Ok(());
+                }
+                if !is_trusted && !self.regulariser.backtracks {
+                    break;
                 }
             }
             fraction *= 0.5;

@@ -14,6 +14,10 @@ const STEADY_PIVOT: f64 = 1.3;
 const SETTLED_MULTIPLIER: f64 = 1e-4;
 /// A step this far below the tolerance whose pivots still drift is closing in on zero curvature.
 const VANISHING_STEP: f64 = 1e-3;
+/// A guess is no equilibrium if its step changes a cost by this fraction.
+const TELLING_COST: f64 = 1e-3;
+/// Controls are at rest below this fraction of a modest change.
+const RESTING: f64 = 1e-9;
 
 /// What the loop does after a verdict that does not end it.
 #[derive(PartialEq)]
@@ -40,6 +44,17 @@ impl Search<'_, '_> {
             && barrier.duals.level <= self.levels.last
             && current.violation < FEASIBILITY
             && barrier.unrest() <= SETTLED_MULTIPLIER
+    }
+
+    /// Whether a shifted step is next to nothing, though not beside controls that are smaller still.
+    /// So it is at a guess that is a maximum up to rounding error, like a pendulum that hangs.
+    pub(super) fn is_resting(&self) -> bool {
+        let (scale, ratio) = (&self.work.scale, self.regulariser.ratio);
+        let is_minute = |control| scale.sizes[control] < RESTING * scale.modest(control);
+        ratio > 0.0
+            && self.rounds == 1
+            && !self.is_constrained()
+            && (0..self.game.controls).all(is_minute)
     }
 
     /// Ends the search if this stationary point is an equilibrium, or hopeless.
@@ -115,6 +130,15 @@ impl Search<'_, '_> {
     fn look_ahead(&mut self) -> Flow<bool> {
         self.has_earlier_pivots = false;
         if self.try_step(1.0)?.is_err() {
+            return Ok(false);
+        }
+        // However short the step, it is not negligible if it changes a cost.
+        let Workspace { current, trial, .. } = &*self.work;
+        let matters = |n| {
+            let size: f64 = current.costs.column(n).map(f64::abs).sum();
+            (trial.total(n) - current.total(n)).abs() > TELLING_COST * size
+        };
+        if self.steps < self.options.max_iterations.min(1) && (0..self.game.players).any(matters) {
             return Ok(false);
         }
         let keep = |work: &mut Workspace| work.other_pivots.copy_from_slice(&work.pass.pivots);

@@ -1,5 +1,6 @@
 //! Noticing early that the steps lead nowhere.
 
+use super::verdict::Next;
 use super::{Ending, Flow, Search};
 use crate::FEASIBILITY;
 use crate::table::{distance, worst};
@@ -16,6 +17,8 @@ const STRAIGHT: f64 = 0.5;
 /// crawls, and many if it goes somewhere.
 const MOST_IDLE_ROUND: usize = 2;
 const MOST_IDLE_STRAIGHT: usize = 12;
+/// After this many windows that go somewhere without getting closer, the search looks far ahead.
+const TRUDGING: usize = 3;
 /// A window crawls if the fractions of its steps that were taken add up to less than this.
 const CRAWL: f64 = 0.05;
 /// The search diverges if the controls grow by this factor in each of so many idle windows.
@@ -67,8 +70,8 @@ impl Watchdog {
 
 impl Search<'_, '_> {
     /// At the end of each window of steps, stops a search that has got nowhere, and says how.
-    pub(super) fn keep_watch(&mut self) -> Flow<()> {
-        let Workspace { anchor, current, scale, .. } = self.work;
+    pub(super) fn keep_watch(&mut self) -> Flow<Next> {
+        let Workspace { anchor, current, scale, pass, .. } = self.work;
         let (dog, violation) = (&mut self.watchdog, current.violation);
         let residual = self.residual * (1.0 + self.regulariser.ratio);
         dog.was_feasible |= violation < FEASIBILITY;
@@ -83,7 +86,10 @@ impl Search<'_, '_> {
             {
                 return Ending::Infeasible.stop();
             }
-            let idle = dog.before.filter(|b| window.least_residual >= PROGRESS * b.least_residual);
+            let is_mending = !dog.was_feasible && violation < PROGRESS * window.first_violation;
+            let is_idle =
+                |b: &Window| window.least_residual >= PROGRESS * b.least_residual && !is_mending;
+            let idle = dog.before.filter(is_idle);
             let is_growing = idle.is_some_and(|before| window.size > GROWTH * before.size);
             dog.idle = if idle.is_some() { dog.idle + 1 } else { 0 };
             dog.growing = if is_growing { dog.growing + 1 } else { 0 };
@@ -96,14 +102,26 @@ impl Search<'_, '_> {
             let is_going = is_straight && window.fractions >= CRAWL;
             let most_idle = if is_going { MOST_IDLE_STRAIGHT } else { MOST_IDLE_ROUND };
             if dog.idle >= most_idle && !is_growing {
+                if is_going && idle.is_some_and(|before| window.size > before.size) {
+                    return Ending::Diverged.stop();
+                }
                 return self.diagnose(window.least_residual)?.stop();
             }
+            if is_going && dog.idle == TRUDGING && violation < FEASIBILITY {
+                let of = |player: &usize| scale.residual_of(self.game, *player);
+                let players = pass.scope.players();
+                let player = players.max_by(|a, b| of(a).total_cmp(&of(b))).unwrap_or(0);
+                if self.extrapolate(player)? == Next::Propose {
+                    return Ok(Next::Propose);
+                }
+            }
         }
-        if dog.window.steps == 0 {
-            anchor.copy_from_slice(&current.controls);
-            (dog.window.first_violation, dog.window.least_residual) = (violation, residual);
+        let window = &mut self.watchdog.window;
+        if window.steps == 0 {
+            self.work.anchor.copy_from_slice(&self.work.current.controls);
+            (window.first_violation, window.least_residual) = (violation, residual);
         }
-        Ok(())
+        Ok(Next::Step)
     }
 
     /// Tells a noise floor and the edge of the game's domain from a cycle.
