@@ -1,7 +1,9 @@
 //! Games with constraints, made to draw a wrong verdict. Their answers are known by hand.
 
+use std::f64::consts::LN_2;
+
 use stagewise::Equilibrium::OpenLoop;
-use stagewise::Status::Infeasible;
+use stagewise::Status::{Degenerate, Infeasible};
 
 use super::formulas::Formulas;
 use super::{assert_near, equilibrium, methods};
@@ -69,6 +71,16 @@ fn the_start_may_break_a_constraint_or_lie_on_it() {
 }
 
 #[test]
+fn a_bound_may_hold_exactly_where_no_control_reaches_it() {
+    // The position at stage 1 is 0, whatever the players do. Later it is positive anyway.
+    let free = cart("a^2 + (p - 2)^2", "b^2 + (p - 3)^2");
+    for (bounded, free) in free.clone().subject_to(&["p >= 0"]).equilibria().zip(free.equilibria())
+    {
+        assert_near(&bounded.plan.controls, &free.plan.controls, 1e-5);
+    }
+}
+
+#[test]
 fn two_bounds_may_leave_no_room_between_them() {
     tug().subject_to(&["0.5 <= x <= 0.5"]).gives(&[0.0, -0.5]);
 }
@@ -123,10 +135,37 @@ fn a_maximum_within_the_constraints_is_left() {
 }
 
 #[test]
+fn a_player_right_behind_a_round_obstacle_goes_round_it() {
+    planner("(a - 0.5)^2 + b^2", [-2.0, 0.0]).subject_to(&["a^2 + b^2 >= 1"]).gives(&[1.0, 0.0]);
+}
+
+#[test]
 fn a_cost_that_falls_for_ever_within_the_constraints_has_no_minimum() {
     Formulas::alone("a", 0.0).subject_to(&["a <= 1"]).has_no_equilibrium();
     Formulas::alone("-a^2", 0.0).subject_to(&["a >= 0"]).has_no_equilibrium();
     planner("a*b", [0.0; 2]).subject_to(&["a + b == 2"]).has_no_equilibrium();
+}
+
+#[test]
+fn the_barrier_does_not_turn_an_inflection_into_a_minimum() {
+    Formulas::alone("a^3", 0.5).subject_to(&["-1 <= a <= 1"]).gives(&[-1.0]);
+}
+
+#[test]
+fn the_barrier_does_not_make_a_minimum_strict() {
+    planner("a", [0.0; 2]).subject_to(&["a >= 0", "-1 <= b <= 1"]).ends(Degenerate, &["one"]);
+}
+
+#[test]
+fn the_cost_of_the_guess_does_not_set_the_accuracy() {
+    Formulas::alone("exp(a) - 2*a", 30.0).subject_to(&["a >= -5"]).gives(&[LN_2]);
+    tug().guess(&[1e6]).own(1, "b >= -0.25").gives(&[-0.375, -0.25]);
+    for horizon in [10, 30] {
+        // Unbounded, each would begin with more than 0.5.
+        let game = Formulas::new(horizon).state("x", 1.0, "1.5*x + a + b");
+        let game = game.player("a", "x^2 + a^2", "0").player("b", "x^2 + b^2", "0");
+        game.own(0, "-0.4 <= a <= 0.4").own(1, "-0.4 <= b <= 0.4").gives(&[-0.4, -0.4]);
+    }
 }
 
 #[test]
@@ -141,4 +180,40 @@ fn terminal_equalities_are_met_with_and_without_bounds() {
         assert_near(&plan.controls[..2], &[0.6; 2], 1e-7);
         assert_near(&plan.states[40..], &[1.0, 0.0], 1e-8);
     }
+}
+
+#[test]
+fn robots_that_meet_head_on_pass_each_other() {
+    let game = Formulas::new(30)
+        .state("x", -1.0, "x + 0.1*a")
+        .state("y", 0.0, "y + 0.1*b")
+        .state("p", 1.0, "p + 0.1*c")
+        .state("q", 0.0, "q + 0.1*d")
+        .player("a b", "0.1*(a^2 + b^2)", "10*((x - 1)^2 + y^2)")
+        .player("c d", "0.1*(c^2 + d^2)", "10*((p + 1)^2 + q^2)");
+    let mut game = game.subject_to(&["(x - p)^2 + (y - q)^2 >= 0.25"]).create();
+    for options in methods(OpenLoop) {
+        assert_near(
+            &equilibrium(&mut game, &options).plan.states[120..],
+            &[1.0, 0.0, -1.0, 0.0],
+            0.1,
+        );
+    }
+}
+
+#[test]
+fn textbook_corner_solutions_are_found() {
+    // Cournot's firms, of which the second cannot cover its cost.
+    let firms = Formulas::pair(["a*(a + b - 9)", "b*(a + b - 2)"], [0.0; 2]);
+    firms.own(0, "a >= 0").own(1, "b >= 0").gives(&[4.5, 0.0]);
+    // The prisoner's dilemma in mixed strategies.
+    let prisoners = Formulas::pair(["a*b - 2*a", "a*b - 2*b"], [0.5; 2]);
+    prisoners.own(0, "0 <= a <= 1").own(1, "0 <= b <= 1").gives(&[1.0, 1.0]);
+    // Eating a cake, from a guess at which the utility is not defined.
+    let cake = Formulas::new(10).state("x", 1.0, "x - c").player("c", "-log(c)", "0");
+    cake.with("discount", 0.9).subject_to(&["x >= 0"]).gives(&[0.1 / (1.0 - 0.9_f64.powi(10))]);
+    // The furthest that a cart can go and stop: full thrust, and then full braking.
+    let dash = Formulas::new(20).state("p", 0.0, "p + 0.1*v").state("v", 0.0, "v + 0.1*a");
+    let dash = dash.player("a", "0", "-p").subject_to(&["-1 <= a <= 1", "v == 0"]).during(20, 20);
+    dash.gives(&[[1.0; 10], [-1.0; 10]].concat());
 }

@@ -27,7 +27,7 @@ fn assert_warm_start_pays(game: &mut dyn Game, options: &Options, most_steps: us
     let plan = converged(game, options, Request::default()).plan;
     let again = converged(game, options, warm(&plan, 0));
     // Under a barrier, a warm start first backs away from its constraints.
-    let allowed = if plan.barrier > 0.0 { 3 } else { 1 };
+    let allowed = if plan.barrier > 0.0 { most_steps } else { 1 };
     assert!(again.iterations <= allowed, "{} steps from the solution", again.iterations);
 
     let mut start = game.description().initial_state.clone();

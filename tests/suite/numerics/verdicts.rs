@@ -1,12 +1,14 @@
 //! Games without constraints, made to draw a wrong verdict. Their answers are known by hand.
 
 use std::f64::consts::{LN_2, PI};
+use std::time::{Duration, Instant};
 
 use stagewise::Equilibrium::OpenLoop;
-use stagewise::Status::{Converged, Degenerate, NotAnEquilibrium, Stalled};
+use stagewise::Request;
+use stagewise::Status::{Converged, Deadline, Degenerate, Diverged, NotAnEquilibrium, Stalled};
 
 use super::formulas::Formulas;
-use super::{assert_near, assert_relative, equilibrium, methods};
+use super::{assert_near, assert_relative, equilibrium, methods, settings, solve};
 
 /// Two players who steer `x` from 1 to 0, at the same price.
 fn regulators(horizon: usize, next: &str) -> Formulas {
@@ -24,6 +26,12 @@ fn an_inflection_is_no_minimum() {
 }
 
 #[test]
+fn a_cost_that_curves_up_on_one_side_only_has_no_minimum() {
+    Formulas::alone("max(a, 0)^2 - min(a, 0)^2", 1.0).has_no_equilibrium();
+    Formulas::alone("(a - 1)*abs(a - 1)", 2.0).has_no_equilibrium();
+}
+
+#[test]
 fn a_maximum_is_left_however_flat() {
     Formulas::alone("-a^4", 0.0).ends(NotAnEquilibrium, &["one"]);
     for solution in Formulas::alone("cos(a)", 0.0).equilibria() {
@@ -37,6 +45,14 @@ fn a_maximum_that_no_single_stage_shows_is_left() {
     let game = Formulas::new(10).state("x", 0.0, "x + a").player("a", "a^2", "x^4 - 0.23*x^2");
     for solution in game.equilibria() {
         assert_near(&[solution.plan.states[10].abs()], &[0.065_f64.sqrt()], 1e-8);
+    }
+}
+
+#[test]
+fn a_saddle_with_nothing_on_its_diagonal_is_left() {
+    let game = Formulas::new(1).state("x", 0.0, "x + a").player("a b", "a*b + (a^4 + b^4)/4", "0");
+    for solution in game.equilibria() {
+        assert_near(&[solution.players[0].cost], &[-0.5], 1e-12);
     }
 }
 
@@ -69,11 +85,28 @@ fn a_slope_that_fades_away_is_no_minimum() {
 }
 
 #[test]
+fn a_cost_that_falls_for_ever_is_not_blamed_on_a_kink() {
+    for solution in Formulas::alone("a", 0.0).outcomes() {
+        assert!([Diverged, NotAnEquilibrium].contains(&solution.status), "{}", solution.message);
+    }
+}
+
+#[test]
 fn the_short_steps_beside_a_pole_are_not_convergence() {
     Formulas::alone("a - log(a - 1)", 1.0 + 1e-10).gives(&[2.0]);
     // At 2 the slope is -2/(a - 1)³ + a = 0.
     Formulas::alone("1/(a - 1)^2 + a^2/2", 1.0 + 1e-9).gives(&[2.0]);
     Formulas::alone("-1/(a - 1)^2", 0.0).has_no_equilibrium();
+}
+
+#[test]
+fn players_drawn_into_a_pole_come_to_an_end() {
+    let mut game = Formulas::pair(["a - a/(a + b)", "b - b/(a + b)"], [1.0, 2.0]).create();
+    for options in settings() {
+        // The deadline turns a search that would never end into a failure.
+        let request = Request::default().deadline(Instant::now() + Duration::from_secs(20));
+        assert_ne!(solve(&mut game, &options, request).status, Deadline);
+    }
 }
 
 #[test]
@@ -156,4 +189,25 @@ fn assert_stabilised(horizon: usize) {
 fn unstable_dynamics_are_tamed_from_a_guess_that_lets_them_run() {
     assert_stabilised(30);
     assert_stabilised(200);
+}
+
+#[test]
+fn a_pendulum_that_hangs_at_rest_is_swung_up() {
+    let game = Formulas::new(100)
+        .state("angle", PI, "angle + 0.05*spin")
+        .state("spin", 0.0, "spin + 0.05*(10*sin(angle) + a + b)")
+        .player("a", "10*(1 - cos(angle)) + 0.1*spin^2 + 0.1*a^2", "0")
+        .player("b", "5*(1 - cos(angle)) + 0.1*b^2", "0");
+    for solution in game.outcomes() {
+        assert_eq!(solution.status, Converged, "{}", solution.message);
+        assert!(solution.plan.states[2 * 80].cos() > 0.9);
+    }
+}
+
+#[test]
+fn a_zero_sum_pursuit_has_its_saddle_point() {
+    // Both push in proportion to the final distance, which is then 1/1.1.
+    let game = Formulas::new(20).state("x", 1.0, "x + 0.1*(a - b)");
+    let game = game.player("a", "a^2 - 2*b^2", "x^2").player("b", "2*b^2 - a^2", "-x^2");
+    game.gives(&[-1.0 / 11.0, -1.0 / 22.0]);
 }
