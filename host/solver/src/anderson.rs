@@ -27,7 +27,7 @@ pub(crate) struct Anderson {
 impl Anderson {
     pub(crate) fn zeros(game: &Structure) -> Self {
         Self {
-            targets: Table::zeros(MEMORY + 1, game.horizon * (game.states + game.controls)),
+            targets: Table::zeros(MEMORY + 1, (game.horizon + 1) * (game.states + game.controls)),
             steps: Table::zeros(MEMORY + 1, game.horizon * game.controls),
             sizes: vec![0.0; game.controls],
             gram: SMatrix::zeros(),
@@ -99,9 +99,10 @@ impl Anderson {
         let (step_change, step) = self.steps.two_rows_mut(slot, MEMORY);
         let mut targets = target_change.iter_mut().zip(target);
         let mut steps = step_change.iter_mut().zip(step);
-        for k in 0..game.horizon {
+        for k in 0..=game.horizon {
             let changes = direction.changes.row(k);
-            let point = at.states.row(k).iter().chain(at.controls.row(k));
+            let controls = if k < game.horizon { at.controls.row(k) } else { &[] };
+            let point = at.states.row(k).iter().chain(controls);
             for ((value, change), (difference, latest)) in point.zip(changes).zip(&mut targets) {
                 let target = value + damping * change;
                 *difference = target - std::mem::replace(latest, target);

@@ -1,7 +1,7 @@
 //! Slacks and multipliers: a primal-dual interior point method, eliminated stage by stage.
 //!
 //! An inequality `g <= 0` has a slack `t` and a multiplier `y`, driven to `g + t = 0` and `y t = τ`.
-//! An equality has a proximal multiplier, whose stiffness grows as `τ` falls. Either way the
+//! An equality has a proximal multiplier, under a stiff penalty. Either way the
 //! multiplier after a step is `pull + stiffness · ∇g δz`, and the pass needs only those weights.
 
 mod roles;
@@ -17,10 +17,6 @@ use crate::pass::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
 use crate::structure::Structure;
 use crate::table::Table;
 use crate::trajectory::Trajectory;
-
-/// An equality this much stiffer than the costs takes half the digits of the pass, and leaves the
-/// other half for the gains.
-const STIFFEST: f64 = 1e8;
 
 /// The multipliers and slacks of every constraint at every stage, at one barrier level.
 pub(crate) struct Duals {
@@ -77,13 +73,13 @@ impl Barrier {
     }
 
     /// Computes the pass's weights at `at`. The constraints' own curvature counts by the factor
-    /// `bend`: 1 is Newton's method, and 0 Gauss-Newton's.
-    pub(crate) fn weigh(&mut self, game: &Structure, at: &Trajectory, bend: f64) {
+    /// `bend`: 1 is Newton's method, and 0 Gauss-Newton's. Equalities are `firmness` times as stiff
+    /// as the costs.
+    pub(crate) fn weigh(&mut self, game: &Structure, at: &Trajectory, bend: f64, firmness: f64) {
         let Duals { multipliers, slacks, level } = &self.duals;
         let (weights, _) = self.weights.as_chunks_mut::<WEIGHTS>();
         for (constraint, unit) in self.units.iter().enumerate() {
-            let fixed = (game.is_equality(constraint))
-                .then(|| unit.stiffness * (self.cost_scale / level).min(STIFFEST));
+            let fixed = game.is_equality(constraint).then_some(firmness * unit.stiffness);
             for i in game.positions(constraint) {
                 let role = self.roles[i];
                 let value = at.constraints[i] - role.leeway();

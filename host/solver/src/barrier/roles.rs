@@ -74,6 +74,14 @@ impl Barrier {
         }
     }
 
+    /// Forgets which inequalities were pinched, since a search that is lost pinches some by mistake.
+    pub(crate) fn unpinch(&mut self) {
+        self.roles
+            .iter_mut()
+            .filter(|role| **role == Role::Pinched)
+            .for_each(|role| *role = Role::Barred);
+    }
+
     pub(crate) fn has_loose(&self) -> bool {
         self.roles.contains(&Role::Loose)
     }

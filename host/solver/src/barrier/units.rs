@@ -112,8 +112,11 @@ impl Barrier {
                 bound.map(|(_, scale)| of(scale)).filter(|&value| value > 0.0).reduce(f64::min)
             };
             let cost = least(|scale| scale.cost).unwrap_or(largest);
-            let stiffness = least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope);
-            let share = power_of_ten(SIMILAR_COSTS * cost / largest).min(1.0);
+            // Round numbers, so that a search from another guess sets itself the same problem.
+            let stiffness =
+                power_of_ten(least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope));
+            let share =
+                if SIMILAR_COSTS * cost < largest { power_of_ten(cost / largest) } else { 1.0 };
             *unit = Unit { share, slope, stiffness };
 
             // Where the costs are content with the guess, what is at stake is the cost of mending it.

@@ -176,6 +176,7 @@ impl Search<'_, '_> {
     /// Forgets all that was learnt about the steps, after a jump or a change of tactics.
     pub(super) fn begin_afresh(&mut self, regulariser: Regulariser) {
         self.end_crossover();
+        self.work.barrier.unpinch();
         (self.regulariser, self.rounds) = (regulariser, 0);
         self.watchdog = Default::default();
         self.has_earlier_pivots = false;

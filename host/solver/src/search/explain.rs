@@ -11,12 +11,20 @@ use crate::{Equilibrium, FEASIBILITY};
 const MOST_NAMED: usize = 5;
 /// A constraint is named if its violation is at least this fraction of the worst.
 const NOTABLE_VIOLATION: f64 = 1e-3;
+/// From about this many stages on, a feedback recursion has been seen to lose all its digits.
+const LONG_HORIZON: usize = 12;
 
 impl Search<'_, '_> {
     pub(super) fn explain(&self, ending: Ending) -> String {
         let (steps, name) = (self.steps, |flaw: Flaw| self.game.player_name(flaw.player));
         let open_loop = if self.options.equilibrium == Equilibrium::Feedback {
             ", or --equilibrium open-loop"
+        } else {
+            ""
+        };
+        let amplifies = if self.converges_linearly() && self.game.horizon >= LONG_HORIZON {
+            " The feedback recursion can also amplify rounding error at every stage, until that \
+             drowns the step: then only a shorter horizon, or open loop, helps."
         } else {
             ""
         };
@@ -43,7 +51,7 @@ impl Search<'_, '_> {
             Ending::Cycling => format!(
                 "The iteration cycles without getting closer: {} A kink in a cost (abs, min, max) \
                  does this, and so does a game with no equilibrium nearby. Smooth the kink, or try \
-                 another guess{open_loop}.",
+                 another guess{open_loop}.{amplifies}",
                 self.what_is_left()
             ),
             Ending::NoiseFloor(noise) => format!(
@@ -60,7 +68,7 @@ impl Search<'_, '_> {
             ),
             Ending::Edge(undefined) => format!(
                 "The steps lead out of the game's domain: just beyond this point, {}. If the players \
-                 should stop at that edge, state it as a constraint.",
+                 should stop at that edge, state it as a constraint.{amplifies}",
                 self.describe(undefined)
             ),
             Ending::Rough => format!(

@@ -19,6 +19,13 @@ const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
 /// outright, unless that is below `LOWEST_LEVEL` of the cost, where slacks drown in rounding error.
 const LAST_LEVEL: f64 = 0.1;
 const LOWEST_LEVEL: f64 = 1e-12;
+/// Feedback gains lose as many digits as the level is low, and the answer depends on them. So there
+/// the last level is this many tolerances of the cost at stake.
+const LAST_FEEDBACK_LEVEL: f64 = 1.0;
+/// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
+/// needs the gains to the tolerance, can spare fewer.
+const FIRMEST: f64 = 1e8;
+const FIRMEST_IN_FEEDBACK: f64 = 1e6;
 /// A level falls only after a step that the slacks allowed this fraction of.
 const UNHINDERED: f64 = 0.9;
 /// Under Newton's method a level falls after a step shorter than this and all but unshifted, by the
@@ -129,14 +136,30 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn choose_last_level(&mut self) {
+        let is_linear = self.converges_linearly();
         let Workspace { pass, barrier, derivatives, cost_scales, current, curvatures, .. } =
             self.work;
         curvatures.copy_from_slice(&pass.blocks.curvatures);
         barrier.calibrate(self.game, derivatives, current, cost_scales);
-        let (fraction, cost) = (LAST_LEVEL * self.options.tolerance, barrier.cost_scale);
-        let default = (fraction * cost.min(1.0)).max(LOWEST_LEVEL * cost);
+        let (tolerance, cost) = (self.options.tolerance, barrier.cost_scale);
+        let default = match is_linear {
+            true => LAST_FEEDBACK_LEVEL * tolerance * cost,
+            false => LAST_LEVEL * tolerance * cost.min(1.0),
+        };
+        let default = default.max(LOWEST_LEVEL * cost);
         let asked = self.options.barrier.unwrap_or(default);
         self.levels = Levels { asked, last: asked, ..Levels::default() };
+    }
+
+    /// How many times stiffer than the costs the equalities are.
+    pub(super) fn firmness(&self) -> f64 {
+        let barrier = &self.work.barrier;
+        let firmest = if self.converges_linearly() { FIRMEST_IN_FEEDBACK } else { FIRMEST };
+        if self.levels.is_far && barrier.duals.level > self.levels.last {
+            (barrier.cost_scale / barrier.duals.level).min(firmest)
+        } else {
+            firmest
+        }
     }
 
     /// After a step: lets the level follow the cost of meeting the constraints, or lowers it.

@@ -73,6 +73,8 @@ pub(crate) struct Search<'a, 'r> {
     last_edge: Option<Undefined>,
 
     steps: usize,
+    /// How many steps in a row were within the tolerance.
+    still_steps: usize,
     /// The rounds of the loop since the last step.
     rounds: usize,
     passes: usize,
@@ -109,6 +111,7 @@ impl<'a, 'r> Search<'a, 'r> {
             escapes: 0,
             weighed_at: 0.0,
             rounds: 0,
+            still_steps: 0,
             best: None,
             is_at_best: true,
             settled: None,

@@ -69,10 +69,11 @@ impl Search<'_, '_> {
         self.passes += 1;
         self.residual = f64::NAN;
         let (game, is_feedback) = (self.game, self.is_feedback());
+        let firmness = self.firmness();
         let Workspace { pass, derivatives, barrier, scale, current, curvatures, .. } = self.work;
         // Until a cold start first meets its constraints, their multipliers mean little.
         let is_far = self.levels.is_far && current.violation >= FEASIBILITY;
-        barrier.weigh(game, current, if is_far { 0.0 } else { regulariser::bend(ratio) });
+        barrier.weigh(game, current, if is_far { 0.0 } else { regulariser::bend(ratio) }, firmness);
         let curvatures = (game.constraints > 0).then_some(&*curvatures);
         let shift = Shift { ratio, units: &scale.units, curvatures };
         let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
@@ -105,18 +106,14 @@ impl Search<'_, '_> {
     }
 
     /// Finds the step at the trial trajectory, lets `look` see it, and finds the current point's
-    /// again. The slacks and multipliers stay. Returns `None` unless both steps are sound.
-    pub(super) fn at_trial<T>(
-        &mut self,
-        ratio: f64,
-        look: impl FnOnce(&mut Workspace) -> T,
-    ) -> Flow<Option<T>> {
+    /// again. The slacks and multipliers stay. Returns whether both steps are sound.
+    pub(super) fn at_trial(&mut self, ratio: f64, look: impl FnOnce(&mut Workspace)) -> Flow<bool> {
         self.swap_trial();
         let is_sound = self.differentiate()?.is_ok() && self.find_step(ratio).is_ok();
-        let seen = look(self.work);
+        look(self.work);
         self.swap_trial();
         self.differentiate_again()?;
-        Ok((self.find_step(ratio).is_ok() && is_sound).then_some(seen))
+        Ok(self.find_step(ratio).is_ok() && is_sound)
     }
 }
 

@@ -111,10 +111,15 @@ impl Search<'_, '_> {
             return Ok(false);
         }
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        for nudge in &NUDGES {
-            if self.try_nudge(nudge, &mut random)?.is_ok() {
-                tracing::debug!("the game is not defined at the guess, which was nudged");
-                return Ok(true);
+        // A constraint often marks the edge that the guess sits on, so its side is tried first.
+        for must_be_feasible in [true, false].into_iter().skip(usize::from(!self.is_constrained()))
+        {
+            for nudge in &NUDGES {
+                let is_defined = self.try_nudge(nudge, &mut random)?.is_ok();
+                if is_defined && (self.work.current.violation == 0.0 || !must_be_feasible) {
+                    tracing::debug!("the game is not defined at the guess, which was nudged");
+                    return Ok(true);
+                }
             }
         }
         Ok(false)

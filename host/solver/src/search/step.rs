@@ -106,6 +106,8 @@ impl Search<'_, '_> {
         self.watchdog.add_step(trial, current, fraction);
         let shift = self.regulariser.ratio;
         self.has_earlier_pivots = shift == 0.0;
+        let is_still = shift == 0.0 && self.room == 1.0 && self.residual <= self.options.tolerance;
+        self.still_steps = if is_still { self.still_steps + 1 } else { 0 };
         self.trusted_length = if shift == 0.0 { fraction * self.residual.min(STEADY) } else { 0.0 };
         self.move_level();
         if !self.is_hindered(HINDERED) {

@@ -12,6 +12,11 @@ const STEADY_PIVOT: f64 = 1.3;
 /// The largest pending change of a multiplier, relative to its size. It is then applied, which
 /// leaves an error of about its square.
 const SETTLED_MULTIPLIER: f64 = 1e-4;
+/// The same in feedback, where the multipliers set the gains, and the gains the answer.
+const SETTLED_FOR_GAINS: f64 = 1e-7;
+/// Multipliers that still move after this many steps within the tolerance are not unique, as when
+/// two constraints say the same.
+const MOST_STILL_STEPS: usize = 4;
 /// A step this far below the tolerance whose pivots still drift is closing in on zero curvature.
 const VANISHING_STEP: f64 = 1e-3;
 /// A guess is no equilibrium if its step changes a cost by this fraction.
@@ -40,10 +45,12 @@ impl Search<'_, '_> {
     /// Whether nothing is left to do under the present shift and barrier level.
     pub(super) fn is_stationary(&self) -> bool {
         let Workspace { barrier, current, .. } = &*self.work;
+        let settled =
+            if self.converges_linearly() { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
         self.residual * (1.0 + self.regulariser.ratio) <= self.options.tolerance
             && barrier.duals.level <= self.levels.last
             && current.violation < FEASIBILITY
-            && barrier.unrest() <= SETTLED_MULTIPLIER
+            && (self.still_steps >= MOST_STILL_STEPS || barrier.unrest() <= settled)
     }
 
     /// Whether a shifted step is next to nothing, though not beside controls that are smaller still.
@@ -146,7 +153,7 @@ impl Search<'_, '_> {
             keep(self.work);
             return Ok(true);
         }
-        Ok(self.at_trial(0.0, keep)?.is_some())
+        self.at_trial(0.0, keep)
     }
 
     /// The first pivot that differs much from the workspace's other one.

@@ -152,12 +152,14 @@ impl Search<'_, '_> {
         if outcome.is_err() {
             return Ok(None);
         }
+        let mut noise = f64::NAN;
         self.at_trial(ratio, |Workspace { direction, anchor, current, scale, .. }| {
             for k in 0..game.horizon {
                 let changes = &mut direction.changes.row_mut(k)[game.states..];
                 changes.iter_mut().zip(anchor.row(k)).for_each(|(new, old)| *new -= old);
             }
-            scale.measure(game, current, direction)
-        })
+            noise = scale.measure(game, current, direction);
+        })?;
+        Ok(Some(noise).filter(|noise| noise.is_finite()))
     }
 }
