@@ -202,6 +202,18 @@ fn robots_that_meet_head_on_pass_each_other() {
 }
 
 #[test]
+fn a_rocket_may_land_on_the_ground_that_it_must_stay_above() {
+    let rocket =
+        Formulas::new(30).state("h", 10.0, "h + 0.2*v").state("v", -2.0, "v + 0.2*(a - 1)");
+    let rocket = rocket.player("a", "a^2", "0").subject_to(&["0 <= a <= 3", "h >= 0"]);
+    let landing =
+        rocket.subject_to(&["h == 0"]).during(30, 30).subject_to(&["v == 0"]).during(30, 30);
+    for solution in landing.equilibria() {
+        assert_near(&solution.plan.states[60..], &[0.0, 0.0], 1e-8);
+    }
+}
+
+#[test]
 fn textbook_corner_solutions_are_found() {
     // Cournot's firms, of which the second cannot cover its cost.
     let firms = Formulas::pair(["a*(a + b - 9)", "b*(a + b - 2)"], [0.0; 2]);
@@ -216,4 +228,13 @@ fn textbook_corner_solutions_are_found() {
     let dash = Formulas::new(20).state("p", 0.0, "p + 0.1*v").state("v", 0.0, "v + 0.1*a");
     let dash = dash.player("a", "0", "-p").subject_to(&["-1 <= a <= 1", "v == 0"]).during(20, 20);
     dash.gives(&[[1.0; 10], [-1.0; 10]].concat());
+}
+
+#[test]
+fn bounds_keep_the_players_on_their_side_of_a_pole() {
+    // Tullock's contest for a prize of 1.
+    for guess in [[1.0, 2.0], [0.0, 0.0]] {
+        let contest = Formulas::pair(["a - a/(a + b)", "b - b/(a + b)"], guess);
+        contest.own(0, "a >= 0").own(1, "b >= 0").gives(&[0.25, 0.25]);
+    }
 }

@@ -96,3 +96,14 @@ fn a_long_war_of_three_is_solved_or_stalls() {
         }
     }
 }
+
+#[test]
+fn a_war_that_drowns_in_rounding_error_says_so() {
+    for solution in war_of_three(40).formulas().outcomes() {
+        let message = solution.message;
+        assert!(
+            solution.status == Status::Converged || message.contains("rounding error"),
+            "{message}"
+        );
+    }
+}

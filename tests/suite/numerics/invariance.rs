@@ -70,6 +70,13 @@ fn a_cost_may_be_in_any_units() {
 }
 
 #[test]
+fn a_cost_may_be_in_any_units_under_a_barrier_too() {
+    for scaling in ["* 1e8", "* 1e-8"] {
+        assert_unmoved([CONSTRAINED], |players, player| apply(&mut players[player], scaling));
+    }
+}
+
+#[test]
 fn a_cost_may_have_a_constant_added() {
     assert_unmoved(all(), |players, player| apply(&mut players[player], "+ 1e6"));
 }

@@ -6,10 +6,10 @@ use std::ops::RangeInclusive;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use stagewise::Equilibrium::{self, Feedback, OpenLoop};
-use stagewise::Plan;
+use stagewise::{Options, Plan, Request, Status};
 
 use super::formulas::Formulas;
-use super::{equilibrium, methods};
+use super::{equilibrium, methods, solve};
 
 const HORIZON: usize = 6;
 const PLAYERS: usize = 3;
@@ -204,22 +204,46 @@ impl RandomGame {
     }
 }
 
-fn assert_all_optimal(kind: Equilibrium, highest_barrier: f64) {
-    const GAMES: usize = 12;
-    let mut active = 0;
-    for seed in 0..GAMES {
-        let random = RandomGame::draw(seed as u64);
-        let mut game = random.formulas().create();
-        for options in methods(kind) {
-            let plan = equilibrium(&mut game, &options).plan;
-            assert!(plan.barrier <= highest_barrier, "a barrier of {:e}", plan.barrier);
-            active += random.assert_optimal(&plan, kind);
-        }
-    }
-    assert!(active > 4 * GAMES, "only {active} inequalities were ever active");
+const GAMES: usize = 12;
+
+/// Each game with each method.
+fn trials(kind: Equilibrium) -> impl Iterator<Item = (RandomGame, Options)> {
+    (0..GAMES as u64)
+        .flat_map(move |seed| methods(kind).map(move |options| (RandomGame::draw(seed), options)))
 }
 
 #[test]
 fn open_loop_results_meet_the_conditions() {
-    assert_all_optimal(OpenLoop, 1e-8);
+    let mut active = 0;
+    for (game, options) in trials(OpenLoop) {
+        let plan = equilibrium(&mut game.formulas().create(), &options).plan;
+        assert!(plan.barrier <= 1e-8, "a barrier of {:e}", plan.barrier);
+        active += game.assert_optimal(&plan, OpenLoop);
+    }
+    assert!(active > 4 * GAMES, "only {active} inequalities were ever active");
+}
+
+/// Gains jump as constraints become active, so not every game has a smooth feedback equilibrium.
+#[test]
+fn feedback_results_meet_the_conditions_against_the_others_policies() {
+    let (mut active, mut unsolved) = (0, 0);
+    for (game, options) in trials(Feedback) {
+        let solution = solve(&mut game.formulas().create(), &options, Request::default());
+        if solution.status == Status::Converged {
+            active += game.assert_optimal(&solution.plan, Feedback);
+        } else {
+            unsolved += 1;
+        }
+    }
+    assert!(unsolved <= GAMES / 2 && active > 4 * GAMES, "{unsolved} unsolved, {active} active");
+}
+
+#[test]
+fn verify_accepts_the_feedback_results_too() {
+    for (game, options) in trials(Feedback) {
+        let mut game = game.formulas().create();
+        if solve(&mut game, &options, Request::default()).status == Status::Converged {
+            equilibrium(&mut game, &options);
+        }
+    }
 }
