@@ -3,10 +3,11 @@
 use std::f64::consts::LN_2;
 
 use stagewise::Equilibrium::OpenLoop;
-use stagewise::Status::{Degenerate, Infeasible};
+use stagewise::Status::{Degenerate, Infeasible, NotAnEquilibrium};
+use stagewise::{Plan, Verification, verify};
 
 use super::formulas::Formulas;
-use super::{assert_near, equilibrium, methods};
+use super::{assert_near, equilibrium, methods, settings};
 
 /// One stage of `x + a + b` from 1. Unconstrained, it ends at 1/4 with controls (-1/4, -1/2). A
 /// shared constraint that ends it at x instead gives (x - 1/2, -1/2).
@@ -236,5 +237,24 @@ fn bounds_keep_the_players_on_their_side_of_a_pole() {
     for guess in [[1.0, 2.0], [0.0, 0.0]] {
         let contest = Formulas::pair(["a - a/(a + b)", "b - b/(a + b)"], guess);
         contest.own(0, "a >= 0").own(1, "b >= 0").gives(&[0.25, 0.25]);
+    }
+}
+
+#[test]
+fn verify_names_only_who_would_deviate_and_counts_only_what_is_allowed() {
+    // Player one's -1/2 is best against 0. Two would like -1/3, but may only go to -1/4.
+    let mut game = tug().own(1, "b >= -0.25").create();
+    let mut plan = Plan::default();
+    (plan.horizon, plan.controls) = (1, vec![-0.5, 0.0]);
+    for options in settings() {
+        let Verification { status, message, players, .. } =
+            verify(&mut game, &options, &plan).unwrap();
+        assert_eq!(status, NotAnEquilibrium);
+        assert!(
+            message.contains("player two gains") && !message.contains("player one"),
+            "{message}"
+        );
+        let gains: Vec<_> = players.iter().map(|player| player.best_response_gain).collect();
+        assert_near(&gains, &[0.0, 1.0 / 4.0 - 3.0 / 32.0], 1e-7);
     }
 }
