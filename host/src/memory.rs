@@ -13,7 +13,7 @@ const ALWAYS_AT_HAND: u128 = 16_000_000;
 
 /// Checks that so many `solvers` for `game`, each with a result, fit in the memory at hand.
 pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Result<()> {
-    let needed = solvers * needed(game, options);
+    let needed = solvers * Solver::memory_needed(game, options);
     if needed <= ALWAYS_AT_HAND {
         return Ok(());
     }
@@ -31,15 +31,8 @@ pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Res
 
 /// How many solvers for `game` fit in the memory at hand, if that is known.
 pub(crate) fn capacity(game: &Description, options: &Options) -> Option<u128> {
-    at_hand(Path::new("/")).map(|(bytes, _)| u128::from(bytes) / needed(game, options).max(1))
-}
-
-/// The bytes of a solver and of one result.
-fn needed(game: &Description, options: &Options) -> u128 {
-    let (states, controls) = (game.state_count(), game.control_count());
-    let stage = states + controls + controls * states + 2 * game.constraints.len();
-    let result = (game.horizon as u128 + 1) * (stage * size_of::<f64>()) as u128;
-    Solver::memory_needed(game, options) + result
+    at_hand(Path::new("/"))
+        .map(|(bytes, _)| u128::from(bytes) / Solver::memory_needed(game, options).max(1))
 }
 
 /// The least room that anything leaves this process, and what does. `root` holds `proc` and `sys`.

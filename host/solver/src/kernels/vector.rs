@@ -21,6 +21,9 @@ pub(crate) enum Path {
     #[cfg(target_arch = "x86_64")]
     Avx2(V3),
     Portable,
+    /// The layout and tiles of AVX-512 in plain numbers, to test them on any processor.
+    #[cfg(test)]
+    Wide,
 }
 
 impl Path {
@@ -54,6 +57,8 @@ impl Path {
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
             Self::Portable => "portable",
+            #[cfg(test)]
+            Self::Wide => "wide",
         }
     }
 
@@ -77,7 +82,12 @@ macro_rules! for_path {
                 $body
             }
             $crate::kernels::Path::Portable => {
-                type $V = $crate::kernels::vector::Portable;
+                type $V = $crate::kernels::vector::Portable<2>;
+                $body
+            }
+            #[cfg(test)]
+            $crate::kernels::Path::Wide => {
+                type $V = $crate::kernels::vector::Portable<8>;
                 $body
             }
         }
@@ -173,19 +183,23 @@ macro_rules! pulp_vector {
     };
 }
 
+/// The tiles that 32 registers of eight lanes hold.
+const WIDE_TILE_ROWS: [usize; 4] = [8, 8, 8, 6];
+
 #[cfg(target_arch = "x86_64")]
-pulp_vector!(V4, [8, 8, 8, 6]);
+pulp_vector!(V4, WIDE_TILE_ROWS);
+// Four rows of three vectors would need all 16 registers, and the compiler spills one.
 #[cfg(target_arch = "x86_64")]
 pulp_vector!(V3, [8, 6, 3]);
 
-/// Pairs of plain numbers, which compile to the baseline vectors of any 64-bit processor.
+/// Plain numbers. Pairs of them compile to the baseline vectors of any 64-bit processor.
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(super) struct Portable<const N: usize>;
 
-impl Vector for Portable {
-    const LANES: usize = 2;
-    const TILE_ROWS: &'static [usize] = &[8, 5, 3];
-    type Lanes = [f64; 2];
+impl<const N: usize> Vector for Portable<N> {
+    const LANES: usize = N;
+    const TILE_ROWS: &'static [usize] = if N == 2 { &[8, 5, 3] } else { &WIDE_TILE_ROWS };
+    type Lanes = [f64; N];
 
     #[inline(always)]
     unsafe fn enter<R>(kernel: impl FnOnce(Self) -> R) -> R {
@@ -193,17 +207,17 @@ impl Vector for Portable {
     }
 
     #[inline(always)]
-    fn splat(self, value: f64) -> [f64; 2] {
-        [value; 2]
+    fn splat(self, value: f64) -> [f64; N] {
+        [value; N]
     }
 
     #[inline(always)]
-    fn mul(self, a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
-        [a[0] * b[0], a[1] * b[1]]
+    fn mul(self, a: [f64; N], b: [f64; N]) -> [f64; N] {
+        std::array::from_fn(|lane| a[lane] * b[lane])
     }
 
     #[inline(always)]
-    fn mul_add(self, a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> [f64; 2] {
-        [a[0] * b[0] + c[0], a[1] * b[1] + c[1]]
+    fn mul_add(self, a: [f64; N], b: [f64; N], c: [f64; N]) -> [f64; N] {
+        std::array::from_fn(|lane| a[lane] * b[lane] + c[lane])
     }
 }

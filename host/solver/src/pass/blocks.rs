@@ -83,18 +83,13 @@ impl OwnBlocks {
             for control in controls.clone() {
                 let (row, column) = (system.at(control, 0), one + 1 + control);
                 let in_model = hessian.at(column, column);
-                let curvature =
-                    arena[in_model].abs() + (arena[row + column] - arena[in_model]).abs();
+                let (modelled, total) = (arena[in_model], arena[row + column]);
+                let curvature = modelled.abs() + (total - modelled).abs();
                 curvatures[control] = curvature;
                 if shift.ratio > 0.0 {
-                    let in_game = scope.controls.start + control;
-                    let curvature =
-                        shift.curvatures.map_or(curvature, |given| given.row(k)[in_game]);
-                    let scale = curvature.max(arena[row + one].abs() / shift.units[in_game]);
-                    // A player who is wholly indifferent stays put under any positive shift.
-                    let added = shift.ratio * if scale > 0.0 { scale } else { 1.0 };
-                    arena[row + column] += added;
-                    arena[in_model] += added;
+                    let added =
+                        shift.of(k, scope.controls.start + control, curvature, arena[row + one]);
+                    (arena[in_model], arena[row + column]) = (modelled + added, total + added);
                 }
                 for other in controls.clone() {
                     blocks[entry] = arena[row + one + 1 + other];

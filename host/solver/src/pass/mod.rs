@@ -5,6 +5,8 @@ mod model;
 pub(crate) mod plain;
 mod scope;
 mod stage;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use blocks::{Flaw, OwnBlocks};
 pub(crate) use model::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
@@ -37,6 +39,17 @@ pub(crate) struct Shift<'a> {
     pub(crate) units: &'a [f64],
     /// The curvature of each control at each stage, if not that which the pass meets.
     pub(crate) curvatures: Option<&'a Table>,
+}
+
+impl Shift<'_> {
+    /// What to add to one of the game's controls at stage `k`, where the pass meets these.
+    #[inline]
+    fn of(&self, k: usize, control: usize, curvature: f64, slope: f64) -> f64 {
+        let curvature = self.curvatures.map_or(curvature, |given| given.row(k)[control]);
+        let scale = curvature.max(slope.abs() / self.units[control]);
+        // A player who is wholly indifferent stays put under any positive shift.
+        self.ratio * if scale > 0.0 { scale } else { 1.0 }
+    }
 }
 
 /// A stage whose stacked conditions do not determine a control.
