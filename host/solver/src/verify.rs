@@ -22,6 +22,9 @@ const LENIENCE: f64 = 100.0;
 /// Each player re-optimises from the given point, and from points this far from it in units of a
 /// typical change of each control.
 const DISTANCES: [f64; 4] = [0.0, 1e-3, 1e-2, 5e-2];
+/// A typical change is at most this many times a control's size, or 1. A control that hardly moves
+/// the state would otherwise be disturbed out of all proportion.
+const LARGEST_CHANGE: f64 = 10.0;
 /// The most steps of one such attempt.
 const MOST_STEPS: usize = 100;
 /// A gain below this fraction of the sum of the stage costs' magnitudes may be rounding error.
@@ -112,8 +115,9 @@ impl Judge<'_> {
         let is_feedback = self.options.equilibrium == Equilibrium::Feedback;
         let gains =
             if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
+        let most = |control: usize| LARGEST_CHANGE * work.scale.sizes[control].max(1.0);
         let typical: Vec<_> =
-            (0..game.controls).map(|control| work.scale.typical(control)).collect();
+            (0..game.controls).map(|c| work.scale.typical(c).min(most(c))).collect();
 
         let (mut players, mut deviators) = (Vec::new(), Vec::new());
         for (player, certificate) in nearest.players.iter().enumerate() {

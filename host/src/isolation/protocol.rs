@@ -117,7 +117,7 @@ impl Channel {
         plan: &Plan,
     ) -> io::Result<()> {
         let header = serde_json::to_vec(&(header, plan.horizon))?;
-        let barrier = [plan.barrier];
+        let barrier = [plan.barrier, plan.lowest_barrier];
         let arrays = [&plan.states, &plan.controls, &plan.gains, &plan.multipliers, &barrier[..]];
         let parts = [&[&header, bytes][..], &arrays.map(bytemuck::cast_slice)].concat();
         let lengths: Vec<_> = parts.iter().map(|part| part.len().to_ne_bytes()).collect();
@@ -142,7 +142,9 @@ impl Channel {
         {
             *numbers = self.part()?;
         }
-        plan.barrier = self.part()?.pop().unwrap_or_default();
+        if let [barrier, lowest] = self.part()?[..] {
+            (plan.barrier, plan.lowest_barrier) = (barrier, lowest);
+        }
         Ok((header, attached))
     }
 

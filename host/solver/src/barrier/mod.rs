@@ -82,7 +82,7 @@ impl Barrier {
             let fixed = game.is_equality(constraint).then_some(firmness * unit.stiffness);
             for i in game.positions(constraint) {
                 let role = self.roles[i];
-                let value = at.constraints[i] - role.leeway();
+                let value = at.constraints[i] - role.leeway(unit);
                 let multiplier = if role == Role::Loose { 0.0 } else { multipliers[i] };
                 let (stiffness, offset) = match fixed {
                     Some(stiffness) => (stiffness, 0.0),

@@ -5,7 +5,7 @@ use crate::FEASIBILITY;
 use crate::structure::Structure;
 use crate::trajectory::Trajectory;
 
-/// How far a pinched inequality may be violated.
+/// How far a pinched inequality may be violated: less in proportion if its slope is below 1.
 const LEEWAY: f64 = FEASIBILITY / 4.0;
 /// An inequality is pinched once its slack is below the leeway and its multiplier is this many times
 /// its natural size.
@@ -29,8 +29,8 @@ pub(super) enum Role {
 
 impl Role {
     #[inline]
-    pub(super) fn leeway(self) -> f64 {
-        if self == Self::Pinched { LEEWAY } else { 0.0 }
+    pub(super) fn leeway(self, unit: &Unit) -> f64 {
+        if self == Self::Pinched { LEEWAY * unit.slope.min(1.0) } else { 0.0 }
     }
 
     /// The product of slack and multiplier to aim for, when the barrier's level is `level`.
@@ -38,7 +38,9 @@ impl Role {
     pub(super) fn level(self, unit: &Unit, level: f64, cost_scale: f64) -> f64 {
         match self {
             Self::Barred => unit.share * level,
-            Self::Pinched => (unit.share * level).min(LEEWAY * unit.multiplier(cost_scale)),
+            Self::Pinched => {
+                (unit.share * level).min(self.leeway(unit) * unit.multiplier(cost_scale))
+            }
             Self::Loose => 0.0,
         }
     }
@@ -49,12 +51,13 @@ impl Barrier {
     #[inline]
     pub(super) fn notice_pinch(&mut self, constraint: usize, i: usize, value: f64) {
         let natural = || self.units[constraint].multiplier(self.cost_scale);
-        if self.duals.slacks[i] < LEEWAY
+        let leeway = Role::Pinched.leeway(&self.units[constraint]);
+        if self.duals.slacks[i] < leeway
             && self.roles[i] == Role::Barred
             && self.duals.multipliers[i] > RUNAWAY * natural()
         {
             self.duals.multipliers[i] = natural();
-            self.duals.slacks[i] = (LEEWAY - value).max(LEEWAY);
+            self.duals.slacks[i] = (leeway - value).max(leeway);
             self.roles[i] = Role::Pinched;
         }
     }

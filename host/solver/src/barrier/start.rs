@@ -89,7 +89,7 @@ impl Barrier {
             for i in game.positions(constraint) {
                 let level = roles[i].level(unit, level, *cost_scale);
                 let (multiplier, value) =
-                    (&mut duals.multipliers[i], at.constraints[i] - roles[i].leeway());
+                    (&mut duals.multipliers[i], at.constraints[i] - roles[i].leeway(unit));
                 let slack = value.abs().max(margin.min(level / *multiplier));
                 *multiplier = multiplier.max(level / slack);
                 duals.slacks[i] = slack;

@@ -32,7 +32,7 @@ impl Barrier {
         at: &Trajectory,
         direction: &Direction,
     ) -> f64 {
-        let Self { duals, step, weights, roles, .. } = self;
+        let Self { duals, step, weights, roles, units, .. } = self;
         // The slacks' table first holds each constraint's own change.
         direction.constraint_changes(game, derivatives, &mut step.slacks);
         let (weights, _) = weights.as_chunks::<WEIGHTS>();
@@ -44,7 +44,7 @@ impl Barrier {
                 let aim = weights[i][PULL] + weights[i][STIFFNESS] * change;
                 let is_loose = roles[i] == Role::Loose;
                 step.multipliers[i] = if is_loose { 0.0 } else { aim - duals.multipliers[i] };
-                let fall = at.constraints[i] - roles[i].leeway() + slack + change;
+                let fall = at.constraints[i] - roles[i].leeway(&units[constraint]) + slack + change;
                 step.slacks[i] = -fall;
                 if has_slack && fall > shrinkage * slack {
                     shrinkage = fall / slack;
@@ -68,7 +68,7 @@ impl Barrier {
                 let Self { duals, step, units, roles, cost_scale, .. } = self;
                 let level = roles[i].level(&units[constraint], duals.level, *cost_scale);
                 let (value, multiplier) =
-                    (at.constraints[i] - roles[i].leeway(), duals.multipliers[i]);
+                    (at.constraints[i] - roles[i].leeway(&units[constraint]), duals.multipliers[i]);
                 let slack = duals.slacks[i] + fraction * step.slacks[i];
                 let slack = slack.max(-value).max(LIFT * value);
                 duals.slacks[i] = slack;

@@ -103,7 +103,12 @@ impl Search<'_, '_> {
                 }
                 Ending::Infeasible => {
                     restorations += 1;
-                    self.restore()?;
+                    match self.restore() {
+                        Err(Stop::Ended(Ending::Infeasible)) if self.was_feasible => {
+                            return Ok(Ending::Cycling);
+                        }
+                        outcome => outcome?,
+                    }
                 }
                 Ending::NoiseFloor(noise) if self.rise_above(noise) => {}
                 Ending::Cycling if self.levels.has_settled && self.regulariser.damping == 1.0 => {

@@ -40,6 +40,7 @@ impl Search<'_, '_> {
     /// Writes that line, and sees whether the point is the best so far.
     pub(super) fn take_note(&mut self) {
         self.write_line();
+        self.was_feasible |= self.work.current.violation < FEASIBILITY;
         let Workspace { history, current, barrier, best, .. } = self.work;
         let line = &history.open;
         let distance =

@@ -5,6 +5,7 @@
 //! point that jumps shows that the level was too high.
 
 use super::Search;
+use crate::Guess;
 use crate::barrier::CostScale;
 use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
@@ -17,7 +18,7 @@ const SHORT: f64 = 1e-3;
 /// If its first step is longer than this, the last level falls by the factor `CORRECTION`.
 const JUMP: f64 = 3e-2;
 const CORRECTION: f64 = 1e-4;
-/// The costs are weighed again if they have shrunk by this factor since they were last weighed.
+/// The costs are weighed again if they are this many times less than was thought.
 const MISJUDGED: f64 = 100.0;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -58,6 +59,14 @@ impl Search<'_, '_> {
             self.begin_crossover();
             return true;
         }
+        if distance <= self.options.tolerance && self.has_retreated() && !self.levels.is_confirmed {
+            // A level that is high against the costs here, rather than at the guess, is no answer.
+            self.levels.is_confirmed = true;
+            if self.was_misjudged() {
+                self.start_cold(1.0);
+            }
+            return true;
+        }
         let has_jumped = self.levels.crossover == Crossover::Begun && distance > JUMP;
         let is_free = self.options.barrier.is_none() && self.levels.last == self.levels.asked;
         if !(has_jumped && is_free && self.room < 1.0) {
@@ -69,16 +78,29 @@ impl Search<'_, '_> {
         true
     }
 
+    fn has_retreated(&self) -> bool {
+        let is_cold = !matches!(self.request.guess, Guess::Warm { .. });
+        self.levels.last > self.levels.asked && self.options.barrier.is_none() && is_cold
+    }
+
+    /// Weighs the costs again. If far less is at stake than was thought, chooses the levels anew.
+    fn was_misjudged(&mut self) -> bool {
+        let Workspace { scale, derivatives, current, .. } = self.work;
+        scale.calibrate(self.game, derivatives, current);
+        self.weigh_costs();
+        let Workspace { cost_scales, barrier, .. } = &*self.work;
+        let was_misjudged = MISJUDGED * CostScale::largest(cost_scales) < barrier.cost_scale;
+        if was_misjudged {
+            self.choose_last_level();
+        }
+        was_misjudged
+    }
+
     fn begin_crossover(&mut self) {
-        let size = magnitude(&self.work.current);
-        if MISJUDGED * size < self.weighed_at && self.options.barrier.is_none() {
-            let Workspace { scale, derivatives, current, .. } = self.work;
-            scale.calibrate(self.game, derivatives, current);
-            self.weigh_costs();
-            if MISJUDGED * CostScale::largest(&self.work.cost_scales) < self.work.barrier.cost_scale
-            {
-                return self.choose_last_level();
-            }
+        let expected = self.weighed_at.max(self.work.barrier.cost_scale);
+        let is_suspect = MISJUDGED * magnitude(&self.work.current) < expected;
+        if is_suspect && self.options.barrier.is_none() && self.was_misjudged() {
+            return;
         }
         self.work.barrier.release_loose(self.game, &self.work.current);
         self.levels.crossover = Crossover::Begun;

@@ -152,7 +152,8 @@ impl Search<'_, '_> {
     /// Doubles the length in each sense of the direction for as long as the player's cost falls.
     fn search_line(&mut self, player: usize) -> Flow<Found> {
         let start = self.cost_with_barrier(player, &self.work.current).unwrap_or(f64::NEG_INFINITY);
-        let noise = ROUNDING * self.work.current.costs.column(player).map(f64::abs).sum::<f64>();
+        let size: f64 = self.work.current.costs.column(player).map(f64::abs).sum();
+        let noise = ROUNDING * size;
         let (mut found, mut least) = (Found::Nothing, start - noise);
         for sense in [1.0, -1.0] {
             let (mut length, mut previous) = (sense * SHORTEST, start);
@@ -163,7 +164,7 @@ impl Search<'_, '_> {
                     break;
                 };
                 if cost < least - noise {
-                    if doubling == MOST_DOUBLINGS {
+                    if doubling == MOST_DOUBLINGS && cost < start - size {
                         return Ok(Found::NoBottom);
                     }
                     (found, least) = (Found::Gain(length), cost);

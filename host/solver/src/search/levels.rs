@@ -19,9 +19,6 @@ const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
 /// outright, unless that is below `LOWEST_LEVEL` of the cost, where slacks drown in rounding error.
 const LAST_LEVEL: f64 = 0.1;
 const LOWEST_LEVEL: f64 = 1e-12;
-/// Feedback gains lose as many digits as the level is low, and the answer depends on them. So there
-/// the last level is this many tolerances of the cost at stake.
-const LAST_FEEDBACK_LEVEL: f64 = 1.0;
 /// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
 /// needs the gains to the tolerance, can spare fewer.
 const FIRMEST: f64 = 1e8;
@@ -52,6 +49,8 @@ pub(super) struct Levels {
     /// Whether the workspace has a point that settled at a level above the present one.
     pub(super) has_settled: bool,
     pub(super) crossover: Crossover,
+    /// Whether the costs were weighed again at a level that the search retreated to.
+    pub(super) is_confirmed: bool,
     /// Whether a cold start has yet to meet its constraints or to lower its level.
     pub(super) is_far: bool,
     /// The steps at this level.
@@ -136,17 +135,12 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn choose_last_level(&mut self) {
-        let is_linear = self.converges_linearly();
         let Workspace { pass, barrier, derivatives, cost_scales, current, curvatures, .. } =
             self.work;
         curvatures.copy_from_slice(&pass.blocks.curvatures);
         barrier.calibrate(self.game, derivatives, current, cost_scales);
-        let (tolerance, cost) = (self.options.tolerance, barrier.cost_scale);
-        let default = match is_linear {
-            true => LAST_FEEDBACK_LEVEL * tolerance * cost,
-            false => LAST_LEVEL * tolerance * cost.min(1.0),
-        };
-        let default = default.max(LOWEST_LEVEL * cost);
+        let (fraction, cost) = (LAST_LEVEL * self.options.tolerance, barrier.cost_scale);
+        let default = (fraction * cost.min(1.0)).max(LOWEST_LEVEL * cost);
         let asked = self.options.barrier.unwrap_or(default);
         self.levels = Levels { asked, last: asked, ..Levels::default() };
     }

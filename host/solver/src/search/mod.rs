@@ -62,6 +62,8 @@ pub(crate) struct Search<'a, 'r> {
     is_disturbed: bool,
     /// Whether the verdict has asked for one more step, to see the pivots settle.
     has_hesitated: bool,
+    /// Whether any point so far met the constraints.
+    was_feasible: bool,
     escapes: usize,
     /// The size of the costs where they were last weighed for the barrier.
     weighed_at: f64,
@@ -108,6 +110,7 @@ impl<'a, 'r> Search<'a, 'r> {
             is_disturbed: false,
             trusted_length: 0.0,
             has_hesitated: false,
+            was_feasible: false,
             escapes: 0,
             weighed_at: 0.0,
             rounds: 0,

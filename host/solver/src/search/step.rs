@@ -105,7 +105,9 @@ impl Search<'_, '_> {
         other_pivots.copy_from_slice(&pass.pivots);
         self.watchdog.add_step(trial, current, fraction);
         let shift = self.regulariser.ratio;
-        self.has_earlier_pivots = shift == 0.0;
+        // After a step that the domain cut short, the verdict must see whether the next one fits.
+        self.has_earlier_pivots =
+            shift == 0.0 && fraction >= self.room.min(self.regulariser.damping);
         let is_still = shift == 0.0 && self.room == 1.0 && self.residual <= self.options.tolerance;
         self.still_steps = if is_still { self.still_steps + 1 } else { 0 };
         self.trusted_length = if shift == 0.0 { fraction * self.residual.min(STEADY) } else { 0.0 };
