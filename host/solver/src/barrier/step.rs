@@ -19,6 +19,8 @@ const DUAL_LEAD: f64 = 10.0;
 const LIFT: f64 = 0.5;
 /// A multiplier is at least this fraction of its value on the central path.
 const LEAST_CENTRALITY: f64 = 0.5;
+/// Far inside the central path, each step doubles a slack. This much growth shows it.
+const RECOIL: f64 = 0.3;
 /// A multiplier below this fraction of its natural unit need not be accurate relative to itself.
 const NEGLIGIBLE_MULTIPLIER: f64 = 1e-2;
 
@@ -78,6 +80,17 @@ impl Barrier {
                 self.notice_pinch(constraint, i, value);
             }
         }
+    }
+
+    /// Whether the proposed step moves away from some inequality by much of its slack. Such a step
+    /// is short only because the slack is, and says nothing of the distance to the solution.
+    pub(crate) fn is_recoiling(&self, game: &Structure) -> bool {
+        let mut inequalities = (0..game.constraints).filter(|&c| !game.is_equality(c));
+        inequalities.any(|constraint| {
+            game.positions(constraint).any(|i| {
+                self.roles[i] == Role::Barred && self.step.slacks[i] > RECOIL * self.duals.slacks[i]
+            })
+        })
     }
 
     /// The largest pending change of a multiplier, relative to that constraint's largest.

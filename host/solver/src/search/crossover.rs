@@ -62,7 +62,7 @@ impl Search<'_, '_> {
         if distance <= self.options.tolerance && self.has_retreated() && !self.levels.is_confirmed {
             // A level that is high against the costs here, rather than at the guess, is no answer.
             self.levels.is_confirmed = true;
-            if self.was_misjudged() {
+            if self.was_misjudged(self.work.barrier.duals.level) {
                 self.start_cold(1.0);
             }
             return true;
@@ -83,13 +83,12 @@ impl Search<'_, '_> {
         self.levels.last > self.levels.asked && self.options.barrier.is_none() && is_cold
     }
 
-    /// Weighs the costs again. If far less is at stake than was thought, chooses the levels anew.
-    fn was_misjudged(&mut self) -> bool {
+    /// Weighs the costs again. If less than `least` is at stake, chooses the levels anew.
+    fn was_misjudged(&mut self, least: f64) -> bool {
         let Workspace { scale, derivatives, current, .. } = self.work;
         scale.calibrate(self.game, derivatives, current);
         self.weigh_costs();
-        let Workspace { cost_scales, barrier, .. } = &*self.work;
-        let was_misjudged = MISJUDGED * CostScale::largest(cost_scales) < barrier.cost_scale;
+        let was_misjudged = CostScale::largest(&self.work.cost_scales) < least;
         if was_misjudged {
             self.choose_last_level();
         }
@@ -99,7 +98,8 @@ impl Search<'_, '_> {
     fn begin_crossover(&mut self) {
         let expected = self.weighed_at.max(self.work.barrier.cost_scale);
         let is_suspect = MISJUDGED * magnitude(&self.work.current) < expected;
-        if is_suspect && self.options.barrier.is_none() && self.was_misjudged() {
+        let least = self.work.barrier.cost_scale / MISJUDGED;
+        if is_suspect && self.options.barrier.is_none() && self.was_misjudged(least) {
             return;
         }
         self.work.barrier.release_loose(self.game, &self.work.current);

@@ -187,6 +187,9 @@ impl Search<'_, '_> {
         if !has_settled || self.regulariser.floor > 0.0 || barrier.duals.level <= self.levels.last {
             return false;
         }
+        if barrier.is_recoiling(self.game) {
+            return false;
+        }
         settled.keep(current, &barrier.duals);
         self.cut_level(FEEDBACK_CUT.powi(if self.levels.steps <= QUICK { 2 } else { 1 }));
         self.levels.has_settled = true;

@@ -126,7 +126,8 @@ impl Search<'_, '_> {
         let is_bent = self.game.has_inequalities() && damping == 1.0;
         let steady = if is_bent { STEADY_WITH_BARRIER } else { STEADY };
         let is_steady = ratio == floor && self.residual < steady && self.room >= damping;
-        let Workspace { anderson, current, direction, scale, barrier, derivatives, .. } = self.work;
+        let Workspace { anderson, current, direction, scale, barrier, derivatives, pass, .. } =
+            self.work;
         let Some(anderson) = anderson else { return false };
         if !is_steady {
             anderson.forget();
@@ -134,10 +135,18 @@ impl Search<'_, '_> {
         }
         let is_accelerated =
             anderson.accelerate(self.game, current, |c| scale.typical(c), damping, direction);
-        if is_accelerated {
+        if !is_accelerated {
+            return false;
+        }
+        self.room = barrier.follow(self.game, derivatives, current, direction);
+        // Steps vanish at a constraint's boundary too, which would pass for a fixed point.
+        let is_inside = self.room >= 1.0;
+        if !is_inside {
+            anderson.forget();
+            direction.follow(self.game, derivatives, &pass.policy);
             self.room = barrier.follow(self.game, derivatives, current, direction);
         }
-        is_accelerated
+        is_inside
     }
 
     pub(super) fn forget_steps(&mut self) {

@@ -50,6 +50,7 @@ impl Search<'_, '_> {
         self.residual * (1.0 + self.regulariser.ratio) <= self.options.tolerance
             && barrier.duals.level <= self.levels.last
             && current.violation < FEASIBILITY
+            && !barrier.is_recoiling(self.game)
             && (self.still_steps >= MOST_STILL_STEPS || barrier.unrest() <= settled)
     }
 
@@ -136,8 +137,8 @@ impl Search<'_, '_> {
     /// Finds the pivots at the end of the proposed step. Returns whether there are any.
     fn look_ahead(&mut self) -> Flow<bool> {
         self.has_earlier_pivots = false;
-        if self.try_step(1.0)?.is_err() {
-            return Ok(false);
+        if let Err(undefined) = self.try_step(self.room)? {
+            return Ending::Edge(undefined).stop();
         }
         // However short the step, it is not negligible if it changes a cost.
         let Workspace { current, trial, .. } = &*self.work;
