@@ -241,6 +241,25 @@ fn bounds_keep_the_players_on_their_side_of_a_pole() {
 }
 
 #[test]
+fn a_game_whose_guess_is_feasible_is_never_infeasible() {
+    let runaway = Formulas::new(2).state("x", 0.3, "x + a + b").player("a", "a", "1.74^4*x^2");
+    let runaway = runaway.player("b", "b^2 + b + (b/x)^2", "0").own(1, "-1 <= b <= 1");
+    let unbounded = planner("a*b", [1.0; 2]).subject_to(&["a + b == 2"]);
+    for solution in runaway.outcomes().chain(unbounded.outcomes()) {
+        assert_ne!(solution.status, Infeasible, "{}", solution.message);
+    }
+}
+
+#[test]
+fn a_mixed_equilibrium_is_degenerate() {
+    let pennies = Formulas::pair(["(a - 0.3)*(b - 0.6)", "-(a - 0.3)*(b - 0.6)"], [0.5; 2]);
+    for solution in pennies.own(0, "0 <= a <= 1").own(1, "0 <= b <= 1").outcomes() {
+        assert_eq!(solution.status, Degenerate, "{}", solution.message);
+        assert_near(&solution.plan.controls, &[0.3, 0.6], 1e-6);
+    }
+}
+
+#[test]
 fn verify_names_only_who_would_deviate_and_counts_only_what_is_allowed() {
     // Player one's -1/2 is best against 0. Two would like -1/3, but may only go to -1/4.
     let mut game = tug().own(1, "b >= -0.25").create();

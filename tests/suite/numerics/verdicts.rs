@@ -211,3 +211,10 @@ fn a_zero_sum_pursuit_has_its_saddle_point() {
     let game = game.player("a", "a^2 - 2*b^2", "x^2").player("b", "2*b^2 - a^2", "-x^2");
     game.gives(&[-1.0 / 11.0, -1.0 / 22.0]);
 }
+
+#[test]
+fn a_minimum_just_outside_the_domain_is_not_reached() {
+    let game = Formulas::new(1).state("x", 0.0, "x + log(a)").player("a", "a^2", "0");
+    game.guess(&[1.0]).has_no_equilibrium();
+    Formulas::pair(["a^2", "b^2 + log(a)"], [1.0, 0.0]).has_no_equilibrium();
+}
