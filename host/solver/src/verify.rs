@@ -229,7 +229,9 @@ impl Judge<'_> {
             game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player));
         let constraints = bound.map(|(k, constraint)| {
             let multiplier = nearest.multipliers[k * game.constraints + constraint];
-            nearest.barrier + FEASIBILITY * multiplier.abs()
+            // Against a constraint, a miss within the tolerance costs to first order.
+            let miss = self.given.constraints.row(k)[constraint].abs().min(self.most_residual());
+            nearest.barrier + (FEASIBILITY + miss) * multiplier.abs()
         });
         ROUNDING * self.given.costs.column(player).map(f64::abs).sum::<f64>()
             + self.options.tolerance * cost_scale

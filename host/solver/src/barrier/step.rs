@@ -39,14 +39,14 @@ impl Barrier {
         direction.constraint_changes(game, derivatives, &mut step.slacks);
         let (weights, _) = weights.as_chunks::<WEIGHTS>();
         let mut shrinkage = TO_THE_BOUNDARY;
-        for constraint in 0..game.constraints {
+        for (constraint, unit) in units.iter().enumerate() {
             let has_slack = !game.is_equality(constraint);
             for i in game.positions(constraint) {
                 let (change, slack) = (step.slacks[i], duals.slacks[i]);
                 let aim = weights[i][PULL] + weights[i][STIFFNESS] * change;
                 let is_loose = roles[i] == Role::Loose;
                 step.multipliers[i] = if is_loose { 0.0 } else { aim - duals.multipliers[i] };
-                let fall = at.constraints[i] - roles[i].leeway(&units[constraint]) + slack + change;
+                let fall = at.constraints[i] - roles[i].leeway(unit) + slack + change;
                 step.slacks[i] = -fall;
                 if has_slack && fall > shrinkage * slack {
                     shrinkage = fall / slack;

@@ -132,7 +132,7 @@ impl Search<'_, '_> {
     fn jump(&mut self, flaw: Flaw, length: f64) -> Flow<Next> {
         self.escapes += 1;
         if self.escapes > MOST_ESCAPES || self.check_limits().is_err() {
-            return Ending::Saddle(flaw).stop();
+            return if flaw.is_flat { Ending::Flat(flaw) } else { Ending::Saddle(flaw) }.stop();
         }
         tracing::debug!(player = flaw.player, stage = flaw.stage, "leaving a stationary point");
         self.deviate(flaw.player, length)?;
