@@ -192,6 +192,19 @@ fn unstable_dynamics_are_tamed_from_a_guess_that_lets_them_run() {
 }
 
 #[test]
+fn a_guess_with_large_states_is_not_taken_for_a_runaway() {
+    // Two valleys, at x = 100 and x = 5000. The guess leads straight into the second.
+    let game = Formulas::new(10)
+        .state("x", 0.0, "x + a")
+        .player("a", "1e-6*a^2", "1e3*(x/1000 - 5)^2*(x/1000 - 0.1)^2")
+        .guess(&[500.0]);
+    for solution in game.outcomes() {
+        assert_eq!(solution.status, Converged, "{}", solution.message);
+        assert!((solution.plan.states[10] - 5000.0).abs() < 1.0);
+    }
+}
+
+#[test]
 fn a_pendulum_that_hangs_at_rest_is_swung_up() {
     let game = Formulas::new(100)
         .state("angle", PI, "angle + 0.05*spin")

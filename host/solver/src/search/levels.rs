@@ -19,6 +19,8 @@ const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
 /// outright, unless that is below `LOWEST_LEVEL` of the cost, where slacks drown in rounding error.
 const LAST_LEVEL: f64 = 0.1;
 const LOWEST_LEVEL: f64 = 1e-12;
+/// A warm start stops where its plan did, if that is within this factor of its own last level.
+const INHERITED: f64 = 1e3;
 /// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
 /// needs the gains to the tolerance, can spare fewer.
 const FIRMEST: f64 = 1e8;
@@ -70,6 +72,11 @@ impl Search<'_, '_> {
         let Guess::Warm { plan, advance } = self.request.guess else { return self.start_cold(1.0) };
         if !has_multipliers(plan, self.game.constraints) {
             return self.start_cold(WARM_WITHOUT_MULTIPLIERS);
+        }
+        // Less seems at stake near a solution than at a guess, which is no reason to go lower.
+        let most = (LAST_LEVEL * self.options.tolerance).min(INHERITED * self.levels.asked);
+        if (self.levels.asked..=most).contains(&plan.barrier) && self.options.barrier.is_none() {
+            (self.levels.asked, self.levels.last) = (plan.barrier, plan.barrier);
         }
         if plan.lowest_barrier.is_finite() && self.converges_linearly() {
             let faded = FORGETTING.powf(advance as f64) * plan.lowest_barrier;
