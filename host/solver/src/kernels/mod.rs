@@ -21,3 +21,19 @@ pub(crate) use product::Products;
 pub(crate) use scatter::{Scatter, Source};
 pub(crate) use vector::Path;
 pub use vector::vector_path;
+
+/// Asks for `values` to be fetched into the cache. A pass reads its rows last to first, each of them
+/// forwards, and no processor foresees that.
+#[inline]
+pub(crate) fn prefetch(values: &[f64]) {
+    /// A row longer than this is fetched in time once its start has been.
+    const MOST_LINES: usize = 24;
+    #[cfg(target_arch = "x86_64")]
+    for line in values.chunks(arena::LINE).take(MOST_LINES) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, and it accesses nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (values, MOST_LINES);
+}

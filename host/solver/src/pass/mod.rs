@@ -15,7 +15,7 @@ use stage::Stage;
 
 use crate::Method;
 use crate::derivatives::Derivatives;
-use crate::kernels::Path;
+use crate::kernels::{Path, prefetch};
 use crate::policy::Policy;
 use crate::structure::Structure;
 use crate::table::Table;
@@ -110,6 +110,7 @@ impl Pass {
         terminal.run(derivatives.row(horizon), arena);
 
         for k in (0..horizon).rev() {
+            prefetch(derivatives.row(k.saturating_sub(2)));
             self.form_system(k, derivatives.row(k), weights.row(k), shift);
             let Stage { arena, elimination, .. } = &mut self.stage;
             if !elimination.run(arena, self.pivots.row_mut(k), self.policy.stage_mut(k)) {
