@@ -37,6 +37,10 @@ use crate::structure::Structure;
 use crate::workspace::Workspace;
 use crate::{Equilibrium, Error, Game, Options, Request, Solution, Timings};
 
+/// Before a deadline, a search keeps this many of its average passes in hand: one for the next step,
+/// one for the way back to the best point, and one for those two being slower than the average.
+const RESERVED_PASSES: f64 = 3.0;
+
 /// One solve in progress.
 pub(crate) struct Search<'a, 'r> {
     model: &'a mut dyn Game,
@@ -168,11 +172,12 @@ impl<'a, 'r> Search<'a, 'r> {
         if self.is_out_of_time() { Ending::Deadline.stop() } else { Ok(()) }
     }
 
-    /// Whether there is no time for one more pass to go on, and one to return to the best point.
+    /// Whether there is no time to go on, and then to return to the best point.
     fn is_out_of_time(&self) -> bool {
         self.request.deadline.is_some_and(|deadline| {
             let now = Instant::now();
-            now + (now - self.started).mul_f64(2.0 / self.passes.max(1) as f64) >= deadline
+            now + (now - self.started).mul_f64(RESERVED_PASSES / self.passes.max(1) as f64)
+                >= deadline
         })
     }
 
