@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{Ending, Flow, Regulariser, Search, Stop};
+use super::{Ending, Flow, LATE, Regulariser, Search, Stop};
 use crate::Guess;
 use crate::workspace::Workspace;
 
@@ -52,8 +52,6 @@ const TACTICS: [Tactic; 16] = [
 const RESTART_LEVELS: [f64; 2] = [0.1, 0.5];
 /// Newton's method that fails from this many starts has met something that no start cures.
 const MOST_NEWTON_RESTARTS: u64 = 2;
-/// No restart begins after this fraction of the steps allowed.
-const RESTART_BUDGET: f64 = 0.7;
 /// A restart moves each control, at all stages alike, by up to this much of a typical change.
 const KICK: f64 = 0.4;
 /// A disturbance is halved if it leaves the game's domain, or changes a cost by this many times the
@@ -134,8 +132,7 @@ impl Search<'_, '_> {
                 is_linear && is_near && self.game.has_inequalities()
             }
             Tactic::Restart(count) => {
-                let has_steps =
-                    self.steps as f64 <= RESTART_BUDGET * self.options.max_iterations as f64;
+                let has_steps = self.steps as f64 <= LATE * self.options.max_iterations as f64;
                 has_steps
                     && !self.request.stays_near
                     && (is_linear && is_near || count <= MOST_NEWTON_RESTARTS)

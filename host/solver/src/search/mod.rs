@@ -15,6 +15,7 @@ mod report;
 mod restore;
 mod settle;
 mod stabilise;
+mod stakes;
 mod start;
 mod step;
 mod verdict;
@@ -37,6 +38,8 @@ use crate::structure::Structure;
 use crate::workspace::Workspace;
 use crate::{Equilibrium, Error, Game, Options, Request, Solution, Timings};
 
+/// After this fraction of the steps allowed, a search begins nothing that it may not finish.
+const LATE: f64 = 0.7;
 /// Before a deadline, a search keeps this many of its average passes in hand: one for the next step,
 /// one for the way back to the best point, and one for those two being slower than the average.
 const RESERVED_PASSES: f64 = 3.0;
