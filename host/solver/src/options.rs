@@ -64,6 +64,9 @@ pub struct Options {
     /// Runs the algorithm of Di and Lamperski to the letter, with this constant regularisation, for
     /// `max_iterations` full steps. It needs a feedback equilibrium and no constraints.
     pub as_published: Option<f64>,
+    /// The most threads to use. Only large games use a second, and none a third. The results are the
+    /// same with any number.
+    pub threads: usize,
 }
 
 impl Default for Options {
@@ -75,6 +78,7 @@ impl Default for Options {
             max_iterations: 500,
             barrier: None,
             as_published: None,
+            threads: 1,
         }
     }
 }

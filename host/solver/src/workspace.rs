@@ -70,7 +70,7 @@ pub(crate) struct Workspace {
 
 impl Workspace {
     pub(crate) fn new(game: &Structure, scope: Scope, options: &Options, path: Path) -> Self {
-        let pass = |scope, method| Pass::new(game, scope, method, path);
+        let pass = |scope, method| Pass::new(game, scope, method, path, options.threads);
         let by_control = |stages| Table::zeros(stages, game.controls);
         let (is_game, constrained) = (scope.deciders.len() > 1, game.constraints > 0);
         let feedback = scope.equilibrium == Equilibrium::Feedback;

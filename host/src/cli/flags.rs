@@ -1,5 +1,6 @@
 //! The flags that several commands share.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -151,6 +152,9 @@ pub struct SolverFlags {
     /// Run Di and Lamperski's algorithm to the letter, for --max-iterations full steps
     #[arg(long, value_name = "LAMBDA", allow_hyphen_values = true)]
     as_published: Option<f64>,
+    /// The most threads for one solve; only large games use a second [default: 2, or 1 in a batch]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    threads: Option<NonZeroUsize>,
     /// Return the best trajectory so far after this many milliseconds
     #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
     pub deadline: Option<Duration>,
@@ -162,8 +166,14 @@ impl SolverFlags {
         let mut options = self.goal.options(None)?;
         options.max_iterations = self.max_iterations;
         options.as_published = self.as_published;
+        options.threads = self.threads.map_or(2, NonZeroUsize::get);
         options.validate()?;
         Ok(options)
+    }
+
+    /// The same flags for one of many solves at once, which leave no core for a second thread.
+    pub fn among_many(&self) -> Self {
+        Self { threads: self.threads.or(Some(NonZeroUsize::MIN)), ..self.clone() }
     }
 }
 

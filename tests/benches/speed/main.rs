@@ -18,20 +18,21 @@ use race::Race;
 const USAGE: &str = "\
 Usage: cargo bench --bench speed -- [--small] [FILTER]...
 
-  FILTER    Run only the parts whose name holds a filter: passes, stages, solves, formulas,
-            replans, horizon, players, sparsity, start, memory
+  FILTER    Run only the parts whose name holds a filter: passes, threads, stages, solves,
+            formulas, replans, horizon, players, sparsity, start, memory
   --small   Run one round of smaller games, to see that everything works";
 
 const METHOD: &str = "\
-    Each time is on one thread, and is the least of rounds in which a table's entries take turns. \
+    Each time is on one thread unless said, and is the least of rounds in which a table's entries take turns. \
     A pass is `seconds.backward / passes`. An iteration is the solve, less its verdict, over the \
     points that it visits: the guess, and one for each step.";
 
 /// A name, the seconds for which its rounds go on, and what prints its tables.
 type Part = (&'static str, u64, fn(Race));
 
-const PARTS: [Part; 10] = [
+const PARTS: [Part; 11] = [
     ("passes", 14, passes::report),
+    ("threads", 8, passes::report_threads),
     ("stages", 2, stages::report),
     ("solves", 8, solves::report),
     ("formulas", 3, solves::report_formulas),

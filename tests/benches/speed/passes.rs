@@ -88,3 +88,21 @@ pub fn report(race: Race) {
     let legend = format!("{LEGEND} The core's peak, in bare multiply-adds, is {peak} GFLOP/s.");
     section("The backward pass", &legend, &table);
 }
+
+pub fn report_threads(race: Race) {
+    let horizon = if race.is_small { 2 } else { 50 };
+    let sizes =
+        [40, 60, 100].map(|states| Dense { players: 10, states, controls_each: 2, horizon });
+    let on_threads =
+        |size: Dense, kind| [1, 2].map(|count| Timed::on_threads(&size.game(), kind, count));
+    let mut timed = sizes.map(|size| EQUILIBRIA.map(|kind| on_threads(size, kind)));
+    race.run(timed.iter_mut().flatten().flatten());
+
+    let mut table = Table::new(["States", "Feedback", "Open loop"]);
+    for (size, both) in sizes.iter().zip(&timed) {
+        let gains = both.iter().map(|[one, two]| one.pass.over(two.pass));
+        table.row([size.states.to_string()].into_iter().chain(gains));
+    }
+    let legend = "How many times faster a pass is on two threads, with ten players.";
+    section("A second thread", legend, &table);
+}

@@ -23,16 +23,21 @@ pub struct Timed {
 impl Timed {
     /// `game` is the words after `--plugin`.
     pub fn new(game: &str, equilibrium: &str) -> Self {
-        Self::start(serving(game, equilibrium))
+        Self::on_threads(game, equilibrium, 1)
+    }
+
+    pub fn on_threads(game: &str, equilibrium: &str, threads: usize) -> Self {
+        Self::start(serving(game, equilibrium), threads)
     }
 
     pub fn on_path(game: &str, equilibrium: &str, path: &str) -> Self {
         let mut command = serving(game, equilibrium);
         command.env(PATH_VARIABLE, path);
-        Self::start(command)
+        Self::start(command, 1)
     }
 
-    fn start(command: Command) -> Self {
+    fn start(mut command: Command, threads: usize) -> Self {
+        command.arg(format!("--threads={threads}"));
         let [solve, iteration, pass] = Default::default();
         Self { server: Server::start(command), reply: Value::Null, solve, iteration, pass }
     }

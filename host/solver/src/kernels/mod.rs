@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 mod arena;
+mod crew;
 mod eliminate;
 mod mirror;
 mod planner;
@@ -15,6 +16,7 @@ mod tiling;
 mod vector;
 
 pub(crate) use arena::{Arena, Block};
+pub(crate) use crew::Crew;
 pub(crate) use eliminate::Elimination;
 pub(crate) use planner::Planner;
 pub(crate) use product::Products;

@@ -1,5 +1,7 @@
 //! Matrix products, as lists of tiles that each stay in registers.
 
+use std::ops::Range;
+
 use super::mirror::mirror;
 use super::vector::{Vector, for_path};
 use super::{Block, Path};
@@ -10,6 +12,9 @@ pub(crate) struct Products {
     tiles: Vec<Tile>,
     /// One past the last position that a tile touches.
     extent: usize,
+    /// The positions from the first to the last that each tile writes, and reads.
+    writes: Vec<Range<usize>>,
+    reads: Vec<Range<usize>>,
 }
 
 /// `target = start + Σ terms`, for a few rows and a few vectors of columns.
@@ -69,31 +74,66 @@ impl Products {
         let (kernel, rows, vectors) = for_path!(shape.path, V => kernel::<V>(shape));
         let (target, start) = (Rows::from(target), Rows::from(start));
         let width = vectors * shape.path.lanes();
-        let end =
-            |block: Rows, rows: usize| block.offset + rows.saturating_sub(1) * block.stride + width;
-        let factors = terms.iter().map(|Term { left, right }| {
-            (left.at(rows - 1, left.width.saturating_sub(1)) + 1).max(end(*right, left.width))
+        let span = |block: Rows, rows: usize| {
+            block.offset..block.offset + (rows - 1) * block.stride + width
+        };
+        let factors = terms.iter().flat_map(|Term { left, right }| {
+            [left.offset..left.at(rows - 1, left.width - 1) + 1, span(*right, left.width)]
         });
-        self.extent =
-            factors.chain([end(target, rows), end(start, rows)]).fold(self.extent, usize::max);
+        self.note(span(target, rows), factors.chain([span(start, rows)]));
         self.tiles.push(Tile { kernel, target, start, terms });
     }
 
     /// Appends the copying of the upper part of `target`'s leading square to the lower.
     pub(super) fn push_mirror(&mut self, path: Path, target: Block) {
         assert!(target.height <= target.width && target.column_stride == 1);
-        self.extent = self.extent.max(target.span().end);
+        self.note(target.span(), std::iter::empty());
         let kernel = for_path!(path, V => reflect::<V> as Kernel);
         let terms = Box::new([Term::new(target, target)]);
         self.tiles.push(Tile { kernel, target: target.into(), start: target.into(), terms });
     }
 
+    fn note(&mut self, written: Range<usize>, read: impl Iterator<Item = Range<usize>>) {
+        self.extent = self.extent.max(written.end);
+        self.writes.push(written);
+        for span in read {
+            self.extent = self.extent.max(span.end);
+            self.reads.push(span);
+        }
+    }
+
+    /// Whether none of `lists` writes what another reads or writes.
+    pub(super) fn are_independent(lists: &[Self]) -> bool {
+        let mut writers = vec![None; lists.iter().map(|list| list.extent).max().unwrap_or(0)];
+        for (index, list) in lists.iter().enumerate() {
+            list.writes.iter().for_each(|span| writers[span.clone()].fill(Some(index)));
+        }
+        lists.iter().enumerate().all(|(index, list)| {
+            let mut touched =
+                list.writes.iter().chain(&list.reads).flat_map(|span| &writers[span.clone()]);
+            touched.all(|writer| writer.is_none_or(|writer| writer == index))
+        })
+    }
+
+    pub(super) fn fits(&self, arena: &[f64]) -> bool {
+        self.extent <= arena.len()
+    }
+
     #[inline]
     pub(crate) fn run(&self, arena: &mut [f64]) {
-        assert!(self.extent <= arena.len(), "products run on the arena that they were planned for");
+        assert!(self.fits(arena), "products run on the arena that they were planned for");
+        // SAFETY: it fits, and is borrowed.
+        unsafe { self.run_at(arena.as_mut_ptr()) }
+    }
+
+    /// # Safety
+    /// The products fit the memory at `arena`. Meanwhile nothing else writes what they read, or
+    /// touches what they write.
+    #[inline]
+    pub(super) unsafe fn run_at(&self, arena: *mut f64) {
         for tile in &self.tiles {
             // SAFETY: no tile reaches past `extent`, and its `Path` proved the instruction set.
-            unsafe { (tile.kernel)(arena.as_mut_ptr(), tile) }
+            unsafe { (tile.kernel)(arena, tile) }
         }
     }
 }

@@ -74,8 +74,14 @@ pub(crate) struct Pass {
 }
 
 impl Pass {
-    pub(crate) fn new(game: &Structure, scope: Scope, method: Method, path: Path) -> Self {
-        let stage = Stage::plan(game, &scope, method, path);
+    pub(crate) fn new(
+        game: &Structure,
+        scope: Scope,
+        method: Method,
+        path: Path,
+        threads: usize,
+    ) -> Self {
+        let stage = Stage::plan(game, &scope, method, path, threads);
         let controls = scope.controls.len();
         let decided = |control: &usize| scope.deciders.iter().any(|d| d.controls.contains(control));
         let followers: Vec<_> = (0..controls).filter(|control| !decided(control)).collect();
@@ -116,10 +122,11 @@ impl Pass {
             if !elimination.run(arena, self.pivots.row_mut(k), self.policy.stage_mut(k)) {
                 self.solve_with_exchanges(k, inputs)?;
             }
-            let Stage { arena, own_slopes, update, .. } = &mut self.stage;
+            let Stage { arena, own_slopes, update, crew, .. } = &mut self.stage;
             let arena = &mut **arena;
             own_slopes.iter().for_each(|&position| arena[position] = 0.0);
             update.run(arena);
+            crew.iter_mut().for_each(|crew| crew.run(arena));
         }
         Ok(())
     }

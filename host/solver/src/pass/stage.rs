@@ -16,7 +16,7 @@ use std::ops::Range;
 
 use super::model::{Assembler, Model, WEIGHTS};
 use super::scope::Scope;
-use crate::kernels::{Arena, Block, Elimination, Path, Planner, Products, Scatter};
+use crate::kernels::{Arena, Block, Crew, Elimination, Path, Planner, Products, Scatter};
 use crate::structure::Structure;
 use crate::{Equilibrium, Method, Output};
 
@@ -40,6 +40,8 @@ pub(super) struct Stage {
     /// Entries to clear before `update`: a player's costate sees only the others' gains.
     pub(super) own_slopes: Vec<usize>,
     pub(super) update: Products,
+    /// In a large game, the rest of `update`: one task for each decider's value matrix.
+    pub(super) crew: Option<Crew>,
 }
 
 /// The named parts of the variables `(x, 1, u)`.
@@ -50,7 +52,13 @@ struct Parts {
 }
 
 impl Stage {
-    pub(super) fn plan(game: &Structure, scope: &Scope, method: Method, path: Path) -> Self {
+    pub(super) fn plan(
+        game: &Structure,
+        scope: &Scope,
+        method: Method,
+        path: Path,
+        threads: usize,
+    ) -> Self {
         let (one, width, deciders) = (scope.one(), scope.width(), &scope.deciders);
         let parts = Parts { states: 0..one, affine: 0..one + 1, controls: one + 1..width };
         let Parts { states, affine, controls } = &parts;
@@ -145,25 +153,32 @@ impl Stage {
         // One product for all players has the best tiles, but only a small one stays in the cache.
         let is_small = values.span().len() <= CACHED;
         let tallest = value_rows.iter().map(Range::len).max().unwrap_or(0);
-        let carried = planner.matrix(if is_small { values.height } else { tallest }, one + 1);
-        let zeros = planner.zeros(carried);
-        let carry = |planner: &mut Planner, update: &mut Products, values: Block| {
-            let [carried, zeros] = [carried, zeros].map(|block| block.rows(&(0..values.height)));
-            planner.product(update, carried, zeros, &[(values, closed_loop)]);
-            carried
-        };
-        let all_carried = is_small.then(|| carry(&mut planner, &mut update, values));
-        for ((decider, &hessian), rows) in deciders.iter().zip(&hessians).zip(&value_rows) {
-            let value = values.rows(rows);
+        let scratch = planner.matrix(if is_small { values.height } else { tallest }, one + 1);
+        let zeros = planner.zeros(scratch);
+        let carry =
+            |planner: &mut Planner, products: &mut Products, values: Block, scratch: Block| {
+                let [carried, zeros] =
+                    [scratch, zeros].map(|block| block.rows(&(0..values.height)));
+                planner.product(products, carried, zeros, &[(values, closed_loop)]);
+                carried
+            };
+        let all_carried = is_small.then(|| carry(&mut planner, &mut update, values, scratch));
+        let is_shared = threads > 1 && deciders.len() > 1 && values.height * one * one >= SHARED;
+        let mut tasks: Vec<_> =
+            deciders.iter().filter(|_| is_shared).map(|_| Products::default()).collect();
+        for (index, (decider, rows)) in deciders.iter().zip(&value_rows).enumerate() {
+            let (value, products) =
+                (values.rows(rows), tasks.get_mut(index).unwrap_or(&mut update));
+            let scratch = if is_shared { planner.matrix(value.height, one + 1) } else { scratch };
             let carried = match all_carried {
                 Some(all) => all.rows(rows),
-                None => carry(&mut planner, &mut update, value),
+                None => carry(&mut planner, products, value, scratch),
             };
-            let blocks = [value, hessian, carried];
+            let blocks = [value, hessians[index], carried];
             if feedback {
-                recursion.plan_feedback(&mut planner, &mut update, blocks);
+                recursion.plan_feedback(&mut planner, products, blocks);
             } else {
-                recursion.plan_open_loop(&mut planner, &mut update, blocks, &decider.states);
+                recursion.plan_open_loop(&mut planner, products, blocks, &decider.states);
             }
         }
         assemble.prune(&planner);
@@ -180,6 +195,7 @@ impl Stage {
             elimination,
             own_slopes,
             update,
+            crew: is_shared.then(|| Crew::new(tasks)),
         }
     }
 }
@@ -252,6 +268,8 @@ impl Recursion<'_> {
 
 /// The most values of a matrix that is written and read again without leaving the first cache.
 const CACHED: usize = 512;
+/// A second thread pays for its waiting from this many multiply-adds in `carried`.
+const SHARED: usize = 500_000;
 /// A tile of a sparse product costs at least this many steps, however few entries it has.
 const SHALLOWEST: usize = 4;
 

@@ -117,7 +117,9 @@ impl Game for Noise {
     }
 }
 
-fn compare(states: usize, controls: &[usize], shape: Shape) {
+/// Returns whether any pass was large enough for a second thread.
+fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
+    let mut is_shared = false;
     let mut noise = Noise::new(states, controls, shape);
     let game = Structure::new(&noise.description);
     let (at, mut derivatives) = (Trajectory::zeros(&game), Derivatives::zeros(&game));
@@ -132,16 +134,20 @@ fn compare(states: usize, controls: &[usize], shape: Shape) {
     };
     for equilibrium in [Equilibrium::Feedback, Equilibrium::OpenLoop] {
         for method in [Method::Newton, Method::Ddp] {
-            let plan = |path| Pass::new(&game, Scope::everyone(&game, equilibrium), method, path);
-            let mut reference = plan(Path::Portable);
+            let plan = |path, threads| {
+                Pass::new(&game, Scope::everyone(&game, equilibrium), method, path, threads)
+            };
+            let mut reference = plan(Path::Portable, 1);
             let plain = PlainPass { game: &game, method, equilibrium, published: None };
             assert!(plain.run(&at, &derivatives, &mut reference.policy).is_ok());
             let expected = numbers(&reference);
             let largest = expected.iter().fold(1.0, |largest, x| x.abs().max(largest));
             for path in Path::available().chain([Path::Wide]) {
-                let mut pass = plan(path);
+                let [mut pass, mut shared] = [1, 2].map(|threads| plan(path, threads));
                 // The second run shows that nothing is left over from the first.
                 assert!(pass.run(inputs).is_ok() && pass.run(inputs).is_ok());
+                assert!(shared.run(inputs).is_ok() && numbers(&shared) == numbers(&pass));
+                is_shared |= shared.stage.crew.is_some();
                 let mut errors =
                     numbers(&pass).into_iter().zip(&expected).map(|(a, b)| (a - b).abs());
                 assert!(
@@ -152,6 +158,7 @@ fn compare(states: usize, controls: &[usize], shape: Shape) {
             }
         }
     }
+    is_shared
 }
 
 #[test]
@@ -172,6 +179,12 @@ fn every_path_agrees_with_the_plain_pass_at_large_sizes() {
         compare(states, controls, Shape::Dense);
         compare(states, controls, Shape::Separate);
     }
+}
+
+#[test]
+fn only_a_large_game_takes_a_second_thread_which_changes_no_digit() {
+    assert!(compare(41, &[1, 2, 1, 1, 3, 1, 1, 2], Shape::Dense));
+    assert!(!compare(12, &[2, 2, 2], Shape::Dense));
 }
 
 #[test]

@@ -137,7 +137,7 @@ impl Batch {
 
     /// Checks once all that would otherwise fail every case, and learns the names of the states.
     fn study(&self) -> Result<(Study, Vec<String>)> {
-        let settings = Settings::new(&self.game, &self.solver)?;
+        let settings = Settings::new(&self.game, &self.solver.among_many())?;
         let fields = self.fields.as_deref().map(|names| Fields::named(names, &LINE_FIELDS));
         let fields = fields.transpose().map_err(Error::Input)?.unwrap_or(Fields::ALL);
         let (x0, deadline) = (self.start.x0.clone(), self.solver.deadline);
