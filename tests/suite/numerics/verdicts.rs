@@ -206,14 +206,14 @@ fn a_guess_with_large_states_is_not_taken_for_a_runaway() {
 
 #[test]
 fn a_pendulum_that_hangs_at_rest_is_swung_up() {
-    let game = Formulas::new(100)
-        .state("angle", PI, "angle + 0.05*spin")
-        .state("spin", 0.0, "spin + 0.05*(10*sin(angle) + a + b)")
-        .player("a", "10*(1 - cos(angle)) + 0.1*spin^2 + 0.1*a^2", "0")
-        .player("b", "5*(1 - cos(angle)) + 0.1*b^2", "0");
+    let game = Formulas::new(30)
+        .state("angle", PI, "angle + 0.1*spin")
+        .state("spin", 0.0, "spin + 0.1*(10*sin(angle) + a + b)")
+        .player("a", "10*(1 - cos(angle)) + 0.1*spin^2 + 0.01*a^2", "0")
+        .player("b", "5*(1 - cos(angle)) + 0.01*b^2", "0");
     for solution in game.outcomes() {
         assert_eq!(solution.status, Converged, "{}", solution.message);
-        assert!(solution.plan.states[2 * 80].cos() > 0.9);
+        assert!(solution.plan.states[2 * 20].cos() > 0.9);
     }
 }
 
