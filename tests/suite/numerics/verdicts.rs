@@ -3,7 +3,7 @@
 use std::f64::consts::{LN_2, PI};
 use std::time::{Duration, Instant};
 
-use stagewise::Equilibrium::OpenLoop;
+use stagewise::Equilibrium::{Feedback, OpenLoop};
 use stagewise::Request;
 use stagewise::Status::{Converged, Deadline, Degenerate, Diverged, NotAnEquilibrium, Stalled};
 
@@ -201,6 +201,29 @@ fn a_guess_with_large_states_is_not_taken_for_a_runaway() {
     for solution in game.outcomes() {
         assert_eq!(solution.status, Converged, "{}", solution.message);
         assert!((solution.plan.states[10] - 5000.0).abs() < 1.0);
+    }
+}
+
+#[test]
+fn a_feedback_recursion_that_breaks_down_says_where_and_keeps_a_sound_policy() {
+    // Two bodies swap places along one line, and each counts on the other to swerve.
+    let crowding = "exp(-5*((x - p)^2 + (y - q)^2))";
+    let mut game = Formulas::new(30)
+        .state("x", -1.0, "x + 0.1*a")
+        .state("y", 0.0, "y + 0.1*b")
+        .state("p", 1.0, "p + 0.1*c")
+        .state("q", 0.0, "q + 0.1*d")
+        .player("a b", &format!("0.1*(a^2 + b^2) + {crowding}"), "10*((x - 1)^2 + y^2)")
+        .player("c d", &format!("0.1*(c^2 + d^2) + {crowding}"), "10*((p + 1)^2 + q^2)")
+        .create();
+    for (feedback, open_loop) in methods(Feedback).into_iter().zip(methods(OpenLoop)) {
+        let solution = solve(&mut game, &feedback, Request::default());
+        assert_eq!(solution.status, Stalled, "{}", solution.message);
+        for phrase in ["breaks down at stage", "where player", "--equilibrium open-loop"] {
+            assert!(solution.message.contains(phrase), "{}", solution.message);
+        }
+        assert!(solution.plan.gains.iter().all(|gain| gain.is_finite()));
+        equilibrium(&mut game, &open_loop);
     }
 }
 

@@ -16,8 +16,8 @@ enum Tactic {
     Cool,
     /// Take half steps, each of them downhill for every player alone.
     Damp,
-    /// Hold the shift up until the feedback iteration settles, and let it down slowly.
-    Settle,
+    /// Hold the shift up at this until the feedback iteration settles, and let it down slowly.
+    Settle(f64),
     /// Go on at this multiple of the first barrier level. Whether a smooth feedback equilibrium
     /// exists changes from level to level.
     Level(f64),
@@ -30,11 +30,11 @@ enum Tactic {
     Soften(f64),
 }
 
-const TACTICS: [Tactic; 16] = [
+const TACTICS: [Tactic; 17] = [
     Tactic::Cool,
     Tactic::Damp,
     Tactic::Level(0.3),
-    Tactic::Settle,
+    Tactic::Settle(0.1),
     Tactic::Level(0.02),
     Tactic::Unshifted,
     Tactic::Restart(1),
@@ -45,6 +45,7 @@ const TACTICS: [Tactic; 16] = [
     Tactic::Restart(6),
     Tactic::Restart(7),
     Tactic::Restart(8),
+    Tactic::Settle(3.0),
     Tactic::Soften(10.0),
     Tactic::Soften(100.0),
 ];
@@ -80,7 +81,7 @@ impl Search<'_, '_> {
         }
         if ending.is_lost() || has_started_again && matches!(ending, Ending::MaxIterations) {
             ending = match first {
-                Ending::NoiseFloor(_) | Ending::Diverged => first,
+                Ending::NoiseFloor(_) | Ending::Diverged | Ending::Edge(_) => first,
                 _ => self.return_to_settled()?.unwrap_or(first),
             };
         }
@@ -127,7 +128,7 @@ impl Search<'_, '_> {
             }
             Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
             Tactic::Unshifted => !self.is_constrained() && self.work.pass.scope.deciders.len() > 1,
-            Tactic::Settle => is_linear && is_near,
+            Tactic::Settle(_) => is_linear && is_near && self.settled.is_none(),
             Tactic::Level(_) | Tactic::Soften(_) => {
                 is_linear && is_near && self.game.has_inequalities()
             }
@@ -160,7 +161,13 @@ impl Search<'_, '_> {
                 self.is_wary = false;
                 self.begin_afresh(Regulariser::backtracking());
             }
-            Tactic::Settle => self.begin_settling(),
+            Tactic::Settle(floor) => {
+                if self.is_disturbed {
+                    self.return_to_guess()?;
+                    self.start_cold(1.0);
+                }
+                self.begin_settling(floor);
+            }
             Tactic::Level(factor) => self.move_to_level(factor),
             Tactic::Restart(seed) => {
                 self.disturb_guess(seed, KICK)?;

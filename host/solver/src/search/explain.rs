@@ -62,7 +62,7 @@ impl Search<'_, '_> {
             Ending::Breakdown(flaw) => format!(
                 "The feedback recursion breaks down at stage {}, where player {} has no minimum, so \
                  there may be no smooth feedback equilibrium nearby. This is the least regularised \
-                 point that settled. Try --equilibrium open-loop.",
+                 point that settled. Try --equilibrium open-loop.{amplifies}",
                 flaw.stage,
                 name(flaw)
             ),

@@ -9,8 +9,7 @@ use crate::FEASIBILITY;
 use crate::pass::Flaw;
 use crate::workspace::Workspace;
 
-/// The shift at which to start, the factor by which it falls, and the last one above zero.
-const FIRST_FLOOR: f64 = 0.1;
+/// The factor by which the shift falls, and the last one above zero.
 const FLOOR_CUT: f64 = 0.3;
 const LAST_FLOOR: f64 = 2e-3;
 /// The residual at which a point has settled under its shift.
@@ -25,8 +24,8 @@ pub(super) struct Settled {
 }
 
 impl Search<'_, '_> {
-    pub(super) fn begin_settling(&mut self) {
-        self.begin_afresh(Regulariser::held_at(FIRST_FLOOR).damped());
+    pub(super) fn begin_settling(&mut self, floor: f64) {
+        self.begin_afresh(Regulariser::held_at(floor).damped());
     }
 
     /// Lowers the floor of the shift if the point has settled on it.
@@ -39,7 +38,7 @@ impl Search<'_, '_> {
         }
         self.keep_as_settled(None);
         let lower = Some(FLOOR_CUT * floor).filter(|&lower| lower >= LAST_FLOOR);
-        self.begin_afresh(Regulariser::held_at(lower.unwrap_or(0.0)).damped());
+        self.begin_settling(lower.unwrap_or(0.0));
         true
     }
 
