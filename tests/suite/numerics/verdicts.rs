@@ -216,7 +216,7 @@ fn a_feedback_recursion_that_breaks_down_says_where_and_keeps_a_sound_policy() {
         .player("a b", &format!("0.1*(a^2 + b^2) + {crowding}"), "10*((x - 1)^2 + y^2)")
         .player("c d", &format!("0.1*(c^2 + d^2) + {crowding}"), "10*((p + 1)^2 + q^2)")
         .create();
-    for (feedback, open_loop) in methods(Feedback).into_iter().zip(methods(OpenLoop)) {
+    for (feedback, open_loop) in methods(Feedback).zip(methods(OpenLoop)) {
         let solution = solve(&mut game, &feedback, Request::default());
         assert_eq!(solution.status, Stalled, "{}", solution.message);
         for phrase in ["breaks down at stage", "where player", "--equilibrium open-loop"] {
