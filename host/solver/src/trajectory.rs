@@ -103,6 +103,11 @@ impl Trajectory {
         self.costs.column(player).sum()
     }
 
+    /// The sum of the magnitudes of a player's stage costs.
+    pub(crate) fn cost_size(&self, player: usize) -> f64 {
+        self.costs.column(player).map(f64::abs).sum()
+    }
+
     /// The most by which any player's total differs from that of `other`.
     pub(crate) fn largest_change(&self, other: &Self, game: &Structure) -> f64 {
         (0..game.players).map(|n| (self.total(n) - other.total(n)).abs()).fold(0.0, f64::max)

@@ -233,7 +233,7 @@ impl Judge<'_> {
             let miss = self.given.constraints.row(k)[constraint].abs().min(self.most_residual());
             nearest.barrier + (FEASIBILITY + miss) * multiplier.abs()
         });
-        ROUNDING * self.given.costs.column(player).map(f64::abs).sum::<f64>()
+        ROUNDING * self.given.cost_size(player)
             + self.options.tolerance * cost_scale
             + constraints.sum::<f64>()
     }

@@ -105,7 +105,7 @@ impl Pass {
     }
 
     /// Runs from the terminal stage down to stage 0. After an error, the results hold only for the
-    /// stages after the singular one, and the own blocks for that one too.
+    /// stages after the singular one, and the own blocks for that one too. The rest have no gains.
     pub(crate) fn run(&mut self, inputs: Inputs<'_>) -> Result<(), Singular> {
         let Inputs { derivatives, weights, shift } = inputs;
         let horizon = self.policy.horizon();
@@ -120,7 +120,8 @@ impl Pass {
             self.form_system(k, derivatives.row(k), weights.row(k), shift);
             let Stage { arena, elimination, .. } = &mut self.stage;
             if !elimination.run(arena, self.pivots.row_mut(k), self.policy.stage_mut(k)) {
-                self.solve_with_exchanges(k, inputs)?;
+                self.solve_with_exchanges(k, inputs)
+                    .inspect_err(|_| self.policy.clear(0..k + 1))?;
             }
             let Stage { arena, own_slopes, update, crew, .. } = &mut self.stage;
             let arena = &mut **arena;

@@ -45,8 +45,7 @@ impl Search<'_, '_> {
             self.end_crossover();
         } else if self.levels.crossover == Crossover::Begun {
             self.levels.crossover = Crossover::Underway;
-        } else if self.residual * (1.0 + self.regulariser.ratio) <= SHORT && self.awaits_crossover()
-        {
+        } else if self.unshifted_residual() <= SHORT && self.awaits_crossover() {
             self.begin_crossover();
         }
     }
@@ -54,7 +53,7 @@ impl Search<'_, '_> {
     /// After a pass: begins the crossover at a stationary point, or lowers the level if the
     /// crossover jumped. Returns whether the step must be proposed again.
     pub(super) fn cross_over(&mut self) -> bool {
-        let distance = self.residual * (1.0 + self.regulariser.ratio);
+        let distance = self.unshifted_residual();
         if distance <= self.options.tolerance && self.awaits_crossover() {
             self.begin_crossover();
             return true;

@@ -7,7 +7,6 @@ use rand::{RngExt, SeedableRng};
 
 use super::verdict::Next;
 use super::{Ending, Flow, Search};
-use crate::Equilibrium;
 use crate::pass::Flaw;
 use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
@@ -99,9 +98,9 @@ impl Search<'_, '_> {
 
     /// Goes much further along the steps since the `anchor`, if they lead `player` downhill for far.
     pub(super) fn extrapolate(&mut self, player: usize) -> Flow<Next> {
+        let is_feedback = self.is_feedback();
         let Workspace { direction, derivatives, current, anchor, pass, .. } = self.work;
         let owned = self.game.owned[player].clone();
-        let is_feedback = pass.scope.equilibrium == Equilibrium::Feedback;
         direction.sweep(self.game, derivatives, |k, state, changes| {
             if is_feedback {
                 pass.policy.apply(k, state, 0.0, changes);
@@ -152,7 +151,7 @@ impl Search<'_, '_> {
     /// Doubles the length in each sense of the direction for as long as the player's cost falls.
     fn search_line(&mut self, player: usize) -> Flow<Found> {
         let start = self.cost_with_barrier(player, &self.work.current).unwrap_or(f64::NEG_INFINITY);
-        let size: f64 = self.work.current.costs.column(player).map(f64::abs).sum();
+        let size = self.work.current.cost_size(player);
         let noise = ROUNDING * size;
         let (mut found, mut least) = (Found::Nothing, start - noise);
         for sense in [1.0, -1.0] {

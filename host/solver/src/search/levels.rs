@@ -85,7 +85,7 @@ impl Search<'_, '_> {
 
     /// Lowers the level if the point has settled at it. Returns whether it did.
     pub(super) fn lower_barrier(&mut self) -> bool {
-        let distance = self.residual * (1.0 + self.regulariser.ratio);
+        let distance = self.unshifted_residual();
         let is_stationary = distance <= self.options.tolerance;
         if !self.converges_linearly() {
             return is_stationary && self.cut_level(DEEPEST_CUT);

@@ -198,6 +198,11 @@ impl<'a, 'r> Search<'a, 'r> {
         self.differentiate()?.or_else(|undefined| Ending::Undefined(undefined).stop())
     }
 
+    /// About how long the proposed step would be without its shift.
+    fn unshifted_residual(&self) -> f64 {
+        self.residual * (1.0 + self.regulariser.ratio)
+    }
+
     fn is_feedback(&self) -> bool {
         self.work.pass.scope.equilibrium == Equilibrium::Feedback
     }

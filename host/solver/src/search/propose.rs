@@ -52,7 +52,7 @@ impl Search<'_, '_> {
         if self.regulariser.raise() { Ok(()) } else { self.give_up() }
     }
 
-    fn give_up(&self) -> Flow<()> {
+    pub(super) fn give_up<T>(&self) -> Flow<T> {
         self.last_edge.map_or(Ending::Rough, Ending::Edge).stop()
     }
 
@@ -117,17 +117,13 @@ impl Search<'_, '_> {
     }
 }
 
-/// Checks, if asked, that a pass found every decider at a minimum at every stage. Stages before a
-/// singular one are left without gains.
+/// Checks, if asked, that a pass found every decider at a minimum at every stage.
 fn examine(
     pass: &mut Pass,
     outcome: Result<(), Singular>,
     needs_minimum: bool,
 ) -> Result<(), Refusal> {
     let singular = outcome.err();
-    if let Some(Singular { stage, .. }) = singular {
-        pass.policy.clear(0..stage + 1);
-    }
     let stages = singular.map_or(0, |singular| singular.stage)..pass.policy.horizon();
     let flaw = needs_minimum.then(|| pass.blocks.last_flaw(stages)).flatten();
     flaw.map(Refusal::Flaw).or(singular.map(Refusal::Singular)).map_or(Ok(()), Err)

@@ -19,7 +19,7 @@ impl Search<'_, '_> {
                 return Ending::Edge(undefined).stop();
             }
             if !self.move_to_trial()? {
-                return self.last_edge.map_or(Ending::Rough, Ending::Edge).stop();
+                return self.give_up();
             }
         }
     }

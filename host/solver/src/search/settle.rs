@@ -31,7 +31,7 @@ impl Search<'_, '_> {
     /// Lowers the floor of the shift if the point has settled on it.
     pub(super) fn lower_floor(&mut self) -> bool {
         let Regulariser { ratio, floor, .. } = self.regulariser;
-        let has_settled = self.residual * (1.0 + ratio) <= SETTLED_UNDER_SHIFT
+        let has_settled = self.unshifted_residual() <= SETTLED_UNDER_SHIFT
             && self.work.current.violation < FEASIBILITY;
         if floor == 0.0 || ratio > floor || !has_settled {
             return false;

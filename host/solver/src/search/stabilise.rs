@@ -56,9 +56,8 @@ impl Search<'_, '_> {
         let shift = Shift { ratio: TAMING_SHIFT, units: &scale.units, curvatures: None };
         let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
         self.passes += 1;
-        if let Err(singular) = timed(&mut self.timings.backward, || pass.run(inputs)) {
-            pass.policy.clear(0..singular.stage + 1);
-        }
+        // The stages after a singular one still serve.
+        let _ = timed(&mut self.timings.backward, || pass.run(inputs));
         direction.changes.fill(0.0);
         let outcome = direction.roll_out(self.model, game, (current, &pass.policy, 0.0), trial);
         self.swap_trial();

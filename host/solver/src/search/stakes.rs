@@ -89,9 +89,8 @@ impl Search<'_, '_> {
         let shift = Shift { ratio: WEIGHING_SHIFT, units: &scale.units, curvatures: None };
         let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
         self.passes += 1;
-        if let Err(singular) = timed(&mut self.timings.backward, || pass.run(inputs)) {
-            pass.policy.clear(0..singular.stage + 1);
-        }
+        // The stages after a singular one still serve.
+        let _ = timed(&mut self.timings.backward, || pass.run(inputs));
         CostScale::measure(pass, WEIGHING_SHIFT, |control| scale.modest(control), cost_scales);
     }
 

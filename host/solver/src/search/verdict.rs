@@ -47,7 +47,7 @@ impl Search<'_, '_> {
         let Workspace { barrier, current, .. } = &*self.work;
         let settled =
             if self.converges_linearly() { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
-        self.residual * (1.0 + self.regulariser.ratio) <= self.options.tolerance
+        self.unshifted_residual() <= self.options.tolerance
             && barrier.duals.level <= self.levels.last
             && current.violation < FEASIBILITY
             && !barrier.is_recoiling(self.game)
@@ -143,7 +143,7 @@ impl Search<'_, '_> {
         // However short the step, it is not negligible if it changes a cost.
         let Workspace { current, trial, .. } = &*self.work;
         let matters = |n| {
-            let size: f64 = current.costs.column(n).map(f64::abs).sum();
+            let size = current.cost_size(n);
             (trial.total(n) - current.total(n)).abs() > TELLING_COST * size
         };
         if self.steps < self.options.max_iterations.min(1) && (0..self.game.players).any(matters) {

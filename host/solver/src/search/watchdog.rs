@@ -71,9 +71,9 @@ impl Watchdog {
 impl Search<'_, '_> {
     /// At the end of each window of steps, stops a search that has got nowhere, and says how.
     pub(super) fn keep_watch(&mut self) -> Flow<Next> {
+        let residual = self.unshifted_residual();
         let Workspace { anchor, current, scale, pass, .. } = self.work;
         let (dog, violation) = (&mut self.watchdog, current.violation);
-        let residual = self.residual * (1.0 + self.regulariser.ratio);
         dog.was_feasible |= violation < FEASIBILITY;
         dog.window.least_residual = dog.window.least_residual.min(residual);
         if dog.window.steps >= WINDOW {
