@@ -62,9 +62,11 @@ impl Planner {
         (0..block.height).for_each(|row| self.filled[block.row(row)].fill(true));
     }
 
-    /// Whether any product so far reads this position.
-    pub(super) fn is_read(&self, position: usize) -> bool {
-        self.read.get(position).is_some_and(|&is_read| is_read)
+    /// For each position, whether any product so far reads it.
+    pub(super) fn reads(&self) -> Vec<bool> {
+        let mut read = self.read.clone();
+        read.resize(self.filled.len(), false);
+        read
     }
 
     /// For each row of `block`, the columns from its first to its last possible non-zero.

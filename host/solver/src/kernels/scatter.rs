@@ -1,122 +1,72 @@
 //! Moves a stage's sparse derivatives to their places in dense matrices.
 
-use super::Planner;
-
-/// Where a number comes from.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Source {
-    /// This position among the stage's values.
-    Varying(usize),
-    Constant(f64),
-}
-
 /// Copies of this many values in a row are made at once.
 const RUN: usize = 4;
 
-/// A planned sequence of copies, then of multiply-adds.
+/// Copies, and then sums of products, as a [`Placement`](super::Placement) planned them.
 ///
 /// Positions are 32 bits wide to halve the memory traffic of these lists.
-#[derive(Default)]
 pub(crate) struct Scatter {
     /// (value, position)
     copies: Vec<[u32; 2]>,
     /// The same for `RUN` consecutive values and positions.
     runs: Vec<[u32; 2]>,
-    /// Constants that must be restored, because something is added to them.
-    resets: Vec<(u32, f64)>,
-    /// (target, factor, factor)
-    additions: Vec<[u32; 3]>,
-    constants: Vec<(usize, f64)>,
-    accumulators: Vec<usize>,
+    batches: Vec<Batch>,
     extent: usize,
     value_count: usize,
 }
 
+/// `start + Σ left · right`, all of them positions in the arena.
+pub(super) struct Sum {
+    /// A sum off the diagonal of a symmetric matrix has two places. Any other names its own twice.
+    pub(super) targets: [u32; 2],
+    pub(super) start: u32,
+    pub(super) terms: Vec<[u32; 2]>,
+}
+
+/// Sums of equal length, which run without a branch to mispredict.
+struct Batch {
+    terms: usize,
+    /// Each sum's targets and start, and then its factors.
+    positions: Vec<u32>,
+}
+
+/// The positions of a sum that come before its factors.
+const HEAD: usize = 3;
+
 impl Scatter {
-    /// `arena[position] = source`. No position is set twice.
-    pub(crate) fn set(&mut self, position: usize, source: Source) {
-        match source {
-            Source::Constant(value) => self.constants.push((position, value)),
-            Source::Varying(value) => self.copies.push([value as u32, position as u32]),
-        }
-    }
-
-    /// `arena[target] += arena[left] * arena[right]`, after all copies and earlier additions.
-    pub(crate) fn add(&mut self, target: usize, left: usize, right: usize) {
-        self.additions.push([target, left, right].map(|position| position as u32));
-        self.renew(target);
-    }
-
-    /// Has each run write `position` afresh, even if its value is constant.
-    pub(crate) fn renew(&mut self, position: usize) {
-        self.accumulators.push(position);
-    }
-
-    /// Has each run write all its constants afresh.
-    pub(crate) fn renew_constants(&mut self) {
-        self.accumulators.extend(self.constants.iter().map(|&(position, _)| position));
-    }
-
-    /// Ends the planning: constants that nothing disturbs are left to `planner`, to write once.
-    pub(crate) fn finish(&mut self, planner: &mut Planner) {
-        let mut accumulators = std::mem::take(&mut self.accumulators);
-        accumulators.sort_unstable();
-        accumulators.dedup();
-        let mut resets: Vec<_> = accumulators.iter().map(|_| Some(0.0)).collect();
-        for (position, value) in std::mem::take(&mut self.constants) {
-            match accumulators.binary_search(&position) {
-                Ok(index) => resets[index] = Some(value),
-                Err(_) => planner.preset(position, value),
-            }
-        }
-        for &[_, position] in &self.copies {
-            planner.fill(position as usize);
-            if let Ok(index) = accumulators.binary_search(&(position as usize)) {
-                resets[index] = None;
-            }
-        }
-        for (position, reset) in accumulators.into_iter().zip(resets) {
-            planner.fill(position);
-            self.resets.extend(reset.map(|value| (position as u32, value)));
-        }
+    /// The sums run in the order given.
+    pub(super) fn new(mut copies: Vec<[u32; 2]>, sums: &[Sum]) -> Self {
+        let batch = |sums: &[Sum]| Batch {
+            terms: sums[0].terms.len(),
+            positions: (sums.iter())
+                .flat_map(|sum| [&sum.targets[..], &[sum.start], sum.terms.as_flattened()].concat())
+                .collect(),
+        };
+        let batches: Vec<_> =
+            sums.chunk_by(|a, b| a.terms.len() == b.terms.len()).map(batch).collect();
         let past = |last: Option<u32>| last.map_or(0, |last| last as usize + 1);
-        let positions = self.copies.iter().map(|copy| copy[1]);
-        let positions = positions.chain(self.resets.iter().map(|reset| reset.0));
-        self.extent = past(positions.chain(self.additions.iter().flatten().copied()).max());
-        self.value_count = past(self.copies.iter().map(|copy| copy[0]).max());
-    }
+        let summed = batches.iter().flat_map(|batch| batch.positions.iter().copied());
+        let extent = past(copies.iter().map(|&[_, position]| position).chain(summed).max());
+        let value_count = past(copies.iter().map(|&[value, _]| value).max());
 
-    /// Drops what no product of `planner` reads, and joins the copies that are left into runs.
-    pub(crate) fn prune(&mut self, planner: &Planner) {
-        let mut is_used: Vec<_> = (0..self.extent).map(|at| planner.is_read(at)).collect();
-        for &[target, left, right] in self.additions.iter().rev() {
-            if is_used[target as usize] {
-                (is_used[left as usize], is_used[right as usize]) = (true, true);
-            }
-        }
-        self.additions.retain(|&[target, ..]| is_used[target as usize]);
-        self.resets.retain(|&(position, _)| is_used[position as usize]);
-        self.copies.retain(|&[_, position]| is_used[position as usize]);
-
-        let mut copies = std::mem::take(&mut self.copies);
         copies.sort_unstable_by_key(|&[_, position]| position);
+        let (mut singles, mut runs) = (Vec::new(), Vec::new());
         for run in copies.chunk_by(|a, b| [a[0] + 1, a[1] + 1] == *b) {
             match run.len().checked_sub(RUN) {
                 // The last piece may overlap the one before.
-                Some(last) => {
-                    self.runs.extend((0..run.len()).step_by(RUN).map(|i| run[i.min(last)]))
-                }
-                None => self.copies.extend(run),
+                Some(last) => runs.extend((0..run.len()).step_by(RUN).map(|i| run[i.min(last)])),
+                None => singles.extend(run),
             }
         }
+        Self { copies: singles, runs, batches, extent, value_count }
     }
 
     #[inline]
     pub(crate) fn run(&self, values: &[f64], arena: &mut [f64]) {
-        assert!(self.accumulators.is_empty() && self.constants.is_empty(), "unfinished scatter");
         assert!(self.extent <= arena.len() && self.value_count <= values.len());
         let (values, arena) = (values.as_ptr(), arena.as_mut_ptr());
-        // SAFETY: `finish` found the largest position and value, and both are in bounds.
+        // SAFETY: `new` found the largest position and value, and both are in bounds.
         unsafe {
             for &[value, position] in &self.runs {
                 values
@@ -126,13 +76,32 @@ impl Scatter {
             for &[value, position] in &self.copies {
                 *arena.add(position as usize) = *values.add(value as usize);
             }
-            for &(position, value) in &self.resets {
-                *arena.add(position as usize) = value;
-            }
-            for &[target, left, right] in &self.additions {
-                *arena.add(target as usize) +=
-                    *arena.add(left as usize) * *arena.add(right as usize);
+            for Batch { terms, positions } in &self.batches {
+                // The commonest lengths get loops of their own.
+                match *terms {
+                    0 => add_up(0, positions, arena),
+                    1 => add_up(1, positions, arena),
+                    2 => add_up(2, positions, arena),
+                    3 => add_up(3, positions, arena),
+                    _ => add_up(*terms, positions, arena),
+                }
             }
         }
+    }
+}
+
+/// # Safety
+/// Every position lies within the memory at `arena`.
+#[inline(always)]
+unsafe fn add_up(terms: usize, mut positions: &[u32], arena: *mut f64) {
+    while let Some((sum, rest)) = positions.split_at_checked(HEAD + 2 * terms) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let at = |index: usize| arena.add(sum[index] as usize);
+            let product = |term: usize| *at(HEAD + 2 * term) * *at(HEAD + 2 * term + 1);
+            let total = (0..terms).fold(*at(2), |total, term| total + product(term));
+            (*at(0), *at(1)) = (total, total);
+        }
+        positions = rest;
     }
 }

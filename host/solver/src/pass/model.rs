@@ -1,7 +1,7 @@
 //! Plans how a stage's sparse derivatives become each decider's dense quadratic model.
 
 use super::scope::{Decider, Scope};
-use crate::kernels::{Block, Planner, Scatter, Source};
+use crate::kernels::{Block, Placement, Planner, Source};
 use crate::structure::Structure;
 use crate::{Entry, Output, Pattern};
 
@@ -48,8 +48,8 @@ impl Assembler<'_> {
         pattern: &Pattern,
         jacobian: Option<Block>,
         models: &[Model],
-    ) -> Scatter {
-        let mut scatter = Scatter::default();
+    ) -> Placement {
+        let mut placement = Placement::default();
         let mut slopes = vec![Vec::new(); self.game.constraints];
         let (scope, one) = (self.scope, self.scope.one());
         let deciders = || scope.deciders.iter().zip(models);
@@ -59,14 +59,14 @@ impl Assembler<'_> {
                 Output::State(state) => {
                     let Some(row) = scope.column(state) else { continue };
                     if let Some(jacobian) = jacobian.filter(|_| second == one) {
-                        scatter.set(jacobian.at(row, first), source);
+                        placement.set(jacobian.at(row, first), source);
                         continue;
                     }
-                    let value = self.hold(&mut scatter, source);
+                    let value = self.hold(&mut placement, source);
                     for (decider, model) in deciders().filter(|(d, _)| d.states.contains(&row)) {
                         let weight = model.state_weights.at(row - decider.states.start, 0);
                         for target in targets(scope, decider, model, [first, second]) {
-                            scatter.add(target, weight, value);
+                            placement.add(target, weight, value);
                         }
                     }
                 }
@@ -74,10 +74,10 @@ impl Assembler<'_> {
                 Output::Cost(player) => {
                     for (decider, model) in deciders().filter(|(d, _)| d.player == player) {
                         for target in targets(scope, decider, model, [first, second]) {
-                            scatter.set(target, source);
+                            placement.set(target, source);
                         }
                         if let Some(gradient) = model.gradient.filter(|_| second == one) {
-                            scatter.set(gradient.at(0, first), source);
+                            placement.set(gradient.at(0, first), source);
                         }
                     }
                 }
@@ -87,15 +87,15 @@ impl Assembler<'_> {
             }
         }
         for (constraint, derivatives) in slopes.iter().enumerate() {
-            self.plan_constraint(&mut scatter, constraint, derivatives, models);
+            self.plan_constraint(&mut placement, constraint, derivatives, models);
         }
-        scatter
+        placement
     }
 
     /// Adds `pull ∇g + stiffness ∇gᵀ∇g + multiplier ∇²g` for each decider who answers for it.
     fn plan_constraint(
         &mut self,
-        scatter: &mut Scatter,
+        placement: &mut Placement,
         constraint: usize,
         derivatives: &[([usize; 2], Source)],
         models: &[Model],
@@ -109,37 +109,38 @@ impl Assembler<'_> {
         }
         let weights = self.weights;
         let weight = |kind| weights.at(0, WEIGHTS * constraint + kind);
-        let add = |scatter: &mut Scatter, columns, left, right| {
+        let add = |placement: &mut Placement, columns, left, right| {
             for (decider, model) in bound() {
-                targets(scope, decider, model, columns).for_each(|at| scatter.add(at, left, right));
+                targets(scope, decider, model, columns)
+                    .for_each(|at| placement.add(at, left, right));
             }
         };
         let mut earlier = Vec::new();
         for &(columns @ [first, second], source) in derivatives {
-            let value = self.hold(scatter, source);
+            let value = self.hold(placement, source);
             if second != one {
-                add(scatter, columns, weight(MULTIPLIER), value);
+                add(placement, columns, weight(MULTIPLIER), value);
                 continue;
             }
-            add(scatter, columns, weight(PULL), value);
+            add(placement, columns, weight(PULL), value);
             for (decider, model) in bound() {
                 if let Some(gradient) = model.gradient.filter(|_| scope.needs_row(decider, first)) {
-                    scatter.add(gradient.at(0, first), weight(MULTIPLIER), value);
+                    placement.add(gradient.at(0, first), weight(MULTIPLIER), value);
                 }
             }
             let stiff = self.planner.scalar();
-            scatter.add(stiff, weight(STIFFNESS), value);
+            placement.add(stiff, weight(STIFFNESS), value);
             earlier.push((first, value));
             for &(other, other_value) in &earlier {
-                add(scatter, [first, other], stiff, other_value);
+                add(placement, [first, other], stiff, other_value);
             }
         }
     }
 
     /// Gives a derivative a position of its own, from which it can be multiplied.
-    fn hold(&mut self, scatter: &mut Scatter, source: Source) -> usize {
+    fn hold(&mut self, placement: &mut Placement, source: Source) -> usize {
         let position = self.planner.scalar();
-        scatter.set(position, source);
+        placement.set(position, source);
         position
     }
 }

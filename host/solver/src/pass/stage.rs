@@ -108,8 +108,8 @@ impl Stage {
             scope.control_columns(&decider.controls).for_each(|i| assemble.renew(hessian.at(i, i)));
         }
         terminal.renew_constants();
-        terminal.finish(&mut planner);
-        assemble.finish(&mut planner);
+        terminal.announce(&mut planner);
+        assemble.announce(&mut planner);
         planner.fill_all(values);
         planner.fill_all(costates);
 
@@ -182,6 +182,7 @@ impl Stage {
             }
         }
         assemble.prune(&planner);
+        let [terminal, assemble] = [terminal, assemble].map(|plan| plan.finish(&mut planner));
         Self {
             arena: planner.finish(),
             weights,
