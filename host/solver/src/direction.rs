@@ -37,15 +37,40 @@ impl Direction {
         &mut self,
         game: &Structure,
         derivatives: &Derivatives,
-        mut steer: impl FnMut(usize, &[f64], &mut [f64]),
+        steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
         self.changes.fill(0.0);
+        self.propagate(game, |k| derivatives.row(k), steer);
+    }
+
+    /// Follows a change of the start under fixed controls, given each stage's derivatives. Each
+    /// state first changes by up to its size.
+    pub(crate) fn disturb<'a>(
+        &mut self,
+        game: &Structure,
+        derivatives: impl Fn(usize) -> &'a [f64],
+        sizes: &[f64],
+    ) {
+        self.changes.fill(0.0);
+        for (index, (change, size)) in self.changes.iter_mut().zip(sizes).enumerate() {
+            // Unequal changes, so that no symmetry hides a mode.
+            *change = size * (index as f64).cos();
+        }
+        self.propagate(game, derivatives, |_, _, _| {});
+    }
+
+    fn propagate<'a>(
+        &mut self,
+        game: &Structure,
+        derivatives: impl Fn(usize) -> &'a [f64],
+        mut steer: impl FnMut(usize, &[f64], &mut [f64]),
+    ) {
         let dynamics = &game.taylor(0).states;
         for stage in 0..game.horizon {
             let (change, next) = self.changes.row_and_next(stage);
             let (state, control) = change.split_at_mut(game.states);
             steer(stage, state, control);
-            dynamics.add_linear_at(derivatives.row(stage), change, next);
+            dynamics.add_linear_at(derivatives(stage), change, next);
         }
     }
 

@@ -3,7 +3,7 @@
 use crate::derivatives::Derivatives;
 use crate::direction::Direction;
 use crate::structure::Structure;
-use crate::table::worst;
+use crate::table::{Table, worst};
 use crate::trajectory::Trajectory;
 
 /// A control that is zero throughout counts as this fraction of its unit. At the default tolerance
@@ -18,13 +18,15 @@ const LEAST_MODEST: f64 = 1e-3;
 
 pub(crate) struct Scale {
     /// For each control, a long step: one that moves some state by its own size in a single stage.
+    /// That of a control which moves no state is its own size.
     pub(crate) units: Vec<f64>,
     /// Each control's largest magnitude, before or after the last measured step.
     pub(crate) sizes: Vec<f64>,
     /// Each control's largest relative step.
     pub(crate) residuals: Vec<f64>,
     floors: Vec<f64>,
-    state_sizes: Vec<f64>,
+    /// Each state's largest magnitude, or that of what a control adds to it; at least 1.
+    pub(crate) state_sizes: Vec<f64>,
 }
 
 impl Scale {
@@ -41,8 +43,18 @@ impl Scale {
         derivatives: &Derivatives,
         at: &Trajectory,
     ) {
-        for (state, size) in self.state_sizes.iter_mut().enumerate() {
-            *size = at.states.column(state).fold(1.0, |size, value| value.abs().max(size));
+        let size = |table: &Table, column| table.column(column).map(f64::abs).fold(1.0, f64::max);
+        for (state, state_size) in self.state_sizes.iter_mut().enumerate() {
+            *state_size = size(&at.states, state);
+        }
+        // A state that stays small may still be the balance of large flows.
+        for stage in 0..game.horizon {
+            game.taylor(stage).states.for_each_slope(derivatives.row(stage), |state, by, slope| {
+                if let Some(control) = by.checked_sub(game.states) {
+                    let flow = (slope * at.controls.row(stage)[control]).abs();
+                    self.state_sizes[state] = larger(flow, self.state_sizes[state]);
+                }
+            });
         }
         // Collects each control's strongest effect, whose reciprocal is its unit.
         self.units.fill(0.0);
@@ -54,8 +66,8 @@ impl Scale {
                 }
             });
         }
-        for unit in &mut self.units {
-            *unit = if unit.is_normal() { unit.recip() } else { 1.0 };
+        for (control, unit) in self.units.iter_mut().enumerate() {
+            *unit = if unit.is_normal() { unit.recip() } else { size(&at.controls, control) };
         }
     }
 

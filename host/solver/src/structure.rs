@@ -1,5 +1,6 @@
 //! A game's description as the numerical code wants it: sizes, ranges, and everyone minimising.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::kernels::Source;
@@ -18,7 +19,11 @@ pub(crate) struct Structure {
     pub(crate) owned: Vec<Range<usize>>,
     /// The stages at which each constraint is enforced.
     pub(crate) enforced: Vec<Range<usize>>,
-    /// Whether the dynamics and constraints have no second derivatives, and the costs constant ones.
+    /// The states whose dynamics have second derivatives.
+    pub(crate) curved: Vec<usize>,
+    /// Whether the dynamics and constraints have no second derivatives.
+    pub(crate) has_convex_violations: bool,
+    /// Whether the costs, besides, have constant ones.
     pub(crate) is_linear_quadratic: bool,
     /// The expansions of the stages at which players act, and of the terminal one.
     taylors: [Taylor; 2],
@@ -38,12 +43,17 @@ impl Structure {
             if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
         });
         let patterns = [&description.stage_pattern, &description.terminal_pattern];
-        let is_linear_quadratic = patterns.iter().all(|Pattern { varying, constant }| {
-            let is_flat = |entry: &Entry| entry.second.is_none();
-            let is_tame = |entry| is_flat(entry) || matches!(entry.output, Output::Cost(_));
-            varying.iter().all(is_flat) && constant.iter().all(|(entry, _)| is_tame(entry))
+        let has_convex_violations = (patterns.iter().flat_map(|pattern| pattern.entries()))
+            .all(|entry| entry.second.is_none() || matches!(entry.output, Output::Cost(_)));
+        let is_linear_quadratic = has_convex_violations
+            && patterns.iter().flat_map(|pattern| &pattern.varying).all(|e| e.second.is_none());
+        let curved = description.stage_pattern.entries().filter_map(|entry| match entry.output {
+            Output::State(state) => entry.second.map(|_| state),
+            _ => None,
         });
         let mut structure = Self {
+            curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
+            has_convex_violations,
             is_linear_quadratic,
             taylors: Default::default(),
             horizon: description.horizon,

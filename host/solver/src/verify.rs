@@ -65,6 +65,11 @@ pub struct Deviation {
 /// constraints it is judged at its own barrier level, unless `options` names one.
 pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Verification, Error> {
     let _span = tracing::info_span!("verify").entered();
+    // A level that is named holds, even if the plan had to stop above it.
+    let plan = &match options.barrier {
+        Some(_) => Plan { lowest_barrier: 0.0, ..plan.clone() },
+        None => plan.clone(),
+    };
     let barrier = options.barrier.or(Some(plan.barrier).filter(|&level| level > 0.0));
     let options = Options { as_published: None, barrier, ..options.clone() };
     let game = prepare(model.description(), &options)?;
@@ -225,13 +230,14 @@ impl Judge<'_> {
     /// The gain that rounding, the tolerances and the barrier explain.
     fn allowance(&self, player: usize, nearest: &Plan, cost_scale: f64) -> f64 {
         let game = self.game;
+        let level = self.options.barrier.map_or(nearest.barrier, |most| most.min(nearest.barrier));
         let bound =
             game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player));
         let constraints = bound.map(|(k, constraint)| {
             let multiplier = nearest.multipliers[k * game.constraints + constraint];
             // Against a constraint, a miss within the tolerance costs to first order.
             let miss = self.given.constraints.row(k)[constraint].abs().min(self.most_residual());
-            nearest.barrier + (FEASIBILITY + miss) * multiplier.abs()
+            level + (FEASIBILITY + miss) * multiplier.abs()
         });
         ROUNDING * self.given.cost_size(player)
             + self.options.tolerance * cost_scale

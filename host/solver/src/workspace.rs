@@ -48,17 +48,20 @@ pub(crate) struct Workspace {
     pub(crate) cost_scales: Vec<CostScale>,
     /// The pass that the search follows.
     pub(crate) pass: Pass,
-    /// For an open-loop equilibrium, each deciding player's own pass.
+    /// For an open-loop equilibrium of several deciders, each one's own pass.
     pub(crate) own_passes: Vec<Pass>,
     /// With constraints, the pass that seeks a feasible trajectory.
     pub(crate) restoration: Option<Pass>,
     pub(crate) anderson: Option<Anderson>,
-    /// With constraints, the curvatures that the shift is relative to: those without the barrier.
+    /// The curvatures that the shift is relative to, if not a pass's own: those without the
+    /// barrier, and those under whole gains if the dynamics are unstable.
     pub(crate) curvatures: Table,
     /// The pivots at the previous point, or at the next.
     pub(crate) other_pivots: Table,
     /// The controls at the start of the watchdog's window.
     pub(crate) anchor: Table,
+    /// Each player's cost at the end of the watchdog's first window, and the least at any end.
+    pub(crate) records: Vec<[f64; 2]>,
     pub(crate) guess: Trajectory,
     pub(crate) best: Snapshot,
     /// The last point that was nearly stationary at its barrier level.
@@ -75,7 +78,7 @@ impl Workspace {
         let (is_game, constrained) = (scope.deciders.len() > 1, game.constraints > 0);
         let feedback = scope.equilibrium == Equilibrium::Feedback;
         // At a stationary point the two methods weigh alike, and DDP has less to carry.
-        let own_passes = (scope.deciders.iter().filter(|_| !feedback))
+        let own_passes = (scope.deciders.iter().filter(|_| is_game && !feedback))
             .map(|decider| pass(Scope::alone(game, decider.player), Method::Ddp));
         Self {
             current: Trajectory::zeros(game),
@@ -91,9 +94,10 @@ impl Workspace {
                 .then(|| pass(Scope::restoration(game), Method::Ddp)),
             anderson: (feedback && is_game).then(|| Anderson::zeros(game)),
             pass: pass(scope, options.method),
-            curvatures: by_control(if constrained { game.horizon } else { 0 }),
+            curvatures: by_control(game.horizon),
             other_pivots: by_control(game.horizon),
             anchor: by_control(game.horizon),
+            records: vec![[0.0; 2]; game.players],
             guess: Trajectory::zeros(game),
             best: Snapshot::zeros(game),
             settled: Snapshot::zeros(game),
@@ -129,7 +133,9 @@ impl Workspace {
         let feedback = u128::from(options.equilibrium == Equilibrium::Feedback);
         let per_stage = 6 * (variables + players + constraints)
             + count(description.stage_pattern.varying.len())
-            + (10 + count(WEIGHTS)) * constraints
+            + (11 + count(WEIGHTS)) * constraints
+            + players
+            + controls
             + passes
             + restoration
             + feedback * count(anderson::MEMORY + 1) * (variables + controls)

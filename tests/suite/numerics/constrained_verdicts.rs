@@ -2,12 +2,13 @@
 
 use std::f64::consts::LN_2;
 
-use stagewise::Equilibrium::OpenLoop;
+use serde_json::json;
+use stagewise::Equilibrium::{Feedback, OpenLoop};
 use stagewise::Status::{Degenerate, Infeasible, NotAnEquilibrium};
-use stagewise::{Plan, Verification, verify};
+use stagewise::{Guess, Options, Plan, Request, Status, Verification, verify};
 
 use super::formulas::Formulas;
-use super::{assert_near, equilibrium, methods, settings};
+use super::{assert_near, equilibrium, methods, settings, solve};
 
 /// One stage of `x + a + b` from 1. Unconstrained, it ends at 1/4 with controls (-1/4, -1/2). A
 /// shared constraint that ends it at x instead gives (x - 1/2, -1/2).
@@ -275,5 +276,74 @@ fn verify_names_only_who_would_deviate_and_counts_only_what_is_allowed() {
         );
         let gains: Vec<_> = players.iter().map(|player| player.best_response_gain).collect();
         assert_near(&gains, &[0.0, 1.0 / 4.0 - 3.0 / 32.0], 1e-7);
+    }
+}
+
+#[test]
+fn a_car_at_rest_can_park_sideways() {
+    // At rest no control moves it sideways to first order, so the violation is at a saddle.
+    let game = Formulas::new(50)
+        .state("x", 0.0, "x + 0.1*v*cos(h)")
+        .state("y", 1.0, "y + 0.1*v*sin(h)")
+        .state("h", 0.0, "h + 0.1*w")
+        .player("v w", "v^2 + w^2", "0");
+    let park = |game: Formulas, holds| game.subject_to(&[holds]).during(50, 50);
+    for solution in ["x == 0", "y == 0", "h == 0"].into_iter().fold(game, park).equilibria() {
+        assert_near(&solution.plan.states[3 * 50..], &[0.0; 3], 1e-8);
+    }
+}
+
+/// Two firms that invest in capacity. In feedback each wants to commit to just the capacity that it
+/// will use, which is a kink, so only a high barrier settles.
+fn capacity_race() -> Formulas {
+    let firm = |game: Formulas, n: usize| {
+        let (q, i, stock) = (format!("q{n}"), format!("i{n}"), format!("K{n}"));
+        game.state(&stock, 1.0 + n as f64, &format!("0.9*{stock} + {i}"))
+            .player(&format!("{q} {i}"), &format!("(10 - q0 - q1)*{q} - 2*{i} - {i}^2"), "0")
+            .with("maximize", true)
+            .with("discount", 0.95)
+            .own(n, &format!("0 <= {q} <= {stock}"))
+            .own(n, &format!("{i} >= 0"))
+    };
+    (0..2).fold(Formulas::new(40), firm)
+}
+
+#[test]
+fn a_barrier_named_to_verify_overrides_that_of_the_solution() {
+    let (mut game, mut options) = (capacity_race().create(), Options::default());
+    options.barrier = Some(0.1);
+    let solution = equilibrium(&mut game, &options);
+    options.barrier = Some(1e-9);
+    let verdict = verify(&mut game, &options, &solution.plan).unwrap();
+    assert_eq!(verdict.status, NotAnEquilibrium);
+    assert!(verdict.message.contains("player one gains"), "{}", verdict.message);
+}
+
+#[test]
+fn a_warm_start_does_not_inherit_a_barrier_that_outweighs_the_costs() {
+    let (mut game, options) = (capacity_race().create(), Options::default());
+    let mut high = options.clone();
+    high.barrier = Some(30.0);
+    let mut plan = solve(&mut game, &high, Request::default()).plan;
+    plan.lowest_barrier = plan.barrier;
+    let request = Request::default().guess(Guess::Warm { plan: &plan, advance: 0 });
+    let solution = solve(&mut game, &options, request);
+    assert!(solution.plan.barrier < 0.1, "{}", solution.message);
+}
+
+#[test]
+fn a_barrier_that_outweighs_the_costs_is_no_equilibrium() {
+    // Two players pull a stiff spring different ways, and both answer for its stop.
+    let game = Formulas(json!({"horizon": 50, "dt": 1e-4, "states": [
+        {"name": "x", "start": 1, "rate": "v"},
+        {"name": "v", "start": 0, "rate": "-1e6*x + (a + b)/0.01"},
+    ]}));
+    let game = game.player("a", "x^2 + 1e-8*a^2", "0").player("b", "(x - 2)^2 + 1e-8*b^2", "0");
+    let mut game = game.subject_to(&["x <= 0.5"]).during(10, 50).create();
+    for options in methods(Feedback) {
+        let solution = solve(&mut game, &options, Request::default());
+        let costs: f64 = solution.players.iter().map(|player| player.cost).sum();
+        let is_modest = 50.0 * solution.plan.barrier <= 0.1 * costs;
+        assert!(is_modest || solution.status != Status::Converged, "{}", solution.message);
     }
 }

@@ -4,11 +4,13 @@
 //! An equality has a proximal multiplier, under a stiff penalty. Either way the
 //! multiplier after a step is `pull + stiffness · ∇g δz`, and the pass needs only those weights.
 
+mod fading;
 mod roles;
 mod start;
 mod step;
 mod units;
 
+use fading::Fading;
 use roles::Role;
 pub(crate) use units::CostScale;
 use units::Unit;
@@ -48,13 +50,20 @@ pub(crate) struct Barrier {
     units: Vec<Unit>,
     /// How each inequality is treated at each stage.
     roles: Vec<Role>,
+    /// The fraction of its level that each constraint has at each stage.
+    fades: Table,
+    fading: Option<Fading>,
     /// The unit of the level: the largest player's [`CostScale::cost`].
     pub(crate) cost_scale: f64,
 }
 
 impl Barrier {
     pub(crate) fn zeros(game: &Structure) -> Self {
+        let mut fades = Table::zeros(game.horizon + 1, game.constraints);
+        fades.fill(1.0);
         Self {
+            fades,
+            fading: Fading::new(game),
             duals: Duals::zeros(game),
             step: Duals::zeros(game),
             weights: Table::zeros(game.horizon + 1, WEIGHTS * game.constraints),
@@ -85,10 +94,11 @@ impl Barrier {
                 let value = at.constraints[i] - role.leeway(unit);
                 let multiplier = if role == Role::Loose { 0.0 } else { multipliers[i] };
                 let (stiffness, offset) = match fixed {
-                    Some(stiffness) => (stiffness, 0.0),
+                    Some(stiffness) => (self.fades[i] * stiffness, 0.0),
                     None => {
                         let inverse = slacks[i].recip();
-                        (multiplier * inverse, role.level(unit, *level, self.cost_scale) * inverse)
+                        let level = self.fades[i] * role.level(unit, *level, self.cost_scale);
+                        (multiplier * inverse, level * inverse)
                     }
                 };
                 let weights = &mut weights[i];

@@ -95,7 +95,8 @@ impl Barrier {
         {
             let unit = &self.units[i % self.units.len()];
             *role = Role::Barred;
-            self.duals.multipliers[i] = unit.share * self.duals.level / self.duals.slacks[i];
+            let level = self.fades[i] * unit.share * self.duals.level;
+            self.duals.multipliers[i] = level / self.duals.slacks[i];
         }
     }
 }

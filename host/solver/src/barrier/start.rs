@@ -64,7 +64,7 @@ impl Barrier {
         for (constraint, unit) in
             self.units.iter_mut().enumerate().filter(|&(c, _)| !game.is_equality(c))
         {
-            let product = |i: usize| -self.duals.multipliers[i] * at.constraints[i];
+            let product = |i: usize| -self.duals.multipliers[i] * at.constraints[i] / self.fades[i];
             let share = game.positions(constraint).map(product).fold(0.0, f64::max) / level;
             if share.is_normal() {
                 unit.share = power_of_ten(share).min(1.0);
@@ -83,11 +83,11 @@ impl Barrier {
     /// that are large enough already stay.
     pub(crate) fn centre(&mut self, game: &Structure, at: &Trajectory, level: f64) {
         self.duals.level = level;
-        let Self { duals, units, roles, cost_scale, .. } = self;
+        let Self { duals, units, roles, fades, cost_scale, .. } = self;
         for (constraint, unit) in units.iter().enumerate().filter(|&(c, _)| !game.is_equality(c)) {
             let margin = MARGIN * unit.slope * (level / *cost_scale).sqrt();
             for i in game.positions(constraint) {
-                let level = roles[i].level(unit, level, *cost_scale);
+                let level = fades[i] * roles[i].level(unit, level, *cost_scale);
                 let (multiplier, value) =
                     (&mut duals.multipliers[i], at.constraints[i] - roles[i].leeway(unit));
                 let slack = value.abs().max(margin.min(level / *multiplier));

@@ -67,8 +67,8 @@ impl Barrier {
                 continue;
             }
             for i in game.positions(constraint) {
-                let Self { duals, step, units, roles, cost_scale, .. } = self;
-                let level = roles[i].level(&units[constraint], duals.level, *cost_scale);
+                let Self { duals, step, units, roles, fades, cost_scale, .. } = self;
+                let level = fades[i] * roles[i].level(&units[constraint], duals.level, *cost_scale);
                 let (value, multiplier) =
                     (at.constraints[i] - roles[i].leeway(&units[constraint]), duals.multipliers[i]);
                 let slack = duals.slacks[i] + fraction * step.slacks[i];

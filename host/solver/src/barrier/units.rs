@@ -95,6 +95,7 @@ impl Barrier {
     ) {
         let largest = CostScale::largest(players);
         self.cost_scale = largest;
+        self.fade(game, derivatives);
         // The table of the slacks' steps is free, and takes the sums of the slopes.
         for k in 0..=game.horizon {
             let sums = self.step.slacks.row_mut(k);

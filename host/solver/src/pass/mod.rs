@@ -27,6 +27,9 @@ pub(crate) struct Inputs<'a> {
     /// The constraints' weights, one row a stage.
     pub(crate) weights: &'a Table,
     pub(crate) shift: Shift<'a>,
+    /// If given, the dynamics' curvature is weighed as DDP does, whatever the method, and counts by
+    /// this factor. At 0 the pass is that of iterative linear-quadratic solvers.
+    pub(crate) bend: Option<f64>,
 }
 
 /// The proximal term added to each player's own curvature.
@@ -62,6 +65,7 @@ pub(crate) struct Singular {
 /// A planned backward pass, and the results of its last run.
 pub(crate) struct Pass {
     pub(crate) scope: Scope,
+    method: Method,
     stage: Stage,
     /// The controls that no decider owns.
     followers: Vec<usize>,
@@ -92,6 +96,7 @@ impl Pass {
             policy: policy(game.horizon),
             blocks: OwnBlocks::new(game.horizon, &scope),
             pivots: Table::zeros(game.horizon, controls),
+            method,
             stage,
             scope,
         }
@@ -107,7 +112,7 @@ impl Pass {
     /// Runs from the terminal stage down to stage 0. After an error, the results hold only for the
     /// stages after the singular one, and the own blocks for that one too. The rest have no gains.
     pub(crate) fn run(&mut self, inputs: Inputs<'_>) -> Result<(), Singular> {
-        let Inputs { derivatives, weights, shift } = inputs;
+        let Inputs { derivatives, weights, .. } = inputs;
         let horizon = self.policy.horizon();
         let Stage { arena, values, costates, terminal, weights: slot, .. } = &mut self.stage;
         arena[values.span()].fill(0.0);
@@ -117,10 +122,10 @@ impl Pass {
 
         for k in (0..horizon).rev() {
             prefetch(derivatives.row(k.saturating_sub(2)));
-            self.form_system(k, derivatives.row(k), weights.row(k), shift);
+            self.form_system(k, &inputs);
             let Stage { arena, elimination, .. } = &mut self.stage;
             if !elimination.run(arena, self.pivots.row_mut(k), self.policy.stage_mut(k)) {
-                self.solve_with_exchanges(k, inputs)
+                self.solve_with_exchanges(k, &inputs)
                     .inspect_err(|_| self.policy.clear(0..k + 1))?;
             }
             let Stage { arena, own_slopes, update, crew, .. } = &mut self.stage;
@@ -133,7 +138,14 @@ impl Pass {
     }
 
     #[inline(always)]
-    fn form_system(&mut self, k: usize, values: &[f64], weights: &[f64], shift: Shift<'_>) {
+    fn form_system(&mut self, k: usize, inputs: &Inputs<'_>) {
+        let (values, weights, shift) =
+            (inputs.derivatives.row(k), inputs.weights.row(k), inputs.shift);
+        if let Some(bend) = inputs.bend.or((self.method == Method::Ddp).then_some(1.0)) {
+            let Stage { arena, curved_slopes, .. } = &mut self.stage;
+            let arena = &mut **arena;
+            curved_slopes.iter().for_each(|&[slope, costate]| arena[costate] = bend * arena[slope]);
+        }
         let Stage { arena, assemble, form_system, system, hessians, weights: slot, .. } =
             &mut self.stage;
         let arena = &mut **arena;
@@ -153,8 +165,8 @@ impl Pass {
     }
 
     #[cold]
-    fn solve_with_exchanges(&mut self, k: usize, inputs: Inputs<'_>) -> Result<(), Singular> {
-        self.form_system(k, inputs.derivatives.row(k), inputs.weights.row(k), inputs.shift);
+    fn solve_with_exchanges(&mut self, k: usize, inputs: &Inputs<'_>) -> Result<(), Singular> {
+        self.form_system(k, inputs);
         let Stage { arena, elimination, .. } = &mut self.stage;
         elimination
             .run_with_exchanges(arena, self.pivots.row_mut(k), self.policy.stage_mut(k))

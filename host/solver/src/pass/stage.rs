@@ -18,7 +18,7 @@ use super::model::{Assembler, Model, WEIGHTS};
 use super::scope::Scope;
 use crate::kernels::{Arena, Block, Crew, Elimination, Path, Planner, Products, Scatter};
 use crate::structure::Structure;
-use crate::{Equilibrium, Method, Output};
+use crate::{Equilibrium, Method};
 
 /// The matrices of a stage, and the operations on them in the order in which they run.
 pub(super) struct Stage {
@@ -27,8 +27,11 @@ pub(super) struct Stage {
     pub(super) weights: Block,
     /// The deciders' value matrices, one below the other.
     pub(super) values: Block,
-    /// The deciders' costates, one a row; no rows if the method does not need them.
+    /// The deciders' costates, one a row, which weigh the curvature of the dynamics.
     pub(super) costates: Block,
+    /// For each state with curvature, its slope in a value matrix, and the costate that DDP
+    /// replaces with it.
+    pub(super) curved_slopes: Vec<[usize; 2]>,
     /// Each decider's `H`.
     pub(super) hessians: Vec<Block>,
     pub(super) system: Block,
@@ -62,16 +65,17 @@ impl Stage {
         let (one, width, deciders) = (scope.one(), scope.width(), &scope.deciders);
         let parts = Parts { states: 0..one, affine: 0..one + 1, controls: one + 1..width };
         let Parts { states, affine, controls } = &parts;
-        let curved = (game.description.stage_pattern.entries())
-            .any(|entry| matches!(entry.output, Output::State(_)) && entry.second.is_some());
-        let costate_count = if curved && method == Method::Newton { deciders.len() } else { 0 };
+        let curved: Vec<_> = game.curved.iter().filter_map(|&state| scope.column(state)).collect();
+        let has_costates = method == Method::Newton && !curved.is_empty();
+        let costate_count = if has_costates { deciders.len() } else { 0 };
 
         let mut planner = Planner::new(path);
         let weights = planner.matrix(1, WEIGHTS * game.constraints);
         let jacobian = planner.matrix(one + 1, width);
         planner.preset(jacobian.at(one, one), 1.0);
         let values = planner.matrix(deciders.iter().map(|d| d.states.len()).sum(), one + 1);
-        let costates = planner.matrix(costate_count, one);
+        let costates = planner.matrix(deciders.len(), one);
+        let carried_costates = costates.rows(&(0..costate_count));
         let gradients = planner.matrix(costate_count, width);
         let hessians: Vec<_> = deciders.iter().map(|_| planner.matrix(width, width)).collect();
         let value_rows: Vec<_> = (deciders.iter())
@@ -82,12 +86,16 @@ impl Stage {
             (index < block.height).then(|| block.rows(&(index..index + 1)))
         };
         let (mut stage_models, mut terminal_models) = (Vec::new(), Vec::new());
+        let mut curved_slopes = Vec::new();
         for (index, decider) in deciders.iter().enumerate() {
-            let (value, costate) = (values.rows(&value_rows[index]), row_of(costates, index));
-            let state_weights = match costate {
-                Some(costate) => costate.columns(&decider.states).transposed(),
-                None => value.columns(&(one..one + 1)),
-            };
+            let (value, costate) =
+                (values.rows(&value_rows[index]), row_of(carried_costates, index));
+            let state_weights =
+                costates.rows(&(index..index + 1)).columns(&decider.states).transposed();
+            for &state in curved.iter().filter(|state| decider.states.contains(state)) {
+                let row = state - decider.states.start;
+                curved_slopes.push([value.at(row, one), state_weights.at(row, 0)]);
+            }
             let (hessian, gradient) = (hessians[index], row_of(gradients, index));
             stage_models.push(Model { hessian, first_row: 0, gradient, state_weights });
             let first_row = decider.states.start;
@@ -124,7 +132,12 @@ impl Stage {
             planner.product(&mut form_system, target, start, &[(steering, values.rows(rows))]);
         }
         let slopes = planner.matrix(costate_count, width);
-        planner.product(&mut form_system, slopes, gradients, &[(costates, jacobian.rows(states))]);
+        planner.product(
+            &mut form_system,
+            slopes,
+            gradients,
+            &[(carried_costates, jacobian.rows(states))],
+        );
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             let start = hessian.rows(&scope.control_columns(&decider.controls));
             let factors = [(steered.rows(&decider.controls), jacobian)];
@@ -144,7 +157,7 @@ impl Stage {
         let reacting = if feedback { controls.clone() } else { controls.start..controls.start };
         let reactions = gains.rows(&(0..reacting.len())).columns(states);
         let factors = [(slopes.columns(&reacting), reactions)];
-        planner.product(&mut update, costates, slopes.columns(states), &factors);
+        planner.product(&mut update, carried_costates, slopes.columns(states), &factors);
         let own_slopes = (deciders.iter().enumerate().take(costate_count).filter(|_| feedback))
             .flat_map(|(row, d)| scope.control_columns(&d.controls).map(move |c| slopes.at(row, c)))
             .collect();
@@ -188,6 +201,7 @@ impl Stage {
             weights,
             values,
             costates,
+            curved_slopes,
             hessians,
             system,
             terminal,

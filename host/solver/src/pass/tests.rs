@@ -125,8 +125,12 @@ fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
     let (at, mut derivatives) = (Trajectory::zeros(&game), Derivatives::zeros(&game));
     assert!(matches!(derivatives.evaluate(&mut noise, &game, &at), Ok(Ok(()))));
     let shift = Shift { ratio: 0.0, units: &[], curvatures: None };
-    let inputs =
-        Inputs { derivatives: &derivatives, weights: &Table::zeros(HORIZON + 1, 0), shift };
+    let inputs = Inputs {
+        derivatives: &derivatives,
+        weights: &Table::zeros(HORIZON + 1, 0),
+        shift,
+        bend: None,
+    };
     let numbers = |pass: &Pass| {
         let steps =
             (0..HORIZON).flat_map(|k| (0..game.controls).map(move |c| pass.policy.step(k, c)));

@@ -14,6 +14,8 @@ use crate::workspace::Workspace;
 enum Tactic {
     /// Drop a warm start's multipliers and its low barrier level.
     Cool,
+    /// Start again, and tread as lightly as on unstable dynamics, which a search may have come upon.
+    Linearise,
     /// Take half steps, each of them downhill for every player alone.
     Damp,
     /// Hold the shift up at this until the feedback iteration settles, and let it down slowly.
@@ -30,8 +32,9 @@ enum Tactic {
     Soften(f64),
 }
 
-const TACTICS: [Tactic; 17] = [
+const TACTICS: [Tactic; 18] = [
     Tactic::Cool,
+    Tactic::Linearise,
     Tactic::Damp,
     Tactic::Level(0.3),
     Tactic::Settle(0.1),
@@ -65,7 +68,15 @@ const MOST_RESTORATIONS: usize = 2;
 impl Search<'_, '_> {
     /// Runs the loop, and runs it again for as long as there is a new way to.
     pub(super) fn attempt(&mut self) -> Flow<Infallible> {
-        let first = self.pursue()?;
+        let first = match self.pursue()? {
+            Ending::Infeasible if self.may_be_feasible_elsewhere() => self.doubt_infeasibility()?,
+            // A warm start inherits its plan's level, though the costs may have shrunk since.
+            Ending::Overbearing if self.suits(Tactic::Cool, Ending::Overbearing) => {
+                self.prepare(Tactic::Cool)?;
+                self.pursue()?
+            }
+            ending => ending,
+        };
         let (mut ending, mut has_started_again) = (first, false);
         for tactic in TACTICS {
             if !ending.is_lost() {
@@ -88,6 +99,23 @@ impl Search<'_, '_> {
         ending.stop()
     }
 
+    /// Violations are convex where dynamics and constraints are linear. Otherwise theirs may be a
+    /// saddle, as for a car at rest that must move sideways.
+    fn may_be_feasible_elsewhere(&self) -> bool {
+        !self.request.stays_near && !self.game.has_convex_violations
+    }
+
+    /// Starts again from a disturbed guess, and returns to the least violation if that fails too.
+    fn doubt_infeasibility(&mut self) -> Flow<Ending> {
+        self.prepare(Tactic::Restart(1))?;
+        let ending = self.pursue()?;
+        if self.was_feasible || matches!(ending, Ending::Deadline | Ending::Interrupted) {
+            return Ok(ending);
+        }
+        self.return_to_best()?;
+        Ok(Ending::Infeasible)
+    }
+
     /// Runs the loop to its end, mending what the constraints do to it on the way.
     fn pursue(&mut self) -> Flow<Ending> {
         let mut restorations = 0;
@@ -106,6 +134,7 @@ impl Search<'_, '_> {
                         Err(Stop::Ended(Ending::Infeasible)) if self.was_feasible => {
                             return Ok(Ending::Cycling);
                         }
+                        Err(Stop::Ended(Ending::Infeasible)) => return Ok(ending),
                         outcome => outcome?,
                     }
                 }
@@ -126,6 +155,7 @@ impl Search<'_, '_> {
             Tactic::Cool => {
                 self.is_constrained() && matches!(self.request.guess, Guess::Warm { .. })
             }
+            Tactic::Linearise => !self.is_unstable && !self.game.curved.is_empty(),
             Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
             Tactic::Unshifted => !self.is_constrained() && self.work.pass.scope.deciders.len() > 1,
             Tactic::Settle(_) => is_linear && is_near && self.settled.is_none(),
@@ -145,6 +175,15 @@ impl Search<'_, '_> {
         match tactic {
             Tactic::Cool => {
                 self.return_to_guess()?;
+                self.start_cold(1.0);
+            }
+            Tactic::Linearise => {
+                self.return_to_guess()?;
+                self.tread_lightly();
+                if self.is_constrained() {
+                    self.weigh_costs();
+                    self.choose_last_level();
+                }
                 self.start_cold(1.0);
             }
             Tactic::Soften(factor) => {

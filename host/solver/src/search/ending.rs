@@ -18,6 +18,10 @@ pub(crate) enum Ending {
     Cycling,
     /// Rounding error alone moves the step by about this much.
     NoiseFloor(f64),
+    /// The steps have stopped, but rounding error keeps this constraint from holding.
+    Coarse(usize),
+    /// The feedback iteration settled only under a barrier that outweighs the costs.
+    Overbearing,
     /// Without a shift, the feedback recursion loses a player's minimum.
     Breakdown(Flaw),
     /// Even the shortest steps leave the game's domain.
@@ -46,6 +50,8 @@ impl Ending {
             Self::Interrupted => Status::Interrupted,
             Self::Cycling
             | Self::NoiseFloor(_)
+            | Self::Coarse(_)
+            | Self::Overbearing
             | Self::Breakdown(_)
             | Self::Edge(_)
             | Self::Rough => Status::Stalled,
@@ -61,6 +67,7 @@ impl Ending {
     pub(super) fn is_lost(self) -> bool {
         matches!(self.status(), Status::Stalled | Status::Diverged)
             && !matches!(self, Self::NoiseFloor(noise) if noise < CHAOS)
+            && !matches!(self, Self::Coarse(_) | Self::Overbearing)
     }
 
     /// Whether it is a statement about the current point, which is then the one to return.
@@ -72,7 +79,7 @@ impl Ending {
                 | Status::Interrupted
                 | Status::Stalled
                 | Status::Diverged
-        ) || matches!(self, Self::Breakdown(_))
+        ) || matches!(self, Self::Breakdown(_) | Self::Coarse(_) | Self::Overbearing)
     }
 
     pub(super) fn stop<T>(self) -> Flow<T> {

@@ -11,6 +11,8 @@ use crate::{Equilibrium, FEASIBILITY};
 const MOST_NAMED: usize = 5;
 /// A constraint is named if its violation is at least this fraction of the worst.
 const NOTABLE_VIOLATION: f64 = 1e-3;
+/// A cycle of steps below this residual is more likely rounding error than a kink.
+const MINUTE: f64 = 1e-5;
 /// From about this many stages on, a feedback recursion has been seen to lose all its digits.
 const LONG_HORIZON: usize = 12;
 
@@ -28,6 +30,7 @@ impl Search<'_, '_> {
         } else {
             ""
         };
+        let is_minute = self.unshifted_residual() < MINUTE && self.regulariser.ratio == 0.0;
         match ending {
             Ending::Converged => self.explain_success(),
             Ending::MaxIterations if self.options.as_published.is_some() => format!(
@@ -48,6 +51,12 @@ impl Search<'_, '_> {
                 "Interrupted after {steps} steps, and this is the best trajectory so far: {}",
                 self.what_is_left()
             ),
+            Ending::Cycling if is_minute => format!(
+                "The iteration gets no closer than this: {} So short a step may be rounding error, \
+                 above all in a state that is far larger than its changes. Move such a state's \
+                 origin, or try a larger --tolerance.",
+                self.what_is_left()
+            ),
             Ending::Cycling => format!(
                 "The iteration cycles without getting closer: {} A kink in a cost (abs, min, max) \
                  does this, and so does a game with no equilibrium nearby. Smooth the kink, or try \
@@ -58,6 +67,18 @@ impl Search<'_, '_> {
                 "The iteration has met its noise floor: rounding error alone moves the step by \
                  {noise:.1e}, and {} Try a larger --tolerance or a shorter horizon{open_loop}.",
                 self.what_is_left()
+            ),
+            Ending::Coarse(constraint) => format!(
+                "The steps have stopped, but the terms of constraint `{}` are so large that rounding \
+                 error alone breaks it: by {:.1e}, where {FEASIBILITY:.0e} is allowed. Divide both \
+                 its sides by their size.",
+                self.game.description.constraints[constraint].name, self.work.current.violation
+            ),
+            Ending::Overbearing => format!(
+                "The feedback iteration settled only at a barrier level of {:.1e}, where the barrier \
+                 outweighs the costs, so there may be no smooth feedback equilibrium nearby. Give \
+                 each shared constraint to one player, or try --equilibrium open-loop.",
+                self.work.barrier.duals.level
             ),
             Ending::Breakdown(flaw) => format!(
                 "The feedback recursion breaks down at stage {}, where player {} has no minimum, so \
@@ -120,11 +141,13 @@ impl Search<'_, '_> {
 
     fn explain_success(&self) -> String {
         let kind = equilibrium_name(self.options.equilibrium);
-        let verdict = format!("This is {kind}: every player is at a strict local minimum");
         let (level, asked) = (self.work.barrier.duals.level, self.levels.asked);
+        let is_held_up = self.game.has_inequalities() && level > asked;
+        let up_to = if is_held_up { " up to its barrier" } else { "" };
+        let verdict = format!("This is {kind}{up_to}: every player is at a strict local minimum");
         let constraints = if self.is_constrained() { ", and every constraint holds" } else { "" };
         let mut message = format!("{verdict}{constraints}.");
-        if self.game.has_inequalities() && level > asked {
+        if is_held_up {
             message += &format!(
                 " It stands at a barrier level of {level:.1e}, higher than the {asked:.1e} asked \
                  for, because lower levels did not settle: the players keep a margin from their \

@@ -65,6 +65,8 @@ pub(crate) struct Search<'a, 'r> {
     has_earlier_pivots: bool,
     /// Whether each open-loop step must also be one of descent for every player alone.
     is_wary: bool,
+    /// Whether the dynamics are taken to amplify errors exponentially.
+    is_unstable: bool,
     /// Whether the search has given the guess up for a disturbed one.
     is_disturbed: bool,
     /// Whether the verdict has asked for one more step, to see the pivots settle.
@@ -114,6 +116,7 @@ impl<'a, 'r> Search<'a, 'r> {
             room: 1.0,
             has_earlier_pivots: false,
             is_wary: false,
+            is_unstable: false,
             is_disturbed: false,
             trusted_length: 0.0,
             has_hesitated: false,
@@ -201,6 +204,11 @@ impl<'a, 'r> Search<'a, 'r> {
     /// About how long the proposed step would be without its shift.
     fn unshifted_residual(&self) -> f64 {
         self.residual * (1.0 + self.regulariser.ratio)
+    }
+
+    /// Whether only one player decides, whose cost every step should then lower.
+    fn is_alone(&self) -> bool {
+        self.work.pass.scope.deciders.len() == 1
     }
 
     fn is_feedback(&self) -> bool {

@@ -68,17 +68,18 @@ impl Search<'_, '_> {
         let _span = tracing::debug_span!("backward", shift = ratio).entered();
         self.passes += 1;
         self.residual = f64::NAN;
-        let (game, is_feedback) = (self.game, self.is_feedback());
+        let (game, needs_minimum) = (self.game, self.is_feedback() || self.is_alone());
         let firmness = self.firmness();
         let Workspace { pass, derivatives, barrier, scale, current, curvatures, .. } = self.work;
         // Until a cold start first meets its constraints, their multipliers mean little.
         let is_far = self.levels.is_far && current.violation >= FEASIBILITY;
         barrier.weigh(game, current, if is_far { 0.0 } else { regulariser::bend(ratio) }, firmness);
-        let curvatures = (game.constraints > 0).then_some(&*curvatures);
+        let curvatures = (game.constraints > 0 || self.is_unstable).then_some(&*curvatures);
+        let bend = self.is_unstable.then(|| regulariser::bend(ratio));
         let shift = Shift { ratio, units: &scale.units, curvatures };
-        let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
+        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend };
         let outcome = timed(&mut self.timings.backward, || pass.run(inputs));
-        timed(&mut self.timings.verdict, || examine(pass, outcome, is_feedback))
+        timed(&mut self.timings.verdict, || examine(pass, outcome, needs_minimum))
     }
 
     fn follow_pass(&mut self) -> Result<(), Refusal> {
@@ -95,9 +96,10 @@ impl Search<'_, '_> {
     pub(super) fn check_alone(&mut self, ratio: f64) -> Result<(), Refusal> {
         let _span = tracing::debug_span!("curvature").entered();
         let Workspace { own_passes, derivatives, barrier, scale, curvatures, .. } = self.work;
-        let curvatures = (self.game.constraints > 0).then_some(&*curvatures);
+        let curvatures = (self.game.constraints > 0 || self.is_unstable).then_some(&*curvatures);
+        let bend = self.is_unstable.then(|| regulariser::bend(ratio));
         let shift = Shift { ratio, units: &scale.units, curvatures };
-        let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
+        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend };
         let outcomes = own_passes.iter_mut().map(|pass| {
             let outcome = pass.run(inputs);
             examine(pass, outcome, true)

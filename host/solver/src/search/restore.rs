@@ -52,7 +52,7 @@ impl Search<'_, '_> {
                     .for_each(|(control, curvature)| *curvature = scale.typical(control).powi(-2));
             }
             let shift = Shift { ratio: damping, units: &scale.units, curvatures: Some(anchor) };
-            let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
+            let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend: None };
             self.passes += 1;
             let is_sound = timed(&mut self.timings.backward, || pass.run(inputs)).is_ok();
             direction.follow(game, derivatives, &pass.policy);

@@ -1,43 +1,76 @@
-//! Taming a guess under which an unstable system runs away.
+//! Unstable dynamics, which amplify every error exponentially over the stages.
+//!
+//! They make a guess run away, and so too a costate, or a value matrix whose gains a large shift has
+//! weakened. Only what is computed under nearly whole gains stays in bounds.
+
+use std::ops::Range;
 
 use super::{Search, timed};
 use crate::fault::{Evaluation, defined};
 use crate::pass::{Inputs, Shift};
-use crate::structure::Structure;
 use crate::table::worst;
-use crate::trajectory::Trajectory;
 use crate::workspace::Workspace;
 use crate::{Error, Player};
 
-/// A rollout has run away if a state grows to this many times the start, or than 1, and by more than
-/// any low power of time would over the last third of the stages.
+/// Something has run away if it grows to this many times its start, and by more than any low power
+/// of time would over the last third of the stages.
 const RUNAWAY: f64 = 1e3;
 const LATE_GROWTH: f64 = 8.0;
 /// The shift under which the gains are found: enough for a sound pass, too little to weaken them.
-const TAMING_SHIFT: f64 = 0.01;
+pub(super) const TAMING_SHIFT: f64 = 0.01;
 
 impl Search<'_, '_> {
-    /// If the guess has run away, follows it again under the gains of the game linearised at its
-    /// start, and keeps that rollout if every player prefers it. Returns whether it did.
-    pub(super) fn stabilise(&mut self) -> Result<bool, Error> {
-        let (game, Workspace { current, guess, pass, .. }) = (self.game, &mut *self.work);
-        let may_move = !self.request.stays_near && self.options.as_published.is_none();
-        if !(may_move && pass.scope.is_everyone(game) && has_run_away(game, current)) {
-            return Ok(false);
+    /// Whether the states of the current trajectory run away.
+    pub(super) fn has_run_away(&self) -> bool {
+        let size = |k| self.work.current.states.row(k).iter().map(|x| x.abs()).fold(1.0, worst);
+        runs_away(self.game.horizon, size)
+    }
+
+    /// Whether nobody steers, from a start that is unstable: a pole that is left to fall.
+    pub(super) fn is_toppling(&mut self) -> bool {
+        let Workspace { current, scale, derivatives, .. } = self.work;
+        if current.controls.iter().any(|&control| control != 0.0) {
+            return false;
         }
-        guess.copy_from(current);
-        let is_defined = self.roll_out_under_gains()?.is_ok();
+        scale.calibrate(self.game, derivatives, current);
+        self.amplifies(|_| 0)
+    }
+
+    /// Whether a small change of the start runs away, if each stage `k` has the dynamics of
+    /// `like(k)`.
+    pub(super) fn amplifies(&mut self, like: fn(usize) -> usize) -> bool {
+        let Workspace { direction, derivatives, scale, .. } = self.work;
+        direction.disturb(self.game, |k| derivatives.row(like(k)), &scale.state_sizes);
+        runs_away(self.game.horizon, |k| {
+            let changes = direction.changes.row(k).iter().zip(&scale.state_sizes);
+            changes.map(|(change, size)| change.abs() / size).fold(1.0, worst)
+        })
+    }
+
+    /// From now on, weighs the dynamics' curvature as DDP does and lets it fade under a shift, which
+    /// becomes relative to the curvature under whole gains.
+    pub(super) fn tread_lightly(&mut self) {
+        self.is_unstable = true;
+        if !self.is_constrained() {
+            self.weigh_costs();
+            self.work.curvatures.copy_from_slice(&self.work.pass.blocks.curvatures);
+        }
+    }
+
+    /// Follows the guess again under the gains of the game linearised at its start, and keeps that
+    /// rollout if every player prefers it. Returns whether it did. The derivatives are left stale.
+    pub(super) fn stabilise(&mut self) -> Result<bool, Error> {
+        self.work.guess.copy_from(&self.work.current);
+        let is_tame = self.roll_out_under_gains()?.is_ok() && !self.has_run_away();
         let Workspace { current, guess, .. } = self.work;
         let is_worse = |(n, player): (usize, &Player)| {
             player.sign() * (current.total(n) - guess.total(n)) > 0.0
         };
-        let is_tame = is_defined
-            && !has_run_away(game, current)
-            && !game.description.players.iter().enumerate().any(is_worse);
-        if !is_tame {
+        let is_kept = is_tame && !self.game.description.players.iter().enumerate().any(is_worse);
+        if !is_kept {
             current.copy_from(guess);
         }
-        Ok(is_tame)
+        Ok(is_kept)
     }
 
     fn roll_out_under_gains(&mut self) -> Evaluation {
@@ -54,7 +87,7 @@ impl Search<'_, '_> {
             self.work;
         scale.calibrate(game, derivatives, current);
         let shift = Shift { ratio: TAMING_SHIFT, units: &scale.units, curvatures: None };
-        let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
+        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend: Some(0.0) };
         self.passes += 1;
         // The stages after a singular one still serve.
         let _ = timed(&mut self.timings.backward, || pass.run(inputs));
@@ -65,11 +98,10 @@ impl Search<'_, '_> {
     }
 }
 
-fn has_run_away(game: &Structure, at: &Trajectory) -> bool {
-    let extent = |stages: usize| {
-        let states = at.states[..(stages + 1) * game.states].iter();
-        states.fold(1.0, |largest, state| worst(largest, state.abs()))
-    };
-    let (early, all) = (extent(game.horizon - game.horizon / 3), extent(game.horizon));
-    all.is_nan() || all > (RUNAWAY * extent(0)).max(LATE_GROWTH * early)
+/// Whether something that has this `size` at each stage runs away.
+fn runs_away(horizon: usize, size: impl Fn(usize) -> f64) -> bool {
+    let extent = |stages: Range<usize>| stages.map(&size).fold(0.0, worst);
+    let split = horizon - horizon / 3 + 1;
+    let late = extent(split..horizon + 1);
+    late.is_nan() || late > RUNAWAY * size(0) && late > LATE_GROWTH * extent(0..split)
 }

@@ -1,6 +1,7 @@
 //! What is at stake, and from it where the barrier starts and where it should stop.
 
 use super::crossover::{Crossover, magnitude};
+use super::stabilise::TAMING_SHIFT;
 use super::{Levels, Regulariser, Search, timed};
 use crate::barrier::CostScale;
 use crate::pass::{Inputs, Shift};
@@ -75,8 +76,9 @@ impl Search<'_, '_> {
         if self.is_constrained() {
             let asked = self.levels.asked;
             self.levels = Levels { asked, last: asked, is_far: true, ..Levels::default() };
-            let Workspace { barrier, current, .. } = self.work;
+            let Workspace { barrier, current, derivatives, .. } = self.work;
             barrier.clear();
+            barrier.fade(self.game, derivatives);
             barrier.centre(self.game, current, (factor * barrier.first_level()).max(asked));
         }
     }
@@ -86,12 +88,14 @@ impl Search<'_, '_> {
         let Workspace { pass, derivatives, barrier, scale, cost_scales, current, .. } = self.work;
         self.weighed_at = magnitude(current);
         barrier.weights.fill(0.0);
-        let shift = Shift { ratio: WEIGHING_SHIFT, units: &scale.units, curvatures: None };
-        let inputs = Inputs { derivatives, weights: &barrier.weights, shift };
+        let (ratio, bend) =
+            if self.is_unstable { (TAMING_SHIFT, Some(0.0)) } else { (WEIGHING_SHIFT, None) };
+        let shift = Shift { ratio, units: &scale.units, curvatures: None };
+        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend };
         self.passes += 1;
         // The stages after a singular one still serve.
         let _ = timed(&mut self.timings.backward, || pass.run(inputs));
-        CostScale::measure(pass, WEIGHING_SHIFT, |control| scale.modest(control), cost_scales);
+        CostScale::measure(pass, ratio, |control| scale.modest(control), cost_scales);
     }
 
     pub(super) fn choose_last_level(&mut self) {

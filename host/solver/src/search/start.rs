@@ -51,8 +51,18 @@ impl Search<'_, '_> {
         self.forget_steps();
         self.place_initial_state()?;
         let mut outcome = self.roll_out_guess()?;
-        if self.stabilise()? || outcome.is_ok() {
+        if outcome.is_ok() {
             outcome = self.differentiate()?;
+        }
+        let is_ours = self.options.as_published.is_none();
+        let may_move =
+            is_ours && !self.request.stays_near && self.work.pass.scope.is_everyone(self.game);
+        let is_curved = !self.game.curved.is_empty();
+        if may_move && (self.has_run_away() || is_curved && outcome.is_ok() && self.is_toppling()) {
+            let is_tame = self.stabilise()?;
+            if is_tame || outcome.is_ok() {
+                outcome = self.differentiate()?;
+            }
         }
         self.work.guess.copy_from(&self.work.current);
         if let Err(undefined) = outcome {
@@ -64,6 +74,9 @@ impl Search<'_, '_> {
         }
         let Workspace { scale, derivatives, current, .. } = self.work;
         scale.calibrate(self.game, derivatives, current);
+        if is_ours && (is_curved || self.is_constrained()) && self.amplifies(|k| k) {
+            self.tread_lightly();
+        }
         self.raise_barrier();
         Ok(())
     }

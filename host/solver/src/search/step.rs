@@ -9,6 +9,8 @@ use crate::workspace::Workspace;
 const NEGLIGIBLE_STEP: f64 = 1e-4;
 /// Nor is one asked about that is this much shorter than the last step, which was trusted.
 const MUCH_SHORTER: f64 = 0.3;
+/// A cost that rises by this fraction of the sum of its stages' magnitudes may be rounding error.
+const ROUNDING: f64 = 1e-12;
 /// How often to halve a step that leaves the game's domain before turning to a larger shift.
 const MOST_HALVINGS: usize = 12;
 /// A step of which the slacks allow less than this aims too far to be believed, and is proposed
@@ -46,7 +48,8 @@ impl Search<'_, '_> {
                     mismatch,
                     is_accelerated
                 );
-                let is_trusted = mismatch <= self.regulariser.trust();
+                let is_trusted =
+                    mismatch <= self.regulariser.trust() && (is_safe || !self.climbs());
                 if is_trusted && self.move_to_trial()? {
                     self.after_step(fraction, mismatch);
                     return Ok(());
@@ -64,6 +67,17 @@ impl Search<'_, '_> {
     /// Whether the slacks allow less than `room` of a step whose model is not exact.
     fn is_hindered(&self, room: f64) -> bool {
         self.room < room && !self.game.is_linear_quadratic
+    }
+
+    /// Whether the trial trajectory is worse for a player who decides alone, free of constraints.
+    fn climbs(&self) -> bool {
+        let Workspace { current, trial, pass, .. } = &*self.work;
+        let is_worse = |player: usize| {
+            let rise = trial.total(player) - current.total(player);
+            self.game.description.players[player].sign() * rise
+                > ROUNDING * current.cost_size(player)
+        };
+        self.is_alone() && !self.is_constrained() && pass.scope.players().any(is_worse)
     }
 
     /// Rolls a fraction of the direction out into the trial trajectory.
@@ -100,7 +114,8 @@ impl Search<'_, '_> {
     }
 
     fn after_step(&mut self, fraction: f64, mismatch: f64) {
-        let Workspace { barrier, current, trial, pass, other_pivots, .. } = self.work;
+        let Workspace { barrier, current, trial, pass, other_pivots, derivatives, .. } = self.work;
+        barrier.fade(self.game, derivatives);
         barrier.advance(self.game, current, fraction);
         other_pivots.copy_from_slice(&pass.pivots);
         self.watchdog.add_step(trial, current, fraction);

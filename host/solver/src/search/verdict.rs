@@ -1,5 +1,6 @@
 //! Whether a stationary point is an equilibrium.
 
+use super::crossover::magnitude;
 use super::propose::Refusal;
 use super::{Ending, Flow, Search};
 use crate::FEASIBILITY;
@@ -21,6 +22,8 @@ const MOST_STILL_STEPS: usize = 4;
 const VANISHING_STEP: f64 = 1e-3;
 /// A guess is no equilibrium if its step changes a cost by this fraction.
 const TELLING_COST: f64 = 1e-3;
+/// A barrier may cost this fraction of the sum of all stage costs' magnitudes.
+const OVERBEARING: f64 = 0.1;
 /// Controls are at rest below this fraction of a modest change.
 const RESTING: f64 = 1e-9;
 
@@ -101,7 +104,20 @@ impl Search<'_, '_> {
                 };
             }
         }
-        if self.escape_kink()? { Ok(Next::Propose) } else { Ending::Converged.stop() }
+        if self.escape_kink()? {
+            return Ok(Next::Propose);
+        }
+        if self.is_barrier_overbearing() { Ending::Overbearing } else { Ending::Converged }.stop()
+    }
+
+    /// Whether the search had to stop at a level at which the answer is the barrier's, rather than
+    /// the game's. One inequality that is active throughout costs a player the level at each stage.
+    fn is_barrier_overbearing(&self) -> bool {
+        let Workspace { barrier, current, .. } = &*self.work;
+        let price = barrier.duals.level * self.game.horizon as f64;
+        self.levels.last > self.levels.asked
+            && self.game.has_inequalities()
+            && price > OVERBEARING * magnitude(current)
     }
 
     /// Decides about a point that is stationary, but at which the unshifted pass fails.

@@ -31,6 +31,10 @@ const JAMMED_STEPS: f64 = 0.5;
 const STOPPED: f64 = 1e-4;
 /// Rounding error is to blame if it alone moves the step by this fraction of the least residual.
 const NOISY: f64 = 0.1;
+/// It is to blame for a violation of up to this fraction of the constraint's terms.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// A window descends if it lowers every cost by this fraction of its fall since the first window.
+const DESCENT: f64 = 1e-3;
 
 /// What the steps have achieved.
 #[derive(Default)]
@@ -71,8 +75,11 @@ impl Watchdog {
 impl Search<'_, '_> {
     /// At the end of each window of steps, stops a search that has got nowhere, and says how.
     pub(super) fn keep_watch(&mut self) -> Flow<Next> {
+        if let Some(constraint) = self.coarse_constraint() {
+            return Ending::Coarse(constraint).stop();
+        }
         let residual = self.unshifted_residual();
-        let Workspace { anchor, current, scale, pass, .. } = self.work;
+        let Workspace { anchor, current, scale, pass, records, .. } = self.work;
         let (dog, violation) = (&mut self.watchdog, current.violation);
         dog.was_feasible |= violation < FEASIBILITY;
         dog.window.least_residual = dog.window.least_residual.min(residual);
@@ -95,13 +102,20 @@ impl Search<'_, '_> {
             dog.growing = if is_growing { dog.growing + 1 } else { 0 };
             window.least_residual =
                 idle.map_or(f64::INFINITY, |b| b.least_residual).min(window.least_residual);
+            let mut is_descending = violation < FEASIBILITY;
+            for player in pass.scope.deciders.iter().map(|decider| decider.player) {
+                let cost = self.game.description.players[player].sign() * current.total(player);
+                let [first, least] = if dog.before.is_some() { records[player] } else { [cost; 2] };
+                is_descending &= least - cost > DESCENT * (first - cost).abs();
+                records[player] = [first, least.min(cost)];
+            }
             dog.before = Some(window);
             if dog.growing >= MOST_GROWING {
                 return Ending::Diverged.stop();
             }
             let is_going = is_straight && window.fractions >= CRAWL;
             let most_idle = if is_going { MOST_IDLE_STRAIGHT } else { MOST_IDLE_ROUND };
-            if dog.idle >= most_idle && !is_growing {
+            if dog.idle >= most_idle && !is_growing && !is_descending {
                 if is_going && idle.is_some_and(|before| window.size > before.size) {
                     return Ending::Diverged.stop();
                 }
@@ -122,6 +136,25 @@ impl Search<'_, '_> {
             (window.first_violation, window.least_residual) = (violation, residual);
         }
         Ok(Next::Step)
+    }
+
+    /// The constraint that is broken most, once the steps have stopped, if rounding explains that.
+    fn coarse_constraint(&self) -> Option<usize> {
+        let (game, Workspace { current, derivatives, .. }) = (self.game, &*self.work);
+        if self.still_steps < WINDOW || current.violation < FEASIBILITY {
+            return None;
+        }
+        let is_worst = |&(k, c): &(usize, usize)| current.excess(game, k, c) == current.violation;
+        let (k, constraint) = game.enforcements().find(is_worst)?;
+        let mut terms = 0.0;
+        game.taylor(k).constraints.for_each_slope(derivatives.row(k), |c, by, slope| {
+            let variable = match by.checked_sub(game.states) {
+                Some(control) => current.controls.row(k)[control],
+                None => current.states.row(k)[by],
+            };
+            terms += if c == constraint { (slope * variable).abs() } else { 0.0 };
+        });
+        (current.violation <= ROUNDING * terms).then_some(constraint)
     }
 
     /// Tells a noise floor and the edge of the game's domain from a cycle.
