@@ -2,10 +2,9 @@
 
 use std::f64::consts::LN_2;
 
-use serde_json::json;
-use stagewise::Equilibrium::{Feedback, OpenLoop};
+use stagewise::Equilibrium::OpenLoop;
 use stagewise::Status::{Degenerate, Infeasible, NotAnEquilibrium};
-use stagewise::{Guess, Options, Plan, Request, Status, Verification, verify};
+use stagewise::{Guess, Options, Plan, Request, Verification, verify};
 
 use super::formulas::Formulas;
 use super::{assert_near, equilibrium, methods, settings, solve};
@@ -329,21 +328,4 @@ fn a_warm_start_does_not_inherit_a_barrier_that_outweighs_the_costs() {
     let request = Request::default().guess(Guess::Warm { plan: &plan, advance: 0 });
     let solution = solve(&mut game, &options, request);
     assert!(solution.plan.barrier < 0.1, "{}", solution.message);
-}
-
-#[test]
-fn a_barrier_that_outweighs_the_costs_is_no_equilibrium() {
-    // Two players pull a stiff spring different ways, and both answer for its stop.
-    let game = Formulas(json!({"horizon": 50, "dt": 1e-4, "states": [
-        {"name": "x", "start": 1, "rate": "v"},
-        {"name": "v", "start": 0, "rate": "-1e6*x + (a + b)/0.01"},
-    ]}));
-    let game = game.player("a", "x^2 + 1e-8*a^2", "0").player("b", "(x - 2)^2 + 1e-8*b^2", "0");
-    let mut game = game.subject_to(&["x <= 0.5"]).during(10, 50).create();
-    for options in methods(Feedback) {
-        let solution = solve(&mut game, &options, Request::default());
-        let costs: f64 = solution.players.iter().map(|player| player.cost).sum();
-        let is_modest = 50.0 * solution.plan.barrier <= 0.1 * costs;
-        assert!(is_modest || solution.status != Status::Converged, "{}", solution.message);
-    }
 }

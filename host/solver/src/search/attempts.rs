@@ -14,8 +14,6 @@ use crate::workspace::Workspace;
 enum Tactic {
     /// Drop a warm start's multipliers and its low barrier level.
     Cool,
-    /// Start again, and tread as lightly as on unstable dynamics, which a search may have come upon.
-    Linearise,
     /// Take half steps, each of them downhill for every player alone.
     Damp,
     /// Hold the shift up at this until the feedback iteration settles, and let it down slowly.
@@ -26,6 +24,8 @@ enum Tactic {
     /// Start again, and shorten the steps rather than shift them. A shift leans towards each
     /// player's best response, which leads away from an equilibrium that repels those.
     Unshifted,
+    /// Start again, and tread as lightly as on unstable dynamics, which a search may have come upon.
+    Linearise,
     /// Start again from a disturbed guess, since another equilibrium may be easier to reach.
     Restart(u64),
     /// Start again from the guess at this multiple of the first level, where all is smoother.
@@ -34,12 +34,12 @@ enum Tactic {
 
 const TACTICS: [Tactic; 18] = [
     Tactic::Cool,
-    Tactic::Linearise,
     Tactic::Damp,
     Tactic::Level(0.3),
     Tactic::Settle(0.1),
     Tactic::Level(0.02),
     Tactic::Unshifted,
+    Tactic::Linearise,
     Tactic::Restart(1),
     Tactic::Restart(2),
     Tactic::Restart(3),
@@ -84,10 +84,17 @@ impl Search<'_, '_> {
             }
             if self.suits(tactic, ending) {
                 tracing::debug!(?ending, ?tactic, "trying again");
-                has_started_again |=
-                    matches!(tactic, Tactic::Unshifted | Tactic::Restart(_) | Tactic::Soften(_));
+                has_started_again |= matches!(
+                    tactic,
+                    Tactic::Unshifted | Tactic::Linearise | Tactic::Restart(_) | Tactic::Soften(_)
+                );
                 self.prepare(tactic)?;
                 ending = self.pursue()?;
+                if matches!(tactic, Tactic::Linearise) && ending.is_lost() {
+                    self.return_to_guess()?;
+                    self.suppose_unstable(false);
+                    self.start_cold(1.0);
+                }
             }
         }
         if ending.is_lost() || has_started_again && matches!(ending, Ending::MaxIterations) {
@@ -148,14 +155,19 @@ impl Search<'_, '_> {
         }
     }
 
-    fn suits(&self, tactic: Tactic, ending: Ending) -> bool {
+    fn suits(&mut self, tactic: Tactic, ending: Ending) -> bool {
         let is_linear = self.converges_linearly();
         let is_near = !matches!(ending, Ending::Diverged);
         match tactic {
             Tactic::Cool => {
                 self.is_constrained() && matches!(self.request.guess, Guess::Warm { .. })
             }
-            Tactic::Linearise => !self.is_unstable && !self.game.curved.is_empty(),
+            // Under constraints the other tactics need the steps more, unless there is evidence.
+            Tactic::Linearise => {
+                !self.is_unstable
+                    && !self.game.curved.is_empty()
+                    && (!self.is_constrained() || self.amplifies(|k| k))
+            }
             Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
             Tactic::Unshifted => !self.is_constrained() && self.work.pass.scope.deciders.len() > 1,
             Tactic::Settle(_) => is_linear && is_near && self.settled.is_none(),
@@ -179,11 +191,7 @@ impl Search<'_, '_> {
             }
             Tactic::Linearise => {
                 self.return_to_guess()?;
-                self.tread_lightly();
-                if self.is_constrained() {
-                    self.weigh_costs();
-                    self.choose_last_level();
-                }
+                self.suppose_unstable(true);
                 self.start_cold(1.0);
             }
             Tactic::Soften(factor) => {

@@ -65,7 +65,8 @@ pub(crate) struct Search<'a, 'r> {
     has_earlier_pivots: bool,
     /// Whether each open-loop step must also be one of descent for every player alone.
     is_wary: bool,
-    /// Whether the dynamics are taken to amplify errors exponentially.
+    /// Whether the dynamics are taken to amplify errors exponentially. Then their curvature is
+    /// weighed as DDP does and fades under a shift, which is relative to a pass with whole gains.
     is_unstable: bool,
     /// Whether the search has given the guess up for a disturbed one.
     is_disturbed: bool,

@@ -47,16 +47,6 @@ impl Search<'_, '_> {
         })
     }
 
-    /// From now on, weighs the dynamics' curvature as DDP does and lets it fade under a shift, which
-    /// becomes relative to the curvature under whole gains.
-    pub(super) fn tread_lightly(&mut self) {
-        self.is_unstable = true;
-        if !self.is_constrained() {
-            self.weigh_costs();
-            self.work.curvatures.copy_from_slice(&self.work.pass.blocks.curvatures);
-        }
-    }
-
     /// Follows the guess again under the gains of the game linearised at its start, and keeps that
     /// rollout if every player prefers it. Returns whether it did. The derivatives are left stale.
     pub(super) fn stabilise(&mut self) -> Result<bool, Error> {

@@ -29,11 +29,13 @@ const FORGETTING: f64 = 0.8;
 impl Search<'_, '_> {
     /// Chooses the first and last levels, and the slacks and multipliers to start from.
     pub(super) fn raise_barrier(&mut self) {
+        if self.is_constrained() || self.is_unstable {
+            self.weigh_costs();
+            self.choose_last_level();
+        }
         if !self.is_constrained() {
             return;
         }
-        self.weigh_costs();
-        self.choose_last_level();
         let Guess::Warm { plan, advance } = self.request.guess else { return self.start_cold(1.0) };
         if !has_multipliers(plan, self.game.constraints) {
             return self.start_cold(WARM_WITHOUT_MULTIPLIERS);
@@ -81,6 +83,13 @@ impl Search<'_, '_> {
             barrier.fade(self.game, derivatives);
             barrier.centre(self.game, current, (factor * barrier.first_level()).max(asked));
         }
+    }
+
+    /// Changes what is assumed of the dynamics, and weighs again all that depends on it.
+    pub(super) fn suppose_unstable(&mut self, is_unstable: bool) {
+        self.is_unstable = is_unstable;
+        self.weigh_costs();
+        self.choose_last_level();
     }
 
     /// Finds each player's units of cost, from a cautious pass that ignores the constraints.

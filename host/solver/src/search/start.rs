@@ -74,9 +74,7 @@ impl Search<'_, '_> {
         }
         let Workspace { scale, derivatives, current, .. } = self.work;
         scale.calibrate(self.game, derivatives, current);
-        if is_ours && (is_curved || self.is_constrained()) && self.amplifies(|k| k) {
-            self.tread_lightly();
-        }
+        self.is_unstable = is_ours && (is_curved || self.is_constrained()) && self.amplifies(|k| k);
         self.raise_barrier();
         Ok(())
     }

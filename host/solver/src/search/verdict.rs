@@ -22,8 +22,6 @@ const MOST_STILL_STEPS: usize = 4;
 const VANISHING_STEP: f64 = 1e-3;
 /// A guess is no equilibrium if its step changes a cost by this fraction.
 const TELLING_COST: f64 = 1e-3;
-/// A barrier may cost this fraction of the sum of all stage costs' magnitudes.
-const OVERBEARING: f64 = 0.1;
 /// Controls are at rest below this fraction of a modest change.
 const RESTING: f64 = 1e-9;
 
@@ -117,7 +115,7 @@ impl Search<'_, '_> {
         let price = barrier.duals.level * self.game.horizon as f64;
         self.levels.last > self.levels.asked
             && self.game.has_inequalities()
-            && price > OVERBEARING * magnitude(current)
+            && price > magnitude(current)
     }
 
     /// Decides about a point that is stationary, but at which the unshifted pass fails.

@@ -1,5 +1,7 @@
 //! Noticing early that the steps lead nowhere.
 
+use std::ops::Range;
+
 use super::verdict::Next;
 use super::{Ending, Flow, Search};
 use crate::FEASIBILITY;
@@ -24,6 +26,8 @@ const CRAWL: f64 = 0.05;
 /// The search diverges if the controls grow by this factor in each of so many idle windows.
 const GROWTH: f64 = 10.0;
 const MOST_GROWING: usize = 4;
+/// So does one that is lost after they have grown by this factor in all.
+const DRIFT: f64 = 1.5;
 /// The constraints have jammed a window that leaves more than this fraction of the violation, if it
 /// took less than `JAMMED_STEPS` of one step in all, goes round, or has all but stopped.
 const JAMMED_VIOLATION: f64 = 0.7;
@@ -33,7 +37,8 @@ const STOPPED: f64 = 1e-4;
 const NOISY: f64 = 0.1;
 /// It is to blame for a violation of up to this fraction of the constraint's terms.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
-/// A window descends if it lowers every cost by this fraction of its fall since the first window.
+/// A cost has changed if by this fraction of its change since the first window. A search whose costs
+/// only fall goes on, however long its steps stay.
 const DESCENT: f64 = 1e-3;
 
 /// What the steps have achieved.
@@ -44,6 +49,8 @@ pub(super) struct Watchdog {
     before: Option<Window>,
     idle: usize,
     growing: usize,
+    /// The largest control at the end of the last window that made progress.
+    size_at_progress: f64,
     was_feasible: bool,
 }
 
@@ -102,13 +109,10 @@ impl Search<'_, '_> {
             dog.growing = if is_growing { dog.growing + 1 } else { 0 };
             window.least_residual =
                 idle.map_or(f64::INFINITY, |b| b.least_residual).min(window.least_residual);
-            let mut is_descending = violation < FEASIBILITY;
-            for player in pass.scope.deciders.iter().map(|decider| decider.player) {
-                let cost = self.game.description.players[player].sign() * current.total(player);
-                let [first, least] = if dog.before.is_some() { records[player] } else { [cost; 2] };
-                is_descending &= least - cost > DESCENT * (first - cost).abs();
-                records[player] = [first, least.min(cost)];
-            }
+            let cost = |n: usize| self.game.description.players[n].sign() * current.total(n);
+            let is_descending = descends(records, pass.scope.players(), cost, dog.before.is_none())
+                && violation <= window.first_violation.max(FEASIBILITY);
+            dog.size_at_progress = if idle.is_some() { dog.size_at_progress } else { window.size };
             dog.before = Some(window);
             if dog.growing >= MOST_GROWING {
                 return Ending::Diverged.stop();
@@ -116,7 +120,7 @@ impl Search<'_, '_> {
             let is_going = is_straight && window.fractions >= CRAWL;
             let most_idle = if is_going { MOST_IDLE_STRAIGHT } else { MOST_IDLE_ROUND };
             if dog.idle >= most_idle && !is_growing && !is_descending {
-                if is_going && idle.is_some_and(|before| window.size > before.size) {
+                if is_going && window.size > DRIFT * dog.size_at_progress {
                     return Ending::Diverged.stop();
                 }
                 return self.diagnose(window.least_residual)?.stop();
@@ -195,4 +199,24 @@ impl Search<'_, '_> {
         })?;
         Ok(Some(noise).filter(|noise| noise.is_finite()))
     }
+}
+
+/// Notes the players' costs at the end of a window. Returns whether some fell to a new low, and none
+/// rose.
+fn descends(
+    records: &mut [[f64; 2]],
+    players: Range<usize>,
+    cost: impl Fn(usize) -> f64,
+    is_first: bool,
+) -> bool {
+    let (mut has_fallen, mut has_risen) = (false, false);
+    for player in players {
+        let cost = cost(player);
+        let [first, least] = if is_first { [cost; 2] } else { records[player] };
+        let telling = DESCENT * (first - cost).abs();
+        has_fallen |= cost < least - telling;
+        has_risen |= cost > least + telling;
+        records[player] = [first, least.min(cost)];
+    }
+    has_fallen && !has_risen
 }
