@@ -4,17 +4,18 @@
 //! players want, a step is only as good as the model that proposed it.
 
 use std::array::from_fn;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::derivatives::Derivatives;
 use crate::structure::Structure;
 use crate::table::{Table, worst};
-use crate::taylor::Expansion;
+use crate::taylor::{Expansion, Taylor};
 use crate::trajectory::Trajectory;
 
 /// The rounding error allowed in a function's value, relative to that value.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// A state whose first two derivatives vanish has no terms to compare its error with. This much
+/// A state or constraint whose first two derivatives vanish has no terms to compare its error with. This much
 /// error a stage passes regardless.
 const STATE_ALLOWANCE: f64 = 1e-6;
 /// Stages are compared this many at a time, in vector lanes.
@@ -27,8 +28,10 @@ pub(crate) struct Fidelity {
     change: Vec<Lanes>,
     states: Comparison,
     costs: Comparison,
-    /// The states whose expansions are not exact.
+    constraints: Comparison,
+    /// The states and the constraints whose expansions are not exact.
     curved: Vec<usize>,
+    curved_constraints: Vec<usize>,
 }
 
 /// One kind of function, beside its expansion.
@@ -41,19 +44,22 @@ struct Comparison {
 
 impl Fidelity {
     pub(crate) fn new(game: &Structure) -> Self {
-        let mut curved: Vec<_> = game.taylor(0).states.curved().collect();
-        curved.sort_unstable();
-        curved.dedup();
+        let curved = |of: fn(&Taylor) -> &Expansion| {
+            let functions = [0, game.horizon].into_iter().flat_map(|k| of(game.taylor(k)).curved());
+            functions.collect::<BTreeSet<_>>().into_iter().collect()
+        };
         Self {
             change: vec![[0.0; LANES]; game.states + game.controls],
             states: Comparison::zeros(game.states),
             costs: Comparison::zeros(game.players),
-            curved,
+            constraints: Comparison::zeros(game.constraints),
+            curved: curved(|taylor| &taylor.states),
+            curved_constraints: curved(|taylor| &taylor.constraints),
         }
     }
 
     /// How far the move from `origin` to `moved` strays from the model: the error as a fraction of
-    /// the Taylor terms, for the worst of the states and of `players`' costs.
+    /// the Taylor terms, for the worst of the states, the constraints and `players`' costs.
     ///
     /// Each function is compared with itself, so no choice of units or added constant matters. It
     /// is zero for a linear-quadratic game, and about a third of the square of a step through `tanh`.
@@ -64,7 +70,8 @@ impl Fidelity {
         [origin, moved]: [&Trajectory; 2],
         players: Range<usize>,
     ) -> f64 {
-        let Self { change, states, costs, curved } = self;
+        let Self { change, states, costs, constraints, curved, curved_constraints } = self;
+        constraints.sums.fill([[0.0; LANES]; 2]);
         states.sums.fill([[0.0; LANES]; 2]);
         costs.sums.fill([[0.0; LANES]; 2]);
         let acting = (0..game.horizon).step_by(LANES).map(|k| k..game.horizon.min(k + LANES));
@@ -86,6 +93,15 @@ impl Fidelity {
                     states.compare(state, ends, 1.0, change[state], weights);
                 }
             }
+            if !curved_constraints.is_empty() {
+                constraints.expand(&taylor.constraints, values, change);
+                let ends = [origin, moved].map(|at| stages.map(|k| at.constraints.row(k)));
+                for &constraint in &*curved_constraints {
+                    let is_enforced = stages.map(|k| game.enforced[constraint].contains(&k));
+                    let weights = from_fn(|lane| weights[lane] * f64::from(is_enforced[lane]));
+                    constraints.compare(constraint, ends, 1.0, [0.0; LANES], weights);
+                }
+            }
             costs.expand(&taylor.costs, values, change);
             let ends = [origin, moved].map(|at| stages.map(|k| at.costs.row(k)));
             for player in players.clone().filter(|&player| !game.owned[player].is_empty()) {
@@ -93,7 +109,10 @@ impl Fidelity {
                 costs.compare(player, ends, sign, [0.0; LANES], weights);
             }
         }
-        worst(states.worst(STATE_ALLOWANCE * game.horizon as f64), costs.worst(0.0))
+        let allowance = STATE_ALLOWANCE * game.horizon as f64;
+        [states.worst(allowance), constraints.worst(allowance)]
+            .into_iter()
+            .fold(costs.worst(0.0), worst)
     }
 }
 

@@ -27,6 +27,10 @@ const DISTANCES: [f64; 4] = [0.0, 1e-3, 1e-2, 5e-2];
 const LARGEST_CHANGE: f64 = 10.0;
 /// The most steps of one such attempt.
 const MOST_STEPS: usize = 100;
+/// This factor on the barrier level cuts a margin to a tenth or less, so it has helped if it leaves
+/// no more than `NEARER` of a distance.
+const SHARPER: f64 = 1e-2;
+const NEARER: f64 = 0.5;
 /// A gain below this fraction of the sum of the stage costs' magnitudes may be rounding error.
 const ROUNDING: f64 = 1e-13;
 
@@ -116,13 +120,14 @@ struct Judge<'a> {
 impl Judge<'_> {
     fn judge(mut self, plan: &Plan) -> Result<Verification, Error> {
         let game = self.game;
-        let (nearest, work) = self.examine(plan)?;
-        let is_feedback = self.options.equilibrium == Equilibrium::Feedback;
-        let gains =
-            if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
+        let (nearest, work) = self.examine(plan, self.options.barrier)?;
         let most = |control: usize| LARGEST_CHANGE * work.scale.sizes[control].max(1.0);
         let typical: Vec<_> =
             (0..game.controls).map(|c| work.scale.typical(c).min(most(c))).collect();
+        let nearest = self.sharpen(nearest, &typical)?;
+        let is_feedback = self.options.equilibrium == Equilibrium::Feedback;
+        let gains =
+            if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
 
         let (mut players, mut deviators) = (Vec::new(), Vec::new());
         for (player, certificate) in nearest.players.iter().enumerate() {
@@ -146,8 +151,12 @@ impl Judge<'_> {
 
     /// Gives the point the solver's own verdict. Constraints need multipliers for that, so there the
     /// search runs to the nearest equilibrium, and what counts is how far it had to go.
-    fn examine(&mut self, plan: &Plan) -> Result<(Solution, Workspace), Error> {
-        let mut options = self.options.clone();
+    fn examine(
+        &mut self,
+        plan: &Plan,
+        barrier: Option<f64>,
+    ) -> Result<(Solution, Workspace), Error> {
+        let mut options = Options { barrier, ..self.options.clone() };
         if self.game.constraints == 0 {
             (options.max_iterations, options.tolerance) = (0, self.most_residual());
         } else {
@@ -160,6 +169,28 @@ impl Judge<'_> {
             near().initial_state(self.given.states.row(0)).guess(Guess::Warm { plan, advance: 0 });
         let solution = Search::new(self.model, self.game, &options, &mut work, request).run()?;
         Ok((solution, work))
+    }
+
+    /// Controls that name no barrier may be exact, while the search keeps a margin from a constraint
+    /// that only just binds. Lowers its level for as long as that brings it nearer to them.
+    fn sharpen(&mut self, mut nearest: Solution, typical: &[f64]) -> Result<Solution, Error> {
+        let gap = |judge: &Self, to: &Solution| {
+            (0..judge.game.players).map(|n| judge.distance(n, &to.plan, typical)).fold(0.0, worst)
+        };
+        while self.options.barrier.is_none()
+            && nearest.status == Status::Converged
+            && nearest.plan.barrier > 0.0
+            && gap(self, &nearest) > self.most_residual()
+        {
+            let (lower, _) = self.examine(&nearest.plan, Some(SHARPER * nearest.plan.barrier))?;
+            if !(lower.status == Status::Converged
+                && gap(self, &lower) < NEARER * gap(self, &nearest))
+            {
+                break;
+            }
+            nearest = lower;
+        }
+        Ok(nearest)
     }
 
     /// The most that `player` gains alone, and what a typical change of one control costs it.

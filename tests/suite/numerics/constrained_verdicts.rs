@@ -319,7 +319,7 @@ fn a_barrier_named_to_verify_overrides_that_of_the_solution() {
 }
 
 #[test]
-fn a_warm_start_does_not_inherit_a_barrier_that_outweighs_the_costs() {
+fn a_warm_start_does_not_inherit_a_barrier_that_rivals_the_costs() {
     let (mut game, options) = (capacity_race().create(), Options::default());
     let mut high = options.clone();
     high.barrier = Some(30.0);

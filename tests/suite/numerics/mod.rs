@@ -5,6 +5,7 @@
 
 mod cases;
 mod constrained_verdicts;
+mod engineering;
 mod fish_war;
 mod formulas;
 mod instability;

@@ -81,7 +81,7 @@ impl Barrier {
         self.weights.fill(0.0);
     }
 
-    /// Computes the pass's weights at `at`. The constraints' own curvature counts by the factor
+    /// Computes the pass's weights at `at`. Unless it is convex, a constraint's own curvature counts by the factor
     /// `bend`: 1 is Newton's method, and 0 Gauss-Newton's. Equalities are `firmness` times as stiff
     /// as the costs.
     pub(crate) fn weigh(&mut self, game: &Structure, at: &Trajectory, bend: f64, firmness: f64) {
@@ -89,6 +89,7 @@ impl Barrier {
         let (weights, _) = self.weights.as_chunks_mut::<WEIGHTS>();
         for (constraint, unit) in self.units.iter().enumerate() {
             let fixed = game.is_equality(constraint).then_some(firmness * unit.stiffness);
+            let bend = if fixed.is_none() && unit.seems_convex() { 1.0 } else { bend };
             for i in game.positions(constraint) {
                 let role = self.roles[i];
                 let value = at.constraints[i] - role.leeway(unit);

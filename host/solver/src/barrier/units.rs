@@ -70,9 +70,16 @@ pub(super) struct Unit {
     pub(super) slope: f64,
     /// The curvature of its players' costs, as a penalty on its own value.
     pub(super) stiffness: f64,
+    /// The least and the greatest of its second derivatives twice by one variable, and of zero.
+    bends: [f64; 2],
 }
 
 impl Unit {
+    /// Whether it only ever curves as a ball's inside does, which helps a player to a minimum.
+    pub(super) fn seems_convex(&self) -> bool {
+        self.bends[0] == 0.0 && self.bends[1] > 0.0
+    }
+
     /// The natural size of its multiplier.
     pub(super) fn multiplier(&self, cost_scale: f64) -> f64 {
         self.share * cost_scale / self.slope
@@ -97,11 +104,16 @@ impl Barrier {
         self.cost_scale = largest;
         self.fade(game, derivatives);
         // The table of the slacks' steps is free, and takes the sums of the slopes.
+        self.units.fill(Unit::default());
         for k in 0..=game.horizon {
             let sums = self.step.slacks.row_mut(k);
             sums.fill(0.0);
             let constraints = &game.taylor(k).constraints;
             constraints.for_each_slope(derivatives.row(k), |c, _, slope| sums[c] += slope.abs());
+            constraints.for_each_square(derivatives.row(k), |c, bend| {
+                let [least, greatest] = self.units[c].bends;
+                self.units[c].bends = [least.min(bend), greatest.max(bend)];
+            });
         }
         for (constraint, unit) in self.units.iter_mut().enumerate() {
             let stages = || game.enforced[constraint].clone();
@@ -118,7 +130,7 @@ impl Barrier {
                 power_of_ten(least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope));
             let share =
                 if SIMILAR_COSTS * cost < largest { power_of_ten(cost / largest) } else { 1.0 };
-            *unit = Unit { share, slope, stiffness };
+            *unit = Unit { share, slope, stiffness, ..*unit };
 
             // Where the costs are content with the guess, what is at stake is the cost of mending it.
             let excess = stages().map(|k| at.excess(game, k, constraint)).fold(0.0, f64::max);

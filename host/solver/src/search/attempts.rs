@@ -88,6 +88,9 @@ impl Search<'_, '_> {
                     tactic,
                     Tactic::Unshifted | Tactic::Linearise | Tactic::Restart(_) | Tactic::Soften(_)
                 );
+                if matches!((tactic, ending), (Tactic::Damp, Ending::Diverged)) {
+                    self.prepare(Tactic::Cool)?;
+                }
                 self.prepare(tactic)?;
                 ending = self.pursue()?;
                 if matches!(tactic, Tactic::Linearise) && ending.is_lost() {
@@ -168,7 +171,7 @@ impl Search<'_, '_> {
                     && !self.game.curved.is_empty()
                     && (!self.is_constrained() || self.amplifies(|k| k))
             }
-            Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling),
+            Tactic::Damp => !is_linear && matches!(ending, Ending::Cycling | Ending::Diverged),
             Tactic::Unshifted => !self.is_constrained() && self.work.pass.scope.deciders.len() > 1,
             Tactic::Settle(_) => is_linear && is_near && self.settled.is_none(),
             Tactic::Level(_) | Tactic::Soften(_) => {

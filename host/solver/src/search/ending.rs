@@ -20,7 +20,7 @@ pub(crate) enum Ending {
     NoiseFloor(f64),
     /// The steps have stopped, but rounding error keeps this constraint from holding.
     Coarse(usize),
-    /// The feedback iteration settled only under a barrier that outweighs the costs.
+    /// The feedback iteration settled only under a barrier that rivals the costs.
     Overbearing,
     /// Without a shift, the feedback recursion loses a player's minimum.
     Breakdown(Flaw),

@@ -13,11 +13,14 @@ const MOST_NAMED: usize = 5;
 const NOTABLE_VIOLATION: f64 = 1e-3;
 /// A cycle of steps below this residual is more likely rounding error than a kink.
 const MINUTE: f64 = 1e-5;
+/// A message says so if the equalities' penalty moves the answer by more than this.
+const NOTABLE_LEAK: f64 = 1e-5;
 /// From about this many stages on, a feedback recursion has been seen to lose all its digits.
 const LONG_HORIZON: usize = 12;
 
 impl Search<'_, '_> {
-    pub(super) fn explain(&self, ending: Ending) -> String {
+    /// `leak` is how far a stiffer penalty on the equalities would move a converged point.
+    pub(super) fn explain(&self, ending: Ending, leak: f64) -> String {
         let (steps, name) = (self.steps, |flaw: Flaw| self.game.player_name(flaw.player));
         let open_loop = if self.options.equilibrium == Equilibrium::Feedback {
             ", or --equilibrium open-loop"
@@ -32,7 +35,7 @@ impl Search<'_, '_> {
         };
         let is_minute = self.unshifted_residual() < MINUTE && self.regulariser.ratio == 0.0;
         match ending {
-            Ending::Converged => self.explain_success(),
+            Ending::Converged => self.explain_success(leak),
             Ending::MaxIterations if self.options.as_published.is_some() => format!(
                 "The published algorithm has taken its {steps} steps. Its constant regulariser \
                  biases the point where it settles: {} Solve without --as-published for an equilibrium.",
@@ -76,7 +79,7 @@ impl Search<'_, '_> {
             ),
             Ending::Overbearing => format!(
                 "The feedback iteration settled only at a barrier level of {:.1e}, where the barrier \
-                 outweighs the costs, so there may be no smooth feedback equilibrium nearby. Give \
+                 rivals the costs, so there may be no smooth feedback equilibrium nearby. Give \
                  each shared constraint to one player, or try --equilibrium open-loop.",
                 self.work.barrier.duals.level
             ),
@@ -139,11 +142,16 @@ impl Search<'_, '_> {
         }
     }
 
-    fn explain_success(&self) -> String {
+    fn explain_success(&self, leak: f64) -> String {
         let kind = equilibrium_name(self.options.equilibrium);
         let (level, asked) = (self.work.barrier.duals.level, self.levels.asked);
         let is_held_up = self.game.has_inequalities() && level > asked;
-        let up_to = if is_held_up { " up to its barrier" } else { "" };
+        let is_leaky = leak.is_nan() || leak > NOTABLE_LEAK.max(self.options.tolerance);
+        let up_to = match (is_held_up, is_leaky) {
+            (true, _) => " up to its barrier",
+            (_, true) => " up to a penalty",
+            _ => "",
+        };
         let verdict = format!("This is {kind}{up_to}: every player is at a strict local minimum");
         let constraints = if self.is_constrained() { ", and every constraint holds" } else { "" };
         let mut message = format!("{verdict}{constraints}.");
@@ -152,6 +160,14 @@ impl Search<'_, '_> {
                 " It stands at a barrier level of {level:.1e}, higher than the {asked:.1e} asked \
                  for, because lower levels did not settle: the players keep a margin from their \
                  constraints, which costs each about that level for every active one."
+            );
+        }
+        if is_leaky {
+            let size = if leak.is_nan() { "much".into() } else { format!("about {leak:.0e}") };
+            message += &format!(
+                " Its gains hold the equalities by a stiff penalty, and a stiffer one would move the \
+                 controls by {size} of their size. Exact gains are unbounded where the stages left \
+                 are too few to meet an equality; open loop needs none."
             );
         }
         if self.is_disturbed {

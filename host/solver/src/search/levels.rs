@@ -5,10 +5,6 @@ use super::{Flow, LATE, Regulariser, Search};
 use crate::FEASIBILITY;
 use crate::workspace::Workspace;
 
-/// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
-/// needs the gains to the tolerance, can spare fewer.
-const FIRMEST: f64 = 1e8;
-const FIRMEST_IN_FEEDBACK: f64 = 1e6;
 /// A level falls only after a step that the slacks allowed this fraction of.
 const UNHINDERED: f64 = 0.9;
 /// Under Newton's method a level falls after a step shorter than this and all but unshifted, by the
@@ -17,6 +13,10 @@ const NEAR: f64 = 1.0;
 const NEAR_SHIFT: f64 = 0.1;
 const DEEPEST_CUT: f64 = 0.01;
 const SHALLOWEST_CUT: f64 = 0.05;
+/// After a step longer than `TRAVELLING`, the level stays above this fraction of what the step
+/// changed a stage's cost by. A search that meets a constraint under a far lower one crawls along it.
+const KEEPING_UP: f64 = 0.03;
+const TRAVELLING: f64 = 0.03;
 /// The feedback iteration may fail at any level, so each must first settle to this residual, and
 /// then falls by this factor: by its square if it settled within `QUICK` steps.
 const SETTLED: f64 = 1e-3;
@@ -34,6 +34,8 @@ pub(super) struct Levels {
     pub(super) crossover: Crossover,
     /// Whether the costs were weighed again at a level that the search retreated to.
     pub(super) is_confirmed: bool,
+    /// Whether the equalities' stiffness was found again near the answer.
+    pub(super) is_firm: bool,
     /// Whether a cold start has yet to meet its constraints or to lower its level.
     pub(super) is_far: bool,
     /// The steps at this level.
@@ -53,17 +55,6 @@ impl Search<'_, '_> {
         self.begin_afresh(Regulariser::BOLD.damped());
     }
 
-    /// How many times stiffer than the costs the equalities are.
-    pub(super) fn firmness(&self) -> f64 {
-        let barrier = &self.work.barrier;
-        let firmest = if self.converges_linearly() { FIRMEST_IN_FEEDBACK } else { FIRMEST };
-        if self.levels.is_far && barrier.duals.level > self.levels.last {
-            (barrier.cost_scale / barrier.duals.level).min(firmest)
-        } else {
-            firmest
-        }
-    }
-
     /// After a step: lets the level follow the cost of meeting the constraints, or lowers it.
     pub(super) fn move_level(&mut self) {
         let Workspace { barrier, current, guess, .. } = self.work;
@@ -79,7 +70,14 @@ impl Search<'_, '_> {
         self.levels.is_unhindered = self.room > UNHINDERED;
         let is_near = self.residual <= NEAR && self.regulariser.ratio <= NEAR_SHIFT;
         if self.levels.is_unhindered && is_near && !self.converges_linearly() {
-            self.cut_level(self.residual.powi(2).clamp(DEEPEST_CUT, SHALLOWEST_CUT));
+            let Workspace { barrier, current, trial, .. } = &*self.work;
+            let moved = current.largest_change(trial, self.game) / self.game.horizon as f64;
+            let least = if self.residual > TRAVELLING { KEEPING_UP * moved } else { 0.0 };
+            let cut = self.residual.powi(2).clamp(DEEPEST_CUT, SHALLOWEST_CUT);
+            let cut = cut.max(least / barrier.duals.level);
+            if cut < 1.0 {
+                self.cut_level(cut);
+            }
         }
     }
 

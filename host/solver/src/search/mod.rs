@@ -6,6 +6,7 @@ mod crossover;
 mod ending;
 mod escape;
 mod explain;
+mod firmness;
 mod kink;
 mod levels;
 mod propose;
@@ -153,7 +154,7 @@ impl<'a, 'r> Search<'a, 'r> {
         loop {
             self.propose()?;
             self.take_note();
-            if self.lower_floor() || self.lower_barrier() || self.cross_over() {
+            if self.lower_floor() || self.lower_barrier() || self.cross_over() || self.firm_up() {
                 continue;
             }
             if (self.is_stationary() || self.is_resting())

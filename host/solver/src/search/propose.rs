@@ -30,7 +30,7 @@ impl Search<'_, '_> {
         }
         loop {
             let ratio = self.regulariser.ratio;
-            let outcome = (self.run_pass(ratio))
+            let outcome = (self.run_pass(ratio, self.firmness()))
                 .and_then(|()| if self.is_wary { self.check_alone(ratio) } else { Ok(()) })
                 .and_then(|()| self.follow_pass());
             match outcome {
@@ -60,16 +60,20 @@ impl Search<'_, '_> {
     ///
     /// The step is there after a flaw too, though it then means little.
     pub(super) fn find_step(&mut self, ratio: f64) -> Result<(), Refusal> {
-        let outcome = self.run_pass(ratio);
+        self.find_step_under(ratio, self.firmness())
+    }
+
+    /// The same, with equalities of this firmness.
+    pub(super) fn find_step_under(&mut self, ratio: f64, firmness: f64) -> Result<(), Refusal> {
+        let outcome = self.run_pass(ratio, firmness);
         outcome.and(self.follow_pass())
     }
 
-    fn run_pass(&mut self, ratio: f64) -> Result<(), Refusal> {
+    fn run_pass(&mut self, ratio: f64, firmness: f64) -> Result<(), Refusal> {
         let _span = tracing::debug_span!("backward", shift = ratio).entered();
         self.passes += 1;
         self.residual = f64::NAN;
         let (game, needs_minimum) = (self.game, self.is_feedback() || self.is_alone());
-        let firmness = self.firmness();
         let Workspace { pass, derivatives, barrier, scale, current, curvatures, .. } = self.work;
         // Until a cold start first meets its constraints, their multipliers mean little.
         let is_far = self.levels.is_far && current.violation >= FEASIBILITY;

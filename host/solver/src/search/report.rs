@@ -14,8 +14,9 @@ impl Search<'_, '_> {
             self.take_note();
         }
         self.close_line();
-        let mut curvatures = Vec::new();
+        let (mut curvatures, mut leak) = (Vec::new(), 0.0);
         if matches!(ending, Ending::Converged) {
+            leak = self.leak();
             self.work.barrier.polish(self.game);
             curvatures = self.curvatures();
         } else if has_pass && self.options.as_published.is_none() {
@@ -25,7 +26,7 @@ impl Search<'_, '_> {
                 Err(Stop::Failed(error)) => return Err(error),
             }
         }
-        let message = self.explain(ending);
+        let message = self.explain(ending, leak);
         let (game, work) = (self.game, &*self.work);
         let Levels { asked, last, .. } = self.levels;
         let certificate = |player| Certificate {

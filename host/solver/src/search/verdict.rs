@@ -22,6 +22,9 @@ const MOST_STILL_STEPS: usize = 4;
 const VANISHING_STEP: f64 = 1e-3;
 /// A guess is no equilibrium if its step changes a cost by this fraction.
 const TELLING_COST: f64 = 1e-3;
+/// A barrier may cost this fraction of the sum of all stage costs' magnitudes. One that dominates
+/// pushes the costs up to about its own size.
+const OVERBEARING: f64 = 0.25;
 /// Controls are at rest below this fraction of a modest change.
 const RESTING: f64 = 1e-9;
 
@@ -115,7 +118,7 @@ impl Search<'_, '_> {
         let price = barrier.duals.level * self.game.horizon as f64;
         self.levels.last > self.levels.asked
             && self.game.has_inequalities()
-            && price > magnitude(current)
+            && price > OVERBEARING * magnitude(current)
     }
 
     /// Decides about a point that is stationary, but at which the unshifted pass fails.

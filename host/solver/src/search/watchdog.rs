@@ -133,6 +133,12 @@ impl Search<'_, '_> {
                     return Ok(Next::Propose);
                 }
             }
+            if idle.is_some() && self.regulariser.ratio > 0.0 && self.is_constrained() {
+                // The shift is relative to curvatures that may be far from the present ones.
+                self.weigh_costs();
+                self.work.curvatures.copy_from_slice(&self.work.pass.blocks.curvatures);
+                return Ok(Next::Propose);
+            }
         }
         let window = &mut self.watchdog.window;
         if window.steps == 0 {

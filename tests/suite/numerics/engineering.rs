@@ -1,0 +1,107 @@
+//! Constraints as engineers state them, each of a kind that trips an interior point method.
+
+use serde_json::json;
+use stagewise::Equilibrium::{Feedback, OpenLoop};
+use stagewise::{Plan, Status, verify};
+
+use super::formulas::Formulas;
+use super::{assert_near, assert_relative, equilibrium, methods, settings};
+
+/// A drone that starts to fall, and should fly to (10, 5).
+fn drone() -> Formulas {
+    let miss = "(x - 10)^2 + (z - 5)^2 + 0.3*(vx^2 + vz^2)";
+    let game = Formulas(json!({"horizon": 50, "dt": 0.1, "states": [
+        {"name": "x", "start": 0, "rate": "vx"},
+        {"name": "vx", "start": 0, "rate": "fx/1.5"},
+        {"name": "z", "start": 2, "rate": "vz"},
+        {"name": "vz", "start": 0, "rate": "fz/1.5 - 9.81"},
+    ]}));
+    game.player("fx fz", &format!("{miss} + 0.02*(fx^2 + fz^2)"), &format!("10*({miss})"))
+        .subject_to(&["fx^2 + fz^2 <= 400", "z >= 0.5"])
+}
+
+#[test]
+fn a_round_bound_on_thrust_is_met_from_an_infeasible_guess() {
+    for solution in drone().equilibria() {
+        // By projected gradients, in NumPy.
+        assert_relative(&[solution.players[0].cost], &[1450.4889], 1e-6);
+        assert!(solution.iterations <= 30, "{} steps", solution.iterations);
+    }
+}
+
+#[test]
+fn a_cone_whose_tip_is_barely_rounded_is_not_overshot() {
+    for solution in drone().subject_to(&["sqrt(fx^2 + 1e-4) <= 0.5*fz"]).equilibria() {
+        // At first the drone leans as far as it may, at full thrust.
+        assert_near(&solution.plan.controls[..2], &[1.0, 2.0].map(|f| f * 80_f64.sqrt()), 1e-4);
+    }
+}
+
+#[test]
+fn the_barrier_keeps_up_with_a_search_that_has_far_to_go() {
+    let sender = |game: Formulas, n: usize| {
+        let payoff = format!("{}*log(r{n}) - 0.001*queue*r{n}", n + 1);
+        game.player(&format!("r{n}"), &payoff, "0").with("maximize", true).guess(&[1.0])
+    };
+    let link = Formulas::new(20).state("queue", 0.0, "0.8*queue + 0.1*(r0 + r1 + r2)");
+    let mut game = (0..3).fold(link, sender).subject_to(&["r0 + r1 + r2 <= 60"]).create();
+    for options in methods(OpenLoop) {
+        let solution = equilibrium(&mut game, &options);
+        assert!(solution.iterations <= 35, "{} steps", solution.iterations);
+    }
+}
+
+#[test]
+fn an_equality_gives_the_answer_that_substituting_it_does() {
+    // Two fleets split their demand over two roads, whose delays are all but flat at the guess.
+    let fleets = |controls: [&str; 2], [b0, b1]: [&str; 2]| {
+        let delay = |a: &str, b: &str| {
+            format!("{a}*(10 + 1.5*((A + a0 + a1)/400)^4) + {b}*(14 + 2*((B + {b0} + {b1})/600)^4)")
+        };
+        Formulas::new(10)
+            .state("A", 100.0, "0.6*A + a0 + a1")
+            .state("B", 50.0, &format!("0.7*B + {b0} + {b1}"))
+            .player(controls[0], &delay("a0", b0), "0")
+            .player(controls[1], &delay("a1", b1), "0")
+    };
+    let stated = fleets(["a0 b0", "a1 b1"], ["b0", "b1"]);
+    let stated = stated.own(0, "a0 + b0 == 120").own(1, "a1 + b1 == 160");
+    let substituted = fleets(["a0", "a1"], ["(120 - a0)", "(160 - a1)"]);
+    for (stated, substituted) in stated.equilibria().zip(substituted.equilibria()) {
+        let on_first_road: Vec<_> = stated.plan.controls.iter().copied().step_by(2).collect();
+        assert_relative(&on_first_road, &substituted.plan.controls, 1e-5);
+        assert!(!stated.message.contains("penalty"), "{}", stated.message);
+    }
+}
+
+#[test]
+fn a_feedback_answer_that_depends_on_the_penalty_says_so() {
+    // The last push cannot set both the position and the speed, so exact gains are unbounded.
+    let game = Formulas::new(20)
+        .state("x", 0.0, "x + 0.1*v + 0.005*(a + b)")
+        .state("v", 0.0, "v + 0.1*(a + b)")
+        .player("a", "a^2", "0")
+        .player("b", "3*b^2", "0");
+    let mut game = game.subject_to(&["x == 1"]).during(20, 20);
+    game = game.subject_to(&["v == 0"]).during(20, 20);
+    let mut game = game.create();
+    for (kind, is_leaky) in [(Feedback, true), (OpenLoop, false)] {
+        for options in methods(kind) {
+            let message = equilibrium(&mut game, &options).message;
+            assert_eq!(message.contains("up to a penalty"), is_leaky, "{message}");
+        }
+    }
+}
+
+#[test]
+fn exact_controls_pass_where_a_bound_only_just_binds() {
+    let mut game = Formulas::alone("(a - 0.9999)^2", 2.0).subject_to(&["a >= 1"]).create();
+    for options in settings() {
+        for (control, status) in [(1.0, Status::Converged), (1.001, Status::NotAnEquilibrium)] {
+            let mut plan = Plan::default();
+            (plan.horizon, plan.controls) = (1, vec![control]);
+            let verdict = verify(&mut game, &options, &plan).unwrap();
+            assert_eq!(verdict.status, status, "{}", verdict.message);
+        }
+    }
+}
