@@ -3,6 +3,7 @@
 mod blocks;
 mod model;
 pub(crate) mod plain;
+mod recursion;
 mod scope;
 mod stage;
 #[cfg(test)]
@@ -128,11 +129,12 @@ impl Pass {
                 self.solve_with_exchanges(k, &inputs)
                     .inspect_err(|_| self.policy.clear(0..k + 1))?;
             }
-            let Stage { arena, own_slopes, update, crew, .. } = &mut self.stage;
+            let Stage { arena, own_slopes, update, crew, borders, .. } = &mut self.stage;
             let arena = &mut **arena;
             own_slopes.iter().for_each(|&position| arena[position] = 0.0);
             update.run(arena);
             crew.iter_mut().for_each(|crew| crew.run(arena));
+            borders.iter().for_each(|&[below, beside]| arena[beside] = arena[below]);
         }
         Ok(())
     }

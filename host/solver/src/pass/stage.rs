@@ -15,7 +15,8 @@
 use std::ops::Range;
 
 use super::model::{Assembler, Model, WEIGHTS};
-use super::scope::Scope;
+use super::recursion::{Parts, Recursion};
+use super::scope::{Decider, Scope};
 use crate::kernels::{Arena, Block, Crew, Elimination, Path, Planner, Products, Scatter};
 use crate::structure::Structure;
 use crate::{Equilibrium, Method};
@@ -27,6 +28,8 @@ pub(super) struct Stage {
     pub(super) weights: Block,
     /// The deciders' value matrices, one below the other.
     pub(super) values: Block,
+    /// For each entry of `v` that is found in a row below `S`, that position and the one beside `S`.
+    pub(super) borders: Vec<[usize; 2]>,
     /// The deciders' costates, one a row, which weigh the curvature of the dynamics.
     pub(super) costates: Block,
     /// For each state with curvature, its slope in a value matrix, and the costate that DDP
@@ -47,13 +50,6 @@ pub(super) struct Stage {
     pub(super) crew: Option<Crew>,
 }
 
-/// The named parts of the variables `(x, 1, u)`.
-struct Parts {
-    states: Range<usize>,
-    affine: Range<usize>,
-    controls: Range<usize>,
-}
-
 impl Stage {
     pub(super) fn plan(
         game: &Structure,
@@ -68,18 +64,21 @@ impl Stage {
         let curved: Vec<_> = game.curved.iter().filter_map(|&state| scope.column(state)).collect();
         let has_costates = method == Method::Newton && !curved.is_empty();
         let costate_count = if has_costates { deciders.len() } else { 0 };
+        let feedback = scope.equilibrium == Equilibrium::Feedback;
+        let is_bordered = feedback && one >= BORDERED && one % path.lanes() == 0;
+        let height = |decider: &Decider| decider.states.len() + usize::from(is_bordered);
 
         let mut planner = Planner::new(path);
         let weights = planner.matrix(1, WEIGHTS * game.constraints);
         let jacobian = planner.matrix(one + 1, width);
         planner.preset(jacobian.at(one, one), 1.0);
-        let values = planner.matrix(deciders.iter().map(|d| d.states.len()).sum(), one + 1);
+        let values = planner.matrix(deciders.iter().map(height).sum(), one + 1);
         let costates = planner.matrix(deciders.len(), one);
         let carried_costates = costates.rows(&(0..costate_count));
         let gradients = planner.matrix(costate_count, width);
         let hessians: Vec<_> = deciders.iter().map(|_| planner.matrix(width, width)).collect();
         let value_rows: Vec<_> = (deciders.iter())
-            .scan(0, |end, d| Some(std::mem::replace(end, *end + d.states.len())..*end))
+            .scan(0, |end, d| Some(std::mem::replace(end, *end + height(d))..*end))
             .collect();
 
         let row_of = |block: Block, index: usize| {
@@ -106,7 +105,7 @@ impl Stage {
                 state_weights,
             });
         }
-        let mut assembler = Assembler { game, scope, planner: &mut planner, weights };
+        let mut assembler = Assembler { game, scope, planner: &mut planner, weights, is_bordered };
         let mut terminal =
             assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
         let mut assemble =
@@ -129,7 +128,12 @@ impl Stage {
             let own = scope.control_columns(&decider.controls);
             let steering = jacobian.rows(&decider.states).columns(&own).transposed();
             let (target, start) = (steered.rows(&decider.controls), zeros.rows(&decider.controls));
-            planner.product(&mut form_system, target, start, &[(steering, values.rows(rows))]);
+            planner.product(
+                &mut form_system,
+                target,
+                start,
+                &[(steering, values.rows(rows).rows(&(0..decider.states.len())))],
+            );
         }
         let slopes = planner.matrix(costate_count, width);
         planner.product(
@@ -152,7 +156,6 @@ impl Stage {
         let dynamics = jacobian.rows(states);
         let factors = [(dynamics.columns(controls), gains)];
         planner.product(&mut update, closed_loop.rows(states), dynamics.columns(affine), &factors);
-        let feedback = scope.equilibrium == Equilibrium::Feedback;
         // In open loop a player expects no reaction from the others.
         let reacting = if feedback { controls.clone() } else { controls.start..controls.start };
         let reactions = gains.rows(&(0..reacting.len())).columns(states);
@@ -162,37 +165,36 @@ impl Stage {
             .flat_map(|(row, d)| scope.control_columns(&d.controls).map(move |c| slopes.at(row, c)))
             .collect();
 
-        let recursion = Recursion { parts: &parts, dynamics, closed_loop, gains };
+        let recursion = Recursion { parts: &parts, jacobian, closed_loop, gains, is_bordered };
         // One product for all players has the best tiles, but only a small one stays in the cache.
         let is_small = values.span().len() <= CACHED;
         let tallest = value_rows.iter().map(Range::len).max().unwrap_or(0);
-        let scratch = planner.matrix(if is_small { values.height } else { tallest }, one + 1);
-        let zeros = planner.zeros(scratch);
-        let carry =
-            |planner: &mut Planner, products: &mut Products, values: Block, scratch: Block| {
-                let [carried, zeros] =
-                    [scratch, zeros].map(|block| block.rows(&(0..values.height)));
-                planner.product(products, carried, zeros, &[(values, closed_loop)]);
-                carried
-            };
-        let all_carried = is_small.then(|| carry(&mut planner, &mut update, values, scratch));
+        let heights = [if is_small { values.height } else { tallest }, controls.len()];
+        let new_scratch = |planner: &mut Planner| heights.map(|rows| planner.matrix(rows, one + 1));
+        let scratch = new_scratch(&mut planner);
+        let zeros = planner.zeros(scratch[0]);
+        let all_carried = is_small
+            .then(|| recursion.plan_carry(&mut planner, &mut update, [values, scratch[0], zeros]));
         let is_shared = threads > 1 && deciders.len() > 1 && values.height * one * one >= SHARED;
         let mut tasks: Vec<_> =
             deciders.iter().filter(|_| is_shared).map(|_| Products::default()).collect();
+        let mut borders = Vec::new();
         for (index, (decider, rows)) in deciders.iter().zip(&value_rows).enumerate() {
             let (value, products) =
                 (values.rows(rows), tasks.get_mut(index).unwrap_or(&mut update));
-            let scratch = if is_shared { planner.matrix(value.height, one + 1) } else { scratch };
+            let scratch = if is_shared { new_scratch(&mut planner) } else { scratch };
             let carried = match all_carried {
                 Some(all) => all.rows(rows),
-                None => carry(&mut planner, products, value, scratch),
+                None => recursion.plan_carry(&mut planner, products, [value, scratch[0], zeros]),
             };
             let blocks = [value, hessians[index], carried];
             if feedback {
-                recursion.plan_feedback(&mut planner, products, blocks);
+                recursion.plan_feedback(&mut planner, products, blocks, scratch[1]);
             } else {
                 recursion.plan_open_loop(&mut planner, products, blocks, &decider.states);
             }
+            let bordered = states.clone().filter(|_| is_bordered);
+            borders.extend(bordered.map(|state| [value.at(one, state), value.at(state, one)]));
         }
         assemble.prune(&planner);
         let [terminal, assemble] = [terminal, assemble].map(|plan| plan.finish(&mut planner));
@@ -201,6 +203,7 @@ impl Stage {
             weights,
             values,
             costates,
+            borders,
             curved_slopes,
             hessians,
             system,
@@ -215,82 +218,9 @@ impl Stage {
     }
 }
 
-/// What the players' value updates share.
-struct Recursion<'a> {
-    parts: &'a Parts,
-    dynamics: Block,
-    closed_loop: Block,
-    gains: Block,
-}
-
-impl Recursion<'_> {
-    fn plan_open_loop(
-        &self,
-        planner: &mut Planner,
-        update: &mut Products,
-        [value, hessian, carried]: [Block; 3],
-        reach: &Range<usize>,
-    ) {
-        let Parts { affine, controls, .. } = self.parts;
-        let transition = self.dynamics.rows(reach).columns(reach).transposed();
-        let hessian = hessian.rows(reach);
-        let factors = [(transition, carried), (hessian.columns(controls), self.gains)];
-        planner.product(update, value, hessian.columns(affine), &factors);
-    }
-
-    /// `Eᵀ Jᵀ carried` can be grouped in two ways. The closed loop `J E` is dense but small, which
-    /// suits dense dynamics. Applying `Jᵀ` first keeps its zeros, but fills every control's row.
-    fn plan_feedback(
-        &self,
-        planner: &mut Planner,
-        update: &mut Products,
-        [value, hessian, carried]: [Block; 3],
-    ) {
-        let Parts { states, affine, controls } = self.parts;
-        let (by_state, by_control) = (hessian.rows(states), hessian.rows(controls));
-        let costed = planner.row_supports(by_control).iter().filter(|row| !row.is_empty()).count();
-        let moved = planner.row_supports(self.dynamics.transposed());
-        let through_jacobian = moved.iter().map(|rows| rows.len().max(SHALLOWEST)).sum::<usize>()
-            + controls.len() * states.len();
-        let through_closed_loop = (states.len() + costed) * states.len();
-
-        let mut factors = vec![(by_control.columns(controls), self.gains)];
-        let transition = if through_jacobian < through_closed_loop {
-            factors.push((self.dynamics.columns(controls).transposed(), carried));
-            self.dynamics
-        } else {
-            self.closed_loop.rows(states)
-        };
-        let costed_rows =
-            if factors.len() > 1 { 0..controls.len() } else { used(planner, by_control) };
-        factors.iter_mut().for_each(|(left, _)| *left = left.rows(&costed_rows));
-        let control_rows = planner.matrix(costed_rows.len(), affine.len());
-        planner.product(
-            update,
-            control_rows,
-            by_control.rows(&costed_rows).columns(affine),
-            &factors,
-        );
-
-        let factors = [
-            (transition.columns(states).transposed(), carried),
-            (by_state.columns(controls), self.gains),
-            (self.gains.rows(&costed_rows).columns(states).transposed(), control_rows),
-        ];
-        planner.symmetric_product(update, value, by_state.columns(affine), &factors);
-    }
-}
-
 /// The most values of a matrix that is written and read again without leaving the first cache.
 const CACHED: usize = 512;
 /// A second thread pays for its waiting from this many multiply-adds in `carried`.
 const SHARED: usize = 500_000;
-/// A tile of a sparse product costs at least this many steps, however few entries it has.
-const SHALLOWEST: usize = 4;
-
-/// The rows of `block` from the first to the last that may be non-zero.
-fn used(planner: &Planner, block: Block) -> Range<usize> {
-    let supports = planner.row_supports(block);
-    let first = supports.iter().position(|row| !row.is_empty()).unwrap_or(0);
-    first..supports.iter().rposition(|row| !row.is_empty()).map_or(first, |last| last + 1)
-}
+/// From this many states on, a column that takes a vector to itself costs more than a row.
+const BORDERED: usize = 16;

@@ -178,9 +178,11 @@ fn every_path_agrees_with_the_plain_pass_at_small_sizes() {
 
 #[test]
 fn every_path_agrees_with_the_plain_pass_at_large_sizes() {
-    for (states, controls) in [(16, &[2, 2, 2][..]), (23, &[5, 9]), (33, &[1, 2]), (41, &[7, 6, 3])]
+    for (states, controls) in
+        [(16, &[2, 2, 2][..]), (23, &[5, 9]), (24, &[3]), (33, &[1, 2]), (41, &[7, 6, 3])]
     {
         compare(states, controls, Shape::Dense);
+        compare(states, controls, Shape::Scattered);
         compare(states, controls, Shape::Separate);
     }
 }
@@ -188,6 +190,7 @@ fn every_path_agrees_with_the_plain_pass_at_large_sizes() {
 #[test]
 fn only_a_large_game_takes_a_second_thread_which_changes_no_digit() {
     assert!(compare(41, &[1, 2, 1, 1, 3, 1, 1, 2], Shape::Dense));
+    assert!(compare(40, &[1; 8], Shape::Dense));
     assert!(!compare(12, &[2, 2, 2], Shape::Dense));
 }
 
