@@ -128,8 +128,8 @@ impl Workspace {
 
         let gains = controls * (states + 1);
         // The open-loop own passes together are no larger than the main one.
-        let passes = 2 * (gains + squares + 2 * controls) + PAD * (players + 2);
-        let restoration = if constraints > 0 { gains + controls * (controls + 3) + PAD } else { 0 };
+        let passes = 2 * (gains + squares + 3 * controls) + PAD * (players + 2);
+        let restoration = if constraints > 0 { gains + controls * (controls + 4) + PAD } else { 0 };
         let feedback = u128::from(options.equilibrium == Equilibrium::Feedback);
         let per_stage = 6 * (variables + players + constraints)
             + count(description.stage_pattern.varying.len())

@@ -2,6 +2,7 @@
 
 use super::Barrier;
 use crate::derivatives::Derivatives;
+use crate::direction::Direction;
 use crate::pass::Pass;
 use crate::structure::Structure;
 use crate::trajectory::Trajectory;
@@ -14,6 +15,10 @@ const STEEPEST: f64 = 1e3;
 /// A constraint that seems further than this from holding, in units of its variables, more likely
 /// has a slope that vanishes at the guess.
 const FARTHEST: f64 = 1e6;
+
+/// An equality's stiffness is at least this fraction of what its compliance suggests. That is
+/// only a rough measure, but it sees through the dynamics: a force in newtons hardly moves a train.
+const SOFTEST: f64 = 0.1;
 
 /// The natural units of a player's cost.
 #[derive(Clone, Copy, Default)]
@@ -72,6 +77,8 @@ pub(super) struct Unit {
     pub(super) stiffness: f64,
     /// The least and the greatest of its second derivatives twice by one variable, and of zero.
     bends: [f64; 2],
+    /// For an equality: about how far it moves when a unit multiplier pulls on it.
+    compliance: f64,
 }
 
 impl Unit {
@@ -92,6 +99,34 @@ impl Barrier {
         self.units[constraint].slope
     }
 
+    /// Finds each equality's compliance, from how it changes when one control at a time is moved at
+    /// all stages, under the gains and against the curvature that `pass` found.
+    pub(crate) fn probe_equalities(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        pass: &Pass,
+        direction: &mut Direction,
+    ) {
+        self.units.iter_mut().for_each(|unit| unit.compliance = 0.0);
+        let equalities = || (0..game.constraints).filter(|&c| game.is_equality(c));
+        let controls = pass.scope.deciders.iter().flat_map(|decider| decider.controls.clone());
+        for control in controls.filter(|_| equalities().next().is_some()) {
+            let curvature =
+                pass.blocks.curvatures.column(control).sum::<f64>() / game.horizon as f64;
+            direction.sweep(game, derivatives, |k, state, controls| {
+                pass.policy.apply(k, state, 0.0, controls);
+                controls[control] += 1.0;
+            });
+            // The table of the slacks' steps is free.
+            direction.constraint_changes(game, derivatives, &mut self.step.slacks);
+            for constraint in equalities().filter(|_| curvature.is_normal()) {
+                let squares = game.positions(constraint).map(|i| self.step.slacks[i].powi(2));
+                self.units[constraint].compliance += squares.fold(0.0, f64::max) / curvature;
+            }
+        }
+    }
+
     /// Finds each constraint's units from its slopes and from the costs of those who answer for it.
     pub(crate) fn calibrate(
         &mut self,
@@ -104,7 +139,7 @@ impl Barrier {
         self.cost_scale = largest;
         self.fade(game, derivatives);
         // The table of the slacks' steps is free, and takes the sums of the slopes.
-        self.units.fill(Unit::default());
+        self.units.iter_mut().for_each(|unit| unit.bends = [0.0; 2]);
         for k in 0..=game.horizon {
             let sums = self.step.slacks.row_mut(k);
             sums.fill(0.0);
@@ -125,9 +160,12 @@ impl Barrier {
                 bound.map(|(_, scale)| of(scale)).filter(|&value| value > 0.0).reduce(f64::min)
             };
             let cost = least(|scale| scale.cost).unwrap_or(largest);
+            let mut stiffness = least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope);
+            if unit.compliance.is_normal() {
+                stiffness = stiffness.max(SOFTEST / unit.compliance);
+            }
             // Round numbers, so that a search from another guess sets itself the same problem.
-            let stiffness =
-                power_of_ten(least(|scale| scale.curvature).unwrap_or(1.0) / (slope * slope));
+            let stiffness = power_of_ten(stiffness);
             let share =
                 if SIMILAR_COSTS * cost < largest { power_of_ten(cost / largest) } else { 1.0 };
             *unit = Unit { share, slope, stiffness, ..*unit };

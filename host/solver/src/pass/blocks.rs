@@ -31,9 +31,15 @@ pub(crate) struct OwnBlocks {
     blocks: Table,
     /// The size of each control's curvature before any cancellation, and without the shift.
     pub(crate) curvatures: Table,
+    /// The part of each that may cancel in the value matrix, and so leave its rounding error there.
+    cancelling: Table,
+    /// Whether a stage model ties each control to the states. If not, its own curvature in that
+    /// control cancels nothing, however stiff a bound makes it.
+    is_tied: Vec<bool>,
     owners: Vec<Owner>,
     factor: Vec<f64>,
     reference: Vec<f64>,
+    inherited: Vec<f64>,
     /// After a [`Flaw`], a change of the scope's controls along which the curvature is not positive.
     pub(crate) descent: Vec<f64>,
 }
@@ -46,7 +52,7 @@ struct Owner {
 }
 
 impl OwnBlocks {
-    pub(super) fn new(horizon: usize, scope: &Scope) -> Self {
+    pub(super) fn new(horizon: usize, scope: &Scope, is_tied: Vec<bool>) -> Self {
         let mut width = 0;
         let owners = (scope.deciders.iter())
             .map(|decider| {
@@ -59,9 +65,12 @@ impl OwnBlocks {
         Self {
             blocks: Table::zeros(horizon, width),
             curvatures: Table::zeros(horizon, controls),
+            cancelling: Table::zeros(horizon, controls),
+            is_tied,
             owners,
             factor: vec![0.0; width],
             reference: vec![0.0; controls],
+            inherited: vec![0.0; controls],
             descent: vec![0.0; controls],
         }
     }
@@ -78,14 +87,17 @@ impl OwnBlocks {
         shift: Shift<'_>,
     ) {
         let (blocks, curvatures) = (self.blocks.row_mut(k), self.curvatures.row_mut(k));
+        let cancelling = self.cancelling.row_mut(k);
         let (one, mut entry) = (scope.one(), 0);
         for (Owner { controls, .. }, hessian) in self.owners.iter().zip(hessians) {
             for control in controls.clone() {
                 let (row, column) = (system.at(control, 0), one + 1 + control);
                 let in_model = hessian.at(column, column);
                 let (modelled, total) = (arena[in_model], arena[row + column]);
-                let curvature = modelled.abs() + (total - modelled).abs();
+                let later = (total - modelled).abs();
+                let curvature = modelled.abs() + later;
                 curvatures[control] = curvature;
+                cancelling[control] = if self.is_tied[control] { curvature } else { later };
                 if shift.ratio > 0.0 {
                     let added =
                         shift.of(k, scope.controls.start + control, curvature, arena[row + one]);
@@ -101,11 +113,13 @@ impl OwnBlocks {
 
     /// The last of `stages` at which a block is not positive definite.
     pub(crate) fn last_flaw(&mut self, stages: Range<usize>) -> Option<Flaw> {
-        self.reference.fill(0.0);
+        self.inherited.fill(0.0);
         for stage in stages.rev() {
-            for (reference, curvature) in self.reference.iter_mut().zip(self.curvatures.row(stage))
-            {
-                *reference = curvature.max(FADING * *reference);
+            let sizes = self.curvatures.row(stage).iter().zip(self.cancelling.row(stage));
+            let references = self.reference.iter_mut().zip(&mut self.inherited);
+            for ((reference, inherited), (curvature, cancelling)) in references.zip(sizes) {
+                *reference = curvature.max(*inherited);
+                *inherited = FADING * cancelling.max(*inherited);
             }
             for Owner { player, controls, offset } in &self.owners {
                 let block = &self.blocks.row(stage)[*offset..];

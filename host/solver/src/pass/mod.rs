@@ -95,7 +95,7 @@ impl Pass {
             followed: policy(if followers.is_empty() { 0 } else { game.horizon }),
             followers,
             policy: policy(game.horizon),
-            blocks: OwnBlocks::new(game.horizon, &scope),
+            blocks: OwnBlocks::new(game.horizon, &scope, stage.is_tied.clone()),
             pivots: Table::zeros(game.horizon, controls),
             method,
             stage,

@@ -37,6 +37,8 @@ pub(super) struct Stage {
     pub(super) curved_slopes: Vec<[usize; 2]>,
     /// Each decider's `H`.
     pub(super) hessians: Vec<Block>,
+    /// For each control, whether its owner's `H` has an entry for it and a state.
+    pub(super) is_tied: Vec<bool>,
     pub(super) system: Block,
     /// Starts `values` and `costates`, which must be zero, from the terminal derivatives.
     pub(super) terminal: Scatter,
@@ -117,6 +119,13 @@ impl Stage {
         terminal.renew_constants();
         terminal.announce(&mut planner);
         assemble.announce(&mut planner);
+        let mut is_tied = vec![false; controls.len()];
+        for (decider, hessian) in deciders.iter().zip(&hessians) {
+            let own = hessian.rows(&scope.control_columns(&decider.controls)).columns(states);
+            for (control, support) in decider.controls.clone().zip(planner.row_supports(own)) {
+                is_tied[control] = !support.is_empty();
+            }
+        }
         planner.fill_all(values);
         planner.fill_all(costates);
 
@@ -206,6 +215,7 @@ impl Stage {
             borders,
             curved_slopes,
             hessians,
+            is_tied,
             system,
             terminal,
             assemble,

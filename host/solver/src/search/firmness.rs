@@ -35,7 +35,9 @@ impl Search<'_, '_> {
         }
         self.levels.is_firm = true;
         self.weigh_costs();
-        let Workspace { barrier, derivatives, current, cost_scales, .. } = self.work;
+        let Workspace { barrier, derivatives, current, cost_scales, pass, direction, .. } =
+            self.work;
+        barrier.probe_equalities(self.game, derivatives, pass, direction);
         let cost_scale = barrier.cost_scale;
         barrier.calibrate(self.game, derivatives, current, cost_scales);
         barrier.cost_scale = cost_scale;

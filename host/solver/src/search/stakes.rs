@@ -108,8 +108,17 @@ impl Search<'_, '_> {
     }
 
     pub(super) fn choose_last_level(&mut self) {
-        let Workspace { pass, barrier, derivatives, cost_scales, current, curvatures, .. } =
-            self.work;
+        let Workspace {
+            pass,
+            barrier,
+            derivatives,
+            cost_scales,
+            current,
+            curvatures,
+            direction,
+            ..
+        } = self.work;
+        barrier.probe_equalities(self.game, derivatives, pass, direction);
         curvatures.copy_from_slice(&pass.blocks.curvatures);
         barrier.calibrate(self.game, derivatives, current, cost_scales);
         let (fraction, cost) = (LAST_LEVEL * self.options.tolerance, barrier.cost_scale);
