@@ -105,3 +105,16 @@ fn exact_controls_pass_where_a_bound_only_just_binds() {
         }
     }
 }
+
+#[test]
+fn an_outage_may_hold_a_control_at_its_bound() {
+    let game = Formulas::new(10).state("x", 0.0, "0.9*x + u + w");
+    let game = game.player("u", "(x - 5)^2 + u^2", "0").player("w", "(x - 3)^2 + w^2", "0");
+    let game = game.own(0, "u == 0").during(3, 5);
+    // The first player wants to push at every stage, so the bound adds nothing.
+    let [mut free, mut bounded] = [game.clone(), game.own(0, "u >= 0")].map(|game| game.create());
+    for options in methods(OpenLoop) {
+        let [free, bounded] = [&mut free, &mut bounded].map(|game| equilibrium(game, &options));
+        assert_near(&bounded.plan.controls, &free.plan.controls, 1e-4);
+    }
+}

@@ -66,3 +66,23 @@ fn an_equality_too_large_to_hold_to_the_last_digit_is_named() {
     let game = game.with("terminal", "2*log(1e11 + s)").subject_to(&["1.1*c + 0.7*g == 3.3e12"]);
     game.ends(Status::Stalled, &["`1.1*c + 0.7*g == 3.3e12`", "Divide both its sides"]);
 }
+
+#[test]
+fn a_force_in_newtons_brings_any_mass_to_its_stop() {
+    // The least effort that moves a mass from rest to rest falls linearly over the stages.
+    const STAGES: usize = 40;
+    let shape: Vec<_> = (0..STAGES).map(|k| (STAGES - 1) as f64 / 2.0 - k as f64).collect();
+    let reach: f64 = shape.iter().map(|push| push * push).sum();
+    for mass in [1.0, 2e3, 2e6] {
+        let game = Formulas::new(STAGES)
+            .state("x", 0.0, "x + v")
+            .state("v", 0.0, &format!("v + f/{mass}"))
+            .player("f", &format!("(f/{mass})^2"), "0");
+        let stop = |game: Formulas, holds| game.subject_to(&[holds]).during(STAGES, STAGES);
+        let exact: Vec<_> = shape.iter().map(|push| 100.0 * mass * push / reach).collect();
+        for solution in ["x == 100", "v == 0"].into_iter().fold(game, stop).equilibria() {
+            assert_relative(&solution.plan.controls, &exact, 1e-6);
+            assert!(solution.iterations <= 10, "{} steps", solution.iterations);
+        }
+    }
+}

@@ -32,6 +32,12 @@ enum Tactic {
     Soften(f64),
 }
 
+impl Tactic {
+    fn starts_again(self) -> bool {
+        matches!(self, Self::Unshifted | Self::Linearise | Self::Restart(_) | Self::Soften(_))
+    }
+}
+
 const TACTICS: [Tactic; 18] = [
     Tactic::Cool,
     Tactic::Damp,
@@ -68,36 +74,12 @@ const MOST_RESTORATIONS: usize = 2;
 impl Search<'_, '_> {
     /// Runs the loop, and runs it again for as long as there is a new way to.
     pub(super) fn attempt(&mut self) -> Flow<Infallible> {
-        let first = match self.pursue()? {
-            Ending::Infeasible if self.may_be_feasible_elsewhere() => self.doubt_infeasibility()?,
-            // A warm start inherits its plan's level, though the costs may have shrunk since.
-            Ending::Overbearing if self.suits(Tactic::Cool, Ending::Overbearing) => {
-                self.prepare(Tactic::Cool)?;
-                self.pursue()?
-            }
-            ending => ending,
-        };
+        let first = self.first_attempt()?;
         let (mut ending, mut has_started_again) = (first, false);
         for tactic in TACTICS {
-            if !ending.is_lost() {
-                break;
-            }
-            if self.suits(tactic, ending) {
-                tracing::debug!(?ending, ?tactic, "trying again");
-                has_started_again |= matches!(
-                    tactic,
-                    Tactic::Unshifted | Tactic::Linearise | Tactic::Restart(_) | Tactic::Soften(_)
-                );
-                if matches!((tactic, ending), (Tactic::Damp, Ending::Diverged)) {
-                    self.prepare(Tactic::Cool)?;
-                }
-                self.prepare(tactic)?;
-                ending = self.pursue()?;
-                if matches!(tactic, Tactic::Linearise) && ending.is_lost() {
-                    self.return_to_guess()?;
-                    self.suppose_unstable(false);
-                    self.start_cold(1.0);
-                }
+            if ending.is_lost() && self.suits(tactic, ending) {
+                has_started_again |= tactic.starts_again();
+                ending = self.try_again(tactic, ending)?;
             }
         }
         if ending.is_lost() || has_started_again && matches!(ending, Ending::MaxIterations) {
@@ -109,21 +91,47 @@ impl Search<'_, '_> {
         ending.stop()
     }
 
-    /// Violations are convex where dynamics and constraints are linear. Otherwise theirs may be a
-    /// saddle, as for a car at rest that must move sideways.
-    fn may_be_feasible_elsewhere(&self) -> bool {
-        !self.request.stays_near && !self.game.has_convex_violations
+    /// Runs the loop, and doubts two of its endings.
+    fn first_attempt(&mut self) -> Flow<Ending> {
+        let may_be_saddle = !self.request.stays_near && !self.game.has_convex_violations;
+        match self.pursue()? {
+            // No step lessens the violation of a car at rest that must move sideways.
+            first @ Ending::Infeasible if may_be_saddle => {
+                let second = self.try_again(Tactic::Restart(1), first)?;
+                if self.was_feasible || matches!(second, Ending::Deadline | Ending::Interrupted) {
+                    return Ok(second);
+                }
+                self.return_to_best().map(|()| first)
+            }
+            // A warm start inherits its plan's level, though the costs may have shrunk since.
+            first @ Ending::Overbearing if self.suits(Tactic::Cool, first) => {
+                self.try_again(Tactic::Cool, first)
+            }
+            first => Ok(first),
+        }
     }
 
-    /// Starts again from a disturbed guess, and returns to the least violation if that fails too.
-    fn doubt_infeasibility(&mut self) -> Flow<Ending> {
-        self.prepare(Tactic::Restart(1))?;
-        let ending = self.pursue()?;
-        if self.was_feasible || matches!(ending, Ending::Deadline | Ending::Interrupted) {
-            return Ok(ending);
+    fn try_again(&mut self, tactic: Tactic, ending: Ending) -> Flow<Ending> {
+        tracing::debug!(?ending, ?tactic, "trying again");
+        if matches!((tactic, ending), (Tactic::Damp, Ending::Diverged)) {
+            // There is nothing to damp out there.
+            self.prepare(Tactic::Cool)?;
         }
-        self.return_to_best()?;
-        Ok(Ending::Infeasible)
+        self.prepare(tactic)?;
+        let ending = self.pursue()?;
+        if matches!(tactic, Tactic::Linearise) && ending.is_lost() {
+            self.start_again_supposing(false)?;
+        }
+        Ok(ending)
+    }
+
+    fn start_again_supposing(&mut self, is_unstable: bool) -> Flow<()> {
+        self.return_to_guess()?;
+        self.is_unstable = is_unstable;
+        self.weigh_costs();
+        self.choose_last_level();
+        self.start_cold(1.0);
+        Ok(())
     }
 
     /// Runs the loop to its end, mending what the constraints do to it on the way.
@@ -192,11 +200,7 @@ impl Search<'_, '_> {
                 self.return_to_guess()?;
                 self.start_cold(1.0);
             }
-            Tactic::Linearise => {
-                self.return_to_guess()?;
-                self.suppose_unstable(true);
-                self.start_cold(1.0);
-            }
+            Tactic::Linearise => self.start_again_supposing(true)?,
             Tactic::Soften(factor) => {
                 self.return_to_guess()?;
                 self.start_cold(factor);

@@ -91,7 +91,7 @@ impl Regulariser {
     }
 }
 
-/// How much of the constraints' curvature a pass under this shift includes.
+/// How much of the curvature of constraints, or of unstable dynamics, a pass under this shift includes.
 pub(super) fn bend(ratio: f64) -> f64 {
     HALF_BEND / (HALF_BEND + ratio)
 }

@@ -9,7 +9,8 @@ use crate::table::first_non_finite;
 use crate::workspace::Workspace;
 use crate::{Guess, Plan};
 
-/// The shift of the pass that weighs the costs: large, so that it is sound at any guess.
+/// The shift of the pass that weighs the costs: large, so that it is sound at any guess. Unstable
+/// dynamics need their gains whole instead.
 const WEIGHING_SHIFT: f64 = 16.0;
 /// The shift of a cold start's first step, which keeps the players on the sides of each other on
 /// which the guess put them.
@@ -85,13 +86,6 @@ impl Search<'_, '_> {
         }
     }
 
-    /// Changes what is assumed of the dynamics, and weighs again all that depends on it.
-    pub(super) fn suppose_unstable(&mut self, is_unstable: bool) {
-        self.is_unstable = is_unstable;
-        self.weigh_costs();
-        self.choose_last_level();
-    }
-
     /// Finds each player's units of cost, from a cautious pass that ignores the constraints.
     pub(super) fn weigh_costs(&mut self) {
         let Workspace { pass, derivatives, barrier, scale, cost_scales, current, .. } = self.work;
@@ -105,6 +99,14 @@ impl Search<'_, '_> {
         // The stages after a singular one still serve.
         let _ = timed(&mut self.timings.backward, || pass.run(inputs));
         CostScale::measure(pass, ratio, |control| scale.modest(control), cost_scales);
+    }
+
+    /// Makes the shift relative to the present curvatures, which may be far from those at the guess.
+    pub(super) fn refresh_shift(&mut self) {
+        let weighed_at = self.weighed_at;
+        self.weigh_costs();
+        self.weighed_at = weighed_at;
+        self.work.curvatures.copy_from_slice(&self.work.pass.blocks.curvatures);
     }
 
     pub(super) fn choose_last_level(&mut self) {

@@ -85,65 +85,69 @@ impl Search<'_, '_> {
         if let Some(constraint) = self.coarse_constraint() {
             return Ending::Coarse(constraint).stop();
         }
-        let residual = self.unshifted_residual();
-        let Workspace { anchor, current, scale, pass, records, .. } = self.work;
-        let (dog, violation) = (&mut self.watchdog, current.violation);
+        let (residual, violation) = (self.unshifted_residual(), self.work.current.violation);
+        let dog = &mut self.watchdog;
         dog.was_feasible |= violation < FEASIBILITY;
         dog.window.least_residual = dog.window.least_residual.min(residual);
-        if dog.window.steps >= WINDOW {
-            let mut window = std::mem::take(&mut dog.window);
-            window.size = scale.sizes.iter().copied().fold(0.0, worst);
-            let is_straight = distance(anchor, &current.controls) > STRAIGHT * window.path;
-            if !dog.was_feasible
-                && violation > JAMMED_VIOLATION * window.first_violation
-                && (window.fractions < JAMMED_STEPS || !is_straight || self.residual < STOPPED)
-            {
-                return Ending::Infeasible.stop();
-            }
-            let is_mending = !dog.was_feasible && violation < PROGRESS * window.first_violation;
-            let is_idle =
-                |b: &Window| window.least_residual >= PROGRESS * b.least_residual && !is_mending;
-            let idle = dog.before.filter(is_idle);
-            let is_growing = idle.is_some_and(|before| window.size > GROWTH * before.size);
-            dog.idle = if idle.is_some() { dog.idle + 1 } else { 0 };
-            dog.growing = if is_growing { dog.growing + 1 } else { 0 };
-            window.least_residual =
-                idle.map_or(f64::INFINITY, |b| b.least_residual).min(window.least_residual);
-            let cost = |n: usize| self.game.description.players[n].sign() * current.total(n);
-            let is_descending = descends(records, pass.scope.players(), cost, dog.before.is_none())
-                && violation <= window.first_violation.max(FEASIBILITY);
-            dog.size_at_progress = if idle.is_some() { dog.size_at_progress } else { window.size };
-            dog.before = Some(window);
-            if dog.growing >= MOST_GROWING {
-                return Ending::Diverged.stop();
-            }
-            let is_going = is_straight && window.fractions >= CRAWL;
-            let most_idle = if is_going { MOST_IDLE_STRAIGHT } else { MOST_IDLE_ROUND };
-            if dog.idle >= most_idle && !is_growing && !is_descending {
-                if is_going && window.size > DRIFT * dog.size_at_progress {
-                    return Ending::Diverged.stop();
-                }
-                return self.diagnose(window.least_residual)?.stop();
-            }
-            if is_going && dog.idle == TRUDGING && violation < FEASIBILITY {
-                let of = |player: &usize| scale.residual_of(self.game, *player);
-                let players = pass.scope.players();
-                let player = players.max_by(|a, b| of(a).total_cmp(&of(b))).unwrap_or(0);
-                if self.extrapolate(player)? == Next::Propose {
-                    return Ok(Next::Propose);
-                }
-            }
-            if idle.is_some() && self.regulariser.ratio > 0.0 && self.is_constrained() {
-                // The shift is relative to curvatures that may be far from the present ones.
-                self.weigh_costs();
-                self.work.curvatures.copy_from_slice(&self.work.pass.blocks.curvatures);
-                return Ok(Next::Propose);
-            }
+        if dog.window.steps >= WINDOW && self.close_window()? == Next::Propose {
+            return Ok(Next::Propose);
         }
         let window = &mut self.watchdog.window;
         if window.steps == 0 {
             self.work.anchor.copy_from_slice(&self.work.current.controls);
             (window.first_violation, window.least_residual) = (violation, residual);
+        }
+        Ok(Next::Step)
+    }
+
+    fn close_window(&mut self) -> Flow<Next> {
+        let Workspace { anchor, current, scale, pass, records, .. } = self.work;
+        let (dog, violation) = (&mut self.watchdog, current.violation);
+        let mut window = std::mem::take(&mut dog.window);
+        window.size = scale.sizes.iter().copied().fold(0.0, worst);
+        let is_straight = distance(anchor, &current.controls) > STRAIGHT * window.path;
+        if !dog.was_feasible
+            && violation > JAMMED_VIOLATION * window.first_violation
+            && (window.fractions < JAMMED_STEPS || !is_straight || self.residual < STOPPED)
+        {
+            return Ending::Infeasible.stop();
+        }
+        let is_mending = !dog.was_feasible && violation < PROGRESS * window.first_violation;
+        let is_idle =
+            |b: &Window| window.least_residual >= PROGRESS * b.least_residual && !is_mending;
+        let idle = dog.before.filter(is_idle);
+        let is_growing = idle.is_some_and(|before| window.size > GROWTH * before.size);
+        dog.idle = if idle.is_some() { dog.idle + 1 } else { 0 };
+        dog.growing = if is_growing { dog.growing + 1 } else { 0 };
+        window.least_residual =
+            idle.map_or(f64::INFINITY, |b| b.least_residual).min(window.least_residual);
+        let cost = |n: usize| self.game.description.players[n].sign() * current.total(n);
+        let is_descending = descends(records, pass.scope.players(), cost, dog.before.is_none())
+            && violation <= window.first_violation.max(FEASIBILITY);
+        dog.size_at_progress = if idle.is_some() { dog.size_at_progress } else { window.size };
+        dog.before = Some(window);
+        if dog.growing >= MOST_GROWING {
+            return Ending::Diverged.stop();
+        }
+        let is_going = is_straight && window.fractions >= CRAWL;
+        let most_idle = if is_going { MOST_IDLE_STRAIGHT } else { MOST_IDLE_ROUND };
+        if dog.idle >= most_idle && !is_growing && !is_descending {
+            if is_going && window.size > DRIFT * dog.size_at_progress {
+                return Ending::Diverged.stop();
+            }
+            return self.diagnose(window.least_residual)?.stop();
+        }
+        if is_going && dog.idle == TRUDGING && violation < FEASIBILITY {
+            let of = |player: &usize| scale.residual_of(self.game, *player);
+            let players = pass.scope.players();
+            let player = players.max_by(|a, b| of(a).total_cmp(&of(b))).unwrap_or(0);
+            if self.extrapolate(player)? == Next::Propose {
+                return Ok(Next::Propose);
+            }
+        }
+        if idle.is_some() && self.regulariser.ratio > 0.0 && self.is_constrained() {
+            self.refresh_shift();
+            return Ok(Next::Propose);
         }
         Ok(Next::Step)
     }
