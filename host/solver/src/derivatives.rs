@@ -1,10 +1,14 @@
 //! The varying derivatives along a trajectory, as the game wrote them: sparse, one row a stage.
 
 use crate::fault::{Evaluation, Undefined, defined, sort};
+use crate::kernels::prefetch;
 use crate::structure::Structure;
 use crate::table::Table;
 use crate::trajectory::Trajectory;
 use crate::{Entry, Game, Output, Pattern};
+
+/// The values that a core's own cache holds beside the rest of a solve.
+const CACHED: usize = 50_000;
 
 pub(crate) struct Derivatives {
     horizon: usize,
@@ -48,6 +52,15 @@ impl Derivatives {
     #[inline]
     pub(crate) fn row(&self, stage: usize) -> &[f64] {
         if stage < self.horizon { self.acting.values.row(stage) } else { &self.terminal.values }
+    }
+
+    /// Asks for a stage's row to be fetched into the cache, if they are too many to stay there. Its
+    /// readers jump about in it, which hides their progress from the processor.
+    #[inline]
+    pub(crate) fn prefetch(&self, stage: usize) {
+        if self.acting.values.len() > CACHED && stage < self.horizon {
+            prefetch(self.row(stage));
+        }
     }
 
     /// Evaluates them along `at`. Payoffs become costs, and values that cannot matter become zero.

@@ -8,6 +8,9 @@ use crate::structure::Structure;
 use crate::table::Table;
 use crate::trajectory::Trajectory;
 
+/// A sweep gets through about this many stages while memory answers.
+const AHEAD: usize = 8;
+
 /// A point on a direction: the trajectory that it starts from, the policy that reacts where the
 /// true state leaves the linear prediction, and the fraction of the way.
 pub(crate) type Along<'a> = (&'a Trajectory, &'a Policy, f64);
@@ -40,7 +43,11 @@ impl Direction {
         steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
         self.changes.fill(0.0);
-        self.propagate(game, |k| derivatives.row(k), steer);
+        let row = |k| {
+            derivatives.prefetch(k + AHEAD);
+            derivatives.row(k)
+        };
+        self.propagate(game, row, steer);
     }
 
     /// Follows a change of the start under fixed controls, given each stage's derivatives. Each

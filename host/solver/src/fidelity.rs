@@ -78,6 +78,7 @@ impl Fidelity {
         for run in acting.chain(std::iter::once(game.horizon..game.horizon + 1)) {
             // Lanes past the end of a run repeat its last stage, and count for nothing.
             let stages: [usize; LANES] = from_fn(|lane| (run.start + lane).min(run.end - 1));
+            stages.iter().for_each(|k| derivatives.prefetch(k + 2 * LANES));
             let weights: Lanes = from_fn(|lane| f64::from(lane < run.len()));
             let (taylor, values) = (game.taylor(run.start), stages.map(|k| derivatives.row(k)));
             let (state_change, control_change) = change.split_at_mut(game.states);

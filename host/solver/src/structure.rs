@@ -128,6 +128,10 @@ impl Structure {
         self.description.constraints[constraint].is_equality
     }
 
+    pub(crate) fn has_equalities(&self) -> bool {
+        (0..self.constraints).any(|constraint| self.is_equality(constraint))
+    }
+
     pub(crate) fn has_inequalities(&self) -> bool {
         (0..self.constraints).any(|constraint| !self.is_equality(constraint))
     }

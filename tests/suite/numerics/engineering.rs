@@ -53,21 +53,30 @@ fn the_barrier_keeps_up_with_a_search_that_has_far_to_go() {
 
 #[test]
 fn an_equality_gives_the_answer_that_substituting_it_does() {
-    // Two fleets split their demand over two roads, whose delays are all but flat at the guess.
-    let fleets = |controls: [&str; 2], [b0, b1]: [&str; 2]| {
-        let delay = |a: &str, b: &str| {
-            format!("{a}*(10 + 1.5*((A + a0 + a1)/400)^4) + {b}*(14 + 2*((B + {b0} + {b1})/600)^4)")
-        };
-        Formulas::new(10)
-            .state("A", 100.0, "0.6*A + a0 + a1")
-            .state("B", 50.0, &format!("0.7*B + {b0} + {b1}"))
-            .player(controls[0], &delay("a0", b0), "0")
-            .player(controls[1], &delay("a1", b1), "0")
+    // Three fleets split their demand over two roads, whose delays are all but flat at the guess.
+    let fleets = |b: [&str; 3], is_stated: bool| {
+        let (first, second) = ("a0 + a1 + a2", b.join(" + "));
+        let roads = Formulas::new(10).state("A", 200.0, &format!("0.6*A + {first}")).state(
+            "B",
+            100.0,
+            &format!("0.7*B + {second}"),
+        );
+        (0..3).fold(roads, |game, n| {
+            let on_first = format!("a{n}*(10 + 1.5*((A + {first})/600)^4)");
+            let delay = format!("{on_first} + {}*(14 + 2.1*((B + {second})/900)^4)", b[n]);
+            match is_stated {
+                true => game
+                    .player(&format!("a{n} b{n}"), &delay, "0")
+                    .own(n, &format!("a{n} + b{n} == {}", 80 + 40 * n)),
+                false => game.player(&format!("a{n}"), &delay, "0"),
+            }
+        })
     };
-    let stated = fleets(["a0 b0", "a1 b1"], ["b0", "b1"]);
-    let stated = stated.own(0, "a0 + b0 == 120").own(1, "a1 + b1 == 160");
-    let substituted = fleets(["a0", "a1"], ["(120 - a0)", "(160 - a1)"]);
-    for (stated, substituted) in stated.equilibria().zip(substituted.equilibria()) {
+    let stated = fleets(["b0", "b1", "b2"], true);
+    let substituted = fleets(["(80 - a0)", "(120 - a1)", "(160 - a2)"], false);
+    let bounded = (0..3).fold(stated.clone(), |game, n| game.own(n, &format!("b{n} >= -1000")));
+    let pairs = [stated, bounded].map(|game| game.equilibria().zip(substituted.equilibria()));
+    for (stated, substituted) in pairs.into_iter().flatten() {
         let on_first_road: Vec<_> = stated.plan.controls.iter().copied().step_by(2).collect();
         assert_relative(&on_first_road, &substituted.plan.controls, 1e-5);
         assert!(!stated.message.contains("penalty"), "{}", stated.message);
@@ -95,7 +104,7 @@ fn a_feedback_answer_that_depends_on_the_penalty_says_so() {
 
 #[test]
 fn exact_controls_pass_where_a_bound_only_just_binds() {
-    let mut game = Formulas::alone("(a - 0.9999)^2", 2.0).subject_to(&["a >= 1"]).create();
+    let mut game = Formulas::alone("(a - 1)^2", 2.0).subject_to(&["a >= 1"]).create();
     for options in settings() {
         for (control, status) in [(1.0, Status::Converged), (1.001, Status::NotAnEquilibrium)] {
             let mut plan = Plan::default();

@@ -111,7 +111,7 @@ impl Barrier {
         self.units.iter_mut().for_each(|unit| unit.compliance = 0.0);
         let equalities = || (0..game.constraints).filter(|&c| game.is_equality(c));
         let controls = pass.scope.deciders.iter().flat_map(|decider| decider.controls.clone());
-        for control in controls.filter(|_| equalities().next().is_some()) {
+        for control in controls.filter(|_| game.has_equalities()) {
             let curvature =
                 pass.blocks.curvatures.column(control).sum::<f64>() / game.horizon as f64;
             direction.sweep(game, derivatives, |k, state, controls| {

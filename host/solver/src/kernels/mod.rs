@@ -26,8 +26,7 @@ pub(crate) use scatter::Scatter;
 pub(crate) use vector::Path;
 pub use vector::vector_path;
 
-/// Asks for `values` to be fetched into the cache. A pass reads its rows last to first, each of them
-/// forwards, and no processor foresees that.
+/// Asks for `values` to be fetched into the cache.
 #[inline]
 pub(crate) fn prefetch(values: &[f64]) {
     /// A row longer than this is fetched in time once its start has been.

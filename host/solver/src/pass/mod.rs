@@ -122,7 +122,8 @@ impl Pass {
         terminal.run(derivatives.row(horizon), arena);
 
         for k in (0..horizon).rev() {
-            prefetch(derivatives.row(k.saturating_sub(2)));
+            // Rows are read last to first, each of them forwards, and no processor foresees that.
+            prefetch(derivatives.row(k.saturating_sub(4)));
             self.form_system(k, &inputs);
             let Stage { arena, elimination, .. } = &mut self.stage;
             if !elimination.run(arena, self.pivots.row_mut(k), self.policy.stage_mut(k)) {

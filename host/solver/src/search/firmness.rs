@@ -4,7 +4,6 @@
 //! only as well as the penalty does, and in feedback the gains move the answer.
 
 use super::Search;
-use crate::workspace::Workspace;
 
 /// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
 /// needs the gains to the tolerance, can spare fewer.
@@ -34,13 +33,7 @@ impl Search<'_, '_> {
             return false;
         }
         self.levels.is_firm = true;
-        self.weigh_costs();
-        let Workspace { barrier, derivatives, current, cost_scales, pass, direction, .. } =
-            self.work;
-        barrier.probe_equalities(self.game, derivatives, pass, direction);
-        let cost_scale = barrier.cost_scale;
-        barrier.calibrate(self.game, derivatives, current, cost_scales);
-        barrier.cost_scale = cost_scale;
+        self.weigh_again();
         self.forget_steps();
         true
     }
@@ -57,6 +50,6 @@ impl Search<'_, '_> {
     }
 
     fn penalty_matters(&self) -> bool {
-        self.converges_linearly() && (0..self.game.constraints).any(|c| self.game.is_equality(c))
+        self.converges_linearly() && self.game.has_equalities()
     }
 }

@@ -72,7 +72,8 @@ impl Search<'_, '_> {
         if self.levels.is_unhindered && is_near && !self.converges_linearly() {
             let Workspace { barrier, current, trial, .. } = &*self.work;
             let moved = current.largest_change(trial, self.game) / self.game.horizon as f64;
-            let least = if self.residual > TRAVELLING { KEEPING_UP * moved } else { 0.0 };
+            let may_collide = self.residual > TRAVELLING && self.game.has_inequalities();
+            let least = if may_collide { KEEPING_UP * moved } else { 0.0 };
             let cut = self.residual.powi(2).clamp(DEEPEST_CUT, SHALLOWEST_CUT);
             let cut = cut.max(least / barrier.duals.level);
             if cut < 1.0 {

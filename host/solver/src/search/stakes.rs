@@ -101,28 +101,29 @@ impl Search<'_, '_> {
         CostScale::measure(pass, ratio, |control| scale.modest(control), cost_scales);
     }
 
-    /// Makes the shift relative to the present curvatures, which may be far from those at the guess.
-    pub(super) fn refresh_shift(&mut self) {
-        let weighed_at = self.weighed_at;
+    /// Measures the shift and the equalities' penalty against the present curvatures, which may be
+    /// far from those at the guess. The levels stay.
+    pub(super) fn weigh_again(&mut self) {
+        let kept = (self.weighed_at, self.work.barrier.cost_scale);
         self.weigh_costs();
-        self.weighed_at = weighed_at;
+        if self.game.has_equalities() {
+            self.calibrate_barrier();
+        }
         self.work.curvatures.copy_from_slice(&self.work.pass.blocks.curvatures);
+        (self.weighed_at, self.work.barrier.cost_scale) = kept;
+    }
+
+    fn calibrate_barrier(&mut self) {
+        let Workspace { pass, barrier, derivatives, cost_scales, current, direction, .. } =
+            self.work;
+        barrier.probe_equalities(self.game, derivatives, pass, direction);
+        barrier.calibrate(self.game, derivatives, current, cost_scales);
     }
 
     pub(super) fn choose_last_level(&mut self) {
-        let Workspace {
-            pass,
-            barrier,
-            derivatives,
-            cost_scales,
-            current,
-            curvatures,
-            direction,
-            ..
-        } = self.work;
-        barrier.probe_equalities(self.game, derivatives, pass, direction);
+        self.calibrate_barrier();
+        let Workspace { pass, barrier, curvatures, .. } = self.work;
         curvatures.copy_from_slice(&pass.blocks.curvatures);
-        barrier.calibrate(self.game, derivatives, current, cost_scales);
         let (fraction, cost) = (LAST_LEVEL * self.options.tolerance, barrier.cost_scale);
         let default = (fraction * cost.min(1.0)).max(LOWEST_LEVEL * cost);
         let asked = self.options.barrier.unwrap_or(default);

@@ -145,8 +145,10 @@ impl Search<'_, '_> {
                 return Ok(Next::Propose);
             }
         }
-        if idle.is_some() && self.regulariser.ratio > 0.0 && self.is_constrained() {
-            self.refresh_shift();
+        if idle.is_some()
+            && (self.regulariser.ratio > 0.0 && self.is_constrained() || self.game.has_equalities())
+        {
+            self.weigh_again();
             return Ok(Next::Propose);
         }
         Ok(Next::Step)
