@@ -2,6 +2,7 @@
 
 mod edition;
 mod lines;
+mod margin;
 mod request;
 mod server;
 mod warm;

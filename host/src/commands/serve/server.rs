@@ -1,13 +1,14 @@
 //! What the server remembers between requests, and how it answers each.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
-use stagewise::Guess;
+use stagewise::{Guess, Status};
 
 use super::Serve;
 use super::edition::{Edition, Library};
 use super::lines::Line;
+use super::margin::Margin;
 use super::request::{self, Load, Request, Solve};
 use super::warm::{WarmStarts, foreseen};
 use super::watch::{Stamp, Watch};
@@ -25,6 +26,9 @@ pub(super) struct Server<'a> {
     /// The controls of `--guess`, for as long as they fit the game.
     guess: Option<Vec<f64>>,
     warm: WarmStarts,
+    margin: Margin,
+    /// When the last request came and what it allowed, if its deadline cut it short.
+    cut_short: Option<(Instant, Duration)>,
     /// The last good library and its parameters, until the one in force has proved itself.
     fallback: Option<(Library, Value)>,
     /// Whether the last request cost the worker its life.
@@ -55,6 +59,8 @@ impl<'a> Server<'a> {
             generation: 1,
             guess,
             warm,
+            margin: Margin::default(),
+            cut_short: None,
             fallback: None,
             has_lost_worker: false,
             retired: None,
@@ -94,6 +100,9 @@ impl<'a> Server<'a> {
 
     /// Does, between requests, what no reply should wait for.
     pub(super) fn tidy(&mut self) {
+        if let Some((received, allowed)) = self.cut_short.take() {
+            self.margin.observe(allowed, received.elapsed());
+        }
         self.retired = None;
         if std::mem::take(&mut self.has_lost_worker)
             && let Err(error) = self.restart()
@@ -136,8 +145,9 @@ impl<'a> Server<'a> {
         let home = &self.edition.shape.initial_state;
         let plan = self.warm.nearest(x0.as_ref().map_or(home, |x0| &x0.0), advance, home);
         let allowed = deadline.or(self.settings.solver.deadline);
+        let to_solve = allowed.map(|allowed| self.margin.shorten(allowed));
         let mut attempt = |guess| {
-            let deadline = allowed.map(|allowed| allowed.saturating_sub(received.elapsed()));
+            let deadline = to_solve.map(|to_solve| to_solve.saturating_sub(received.elapsed()));
             let task = Task { x0: x0.clone(), deadline, fields, wants_plan: true, verify: false };
             let solved = self.edition.remote.solve(task, guess);
             self.has_lost_worker = matches!(solved, Err(Error::Plugin(_)));
@@ -156,6 +166,8 @@ impl<'a> Server<'a> {
         if solved.verdict != Verdict::Failed {
             self.fallback = None;
         }
+        let is_cut_short = solved.status == Status::Deadline.to_string();
+        self.cut_short = allowed.filter(|_| is_cut_short).map(|allowed| (received, allowed));
         self.warm.record(solved.verdict, std::mem::take(&mut solved.plan));
         Ok((solved, is_warm))
     }
