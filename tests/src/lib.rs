@@ -6,6 +6,7 @@
 pub mod bench;
 mod build;
 pub mod faulty;
+mod fish_war;
 mod processes;
 mod run;
 mod scratch;
@@ -13,6 +14,7 @@ mod server;
 mod shell;
 
 pub use build::{executable, fixture, plugin, repository};
+pub use fish_war::FishWar;
 pub use processes::{Memory, Usage, children, has_ended, signal};
 pub use run::{Run, command, run};
 pub use scratch::Scratch;

@@ -103,6 +103,11 @@ impl Trajectory {
         self.costs.column(player).sum()
     }
 
+    /// The same as something to minimise.
+    pub(crate) fn cost(&self, game: &Structure, player: usize) -> f64 {
+        game.sign(Output::Cost(player)) * self.total(player)
+    }
+
     /// The sum of the magnitudes of a player's stage costs.
     pub(crate) fn cost_size(&self, player: usize) -> f64 {
         self.costs.column(player).map(f64::abs).sum()

@@ -70,10 +70,8 @@ pub struct Deviation {
 pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Verification, Error> {
     let _span = tracing::info_span!("verify").entered();
     // A level that is named holds, even if the plan had to stop above it.
-    let plan = &match options.barrier {
-        Some(_) => Plan { lowest_barrier: 0.0, ..plan.clone() },
-        None => plan.clone(),
-    };
+    let unfloored = options.barrier.map(|_| Plan { lowest_barrier: 0.0, ..plan.clone() });
+    let plan = unfloored.as_ref().unwrap_or(plan);
     let barrier = options.barrier.or(Some(plan.barrier).filter(|&level| level > 0.0));
     let options = Options { as_published: None, barrier, ..options.clone() };
     let game = prepare(model.description(), &options)?;

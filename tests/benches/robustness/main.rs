@@ -1,7 +1,6 @@
 //! How often the default settings reach an equilibrium from seeded starts, and whether the verdict
 //! `converged` is ever false.
 
-mod fish_war;
 mod study;
 mod tally;
 

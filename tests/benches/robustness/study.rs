@@ -3,9 +3,7 @@
 use rand::RngExt;
 use serde_json::{Value, json};
 use stagewise_tests::bench::{MERGE_SPREADS, Random, disturbed, seeded};
-use stagewise_tests::{numbers, run};
-
-use crate::fish_war::FishWar;
+use stagewise_tests::{FishWar, numbers, run};
 
 pub const STUDIES: [Study; 6] = [
     Study {

@@ -9,17 +9,10 @@ use stagewise::Equilibrium::OpenLoop;
 use stagewise::{Error, Game, Guess, Options, Plan, Progress, Request, Solution, Solver, Status};
 
 use super::formulas::Formulas;
-use super::{assert_near, methods, open, settings, solve};
+use super::{assert_near, converged, methods, open, settings, solve};
 
 fn warm(plan: &Plan, advance: usize) -> Request<'_> {
     Request::default().guess(Guess::Warm { plan, advance })
-}
-
-#[track_caller]
-fn converged(game: &mut dyn Game, options: &Options, request: Request<'_>) -> Solution {
-    let solution = solve(game, options, request);
-    assert_eq!(solution.status, Status::Converged, "{}", solution.message);
-    solution
 }
 
 /// Asserts that a warm start from a disturbed state finds what a cold one does, in so many steps.

@@ -68,11 +68,17 @@ fn solve(game: &mut dyn Game, options: &Options, request: Request<'_>) -> Soluti
     Solver::new(game.description(), options.clone()).unwrap().solve(game, request).unwrap()
 }
 
+#[track_caller]
+fn converged(game: &mut dyn Game, options: &Options, request: Request<'_>) -> Solution {
+    let solution = solve(game, options, request);
+    assert_eq!(solution.status, Status::Converged, "{}", solution.message);
+    solution
+}
+
 /// The solution from the game's own guess, which must converge, and which `verify` must accept.
 #[track_caller]
 fn equilibrium(game: &mut dyn Game, options: &Options) -> Solution {
-    let solution = solve(game, options, Request::default());
-    assert_eq!(solution.status, Status::Converged, "{}", solution.message);
+    let solution = converged(game, options, Request::default());
     let verdict = verify(game, options, &solution.plan).unwrap();
     assert_eq!(verdict.status, Status::Converged, "{}", verdict.message);
     solution

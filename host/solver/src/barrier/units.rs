@@ -138,8 +138,8 @@ impl Barrier {
         let largest = CostScale::largest(players);
         self.cost_scale = largest;
         self.fade(game, derivatives);
-        // The table of the slacks' steps is free, and takes the sums of the slopes.
         self.units.iter_mut().for_each(|unit| unit.bends = [0.0; 2]);
+        // The table of the slacks' steps is free, and takes the sums of the slopes.
         for k in 0..=game.horizon {
             let sums = self.step.slacks.row_mut(k);
             sums.fill(0.0);

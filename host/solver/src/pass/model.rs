@@ -19,6 +19,8 @@ pub(super) struct Model {
     /// `[H | g]` over `(x, 1, u)`. Its first row is that of variable `first_row`.
     pub(super) hessian: Block,
     pub(super) first_row: usize,
+    /// Whether `hessian` has `g` as a row too.
+    pub(super) is_bordered: bool,
     /// The gradient again as a row, for the costate.
     pub(super) gradient: Option<Block>,
     /// A column that weighs the curvature of each of the decider's states.
@@ -31,8 +33,6 @@ pub(super) struct Assembler<'a> {
     pub(super) planner: &'a mut Planner,
     /// One row of `WEIGHTS` values for each constraint.
     pub(super) weights: Block,
-    /// Whether a model has its gradient as a row too.
-    pub(super) is_bordered: bool,
 }
 
 /// A derivative in the scope's columns. A first derivative's second column is the constant's.
@@ -53,7 +53,7 @@ impl Assembler<'_> {
     ) -> Placement {
         let mut placement = Placement::default();
         let mut slopes = vec![Vec::new(); self.game.constraints];
-        let (scope, one, is_bordered) = (self.scope, self.scope.one(), self.is_bordered);
+        let (scope, one) = (self.scope, self.scope.one());
         let deciders = || scope.deciders.iter().zip(models);
         for placed in self.game.sources(pattern).filter_map(|(e, source)| place(scope, e, source)) {
             let Placed { output, columns: [first, second], source } = placed;
@@ -67,7 +67,7 @@ impl Assembler<'_> {
                     let value = self.hold(&mut placement, source);
                     for (decider, model) in deciders().filter(|(d, _)| d.states.contains(&row)) {
                         let weight = model.state_weights.at(row - decider.states.start, 0);
-                        for target in targets(scope, decider, model, is_bordered, [first, second]) {
+                        for target in targets(scope, decider, model, [first, second]) {
                             placement.add(target, weight, value);
                         }
                     }
@@ -75,7 +75,7 @@ impl Assembler<'_> {
                 Output::Cost(_) if scope.constraints_only => {}
                 Output::Cost(player) => {
                     for (decider, model) in deciders().filter(|(d, _)| d.player == player) {
-                        for target in targets(scope, decider, model, is_bordered, [first, second]) {
+                        for target in targets(scope, decider, model, [first, second]) {
                             placement.set(target, source);
                         }
                         if let Some(gradient) = model.gradient.filter(|_| second == one) {
@@ -102,7 +102,7 @@ impl Assembler<'_> {
         derivatives: &[([usize; 2], Source)],
         models: &[Model],
     ) {
-        let (scope, one, is_bordered) = (self.scope, self.scope.one(), self.is_bordered);
+        let (scope, one) = (self.scope, self.scope.one());
         let declared = &self.game.description.constraints[constraint];
         let answers = |decider: &Decider| scope.constraints_only || declared.binds(decider.player);
         let bound = || scope.deciders.iter().zip(models).filter(|(decider, _)| answers(decider));
@@ -113,7 +113,7 @@ impl Assembler<'_> {
         let weight = |kind| weights.at(0, WEIGHTS * constraint + kind);
         let add = |placement: &mut Placement, columns, left, right| {
             for (decider, model) in bound() {
-                targets(scope, decider, model, is_bordered, columns)
+                targets(scope, decider, model, columns)
                     .for_each(|at| placement.add(at, left, right));
             }
         };
@@ -157,11 +157,10 @@ fn targets(
     scope: &Scope,
     decider: &Decider,
     model: &Model,
-    is_bordered: bool,
     [first, second]: [usize; 2],
 ) -> impl Iterator<Item = usize> {
-    let mirrored =
-        (second != first && (second != scope.one() || is_bordered)).then_some((second, first));
+    let mirrored = (second != first && (second != scope.one() || model.is_bordered))
+        .then_some((second, first));
     std::iter::once((first, second))
         .chain(mirrored)
         .filter(|&(row, _)| scope.needs_row(decider, row))

@@ -98,16 +98,23 @@ impl Stage {
                 curved_slopes.push([value.at(row, one), state_weights.at(row, 0)]);
             }
             let (hessian, gradient) = (hessians[index], row_of(gradients, index));
-            stage_models.push(Model { hessian, first_row: 0, gradient, state_weights });
+            stage_models.push(Model {
+                hessian,
+                first_row: 0,
+                is_bordered,
+                gradient,
+                state_weights,
+            });
             let first_row = decider.states.start;
             terminal_models.push(Model {
                 hessian: value,
                 first_row,
+                is_bordered,
                 gradient: costate,
                 state_weights,
             });
         }
-        let mut assembler = Assembler { game, scope, planner: &mut planner, weights, is_bordered };
+        let mut assembler = Assembler { game, scope, planner: &mut planner, weights };
         let mut terminal =
             assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
         let mut assemble =

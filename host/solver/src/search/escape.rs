@@ -189,7 +189,7 @@ impl Search<'_, '_> {
     /// holds. `None` if a constraint that was slack is broken.
     fn cost_with_barrier(&self, player: usize, at: &Trajectory) -> Option<f64> {
         let (game, multipliers) = (self.game, &self.work.barrier.duals.multipliers);
-        let mut cost = game.description.players[player].sign() * at.total(player);
+        let mut cost = at.cost(game, player);
         for (k, c) in
             game.enforcements().filter(|&(_, c)| game.description.constraints[c].binds(player))
         {

@@ -86,6 +86,17 @@ impl Search<'_, '_> {
         timed(&mut self.timings.verdict, || examine(pass, outcome, needs_minimum))
     }
 
+    /// A pass that ignores the constraints and is not judged, for its gains and curvatures alone.
+    pub(super) fn run_free_pass(&mut self, ratio: f64, bend: Option<f64>) {
+        let Workspace { pass, derivatives, barrier, scale, .. } = self.work;
+        barrier.weights.fill(0.0);
+        let shift = Shift { ratio, units: &scale.units, curvatures: None };
+        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend };
+        self.passes += 1;
+        // The stages after a singular one still serve.
+        let _ = timed(&mut self.timings.backward, || pass.run(inputs));
+    }
+
     fn follow_pass(&mut self) -> Result<(), Refusal> {
         let Workspace { pass, derivatives, barrier, scale, direction, current, .. } = self.work;
         timed(&mut self.timings.forward, || {

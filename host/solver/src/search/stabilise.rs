@@ -5,12 +5,11 @@
 
 use std::ops::Range;
 
-use super::{Search, timed};
+use super::Search;
+use crate::Error;
 use crate::fault::{Evaluation, defined};
-use crate::pass::{Inputs, Shift};
 use crate::table::worst;
 use crate::workspace::Workspace;
-use crate::{Error, Player};
 
 /// Something has run away if it grows to this many times its start, and by more than any low power
 /// of time would over the last third of the stages.
@@ -53,10 +52,8 @@ impl Search<'_, '_> {
         self.work.guess.copy_from(&self.work.current);
         let is_tame = self.roll_out_under_gains()?.is_ok() && !self.has_run_away();
         let Workspace { current, guess, .. } = self.work;
-        let is_worse = |(n, player): (usize, &Player)| {
-            player.sign() * (current.total(n) - guess.total(n)) > 0.0
-        };
-        let is_kept = is_tame && !self.game.description.players.iter().enumerate().any(is_worse);
+        let is_worse = |player| current.cost(self.game, player) > guess.cost(self.game, player);
+        let is_kept = is_tame && !(0..self.game.players).any(is_worse);
         if !is_kept {
             current.copy_from(guess);
         }
@@ -73,14 +70,10 @@ impl Search<'_, '_> {
             current.controls.fill(0.0);
         }
         defined!(self.differentiate());
-        let Workspace { current, trial, derivatives, pass, barrier, scale, direction, .. } =
-            self.work;
+        let Workspace { current, derivatives, scale, .. } = self.work;
         scale.calibrate(game, derivatives, current);
-        let shift = Shift { ratio: TAMING_SHIFT, units: &scale.units, curvatures: None };
-        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend: Some(0.0) };
-        self.passes += 1;
-        // The stages after a singular one still serve.
-        let _ = timed(&mut self.timings.backward, || pass.run(inputs));
+        self.run_free_pass(TAMING_SHIFT, Some(0.0));
+        let Workspace { current, trial, pass, direction, .. } = self.work;
         direction.changes.fill(0.0);
         let outcome = direction.roll_out(self.model, game, (current, &pass.policy, 0.0), trial);
         self.swap_trial();

@@ -2,9 +2,8 @@
 
 use super::crossover::{Crossover, magnitude};
 use super::stabilise::TAMING_SHIFT;
-use super::{Levels, Regulariser, Search, timed};
+use super::{Levels, Regulariser, Search};
 use crate::barrier::CostScale;
-use crate::pass::{Inputs, Shift};
 use crate::table::first_non_finite;
 use crate::workspace::Workspace;
 use crate::{Guess, Plan};
@@ -88,16 +87,11 @@ impl Search<'_, '_> {
 
     /// Finds each player's units of cost, from a cautious pass that ignores the constraints.
     pub(super) fn weigh_costs(&mut self) {
-        let Workspace { pass, derivatives, barrier, scale, cost_scales, current, .. } = self.work;
-        self.weighed_at = magnitude(current);
-        barrier.weights.fill(0.0);
+        self.weighed_at = magnitude(&self.work.current);
         let (ratio, bend) =
             if self.is_unstable { (TAMING_SHIFT, Some(0.0)) } else { (WEIGHING_SHIFT, None) };
-        let shift = Shift { ratio, units: &scale.units, curvatures: None };
-        let inputs = Inputs { derivatives, weights: &barrier.weights, shift, bend };
-        self.passes += 1;
-        // The stages after a singular one still serve.
-        let _ = timed(&mut self.timings.backward, || pass.run(inputs));
+        self.run_free_pass(ratio, bend);
+        let Workspace { pass, scale, cost_scales, .. } = self.work;
         CostScale::measure(pass, ratio, |control| scale.modest(control), cost_scales);
     }
 

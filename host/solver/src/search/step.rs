@@ -73,9 +73,8 @@ impl Search<'_, '_> {
     fn climbs(&self) -> bool {
         let Workspace { current, trial, pass, .. } = &*self.work;
         let is_worse = |player: usize| {
-            let rise = trial.total(player) - current.total(player);
-            self.game.description.players[player].sign() * rise
-                > ROUNDING * current.cost_size(player)
+            let rise = trial.cost(self.game, player) - current.cost(self.game, player);
+            rise > ROUNDING * current.cost_size(player)
         };
         self.is_alone() && !self.is_constrained() && pass.scope.players().any(is_worse)
     }

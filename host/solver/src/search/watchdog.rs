@@ -121,7 +121,7 @@ impl Search<'_, '_> {
         dog.growing = if is_growing { dog.growing + 1 } else { 0 };
         window.least_residual =
             idle.map_or(f64::INFINITY, |b| b.least_residual).min(window.least_residual);
-        let cost = |n: usize| self.game.description.players[n].sign() * current.total(n);
+        let cost = |n: usize| current.cost(self.game, n);
         let is_descending = descends(records, pass.scope.players(), cost, dog.before.is_none())
             && violation <= window.first_violation.max(FEASIBILITY);
         dog.size_at_progress = if idle.is_some() { dog.size_at_progress } else { window.size };

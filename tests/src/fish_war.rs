@@ -5,17 +5,24 @@
 
 use rand::RngExt;
 use serde_json::{Value, json};
-use stagewise_tests::bench::Random;
 
+use crate::bench::Random;
+
+/// One such war.
+#[derive(Debug)]
 pub struct FishWar {
-    horizon: usize,
-    stock: f64,
-    exponent: f64,
+    /// The number of stages.
+    pub horizon: usize,
+    /// The fish at the start.
+    pub stock: f64,
+    /// What is not caught grows to this power.
+    pub exponent: f64,
     /// One for each country.
-    discounts: Vec<f64>,
+    pub discounts: Vec<f64>,
 }
 
 impl FishWar {
+    /// A war of two to four countries, over up to six stages.
     pub fn draw(random: &mut Random) -> Self {
         let countries = random.random_range(2..=4);
         Self {
@@ -51,18 +58,18 @@ impl FishWar {
     /// Every stage's catches at the equilibrium.
     pub fn catches(&self, is_feedback: bool) -> Vec<f64> {
         let (mut stock, mut catches) = (self.stock, Vec::new());
-        for shares in self.shares(is_feedback).iter().rev() {
+        for shares in self.shares(is_feedback) {
             catches.extend(shares.iter().map(|share| share * stock));
             stock = (stock * (1.0 - shares.iter().sum::<f64>())).powf(self.exponent);
         }
         catches
     }
 
-    /// The share of the stock that each country catches, from the last stage back to the first.
-    fn shares(&self, is_feedback: bool) -> Vec<Vec<f64>> {
+    /// The share of the stock that each country catches at each stage.
+    pub fn shares(&self, is_feedback: bool) -> Vec<Vec<f64>> {
         // What the logarithm of the stock is worth to each country.
         let mut worths = vec![1.0; self.discounts.len()];
-        let stage = |_| {
+        let stage = |_| -> Vec<f64> {
             let pairs = worths.iter().zip(&self.discounts);
             let patience: Vec<f64> =
                 pairs.map(|(worth, discount)| self.exponent * discount * worth).collect();
@@ -71,6 +78,8 @@ impl FishWar {
             worths = patience.iter().map(worth).collect();
             patience.iter().map(|own| (own * total).recip()).collect()
         };
-        (0..self.horizon).map(stage).collect()
+        let mut shares: Vec<_> = (0..self.horizon).map(stage).collect();
+        shares.reverse();
+        shares
     }
 }
