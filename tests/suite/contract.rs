@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 use stagewise::{Options, Request, Status};
-use stagewise_host::model::Model;
-use stagewise_host::session::Session;
+use stagewise_runtime::model::Model;
+use stagewise_runtime::session::Session;
 use stagewise_tests::{Scratch, assert_close, numbers, plugin, repository, run};
 
 fn case(name: &str, flags: &str) -> stagewise_tests::Run {

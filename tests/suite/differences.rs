@@ -2,9 +2,9 @@
 
 use serde_json::json;
 use stagewise::{Equilibrium, Game, Options, Request, Solution, Solver, Status};
-use stagewise_host::differences::Differenced;
-use stagewise_host::input;
-use stagewise_host::plugin::Plugin;
+use stagewise_runtime::differences::Differenced;
+use stagewise_runtime::input;
+use stagewise_runtime::plugin::Plugin;
 use stagewise_tests::{assert_close, plugin, repository};
 
 fn solve(game: &mut dyn Game, equilibrium: Equilibrium) -> Solution {

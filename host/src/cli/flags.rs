@@ -8,10 +8,9 @@ use clap::{Args, ValueEnum, ValueHint};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use stagewise::{Description, Options};
-
-use crate::input::{self, Assignment};
-use crate::model::Model;
-use crate::{Error, Result, text};
+use stagewise_runtime::input::{self, Assignment};
+use stagewise_runtime::model::Model;
+use stagewise_runtime::{Error, Result, text};
 
 /// Which game, with which parameters.
 #[derive(Args, Clone, Debug)]

@@ -4,12 +4,11 @@ use std::io::{self, Write};
 use std::sync::OnceLock;
 
 use clap::{ArgAction, Args, ValueEnum};
+use stagewise_runtime::{Error, text};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::FmtSpan;
 use tracing_subscriber::layer::SubscriberExt;
-
-use crate::{Error, text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Format {

@@ -8,15 +8,16 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use stagewise_runtime::Result;
+
+use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
+use crate::isolation::{guard, worker};
+use crate::os;
 
 pub use flags::{
     Equilibrium, GameFlags, GoalFlags, Method, SolverFlags, StartFlags, State, milliseconds,
 };
 pub(crate) use logging::{SUMMARY_TARGET, is_chatty, log_arguments};
-
-use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
-use crate::isolation::{guard, worker};
-use crate::{Result, os};
 
 const AFTER_HELP: &str = "\
 Without a command, the flags are those of `solve`:

@@ -2,9 +2,9 @@
 
 use clap::Args;
 use clap_complete::Shell;
+use stagewise_runtime::Result;
 
-use crate::Result;
-use crate::output::console;
+use crate::console;
 
 /// Print a script that completes commands and flags in a shell
 #[derive(Args)]

@@ -2,12 +2,12 @@
 
 use clap::Args;
 use stagewise::Game;
+use stagewise_runtime::output::outline::{Identity, Outline};
+use stagewise_runtime::plugin::Plugin;
+use stagewise_runtime::{Error, Result};
 
 use crate::cli::GameFlags;
-use crate::output::console;
-use crate::output::outline::{Identity, Outline};
-use crate::plugin::Plugin;
-use crate::{Error, Result};
+use crate::console;
 
 /// Show a game's sizes, names and parameters
 #[derive(Args)]

@@ -2,11 +2,11 @@
 
 use clap::Args;
 use serde::Serialize;
+use stagewise_runtime::Result;
+use stagewise_runtime::plugin::{Image, search};
+use stagewise_runtime::text::columns;
 
-use crate::Result;
-use crate::output::console;
-use crate::plugin::{Image, search};
-use crate::text::columns;
+use crate::console;
 
 /// List the games that can be found by name, and where
 #[derive(Args)]

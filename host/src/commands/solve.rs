@@ -5,13 +5,14 @@ use std::time::Instant;
 
 use clap::{Args, ValueHint};
 use stagewise::{Guess, Progress, Request, Status};
+use stagewise_runtime::Result;
+use stagewise_runtime::output::json::Fields;
+use stagewise_runtime::output::{Format, Iterates, Output, table};
+use stagewise_runtime::session::Session;
 
-use crate::Result;
 use crate::cli::{GameFlags, SolverFlags, StartFlags};
+use crate::console;
 use crate::isolation::guard;
-use crate::output::json::Fields;
-use crate::output::{Format, Iterates, Output, console, table};
-use crate::session::Session;
 
 /// Find an equilibrium (the default command)
 #[derive(Args)]

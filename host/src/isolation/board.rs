@@ -8,9 +8,10 @@ use std::process::ExitStatus;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use crate::Error;
+use stagewise_runtime::Error;
+use stagewise_runtime::plugin::activity::{Record, Running};
+
 use crate::os::Shared;
-use crate::plugin::activity::{Record, Running};
 
 /// How often a waiting parent looks at its child.
 pub(crate) const TICK: Duration = Duration::from_millis(20);

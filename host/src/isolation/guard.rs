@@ -6,13 +6,15 @@
 
 use std::io::{BufRead, BufReader, PipeReader, Write};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
+
+use stagewise_runtime::Result;
 
 use super::board::{Board, GRACE, TICK, Watchdog, hurried, no_process};
 use crate::cli::GameFlags;
-use crate::output::console;
-use crate::{Result, os};
+use crate::{console, os};
 
 /// What a shell reports for a command that Ctrl-C ended.
 const INTERRUPTED_EXIT_CODE: i32 = 130;

@@ -11,12 +11,13 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 use stagewise::Plan;
+use stagewise_runtime::{Error, Result};
 
 use super::board::{Board, GRACE, TICK, Watchdog, hurried};
 use super::protocol::{Attachments, Channel, Job};
 use super::worker;
+use crate::cli;
 use crate::os::{self, Shared};
-use crate::{Error, Result, cli};
 
 /// A running worker. It ends when this is dropped, and with the thread that started it.
 pub(super) struct Process {

@@ -10,9 +10,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use stagewise::{Options, Plan, Status};
+use stagewise_runtime::output::json::Fields;
 
 use crate::cli::{SolverFlags, State};
-use crate::output::json::Fields;
 
 /// What a worker is asked. It answers each with a `Result`.
 #[derive(Serialize, Deserialize)]

@@ -6,14 +6,14 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use stagewise::{Guess, Plan};
+use stagewise_runtime::output::outline::{Identity, Outline};
+use stagewise_runtime::plugin::Image;
+use stagewise_runtime::{Error, Result};
 
 use super::board::no_process;
 use super::process::Process;
 use super::protocol::{Attached, Attachments, Job, Solved, Task};
 use crate::cli::{GameFlags, SolverFlags, State};
-use crate::output::outline::{Identity, Outline};
-use crate::plugin::Image;
-use crate::{Error, Result};
 
 /// How every worker of a command runs.
 #[derive(Clone)]

@@ -3,23 +3,25 @@
 
 use std::fs::File;
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::Value;
 use stagewise::{Guess, Plan, Progress, Request, Solution, Status, Verification};
+use stagewise_runtime::model::Model;
+use stagewise_runtime::output::outline::{Identity, Outline};
+use stagewise_runtime::output::verification::Judgement;
+use stagewise_runtime::plugin::{Image, Plugin};
+use stagewise_runtime::session::Session;
+use stagewise_runtime::{Error, Result};
 
 use super::board::Board;
 use super::pace::Pace;
 use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict};
 use crate::cli::{SolverFlags, State};
-use crate::model::Model;
-use crate::output::outline::{Identity, Outline};
-use crate::output::verification::Judgement;
-use crate::plugin::{Image, Plugin};
-use crate::session::Session;
-use crate::{Error, Result, os};
+use crate::os;
 
 /// The hidden command that starts a worker.
 pub(crate) const COMMAND: &str = "internal-worker";

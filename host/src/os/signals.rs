@@ -1,6 +1,7 @@
 //! Requests to stop: Ctrl-C, `kill`, and a terminal that hangs up.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 const STOP_SIGNALS: [libc::c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
 static STOP_REQUESTS: AtomicUsize = AtomicUsize::new(0);

@@ -1,7 +1,7 @@
 //! The games' own share of an iteration, called as the solver calls them.
 
 use stagewise::{Equilibrium, Game, Options, Plan, Request, Solver, Stages};
-use stagewise_host::model::Model;
+use stagewise_runtime::model::Model;
 use stagewise_tests::bench::{Table, figure};
 use stagewise_tests::{plugin, run};
 

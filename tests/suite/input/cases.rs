@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::Command;
 
 use serde_json::{Value, json};
-use stagewise_host::{Result, input};
+use stagewise_runtime::{Result, input};
 use stagewise_tests::{Run, Scratch};
 
 use super::{assert_refused, read, savings};

@@ -1,8 +1,8 @@
 //! Parameters, formula files, guesses and solutions in JSON and TOML.
 
 use serde_json::{Value, json};
-use stagewise_host::Result;
-use stagewise_host::input::{self, SolutionFile};
+use stagewise_runtime::Result;
+use stagewise_runtime::input::{self, SolutionFile};
 use stagewise_tests::{Scratch, assert_close, repository, run};
 
 use super::{assert_refused, game, read, savings};

@@ -9,7 +9,7 @@ use std::fmt::Debug;
 use std::path::Path;
 
 use stagewise::{Description, Player};
-use stagewise_host::Result;
+use stagewise_runtime::Result;
 use stagewise_tests::Scratch;
 
 /// A game of three stages with these names.

@@ -3,8 +3,8 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::{IndexedMutRandom, IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
-use stagewise_host::Result;
-use stagewise_host::input::{self, SolutionFile};
+use stagewise_runtime::Result;
+use stagewise_runtime::input::{self, SolutionFile};
 
 use super::{assert_refused, game, read, savings};
 

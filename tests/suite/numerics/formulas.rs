@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 use stagewise::{Request, Solution, Status};
-use stagewise_host::plugin::{Instance, Plugin};
+use stagewise_runtime::plugin::{Instance, Plugin};
 use stagewise_tests::{plugin, repository};
 
 use super::{assert_near, equilibrium, settings, solve};

@@ -20,7 +20,7 @@ mod verdicts;
 
 use serde_json::Value;
 use stagewise::{Equilibrium, Game, Method, Options, Request, Solution, Solver, Status, verify};
-use stagewise_host::plugin::{Instance, Plugin};
+use stagewise_runtime::plugin::{Instance, Plugin};
 use stagewise_tests::{Run, Scratch, command, plugin, run};
 
 const BOTH: [Equilibrium; 2] = [Equilibrium::Feedback, Equilibrium::OpenLoop];

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use serde_json::json;
 use stagewise::Equilibrium::{Feedback, OpenLoop};
 use stagewise::{Game, Guess, Options, Plan, Progress, Request, verify};
-use stagewise_host::plugin::Instance;
+use stagewise_runtime::plugin::Instance;
 
 use super::formulas::Formulas;
 use super::{assert_near, distance, equilibrium, methods, open, settings, solve};

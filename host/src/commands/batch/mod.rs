@@ -12,15 +12,15 @@ use std::sync::Arc;
 use clap::{Args, ValueHint};
 use serde_json::{Value, json};
 use stagewise::Guess;
+use stagewise_runtime::input::{self, Case};
+use stagewise_runtime::output::file::Destination;
+use stagewise_runtime::output::json::{self, Fields};
+use stagewise_runtime::plugin::Image;
+use stagewise_runtime::{Error, Result, text};
 
 use crate::cli::{GameFlags, SolverFlags, StartFlags, State};
-use crate::input::{self, Case};
 use crate::isolation::{Remote, Settings, Solved, Task};
-use crate::output::console;
-use crate::output::file::Destination;
-use crate::output::json::{self, Fields};
-use crate::plugin::Image;
-use crate::{Error, Result, os, text};
+use crate::{console, os};
 use shard::Shard;
 use summary::Summary;
 

@@ -4,10 +4,12 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
+use stagewise_runtime::input::Case;
+use stagewise_runtime::{Error, Result};
+
 use super::{Outcome, Study};
-use crate::input::Case;
 use crate::isolation::TICK;
-use crate::{Error, Result, os};
+use crate::os;
 
 /// How many cases each job may run ahead of the oldest unwritten one. One that is this many times
 /// slower than the rest begins to idle the other jobs; more would hold more results in memory.

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
+use stagewise_runtime::Result;
+use stagewise_runtime::text::counted;
+
 use crate::isolation::{Solved, Verdict};
-use crate::text::counted;
-use crate::{Result, cli, os};
+use crate::{cli, os};
 
 /// Times are counted in buckets this much apart, which bounds both memory and a percentile's error.
 const BUCKET_RATIO: f64 = 1.01;

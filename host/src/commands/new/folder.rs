@@ -5,7 +5,7 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::{Error, Result};
+use stagewise_runtime::{Error, Result};
 
 /// A file to write, with its path inside the folder.
 pub(super) struct File {

@@ -3,14 +3,15 @@
 mod folder;
 mod sdk;
 
-use std::env::{self, consts::DLL_SUFFIX};
+use std::env::consts::DLL_SUFFIX;
+use std::env::{self};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum, ValueHint};
+use stagewise_runtime::Result;
 
 use self::folder::{File, Folder};
-use crate::Result;
-use crate::output::console;
+use crate::console;
 
 /// Write a small working game, to edit into your own
 #[derive(Args)]

@@ -11,10 +11,11 @@ mod watch;
 use std::io;
 
 use clap::Args;
+use stagewise_runtime::output::json;
+use stagewise_runtime::{Error, Result};
 
 use crate::cli::{GameFlags, SolverFlags, StartFlags};
-use crate::output::{console, json};
-use crate::{Error, Result, os};
+use crate::{console, os};
 use lines::{Event, Lines};
 use server::Server;
 

@@ -4,6 +4,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 use stagewise::{Guess, Status};
+use stagewise_runtime::plugin::search;
+use stagewise_runtime::{Error, Result, text};
 
 use super::Serve;
 use super::edition::{Edition, Library};
@@ -14,8 +16,6 @@ use super::warm::{WarmStarts, foreseen};
 use super::watch::{Stamp, Watch};
 use crate::cli::State;
 use crate::isolation::{Settings, Solved, Task, Verdict};
-use crate::plugin::search;
-use crate::{Error, Result, text};
 
 pub(super) struct Server<'a> {
     flags: &'a Serve,

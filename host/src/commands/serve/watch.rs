@@ -11,13 +11,14 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
+use stagewise_runtime::plugin::search::Location;
+use stagewise_runtime::{Error, Result, text};
 
 use super::Serve;
 use super::edition::{Edition, Library};
 use crate::cli::{GameFlags, State};
 use crate::isolation::Settings;
-use crate::plugin::search::Location;
-use crate::{Error, Result, os, text};
+use crate::os;
 
 /// How often the files are looked at, and so how long they must hold still.
 const INTERVAL: Duration = Duration::from_millis(100);

@@ -1,6 +1,5 @@
 //! A result, and the forms in which it is written.
 
-pub mod console;
 pub(crate) mod csv;
 pub mod file;
 mod html;
@@ -19,7 +18,7 @@ use file::Destination;
 pub use html::Iterates;
 
 /// Large enough that writing a result takes few system calls.
-const BUFFER_BYTES: usize = 1 << 16;
+pub const BUFFER_BYTES: usize = 1 << 16;
 
 /// All that a result is written from.
 pub struct Report<'a> {

@@ -20,7 +20,7 @@ use serde_json::Value;
 
 pub use assignment::Assignment;
 pub use cases::{Case, Cases, cases};
-pub(crate) use document::Sound;
+pub use document::Sound;
 pub use plans::{SolutionFile, guess};
 
 use crate::Result;

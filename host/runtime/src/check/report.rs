@@ -12,10 +12,12 @@ use crate::text::{counted, listed};
 /// How many wrong entries the text lists. The JSON has all of them.
 const LISTED: usize = 10;
 
+/// What a check found.
 #[derive(Serialize)]
 pub struct Report {
     format: u32,
     game: String,
+    /// Whether nothing is wrong.
     pub passed: bool,
     derivative_order: u32,
     points: usize,
@@ -76,7 +78,11 @@ impl WrongEntry {
 }
 
 impl Report {
-    pub fn new(instance: &Instance, findings: Findings, closed_form: Vec<Comparison>) -> Self {
+    pub(super) fn new(
+        instance: &Instance,
+        findings: Findings,
+        closed_form: Vec<Comparison>,
+    ) -> Self {
         let passed = findings.is_clean() && closed_form.iter().all(|solve| solve.passed);
         let Findings { points, compared, undecided, mismatches, undefined, unrepeatable } =
             findings;

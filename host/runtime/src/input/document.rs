@@ -112,7 +112,7 @@ pub(super) fn toml<T: DeserializeOwned>(origin: &Origin, text: &str) -> Result<T
 
 /// Any value with no key twice and no number that is not finite. Left to themselves, the parsers
 /// would keep the last of two keys, and turn TOML's `nan` into `null`.
-pub(crate) struct Sound;
+pub struct Sound;
 
 impl<'de> Deserialize<'de> for Sound {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

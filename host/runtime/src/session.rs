@@ -29,12 +29,12 @@ impl Session {
     }
 
     /// The solver's settings.
-    pub(crate) fn options(&self) -> &Options {
+    pub fn options(&self) -> &Options {
         self.solver.options()
     }
 
     /// How many such sessions fit in memory at once, if that is known.
-    pub(crate) fn capacity(&self, verifies: bool) -> Option<usize> {
+    pub fn capacity(&self, verifies: bool) -> Option<usize> {
         let solvers = memory::capacity(self.model.description(), self.options())?;
         (solvers / (1 + u128::from(verifies) * VERIFYING_SOLVERS)).try_into().ok()
     }
@@ -60,7 +60,7 @@ impl Session {
     }
 
     /// Judges a plan with this session's settings.
-    pub(crate) fn verify(&mut self, plan: &Plan) -> Result<Verification> {
+    pub fn verify(&mut self, plan: &Plan) -> Result<Verification> {
         verify(&mut self.model, self.solver.options(), plan)
     }
 
@@ -71,7 +71,7 @@ impl Session {
 }
 
 /// Judges a plan, or refuses at once if the memory is not there.
-pub(crate) fn verify(model: &mut Model, options: &Options, plan: &Plan) -> Result<Verification> {
+pub fn verify(model: &mut Model, options: &Options, plan: &Plan) -> Result<Verification> {
     memory::admit(model.description(), options, VERIFYING_SOLVERS)?;
     let mut verification = stagewise::verify(model.game(), options, plan)?;
     qualify(&mut verification.message, model);

@@ -10,13 +10,16 @@ mod tests;
 
 use std::collections::{HashMap, HashSet};
 
-use stagewise::{Entry, Game, GameError};
+use stagewise::{Entry, Game, GameError, Options};
 
-pub use self::closed_form::Comparison;
+use self::closed_form::Comparison;
 use self::derivatives::Comparer;
-pub use self::derivatives::{Mismatch, Source};
+use self::derivatives::{Mismatch, Source};
 use self::points::{Run, Sample, Scatter};
 pub use self::report::Report;
+use crate::model::Model;
+use crate::plugin::Instance;
+use crate::{Error, Result, text};
 
 /// How far a point is moved to confirm a mismatch, as a share of each variable's size: far enough
 /// for differences to fit between it and a kink.
@@ -24,7 +27,7 @@ const NUDGE: f64 = 1e-4;
 
 /// What a check of a game's functions found.
 #[derive(Debug, Default)]
-pub struct Findings {
+struct Findings {
     /// How many points were checked.
     pub points: usize,
     /// How many derivatives were compared with finite differences.
@@ -46,8 +49,47 @@ impl Findings {
     }
 }
 
+/// Checks a game's functions near the path of `guess` from `start`, which default to its own, and
+/// then holds any closed form against a solve with each of `solves`.
+pub fn game(
+    model: &mut Model,
+    start: Option<&[f64]>,
+    guess: Option<Vec<f64>>,
+    solves: impl IntoIterator<Item = Options>,
+) -> Result<Report> {
+    let instance = model.instance_mut();
+    let start = start.unwrap_or(&instance.description().initial_state).to_vec();
+    let guess = guess.map_or_else(|| own_guess(instance, &start), Ok)?;
+    let order = instance.derivative_order();
+    let findings = functions(instance, order, &start, &guess)?;
+    let mut comparisons = Vec::new();
+    // A solve with wrong functions would say nothing about the closed form.
+    if findings.is_clean() {
+        for options in solves {
+            comparisons.extend(Comparison::new(model, options, &start, &guess)?);
+        }
+    }
+    Ok(Report::new(model.instance(), findings, comparisons))
+}
+
+/// The game's guess, which is NaN if the game has none for this start.
+fn own_guess(instance: &mut Instance, start: &[f64]) -> Result<Vec<f64>> {
+    let length = instance.description().horizon * instance.description().control_count();
+    let mut controls = Vec::new();
+    controls.try_reserve_exact(length).map_err(|_| {
+        let needed = text::bytes((length * size_of::<f64>()) as u128);
+        Error::Input(format!("the guess alone needs {needed} of memory; check a shorter horizon"))
+    })?;
+    controls.resize(length, 0.0);
+    match instance.guess(start, &mut controls) {
+        Err(GameError::OutsideDomain) => controls.fill(f64::NAN),
+        outcome => outcome?,
+    }
+    Ok(controls)
+}
+
 /// Checks a game that gives derivatives up to `order`, near the path of `guess` from `start`.
-pub fn functions(
+fn functions(
     game: &mut dyn Game,
     order: u32,
     start: &[f64],

@@ -45,13 +45,13 @@ impl Image {
     }
 
     /// Takes a private copy of a library.
-    pub(crate) fn copy(origin: String, library: impl Read) -> Result<Self> {
+    pub fn copy(origin: String, library: impl Read) -> Result<Self> {
         let bytes = Snapshot::of(library).map_err(|error| refusal(&origin, no_copy(&error)))?;
         Ok(Self { origin, bytes })
     }
 
     /// The whole file.
-    pub(crate) fn bytes(&self) -> &[u8] {
+    pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
 

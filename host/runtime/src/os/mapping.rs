@@ -37,12 +37,14 @@ impl Drop for Mapping {
 }
 
 /// A `T` that lives in a file, shared with every process that maps it or is forked from this one.
-pub(crate) struct Shared<T>(Mapping, PhantomData<T>);
+pub struct Shared<T>(Mapping, PhantomData<T>);
 
 impl<T> Shared<T> {
+    /// Maps the start of a file.
+    ///
     /// # Safety
     /// `T` must consist of atomic integers, so that any bytes are valid and may change at any time.
-    pub(crate) unsafe fn map(file: &File) -> io::Result<Self> {
+    pub unsafe fn map(file: &File) -> io::Result<Self> {
         file.set_len(size_of::<T>() as u64)?;
         let mapping = Mapping::new(file, size_of::<T>(), libc::PROT_READ | libc::PROT_WRITE)?;
         Ok(Self(mapping, PhantomData))

@@ -6,8 +6,10 @@ use std::os::fd::AsFd;
 use std::sync::OnceLock;
 
 use serde::Serialize;
+use stagewise_runtime::output::{BUFFER_BYTES, json};
+use stagewise_runtime::{Error, Result, text};
 
-use crate::{Error, Result, os, text};
+use crate::os;
 
 /// The real standard output, once descriptor 1 leads elsewhere.
 static RESERVED: OnceLock<File> = OnceLock::new();
@@ -48,6 +50,6 @@ pub fn print(text: &str) -> Result<()> {
 
 /// Prints one line of JSON.
 pub fn print_json(value: &impl Serialize) -> Result<()> {
-    let mut out = BufWriter::with_capacity(super::BUFFER_BYTES, stream()?);
-    delivered(super::json::write_line(&mut out, value).and_then(|()| out.flush())).map(drop)
+    let mut out = BufWriter::with_capacity(BUFFER_BYTES, stream()?);
+    delivered(json::write_line(&mut out, value).and_then(|()| out.flush())).map(drop)
 }
