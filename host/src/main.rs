@@ -3,7 +3,9 @@
 mod cli;
 mod commands;
 mod console;
+mod flags;
 mod isolation;
+mod logging;
 mod os;
 
 fn main() -> std::process::ExitCode {

@@ -4,8 +4,8 @@ use clap::{Args, ValueEnum};
 use stagewise::Options;
 use stagewise_runtime::{Result, check};
 
-use crate::cli::{Equilibrium, GameFlags, Method, StartFlags};
 use crate::console;
+use crate::flags::{Equilibrium, GameFlags, Method, StartFlags};
 
 /// Check a game's derivatives against finite differences, and its closed form against the solver
 #[derive(Args)]

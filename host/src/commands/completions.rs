@@ -14,13 +14,13 @@ pub(crate) struct Completions {
 }
 
 impl Completions {
-    pub(crate) fn run(&self) -> Result<bool> {
+    pub(crate) fn run(&self, mut grammar: clap::Command) -> Result<bool> {
         // An installation may give the executable a second name, which the script must then use.
         let called = std::env::args_os().next().unwrap_or_default();
         let is_renamed = std::path::Path::new(&called).ends_with("stagewise");
         let name = if is_renamed { "stagewise" } else { "host" };
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut crate::cli::grammar(), name, &mut script);
+        clap_complete::generate(self.shell, &mut grammar, name, &mut script);
         console::print(&String::from_utf8_lossy(&script))?;
         Ok(true)
     }

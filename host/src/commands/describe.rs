@@ -6,8 +6,8 @@ use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::plugin::Plugin;
 use stagewise_runtime::{Error, Result};
 
-use crate::cli::GameFlags;
 use crate::console;
+use crate::flags::GameFlags;
 
 /// Show a game's sizes, names and parameters
 #[derive(Args)]

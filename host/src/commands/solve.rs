@@ -10,8 +10,8 @@ use stagewise_runtime::output::json::Fields;
 use stagewise_runtime::output::{Format, Iterates, Output, table};
 use stagewise_runtime::session::Session;
 
-use crate::cli::{GameFlags, SolverFlags, StartFlags};
 use crate::console;
+use crate::flags::{GameFlags, SolverFlags, StartFlags};
 use crate::isolation::guard;
 
 /// Find an equilibrium (the default command)

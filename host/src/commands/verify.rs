@@ -6,15 +6,15 @@ use clap::{Args, ValueHint};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use stagewise::{Description, Equilibrium, Plan, Status};
-use stagewise_runtime::input::SolutionFile;
+use stagewise_runtime::input::{SolutionFile, State};
 use stagewise_runtime::model::Model;
 use stagewise_runtime::output::verification::Judgement;
 use stagewise_runtime::output::{json, table};
 use stagewise_runtime::plugin::Plugin;
 use stagewise_runtime::{Error, Result, session};
 
-use crate::cli::{GameFlags, GoalFlags, State};
 use crate::console;
+use crate::flags::{GameFlags, GoalFlags};
 
 /// Judge anyone's controls: can any player gain by deviating alone?
 ///

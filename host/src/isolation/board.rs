@@ -93,6 +93,11 @@ impl Watchdog {
     }
 }
 
+/// The longest that one call may take, given `--hang-timeout`.
+pub(super) fn hang_limit(timeout: Option<Duration>, default: Duration) -> Option<Duration> {
+    Some(timeout.unwrap_or(default)).filter(|limit| !limit.is_zero())
+}
+
 /// The limit on one call once its answer is overdue.
 pub(super) fn hurried(limit: Option<Duration>) -> Option<Duration> {
     Some(limit.map_or(GRACE, |limit| limit.min(GRACE)))

@@ -12,8 +12,7 @@ use std::time::{Duration, Instant};
 
 use stagewise_runtime::Result;
 
-use super::board::{Board, GRACE, TICK, Watchdog, hurried, no_process};
-use crate::cli::GameFlags;
+use super::board::{Board, GRACE, TICK, Watchdog, hang_limit, hurried, no_process};
 use crate::{console, os};
 
 /// What a shell reports for a command that Ctrl-C ended.
@@ -24,8 +23,11 @@ const HANG_LIMIT: Duration = Duration::from_secs(30);
 
 static BOARD: OnceLock<&'static Board> = OnceLock::new();
 
-/// Runs a command that calls the plugin of `game`. Call it once, before the process starts any thread.
-pub(crate) fn run(game: &GameFlags, command: impl FnOnce() -> Result<bool>) -> Result<bool> {
+/// Runs a command that calls a plugin. Call it once, before the process starts any thread.
+pub(crate) fn run(
+    timeout: Option<Duration>,
+    command: impl FnOnce() -> Result<bool>,
+) -> Result<bool> {
     let board = os::nameless_file().and_then(|file| Board::map(&file)).map_err(no_process)?;
     let (reader, mut writer) = std::io::pipe().map_err(no_process)?;
     os::catch_stop_requests();
@@ -38,7 +40,7 @@ pub(crate) fn run(game: &GameFlags, command: impl FnOnce() -> Result<bool>) -> R
         std::process::exit(writer.write_all(line.as_bytes()).is_err().into());
     };
     drop(writer);
-    match watch(&board, &reader, game.hang_limit(HANG_LIMIT)) {
+    match watch(&board, &reader, hang_limit(timeout, HANG_LIMIT)) {
         Ok(Waited::Ended) => {
             let mut line = String::new();
             let _ = BufReader::new(reader).read_line(&mut line);

@@ -16,7 +16,7 @@ use stagewise_runtime::{Error, Result};
 use super::board::{Board, GRACE, TICK, Watchdog, hurried};
 use super::protocol::{Attachments, Channel, Job};
 use super::worker;
-use crate::cli;
+use crate::logging;
 use crate::os::{self, Shared};
 
 /// A running worker. It ends when this is dropped, and with the thread that started it.
@@ -38,7 +38,7 @@ impl Process {
         let child = Command::new(own_executable()?)
             .arg0(std::env::args_os().next().unwrap_or_default())
             .arg(worker::COMMAND)
-            .args(cli::log_arguments())
+            .args(logging::arguments())
             .stdin(OwnedFd::from(theirs))
             .stdout(file)
             .spawn()?;

@@ -10,9 +10,10 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use stagewise::{Options, Plan, Status};
+use stagewise_runtime::input::State;
 use stagewise_runtime::output::json::Fields;
 
-use crate::cli::{SolverFlags, State};
+use crate::flags::SolverFlags;
 
 /// What a worker is asked. It answers each with a `Result`.
 #[derive(Serialize, Deserialize)]

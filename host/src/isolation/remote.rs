@@ -6,14 +6,15 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use stagewise::{Guess, Plan};
+use stagewise_runtime::input::State;
 use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::{Error, Result};
 
-use super::board::no_process;
+use super::board::{hang_limit, no_process};
 use super::process::Process;
 use super::protocol::{Attached, Attachments, Job, Solved, Task};
-use crate::cli::{GameFlags, SolverFlags, State};
+use crate::flags::{GameFlags, SolverFlags};
 
 /// How every worker of a command runs.
 #[derive(Clone)]
@@ -29,7 +30,10 @@ impl Settings {
     /// Checks the flags now, so that no worker finds them wrong later.
     pub(crate) fn new(game: &GameFlags, solver: &SolverFlags) -> Result<Self> {
         solver.options()?;
-        Ok(Self { solver: solver.clone(), hang_limit: game.hang_limit(Self::HANG_LIMIT) })
+        Ok(Self {
+            solver: solver.clone(),
+            hang_limit: hang_limit(game.hang_timeout, Self::HANG_LIMIT),
+        })
     }
 }
 

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde_json::Value;
 use stagewise::{Guess, Plan, Progress, Request, Solution, Status, Verification};
+use stagewise_runtime::input::State;
 use stagewise_runtime::model::Model;
 use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::output::verification::Judgement;
@@ -20,7 +21,7 @@ use stagewise_runtime::{Error, Result};
 use super::board::Board;
 use super::pace::Pace;
 use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict};
-use crate::cli::{SolverFlags, State};
+use crate::flags::SolverFlags;
 use crate::os;
 
 /// The hidden command that starts a worker.

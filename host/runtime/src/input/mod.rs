@@ -12,9 +12,11 @@ mod number;
 mod origin;
 mod plans;
 mod rows;
+mod state;
 mod table;
 
 use std::path::Path;
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -22,6 +24,7 @@ pub use assignment::Assignment;
 pub use cases::{Case, Cases, cases};
 pub use document::Sound;
 pub use plans::{SolutionFile, guess};
+pub use state::State;
 
 use crate::Result;
 use document::Json;
@@ -51,5 +54,16 @@ fn is_json(origin: &Origin, opening: Option<char>) -> bool {
         Some('{') => true,
         Some('[') => !origin.has_extension(&["csv", "tsv"]),
         _ => origin.has_extension(&["json", "jsonl", "ndjson"]),
+    }
+}
+
+/// A span of time that a user gave in milliseconds.
+pub fn milliseconds(count: f64) -> Result<Duration, String> {
+    /// Thirty years: as good as for ever, yet safe to add to the clock.
+    const LONGEST_SECONDS: f64 = 1e9;
+    if count >= 0.0 {
+        Ok(Duration::from_secs_f64((count / 1e3).min(LONGEST_SECONDS)))
+    } else {
+        Err(format!("{count} is not a number of milliseconds, 0 or more"))
     }
 }

@@ -12,13 +12,13 @@ use std::sync::Arc;
 use clap::{Args, ValueHint};
 use serde_json::{Value, json};
 use stagewise::Guess;
-use stagewise_runtime::input::{self, Case};
+use stagewise_runtime::input::{self, Case, State};
 use stagewise_runtime::output::file::Destination;
 use stagewise_runtime::output::json::{self, Fields};
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::{Error, Result, text};
 
-use crate::cli::{GameFlags, SolverFlags, StartFlags, State};
+use crate::flags::{GameFlags, SolverFlags, StartFlags};
 use crate::isolation::{Remote, Settings, Solved, Task};
 use crate::{console, os};
 use shard::Shard;

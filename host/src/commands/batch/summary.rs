@@ -8,7 +8,7 @@ use stagewise_runtime::Result;
 use stagewise_runtime::text::counted;
 
 use crate::isolation::{Solved, Verdict};
-use crate::{cli, os};
+use crate::{logging, os};
 
 /// Times are counted in buckets this much apart, which bounds both memory and a percentile's error.
 const BUCKET_RATIO: f64 = 1.01;
@@ -18,7 +18,7 @@ const BAR_WIDTH: usize = 30;
 const ERASE: &str = "\r\x1b[K";
 
 pub(super) fn shows_progress() -> bool {
-    cli::is_chatty() && io::stderr().is_terminal()
+    logging::is_chatty() && io::stderr().is_terminal()
 }
 
 pub(super) struct Summary {
@@ -93,7 +93,7 @@ impl Summary {
         let statuses =
             if statuses.is_empty() { "nothing to solve".into() } else { statuses.join(", ") };
         let [median, p90, p99, max] = [0.5, 0.9, 0.99, 1.0].map(|share| self.milliseconds(share));
-        if cli::is_chatty() {
+        if logging::is_chatty() {
             let cut = if is_interrupted { "interrupted after " } else { "" };
             show(&format!("{cut}{} in {seconds:.2} s: {statuses}\n", counted(self.done, "case")));
             if let [Some(median), Some(p90), Some(p99), Some(max)] = [median, p90, p99, max] {
@@ -103,7 +103,7 @@ impl Summary {
             }
         } else {
             tracing::info!(
-                target: cli::SUMMARY_TARGET,
+                target: logging::SUMMARY_TARGET,
                 cases = self.done,
                 converged = self.succeeded,
                 statuses,

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use serde_json::Value;
 use stagewise::Description;
 use stagewise_runtime::Result;
+use stagewise_runtime::input::State;
 use stagewise_runtime::output::outline::Outline;
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::plugin::search::Location;
 
-use crate::cli::State;
 use crate::isolation::{Remote, Settings};
 
 /// A library as it was read. Workers are started from these bytes, never from the file.

@@ -14,7 +14,7 @@ use clap::Args;
 use stagewise_runtime::output::json;
 use stagewise_runtime::{Error, Result};
 
-use crate::cli::{GameFlags, SolverFlags, StartFlags};
+use crate::flags::{GameFlags, SolverFlags, StartFlags};
 use crate::{console, os};
 use lines::{Event, Lines};
 use server::Server;

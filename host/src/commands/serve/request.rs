@@ -5,12 +5,11 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use stagewise_runtime::input::{Assignment, Sound};
+use stagewise_runtime::input::{Assignment, Sound, State, milliseconds};
 use stagewise_runtime::output::json::Fields;
 use stagewise_runtime::text;
 
 use super::lines::{Line, MAX_REQUEST_BYTES};
-use crate::cli::{State, milliseconds};
 
 pub(super) enum Request {
     Solve(Solve),

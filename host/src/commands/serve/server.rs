@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 use stagewise::{Guess, Status};
+use stagewise_runtime::input::State;
 use stagewise_runtime::plugin::search;
 use stagewise_runtime::{Error, Result, text};
 
@@ -14,7 +15,6 @@ use super::margin::Margin;
 use super::request::{self, Load, Request, Solve};
 use super::warm::{WarmStarts, foreseen};
 use super::watch::{Stamp, Watch};
-use crate::cli::State;
 use crate::isolation::{Settings, Solved, Task, Verdict};
 
 pub(super) struct Server<'a> {

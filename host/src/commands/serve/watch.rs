@@ -11,12 +11,13 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
+use stagewise_runtime::input::State;
 use stagewise_runtime::plugin::search::Location;
 use stagewise_runtime::{Error, Result, text};
 
 use super::Serve;
 use super::edition::{Edition, Library};
-use crate::cli::{GameFlags, State};
+use crate::flags::GameFlags;
 use crate::isolation::Settings;
 use crate::os;
 

@@ -1,8 +1,5 @@
 //! The command line: its grammar, and the way from a command to an exit code.
 
-mod flags;
-mod logging;
-
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
@@ -12,12 +9,7 @@ use stagewise_runtime::Result;
 
 use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
 use crate::isolation::{guard, worker};
-use crate::os;
-
-pub use flags::{
-    Equilibrium, GameFlags, GoalFlags, Method, SolverFlags, StartFlags, State, milliseconds,
-};
-pub(crate) use logging::{SUMMARY_TARGET, is_chatty, log_arguments};
+use crate::{logging, os};
 
 const AFTER_HELP: &str = "\
 Without a command, the flags are those of `solve`:
@@ -56,22 +48,22 @@ impl Command {
     /// Runs the command, and says whether it succeeded. One that calls a plugin does so under guard.
     fn run(self) -> Result<bool> {
         match self {
-            Self::Solve(solve) => guard::run(&solve.game, || solve.run()),
-            Self::Describe(describe) => guard::run(&describe.game, || describe.run()),
-            Self::Check(check) => guard::run(&check.game, || check.run()),
-            Self::Verify(verify) => guard::run(&verify.game, || verify.run()),
+            Self::Solve(solve) => guard::run(solve.game.hang_timeout, || solve.run()),
+            Self::Describe(describe) => guard::run(describe.game.hang_timeout, || describe.run()),
+            Self::Check(check) => guard::run(check.game.hang_timeout, || check.run()),
+            Self::Verify(verify) => guard::run(verify.game.hang_timeout, || verify.run()),
             Self::New(new) => new.run(),
             Self::Serve(serve) => serve.run(),
             Self::Batch(batch) => batch.run(),
             Self::Plugins(plugins) => plugins.run(),
-            Self::Completions(completions) => completions.run(),
+            Self::Completions(completions) => completions.run(grammar()),
             Self::Worker => worker::run(),
         }
     }
 }
 
 /// The whole grammar, in which the word `solve` is optional.
-pub(crate) fn grammar() -> clap::Command {
+fn grammar() -> clap::Command {
     let cli = Cli::command();
     let about = cli.get_about().cloned().unwrap_or_default();
     solve::Solve::augment_args(cli).about(about)

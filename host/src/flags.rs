@@ -8,9 +8,9 @@ use clap::{Args, ValueEnum, ValueHint};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use stagewise::{Description, Options};
-use stagewise_runtime::input::{self, Assignment};
+use stagewise_runtime::input::{self, Assignment, State, milliseconds};
 use stagewise_runtime::model::Model;
-use stagewise_runtime::{Error, Result, text};
+use stagewise_runtime::{Error, Result};
 
 /// Which game, with which parameters.
 #[derive(Args, Clone, Debug)]
@@ -28,15 +28,10 @@ pub struct GameFlags {
     /// Give up on the plugin when one call to it takes this many milliseconds; 0 never does
     /// [default: 30000, but 10000 for serve and batch]
     #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
-    hang_timeout: Option<Duration>,
+    pub hang_timeout: Option<Duration>,
 }
 
 impl GameFlags {
-    /// The longest that one call to the plugin may take.
-    pub fn hang_limit(&self, default: Duration) -> Option<Duration> {
-        Some(self.hang_timeout.unwrap_or(default)).filter(|limit| !limit.is_zero())
-    }
-
     /// The parameter file, with every `--set` applied.
     pub fn parameters(&self) -> Result<Value> {
         self.parameters_or(Value::Object(serde_json::Map::new()))
@@ -197,55 +192,6 @@ impl StartFlags {
     /// The controls in `--guess`, checked against the game.
     pub fn controls(&self, game: &Description) -> Result<Option<Vec<f64>>> {
         self.guess.as_deref().map(|file| input::guess(file, game)).transpose()
-    }
-}
-
-/// A state that a user gave.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct State(pub Vec<f64>);
-
-impl State {
-    /// The values, if there is one for each of the game's states.
-    pub fn fit(&self, source: &str, game: &Description) -> Result<&[f64]> {
-        if self.0.len() == game.state_count() {
-            return Ok(&self.0);
-        }
-        Err(Error::Input(format!(
-            "{source} has {}, but the game has {}: {}",
-            text::counted(self.0.len(), "value"),
-            text::counted(game.state_count(), "state"),
-            text::listed(&game.states)
-        )))
-    }
-}
-
-impl std::str::FromStr for State {
-    type Err = String;
-
-    fn from_str(list: &str) -> Result<Self, String> {
-        let list = list.trim().trim_start_matches(['[', '(']).trim_end_matches([']', ')']);
-        let number = |(index, word): (usize, &str)| {
-            let value = word.trim().replace('\u{2212}', "-").parse().ok();
-            let value = value.filter(|value: &f64| value.is_finite());
-            value.ok_or_else(|| format!("value {} is {word:?}, not a finite number", index + 1))
-        };
-        let words: Vec<_> = if list.contains(',') {
-            list.split(',').collect()
-        } else {
-            list.split_whitespace().collect()
-        };
-        words.into_iter().enumerate().map(number).collect::<Result<_, _>>().map(Self)
-    }
-}
-
-/// A span of time that a user gave in milliseconds.
-pub fn milliseconds(count: f64) -> Result<Duration, String> {
-    /// Thirty years: as good as for ever, yet safe to add to the clock.
-    const LONGEST_SECONDS: f64 = 1e9;
-    if count >= 0.0 {
-        Ok(Duration::from_secs_f64((count / 1e3).min(LONGEST_SECONDS)))
-    } else {
-        Err(format!("{count} is not a number of milliseconds, 0 or more"))
     }
 }
 

@@ -18,7 +18,7 @@ enum Format {
 
 #[derive(Args, Clone, Copy, Debug)]
 #[command(next_help_heading = "Logging")]
-pub(super) struct LogFlags {
+pub(crate) struct LogFlags {
     /// Log each iteration; twice, each phase with its time; three times, everything
     #[arg(short, long, global = true, action = ArgAction::Count)]
     verbose: u8,
@@ -36,7 +36,7 @@ pub(crate) const SUMMARY_TARGET: &str = "summary";
 static IN_FORCE: OnceLock<LogFlags> = OnceLock::new();
 
 /// The flags that make another process log as this one does.
-pub(crate) fn log_arguments() -> Vec<&'static str> {
+pub(crate) fn arguments() -> Vec<&'static str> {
     let Some(flags) = IN_FORCE.get() else { return Vec::new() };
     let mut arguments = vec!["--verbose"; flags.verbose.into()];
     arguments.extend(flags.quiet.then_some("--quiet"));
@@ -51,7 +51,7 @@ pub(crate) fn is_chatty() -> bool {
 
 impl LogFlags {
     /// Sends this process's `tracing` events to standard error.
-    pub(super) fn start(self) {
+    pub(crate) fn start(self) {
         IN_FORCE.get_or_init(|| self);
         let level = match self.verbose {
             0 if self.quiet => Level::ERROR,
@@ -81,7 +81,7 @@ impl LogFlags {
     }
 
     /// Shows the error that ends a command.
-    pub(super) fn report(self, error: &Error) {
+    pub(crate) fn report(self, error: &Error) {
         match self.log_format {
             Format::Json => tracing::error!(exit_code = error.exit_code(), "{error}"),
             // If standard error is closed, the exit code is all that is left to tell.
