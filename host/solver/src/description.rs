@@ -88,7 +88,7 @@ impl Player {
 }
 
 /// A scalar constraint `g(x, u) <= 0` or `g(x, u) == 0`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Constraint {
     /// The name by which messages refer to it.
@@ -100,17 +100,53 @@ pub struct Constraint {
     pub stages: RangeInclusive<usize>,
     /// The players who answer for it, and share its multiplier. Empty means all.
     pub players: Vec<usize>,
+    /// A positive factor on the multiplier for each of those players, in their order. Empty means 1
+    /// for each, which picks the variational equilibrium.
+    pub shares: Vec<f64>,
 }
+
+// A valid description has no share that is NaN.
+impl Eq for Constraint {}
 
 impl Constraint {
     /// `g <= 0` at these stages, answered for by all players.
     pub fn new(name: impl Into<String>, stages: RangeInclusive<usize>) -> Self {
-        Self { name: name.into(), is_equality: false, stages, players: Vec::new() }
+        let (players, shares) = Default::default();
+        Self { name: name.into(), is_equality: false, stages, players, shares }
     }
 
     /// Whether `player` answers for it.
     pub fn binds(&self, player: usize) -> bool {
         self.players.is_empty() || self.players.contains(&player)
+    }
+
+    /// The factor on the multiplier in the conditions of `player`: zero unless it answers for it.
+    pub fn share(&self, player: usize) -> f64 {
+        let named = self.players.iter().position(|&named| named == player);
+        let position = if self.players.is_empty() { Some(player) } else { named };
+        position.map_or(0.0, |position| self.shares.get(position).copied().unwrap_or(1.0))
+    }
+}
+
+/// Numbers of a game that can change between solves.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Input {
+    /// A name that no other input has.
+    pub name: String,
+    /// The length of each axis; empty for a single number.
+    pub shape: Vec<usize>,
+}
+
+impl Input {
+    /// An input of this shape.
+    pub fn new(name: impl Into<String>, shape: impl Into<Vec<usize>>) -> Self {
+        Self { name: name.into(), shape: shape.into() }
+    }
+
+    /// How many numbers it has.
+    pub fn size(&self) -> usize {
+        self.shape.iter().fold(1, |size, &axis| size.saturating_mul(axis))
     }
 }
 
@@ -132,6 +168,13 @@ pub struct Description {
     pub stage_pattern: Pattern,
     /// The derivatives of the terminal stage: costs and constraints, by states.
     pub terminal_pattern: Pattern,
+    /// The inputs, whose numbers follow each other in this order. No constant derivative may depend
+    /// on one.
+    pub inputs: Vec<Input>,
+    /// Empty, or a positive factor for each player. If given, the game reports current-value costs,
+    /// and those of stage `k` count by the factor to the power `k`. No horizon is then so long that
+    /// its last stages underflow.
+    pub discounts: Vec<f64>,
 }
 
 impl Description {
@@ -156,6 +199,24 @@ impl Description {
             let start = std::mem::replace(end, *end + player.controls.len());
             Some(start..*end)
         })
+    }
+
+    /// The number of all inputs' numbers.
+    pub fn input_count(&self) -> usize {
+        self.inputs.iter().fold(0, |count, input| count.saturating_add(input.size()))
+    }
+
+    /// Where each input's numbers lie among those of all inputs.
+    pub fn input_ranges(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.inputs.iter().scan(0, |end: &mut usize, input| {
+            let start = std::mem::replace(end, end.saturating_add(input.size()));
+            Some(start..*end)
+        })
+    }
+
+    /// The declared discount factor of `player`, or 1.
+    pub fn discount(&self, player: usize) -> f64 {
+        self.discounts.get(player).copied().unwrap_or(1.0)
     }
 
     /// The pattern of `stage`.
@@ -204,6 +265,7 @@ impl Description {
         };
         (self.horizon, &self.states, &self.players, &self.constraints)
             == (other.horizon, &other.states, &other.players, &other.constraints)
+            && (&self.inputs, &self.discounts) == (&other.inputs, &other.discounts)
             && same(&self.stage_pattern, &other.stage_pattern)
             && same(&self.terminal_pattern, &other.terminal_pattern)
     }
@@ -219,13 +281,21 @@ impl Description {
         if let Some(state) = self.initial_state.iter().position(|x| !x.is_finite()) {
             return Err(format!("the initial value of {} is not finite", self.states[state]));
         }
+        if !(self.discounts.is_empty() || are_factors(&self.discounts, self.players.len())) {
+            return Err("it must have one positive discount factor for each player, or none".into());
+        }
+        distinct("inputs", self.inputs.iter().map(|input| input.name.as_str()))?;
         distinct("players", self.players.iter().map(|player| player.name.as_str()))?;
         let states = self.states.iter().map(String::as_str);
         distinct("states or controls", states.chain(self.control_names()))
     }
 
     fn check_constraint(&self, constraint: &Constraint) -> Result<(), String> {
-        let Constraint { name, stages, players, .. } = constraint;
+        let Constraint { name, stages, players, shares, .. } = constraint;
+        let bound = if players.is_empty() { self.players.len() } else { players.len() };
+        if !(shares.is_empty() || are_factors(shares, bound)) {
+            return Err(format!("constraint {name} needs {bound} positive shares, or none"));
+        }
         if !stages.is_empty() && *stages.end() > self.horizon {
             let (last, horizon) = (stages.end(), self.horizon);
             return Err(format!("constraint {name} ends at stage {last}, after stage {horizon}"));
@@ -262,6 +332,10 @@ impl Description {
         }
         Ok(())
     }
+}
+
+fn are_factors(values: &[f64], count: usize) -> bool {
+    values.len() == count && values.iter().all(|value| value.is_finite() && *value > 0.0)
 }
 
 fn distinct<'a>(kind: &str, mut names: impl Iterator<Item = &'a str>) -> Result<(), String> {

@@ -4,7 +4,8 @@ use crate::Description;
 
 /// A dynamic game: dynamics, costs and constraints, with their first and second derivatives.
 ///
-/// Arrays over stages are row-major, one row a stage. Results may depend only on the arguments.
+/// Arrays over stages are row-major, one row a stage. Results may depend only on the arguments and
+/// the inputs.
 pub trait Game {
     /// The sizes, names and sparsity, which must never change.
     fn description(&self) -> &Description;
@@ -15,6 +16,30 @@ pub trait Game {
         Ok(())
     }
 
+    /// Writes `horizon + 1` rows of states from which to solve, and returns whether it has any. They
+    /// arrive as copies of `initial_state`, and need not obey the dynamics. The first row is ignored.
+    fn guess_states(
+        &mut self,
+        initial_state: &[f64],
+        states: &mut [f64],
+    ) -> Result<bool, GameError> {
+        let _ = (initial_state, states);
+        Ok(false)
+    }
+
+    /// The present numbers of all [`Description::inputs`], each input row-major.
+    fn inputs(&self) -> &[f64] {
+        &[]
+    }
+
+    /// Replaces the numbers of all inputs, without allocating. A refusal changes nothing.
+    fn set_inputs(&mut self, values: &[f64]) -> Result<(), GameError> {
+        match values {
+            [] => Ok(()),
+            _ => Err(GameError::Failed("this game has no inputs".into())),
+        }
+    }
+
     /// Writes the state that follows `state` under `control` at `stage`.
     fn step(
         &mut self,
@@ -23,6 +48,17 @@ pub trait Game {
         control: &[f64],
         next: &mut [f64],
     ) -> Result<(), GameError>;
+
+    /// Writes, for each stage of a run before the terminal one, a row with the state that follows.
+    /// The stages do not depend on each other, so a game may do them together in vector lanes.
+    fn steps(&mut self, stages: Stages<'_>, next: &mut [f64]) -> Result<(), GameError> {
+        let Stages { first, count, states, controls } = stages;
+        let [nx, nu] = [states, controls].map(|rows| rows.len() / count.max(1));
+        (0..count).try_for_each(|k| {
+            let (state, control) = (&states[k * nx..][..nx], &controls[k * nu..][..nu]);
+            self.step(first + k, state, control, &mut next[k * nx..][..nx])
+        })
+    }
 
     /// Writes, for each stage, a row with every player's cost and a row with every constraint's
     /// value. A constraint's values outside its stages are ignored.

@@ -27,7 +27,7 @@ mod trajectory;
 mod verify;
 mod workspace;
 
-pub use description::{Constraint, Description, Entry, Output, Pattern, Player};
+pub use description::{Constraint, Description, Entry, Input, Output, Pattern, Player};
 pub use error::Error;
 pub use game::{Game, GameError, Stages};
 pub use kernels::vector_path;
