@@ -24,12 +24,10 @@ const PROBE: f64 = 0.03;
 /// The penalty on a constraint in units of its range, its growth, and the most rounds.
 const FIRST_PENALTY: f64 = 0.1;
 const PENALTY_GROWTH: f64 = 5.0;
-const MOST_ROUNDS: usize = 7;
-/// A deviation counts if it breaks no constraint by this fraction of its range. It pays for the rest
-/// at twice the multiplier.
-const NEARLY_FEASIBLE: f64 = 1e-4;
-/// A first multiplier is at most this, in units of the cost and of the constraint's range.
-const LARGEST_MULTIPLIER: f64 = 10.0;
+const MOST_ROUNDS: usize = 12;
+/// No multiplier is taken to exceed this, in units of the cost and of the constraint's range. A
+/// deviation counts only if its worst violation would not explain its gain even at this price.
+const LARGEST_MULTIPLIER: f64 = 1e3;
 /// A constraint that is slack by this fraction of its range starts with no multiplier.
 const SLACK: f64 = 0.1;
 
@@ -175,7 +173,7 @@ impl<'a> Deviator<'a> {
                 gain -= 2.0 * limit.multiplier.abs() * violation;
                 worst = violation.max(worst);
             }
-            if gain > least && worst < NEARLY_FEASIBLE {
+            if gain > least && gain > LARGEST_MULTIPLIER * worst {
                 return Some(gain);
             }
             self.penalty *= PENALTY_GROWTH;
