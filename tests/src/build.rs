@@ -46,6 +46,10 @@ fn built() -> &'static Path {
 }
 
 fn build(targets: &[&str]) -> Result<PathBuf, String> {
+    // A test under an emulator is given what was built for it.
+    if let Some(folder) = env::var_os("STAGEWISE_TESTS_BUILT") {
+        return Ok(folder.into());
+    }
     // This test is <target directory>/<profile>/deps/<name>.
     let test = env::current_exe().map_err(|error| error.to_string())?;
     let folder = test.ancestors().nth(2).ok_or("the test is outside a target directory")?;

@@ -87,5 +87,5 @@ pub fn vector_paths() -> Vec<&'static str> {
         trial.run();
         trial.reply["vector_path"] == *path
     };
-    ["avx512", "avx2", "portable"].into_iter().filter(is_taken).collect()
+    ["avx512", "avx2", "neon", "portable"].into_iter().filter(is_taken).collect()
 }

@@ -2,6 +2,8 @@
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Shl, Shr, Sub};
 
+#[cfg(target_arch = "aarch64")]
+use pulp::aarch64::Neon;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
@@ -14,6 +16,8 @@ pub(crate) enum Path {
     Avx512(V4),
     #[cfg(target_arch = "x86_64")]
     Avx2(V3),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
     Portable,
 }
 
@@ -25,6 +29,8 @@ impl Path {
             V4::try_new().map(|simd| ("avx512", Self::Avx512(simd))),
             #[cfg(target_arch = "x86_64")]
             V3::try_new().map(|simd| ("avx2", Self::Avx2(simd))),
+            #[cfg(target_arch = "aarch64")]
+            Neon::try_new().map(|simd| ("neon", Self::Neon(simd))),
             Some(("portable", Self::Portable)),
         ];
         paths.into_iter().flatten()
@@ -44,6 +50,8 @@ impl Path {
             Self::Avx512(_) => V4::F64_LANES,
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => V3::F64_LANES,
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => Neon::F64_LANES,
             Self::Portable => Scalar::F64_LANES,
         }
     }
@@ -55,6 +63,9 @@ impl Path {
             Self::Avx512(simd) => simd.vectorize(Call(simd, job)),
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(simd) => simd.vectorize(Call(simd, job)),
+            // Every target for 64-bit Arm is compiled with these instructions already.
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(simd) => job.run(simd),
             Self::Portable => job.run(Scalar),
         }
     }
@@ -85,10 +96,6 @@ pub(super) type Quad = [f64; 4];
 /// What the kernels need beyond [`Simd`].
 pub(super) trait InstructionSet: Simd {
     /// Writes `scales[j] * columns[j][i]` to `rows[i][j]`.
-    fn transpose(self, columns: [&Quad; 4], scales: &Quad, rows: [&mut Quad; 4]);
-}
-
-impl InstructionSet for Scalar {
     #[inline(always)]
     fn transpose(self, columns: [&Quad; 4], scales: &Quad, rows: [&mut Quad; 4]) {
         for (i, row) in rows.into_iter().enumerate() {
@@ -96,6 +103,11 @@ impl InstructionSet for Scalar {
         }
     }
 }
+
+impl InstructionSet for Scalar {}
+
+#[cfg(target_arch = "aarch64")]
+impl InstructionSet for Neon {}
 
 #[cfg(target_arch = "x86_64")]
 impl InstructionSet for V3 {

@@ -2,10 +2,12 @@
 
 use std::sync::OnceLock;
 
+#[cfg(target_arch = "aarch64")]
+use pulp::aarch64::Neon;
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
-/// The vector kernels in use: `"avx512"`, `"avx2"` or `"portable"`.
+/// The vector kernels in use: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`.
 ///
 /// It is the widest that the processor has, unless the environment variable `STAGEWISE_SIMD` names
 /// a narrower one.
@@ -20,6 +22,8 @@ pub(crate) enum Path {
     Avx512(V4),
     #[cfg(target_arch = "x86_64")]
     Avx2(V3),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
     Portable,
     /// The layout and tiles of AVX-512 in plain numbers, to test them on any processor.
     #[cfg(test)]
@@ -29,11 +33,16 @@ pub(crate) enum Path {
 impl Path {
     /// The paths of this processor, widest first.
     pub(crate) fn available() -> impl Iterator<Item = Self> {
-        #[cfg(target_arch = "x86_64")]
-        let wide = [V4::try_new().map(Self::Avx512), V3::try_new().map(Self::Avx2)];
-        #[cfg(not(target_arch = "x86_64"))]
-        let wide: [Option<Self>; 0] = [];
-        wide.into_iter().flatten().chain([Self::Portable])
+        let paths = [
+            #[cfg(target_arch = "x86_64")]
+            V4::try_new().map(Self::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            V3::try_new().map(Self::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            Neon::try_new().map(Self::Neon),
+            Some(Self::Portable),
+        ];
+        paths.into_iter().flatten()
     }
 
     pub(crate) fn chosen() -> Self {
@@ -56,6 +65,8 @@ impl Path {
             Self::Avx512(_) => "avx512",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
             Self::Portable => "portable",
             #[cfg(test)]
             Self::Wide => "wide",
@@ -79,6 +90,11 @@ macro_rules! for_path {
             #[cfg(target_arch = "x86_64")]
             $crate::kernels::Path::Avx2(_token) => {
                 type $V = pulp::x86::V3;
+                $body
+            }
+            #[cfg(target_arch = "aarch64")]
+            $crate::kernels::Path::Neon(_token) => {
+                type $V = pulp::aarch64::Neon;
                 $body
             }
             $crate::kernels::Path::Portable => {
@@ -134,7 +150,7 @@ pub(super) trait Vector: Copy {
     }
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 macro_rules! pulp_vector {
     ($token:ty, $tile_rows:expr) => {
         impl Vector for $token {
@@ -167,6 +183,7 @@ macro_rules! pulp_vector {
                 pulp::Simd::mul_add_f64s(self, a, b, c)
             }
 
+            #[cfg(target_arch = "x86_64")]
             #[inline(always)]
             fn transpose(self, rows: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
                 let (avx, [a, b, c, d]) = (self.avx, pulp::cast(rows));
@@ -183,7 +200,7 @@ macro_rules! pulp_vector {
     };
 }
 
-/// The tiles that 32 registers of eight lanes hold.
+/// The tiles that 32 registers hold.
 const WIDE_TILE_ROWS: [usize; 4] = [8, 8, 8, 6];
 
 #[cfg(target_arch = "x86_64")]
@@ -191,6 +208,8 @@ pulp_vector!(V4, WIDE_TILE_ROWS);
 // Four rows of three vectors would need all 16 registers, and the compiler spills one.
 #[cfg(target_arch = "x86_64")]
 pulp_vector!(V3, [8, 6, 3]);
+#[cfg(target_arch = "aarch64")]
+pulp_vector!(Neon, WIDE_TILE_ROWS);
 
 /// Plain numbers. Pairs of them compile to the baseline vectors of any 64-bit processor.
 #[derive(Clone, Copy)]
