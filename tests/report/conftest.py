@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 REPOSITORY = Path(__file__).parents[2]
+IS_FIREFOX = os.environ.get("REPORT_BROWSER") == "firefox"
 
 
 @pytest.fixture
@@ -39,29 +40,51 @@ def hostile(tmp_path_factory):
 @pytest.fixture(scope="session")
 def browser():
     with sync_playwright() as playwright:
-        path = shutil.which(os.environ.get("CHROMIUM", "chromium"))
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+        if IS_FIREFOX:
+            path = shutil.which(os.environ.get("FIREFOX", "firefox-esr"))
+            yield playwright.firefox.launch(channel="moz-firefox", executable_path=path)
+        else:
+            path = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+            yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
 
 
 @pytest.fixture
-def report(browser, host, tmp_path, request):
+def keepsake(request):
+    """Where to leave a file with this extension, for a person to look at."""
+    folder = Path(os.environ["SCREENSHOTS"])
+    folder.mkdir(parents=True, exist_ok=True)
+    return lambda extension: folder / f"{request.node.name}.{extension}"
+
+
+@pytest.fixture
+def device():
+    """The browser's window. A module may have another."""
+    return {"viewport": {"width": 1200, "height": 800}}
+
+
+@pytest.fixture
+def report(browser, device, host, tmp_path, keepsake):
     """Solves, and opens the report offline. A script error or a request fails the test."""
-    context = browser.new_context(viewport={"width": 1200, "height": 800}, offline=True)
+    context = browser.new_context(**device, offline=True)
     page = context.new_page()
-    path = tmp_path / "report.html"
-    faults = []
+    page.set_default_timeout(15_000)
+    faults, opened = [], []
+
+    def is_own(address):
+        return address.startswith("blob:") or address.split("#")[0] in opened
+
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda message: faults.append(message.text))
-    page.on("request", lambda sent: sent.url == path.as_uri() or faults.append(sent.url))
+    page.on("request", lambda sent: is_own(sent.url) or faults.append(sent.url))
 
     def open_report(arguments, fragment=""):
+        path = tmp_path / f"report-{len(opened)}.html"
         result = host(f"{arguments} --output {path}")
+        opened.append(path.as_uri())
         page.goto(path.as_uri() + fragment)
         return page, result
 
     yield open_report
-    page.screenshot(
-        path=Path(os.environ["SCREENSHOTS"], f"{request.node.name}.png"), full_page=True
-    )
+    page.screenshot(path=keepsake("png"))
     context.close()
     assert faults == []

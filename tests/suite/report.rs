@@ -1,5 +1,7 @@
 //! What a report holds. How it looks and behaves in a browser is tested by `.ci/report-check`.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 use stagewise_tests::{Scratch, assert_close};
 
@@ -81,4 +83,52 @@ fn a_long_horizon_makes_a_small_page() {
     let (page, data) = report(&Scratch::default(), long, 1);
     assert!(page.len() < 200_000, "{} bytes", page.len());
     assert_eq!(data["motion"]["stages"].as_array().unwrap().last().unwrap(), 100_000);
+}
+
+/// The names of the constraints that the page draws as active at some stage.
+fn active_names(data: &Value) -> BTreeSet<&str> {
+    let rows = data["constraints"]["shown"].as_array().unwrap().iter();
+    let active = rows.filter(|row| row["cells"].as_str().unwrap().contains('2'));
+    active.map(|row| row["name"].as_str().unwrap()).collect()
+}
+
+#[test]
+fn a_high_barrier_leaves_the_same_constraints_active() {
+    let here = Scratch::default();
+    let crossing = "--plugin driving --set scenario=intersection --equilibrium open-loop";
+    let (_, exact) = report(&here, crossing, 0);
+    assert!(active_names(&exact).contains("car3_steering <= 0.45"));
+    for barrier in ["1e-2", "1e-3", "3e-4", "1e-5"] {
+        let (_, data) = report(&here, &format!("{crossing} --barrier {barrier}"), 0);
+        assert_eq!(active_names(&data), active_names(&exact), "at {barrier}");
+    }
+}
+
+/// One player wants each of 15 controls at its own number, and must keep them all below 0.5.
+fn many_limits(unit: f64) -> String {
+    let each = |text: &dyn Fn(usize) -> String| (0..15).map(text).collect::<Vec<_>>();
+    let cost = each(&|i| format!("(u{i} - {i})^2")).join(" + ");
+    let player = json!({
+        "name": "one", "controls": each(&|i| format!("u{i}")), "stage": format!("{unit:e}*({cost})"),
+    });
+    let limits: Vec<_> =
+        (0..15).map(|i| json!({"name": format!("{i}"), "holds": format!("u{i} <= 0.5")})).collect();
+    let states = [json!({"name": "x", "start": 0, "next": "x + u0"})];
+    json!({"horizon": 2, "states": states, "players": [player], "constraints": limits}).to_string()
+}
+
+#[test]
+fn the_largest_multipliers_come_first_in_any_units_and_the_rest_are_counted() {
+    for unit in [1e-8, 1.0, 1e6] {
+        let here = Scratch::default();
+        here.write("limits.json", many_limits(unit));
+        let solve = format!("--plugin formula --params limits.json --barrier {:e}", 1e-3 * unit);
+        let (page, data) = report(&here, &solve, 0);
+        // The multiplier of limit i is 2 (i - 0.5) units, and limit 0 is slack.
+        let charts = data["margins"][0]["charts"].as_array().unwrap();
+        let titles = charts.iter().map(|chart| chart["title"].as_str().unwrap().parse().unwrap());
+        assert_eq!(titles.collect::<Vec<usize>>(), Vec::from_iter((3..15).rev()), "{unit}");
+        assert!(page.contains("12 of the 14 constraints that bind"), "{unit}");
+        assert_eq!(data["constraints"]["shown"][0]["stages"], "active at stages 0–1");
+    }
 }

@@ -1,74 +1,73 @@
 //! The data from which the page's scripts draw.
 
 use serde_json::{Value, json};
-use stagewise::Iteration;
+use stagewise::{Iteration, Solution};
 
-use super::thinning::Curve;
-use super::{Iterates, constraints, label};
-use crate::output::Report;
+use super::constraints::Activity;
+use super::section::{Chart, Section};
+use super::thinning::{CURVE_POINTS, Curve};
+use super::trajectory::Trajectory;
+use super::{Iterates, label, measure};
+use crate::output::{Report, table};
 
-/// The most charts of states, of controls, and of costs.
-const MOST_CHARTS: usize = 24;
-/// About one for each pixel across a chart.
-const CURVE_POINTS: usize = 300;
 /// The positions of all bodies together in the top view.
 const POSITIONS: usize = 2400;
 
 pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
-    let (game, plan) = (report.model.description(), &report.solution.plan);
-    let (history, scene) = (&report.solution.history, &iterates.scene);
+    let (game, solution) = (report.model.description(), report.solution);
+    let (history, scene) = (&solution.history, &iterates.scene);
+    let returned = returned_line(solution);
     let over_steps = |value: &dyn Fn(&Iteration) -> f64| {
-        let mut curve = Curve::new(history.len(), CURVE_POINTS, |line| value(&history[line]));
-        curve.x.iter_mut().for_each(|line| *line = history[*line].iteration);
-        curve
+        Curve::through(history.len(), CURVE_POINTS, returned, |line| value(&history[line]))
+            .at(|line| history[line].iteration)
     };
+    // A line of the history has the step that was taken, which regularisation may have shortened.
+    let returned = returned.map(|line| history[line].iteration);
+    let residual = |line: &Iteration| match Some(line.iteration) == returned {
+        true => solution.residual,
+        false => line.residual,
+    };
+    let costs = game.players.iter().enumerate().map(|(index, player)| {
+        let curve = over_steps(&|line| line.costs[index]);
+        Chart::new(&player.name, Some(index), curve).measuring(measure(player))
+    });
+    let heading = format!("Each player's {}, by iteration", table::player_heading(game)[1]);
 
-    let states = game.states.iter().enumerate().map(|(state, name)| {
-        let body = scene.bodies.iter().find(|body| body.states().any(|own| own == state));
-        let curve = Curve::of_column(&plan.states, game.state_count(), state, CURVE_POINTS);
-        series(name, body.map(|body| body.player), curve)
-    });
-    let players = game.players.iter().enumerate();
-    let owners =
-        players.clone().flat_map(|(index, player)| player.controls.iter().map(move |_| index));
-    let controls = game.control_names().zip(owners).enumerate().map(|(control, (name, owner))| {
-        let curve = Curve::of_column(&plan.controls, game.control_count(), control, CURVE_POINTS);
-        series(name, Some(owner), curve)
-    });
-    let costs = players.map(|(index, player)| {
-        let mut costs = series(&player.name, Some(index), over_steps(&|line| line.costs[index]));
-        costs["measure"] = if player.maximizes { "payoff" } else { "cost" }.into();
-        costs
-    });
-    let bodies = scene.bodies.iter().map(|body| label(&game.players[body.player].name));
-    let axes = scene.bodies.first().map(|body| [body.x, body.y].map(|i| label(&game.states[i])));
+    let trajectory = Trajectory::new(report, scene);
+    let activity = Activity::of(report, trajectory.points);
+    let closest = scene.closest_approach(game, &solution.plan.states);
+    let landmark = closest.as_ref().map(|closest| closest.stage);
+    let body_names = scene.bodies.iter().map(|body| label(&game.players[body.player].name));
+    let body_states = (scene.bodies.iter())
+        .map(|body| body.states().map(|state| label(&game.states[state])).collect::<Vec<_>>());
 
     let is_constrained = !game.constraints.is_empty();
     json!({
         "horizon": game.horizon,
-        "steps": report.solution.iterations,
+        "steps": history.last().map_or(0, |line| line.iteration),
+        "returned": returned.unwrap_or(0),
         "tolerance": report.options.tolerance,
-        "states": group(game.state_count(), states),
-        "controls": group(game.control_count(), controls),
-        "costs": group(game.players.len(), costs),
-        "constraints": {"count": game.constraints.len(), "shown": constraints::timeline(report)},
-        "residual": over_steps(&|line| line.residual),
+        "sections": [trajectory.states(), trajectory.controls()],
+        "constraints": {"count": game.constraints.len(), "shown": activity.timeline()},
+        "margins": [activity.multipliers()],
+        "costs": Section::new("costs", heading, (game.players.len(), "players"), costs),
+        "residual": over_steps(&residual),
         "violation": is_constrained.then(|| over_steps(&|line| line.violation)),
         "barrier": is_constrained.then(|| over_steps(&|line| line.barrier)),
         "scene": scene,
-        "body_names": bodies.collect::<Vec<_>>(),
-        "axis_names": axes.filter(|_| scene.bodies.len() == 1),
-        "motion": scene.motion(game, &plan.states, POSITIONS),
+        "body_names": body_names.collect::<Vec<_>>(),
+        "body_states": body_states.collect::<Vec<_>>(),
+        "motion": scene.motion(game, &solution.plan.states, POSITIONS, landmark),
+        "closest": closest,
         "sketches": iterates.sketches,
-        "result": iterates.sketch(None, &plan.states),
+        "result": iterates.sketch(None, &solution.plan.states),
     })
 }
 
-/// One chart's line, in the colour of its player if it has one.
-fn series(name: &str, player: Option<usize>, curve: Curve) -> Value {
-    json!({"name": label(name), "player": player, "curve": curve})
-}
-
-fn group(count: usize, series: impl Iterator<Item = Value>) -> Value {
-    json!({"count": count, "shown": series.take(MOST_CHARTS).collect::<Vec<_>>()})
+/// The line of the history that is the result: a solve that fails returns its best point, which
+/// need not be its last.
+fn returned_line(Solution { history, players, .. }: &Solution) -> Option<usize> {
+    let costs = || players.iter().map(|player| player.cost);
+    let found = history.iter().rposition(|line| line.costs.iter().copied().eq(costs()));
+    found.or(history.len().checked_sub(1))
 }

@@ -1,21 +1,23 @@
-//! When each constraint is active.
+//! When each constraint is active, and how hard it presses.
+
+use std::ops::RangeInclusive;
 
 use serde::Serialize;
-use stagewise::{Constraint, FEASIBILITY};
+use stagewise::{Description, FEASIBILITY, Solution};
 
 use super::label;
-use super::thinning::{Curve, rounded};
+use super::section::{Chart, Section};
+use super::thinning::Curve;
 use crate::output::Report;
 
-/// The rows of the timeline, and its cells across. A cell shows the worst of its stages.
+/// The rows of the timeline, and the constraints whose multipliers get a chart.
 const MOST_ROWS: usize = 40;
-const MOST_CELLS: usize = 300;
-/// The constraints whose multipliers get a chart, and the points of each.
-const MOST_CHARTS: usize = 6;
-const CURVE_POINTS: usize = 300;
-/// Under a barrier no constraint is met exactly. One counts as active if its slack is below its
-/// multiplier, and below this fraction of its widest slack, or of 1.
-const NEAR: f64 = 1e-3;
+const MOST_CHARTS: usize = 12;
+/// The runs of stages that a row spells out.
+const MOST_RUNS: usize = 4;
+/// The slack of an active constraint, as a fraction of its widest slack or of 1: the least and the
+/// most that are allowed, whatever the barrier parameter.
+const NEAR: (f64, f64) = (1e-3, 0.1);
 
 /// A constraint at one stage, from best to worst. The page has each as its digit.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,63 +32,156 @@ enum Standing {
 #[derive(Serialize)]
 pub(super) struct Row {
     name: String,
+    /// Each shows the worst of its stages.
     cells: String,
-    /// The largest multiplier in magnitude, if the constraint is ever active.
+    /// In words, where it is violated and where it is active.
+    stages: String,
+    /// The largest multiplier in magnitude, unless the constraint is always slack.
     peak: Option<f64>,
-    multipliers: Option<Curve>,
 }
 
-/// The violated constraints, then the active ones, then the others, while there is room.
-pub(super) fn timeline(report: &Report<'_>) -> Vec<Row> {
-    let (game, solution) = (report.model.description(), report.solution);
-    let (count, stages) = (game.constraints.len(), game.horizon + 1);
-    let columns = |index: usize| {
-        let at =
-            move |table: &[f64], stage| table.get(stage * count + index).copied().unwrap_or(0.0);
-        move |stage: usize| {
-            (at(&solution.constraint_values, stage), at(&solution.plan.multipliers, stage))
-        }
-    };
-    let cells_of = |index: usize| cells(&game.constraints[index], stages, columns(index));
-    let mut ranked: Vec<_> =
-        (0..count).map(|index| (cells_of(index).into_iter().max(), index)).collect();
-    ranked.sort_by_key(|&(worst, _)| std::cmp::Reverse(worst));
-
-    let rows = ranked.into_iter().take(MOST_ROWS).enumerate().map(|(rank, (worst, index))| {
-        let multiplier = |stage| columns(index)(stage).1;
-        let matters = worst >= Some(Standing::Active);
-        let peak = (0..stages).map(|stage| multiplier(stage).abs()).fold(0.0, f64::max);
-        Row {
-            name: label(&game.constraints[index].name),
-            cells: cells_of(index).into_iter().map(|cell| char::from(b'0' + cell as u8)).collect(),
-            peak: matters.then(|| rounded(vec![peak])[0]),
-            multipliers: (matters && rank < MOST_CHARTS)
-                .then(|| Curve::new(stages, CURVE_POINTS, multiplier)),
-        }
-    });
-    rows.collect()
+/// A constraint over all stages.
+#[derive(Clone, Copy)]
+struct Summary {
+    index: usize,
+    worst: Standing,
+    peak: f64,
 }
 
-/// `at` gives the constraint's value and multiplier at a stage.
-fn cells(
-    constraint: &Constraint,
-    stages: usize,
-    at: impl Fn(usize) -> (f64, f64),
-) -> Vec<Standing> {
-    let widest = constraint.stages.clone().map(|stage| -at(stage).0).fold(1.0, f64::max);
-    let mut cells = vec![Standing::Absent; stages.min(MOST_CELLS)];
-    for stage in constraint.stages.clone() {
-        let (value, multiplier) = at(stage);
-        let excess = if constraint.is_equality { value.abs() } else { value };
-        let standing = if excess >= FEASIBILITY || excess.is_nan() {
-            Standing::Violated
-        } else if constraint.is_equality || -value < multiplier.min(NEAR * widest) {
-            Standing::Active
-        } else {
-            Standing::Slack
+pub(super) struct Activity<'a> {
+    game: &'a Description,
+    solution: &'a Solution,
+    /// The most points of a curve, and cells of a row.
+    points: usize,
+    /// The largest cost a stage, where that is below 1.
+    cost_scale: f64,
+    /// The largest multiplier first.
+    ranked: Vec<Summary>,
+}
+
+impl<'a> Activity<'a> {
+    pub(super) fn of(report: &Report<'a>, points: usize) -> Self {
+        let (game, solution) = (report.model.description(), report.solution);
+        let largest = solution.players.iter().map(|player| player.cost.abs()).fold(0.0, f64::max);
+        let each_stage = largest / game.horizon.max(1) as f64;
+        let cost_scale = if each_stage > 0.0 { each_stage.min(1.0) } else { 1.0 };
+        let mut activity = Self { game, solution, points, cost_scale, ranked: Vec::new() };
+        let summary = |index| {
+            let worst = activity.standings(index).map(|(_, standing)| standing).max();
+            let sizes = (0..=game.horizon).map(|stage| activity.multiplier(index, stage).abs());
+            let peak = sizes.fold(0.0, f64::max);
+            Summary { index, worst: worst.unwrap_or(Standing::Absent), peak }
         };
-        let cell = stage * cells.len() / stages;
-        cells[cell] = cells[cell].max(standing);
+        activity.ranked = (0..game.constraints.len()).map(summary).collect();
+        activity.ranked.sort_by(|a, b| b.peak.total_cmp(&a.peak));
+        activity
     }
-    cells
+
+    /// The violated constraints, then the active ones, then the others, while there is room.
+    pub(super) fn timeline(&self) -> Vec<Row> {
+        let mut ranked = self.ranked.clone();
+        ranked.sort_by_key(|&Summary { index, worst, .. }| {
+            // What the barrier leaves of a slack constraint's multiplier says nothing.
+            (std::cmp::Reverse(worst), (worst < Standing::Active).then_some(index))
+        });
+        ranked.into_iter().take(MOST_ROWS).map(|summary| self.row(summary)).collect()
+    }
+
+    /// The largest multipliers of the constraints that are active or violated.
+    pub(super) fn multipliers(&self) -> Section {
+        let binding = self.ranked.iter().filter(|summary| summary.worst >= Standing::Active);
+        let charts = binding.clone().take(MOST_CHARTS).map(|&Summary { index, .. }| {
+            let multiplier = |stage| self.multiplier(index, stage);
+            let curve = Curve::new(self.game.horizon + 1, self.points, multiplier);
+            Chart::new(&self.game.constraints[index].name, None, curve).measuring("multiplier")
+        });
+        let all = (binding.count(), "constraints that bind, those with the largest multipliers,");
+        Section::new("multipliers", "Multipliers, the largest first", all, charts)
+    }
+
+    fn row(&self, Summary { index, worst, peak }: Summary) -> Row {
+        let stages = self.game.horizon + 1;
+        let count = stages.min(self.points);
+        let mut cells = vec![Standing::Absent; count];
+        for (stage, standing) in self.standings(index) {
+            let cell = &mut cells[stage * count / stages];
+            *cell = standing.max(*cell);
+        }
+        let clause = |word, wanted| {
+            let stages = self.standings(index).filter(|&(_, standing)| standing == wanted);
+            in_words(stages.map(|(stage, _)| stage)).map(|stages| format!("{word} at {stages}"))
+        };
+        let clauses = [clause("violated", Standing::Violated), clause("active", Standing::Active)];
+        Row {
+            name: label(&self.game.constraints[index].name),
+            cells: cells.into_iter().map(|cell| char::from(b'0' + cell as u8)).collect(),
+            stages: clauses.into_iter().flatten().collect::<Vec<_>>().join("; "),
+            peak: (worst >= Standing::Active).then_some(peak),
+        }
+    }
+
+    /// Under a barrier no inequality is met exactly: its slack times its multiplier is the barrier
+    /// parameter τ. So the slack of an active one is of the order of τ, that of another is of the
+    /// order of 1, and √τ parts them.
+    fn standings(&self, index: usize) -> impl Iterator<Item = (usize, Standing)> {
+        let constraint = &self.game.constraints[index];
+        let slack = move |stage| -self.entry(&self.solution.constraint_values, index, stage);
+        let widest = constraint.stages.clone().map(slack).fold(1.0, f64::max);
+        let near = (self.solution.plan.barrier / self.cost_scale).sqrt().clamp(NEAR.0, NEAR.1);
+        constraint.stages.clone().map(move |stage| {
+            let (slack, pressure) = (slack(stage), self.multiplier(index, stage) / self.cost_scale);
+            let excess = if constraint.is_equality { slack.abs() } else { -slack };
+            let standing = if excess >= FEASIBILITY || excess.is_nan() {
+                Standing::Violated
+            } else if constraint.is_equality || slack < pressure.min(near * widest) {
+                Standing::Active
+            } else {
+                Standing::Slack
+            };
+            (stage, standing)
+        })
+    }
+
+    fn multiplier(&self, index: usize, stage: usize) -> f64 {
+        self.entry(&self.solution.plan.multipliers, index, stage)
+    }
+
+    fn entry(&self, table: &[f64], index: usize, stage: usize) -> f64 {
+        table.get(stage * self.game.constraints.len() + index).copied().unwrap_or(0.0)
+    }
+}
+
+/// Rising stages as "stages 1–3, 7", unless there are none.
+fn in_words(stages: impl Iterator<Item = usize>) -> Option<String> {
+    let (mut runs, mut more) = (Vec::<RangeInclusive<usize>>::new(), 0);
+    for stage in stages {
+        let is_full = runs.len() == MOST_RUNS;
+        match runs.last_mut() {
+            Some(run) if run.end() + 1 == stage => *run = *run.start()..=stage,
+            _ if is_full => more += 1,
+            _ => runs.push(stage..=stage),
+        }
+    }
+    let is_one = |run: &RangeInclusive<usize>| run.start() == run.end();
+    let noun = if is_one(runs.first()?) && runs.len() == 1 { "stage" } else { "stages" };
+    let spell = |run: &RangeInclusive<usize>| match is_one(run) {
+        true => run.start().to_string(),
+        false => format!("{}–{}", run.start(), run.end()),
+    };
+    let rest = if more > 0 { format!(" and {more} more") } else { String::new() };
+    Some(format!("{noun} {}{rest}", runs.iter().map(spell).collect::<Vec<_>>().join(", ")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::in_words;
+
+    #[test]
+    fn stages_are_spelled_as_runs_and_the_rest_is_counted() {
+        let words = |stages: &[usize]| in_words(stages.iter().copied());
+        assert_eq!(words(&[]), None);
+        assert_eq!(words(&[7]).unwrap(), "stage 7");
+        assert_eq!(words(&[1, 2, 3, 7]).unwrap(), "stages 1–3, 7");
+        assert_eq!(words(&[0, 2, 4, 6, 7, 9, 10, 12]).unwrap(), "stages 0, 2, 4, 6–7 and 3 more");
+    }
 }

@@ -60,11 +60,11 @@ impl Iterates {
 
     pub(super) fn sketch(&self, step: Option<usize>, states: &[f64]) -> Sketch {
         let width = self.shape.state_count();
-        let curve = |state| Curve::of_column(states, width, state, CURVE_POINTS);
+        let curve = |state| Curve::of_column(states, width, state, CURVE_POINTS).rounded();
         Sketch {
             step,
             states: (0..width.min(SKETCHED_STATES)).map(curve).collect(),
-            motion: self.scene.motion(&self.shape, states, POSITIONS),
+            motion: self.scene.motion(&self.shape, states, POSITIONS, None).rounded(),
         }
     }
 }

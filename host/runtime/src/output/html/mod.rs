@@ -7,10 +7,14 @@ mod charts;
 mod constraints;
 mod iterates;
 mod scene;
+mod section;
 mod summary;
 mod thinning;
+mod trajectory;
 
 use std::io::{self, Write};
+
+use stagewise::Player;
 
 use super::Report;
 use crate::text;
@@ -21,6 +25,9 @@ const STYLE: &str = include_str!("page/page.css");
 const SCRIPT: &str = concat!(
     include_str!("page/elements.js"),
     include_str!("page/axes.js"),
+    include_str!("page/cursor.js"),
+    include_str!("page/saving.js"),
+    include_str!("page/figure.js"),
     include_str!("page/chart.js"),
     include_str!("page/transport.js"),
     include_str!("page/top-view.js"),
@@ -49,6 +56,11 @@ pub(super) fn write(
         rest = after;
     }
     out.write_all(rest.as_bytes())
+}
+
+/// What a player's objective is called.
+fn measure(player: &Player) -> &'static str {
+    if player.maximizes { "payoff" } else { "cost" }
 }
 
 /// A name from a plugin, cut to what a page has room for.

@@ -57,6 +57,23 @@ pub(super) struct Motion {
     tracks: Vec<Vec<Vec<f64>>>,
 }
 
+/// Where two bodies come nearest to touching.
+#[derive(Debug, Serialize)]
+pub(super) struct Approach {
+    pub(super) stage: usize,
+    bodies: [usize; 2],
+    /// Between their centres, and between their discs.
+    distance: f64,
+    gap: f64,
+}
+
+impl Motion {
+    pub(super) fn rounded(self) -> Self {
+        let round = |track: Vec<_>| track.into_iter().map(rounded).collect();
+        Self { tracks: self.tracks.into_iter().map(round).collect(), ..self }
+    }
+}
+
 impl Body {
     pub(super) fn states(&self) -> impl Iterator<Item = usize> {
         [self.x, self.y].into_iter().chain(self.heading)
@@ -103,8 +120,35 @@ impl Scene {
         }
     }
 
-    /// The motion in a table of `states`, as about `most` positions of all the bodies together.
-    pub(super) fn motion(&self, game: &Description, states: &[f64], most: usize) -> Motion {
+    /// The player whose body this state places.
+    pub(super) fn player_of(&self, state: usize) -> Option<usize> {
+        let body = self.bodies.iter().find(|body| body.states().any(|own| own == state));
+        body.map(|body| body.player)
+    }
+
+    /// Over every stage in a table of `states`; the first, if several are as close.
+    pub(super) fn closest_approach(&self, game: &Description, states: &[f64]) -> Option<Approach> {
+        let pairs = (0..self.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
+        let rows = states.chunks(game.state_count().max(1)).enumerate();
+        let approaches = rows.flat_map(|(stage, row)| {
+            pairs.clone().map(move |bodies| {
+                let [a, b] = bodies.map(|body| &self.bodies[body]);
+                let distance = (row[a.x] - row[b.x]).hypot(row[a.y] - row[b.y]);
+                Approach { stage, bodies, distance, gap: distance - a.radius - b.radius }
+            })
+        });
+        approaches.filter(|one| one.gap.is_finite()).min_by(|a, b| a.gap.total_cmp(&b.gap))
+    }
+
+    /// The motion in a table of `states`, as about `most` positions of all the bodies together. It
+    /// keeps the stage that is a `landmark`.
+    pub(super) fn motion(
+        &self,
+        game: &Description,
+        states: &[f64],
+        most: usize,
+        landmark: Option<usize>,
+    ) -> Motion {
         /// However many bodies share the positions, each has enough to show its way.
         const LEAST_STAGES: usize = 12;
         let at = |stage: usize, state: usize| states[stage * game.state_count() + state];
@@ -112,12 +156,16 @@ impl Scene {
             let change = |state| at(stage, state) - at(stage - 1, state);
             self.bodies.iter().map(|body| change(body.x).hypot(change(body.y))).sum()
         };
-        let stages = match most.checked_div(self.bodies.len()) {
+        let mut stages = match most.checked_div(self.bodies.len()) {
             Some(each) => telling_stages(game.horizon, each.max(LEAST_STAGES), distance),
             None => Vec::new(),
         };
-        let series = |state| rounded(stages.iter().map(|&stage| at(stage, state)).collect());
+        stages.extend(landmark);
+        stages.sort_unstable();
+        stages.dedup();
+        let series = |state| stages.iter().map(|&stage| at(stage, state)).collect();
         let tracks = self.bodies.iter().map(|body| body.states().map(series).collect()).collect();
-        Motion { stages, tracks }
+        let motion = Motion { stages, tracks };
+        if motion.stages.len() > game.horizon { motion } else { motion.rounded() }
     }
 }

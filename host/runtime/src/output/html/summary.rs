@@ -21,13 +21,14 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
     };
     vec![
         ("game", escape(&label(&instance.plugin().name))),
-        ("summary", escape(&label(&instance.plugin().summary))),
+        ("summary", prose(&label(&instance.plugin().summary))),
         ("sizes", table::sizes(report.model.description())),
         ("outcome", if is_equilibrium { "found" } else { "failed" }.to_owned()),
         ("verdict", verdict),
         ("status", solution.status.to_string()),
-        ("message", escape(&solution.message)),
+        ("message", prose(&solution.message)),
         ("players", players(report)),
+        ("evidence", evidence(report)),
         ("facts", facts(report)),
         ("parameters", escape(&parameters(instance.parameters()))),
         ("version", env!("CARGO_PKG_VERSION").to_owned()),
@@ -51,20 +52,39 @@ fn players(report: &Report<'_>) -> String {
     format!("<thead>{heading}</thead><tbody>{}</tbody>", rows.collect::<String>())
 }
 
+/// What the players' table shows, and what it does not.
+fn evidence(report: &Report<'_>) -> String {
+    let players = &report.model.description().players;
+    let optimum = match players.iter().filter(|player| player.maximizes).count() {
+        0 => "minimum",
+        maximisers if maximisers == players.len() => "maximum",
+        _ => "optimum",
+    };
+    let curvature = match report.solution.status {
+        Status::Converged => format!("Positive curvature certifies a strict local {optimum}."),
+        _ => "These figures are of the point returned, which is not known to be an equilibrium."
+            .to_owned(),
+    };
+    format!(
+        "The residual is the step left in a player's controls, relative to their size. {curvature}"
+    )
+}
+
 fn facts(report: &Report<'_>) -> String {
     let Report { model, options, solution, closed_form_gap } = *report;
     let mut facts = vec![
         ("Sought", format!("{}, by {}", options.equilibrium, options.method)),
         ("Took", {
             let milliseconds = solution.timings.solve.as_secs_f64() * 1e3;
-            format!("{}, {milliseconds:.2} ms", counted(solution.iterations, "step"))
+            format!("{}, {milliseconds:.2} ms", counted(solution.iterations, "iteration"))
         }),
+        ("Residual", magnitude(solution.residual)),
         ("Tolerance", magnitude(options.tolerance)),
     ];
     facts.extend(options.as_published.map(|lambda| ("As published", format!("λ = {lambda}"))));
     if !model.description().constraints.is_empty() {
         facts.push(("Worst violation", magnitude(solution.violation)));
-        facts.push(("Barrier level", magnitude(solution.plan.barrier)));
+        facts.push(("Barrier parameter", magnitude(solution.plan.barrier)));
     }
     facts.extend(closed_form_gap.map(|gap| ("Gap to the closed form", magnitude(gap))));
     facts.iter().map(|(name, value)| format!("<dt>{name}</dt><dd>{value}</dd>\n")).collect()
@@ -73,6 +93,31 @@ fn facts(report: &Report<'_>) -> String {
 fn parameters(parameters: &serde_json::Value) -> String {
     let entries = parameters.as_object().into_iter().flatten();
     entries.map(|(key, value)| format!("{key} = {value}\n")).collect()
+}
+
+/// A message as markup, with what it has between backticks as code.
+fn prose(text: &str) -> String {
+    let escaped = escape(text);
+    let (mut markup, mut rest) = (String::new(), escaped.as_str());
+    while let Some((before, after)) = rest.split_once('`')
+        && let Some((code, after)) = after.split_once('`')
+    {
+        markup += &format!("{}<code>{code}</code>", unbroken(before));
+        rest = after;
+    }
+    markup + &unbroken(rest)
+}
+
+/// Keeps a line from breaking at the hyphen of a flag or of an exponent.
+fn unbroken(markup: &str) -> String {
+    let word = |word: &str| {
+        let is_flag_or_number = word.starts_with(|c: char| c == '-' || c.is_ascii_digit());
+        match is_flag_or_number && word.contains('-') {
+            true => format!("<span class=\"whole\">{word}</span>"),
+            false => word.to_owned(),
+        }
+    };
+    markup.split(' ').map(word).collect::<Vec<_>>().join(" ")
 }
 
 /// Text as it may stand between tags or in a quoted attribute.

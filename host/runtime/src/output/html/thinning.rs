@@ -2,13 +2,19 @@
 
 use serde::Serialize;
 
+/// About one for each pixel across a chart.
+pub(super) const CURVE_POINTS: usize = 300;
+
 /// A line in a chart. A value that is not finite is a gap in it.
 #[derive(Debug, Serialize)]
 pub(super) struct Curve {
     /// Left out where it would be 0, 1, 2 and so on.
     #[serde(skip_serializing_if = "counts_from_zero")]
-    pub(super) x: Vec<usize>,
+    x: Vec<usize>,
     y: Vec<f64>,
+    /// If it is thinned, the number of values for which two stand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stretch: Option<usize>,
 }
 
 fn counts_from_zero(x: &[usize]) -> bool {
@@ -16,23 +22,48 @@ fn counts_from_zero(x: &[usize]) -> bool {
 }
 
 impl Curve {
-    /// Thins `count` values to about `most`. The ends, and the least and the greatest of each stretch,
-    /// are kept, so that no spike is lost.
+    /// All of `count` values with all their digits, unless there are more than `most`. It then keeps
+    /// about that many: the ends, and the least and the greatest of each stretch, so that no spike
+    /// is lost.
     pub(super) fn new(count: usize, most: usize, value: impl Fn(usize) -> f64) -> Self {
-        let mut x: Vec<_> = (0..count.min(most)).collect();
-        if count > most {
-            let stretch = count.div_ceil(most / 2);
-            x = vec![0, count - 1];
-            for first in (0..count).step_by(stretch) {
-                let finite = (first..count.min(first + stretch)).filter(|&i| value(i).is_finite());
-                let order = |&a: &usize, &b: &usize| value(a).total_cmp(&value(b));
-                let extremes = [finite.clone().min_by(order), finite.max_by(order)];
-                x.extend(extremes.map(|index| index.unwrap_or(first)));
-            }
-            x.sort_unstable();
-            x.dedup();
+        Self::through(count, most, None, value)
+    }
+
+    /// Likewise, and it keeps the `landmark`.
+    pub(super) fn through(
+        count: usize,
+        most: usize,
+        landmark: Option<usize>,
+        value: impl Fn(usize) -> f64,
+    ) -> Self {
+        if count <= most {
+            let y = (0..count).map(value).collect();
+            return Self { x: (0..count).collect(), y, stretch: None };
         }
-        Self { y: rounded(x.iter().copied().map(value).collect()), x }
+        let stretch = count.div_ceil(most / 2);
+        let mut x: Vec<_> = [0, count - 1].into_iter().chain(landmark).collect();
+        for first in (0..count).step_by(stretch) {
+            let finite = (first..count.min(first + stretch)).filter(|&i| value(i).is_finite());
+            let order = |&a: &usize, &b: &usize| value(a).total_cmp(&value(b));
+            let extremes = [finite.clone().min_by(order), finite.max_by(order)];
+            x.extend(extremes.map(|index| index.unwrap_or(first)));
+        }
+        x.sort_unstable();
+        x.dedup();
+        Self { y: x.iter().copied().map(value).collect(), x, stretch: Some(stretch) }.rounded()
+    }
+
+    /// With each value at the `place` of its position.
+    pub(super) fn at(self, place: impl Fn(usize) -> usize) -> Self {
+        Self { x: self.x.into_iter().map(place).collect(), ..self }
+    }
+
+    pub(super) fn rounded(self) -> Self {
+        Self { y: rounded(self.y), ..self }
+    }
+
+    pub(super) fn stretch(&self) -> Option<usize> {
+        self.stretch
     }
 
     /// One column of a table whose rows have this `width`.

@@ -46,6 +46,29 @@ function numeral(value, digits = 5) {
   return text.replace("e+", "e").replaceAll("-", "−");
 }
 
+/** The digits that tell apart the values in a range. */
+function digitsFor([low, high]) {
+  const shared = Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low));
+  return 5 + (Number.isFinite(shared) ? Math.min(Math.max(Math.floor(shared), 0), 10) : 0);
+}
+
+/** The position of the last of the rising `values` that is at most `value`, or else 0. */
+function lastUpTo(values, value) {
+  let [low, high] = [0, values.length];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (values[middle] <= value) low = middle;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The position of the nearest of the rising `values`. */
+function nearest(values, value) {
+  const before = lastUpTo(values, value);
+  return values[before + 1] - value < value - values[before] ? before + 1 : before;
+}
+
 /** About `count` round values in a range, at least `leastStep` apart, with their labels. */
 function ticks([low, high], count, leastStep = 0) {
   const rough = Math.max((high - low) / Math.max(count, 2), leastStep);
@@ -65,8 +88,20 @@ function plotBox(width, height, yTicks) {
   return { left: 22 + CHARACTER_WIDTH * longest, right: width - 24, top: 6, bottom: height - 34 };
 }
 
+/** A drawing that shrinks whole where it has too little room. */
+function canvas(width, height, ...contents) {
+  return svg("svg", { width, height, viewBox: `0 0 ${width} ${height}` }, contents);
+}
+
 function label(x, y, anchor, text, attributes = {}) {
   return svg("text", { x, y, "text-anchor": anchor, ...attributes }, text);
+}
+
+const LINE_HEIGHT = 15;
+
+/** Lines of text, one under another. */
+function paragraph(x, y, lines, attributes = {}) {
+  return lines.map((line, row) => label(x, y + row * LINE_HEIGHT, "start", line, attributes));
 }
 
 /** The grid lines, labels and name of the horizontal axis. */
@@ -84,6 +119,7 @@ function horizontalAxis(box, { at, marks, name }) {
 }
 
 function verticalAxis(box, { at, marks, name }) {
+  const room = Math.floor((box.bottom - box.top + 10) / CHARACTER_WIDTH);
   const upright = { class: "axis-name", transform: "rotate(-90)" };
   return [
     svg("path", {
@@ -91,7 +127,7 @@ function verticalAxis(box, { at, marks, name }) {
       d: marks.map(({ value }) => `M${box.left} ${at(value)}H${box.right}`).join(""),
     }),
     marks.map(({ value, text }) => label(box.left - 5, at(value) + 4, "end", text)),
-    label(-(box.top + box.bottom) / 2, 10, "middle", shortened(name, 20), upright),
+    label(-(box.top + box.bottom) / 2, 11, "middle", shortened(name, room), upright),
   ];
 }
 

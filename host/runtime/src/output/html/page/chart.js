@@ -1,14 +1,23 @@
-// A chart of lines over stages or iterations.
+// A chart of lines over stages, iterations or the values of a state.
 
 const CHART_HEIGHT = 170;
+/** A saved chart fills a column of a paper, with labels of about 7 points. */
+const SAVED_CHART = { width: 380, height: 240 };
 /** A line of fewer points than this shows each of them. */
 const FEW_POINTS = 14;
+/** Lines of these kinds are a backdrop, which the cursor does not read. */
+const BACKDROPS = ["faint", "guide"];
+
+/** Where a place of the cursor lies on an axis, which may have `values` of its own. */
+function along(axis, place) {
+  return axis.values ? axis.values[place] : place;
+}
 
 /** A curve's points as pairs, with null for a value that cannot be drawn. */
-function pointsOf(curve, isLogarithmic) {
+function pointsOf(curve, axis, isLogarithmic) {
   return curve.y.map((value, index) => {
     const y = isLogarithmic ? (value > 0 ? Math.log10(value) : null) : value;
-    return isDrawable(y) ? [curve.x ? curve.x[index] : index, y] : null;
+    return isDrawable(y) ? [along(axis, placesOf(curve)[index]), y] : null;
   });
 }
 
@@ -17,84 +26,144 @@ function held(points) {
   return points.flatMap((point) => (point ? [point, [point[0] + 1, point[1]]] : [null]));
 }
 
-/**
- * `lines()` gives the lines as they are now, each `{curve, player, kind}`. The first of them sets
- * the range, and the others may widen it by `reach`. The last is the one that the pointer reads.
- */
-function chart({
-  title,
-  player = null,
-  xName,
-  yName,
-  last,
-  lines,
-  isLogarithmic,
-  isHeld,
-  reach = Infinity,
-  key,
-}) {
-  const reading = html("output");
-  const plot = picture(`${title}: ${yName} by ${xName}`, (width) => {
-    const drawn = lines().map((line) => ({ ...line, points: pointsOf(line.curve, isLogarithmic) }));
-    const heights = (some) =>
-      extent(some.flatMap((line) => line.points.map((point) => point?.[1])));
-    const range = widened(heights(drawn.slice(0, 1)), heights(drawn), reach);
-    const yRange =
-      isLogarithmic && range
-        ? [Math.floor(range[0] - 0.01), Math.ceil(range[1] + 0.01)]
-        : padded(range ?? [0, 0], 0.06);
-    const decade = ({ value }) => ({ value, text: value === 0 ? "1" : `1e${numeral(value)}` });
-    const yMarks = isLogarithmic ? ticks(yRange, 4, 1).map(decade) : ticks(yRange, 4);
+/** The range and about `count` ticks of the vertical axis. Later lines widen the first one's by `reach` at most. */
+function heightScale(lines, { reach, isLogarithmic, count }) {
+  const heights = (some) => extent(some.flatMap((line) => line.points.map((point) => point?.[1])));
+  const found = widened(heights(lines.slice(0, 1)), heights(lines), reach);
+  if (!found) return { range: [-1, 1], marks: [] };
+  if (!isLogarithmic)
+    return { range: padded(found, 0.06), marks: ticks(padded(found, 0.06), count) };
+  const range = [Math.floor(found[0] - 0.01), Math.ceil(found[1] + 0.01)];
+  const decade = ({ value }) => ({ value, text: value === 0 ? "1" : `1e${numeral(value)}` });
+  return { range, marks: ticks(range, count, 1).map(decade) };
+}
 
-    const box = plotBox(width, CHART_HEIGHT, yMarks);
-    const xRange = [0, Math.max(last, 1)];
-    const [x, y] = [scale(xRange, box.left, box.right), scale(yRange, box.bottom, box.top)];
-    const pixels = (point) => point && [x(point[0]), y(point[1])];
+/** Which of a curve's values the cursor reads at a place: in a thinned curve, the nearest. */
+function readAt(curve, place) {
+  const places = placesOf(curve);
+  return place <= places.at(-1) ? nearest(places, place) : null;
+}
+
+/** The columns that a chart gives a table. */
+function columnsOf({ title, measure, lines }) {
+  const columnName = (name = measure) => (name ? `${title}: ${name}` : title);
+  // The others are a level to compare with, and a copy of a line that is in front.
+  const isData = ({ kind }) => kind !== "guide" && kind !== "chosen";
+  return lines.filter(isData).map(({ name, curve }) => ({ name: columnName(name), curve }));
+}
+
+/**
+ * `axis` is `{name, cursor}`, and perhaps `values` and a `landmark`. Each of the `lines` is
+ * `{curve, name, player, kind}`, and those with names make the key. They are read at each drawing,
+ * so a caller may change one and `redraw`.
+ */
+function chart(axis, settings) {
+  const { title, player = null, measure, lines, reach = Infinity } = settings;
+  const { is_held: isHeld, isLogarithmic, hasKey = true, subtitle } = settings;
+  const { cursor } = axis;
+  const isRead = (line) => !BACKDROPS.includes(line.kind);
+  const read = lines.filter(isRead);
+  const reading = html("output");
+  // One value goes above the chart, and several go in its key.
+  const values = new Map(read.length > 1 ? read.map((line) => [line, html("data")]) : []);
+
+  function showValues(digits) {
+    const valueOf = ({ curve }) => {
+      const index = readAt(curve, cursor.index);
+      if (index === null) return "none";
+      return isDrawable(curve.y[index]) ? numeral(curve.y[index], digits) : "no finite value";
+    };
+    const placeOf = ({ curve }) => placesOf(curve)[readAt(curve, cursor.index)] ?? cursor.index;
+    const where = (place) =>
+      `at ${axis.name} ${axis.values ? `= ${numeral(axis.values[place])}` : place}`;
+    reading.textContent =
+      read.length === 1 ? `${valueOf(read[0])} ${where(placeOf(read[0]))}` : where(cursor.index);
+    for (const [line, value] of values) {
+      const elsewhere = placeOf(line) === cursor.index ? "" : ` (at ${placeOf(line)})`;
+      value.textContent = valueOf(line) + elsewhere;
+    }
+  }
+
+  function draw(width, isSaved) {
+    const height = isSaved ? SAVED_CHART.height : CHART_HEIGHT;
+    const drawn = lines.map((line) => ({
+      ...line,
+      colour: colourOf(line.player ?? player),
+      points: pointsOf(line.curve, axis, isLogarithmic),
+    }));
+    const { range, marks } = heightScale(drawn, { reach, isLogarithmic, count: height / 40 });
+    const box = plotBox(width, height, marks);
+    const xRange = axis.values ? padded(extent(axis.values), 0) : [0, Math.max(cursor.last, 1)];
+    const [x, y] = [scale(xRange, box.left, box.right), scale(range, box.bottom, box.top)];
+    const path = (points) =>
+      pathThrough((isHeld ? held(points) : points).map((at) => at && [x(at[0]), y(at[1])]));
     const dot = (point, r) =>
       point && svg("circle", { class: "dot", cx: x(point[0]), cy: y(point[1]), r });
-    const shape = ({ points, player: own = player, kind = "" }) =>
+    const shape = ({ points, colour, kind }) =>
       svg(
         "g",
-        { style: colourOf(own) },
-        svg("path", {
-          class: `line ${kind}`,
-          d: pathThrough((isHeld ? held(points) : points).map(pixels)),
-        }),
+        { style: colour },
+        svg("path", { class: `line ${kind ?? ""}`, d: path(points) }),
         !kind && !isHeld && points.length < FEW_POINTS && points.map((point) => dot(point, 2.5)),
       );
-    const marker = svg("g", { style: colourOf(player) });
-    const drawing = svg(
-      "svg",
-      { width, height: CHART_HEIGHT },
-      horizontalAxis(box, {
-        at: x,
-        marks: ticks(xRange, (box.right - box.left) / 60, 1),
-        name: xName,
-      }),
-      verticalAxis(box, { at: y, marks: range ? yMarks : [], name: yName }),
+    const upright = (place, kind) =>
+      svg("path", { class: kind, d: `M${x(along(axis, place))} ${box.top}V${box.bottom}` });
+
+    const marker = svg("g", { class: "cursor" });
+    const xMarks = ticks(xRange, (box.right - box.left) / 60, axis.values ? 0 : 1);
+    const drawing = canvas(
+      width,
+      height,
+      horizontalAxis(box, { at: x, marks: xMarks, name: axis.name }),
+      verticalAxis(box, { at: y, marks, name: measure ?? title }),
+      axis.landmark && upright(axis.landmark.index, "line guide"),
       clipped(box, drawn.map(shape), marker),
-      !range &&
-        label((box.left + box.right) / 2, box.bottom / 2, "middle", "no value to draw", {
-          class: "name",
-        }),
+      marks.length === 0 &&
+        label((box.left + box.right) / 2, box.bottom / 2, "middle", "no value to draw"),
     );
 
-    const { points, curve } = drawn.at(-1);
-    drawing.onpointermove = (event) => {
-      const pointer = event.clientX - drawing.getBoundingClientRect().left;
-      const distance = (point) => (point ? Math.abs(x(point[0]) - pointer) : Infinity);
-      const index = points.reduce(
-        (best, point, i) => (distance(point) < distance(points[best]) ? i : best),
-        0,
-      );
-      if (!points[index]) return;
-      marker.replaceChildren(dot(points[index], 4));
-      reading.textContent = `${numeral(curve.y[index], 15)} at ${xName} ${points[index][0]}`;
+    let marked = null;
+    const mark = () => {
+      marker.classList.toggle("held", cursor.isHeld);
+      if (marked === cursor.index) return;
+      marked = cursor.index;
+      const spot = ({ curve, points, colour }) => {
+        const point = points[readAt(curve, marked)];
+        const step = isHeld && svg("path", { class: "line step", d: path([point]) });
+        return svg("g", { style: colour }, step, dot(point, 4));
+      };
+      marker.replaceChildren(upright(marked, "rule"), ...drawn.filter(isRead).map(spot));
+      showValues(isLogarithmic ? 2 : digitsFor(range));
     };
-    drawing.onpointerleave = () =>
-      [marker, reading].forEach((element) => element.replaceChildren());
-    return drawing;
+    const indexAt = (pixel) => {
+      const value = scale([box.left, box.right], ...xRange)(pixel);
+      if (axis.values) return nearest(axis.values, value);
+      return isHeld ? Math.min(Math.floor(value), cursor.last - 1) : Math.round(value);
+    };
+    return { drawing, mark, indexAt, stops: read[0]?.curve.stretch ? read[0].curve.x : null };
+  }
+
+  const entry = (line) =>
+    line.name && {
+      sample: lineSample(`line ${line.kind ?? ""}`, line.player ?? player),
+      meaning: line.name,
+      value: values.get(line),
+    };
+  const landmark = axis.landmark && {
+    sample: svg("path", { class: "line guide", d: "M11 0V12" }),
+    meaning: axis.landmark.name,
+  };
+  return figure({
+    title,
+    name: measure && measure !== title.toLowerCase() ? `${title} ${measure}` : title,
+    player,
+    description: `${title}: ${measure ?? "value"} by ${axis.name}`,
+    subtitle,
+    cursor,
+    reading,
+    draw,
+    savedWidth: SAVED_CHART.width,
+    key: hasKey ? [...lines.map(entry), landmark] : [],
+    table: () => tableOf(axis, columnsOf(settings)),
   });
-  const caption = html("figcaption", {}, html("b", { title }, swatch(player), title), reading);
-  return Object.assign(html("figure", {}, caption, plot, key), { redraw: plot.redraw });
 }

@@ -1,7 +1,10 @@
 // Making elements. Names only ever become text nodes, never markup.
 
 const SVG = document.getElementById("blank").namespaceURI;
-const COLOURS = 6;
+/** The colours that the style sheet has. */
+const COLOURS = 10;
+/** Hues this many degrees apart never repeat. */
+const GOLDEN_ANGLE = 137.508;
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -19,7 +22,9 @@ function svg(tag, attributes = {}, ...children) {
 
 /** The style that gives a player's colour to an element, or a neutral one for no player. */
 function colourOf(player) {
-  return `color: var(--${player === null ? "neutral" : `colour-${player % COLOURS}`})`;
+  if (player === null) return "color: var(--neutral)";
+  if (player < COLOURS) return `color: var(--colour-${player})`;
+  return `color: hsl(${(player * GOLDEN_ANGLE).toFixed(1)} 60% ${38 + (player % 3) * 11}%)`;
 }
 
 function swatch(player) {
@@ -31,28 +36,34 @@ function shortened(text, length) {
   return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
 }
 
-/** A key to a picture, from pairs of a small shape and its meaning. */
-function legend(entries) {
-  const item = ([shape, meaning]) =>
-    html("span", {}, svg("svg", { width: 22, height: 12 }, shape), meaning);
-  return html("div", { class: "legend" }, entries.filter(Boolean).map(item));
+const ruler = document.createElement("canvas").getContext("2d");
+const TYPEFACE = getComputedStyle(document.body).fontFamily;
+/** As the style sheet sets names and other labels in a picture. */
+const NAME_FONT = `600 12px ${TYPEFACE}`;
+const LABEL_FONT = `11px ${TYPEFACE}`;
+
+function textWidth(text, font = NAME_FONT) {
+  ruler.font = font;
+  return Math.ceil(ruler.measureText(text).width);
 }
 
-function lineSample(kind, player = null) {
-  return svg("path", { class: kind, style: colourOf(player), d: "M1 6H21" });
+/** A text as lines that fit a width. Only a word that is too long for a line is broken. */
+function wrapped(text, width, font) {
+  const fits = (some) => textWidth(some.trimEnd(), font) <= width;
+  const lines = [""];
+  for (const piece of text.split(/(?<= )/).flatMap((word) => (fits(word) ? word : [...word]))) {
+    if (lines.at(-1) && !fits(lines.at(-1) + piece)) lines.push("");
+    lines[lines.length - 1] += piece;
+  }
+  return lines;
 }
 
-const pictures = [];
-
-/** A picture that `draw(width)` makes to fit its place. Its `redraw` makes it again. */
-function picture(description, draw) {
-  const place = html("div", { role: "img", "aria-label": description });
-  place.redraw = (width = place.clientWidth) => place.replaceChildren(draw(Math.max(width, 200)));
-  pictures.push(place);
-  return place;
+function note(text) {
+  return text && html("p", { class: "note" }, text);
 }
 
-function drawPictures() {
-  const widths = pictures.map((place) => place.clientWidth);
-  pictures.forEach((place, index) => place.redraw(widths[index]));
+function button(text, action, attributes = {}) {
+  return Object.assign(html("button", { type: "button", ...attributes }, text), {
+    onclick: action,
+  });
 }

@@ -2,6 +2,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const hasTopView = data.scene.bodies.length > 0;
+const stageAxis = { name: "stage", cursor: new Cursor(data.horizon) };
 
 function reveal(id, ...contents) {
   fill(document.getElementById(id), {}, contents).hidden = false;
@@ -9,7 +10,7 @@ function reveal(id, ...contents) {
 
 /** Charts side by side: three across where that fills the rows and four would not. */
 function grid(charts) {
-  const count = charts.filter(Boolean).length;
+  const count = charts.length;
   return html(
     "div",
     { class: count % 3 === 0 && count % 4 !== 0 ? "charts threes" : "charts" },
@@ -19,21 +20,27 @@ function grid(charts) {
 
 /** Says so if only some of `count` things are shown. */
 function omission(shown, count, nouns) {
-  const text = `${shown} of the ${count} ${nouns} are shown. The JSON result has them all.`;
-  return shown < count && html("p", { class: "note" }, text);
+  return shown < count && note(`${shown} of the ${count} ${nouns} are shown.`);
 }
 
-function overStages({ name, player, curve }, settings) {
-  const lines = () => [{ curve }];
-  return chart({
-    title: name,
-    player,
-    xName: "stage",
-    yName: name,
-    last: data.horizon,
-    lines,
-    ...settings,
-  });
+/** A section of charts. They lie over `axis`, unless one has an axis of its own. */
+function section({ id, heading, notes, charts }, axis) {
+  if (charts.length === 0) return null;
+  const axisOf = ({ axis: own }) =>
+    own ? { ...own, cursor: new Cursor(own.values.length - 1, own.first) } : axis;
+  const saveAll = () => saveTable(heading, tableOf(axis, charts.flatMap(columnsOf)));
+  return html(
+    "section",
+    { id, class: "card" },
+    html(
+      "div",
+      { class: "title" },
+      html("h2", {}, heading),
+      axis && charts.length > 1 && saveButton("CSV", heading, saveAll, "All as CSV"),
+    ),
+    notes.map(note),
+    grid(charts.map((one) => chart(axisOf(one), one))),
+  );
 }
 
 function showPlayers() {
@@ -41,112 +48,118 @@ function showPlayers() {
   names.forEach((cell, player) => cell.prepend(swatch(player)));
 }
 
-function showTopView() {
-  const { bodies, body_count: count } = data.scene;
-  const [across, up] = mapRanges(data).map(([low, high]) => high - low);
-  document.getElementById("overview").classList.toggle("beside", across < 2 * up);
-  reveal("top-view", topView(data), omission(bodies.length, count, "bodies"));
+function showStageSlider() {
+  const { horizon, scene, closest } = data;
+  const slider = transport(stageAxis.cursor, {
+    name: "Stage",
+    seconds: Math.min(Math.max(horizon * (scene.dt ?? 0.1), 3), 12),
+    describe: (stage) => `stage ${stage}${scene.dt ? `, ${numeral(stage * scene.dt, 7)} s` : ""}`,
+    landmark: closest && { index: closest.stage, name: "Closest approach" },
+  });
+  reveal("stage", slider);
 }
 
-function showSeries(id, settings) {
-  const { shown, count } = data[id];
-  if (!shown.some(({ curve }) => curve.y.length > 0)) return;
+function showTopView() {
+  const { scene, motion, horizon, closest } = data;
+  const [across, up] = mapRanges(data).map(([low, high]) => high - low);
+  document.getElementById("overview").classList.toggle("beside", across < 2 * up);
+  const kept = `${motion.stages.length} of the ${horizon + 1} stages are kept`;
   reveal(
-    id,
-    grid(shown.map((series) => overStages(series, settings))),
-    omission(shown.length, count, id),
+    "top-view",
+    topView(data, stageAxis.cursor),
+    closest && approachNote(data, stageAxis.cursor),
+    motion.stages.length <= horizon &&
+      note(`${kept}. Between them, bodies move in straight lines.`),
+    omission(scene.bodies.length, scene.body_count, "bodies"),
   );
 }
 
 function showConstraints() {
   const { shown, count } = data.constraints;
-  const multipliers = ({ name, multipliers: curve }) =>
-    curve && overStages({ name, player: null, curve }, { yName: "multiplier" });
-  const note = omission(shown.length, count, "constraints, the violated and active ones first,");
-  reveal("constraints", timeline(shown, data.horizon), note, grid(shown.map(multipliers)));
+  const each = Math.ceil((data.horizon + 1) / shown[0].cells.length);
+  reveal(
+    "constraints",
+    timeline(shown, stageAxis.cursor),
+    each > 1 && note(`A bar shows the worst of up to ${each} stages. The words give them exactly.`),
+    omission(shown.length, count, "constraints, the violated and the most binding first,"),
+  );
 }
 
 function showConvergence() {
-  const overSteps = (settings) => chart({ xName: "iteration", last: data.steps, ...settings });
-  const tolerance = { x: [0, Math.max(data.steps, 1)], y: [data.tolerance, data.tolerance] };
-  const lines = [
-    { curve: tolerance, kind: "guide", meaning: "tolerance" },
-    { curve: data.barrier, kind: "dotted", player: 0, meaning: "barrier" },
-    { curve: data.violation, kind: "dashed", player: 1, meaning: "violation" },
-    { curve: data.residual, meaning: "residual" },
+  const { steps, returned, tolerance } = data;
+  const axis = {
+    name: "iteration",
+    cursor: new Cursor(steps, returned),
+    landmark: returned < steps && { index: returned, name: "the result" },
+  };
+  const level = { x: [0, Math.max(steps, 1)], y: [tolerance, tolerance] };
+  const others = [
+    { curve: data.violation, kind: "dashed", player: 1, name: "violation" },
+    { curve: data.barrier, kind: "dotted", player: 0, name: "barrier" },
+    { curve: level, kind: "guide", name: "tolerance" },
   ].filter(({ curve }) => curve?.y.some((value) => value > 0));
-  const key = legend(
-    lines
-      .map(({ kind = "", player, meaning }) => [lineSample(`line ${kind}`, player), meaning])
-      .reverse(),
+  const lines = [{ curve: data.residual, name: "residual" }, ...others];
+  reveal(
+    "solve",
+    chart(axis, { title: "Residual", measure: "residual", isLogarithmic: true, lines }),
   );
-  const costs = data.costs.shown.map(({ name, player, curve, measure }) =>
-    overSteps({ title: name, player, yName: measure, lines: () => [{ curve }] }),
-  );
-  const residual = overSteps({
-    title: "Residual",
-    yName: "residual",
-    isLogarithmic: true,
-    lines: () => lines,
-    key,
-  });
-  reveal("solve", residual);
-  reveal("costs", grid(costs), omission(costs.length, data.costs.count, "players"));
+  reveal("by-iteration", section(data.costs, axis));
 }
 
 function showIterates() {
   const sketches = [...data.sketches, data.result];
-  let chosen = data.result;
-  const charts = data.result.states.map((result, state) => {
-    const faint = data.sketches.map((sketch) => ({ curve: sketch.states[state], kind: "faint" }));
-    const lines = () => [
-      { curve: result, kind: "faint" },
-      ...faint,
-      { curve: chosen.states[state], kind: "chosen" },
-    ];
-    return overStages(data.states.shown[state], { lines, reach: 3 });
+  const cursor = new Cursor(sketches.length - 1, sketches.length - 1);
+  const chosen = data.result.states.map((curve) => ({ curve, kind: "chosen" }));
+  const { charts: states, count } = data.sections.find(({ id }) => id === "states");
+  const subtitle = () => `with ${sketchName(sketches[cursor.index])} in front`;
+  const charts = chosen.map((front, state) => {
+    const { title, player } = states[state];
+    const faint = (sketch) => ({
+      curve: sketch.states[state],
+      kind: "faint",
+      name: sketchName(sketch),
+    });
+    const lines = [...[data.result, ...data.sketches].map(faint), front];
+    return chart(stageAxis, { title, player, lines, reach: 3, hasKey: false, subtitle });
   });
-  const views = hasTopView ? [sketchedTopView(data, sketches, () => chosen)] : [];
-  const describe = ({ step }) =>
-    step === null ? "the result" : step === 0 ? "the guess" : `iteration ${step}`;
-  const controls = transport({
+  const views = hasTopView ? [sketchedTopView(data, sketches, cursor)] : [];
+  let drawn = cursor.index;
+  cursor.watch(() => {
+    if (drawn === cursor.index) return;
+    drawn = cursor.index;
+    chosen.forEach((front, state) => (front.curve = sketches[drawn].states[state]));
+    [...views, ...charts].forEach((view) => view.redraw());
+  });
+  const slider = transport(cursor, {
     name: "Iteration",
-    last: sketches.length - 1,
-    first: sketches.length - 1,
     seconds: sketches.length * 0.4,
-    describe: (index) => describe(sketches[index]),
-    show: (frame) => {
-      if (chosen === sketches[Math.round(frame)]) return;
-      chosen = sketches[Math.round(frame)];
-      [...views, ...charts].forEach((view) => view.redraw());
-    },
+    describe: (index) => sketchName(sketches[index]),
   });
   const key = legend([
-    [lineSample("line"), "the iteration on the slider"],
-    [lineSample("line faint"), "the others"],
+    { sample: lineSample("line"), meaning: "the iteration on the slider" },
+    { sample: lineSample("line faint"), meaning: "the others" },
   ]);
+  const isThinned = chosen[0].curve.stretch;
+  const rough = `These are sketches: they keep about five digits${isThinned ? ", and some of the stages" : ""}.`;
   reveal(
     "iterates",
-    controls,
+    slider,
     key,
     views,
     grid(charts),
-    omission(charts.length, data.states.count, "states"),
+    note(rough),
+    omission(charts.length, count, "states"),
   );
 }
 
 showPlayers();
+bindToAddress(stageAxis.cursor);
+showStageSlider();
 if (hasTopView) showTopView();
-showSeries("states");
-showSeries("controls", { isHeld: true });
+const overStages = (sections) => sections.map((one) => section(one, stageAxis));
+reveal("trajectory", overStages(data.sections));
 if (data.constraints.count > 0) showConstraints();
+reveal("margins", overStages(data.margins));
 showConvergence();
-if (data.steps > 0 && data.states.count > 0) showIterates();
-
-// The first drawing may bring a scroll bar, which changes the widths as a resized window does.
-drawPictures();
-let drawnWidth = null;
-new ResizeObserver(([{ contentRect }]) => {
-  if (drawnWidth !== contentRect.width) requestAnimationFrame(drawPictures);
-  drawnWidth = contentRect.width;
-}).observe(document.body);
+if (data.steps > 0 && data.result.states.length > 0) showIterates();
+keepFiguresFitted();

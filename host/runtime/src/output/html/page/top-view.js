@@ -22,7 +22,8 @@ function mapRanges({ scene, motion }, others = []) {
 }
 
 /** Draws the axes, lines and goals, and over them what `contents(map)` gives. */
-function drawMap({ scene, axis_names: names }, ranges, width, contents) {
+function drawMap({ scene, body_states: states }, ranges, width, contents) {
+  const names = states.length === 1 ? states[0] : ["x", "y"];
   const spans = ranges.map(([low, high]) => high - low);
   const height = Math.min(
     Math.max((width * spans[1]) / spans[0] + 20, MAP_HEIGHTS[0]),
@@ -43,11 +44,11 @@ function drawMap({ scene, axis_names: names }, ranges, width, contents) {
     const at = body.goal && place(body.goal);
     return at && goalMark(at, body.player);
   };
-  return svg(
-    "svg",
-    { width, height },
-    horizontalAxis(box, { at: x, marks: ticks(xRange, sides[0] / 90), name: names?.[0] ?? "x" }),
-    verticalAxis(box, { at: y, marks: ticks(yRange, sides[1] / 90), name: names?.[1] ?? "y" }),
+  return canvas(
+    width,
+    Math.ceil(height),
+    horizontalAxis(box, { at: x, marks: ticks(xRange, sides[0] / 90), name: names[0] }),
+    verticalAxis(box, { at: y, marks: ticks(yRange, sides[1] / 90), name: names[1] }),
     clipped(
       box,
       scene.lines.map(({ kind, points }) =>
@@ -91,7 +92,7 @@ function nameTags(discs) {
     Math.abs(a.x - b.x) < a.across + b.across && Math.abs(a.y - b.y) < a.up + b.up;
   return discs.map(({ at: [x, y], r, name }) => {
     const text = shortened(name, 20);
-    const [across, up] = [(text.length * CHARACTER_WIDTH) / 2, 7];
+    const [across, up] = [textWidth(text) / 2, 7];
     const [aside, above] = [r + across + 4, r + up + 2];
     const sides = [
       { x, y: y - above },
@@ -129,36 +130,48 @@ function bodiesAt({ scene, body_names: names }, { tracks }, frame, map) {
   return [discs.map(draw), discs.length <= CROWD && nameTags(discs)];
 }
 
-/** The result's top view, with a slider over time. The page's address may end in `#stage=K`. */
-function topView(data) {
-  const { scene, motion, horizon } = data;
-  const last = motion.stages.length - 1;
-  const asked = Number(new URLSearchParams(location.hash.slice(1)).get("stage")) || 0;
-  let frame = Math.max(
-    motion.stages.findLastIndex((stage) => stage <= asked),
-    0,
-  );
-  let refresh = () => {};
+/** The frame of `motion` at a stage: a fraction between two of those that it keeps. */
+function frameAt({ stages }, stage) {
+  const before = lastUpTo(stages, stage);
+  const part = (stage - stages[before]) / (stages[before + 1] - stages[before]);
+  return before + (part || 0);
+}
 
-  const view = picture("The bodies, seen from above", (width) =>
-    drawMap(data, mapRanges(data), width, (map) => {
+/** A bar between the centres of two bodies, in pixels. */
+function approachMark(from, to) {
+  const end = ([cx, cy]) => svg("circle", { class: "dot", cx, cy, r: 2.5 });
+  return svg(
+    "g",
+    { class: "approach" },
+    svg("path", { class: "line", d: pathThrough([from, to]) }),
+    [from, to].map(end),
+  );
+}
+
+/** The result's top view, at the stage of the cursor. */
+function topView(data, cursor) {
+  const { scene, motion, closest } = data;
+  const last = motion.stages.length - 1;
+  const trail = (body, kind, points) =>
+    svg("path", { class: kind, style: colourOf(body.player), d: pathThrough(points) });
+
+  function draw(width) {
+    const moving = svg("g");
+    let mark;
+    const drawing = drawMap(data, mapRanges(data), width, (map) => {
       const routes = motion.tracks.map(map.route);
-      const trail = (body, kind, points) =>
-        svg("path", { class: kind, style: colourOf(body.player), d: pathThrough(points) });
-      const ghosts = (body, points) => {
-        const frames = new Set(
-          Array.from({ length: GHOSTS + 1 }, (_, i) => Math.round((i * last) / GHOSTS)),
+      const ghosts = (body, index) => {
+        const frames = Array.from({ length: GHOSTS + 1 }, (_, i) =>
+          Math.round((i * last) / GHOSTS),
         );
         const ghost = (at) =>
           at && svg("circle", { class: "ghost", cx: at[0], cy: at[1], r: map.radius(body) });
-        return svg(
-          "g",
-          { style: colourOf(body.player) },
-          [...frames].map((index) => ghost(points[index])),
-        );
+        const places = [...new Set(frames)].map((frame) => routes[index][frame]);
+        return svg("g", { style: colourOf(body.player) }, places.map(ghost));
       };
-      const moving = svg("g");
-      refresh = () => {
+      const ends = closest?.bodies.map((body) => routes[body][frameAt(motion, closest.stage)]);
+      mark = () => {
+        const frame = frameAt(motion, cursor.position);
         const past = (index) => [
           ...routes[index].slice(0, frame + 1),
           map.place(poseAt(motion.tracks[index], frame)),
@@ -166,58 +179,94 @@ function topView(data) {
         const trails = scene.bodies.map((body, index) => trail(body, "line", past(index)));
         moving.replaceChildren(svg("g", {}, trails, bodiesAt(data, motion, frame, map)));
       };
-      refresh();
+      mark();
       return [
-        scene.bodies.length <= CROWD &&
-          scene.bodies.map((body, index) => ghosts(body, routes[index])),
+        scene.bodies.length <= CROWD && scene.bodies.map(ghosts),
         scene.bodies.map((body, index) => trail(body, "ahead", routes[index])),
         moving,
+        ends?.every(Boolean) && approachMark(...ends),
       ];
-    }),
-  );
-  const controls = transport({
-    name: "Stage",
-    last,
-    first: frame,
-    seconds: Math.min(Math.max(horizon * (scene.dt ?? 0.1), 3), 12),
-    describe: (index) => {
-      const stage = motion.stages[index];
-      return `stage ${stage}${scene.dt ? `, ${numeral(stage * scene.dt, 7)} s` : ""}`;
-    },
-    show: (now) => {
-      frame = now;
-      refresh();
-    },
-  });
+    });
+    return { drawing, mark };
+  }
+
   const has = (kind) => scene.lines.some((line) => line.kind === kind);
-  const key = legend([
-    [lineSample("line"), "so far"],
-    [lineSample("ahead"), "to come"],
-    scene.bodies.some((body) => body.goal) && [goalMark([11, 6], null), "goal"],
-    has("lane") && [lineSample("lane"), "lane"],
-    has("edge") && [lineSample("edge"), "edge"],
-  ]);
-  return [view, controls, key];
+  return figure({
+    title: "From above",
+    isSection: true,
+    description: "The bodies, seen from above",
+    subtitle: () => `at stage ${cursor.index}`,
+    cursor,
+    draw,
+    key: [
+      { sample: lineSample("line"), meaning: "so far" },
+      { sample: lineSample("ahead"), meaning: "to come" },
+      closest && { sample: approachMark([3, 6], [19, 6]), meaning: "closest approach" },
+      scene.bodies.some((body) => body.goal) && {
+        sample: goalMark([11, 6], null),
+        meaning: "goal",
+      },
+      has("lane") && { sample: lineSample("lane"), meaning: "lane" },
+      has("edge") && { sample: lineSample("edge"), meaning: "edge" },
+    ],
+    table: () => tableOfMotion(data, [motion]),
+  });
 }
 
-/** The routes in every sketch, with those of the `chosen()` one in front. */
-function sketchedTopView(data, sketches, chosen) {
-  const ranges = mapRanges(
-    data,
-    sketches.map((sketch) => sketch.motion),
+/** The states that place the bodies, in one motion or in several that have `names`. */
+function tableOfMotion({ body_states: states, horizon }, motions, names) {
+  const columns = motions.flatMap(({ stages, tracks }, which) =>
+    tracks.flatMap((track, body) =>
+      track.map((y, index) => ({
+        name: names ? `${states[body][index]}: ${names[which]}` : states[body][index],
+        curve: { x: stages, y },
+      })),
+    ),
   );
-  return picture("The routes at several iterations, seen from above", (width) =>
-    drawMap(data, ranges, width, (map) => {
-      const routes = ({ motion }, kind) =>
+  const isThinned = motions.some(({ stages }) => stages.length <= horizon);
+  return { ...tableOf({ name: "stage" }, columns), isThinned };
+}
+
+/** The closest approach in words, with a button that goes there. */
+function approachNote({ closest, body_names: names }, cursor) {
+  const { bodies, stage, distance, gap } = closest;
+  const discs = gap < 0 ? `overlap ${numeral(-gap, 2)}` : `gap ${numeral(gap, 2)}`;
+  return html(
+    "p",
+    { class: "note", id: "closest" },
+    `Closest approach: ${bodies.map((body) => names[body]).join(" and ")} at `,
+    button(`stage ${stage}`, () => cursor.choose(stage), { class: "link" }),
+    `, centres ${numeral(distance, 4)} apart${gap === distance ? "" : ` (${discs})`}.`,
+  );
+}
+
+/** The routes in every sketch, with those of the one under the cursor in front. */
+function sketchedTopView(data, sketches, cursor) {
+  const motions = sketches.map((sketch) => sketch.motion);
+  const ranges = mapRanges(data, motions);
+  const draw = (width) => ({
+    drawing: drawMap(data, ranges, width, (map) => {
+      const routes = ({ tracks }, kind) =>
         data.scene.bodies.map((body, index) => {
-          const d = pathThrough(map.route(motion.tracks[index]));
+          const d = pathThrough(map.route(tracks[index]));
           return svg("path", { class: `line ${kind}`, style: colourOf(body.player), d });
         });
       return [
-        sketches.map((sketch) => routes(sketch, "faint")),
+        motions.map((motion) => routes(motion, "faint")),
         bodiesAt(data, data.motion, 0, map),
-        routes(chosen(), "chosen"),
+        routes(motions[cursor.index], "chosen"),
       ];
     }),
-  );
+  });
+  return figure({
+    title: "Routes",
+    description: "The routes at several iterations, seen from above",
+    subtitle: () => `with ${sketchName(sketches[cursor.index])} in front`,
+    draw,
+    table: () => tableOfMotion(data, motions, sketches.map(sketchName)),
+  });
+}
+
+function sketchName({ step }) {
+  return step === null ? "the result" : step === 0 ? "the guess" : `iteration ${step}`;
 }

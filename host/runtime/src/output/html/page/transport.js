@@ -1,51 +1,34 @@
-// A play button and a slider over frames.
+// A play button and a slider over a cursor.
 
-/** `show(frame)` is called with fractions too while it plays, which takes `seconds` in all. */
-function transport({ name, last, first, seconds, describe, show }) {
-  const button = html("button", { type: "button" }, "Play");
-  const slider = html("input", {
-    type: "range",
-    min: 0,
-    max: last,
-    value: first,
-    "aria-label": name,
-  });
+/** Playing takes `seconds` in all. `describe(index)` words a place, and `landmark` is one to mark. */
+function transport(cursor, { name, seconds, describe, landmark }) {
+  const toggle = button("Play", () =>
+    cursor.isPlaying ? cursor.choose(cursor.index) : cursor.play(seconds),
+  );
+  const slider = html("input", { type: "range", min: 0, max: cursor.last, "aria-label": name });
   const caption = html("output", { "aria-live": "off" });
-  button.disabled = slider.disabled = last === 0;
-  let request = null;
+  toggle.disabled = slider.disabled = cursor.last === 0;
+  slider.oninput = () => cursor.choose(slider.valueAsNumber);
 
-  function mark(frame) {
-    slider.value = Math.round(frame);
-    caption.textContent = describe(slider.valueAsNumber);
+  function show() {
+    const action = cursor.isPlaying ? "Pause" : "Play";
+    // Text that is replaced under a pressed button would lose the click.
+    if (toggle.textContent !== action) toggle.textContent = action;
+    slider.value = cursor.index;
+    caption.textContent = describe(cursor.index);
     slider.setAttribute("aria-valuetext", caption.textContent);
   }
+  cursor.watch(show);
+  show();
 
-  function moveTo(frame) {
-    mark(frame);
-    show(frame);
-  }
-
-  function pause() {
-    cancelAnimationFrame(request);
-    request = null;
-    button.textContent = "Play";
-    moveTo(slider.valueAsNumber);
-  }
-
-  function play() {
-    const [from, began] = [slider.valueAsNumber % last, performance.now()];
-    const advance = () => {
-      const frame = from + ((performance.now() - began) / 1000 / seconds) * last;
-      moveTo(Math.min(frame, last));
-      if (frame < last) request = requestAnimationFrame(advance);
-      else pause();
-    };
-    button.textContent = "Pause";
-    advance();
-  }
-
-  button.onclick = () => (request === null ? play() : pause());
-  slider.oninput = pause;
-  mark(first);
-  return html("div", { class: "transport" }, button, slider, caption);
+  const pin =
+    landmark &&
+    cursor.last > 0 &&
+    html("span", {
+      class: "landmark",
+      title: landmark.name,
+      style: `--along: ${landmark.index / cursor.last}`,
+    });
+  const track = html("div", { class: "track" }, slider, pin);
+  return html("div", { class: "transport" }, toggle, track, caption);
 }
