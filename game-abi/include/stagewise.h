@@ -64,7 +64,8 @@
 // The call failed, and said why through `report_error`.
 #define STAGEWISE_FAILED 2
 
-// From `create` only: the user's parameters are wrong, and `report_error` named the key.
+// From `create`, or from setting inputs: the user's values are wrong, and `report_error` said
+// which.
 #define STAGEWISE_BAD_PARAMETERS 3
 
 // Something is probably wrong.
@@ -84,6 +85,30 @@
 
 // The name of `StagewiseDrawing`.
 #define STAGEWISE_DRAWING "stagewise.drawing/1"
+
+// The name of `StagewiseInputs`.
+#define STAGEWISE_INPUTS "stagewise.inputs/1"
+
+// The name of `StagewiseDiscounts`.
+#define STAGEWISE_DISCOUNTS "stagewise.discounts/1"
+
+// The name of `StagewiseStateGuess`.
+#define STAGEWISE_STATE_GUESS "stagewise.state-guess/1"
+
+// The name of `StagewiseShares`.
+#define STAGEWISE_SHARES "stagewise.shares/1"
+
+// The name of `StagewiseOutputs`.
+#define STAGEWISE_OUTPUTS "stagewise.outputs/1"
+
+// The name of `StagewiseTitle`.
+#define STAGEWISE_TITLE "stagewise.title/1"
+
+// The name of `StagewiseHelpers`.
+#define STAGEWISE_HELPERS "stagewise.helpers/1"
+
+// The name of `StagewiseSteps`.
+#define STAGEWISE_STEPS "stagewise.steps/1"
 
 // Which of a game's functions an [`Entry`] differentiates: one of the `OUTPUT_` constants.
 typedef uint32_t StagewiseOutput;
@@ -229,8 +254,8 @@ typedef struct StagewiseStages {
 // A game. Functions may be null only where their comment says so.
 //
 // The host calls one instance from one thread at a time, though not always the same thread.
-// Separate instances may be created and run in parallel. Results depend only on the parameters
-// and the arguments, never on earlier calls.
+// Separate instances may be created and run in parallel. Results depend only on the parameters,
+// the inputs and the arguments, never on earlier calls.
 typedef struct StagewiseGameTable {
   // `MAGIC`.
   uint64_t magic;
@@ -302,11 +327,136 @@ typedef struct StagewiseDrawing {
   //
   // - `bodies`: a list of `{"player", "x", "y", "heading", "radius", "goal"}`. `player` is a
   //   player's index; `x`, `y` and the optional `heading` are indices of states; the optional
-  //   `goal` is a point `[x, y]`.
+  //   `goal` is a point `[x, y]`. If it is an input, `goal_inputs` has the positions of its
+  //   two coordinates among the values of all inputs.
   // - `lines`: a list of `{"kind", "points"}`, where `kind` is `"edge"` or `"lane"`.
   // - `dt`: the optional duration of a stage, in seconds.
   const char *(*hints)(StagewiseHandle game);
 } StagewiseDrawing;
+
+// A named array of numbers that the host may change between solves.
+typedef struct StagewiseInput {
+  // A name that no other input has, and not `x0`.
+  const char *name;
+  // The length of each axis.
+  const size_t *shape;
+  // The length of `shape`; zero for a single number.
+  size_t rank;
+  // The values that the instance was created with, row-major. The host reads them once.
+  const double *values;
+} StagewiseInput;
+
+// Makes one number of a stage's functions F: the next states, the costs and the constraints, in
+// that order. With z for the states and controls, the number is
+// `values . F + slopes . (dF/dz) direction`.
+//
+// Each array has a row for each stage. The terminal stage's rows are as wide as the others', and
+// their entries for next states and controls are ignored.
+typedef struct StagewiseWeights {
+  // A weight for each function; zero for a constraint outside its stages.
+  const double *values;
+  // A component for each state and control.
+  const double *direction;
+  // A weight for each function's derivative along `direction`; zero as in `values`.
+  const double *slopes;
+} StagewiseWeights;
+
+// Numbers that change between solves without a new instance. Results may depend on them, but the
+// description may not: a derivative that depends on an input is not constant.
+typedef struct StagewiseInputs {
+  // Writes the number of inputs, and returns them. They live until `destroy`.
+  const struct StagewiseInput *(*list)(StagewiseHandle game, size_t *count);
+  // Replaces all inputs by `values`: finite numbers, one input after another. To refuse them,
+  // it changes nothing, says why through `report_error`, and returns `BAD_PARAMETERS`.
+  StagewiseOutcome (*set)(StagewiseHandle game, const double *values);
+  // Adds to `gradient`, which is laid out as the values of `set`, the derivatives of the number
+  // that `weights` make, summed over the stages. May be null.
+  StagewiseOutcome (*gradient)(StagewiseHandle game,
+                               const struct StagewiseStages *stages,
+                               const struct StagewiseWeights *weights,
+                               double *gradient);
+} StagewiseInputs;
+
+// Leaves discounting to the host, so that no weight can underflow.
+//
+// A host that discounts answers this name too, with a pointer that is not null and leads to
+// nothing. Ask in `create`; for any other host, weigh the costs yourself.
+typedef struct StagewiseDiscounts {
+  // A factor above zero for each player, which lives until `destroy`; or null. The host weighs
+  // the costs of stage `k` by `factor^k`, and the instance gives them without that weight.
+  const double *(*factors)(StagewiseHandle game);
+} StagewiseDiscounts;
+
+// States to start the solver from, which need not obey the dynamics.
+typedef struct StagewiseStateGuess {
+  // Writes `horizon + 1` rows of states. Returns `OUTSIDE_DOMAIN` if this instance has no guess.
+  StagewiseOutcome (*guess)(StagewiseHandle game, const double *initial_state, double *states);
+} StagewiseStateGuess;
+
+// Gives the players who answer for a constraint unequal multipliers, in a fixed ratio.
+typedef struct StagewiseShares {
+  // A number above zero for each of them, in the order of the constraint's `players`, which
+  // lives until `destroy`; or null for equal shares.
+  const double *(*of)(StagewiseHandle game, size_t constraint);
+} StagewiseShares;
+
+// Named quantities that a result reports at each stage.
+typedef struct StagewiseOutputs {
+  // Writes the number of outputs, and returns their names. They live until `destroy`.
+  const char *const *(*names)(StagewiseHandle game, size_t *count);
+  // Writes a row of outputs for each stage. `costates` has, for each stage, a row of states for
+  // each player. An output that has no value at the terminal stage is NaN there.
+  StagewiseOutcome (*evaluate)(StagewiseHandle game,
+                               const struct StagewiseStages *stages,
+                               const double *costates,
+                               double *values);
+} StagewiseOutputs;
+
+// Names an instance, where the table's name serves many games.
+typedef struct StagewiseTitle {
+  // One line that lives until `destroy`, or null.
+  const char *(*text)(StagewiseHandle game);
+} StagewiseTitle;
+
+// A helper control, at least zero, by which a soft constraint may be broken.
+typedef struct StagewiseSlack {
+  // The constraint.
+  uint32_t constraint;
+  // The control, by its position among all controls.
+  uint32_t control;
+  // The helper state that carries the control into the next stage, where the constraint reads
+  // it; or `NO_VARIABLE` if the constraint reads the control itself.
+  uint32_t state;
+  // The constraint's derivative by the slack: -1, or 1 for the other side of an equality.
+  int32_t sign;
+} StagewiseSlack;
+
+// Which of a game's variables and constraints are helpers. They come after the user's own.
+typedef struct StagewiseHelperList {
+  // How many of the last states. They start at their initial values whatever the user's start.
+  size_t state_count;
+  // For each player, how many of its last controls.
+  const size_t *control_counts;
+  // How many of the last constraints.
+  size_t constraint_count;
+  // The helper controls that are slacks.
+  const struct StagewiseSlack *slacks;
+  // The length of `slacks`.
+  size_t slack_count;
+} StagewiseHelperList;
+
+// States, controls and constraints that the solver needs, and that results, guesses and starts
+// leave out.
+typedef struct StagewiseHelpers {
+  // A list that lives until `destroy`, or null if there are none.
+  const struct StagewiseHelperList *(*list)(StagewiseHandle game);
+} StagewiseHelpers;
+
+// The dynamics for many stages in one call, which multiple shooting can use.
+typedef struct StagewiseSteps {
+  // Writes, for each stage, the row that `step` would. The terminal stage never comes.
+  StagewiseOutcome (*next)(StagewiseHandle game, const struct StagewiseStages *stages, double *next);
+} StagewiseSteps;
 
 #ifdef __cplusplus
 extern "C"

@@ -43,6 +43,7 @@ typedef struct StagewisePoint {
   const double *u;          // All players' controls, in the order declared; zero at the last stage.
   const StagewiseValues *p; // The parameters.
   size_t index;             // The player whose cost this is, or the number of this constraint.
+  const double *inputs;     // The present values of all inputs; see `stagewise_input`.
 } StagewisePoint;
 
 typedef double StagewiseScalar(StagewisePoint at);
@@ -73,7 +74,10 @@ typedef struct StagewiseModel {
   StagewiseScalar *costs[STAGEWISE_MOST][2];
   StagewiseConstraint constraints[STAGEWISE_MOST_CONSTRAINTS];
   StagewiseRule rules[STAGEWISE_MOST_CONSTRAINTS];
-  char names[3 * STAGEWISE_MOST + STAGEWISE_MOST_CONSTRAINTS][STAGEWISE_NAME_BYTES];
+  StagewiseInput inputs[STAGEWISE_MOST];
+  size_t input_shapes[STAGEWISE_MOST][2], input_count, input_length;
+  double *input_values, *exposed[STAGEWISE_MOST];
+  char names[4 * STAGEWISE_MOST + STAGEWISE_MOST_CONSTRAINTS][STAGEWISE_NAME_BYTES];
   size_t name_count;
   char *json;
 } StagewiseModel;
@@ -118,6 +122,44 @@ static inline void stagewise_state(StagewiseModel *model, const char *name, doub
   if (!(name = stagewise_admit(model, name, *count, STAGEWISE_MOST))) return;
   model->start[*count] = start;
   model->state_names[(*count)++] = name;
+}
+
+// Adds an input: numbers that users can change between solves, and differentiate an equilibrium by.
+// It begins as `rows` rows of `columns` `values`. With 0 columns it is a list, such as a table by
+// stage, and with 0 rows too a single number. Returns where it starts in `at.inputs`, which is
+// where the input before it ends.
+static inline size_t stagewise_input(StagewiseModel *model, const char *name, size_t rows,
+                                     size_t columns, const double *values) {
+  size_t first = model->input_length, index = model->input_count;
+  size_t rank = columns ? 2 : rows ? 1 : 0, width = columns ? columns : 1, height = rank ? rows : 1;
+  if (!(name = stagewise_admit(model, name, index, STAGEWISE_MOST))) return first;
+  double *all = NULL;
+  if (height < (SIZE_MAX / sizeof *all - first) / width)
+    all = (double *)realloc(model->input_values, (first + height * width + 1) * sizeof *all);
+  if (!all) {
+    stagewise_refuse(model, STAGEWISE_FAILED, "out of memory for input `%s`", name);
+    return first;
+  }
+  if (height) memcpy(all + first, values, height * width * sizeof *all);
+  model->input_values = all;
+  model->input_length += height * width;
+  model->input_shapes[index][0] = rows;
+  model->input_shapes[index][1] = columns;
+  StagewiseInput input = {name, model->input_shapes[index], rank, NULL};
+  model->inputs[model->input_count++] = input;
+  return first;
+}
+
+// Makes a parameter an input too, as in `stagewise_expose(model, "care", &p->care)`. Functions go
+// on reading it from `at.p`.
+static inline void stagewise_expose(StagewiseModel *model, const char *name,
+                                    const double *parameter) {
+  size_t offset = (size_t)((uintptr_t)parameter - (uintptr_t)&model->values);
+  if (offset >= sizeof model->values)
+    stagewise_refuse(model, STAGEWISE_FAILED, "`%s` must be a field of the parameters", name);
+  stagewise_input(model, name, 0, 0, parameter);
+  if (model->outcome == STAGEWISE_DONE)
+    model->exposed[model->input_count - 1] = (double *)((char *)&model->values + offset);
 }
 
 // Adds a player, with its cost at each stage and at the end; null is zero. To make them payoffs,

@@ -80,6 +80,12 @@ static inline void stagewise_write_documentation(char *json) {
   strcpy(at, "]");
 }
 
+static inline StagewiseOutcome stagewise_destroy(StagewiseHandle game) {
+  free(((StagewiseModel *)game)->input_values);
+  free(game);
+  return STAGEWISE_DONE;
+}
+
 static inline StagewiseOutcome
 stagewise_create(const StagewiseHost *host, const char *parameters, StagewiseHandle *game,
                  void (*define)(StagewiseModel *, const StagewiseValues *)) {
@@ -97,13 +103,8 @@ stagewise_create(const StagewiseHost *host, const char *parameters, StagewiseHan
   if (model->description.state_count && !model->dynamics)
     stagewise_refuse(model, STAGEWISE_FAILED, "set `model->dynamics`");
   StagewiseOutcome outcome = model->outcome;
-  if (outcome == STAGEWISE_DONE) *game = model; else free(model);
+  if (outcome == STAGEWISE_DONE) *game = model; else stagewise_destroy(model);
   return outcome;
-}
-
-static inline StagewiseOutcome stagewise_destroy(StagewiseHandle game) {
-  free(game);
-  return STAGEWISE_DONE;
 }
 
 static inline StagewiseOutcome stagewise_describe(StagewiseHandle game, StagewiseDescription *out) {
@@ -121,7 +122,7 @@ static inline StagewiseOutcome stagewise_describe(StagewiseHandle game, Stagewis
 static inline StagewiseOutcome stagewise_step(StagewiseHandle game, size_t stage, const double *x,
                                               const double *u, double *next) {
   const StagewiseModel *model = (const StagewiseModel *)game;
-  StagewisePoint at = {stage, x, u, &model->values, 0};
+  StagewisePoint at = {stage, x, u, &model->values, 0, model->input_values};
   if (model->dynamics) model->dynamics(at, next);
   return STAGEWISE_DONE;
 }
@@ -131,7 +132,7 @@ static inline StagewiseOutcome stagewise_guess(StagewiseHandle game, const doubl
   const StagewiseModel *model = (const StagewiseModel *)game;
   const StagewiseDescription *sizes = &model->description;
   double states[2][STAGEWISE_MOST];
-  StagewisePoint at = {0, start, model->zeros, &model->values, 0};
+  StagewisePoint at = {0, start, model->zeros, &model->values, 0, model->input_values};
   for (; model->guess && at.k < sizes->horizon; at.k++) {
     double *u = controls + at.k * sizes->control_count;
     model->guess(at, u);
@@ -149,7 +150,7 @@ static inline StagewiseOutcome stagewise_evaluate(StagewiseHandle game, const St
   for (size_t row = 0; row < run->count; row++) {
     const double *u = is_terminal ? model->zeros : run->controls + row * sizes->control_count;
     StagewisePoint at = {run->first + row, run->states + row * sizes->state_count, u,
-                         &model->values, 0};
+                         &model->values, 0, model->input_values};
     for (at.index = 0; at.index < sizes->player_count; at.index++) {
       StagewiseScalar *cost = model->costs[at.index][is_terminal];
       *costs++ = cost ? cost(at) : 0;
@@ -165,12 +166,35 @@ static inline StagewiseOutcome stagewise_evaluate(StagewiseHandle game, const St
   return STAGEWISE_DONE;
 }
 
+static inline const StagewiseInput *stagewise_list_inputs(StagewiseHandle game, size_t *count) {
+  StagewiseModel *model = (StagewiseModel *)game;
+  const double *values = model->input_values;
+  for (StagewiseInput *x = model->inputs; x < model->inputs + model->input_count; x++) {
+    x->values = values;
+    values += (x->rank > 0 ? x->shape[0] : 1) * (x->rank > 1 ? x->shape[1] : 1);
+  }
+  *count = model->input_count;
+  return model->inputs;
+}
+
+static inline StagewiseOutcome stagewise_set_inputs(StagewiseHandle game, const double *values) {
+  StagewiseModel *model = (StagewiseModel *)game;
+  size_t count;
+  const StagewiseInput *inputs = stagewise_list_inputs(game, &count);
+  if (count) memcpy(model->input_values, values, model->input_length * sizeof *values);
+  for (size_t i = 0; i < count; i++)
+    if (model->exposed[i]) *model->exposed[i] = *inputs[i].values;
+  return STAGEWISE_DONE;
+}
+
 static char stagewise_docs_json[STAGEWISE_JSON_BYTES];
 
 static inline const char *stagewise_documentation(void) { return stagewise_docs_json; }
 
 static inline StagewiseExtension stagewise_extension(const char *name) {
   static const StagewiseParameters parameters = {stagewise_documentation};
+  static const StagewiseInputs inputs = {stagewise_list_inputs, stagewise_set_inputs, NULL};
+  if (!strcmp(name, STAGEWISE_INPUTS)) return &inputs;
   return strcmp(name, STAGEWISE_PARAMETERS) ? NULL : &parameters;
 }
 

@@ -5,7 +5,7 @@
 
 use std::ffi::{CStr, c_char};
 
-use crate::{Handle, Outcome};
+use crate::{Handle, Outcome, Stages};
 
 /// The name of [`Parameters`].
 pub const PARAMETERS: &CStr = c"stagewise.parameters/1";
@@ -59,8 +59,194 @@ pub struct Drawing {
     ///
     /// - `bodies`: a list of `{"player", "x", "y", "heading", "radius", "goal"}`. `player` is a
     ///   player's index; `x`, `y` and the optional `heading` are indices of states; the optional
-    ///   `goal` is a point `[x, y]`.
+    ///   `goal` is a point `[x, y]`. If it is an input, `goal_inputs` has the positions of its
+    ///   two coordinates among the values of all inputs.
     /// - `lines`: a list of `{"kind", "points"}`, where `kind` is `"edge"` or `"lane"`.
     /// - `dt`: the optional duration of a stage, in seconds.
     pub hints: Option<unsafe extern "C" fn(game: Handle) -> *const c_char>,
+}
+
+/// The name of [`Inputs`].
+pub const INPUTS: &CStr = c"stagewise.inputs/1";
+
+/// A named array of numbers that the host may change between solves.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Input {
+    /// A name that no other input has, and not `x0`.
+    pub name: *const c_char,
+    /// The length of each axis.
+    pub shape: *const usize,
+    /// The length of `shape`; zero for a single number.
+    pub rank: usize,
+    /// The values that the instance was created with, row-major. The host reads them once.
+    pub values: *const f64,
+}
+
+/// Makes one number of a stage's functions F: the next states, the costs and the constraints, in
+/// that order. With z for the states and controls, the number is
+/// `values . F + slopes . (dF/dz) direction`.
+///
+/// Each array has a row for each stage. The terminal stage's rows are as wide as the others', and
+/// their entries for next states and controls are ignored.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Weights {
+    /// A weight for each function; zero for a constraint outside its stages.
+    pub values: *const f64,
+    /// A component for each state and control.
+    pub direction: *const f64,
+    /// A weight for each function's derivative along `direction`; zero as in `values`.
+    pub slopes: *const f64,
+}
+
+/// Numbers that change between solves without a new instance. Results may depend on them, but the
+/// description may not: a derivative that depends on an input is not constant.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Inputs {
+    /// Writes the number of inputs, and returns them. They live until `destroy`.
+    pub list: Option<unsafe extern "C" fn(game: Handle, count: *mut usize) -> *const Input>,
+    /// Replaces all inputs by `values`: finite numbers, one input after another. To refuse them,
+    /// it changes nothing, says why through `report_error`, and returns `BAD_PARAMETERS`.
+    pub set: Option<unsafe extern "C" fn(game: Handle, values: *const f64) -> Outcome>,
+    /// Adds to `gradient`, which is laid out as the values of `set`, the derivatives of the number
+    /// that `weights` make, summed over the stages. May be null.
+    pub gradient: Option<
+        unsafe extern "C" fn(
+            game: Handle,
+            stages: *const Stages,
+            weights: *const Weights,
+            gradient: *mut f64,
+        ) -> Outcome,
+    >,
+}
+
+/// The name of [`Discounts`].
+pub const DISCOUNTS: &CStr = c"stagewise.discounts/1";
+
+/// Leaves discounting to the host, so that no weight can underflow.
+///
+/// A host that discounts answers this name too, with a pointer that is not null and leads to
+/// nothing. Ask in `create`; for any other host, weigh the costs yourself.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Discounts {
+    /// A factor above zero for each player, which lives until `destroy`; or null. The host weighs
+    /// the costs of stage `k` by `factor^k`, and the instance gives them without that weight.
+    pub factors: Option<unsafe extern "C" fn(game: Handle) -> *const f64>,
+}
+
+/// The name of [`StateGuess`].
+pub const STATE_GUESS: &CStr = c"stagewise.state-guess/1";
+
+/// States to start the solver from, which need not obey the dynamics.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct StateGuess {
+    /// Writes `horizon + 1` rows of states. Returns `OUTSIDE_DOMAIN` if this instance has no guess.
+    pub guess: Option<
+        unsafe extern "C" fn(game: Handle, initial_state: *const f64, states: *mut f64) -> Outcome,
+    >,
+}
+
+/// The name of [`Shares`].
+pub const SHARES: &CStr = c"stagewise.shares/1";
+
+/// Gives the players who answer for a constraint unequal multipliers, in a fixed ratio.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Shares {
+    /// A number above zero for each of them, in the order of the constraint's `players`, which
+    /// lives until `destroy`; or null for equal shares.
+    pub of: Option<unsafe extern "C" fn(game: Handle, constraint: usize) -> *const f64>,
+}
+
+/// The name of [`Outputs`].
+pub const OUTPUTS: &CStr = c"stagewise.outputs/1";
+
+/// Named quantities that a result reports at each stage.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Outputs {
+    /// Writes the number of outputs, and returns their names. They live until `destroy`.
+    pub names:
+        Option<unsafe extern "C" fn(game: Handle, count: *mut usize) -> *const *const c_char>,
+    /// Writes a row of outputs for each stage. `costates` has, for each stage, a row of states for
+    /// each player. An output that has no value at the terminal stage is NaN there.
+    pub evaluate: Option<
+        unsafe extern "C" fn(
+            game: Handle,
+            stages: *const Stages,
+            costates: *const f64,
+            values: *mut f64,
+        ) -> Outcome,
+    >,
+}
+
+/// The name of [`Title`].
+pub const TITLE: &CStr = c"stagewise.title/1";
+
+/// Names an instance, where the table's name serves many games.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Title {
+    /// One line that lives until `destroy`, or null.
+    pub text: Option<unsafe extern "C" fn(game: Handle) -> *const c_char>,
+}
+
+/// The name of [`Helpers`].
+pub const HELPERS: &CStr = c"stagewise.helpers/1";
+
+/// A helper control, at least zero, by which a soft constraint may be broken.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slack {
+    /// The constraint.
+    pub constraint: u32,
+    /// The control, by its position among all controls.
+    pub control: u32,
+    /// The helper state that carries the control into the next stage, where the constraint reads
+    /// it; or `NO_VARIABLE` if the constraint reads the control itself.
+    pub state: u32,
+    /// The constraint's derivative by the slack: -1, or 1 for the other side of an equality.
+    pub sign: i32,
+}
+
+/// Which of a game's variables and constraints are helpers. They come after the user's own.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct HelperList {
+    /// How many of the last states. They start at their initial values whatever the user's start.
+    pub state_count: usize,
+    /// For each player, how many of its last controls.
+    pub control_counts: *const usize,
+    /// How many of the last constraints.
+    pub constraint_count: usize,
+    /// The helper controls that are slacks.
+    pub slacks: *const Slack,
+    /// The length of `slacks`.
+    pub slack_count: usize,
+}
+
+/// States, controls and constraints that the solver needs, and that results, guesses and starts
+/// leave out.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Helpers {
+    /// A list that lives until `destroy`, or null if there are none.
+    pub list: Option<unsafe extern "C" fn(game: Handle) -> *const HelperList>,
+}
+
+/// The name of [`Steps`].
+pub const STEPS: &CStr = c"stagewise.steps/1";
+
+/// The dynamics for many stages in one call, which multiple shooting can use.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Steps {
+    /// Writes, for each stage, the row that `step` would. The terminal stage never comes.
+    pub next: Option<
+        unsafe extern "C" fn(game: Handle, stages: *const Stages, next: *mut f64) -> Outcome,
+    >,
 }

@@ -23,7 +23,8 @@ pub const DONE: Outcome = 0;
 pub const OUTSIDE_DOMAIN: Outcome = 1;
 /// The call failed, and said why through `report_error`.
 pub const FAILED: Outcome = 2;
-/// From `create` only: the user's parameters are wrong, and `report_error` named the key.
+/// From `create`, or from setting inputs: the user's values are wrong, and `report_error` said
+/// which.
 pub const BAD_PARAMETERS: Outcome = 3;
 
 /// How much a logged message matters: one of the `LOG_` constants.
@@ -80,8 +81,8 @@ pub struct Stages {
 /// A game. Functions may be null only where their comment says so.
 ///
 /// The host calls one instance from one thread at a time, though not always the same thread.
-/// Separate instances may be created and run in parallel. Results depend only on the parameters
-/// and the arguments, never on earlier calls.
+/// Separate instances may be created and run in parallel. Results depend only on the parameters,
+/// the inputs and the arguments, never on earlier calls.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, StableAbi)]
 pub struct GameTable {
@@ -152,3 +153,24 @@ pub struct GameTable {
 unsafe impl Sync for GameTable {}
 // SAFETY: as above.
 unsafe impl Send for GameTable {}
+
+/// The table of a game that is linked into the host's own program, and so needs no loading.
+///
+/// cbindgen:ignore
+#[derive(Clone, Copy, Debug)]
+pub struct Linked(&'static GameTable);
+
+impl Linked {
+    /// Vouches for a table.
+    ///
+    /// # Safety
+    /// Its texts and functions must keep this crate's contract.
+    pub const unsafe fn new(table: &'static GameTable) -> Self {
+        Self(table)
+    }
+
+    /// The table.
+    pub const fn table(self) -> &'static GameTable {
+        self.0
+    }
+}

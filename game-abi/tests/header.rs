@@ -2,6 +2,7 @@
 //!
 //! `STAGEWISE_UPDATE_HEADER=1 cargo test -p game-abi` rewrites it.
 
+use std::ffi::CStr;
 use std::fmt::Write as _;
 use std::path::Path;
 use std::process::Command;
@@ -26,19 +27,29 @@ fn preamble() -> String {
     text
 }
 
+/// Each extension's macro, table and name.
+const EXTENSIONS: [(&str, &str, &CStr); 11] = [
+    ("PARAMETERS", "Parameters", extensions::PARAMETERS),
+    ("CLOSED_FORM", "ClosedForm", extensions::CLOSED_FORM),
+    ("DRAWING", "Drawing", extensions::DRAWING),
+    ("INPUTS", "Inputs", extensions::INPUTS),
+    ("DISCOUNTS", "Discounts", extensions::DISCOUNTS),
+    ("STATE_GUESS", "StateGuess", extensions::STATE_GUESS),
+    ("SHARES", "Shares", extensions::SHARES),
+    ("OUTPUTS", "Outputs", extensions::OUTPUTS),
+    ("TITLE", "Title", extensions::TITLE),
+    ("HELPERS", "Helpers", extensions::HELPERS),
+    ("STEPS", "Steps", extensions::STEPS),
+];
+
 /// cbindgen exports no text constants, so these come from the compiled crate.
 fn extension_names() -> String {
-    let names = [
-        ("PARAMETERS", "Parameters", extensions::PARAMETERS),
-        ("CLOSED_FORM", "ClosedForm", extensions::CLOSED_FORM),
-        ("DRAWING", "Drawing", extensions::DRAWING),
-    ];
     let declared = include_str!("../src/extensions.rs").matches(": &CStr = ").count();
-    assert_eq!(names.len(), declared, "list the new extension here");
+    assert_eq!(EXTENSIONS.len(), declared, "list the new extension here");
     let define = |(name, table, value)| {
         format!("\n// The name of `Stagewise{table}`.\n#define STAGEWISE_{name} {value:?}\n")
     };
-    names.map(define).concat()
+    EXTENSIONS.map(define).concat()
 }
 
 fn entry_function() -> String {
@@ -69,8 +80,8 @@ fn items(kinds: &[cbindgen::ItemType], prefix: &str) -> String {
     };
     config.export.prefix = Some(prefix.into());
     config.export.item_types = kinds.to_vec();
-    config.export.include =
-        ["GameTable", "Parameters", "ClosedForm", "Drawing"].map(Into::into).into();
+    let tables = EXTENSIONS.iter().map(|&(_, table, _)| table);
+    config.export.include = ["GameTable"].into_iter().chain(tables).map(Into::into).collect();
     let builder = cbindgen::Builder::new().with_config(config);
     let mut text = Vec::new();
     builder.with_src(Path::new(ROOT).join("src/lib.rs")).generate().unwrap().write(&mut text);

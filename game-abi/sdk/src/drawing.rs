@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 
+use crate::Vector;
 use crate::internal::object;
+use crate::model::input_position;
 
 /// How a report draws a game in the plane.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,12 +22,20 @@ pub struct Body {
     radius: f64,
     heading: Option<usize>,
     goal: Option<[f64; 2]>,
+    goal_inputs: Option<[u32; 2]>,
 }
 
 impl Body {
     /// Marks the point that the body is making for.
     pub fn goal(&mut self, goal: [f64; 2]) -> &mut Self {
         self.goal = Some(goal);
+        self
+    }
+
+    /// Moves the mark of the [`goal`](Self::goal) with `point`, if its coordinates are inputs.
+    pub fn goal_follows(&mut self, point: impl Into<Vector<2>>) -> &mut Self {
+        let [x, y] = point.into().0.map(input_position);
+        self.goal_inputs = x.zip(y).map(Into::into);
         self
     }
 }
@@ -39,7 +49,14 @@ impl Drawing {
         heading: Option<usize>,
         radius: f64,
     ) -> &mut Body {
-        self.bodies.push_mut(Body { player, position, radius, heading, goal: None })
+        self.bodies.push_mut(Body {
+            player,
+            position,
+            radius,
+            heading,
+            goal: None,
+            goal_inputs: None,
+        })
     }
 
     /// Adds the edge of a road, or a wall.
@@ -73,6 +90,7 @@ impl Drawing {
                 ("heading", json!(body.heading)),
                 ("radius", json!(body.radius)),
                 ("goal", json!(body.goal)),
+                ("goal_inputs", json!(body.goal_inputs)),
             ])
         });
         let (lines, dt) = (json!(self.lines), json!(self.stage_duration));

@@ -58,27 +58,29 @@ mod vector;
 
 pub use drawing::{Body, Drawing};
 pub use error::{Error, Result, require};
-pub use export::{Level, log};
+pub use export::{Level, link, log};
+pub use game_abi::Linked;
 pub use model::{Constraint, Game, Model, Player, Traced};
 pub use parameters::{Field, Parameter};
 pub use probe::Probe;
-pub use real::{Comparison, Real, select};
+pub use real::{Comparison, Real, pick, select};
 pub use serde_json;
 pub use vector::Vector;
 
 /// All that most games need.
 pub mod prelude {
     pub use crate::{
-        Error, Game, Model, Player, Probe, Real, Result, Vector, choices, export, parameters,
+        Error, Game, Model, Player, Probe, Real, Result, Vector, choices, export, parameters, pick,
         require, select,
     };
 }
 
-/// What the macros expand to. It may change in any release.
+/// What the macros expand to, and what formula files need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use abi_stable::library::LibHeader;
 
     pub use crate::export::header;
+    pub use crate::model::inspect::{Identity, by_stage, identity, initial_value};
     pub use crate::parameters::{choice, document, field, object, table};
 }

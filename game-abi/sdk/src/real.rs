@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::graph::{Function, Graph, Term, UNIT};
 
-/// A number that may depend on the states, the controls and the stage.
+/// A number that may depend on the states, the controls, the stage and the inputs.
 ///
 /// Arithmetic on it is recorded rather than done, so it has no value to compare or to print. Branch
 /// with [`select`], [`min`](Self::min) and [`max`](Self::max):
@@ -126,6 +126,17 @@ impl Real {
         -(-self).max(-other.into())
     }
 
+    /// The length of the vector `(self, other)`.
+    pub fn hypot(self, other: impl Into<Self>) -> Self {
+        (self.square() + other.into().square()).sqrt()
+    }
+
+    /// -1, 0 or 1; NaN if it is. Its derivatives count as zero.
+    pub fn sign(self) -> Self {
+        let neither = select(self.equals(0.0), 0.0, f64::NAN);
+        select(self.above(0.0), 1.0, select(self.below(0.0), -1.0, neither))
+    }
+
     /// The nearest value from `low` to `high`.
     pub fn clamp(self, low: impl Into<Self>, high: impl Into<Self>) -> Self {
         self.max(low).min(high)
@@ -165,6 +176,26 @@ functions! {
     tan Tan;
     /// The arctangent, in radians.
     atan Atan;
+    /// The arcsine, in radians.
+    asin Asin;
+    /// The arccosine, in radians.
+    acos Acos;
+    /// The hyperbolic sine.
+    sinh Sinh;
+    /// The hyperbolic cosine.
+    cosh Cosh;
+    /// The error function.
+    erf Erf;
+    /// `ln(1 + self)`, accurate near zero.
+    #[doc(alias = "log1p")]
+    ln_1p Log1p;
+    /// `exp(self) - 1`, accurate near zero.
+    #[doc(alias = "expm1")]
+    exp_m1 Expm1;
+    /// `ln(1 + exp(self))`, a smooth `max(self, 0)` that never overflows.
+    softplus Softplus;
+    /// The greatest whole number that is not above it. Its derivatives count as zero.
+    floor Floor;
 }
 
 /// A relation between two numbers, to [`select`] by or to impose as a
@@ -210,6 +241,18 @@ impl Real {
 pub fn select(condition: Comparison, then: impl Into<Real>, otherwise: impl Into<Real>) -> Real {
     let holds = condition.left.apply(condition.relation, condition.right).term();
     then.into().combine(otherwise, |graph, then, otherwise| graph.select(holds, then, otherwise))
+}
+
+/// The item whose position is nearest to `index`, counted from 0; NaN beyond the list.
+///
+/// It takes constant time if the items are numbers, or depend on inputs alone.
+pub fn pick(index: impl Into<Real>, items: &[impl Into<Real> + Copy]) -> Real {
+    let (index, items) = (index.into().term(), terms(items));
+    Real::make(|graph| graph.pick(&items, index))
+}
+
+pub(crate) fn terms(values: &[impl Into<Real> + Copy]) -> Vec<Term> {
+    values.iter().map(|&value| value.into().term()).collect()
 }
 
 impl From<f64> for Real {

@@ -42,7 +42,7 @@ pub(crate) fn sort(outcome: Result<(), GameError>, stage: usize) -> Evaluation {
     match outcome {
         Ok(()) => Ok(Ok(())),
         Err(GameError::OutsideDomain) => Ok(Err(Undefined::Refused { stage })),
-        Err(GameError::Failed(message)) => Err(Error::Game(message)),
+        Err(GameError::Failed(message) | GameError::Refused(message)) => Err(Error::Game(message)),
     }
 }
 

@@ -36,8 +36,20 @@ pub trait Game {
     fn set_inputs(&mut self, values: &[f64]) -> Result<(), GameError> {
         match values {
             [] => Ok(()),
-            _ => Err(GameError::Failed("this game has no inputs".into())),
+            _ => Err(GameError::Refused("this game has no inputs".into())),
         }
+    }
+
+    /// Adds to `gradient` the derivatives, by the numbers of all inputs, of the sum that `weights`
+    /// make over `stages`; and returns whether the game offers this. If not, take differences.
+    fn input_gradient(
+        &mut self,
+        stages: Stages<'_>,
+        weights: Weights<'_>,
+        gradient: &mut [f64],
+    ) -> Result<bool, GameError> {
+        let _ = (stages, weights, gradient);
+        Ok(false)
     }
 
     /// Writes the state that follows `state` under `control` at `stage`.
@@ -90,6 +102,23 @@ pub struct Stages<'a> {
     pub controls: &'a [f64],
 }
 
+/// Makes one number of a stage's functions F: the next states, the costs and the constraints, in
+/// that order and as the game reports them. With z for the states and controls, the number is
+/// `values · F + slopes · (dF/dz) direction`.
+///
+/// Each array has a row for each stage. The terminal stage's rows are as wide as the others', and
+/// their entries for next states and controls are ignored. A constraint's weights must be zero
+/// outside its stages.
+#[derive(Clone, Copy, Debug)]
+pub struct Weights<'a> {
+    /// A weight for each function.
+    pub values: &'a [f64],
+    /// A component for each state and control.
+    pub direction: &'a [f64],
+    /// A weight for each function's derivative along `direction`.
+    pub slopes: &'a [f64],
+}
+
 /// Why a game gave no result.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -101,4 +130,7 @@ pub enum GameError {
     /// The game cannot go on, and the solve ends with this message.
     #[error("{0}")]
     Failed(String),
+    /// The values given for its inputs are wrong, and it keeps those that it had.
+    #[error("{0}")]
+    Refused(String),
 }

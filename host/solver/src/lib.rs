@@ -29,7 +29,7 @@ mod workspace;
 
 pub use description::{Constraint, Description, Entry, Input, Output, Pattern, Player};
 pub use error::Error;
-pub use game::{Game, GameError, Stages};
+pub use game::{Game, GameError, Stages, Weights};
 pub use kernels::vector_path;
 pub use options::{Equilibrium, Guess, Method, Options, Request};
 pub use solution::{Certificate, Iteration, Plan, Progress, Solution, Status, Timings};

@@ -10,6 +10,8 @@ use crate::route::{Bearing, LANE_WIDTH, Route};
 /// Three cars go straight on, and the last, from the north, turns left across their lanes.
 pub const ROUTES: [[Side; 2]; 4] = [[South, North], [West, East], [East, West], [North, East]];
 pub const SPEED: f64 = 6.0;
+/// What it costs to be off the lane, to point away from it, and to have another speed.
+const WEIGHTS: [f64; 3] = [2.0, 4.0, 0.5];
 const WHEELBASE: f64 = 2.5;
 /// In radians. A left turn takes nearly all of it.
 const MAX_STEERING: f64 = 0.45;
@@ -40,6 +42,7 @@ pub fn starts(routes: &[[Side; 2]]) -> impl Iterator<Item = [f64; 4]> {
 }
 
 pub fn define(model: &mut Model, dt: f64, cars: &[Car], routes: &[[Side; 2]]) {
+    let weights = model.input_vector("weights", WEIGHTS);
     for (car, &route) in cars.iter().zip(routes.iter().cycle()) {
         let (steering, acceleration) =
             (car.control(model, "steering"), car.control(model, "acceleration"));
@@ -50,7 +53,7 @@ pub fn define(model: &mut Model, dt: f64, cars: &[Car], routes: &[[Side; 2]]) {
         let Bearing { offset, right, curvature } = Route::new(route).bearing(car.position);
         let drift = right.dot(Vector::direction(car.heading));
         let lag = car.wanted_speed - car.speed;
-        let error = 2.0 * offset.square() + 4.0 * drift.square() + 0.5 * lag.square();
+        let error = weights.dot([offset, drift, lag].map(Real::square));
         let effort = 5.0 * steering.square() + 0.5 * acceleration.square();
         let others = cars.iter().filter(|other| other.name != car.name);
         let gaps = others.map(|other| (other.position - car.position).norm_squared());

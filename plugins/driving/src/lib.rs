@@ -65,7 +65,7 @@ struct Car {
     position: Vector<2>,
     heading: Real,
     speed: Real,
-    wanted_speed: f64,
+    wanted_speed: Real,
 }
 
 impl Car {
@@ -89,7 +89,9 @@ impl Game for Driving {
         self.check()?;
         model.horizon(self.horizon)?;
         model.drawing().stage_duration(self.dt);
-        let cars: Vec<_> = (0..self.starts.len()).map(|n| self.car(model, n)).collect();
+        let speeds = model.input_array("speeds", &[self.speeds.len()], self.speeds.clone());
+        let cars: Vec<_> =
+            speeds.into_iter().enumerate().map(|(n, speed)| self.car(model, n, speed)).collect();
 
         for (n, first) in cars.iter().enumerate() {
             for second in &cars[n + 1..] {
@@ -110,13 +112,13 @@ impl Game for Driving {
 }
 
 impl Driving {
-    fn car(&self, model: &mut Model, n: usize) -> Car {
+    fn car(&self, model: &mut Model, n: usize, wanted_speed: Real) -> Car {
         let name = format!("car{n}");
         let names = ["x", "y", "heading", "speed"].map(|state| format!("{name}_{state}"));
         let Vector([x, y, heading, speed]) = model.states(names, self.starts[n]);
         let (driver, position) = (model.player(&name), Vector([x, y]));
         model.body(driver, position, Some(heading), self.separation / 2.0);
-        Car { name, driver, position, heading, speed, wanted_speed: self.speeds[n] }
+        Car { name, driver, position, heading, speed, wanted_speed }
     }
 
     fn check(&self) -> Result<()> {

@@ -11,6 +11,8 @@ pub const CARS: usize = 3;
 pub const SPEED: f64 = 0.9;
 /// The line that all cars want to be on.
 const LANE: f64 = -0.05;
+/// What it costs to be off that line, to point away from it, and to have another speed.
+const WEIGHTS: [f64; 3] = [10.0, 1.0, 1.0];
 /// How far a car's centre may be from the middle of the road.
 const HALF_WIDTH: f64 = 0.09;
 const RAMP_ANGLE: f64 = PI / 12.0;
@@ -38,12 +40,16 @@ fn right_edge(x: Real) -> Real {
 }
 
 pub fn define(model: &mut Model, dt: f64, cars: &[Car], radius: f64) {
-    for car @ &Car { driver, position: Vector([x, y]), heading, speed, .. } in cars {
+    let lanes = model.input_array("lanes", &[cars.len()], vec![LANE; cars.len()]);
+    let weights = model.input_vector("weights", WEIGHTS);
+    for (car @ &Car { driver, position: Vector([x, y]), heading, speed, .. }, lane) in
+        cars.iter().zip(lanes)
+    {
         let (turn, acceleration) = (car.control(model, "turn"), car.control(model, "acceleration"));
         car.drive(model, dt, turn, acceleration);
 
-        let error = 0.5
-            * (10.0 * (y - LANE).square() + heading.square() + (speed - car.wanted_speed).square());
+        let errors = Vector([y - lane, heading, speed - car.wanted_speed]);
+        let error = 0.5 * weights.dot(errors.map(Real::square));
         model.stage_cost(driver, 0.1 * error + 0.05 * (turn.square() + acceleration.square()));
         model.terminal_cost(driver, error);
 

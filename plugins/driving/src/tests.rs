@@ -93,6 +93,6 @@ fn the_tapes_stay_short() -> Result<()> {
         game(json!({}))?.tape_lengths(),
         game(json!({"scenario": "intersection"}))?.tape_lengths(),
     ];
-    assert_eq!(lengths, [[57, 69, 126], [108, 118, 633]]);
+    assert_eq!(lengths, [[57, 87, 144], [108, 137, 657]]);
     Ok(())
 }

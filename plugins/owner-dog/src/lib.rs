@@ -24,10 +24,12 @@ impl Game for OwnerDog {
         model.next(x_owner, x_owner + u_owner.tanh());
         model.next(x_dog, x_dog + u_dog.tanh());
 
-        let away = (x_owner - 1.0).square().sigmoid();
-        let astray = 40.0 * (x_dog - 2.0).square();
+        let Vector([owner_goal, dog_goal]) = model.input_vector("goals", [1.0, 2.0]);
+        let away = (x_owner - owner_goal).square().sigmoid();
+        let astray = model.input("care", 40.0) * (x_dog - dog_goal).square();
         model.stage_cost(owner, away + astray + u_owner.square());
-        model.terminal_cost(owner, 100.0 * away + astray);
+        let arrival = model.input("arrival", 100.0);
+        model.terminal_cost(owner, arrival * away + astray);
 
         let lonely = (x_owner - x_dog).tanh().square();
         model.stage_cost(dog, lonely + u_dog.square());

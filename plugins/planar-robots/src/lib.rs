@@ -47,22 +47,24 @@ impl Game for Robots {
         self.check()?;
         model.horizon(self.horizon)?;
         model.drawing().stage_duration(self.dt);
+        let (alpha, beta) = (model.input("alpha", self.alpha), model.input("beta", self.beta));
+        let goals = model.input_rows("goals", &self.goals);
         let starts = self.starts.iter().enumerate();
         let positions: Vec<_> = starts
             .map(|(n, &start)| model.states([format!("x{n}"), format!("y{n}")], start))
             .collect();
 
-        for (n, (&position, &goal)) in positions.iter().zip(&self.goals).enumerate() {
+        for (n, (&position, &goal)) in positions.iter().zip(&goals).enumerate() {
             let robot = model.player(format!("robot{n}"));
             let control = model.controls(robot, [format!("ux{n}"), format!("uy{n}")]);
             model.euler(self.dt, position.into_iter().zip(control.map(Real::tanh)));
-            model.body(robot, position, None, self.radius).goal(goal);
+            model.body(robot, position, None, self.radius).goal(self.goals[n]).goal_follows(goal);
 
             let others = positions.iter().enumerate().filter(|&(i, _)| i != n);
             let offsets = others.map(|(_, &other)| position - other);
             let away = 1.0 - (-(position - goal).norm_squared()).exp();
             let crowding: Real = offsets.clone().map(|offset| self.crowding(offset)).sum();
-            let cost = self.alpha * away + self.beta * crowding;
+            let cost = alpha * away + beta * crowding;
             model.stage_cost(robot, cost + control.norm_squared());
             model.terminal_cost(robot, cost);
 

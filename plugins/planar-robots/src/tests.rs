@@ -27,6 +27,6 @@ fn starts_and_goals_must_pair_up() {
 
 #[test]
 fn the_tapes_stay_short() -> Result<()> {
-    assert_eq!(Probe::new(Robots::default())?.tape_lengths(), [24, 65, 188]);
+    assert_eq!(Probe::new(Robots::default())?.tape_lengths(), [24, 74, 206]);
     Ok(())
 }

@@ -7,7 +7,7 @@ use game_abi::{self as abi, Handle, Host, Outcome, extensions};
 
 use super::declaration::Declaration;
 use super::guard::guarded;
-use crate::manual::{Equilibrium, ManualGame, Solution, Stages};
+use crate::manual::{ManualGame, Stages};
 use crate::{Error, Parameter, Result};
 
 /// What a [`Handle`] points to.
@@ -19,7 +19,7 @@ struct Instance<G> {
 
 /// Runs `work` on the instance behind `handle`, which must be live and not otherwise in use.
 #[inline]
-unsafe fn with<G>(
+pub(super) unsafe fn with<G>(
     handle: Handle,
     call: &str,
     work: impl FnOnce(&mut G, &abi::Description) -> Result<()>,
@@ -31,20 +31,29 @@ unsafe fn with<G>(
     }
 }
 
+/// What the instance behind `handle`, which must be live, has declared.
+pub(super) unsafe fn declared<'a, G>(handle: Handle) -> &'a Declaration {
+    // SAFETY: `create` made the handle.
+    unsafe { &(*handle.0.cast::<Instance<G>>()).declaration }
+}
+
 /// The host's array, whose pointer may be null if it is empty.
 #[inline]
-unsafe fn array<'a>(start: *const f64, length: usize) -> &'a [f64] {
+pub(super) unsafe fn array<'a>(start: *const f64, length: usize) -> &'a [f64] {
     // SAFETY: the host lends `length` numbers for this call.
     if length == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, length) } }
 }
 
 #[inline]
-unsafe fn array_mut<'a>(start: *mut f64, length: usize) -> &'a mut [f64] {
+pub(super) unsafe fn array_mut<'a>(start: *mut f64, length: usize) -> &'a mut [f64] {
     // SAFETY: as in `array`, and the host's buffers never overlap.
     if length == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(start, length) } }
 }
 
-unsafe fn stages<'a>(stages: *const abi::Stages, sizes: &abi::Description) -> Stages<'a> {
+pub(super) unsafe fn stages<'a>(
+    stages: *const abi::Stages,
+    sizes: &abi::Description,
+) -> Stages<'a> {
     // SAFETY: the host lends a row for each stage, and no controls for the terminal one.
     unsafe {
         let abi::Stages { first, count, states, controls } = *stages;
@@ -67,7 +76,9 @@ pub(super) unsafe extern "C" fn create<G: ManualGame>(
                 .map_err(|error| Error::input(format!("the parameters are not JSON: {error}")))?;
             let parameters = G::Parameters::from_json(&json)?;
             let in_force = parameters.to_json();
-            let game = G::new(parameters)?;
+            let discounts = ((*host).extension)((*host).context, extensions::DISCOUNTS.as_ptr());
+            let make = if discounts.0.is_null() { G::new } else { G::in_current_value };
+            let game = make(parameters)?;
             let description = game.describe();
             description.check_limits()?;
             let declaration = Declaration::new(&description, &in_force);
@@ -94,13 +105,8 @@ pub(super) unsafe extern "C" fn describe<G: ManualGame>(
     description: *mut abi::Description,
 ) -> Outcome {
     // SAFETY: the host passes a live handle, and room for a description.
-    unsafe { description.write((*handle.0.cast::<Instance<G>>()).declaration.description) };
+    unsafe { description.write(declared::<G>(handle).description) };
     abi::DONE
-}
-
-pub(super) unsafe extern "C" fn hints<G: ManualGame>(handle: Handle) -> *const c_char {
-    // SAFETY: the host passes a live handle.
-    super::pointer(unsafe { &(*handle.0.cast::<Instance<G>>()).declaration.hints })
 }
 
 pub(super) unsafe extern "C" fn guess<G: ManualGame>(
@@ -166,36 +172,6 @@ pub(super) unsafe extern "C" fn derivatives<G: ManualGame>(
             let is_terminal = stages.first == sizes.horizon;
             let pattern = if is_terminal { &sizes.terminal_pattern } else { &sizes.stage_pattern };
             game.derivatives(stages, array_mut(values, stages.count * pattern.varying_count))
-        })
-    }
-}
-
-pub(super) unsafe extern "C" fn closed_form<G: ManualGame>(
-    handle: Handle,
-    equilibrium: extensions::Equilibrium,
-    initial_state: *const f64,
-    controls: *mut f64,
-    gains: *mut f64,
-    costs: *mut f64,
-) -> Outcome {
-    // SAFETY: the host passes a live handle, a state, and room for the controls and the costs; for
-    // a feedback equilibrium, also for the gains.
-    unsafe {
-        with(handle, "closed form", |game: &mut G, sizes| {
-            let control_count = sizes.horizon * sizes.control_count;
-            let (equilibrium, gain_count) = match equilibrium {
-                extensions::FEEDBACK => (Equilibrium::Feedback, control_count * sizes.state_count),
-                extensions::OPEN_LOOP => (Equilibrium::OpenLoop, 0),
-                _ => return Err(Error::outside_domain()),
-            };
-            let solution = Solution {
-                equilibrium,
-                initial_state: array(initial_state, sizes.state_count),
-                controls: array_mut(controls, control_count),
-                gains: array_mut(gains, gain_count),
-                costs: array_mut(costs, sizes.player_count),
-            };
-            G::CLOSED_FORM.ok_or_else(Error::outside_domain)?(game, solution)
         })
     }
 }

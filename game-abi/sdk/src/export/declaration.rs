@@ -1,9 +1,10 @@
 //! A game's description as C data.
 
 use std::any::Any;
+use std::collections::BTreeMap;
 use std::ffi::{CString, c_char};
 
-use game_abi as abi;
+use game_abi::{self as abi, extensions};
 use serde_json::Value;
 
 use super::text;
@@ -13,6 +14,14 @@ use crate::manual::{Description, Entry, Output, Pattern};
 pub(super) struct Declaration {
     pub description: abi::Description,
     pub hints: Option<CString>,
+    pub title: Option<CString>,
+    pub inputs: Vec<extensions::Input>,
+    /// The number of values in all inputs.
+    pub input_length: usize,
+    pub outputs: Vec<*const c_char>,
+    pub discounts: Vec<f64>,
+    pub shares: BTreeMap<usize, Vec<f64>>,
+    pub helpers: Option<extensions::HelperList>,
     _memory: Memory,
 }
 
@@ -55,8 +64,33 @@ impl Declaration {
                 _ => std::ptr::null(),
             },
         };
-        let hints = game.drawing.to_json().map(|hints| text(&hints.to_string()));
-        Self { description, hints, _memory: memory }
+        let inputs = game.inputs.iter().map(|input| extensions::Input {
+            name: memory.text(&input.name),
+            shape: memory.array(input.shape.clone()),
+            rank: input.shape.len(),
+            values: memory.array(input.values.clone()),
+        });
+        let inputs = inputs.collect();
+        let helpers = &game.helpers;
+        let helpers = (helpers.states + helpers.slacks.len() > 0).then(|| extensions::HelperList {
+            state_count: helpers.states,
+            control_counts: memory.array(helpers.controls.clone()),
+            constraint_count: helpers.constraints,
+            slacks: memory.array(helpers.slacks.clone()),
+            slack_count: helpers.slacks.len(),
+        });
+        Self {
+            description,
+            hints: game.drawing.to_json().map(|hints| text(&hints.to_string())),
+            title: (!game.title.is_empty()).then(|| text(&game.title)),
+            inputs,
+            input_length: game.inputs.iter().map(|input| input.values.len()).sum(),
+            outputs: game.outputs.iter().map(|name| memory.text(name)).collect(),
+            discounts: game.discounts.clone(),
+            shares: game.shares.clone(),
+            helpers,
+            _memory: memory,
+        }
     }
 }
 

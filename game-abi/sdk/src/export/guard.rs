@@ -66,7 +66,7 @@ pub(super) unsafe fn guarded(
         return DONE;
     }
     // SAFETY: the caller's promise.
-    unsafe { report(host, call == "create", result) }
+    unsafe { report(host, matches!(call, "create" | "set_inputs"), result) }
 }
 
 #[cold]
@@ -78,7 +78,7 @@ fn explain(call: &str, panic: &(dyn Any + Send)) -> Error {
 }
 
 #[cold]
-unsafe fn report(host: &Host, is_creating: bool, result: Result<()>) -> Outcome {
+unsafe fn report(host: &Host, judges_values: bool, result: Result<()>) -> Outcome {
     for (level, message) in MESSAGES.take() {
         let level = match level {
             Level::Warn => game_abi::LOG_WARN,
@@ -89,7 +89,7 @@ unsafe fn report(host: &Host, is_creating: bool, result: Result<()>) -> Outcome 
         unsafe { (host.log)(host.context, level, text(&message).as_ptr()) };
     }
     let Err(error) = result else { return DONE };
-    let outcome = match (error.fault(), is_creating) {
+    let outcome = match (error.fault(), judges_values) {
         (Fault::OutsideDomain, false) => return OUTSIDE_DOMAIN,
         (Fault::Input, true) => BAD_PARAMETERS,
         _ => FAILED,

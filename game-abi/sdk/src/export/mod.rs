@@ -3,24 +3,27 @@
 
 mod callbacks;
 mod declaration;
+mod extensions;
 mod guard;
 
+use std::any::TypeId;
+use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char};
-use std::sync::OnceLock;
+use std::sync::{Mutex, PoisonError};
 
 use abi_stable::library::{CheckTypeLayout, LibHeader, RootModuleResult};
 use abi_stable::prefix_type::PrefixTypeTrait;
 use game_abi::root::{GameModule, GameModuleRef};
-use game_abi::{ABI_VERSION, Extension, GameTable, MAGIC, extensions};
+use game_abi::{ABI_VERSION, GameTable, Linked, MAGIC};
 
 pub use guard::{Level, log};
 
 use crate::manual::ManualGame;
-use crate::{Field, Parameter};
+use crate::{Game, Traced};
 
 /// Makes the library a plugin for this game. A library has one game.
 ///
-/// Write `export!(MyGame)` for a [`Game`](crate::Game), and `export!(manual MyGame)` for a
+/// Write `export!(MyGame)` for a [`Game`], and `export!(manual MyGame)` for a
 /// [`ManualGame`]. A panic in the game reaches the host as an error.
 #[macro_export]
 macro_rules! export {
@@ -42,14 +45,45 @@ pub const fn header<G: ManualGame>() -> LibHeader {
     extern "C" fn load<G: ManualGame>() -> RootModuleResult {
         abi_stable::library::__call_root_module_loader(|| {
             guard::silence_panics();
-            GameModule { table: Box::leak(Box::new(table::<G>())) }.leak_into_prefix()
+            GameModule { table: table::<G>() }.leak_into_prefix()
         })
     }
     // SAFETY: `load` returns a `GameModuleRef`.
     unsafe { LibHeader::from_constructor::<GameModuleRef>(load::<G>, CheckTypeLayout::Yes) }
 }
 
-fn table<G: ManualGame>() -> GameTable {
+/// Makes a [`Game`] into a plugin for a host in this process, with no library to build or load. A
+/// program may link many games.
+pub fn link<G: Game>() -> Linked {
+    link_manual::<Traced<G>>()
+}
+
+/// As [`crate::link`], for a game that has its own derivatives.
+pub fn link_manual<G: ManualGame>() -> Linked {
+    // SAFETY: the table's functions are this module's, which keep the contract for any `G`.
+    unsafe { Linked::new(table::<G>()) }
+}
+
+fn table<G: ManualGame>() -> &'static GameTable {
+    static TABLES: PerGame<GameTable> = PerGame::new();
+    TABLES.get::<G>(make_table::<G>)
+}
+
+/// A static of which each game has its own, as a static in a generic function is not.
+struct PerGame<T: 'static>(Mutex<BTreeMap<TypeId, &'static T>>);
+
+impl<T> PerGame<T> {
+    const fn new() -> Self {
+        Self(Mutex::new(BTreeMap::new()))
+    }
+
+    fn get<G: 'static>(&self, make: impl FnOnce() -> T) -> &'static T {
+        let mut values = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        values.entry(TypeId::of::<G>()).or_insert_with(|| Box::leak(Box::new(make())))
+    }
+}
+
+fn make_table<G: ManualGame>() -> GameTable {
     GameTable {
         magic: MAGIC,
         abi_version: ABI_VERSION,
@@ -63,36 +97,8 @@ fn table<G: ManualGame>() -> GameTable {
         step: Some(callbacks::step::<G>),
         evaluate: Some(callbacks::evaluate::<G>),
         derivatives: Some(callbacks::derivatives::<G>),
-        extension: Some(extension::<G>),
+        extension: Some(extensions::find::<G>),
     }
-}
-
-unsafe extern "C" fn extension<G: ManualGame>(name: *const c_char) -> Extension {
-    fn offer<T>(table: &'static T) -> Extension {
-        Extension(std::ptr::from_ref(table).cast())
-    }
-    // SAFETY: the host passes text that ends with a NUL.
-    let name = unsafe { CStr::from_ptr(name) };
-    if name == extensions::PARAMETERS {
-        offer(const { &extensions::Parameters { documentation: Some(documentation::<G>) } })
-    } else if name == extensions::DRAWING {
-        offer(const { &extensions::Drawing { hints: Some(callbacks::hints::<G>) } })
-    } else if name == extensions::CLOSED_FORM && G::CLOSED_FORM.is_some() {
-        offer(const { &extensions::ClosedForm { solve: Some(callbacks::closed_form::<G>) } })
-    } else {
-        Extension(std::ptr::null())
-    }
-}
-
-extern "C" fn documentation<G: ManualGame>() -> *const c_char {
-    // One for all `G`, since a library has one game.
-    static DOCUMENTATION: OnceLock<Option<CString>> = OnceLock::new();
-    let write = || {
-        let fields: serde_json::Value =
-            G::Parameters::fields().iter().map(Field::to_json).collect();
-        text(&fields.to_string())
-    };
-    pointer(DOCUMENTATION.get_or_init(|| std::panic::catch_unwind(write).ok()))
 }
 
 /// Text for the host. A NUL inside it would end it early, so it is replaced.

@@ -109,7 +109,7 @@ impl Graph {
         self.scale(sign, value)
     }
 
-    /// `then` where `condition` is not zero, and `otherwise` elsewhere.
+    /// `then` where `condition` is 1, and `otherwise` where it is 0.
     pub fn select(&mut self, condition: Term, then: Term, otherwise: Term) -> Term {
         if let Some(condition) = condition.as_constant() {
             return if condition == 0.0 { otherwise } else { then };
@@ -119,7 +119,7 @@ impl Graph {
         }
         let common = if otherwise.is_zero() && then.scale.is_normal() { then.scale } else { 1.0 };
         let then = Term { scale: then.scale / common, ..then };
-        let chosen = self.intern(Operation::Select, [Term::of(condition.node), then, otherwise]);
+        let chosen = self.intern(Operation::Select, [condition, then, otherwise]);
         self.scale(common, chosen)
     }
 

@@ -8,14 +8,14 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::partials::{Gated, PAIRS, Partials};
-use super::{Function, Graph, Input, NodeId, Operation, Term};
+use super::partials::{By, Gated, PAIRS, Partials};
+use super::{Function, Graph, Leaf, NodeId, Operation, Term};
 
 /// A derivative that is not identically zero.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Derivative {
-    pub first: Input,
-    pub second: Option<Input>,
+    pub first: Leaf,
+    pub second: Option<Leaf>,
     pub value: Term,
 }
 
@@ -30,6 +30,8 @@ enum Factor {
 
 struct Sweep<'a> {
     graph: &'a mut Graph,
+    by: By,
+    has_second_order: bool,
     /// Derivatives by pairs of factors, the greater first.
     expansion: BTreeMap<(Factor, Factor), Gated>,
 }
@@ -37,10 +39,33 @@ struct Sweep<'a> {
 impl Graph {
     /// The first and second derivatives of `result` by states and controls, each listed once.
     pub fn differentiate(&mut self, result: Term) -> Vec<Derivative> {
-        if !self.facts(result.node).varies {
+        let derivatives = self.sweep(result, By::Variables, true).into_iter();
+        let derivatives = derivatives.filter_map(|((first, second), value)| {
+            Some(Derivative { first: self.variable(first)?, second: self.variable(second), value })
+        });
+        derivatives.collect()
+    }
+
+    /// The first derivatives of `result` that are not zero, each with the node that it is by.
+    pub fn gradient(&mut self, result: Term, by: By) -> Vec<(NodeId, Term)> {
+        let slopes = self.sweep(result, by, false).into_iter();
+        let slopes = slopes.filter_map(|((factor, _), slope)| match factor {
+            Factor::Variable(id) => Some((id, slope)),
+            _ => None,
+        });
+        slopes.collect()
+    }
+
+    fn sweep(
+        &mut self,
+        result: Term,
+        by: By,
+        has_second_order: bool,
+    ) -> Vec<((Factor, Factor), Term)> {
+        if !by.moves(self.facts(result.node)) {
             return Vec::new();
         }
-        let mut sweep = Sweep { graph: self, expansion: BTreeMap::new() };
+        let mut sweep = Sweep { graph: self, by, has_second_order, expansion: BTreeMap::new() };
         let seed = Gated::open(Term::constant(result.scale));
         sweep.accumulate(sweep.factor(result.node), Factor::Nothing, seed);
         while let Some((&(Factor::Inner(id), _), _)) = sweep.expansion.last_key_value() {
@@ -51,25 +76,24 @@ impl Graph {
             }
         }
         let Sweep { expansion, .. } = sweep;
-        let derivatives = expansion.into_iter().filter_map(|((first, second), weight)| {
+        let derivatives = expansion.into_iter().filter_map(|(factors, weight)| {
             let value = self.select(weight.gate, weight.value, Term::ZERO);
-            let (first, second) = (self.variable(first)?, self.variable(second));
-            (!value.is_zero()).then_some(Derivative { first, second, value })
+            (!value.is_zero()).then_some((factors, value))
         });
         derivatives.collect()
     }
 
-    fn variable(&self, factor: Factor) -> Option<Input> {
+    fn variable(&self, factor: Factor) -> Option<Leaf> {
         let Factor::Variable(id) = factor else { return None };
-        let Operation::Input(input) = self.node(id).operation else { return None };
-        Some(input)
+        let Operation::Leaf(leaf) = self.node(id).operation else { return None };
+        Some(leaf)
     }
 }
 
 impl Sweep<'_> {
     /// Applies the chain rule to every derivative by node `id`, the last one left.
     fn eliminate(&mut self, id: NodeId) {
-        let Partials { operands, first, second } = self.graph.partials(id);
+        let Partials { operands, first, second } = self.graph.partials(id, self.by);
         let operands = operands.map(|operand| self.factor(operand));
         let node = Factor::Inner(id);
         while let Some(last) = self.expansion.last_entry().filter(|last| last.key().0 == node) {
@@ -86,7 +110,7 @@ impl Sweep<'_> {
                 let pushed = self.multiply(weight, first[i]);
                 self.accumulate_pair(operands[i], other, true, pushed);
             }
-            if other == Factor::Nothing {
+            if other == Factor::Nothing && self.has_second_order {
                 for ((i, j), curvature) in PAIRS.into_iter().zip(second) {
                     let created = self.multiply(weight, Gated::open(curvature));
                     self.accumulate_pair(operands[i], operands[j], i != j, created);
@@ -97,7 +121,8 @@ impl Sweep<'_> {
 
     fn factor(&self, id: NodeId) -> Factor {
         match self.graph.node(id).operation {
-            Operation::Input(_) => Factor::Variable(id),
+            Operation::Leaf(_) => Factor::Variable(id),
+            Operation::Pick(_) if self.by == By::Inputs => Factor::Variable(id),
             _ => Factor::Inner(id),
         }
     }

@@ -21,6 +21,15 @@ pub(crate) enum Function {
     Cos,
     Tan,
     Atan,
+    Asin,
+    Acos,
+    Sinh,
+    Cosh,
+    Erf,
+    Log1p,
+    Expm1,
+    Softplus,
+    Floor,
 }
 
 impl Function {
@@ -48,6 +57,15 @@ impl Function {
             Self::Cos => x.cos(),
             Self::Tan => x.tan(),
             Self::Atan => x.atan(),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
+            Self::Erf => libm::erf(x),
+            Self::Log1p => x.ln_1p(),
+            Self::Expm1 => x.exp_m1(),
+            Self::Softplus => x.max(0.0) + (-x.abs()).exp().ln_1p(),
+            Self::Floor => x.floor(),
         }
     }
 
@@ -55,7 +73,8 @@ impl Function {
     pub fn parity(self) -> Option<f64> {
         match self {
             Self::Tanh | Self::Sin | Self::Tan | Self::Atan => Some(-1.0),
-            Self::Abs | Self::Cos => Some(1.0),
+            Self::Asin | Self::Sinh | Self::Erf => Some(-1.0),
+            Self::Abs | Self::Cos | Self::Cosh => Some(1.0),
             _ => None,
         }
     }

@@ -7,14 +7,17 @@
 mod algebra;
 mod differentiate;
 mod function;
+mod lists;
 mod partials;
 
 use std::hash::{Hash, Hasher};
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 pub(crate) use function::Function;
+pub(crate) use lists::{ListId, item, knots_passed, position};
+pub(crate) use partials::By;
 
 /// The most nodes in a graph, derivatives included: some 300 robots that all avoid each other, in
 /// about a gigabyte.
@@ -79,24 +82,34 @@ impl Hash for Term {
 
 /// A value that a stage is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Input {
+pub(crate) enum Leaf {
+    /// States and controls are numbered as declared, which need not be the order of the results.
     State(u32),
-    /// Numbered in the order of declaration, which need not be the players' order.
     Control(u32),
     Stage,
     Table(u32),
+    /// A position among the values of all inputs.
+    Input(u32),
+    /// Of a player, for a state.
+    Costate(u16, u32),
+    /// A column of one of the further arrays that a tape is run with.
+    Weight(u8, u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Operation {
     Unit,
-    Input(Input),
+    Leaf(Leaf),
     Sum,
     /// Its operands are unscaled.
     Product,
     Apply(Function),
     /// The second operand where the first is not zero, and the third elsewhere.
     Select,
+    /// The [`item`] of a list that the operand numbers.
+    Pick(ListId),
+    /// The [`knots_passed`] by the operand.
+    Locate(ListId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -112,13 +125,38 @@ pub(crate) struct Facts {
     /// Whether it depends on a state or a control, and so may have a derivative.
     pub varies: bool,
     pub uses_control: bool,
+    pub uses_input: bool,
+    /// Whether it depends on the stage or a table.
+    pub uses_stage: bool,
+    pub uses_costate: bool,
     pub never_negative: bool,
+}
+
+impl Facts {
+    /// Whether it is the same at every stage and point, as long as the inputs are.
+    pub fn is_uniform(self) -> bool {
+        !(self.varies || self.uses_stage || self.uses_costate)
+    }
+
+    /// The dependences of both.
+    fn join(self, other: Self) -> Self {
+        Self {
+            varies: self.varies || other.varies,
+            uses_control: self.uses_control || other.uses_control,
+            uses_input: self.uses_input || other.uses_input,
+            uses_stage: self.uses_stage || other.uses_stage,
+            uses_costate: self.uses_costate || other.uses_costate,
+            never_negative: false,
+        }
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Graph {
     nodes: IndexSet<Node, FxBuildHasher>,
     facts: Vec<Facts>,
+    /// Lists of uniform terms, each with whether it uses an input.
+    lists: IndexMap<Box<[Term]>, bool, FxBuildHasher>,
     overflowed: bool,
 }
 
@@ -130,12 +168,19 @@ impl Graph {
                 operands: [Term::ZERO; 3],
             }]),
             facts: vec![Facts { never_negative: true, ..Facts::default() }],
+            lists: IndexMap::default(),
             overflowed: false,
         }
     }
 
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// Forgets all but the first `length` nodes, and frees their memory.
+    pub fn truncate(&mut self, length: usize) {
+        self.nodes = self.nodes.iter().take(length).copied().collect();
+        self.facts = self.facts[..length].to_vec();
     }
 
     /// Whether the graph reached [`MAX_NODES`], after which its terms mean nothing.
@@ -156,8 +201,8 @@ impl Graph {
         self.facts[id as usize]
     }
 
-    pub fn input(&mut self, input: Input) -> Term {
-        self.intern(Operation::Input(input), [Term::ZERO; 3])
+    pub fn leaf(&mut self, leaf: Leaf) -> Term {
+        self.intern(Operation::Leaf(leaf), [Term::ZERO; 3])
     }
 
     /// The nodes that `roots` depend on, operands first.
@@ -174,9 +219,9 @@ impl Graph {
         cone
     }
 
-    /// `roots`, with each of the given inputs replaced by its term.
-    pub fn substitute(&mut self, roots: &[Term], inputs: &[(NodeId, Term)]) -> Vec<Term> {
-        let mut images: FxHashMap<_, _> = inputs.iter().copied().collect();
+    /// `roots`, with each of the given leaves replaced by its term.
+    pub fn substitute(&mut self, roots: &[Term], leaves: &[(NodeId, Term)]) -> Vec<Term> {
+        let mut images: FxHashMap<_, _> = leaves.iter().copied().collect();
         let image = |graph: &mut Self, images: &FxHashMap<_, _>, term: Term| {
             images.get(&term.node).map_or(term, |&new| graph.scale(term.scale, new))
         };
@@ -184,11 +229,13 @@ impl Graph {
             let Node { operation, operands } = self.node(id);
             let [a, b, c] = operands.map(|operand| image(self, &images, operand));
             let rebuilt = match operation {
-                Operation::Unit | Operation::Input(_) => continue,
+                Operation::Unit | Operation::Leaf(_) => continue,
                 Operation::Sum => self.add(a, b),
                 Operation::Product => self.multiply(a, b),
                 Operation::Apply(function) => self.apply(function, a, b),
                 Operation::Select => self.select(a, b, c),
+                Operation::Pick(list) => self.pick_from(list, a),
+                Operation::Locate(list) => self.locate_in(list, a),
             };
             images.insert(id, rebuilt);
         }
@@ -211,11 +258,19 @@ impl Graph {
     fn infer(&self, Node { operation, operands }: Node) -> Facts {
         let facts = operands.map(|operand| self.facts(operand.node));
         let [a, b, c] = [0, 1, 2].map(|i| facts[i].never_negative && operands[i].scale >= 0.0);
+        let mut own = Facts::default();
+        match operation {
+            Operation::Leaf(Leaf::State(_)) => own.varies = true,
+            Operation::Leaf(Leaf::Control(_)) => (own.varies, own.uses_control) = (true, true),
+            Operation::Leaf(Leaf::Input(_)) => own.uses_input = true,
+            Operation::Leaf(Leaf::Costate(..)) => own.uses_costate = true,
+            Operation::Leaf(_) => own.uses_stage = true,
+            Operation::Pick(list) | Operation::Locate(list) => {
+                own.uses_input = self.list_uses_input(list);
+            }
+            _ => (),
+        }
         Facts {
-            varies: matches!(operation, Operation::Input(Input::State(_) | Input::Control(_)))
-                || facts.iter().any(|facts| facts.varies),
-            uses_control: matches!(operation, Operation::Input(Input::Control(_)))
-                || facts.iter().any(|facts| facts.uses_control),
             never_negative: match operation {
                 Operation::Sum | Operation::Apply(Function::Divide) => a && b,
                 Operation::Product => (a && b) || operands[0] == operands[1],
@@ -224,6 +279,7 @@ impl Graph {
                 Operation::Select => b && c,
                 _ => false,
             },
+            ..facts.into_iter().fold(own, Facts::join)
         }
     }
 }

@@ -1,6 +1,23 @@
 //! The derivatives of one node by its own operands.
 
-use super::{Function, Graph, Node, NodeId, Operation, Term};
+use std::f64::consts::FRAC_2_SQRT_PI;
+
+use super::{Facts, Function, Graph, Node, NodeId, Operation, Term};
+
+/// What to differentiate by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum By {
+    /// The states and the controls.
+    Variables,
+    /// The inputs, and the items picked from lists.
+    Inputs,
+}
+
+impl By {
+    pub(super) fn moves(self, facts: Facts) -> bool {
+        if self == Self::Variables { facts.varies } else { facts.uses_input }
+    }
+}
 
 /// A value that counts only where its gate is 1.
 ///
@@ -32,13 +49,15 @@ pub(super) struct Partials {
 pub(super) const PAIRS: [(usize, usize); 3] = [(0, 0), (0, 1), (1, 1)];
 
 impl Graph {
-    /// Derivatives by operands that no variable moves are left at zero.
-    pub(super) fn partials(&mut self, id: NodeId) -> Partials {
+    /// Derivatives by operands that `by` does not move are left at zero.
+    pub(super) fn partials(&mut self, id: NodeId, by: By) -> Partials {
         use Term as T;
         let Node { operation, operands: [a, b, c] } = self.node(id);
         let operands = if operation == Operation::Select { [b, c] } else { [a, b] };
         let (gates, first, second) = match operation {
-            Operation::Unit | Operation::Input(_) => ([T::ONE; 2], [T::ZERO; 2], [T::ZERO; 3]),
+            Operation::Unit | Operation::Leaf(_) | Operation::Pick(_) | Operation::Locate(_) => {
+                ([T::ONE; 2], [T::ZERO; 2], [T::ZERO; 3])
+            }
             Operation::Sum => ([T::ONE; 2], [T::ONE; 2], [T::ZERO; 3]),
             Operation::Product if a == b => {
                 ([T::ONE; 2], [self.scale(2.0, a), T::ZERO], [T::constant(2.0), T::ZERO, T::ZERO])
@@ -56,7 +75,7 @@ impl Graph {
         };
 
         // So far these are by the scaled operands.
-        let scales = operands.map(|x| if self.facts(x.node).varies { x.scale } else { 0.0 });
+        let scales = operands.map(|x| if by.moves(self.facts(x.node)) { x.scale } else { 0.0 });
         let mut by = |i: usize, term: Term| match scales[i] {
             0.0 => T::ZERO,
             _ if term.is_zero() => T::ZERO,
@@ -143,7 +162,36 @@ impl Graph {
                         let slope_squared = self.square(slope);
                         (slope, self.product(-2.0, x, slope_squared))
                     }
-                    // Comparisons are flat.
+                    Function::Asin | Function::Acos => {
+                        let [below, above] = [-x, x].map(|side| self.add(one, side));
+                        let cosine_squared = self.multiply(below, above);
+                        let steepness =
+                            self.apply(Function::Pow, cosine_squared, Term::constant(-0.5));
+                        let slope = if function == Function::Asin { steepness } else { -steepness };
+                        let squared = self.square(slope);
+                        let cubed = self.multiply(squared, slope);
+                        (slope, self.multiply(x, cubed))
+                    }
+                    Function::Sinh => (self.call(Function::Cosh, x), f),
+                    Function::Cosh => (self.call(Function::Sinh, x), f),
+                    Function::Erf => {
+                        let squared = self.square(x);
+                        let bell = self.call(Function::Exp, -squared);
+                        let slope = self.scale(FRAC_2_SQRT_PI, bell);
+                        (slope, self.product(-2.0, x, slope))
+                    }
+                    Function::Log1p => {
+                        let argument = self.add(one, x);
+                        let inverse = self.reciprocal(argument);
+                        (inverse, -self.square(inverse))
+                    }
+                    Function::Expm1 => [self.call(Function::Exp, x); 2].into(),
+                    Function::Softplus => {
+                        let slope = self.call(Function::Sigmoid, x);
+                        let rest = self.subtract(one, slope);
+                        (slope, self.multiply(slope, rest))
+                    }
+                    // Comparisons and `Floor` are flat.
                     _ => (zero, zero),
                 };
                 ([slope, zero], [curvature, zero, zero])

@@ -1,7 +1,9 @@
 //! What a game declares once: sizes, names, constraints and sparsity.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use game_abi::extensions::Slack;
 use game_abi::{MAX_CONSTRAINTS, MAX_HORIZON, MAX_PLAYERS, MAX_VARIABLES};
 
 use crate::{Drawing, Error, Result, require};
@@ -24,6 +26,61 @@ pub struct Description {
     pub terminal_pattern: Pattern,
     /// How to draw the game, if it lies in a plane.
     pub drawing: Drawing,
+    /// What results call this instance; may be empty.
+    pub title: String,
+    /// The numbers that [`set_inputs`](super::ManualGame::set_inputs) changes. A derivative that
+    /// depends on one is not constant.
+    pub inputs: Vec<Input>,
+    /// The names of what [`outputs`](super::ManualGame::outputs) writes.
+    pub outputs: Vec<String>,
+    /// Empty, or for an instance made [`in_current_value`](super::ManualGame::in_current_value), a
+    /// factor above zero for each player.
+    pub discounts: Vec<f64>,
+    /// For the constraints with these indices: the ratio of the multipliers of those who answer.
+    pub shares: BTreeMap<usize, Vec<f64>>,
+    pub(crate) helpers: Helpers,
+}
+
+/// A named array of numbers that can change between solves.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Input {
+    /// A name that no other input has, and not `x0`.
+    pub name: String,
+    /// The length of each axis; empty for a single number.
+    pub shape: Vec<usize>,
+    /// The values to begin with, row-major.
+    pub values: Vec<f64>,
+}
+
+impl Input {
+    /// An input with as many `values` as `shape` has room for.
+    pub fn new(name: impl Into<String>, shape: Vec<usize>, values: Vec<f64>) -> Self {
+        Self { name: name.into(), shape, values }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), String> {
+        let Self { name, shape, values } = self;
+        let room = shape.iter().fold(1_usize, |room, &length| room.saturating_mul(length));
+        if values.len() != room {
+            Err(format!("input `{name}` has {} values, but its shape is {shape:?}", values.len()))
+        } else if let Some(value) = values.iter().find(|value| !value.is_finite()) {
+            Err(format!("input `{name}` holds {value}, which is not finite"))
+        } else if name == "x0" {
+            Err("no input can be named `x0`, which stands for the initial state".into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// As [`HelperList`](game_abi::extensions::HelperList).
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Helpers {
+    pub states: usize,
+    pub controls: Vec<usize>,
+    pub constraints: usize,
+    pub slacks: Vec<Slack>,
 }
 
 impl Description {
@@ -52,8 +109,31 @@ impl Description {
         if stage < self.horizon { &self.stage_pattern } else { &self.terminal_pattern }
     }
 
+    /// The host reads these arrays by lengths that it works out itself.
+    fn check_lengths(&self) -> Result<(), String> {
+        self.inputs.iter().try_for_each(Input::check)?;
+        let players = self.players.len();
+        if ![0, players].contains(&self.discounts.len()) {
+            return Err(format!(
+                "there are {} discounts for {players} players",
+                self.discounts.len()
+            ));
+        }
+        for (&index, shares) in &self.shares {
+            let answering = self.constraints.get(index).map(|x| x.players.len());
+            if answering.map(|count| if count == 0 { players } else { count }) != Some(shares.len())
+            {
+                return Err(format!(
+                    "constraint {index} needs one share for each who answers for it"
+                ));
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn check_limits(&self) -> Result<()> {
         check_horizon(self.horizon)?;
+        self.check_lengths().map_err(Error::failed)?;
         check_sizes(self.variables().count(), self.players.len(), self.constraints.len())
     }
 }

@@ -9,16 +9,18 @@
 
 mod description;
 
+pub(crate) use description::Helpers;
 pub use description::{
-    Constraint, Description, Entry, Output, Pattern, Player, check_horizon, check_sizes,
+    Constraint, Description, Entry, Input, Output, Pattern, Player, check_horizon, check_sizes,
 };
 
-use crate::{Parameter, Result};
+pub use crate::export::link_manual as link;
+use crate::{Error, Parameter, Result};
 
 /// A game that computes its own values and derivatives.
 ///
-/// Results may depend only on the parameters and the arguments. Where the game is not defined,
-/// write NaN or return [`Error::outside_domain`](crate::Error::outside_domain).
+/// Results may depend only on the parameters, the inputs and the arguments. Where the game is not
+/// defined, write NaN or return [`Error::outside_domain`].
 pub trait ManualGame: Sized + Send + 'static {
     /// The name in results, such as "lq-test".
     const NAME: &'static str;
@@ -26,12 +28,20 @@ pub trait ManualGame: Sized + Send + 'static {
     const SUMMARY: &'static str = "";
     /// The game's exact solution, if it knows one.
     const CLOSED_FORM: Option<ClosedForm<Self>> = None;
+    /// The derivatives by its inputs, if it gives them. Otherwise the host takes differences.
+    const INPUT_GRADIENT: Option<InputGradient<Self>> = None;
 
     /// What users can set.
     type Parameters: Parameter;
 
     /// Makes an instance.
     fn new(parameters: Self::Parameters) -> Result<Self>;
+
+    /// Makes an instance for a host that discounts. It may then declare
+    /// [`discounts`](Description::discounts), and give its costs without their weights.
+    fn in_current_value(parameters: Self::Parameters) -> Result<Self> {
+        Self::new(parameters)
+    }
 
     /// The sizes, names and sparsity. It is called once.
     fn describe(&self) -> Description;
@@ -42,6 +52,12 @@ pub trait ManualGame: Sized + Send + 'static {
         Ok(())
     }
 
+    /// Writes `horizon + 1` rows of states from which to solve, and says whether it has any.
+    fn guess_states(&mut self, initial_state: &[f64], states: &mut [f64]) -> Result<bool> {
+        let _ = (initial_state, states);
+        Ok(false)
+    }
+
     /// Writes the state that follows `state` under `control` at `stage`.
     fn step(
         &mut self,
@@ -50,6 +66,14 @@ pub trait ManualGame: Sized + Send + 'static {
         control: &[f64],
         next: &mut [f64],
     ) -> Result<()>;
+
+    /// Writes, for each of a run of stages before the terminal one, the state that follows it.
+    fn steps(&mut self, stages: Stages<'_>, next: &mut [f64]) -> Result<()> {
+        let width = next.len() / stages.count;
+        stages.iter().enumerate().try_for_each(|(row, (stage, state, control))| {
+            self.step(stage, state, control, &mut next[row * width..][..width])
+        })
+    }
 
     /// Writes, for each stage, a row with every player's cost and a row with every constraint's
     /// value. A constraint's values outside its stages are ignored.
@@ -62,6 +86,44 @@ pub trait ManualGame: Sized + Send + 'static {
 
     /// Writes, for each stage, a row with the varying entries of that stage's [`Pattern`].
     fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<()>;
+
+    /// Replaces the values of all [`inputs`](Description::inputs), which come one after another.
+    /// To refuse them, change nothing and return [`Error::input`].
+    fn set_inputs(&mut self, values: &[f64]) -> Result<()> {
+        match values {
+            [] => Ok(()),
+            _ => Err(Error::failed("the game declares inputs, but has no `set_inputs`")),
+        }
+    }
+
+    /// Writes, for each stage, a row with the [`outputs`](Description::outputs). `costates` has, for
+    /// each stage, a row of states for each player.
+    fn outputs(&mut self, stages: Stages<'_>, costates: &[f64], values: &mut [f64]) -> Result<()> {
+        let _ = (stages, costates);
+        match values {
+            [] => Ok(()),
+            _ => Err(Error::failed("the game declares outputs, but has no `outputs`")),
+        }
+    }
+}
+
+/// Adds to `gradient` the derivatives, by the values of all inputs, of the number that `weights`
+/// make, summed over the stages.
+pub type InputGradient<G> =
+    fn(game: &mut G, stages: Stages<'_>, weights: Weights<'_>, gradient: &mut [f64]) -> Result<()>;
+
+/// Makes one number of a stage's functions F: the next states, the costs and the constraints, in
+/// that order. With z for the states and controls, it is `values · F + slopes · (dF/dz) direction`.
+///
+/// Each array has a row for each stage. The terminal stage's rows are as wide as the others'.
+#[derive(Clone, Copy, Debug)]
+pub struct Weights<'a> {
+    /// A weight for each function.
+    pub values: &'a [f64],
+    /// A component for each state and control.
+    pub direction: &'a [f64],
+    /// A weight for each function's derivative along `direction`.
+    pub slopes: &'a [f64],
 }
 
 /// The points at which to evaluate a run of consecutive stages.
@@ -102,7 +164,7 @@ pub enum Equilibrium {
 }
 
 /// Writes a game's exact solution, against which the host measures its own. It returns
-/// [`Error::outside_domain`](crate::Error::outside_domain) if there is none for this request.
+/// [`Error::outside_domain`] if there is none for this request.
 pub type ClosedForm<G> = fn(game: &G, solution: Solution<'_>) -> Result<()>;
 
 /// What a [`ClosedForm`] is asked, and where it writes the answer.

@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
+use super::inspect::initial_value;
 use super::{Model, facts};
-use crate::graph::{Graph, MAX_NODES};
-use crate::manual::check_sizes;
+use crate::graph::{Graph, MAX_NODES, Term};
+use crate::manual::{Input, check_sizes};
 use crate::real::Recording;
-use crate::{Error, Result};
+use crate::{Error, Real, Result};
 
 impl Model {
     /// Finds the first mistake in the model so far, as happens anyway after
@@ -15,10 +16,24 @@ impl Model {
     /// A game whose equations come from its parameters can blame them instead of itself, by ending
     /// with `model.check().map_err(Error::input)`.
     pub fn check(&self) -> Result<()> {
+        self.check_size()?;
+        self.find_mistake().map_err(Error::failed)
+    }
+
+    pub(super) fn check_size(&self) -> Result<()> {
         let variables = self.states.len() + self.controls.len();
         check_sizes(variables, self.players.len(), self.constraints.len())?;
-        Recording::with(|graph| check_room(graph))?;
-        self.find_mistake().map_err(Error::failed)
+        Recording::with(|graph| check_room(graph))
+    }
+
+    /// Every term that the solver will ask for.
+    fn equations(&self) -> impl Iterator<Item = Term> {
+        let states = self.states.iter().flat_map(|state| [state.next, state.guess]).flatten();
+        let guesses = self.controls.iter().filter_map(|control| control.guess);
+        let costs = self.players.iter().flat_map(|x| [x.stage, x.running, x.terminal]);
+        let prices = self.constraints.iter().filter_map(|constraint| constraint.price);
+        let constraints = self.constraints.iter().map(|constraint| constraint.value);
+        states.chain(guesses).chain(costs.chain(prices).map(Real::term)).chain(constraints)
     }
 
     fn find_mistake(&self) -> Result<(), String> {
@@ -30,8 +45,15 @@ impl Model {
         distinct("players", self.players.iter().map(|player| &player.name))?;
         let states = self.states.iter().map(|state| &state.name);
         distinct("states or controls", states.chain(self.controls.iter().map(|x| &x.name)))?;
+        distinct("inputs", self.inputs.iter().map(|input| &input.name))?;
+        distinct("outputs", self.outputs.iter().map(|(name, _)| name))?;
+        self.inputs.iter().try_for_each(Input::check)?;
+        self.check_running_costs()?;
+        if self.equations().any(|term| facts(term).uses_costate) {
+            return Err("only an output can use a costate".into());
+        }
 
-        for super::State { name, start, next } in &self.states {
+        for super::State { name, start, next, .. } in &self.states {
             if !start.is_finite() {
                 return Err(format!("state `{name}` starts at {start}, which is not finite"));
             }
@@ -41,7 +63,8 @@ impl Model {
                 ));
             }
         }
-        for super::Control { name, guess, .. } in &self.controls {
+        let guesses = self.controls.iter().map(|control| (&control.name, control.guess));
+        for (name, guess) in guesses.chain(self.states.iter().map(|x| (&x.name, x.guess))) {
             if guess.is_some_and(|guess| facts(guess).uses_control) {
                 return Err(format!(
                     "the guess for `{name}` uses a control, but may use only states"
@@ -54,13 +77,17 @@ impl Model {
                     "the terminal cost of `{name}` uses a control, but nobody acts at the end"
                 ));
             }
-            if !(discount.is_finite() && *discount >= 0.0) {
+            let Some(discount) = initial_value(self, *discount) else {
+                return Err(format!("the discount of `{name}` may depend on inputs only"));
+            };
+            if !(discount.is_finite() && discount >= 0.0) {
                 return Err(format!(
                     "the discount of `{name}` is {discount}, but must be 0 or more"
                 ));
             }
         }
         for constraint in &self.constraints {
+            constraint.check_terms()?;
             let (name, stages) = (&constraint.name, constraint.describe(horizon).stages);
             let last = *stages.end();
             if last > horizon {

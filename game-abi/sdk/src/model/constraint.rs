@@ -1,22 +1,27 @@
 //! Constraints and bounds.
 
+use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
 use super::{Model, Player, facts};
-use crate::graph::{Function, Input, Term};
+use crate::graph::{Function, Leaf, Term};
 use crate::{Comparison, Real, manual};
 
 /// A constraint of a [`Model`], which can still be narrowed to some stages or players.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Constraint {
     pub(super) name: String,
     /// At most zero, or zero.
     pub(super) value: Term,
     pub(super) uses_control: bool,
-    is_equality: bool,
+    pub(super) is_equality: bool,
     first_stage: Option<usize>,
     last_stage: Bound<usize>,
-    players: Vec<usize>,
+    pub(super) players: Vec<usize>,
+    /// One for each of `players`, or none.
+    pub(super) shares: Vec<f64>,
+    /// The cost of breaking it by one unit for one stage, if that is allowed.
+    pub(super) price: Option<Real>,
 }
 
 impl Constraint {
@@ -37,7 +42,45 @@ impl Constraint {
         self.players = players.into_iter().map(|player| player.0).collect();
         self.players.sort_unstable();
         self.players.dedup();
+        self.shares.clear();
         self
+    }
+
+    /// Says who answers for it, with multipliers in the ratio of their shares: one of Rosen's
+    /// normalised equilibria. A larger share bears more of the burden.
+    pub fn shares(&mut self, shares: impl IntoIterator<Item = (Player, f64)>) -> &mut Self {
+        let shares: BTreeMap<_, _> =
+            shares.into_iter().map(|(who, share)| (who.0, share)).collect();
+        (self.players, self.shares) = shares.into_iter().unzip();
+        self
+    }
+
+    /// Lets it be broken, at `price` a unit and stage to each who answers for it. The price may
+    /// depend on the stage and on inputs, and is discounted as any cost is.
+    pub fn soft(&mut self, price: impl Into<Real>) -> &mut Self {
+        self.price = Some(price.into());
+        self
+    }
+
+    pub(super) fn check_terms(&self) -> Result<(), String> {
+        let name = &self.name;
+        if !self.shares.iter().all(|share| share.is_finite() && *share > 0.0) {
+            return Err(format!("the shares of constraint `{name}` must be above 0"));
+        }
+        let Some(price) = self.price else { return Ok(()) };
+        if !self.shares.is_empty() {
+            return Err(format!(
+                "constraint `{name}` is soft, so it costs all alike and has no shares"
+            ));
+        }
+        if facts(price.term()).varies
+            || price.as_constant().is_some_and(|x| !(x.is_finite() && x > 0.0))
+        {
+            return Err(format!(
+                "the price of constraint `{name}` must be above 0, and use no state or control"
+            ));
+        }
+        Ok(())
     }
 
     pub(super) fn describe(&self, horizon: usize) -> manual::Constraint {
@@ -69,6 +112,8 @@ impl Model {
             first_stage: None,
             last_stage: Bound::Unbounded,
             players: Vec::new(),
+            shares: Vec::new(),
+            price: None,
         })
     }
 
@@ -76,9 +121,9 @@ impl Model {
     ///
     /// A control's owner answers for its bounds, and all players for a state's.
     pub fn bound(&mut self, variable: Real, range: impl RangeBounds<f64>) {
-        let (name, owner) = match self.as_input(variable) {
-            Some(Input::State(i)) => (self.states[i as usize].name.clone(), None),
-            Some(Input::Control(i)) => {
+        let (name, owner) = match self.as_leaf(variable) {
+            Some(Leaf::State(i)) => (self.states[i as usize].name.clone(), None),
+            Some(Leaf::Control(i)) => {
                 let control = &self.controls[i as usize];
                 (control.name.clone(), Some(control.owner))
             }

@@ -1,15 +1,25 @@
 //! The model in which a game writes its equations.
 
 mod check;
+mod compiled;
+mod compiler;
 mod constraint;
+mod curves;
 mod dynamics;
+mod helpers;
+mod inputs;
+pub(crate) mod inspect;
+mod pullback;
 mod traced;
 
 pub use constraint::Constraint;
+pub(crate) use inputs::input_position;
 pub use traced::Traced;
 
-use crate::graph::{Facts, Input, Operation, Term};
-use crate::manual::{ClosedForm, check_horizon};
+use rustc_hash::FxHashMap;
+
+use crate::graph::{Facts, Leaf, Operation, Term};
+use crate::manual::{ClosedForm, Input, check_horizon};
 use crate::real::Recording;
 use crate::{Body, Drawing, Parameter, Real, Result, Vector};
 
@@ -41,6 +51,17 @@ pub struct Model {
     players: Vec<Objective>,
     constraints: Vec<Constraint>,
     tables: Vec<Vec<f64>>,
+    inputs: Vec<Input>,
+    /// The values that all inputs begin with.
+    input_values: Vec<f64>,
+    /// What inputs must satisfy, as terms that are then 1; each with what to say otherwise.
+    expectations: Vec<(Term, String)>,
+    integrations: Vec<dynamics::Integration>,
+    /// The helper state for each value and first value that `previous` was asked for.
+    memories: FxHashMap<[Term; 2], Real>,
+    slacks: Vec<helpers::Slack>,
+    outputs: Vec<(String, Term)>,
+    title: String,
     drawing: Drawing,
     /// The first mistake that was plain when it was made.
     mistake: Option<String>,
@@ -51,6 +72,8 @@ struct State {
     name: String,
     start: f64,
     next: Option<Term>,
+    guess: Option<Term>,
+    is_helper: bool,
 }
 
 #[derive(Debug)]
@@ -58,15 +81,17 @@ struct Control {
     name: String,
     owner: Player,
     guess: Option<Term>,
+    is_helper: bool,
 }
 
 #[derive(Debug)]
 struct Objective {
     name: String,
     stage: Real,
+    running: Real,
     terminal: Real,
     maximizes: bool,
-    discount: f64,
+    discount: Real,
 }
 
 impl Model {
@@ -78,6 +103,14 @@ impl Model {
             players: Vec::new(),
             constraints: Vec::new(),
             tables: Vec::new(),
+            inputs: Vec::new(),
+            input_values: Vec::new(),
+            expectations: Vec::new(),
+            integrations: Vec::new(),
+            memories: FxHashMap::default(),
+            slacks: Vec::new(),
+            outputs: Vec::new(),
+            title: String::new(),
             drawing: Drawing::default(),
             mistake: None,
         }
@@ -93,8 +126,14 @@ impl Model {
     /// Adds a state with its initial value.
     pub fn state(&mut self, name: impl Into<String>, start: f64) -> Real {
         let index = self.states.len() as u32;
-        self.states.push(State { name: name.into(), start, next: None });
-        input(Input::State(index))
+        self.states.push(State {
+            name: name.into(),
+            start,
+            next: None,
+            guess: None,
+            is_helper: false,
+        });
+        leaf(Leaf::State(index))
     }
 
     /// Adds several states with their initial values.
@@ -113,9 +152,10 @@ impl Model {
         self.players.push(Objective {
             name,
             stage: zero,
+            running: zero,
             terminal: zero,
             maximizes: false,
-            discount: 1.0,
+            discount: 1.0.into(),
         });
         Player(self.players.len() - 1)
     }
@@ -123,8 +163,8 @@ impl Model {
     /// Gives `owner` a control.
     pub fn control(&mut self, owner: Player, name: impl Into<String>) -> Real {
         let index = self.controls.len() as u32;
-        self.controls.push(Control { name: name.into(), owner, guess: None });
-        input(Input::Control(index))
+        self.controls.push(Control { name: name.into(), owner, guess: None, is_helper: false });
+        leaf(Leaf::Control(index))
     }
 
     /// Gives `owner` several controls.
@@ -138,7 +178,7 @@ impl Model {
 
     /// The index of the stage, from 0. In terminal costs it is the horizon.
     pub fn stage(&self) -> Real {
-        input(Input::Stage)
+        leaf(Leaf::Stage)
     }
 
     /// A number that is `values[k]` at stage `k`, such as a reference path.
@@ -147,7 +187,7 @@ impl Model {
     pub fn table(&mut self, values: impl IntoIterator<Item = f64>) -> Real {
         let needed = self.horizon.unwrap_or(game_abi::MAX_HORIZON) + 1;
         self.tables.push(values.into_iter().take(needed).collect());
-        input(Input::Table(self.tables.len() as u32 - 1))
+        leaf(Leaf::Table(self.tables.len() as u32 - 1))
     }
 
     /// Adds `cost` to what `player` pays at each stage before the last.
@@ -167,16 +207,49 @@ impl Model {
 
     /// Weighs the cost of `player` at stage `k` by `factor^k`, the terminal cost included.
     pub fn discount(&mut self, player: Player, factor: f64) {
+        self.discount_by(player, factor.into());
+    }
+
+    /// As [`discount`](Self::discount), by a factor that may depend on inputs.
+    pub fn discount_by(&mut self, player: Player, factor: Real) {
         self.players[player.0].discount = factor;
     }
 
     /// Starts the solver from this policy for `control`, rolled out from the initial state. It may
     /// use states, the stage and tables. The default is zero.
     pub fn guess(&mut self, control: Real, policy: impl Into<Real>) {
-        match self.as_input(control) {
-            Some(Input::Control(i)) => self.controls[i as usize].guess = Some(policy.into().term()),
+        match self.as_leaf(control) {
+            Some(Leaf::Control(i)) => self.controls[i as usize].guess = Some(policy.into().term()),
             _ => self.note("the first argument of `guess` must be a control"),
         }
+    }
+
+    /// Starts the solver from this path for `state`, which need not obey the dynamics. It may use
+    /// the stage, tables and inputs; a state in it stands for its initial value. If any state has a
+    /// guess, those without one stay where they start.
+    pub fn guess_state(&mut self, state: Real, path: impl Into<Real>) {
+        if let Some(i) =
+            self.state_index(state, "the first argument of `guess_state` must be a state")
+        {
+            self.states[i].guess = Some(path.into().term());
+        }
+    }
+
+    /// Names the game in its results.
+    pub fn title(&mut self, title: impl Into<String>) {
+        self.title = title.into();
+    }
+
+    /// Has results report `value` at each stage; at the terminal one too, unless it uses a control.
+    pub fn output(&mut self, name: impl Into<String>, value: impl Into<Real>) {
+        self.outputs.push((name.into(), value.into().term()));
+    }
+
+    /// The shadow price of `state` to `player`, as in a result's `costates`. Only an
+    /// [`output`](Self::output) can use it.
+    pub fn costate(&mut self, player: Player, state: Real) -> Real {
+        let state = self.state_index(state, "only a state has a costate").unwrap_or_default();
+        leaf(Leaf::Costate(player.0 as u16, state as u32))
     }
 
     /// Draws a disc for `player` in reports. `position` and `heading` must be states.
@@ -187,8 +260,11 @@ impl Model {
         heading: Option<Real>,
         radius: f64,
     ) -> &mut Body {
-        let mut index =
-            |state| self.state_index(state, "a body's position and heading must be states");
+        let mut index = |state| {
+            let declared =
+                self.state_index(state, "a body's position and heading must be states")?;
+            Some(self.states[..declared].iter().filter(|state| !state.is_helper).count())
+        };
         let position = position.into().0.map(|state| index(state).unwrap_or_default());
         let heading = heading.and_then(index);
         self.drawing.body(player.0, position, heading, radius)
@@ -204,16 +280,16 @@ impl Model {
         facts(value.term()).uses_control
     }
 
-    fn as_input(&self, value: Real) -> Option<Input> {
+    fn as_leaf(&self, value: Real) -> Option<Leaf> {
         let term = value.term();
         match Recording::with(|graph| graph.node(term.node).operation) {
-            Operation::Input(input) if term.scale == 1.0 => Some(input),
+            Operation::Leaf(leaf) if term.scale == 1.0 => Some(leaf),
             _ => None,
         }
     }
 
     fn state_index(&mut self, value: Real, mistake: &str) -> Option<usize> {
-        if let Some(Input::State(index)) = self.as_input(value) {
+        if let Some(Leaf::State(index)) = self.as_leaf(value) {
             return Some(index as usize);
         }
         self.note(mistake);
@@ -225,8 +301,8 @@ impl Model {
     }
 }
 
-fn input(input: Input) -> Real {
-    Real::make(|graph| graph.input(input))
+fn leaf(leaf: Leaf) -> Real {
+    Real::make(|graph| graph.leaf(leaf))
 }
 
 fn facts(term: Term) -> Facts {

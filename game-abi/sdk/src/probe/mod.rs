@@ -53,6 +53,35 @@ impl<G: ManualGame> Probe<G> {
         Ok(controls)
     }
 
+    /// Gives one input other values, row-major, as the host does between solves.
+    pub fn set_input(&mut self, name: &str, values: &[f64]) -> Result<()> {
+        let mut inputs = self.description.inputs.clone();
+        let unknown = || Error::input(format!("the game has no input `{name}`"));
+        let input = inputs.iter_mut().find(|input| input.name == name).ok_or_else(unknown)?;
+        input.values = values.to_vec();
+        input.check().map_err(Error::input)?;
+        let all: Vec<_> = inputs.iter().flat_map(|input| &input.values).copied().collect();
+        self.game.set_inputs(&all)?;
+        self.description.inputs = inputs;
+        Ok(())
+    }
+
+    /// The guess for the states from the game's own start, a row for each stage, if it has one.
+    pub fn guess_states(&mut self) -> Result<Option<Vec<f64>>> {
+        let start = self.description.initial_state();
+        let mut states = start.repeat(self.description.horizon + 1);
+        Ok(self.game.guess_states(&start, &mut states)?.then_some(states))
+    }
+
+    /// The outputs at one stage, where every costate is 1.
+    pub fn outputs(&mut self, stage: usize, state: &[f64], control: &[f64]) -> Result<Vec<f64>> {
+        let point = self.point(stage, state, control)?;
+        let costates = vec![1.0; self.description.players.len() * state.len()];
+        let mut values = vec![0.0; self.description.outputs.len()];
+        self.game.outputs(point, &costates, &mut values)?;
+        Ok(values)
+    }
+
     /// The state that follows `state` under `control`.
     pub fn step(&mut self, stage: usize, state: &[f64], control: &[f64]) -> Result<Vec<f64>> {
         self.point(stage, state, control)?;

@@ -1,9 +1,10 @@
 //! A tape that evaluates many stages at once: its registers, and how stages get in and out.
 
+use super::Data;
 use super::kernel::{BLOCK, Operands, Register, Registers};
 use super::lanes::{InstructionSet, Job, Path, Quad};
 use super::schedule::{Action, Instruction, Output, Schedule};
-use crate::graph::{Function, Input};
+use crate::graph::{Function, Leaf, ListId, item, knots_passed};
 use crate::manual::Stages;
 
 /// Outputs leave four at a time, as tiles of four stages that are transposed in registers.
@@ -23,7 +24,9 @@ enum Step {
     Select(Operands),
     Apply(Function, Operands),
     SinCos(Operands),
-    Load(Input, Register),
+    Pick(ListId, Operands),
+    Locate(ListId, Operands),
+    Load(Leaf, Register),
     /// The position of a [`Store`].
     Store(u32),
 }
@@ -70,8 +73,19 @@ impl Batch {
         Self { steps, stores, widths, registers: allocator.registers, path }
     }
 
-    pub fn run(&mut self, stages: Stages<'_>, tables: &[Vec<f64>], results: [&mut [f64]; 2]) {
-        self.path.run(Run { batch: self, stages, tables, results });
+    pub fn run(&mut self, stages: Stages<'_>, data: &Data, results: [&mut [f64]; 2]) {
+        self.run_weighted(stages, &[], data, results);
+    }
+
+    /// Runs a tape that reads `weights`, each with a row for each stage.
+    pub fn run_weighted(
+        &mut self,
+        stages: Stages<'_>,
+        weights: &[&[f64]],
+        data: &Data,
+        results: [&mut [f64]; 2],
+    ) {
+        self.path.run(Run { batch: self, stages, weights, data, results });
     }
 }
 
@@ -131,7 +145,7 @@ impl Allocator {
         }
         let operands = Operands { results, registers, factors: instruction.factors };
         match instruction.action {
-            Action::Load(input) => Step::Load(input, results[0]),
+            Action::Load(leaf) => Step::Load(leaf, results[0]),
             Action::Sum => match registers.map(|register| register == Register::UNIT) {
                 [_, true, _, true] => Step::Linear(operands),
                 [_, _, true, true] => Step::Product(operands),
@@ -141,6 +155,8 @@ impl Allocator {
             Action::Select => Step::Select(operands),
             Action::Apply(function) => Step::Apply(function, operands),
             Action::SinCos => Step::SinCos(operands),
+            Action::Pick(list) => Step::Pick(list, operands),
+            Action::Locate(list) => Step::Locate(list, operands),
         }
     }
 }
@@ -148,7 +164,8 @@ impl Allocator {
 struct Run<'a> {
     batch: &'a mut Batch,
     stages: Stages<'a>,
-    tables: &'a [Vec<f64>],
+    weights: &'a [&'a [f64]],
+    data: &'a Data,
     results: [&'a mut [f64]; 2],
 }
 
@@ -209,18 +226,33 @@ impl Run<'_> {
                 Step::Apply(function, x) => apply!(function, x,
                     Divide Max Below AtMost Equals Pow Atan2
                     Abs Sqrt Exp Ln Tanh Sigmoid Sin Cos Tan Atan
+                    Asin Acos Sinh Cosh Erf Log1p Expm1 Softplus Floor
                 ),
                 Step::SinCos(x) => compute!(x, |[p, _], [a, ..]| (p * a).sin_cos()),
-                Step::Load(input, register) => {
+                Step::Pick(list, x) => {
+                    let items = &self.data.lists[*list as usize];
+                    compute!(x, |[p, _], [a, ..]| [(p * a).map(|index| item(items, index))]);
+                }
+                Step::Locate(list, x) => {
+                    let knots = &self.data.lists[*list as usize];
+                    compute!(x, |[p, _], [a, ..]| [(p * a).map(|at| knots_passed(knots, at))]);
+                }
+                Step::Load(leaf, register) => {
                     let used = count.next_multiple_of(S::F64_LANES);
                     let (lanes, spare) = registers.lanes_mut(*register)[..used].split_at_mut(count);
-                    match *input {
-                        Input::State(i) => column(lanes, states, state_count, start, i),
-                        Input::Control(i) => column(lanes, controls, control_count, start, i),
-                        Input::Table(i) => {
-                            column(lanes, &self.tables[i as usize], 1, first + start, 0)
+                    match *leaf {
+                        Leaf::State(i) => column(lanes, states, state_count, start, i),
+                        Leaf::Control(i) => column(lanes, controls, control_count, start, i),
+                        Leaf::Table(i) => {
+                            column(lanes, &self.data.tables[i as usize], 1, first + start, 0)
                         }
-                        Input::Stage => {
+                        Leaf::Input(i) => lanes.fill(self.data.inputs[i as usize]),
+                        Leaf::Weight(array, i) => {
+                            let weights = self.weights[array as usize];
+                            column(lanes, weights, weights.len() / rows, start, i);
+                        }
+                        Leaf::Costate(..) => unreachable!("costates are placed among the weights"),
+                        Leaf::Stage => {
                             (first + start..).zip(&mut *lanes).for_each(|(k, x)| *x = k as f64);
                         }
                     }

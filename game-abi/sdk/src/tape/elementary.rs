@@ -26,6 +26,8 @@ const HALF_PI_PARTS: [f64; 3] =
 const MAX_REDUCED_ANGLE: f64 = 1e5;
 /// Beyond this magnitude, `exp` has overflowed or underflowed.
 const EXP_SATURATES: f64 = 750.0;
+/// Below this magnitude, subtracting 1 from `exp` would lose digits.
+const CANCELS: f64 = 2.0;
 /// Beyond this, `tanh` rounds to 1.
 const TANH_SATURATES: f64 = 20.0;
 
@@ -86,8 +88,25 @@ impl<S: Simd> Lanes<S> {
                 (_, [sin, cos]) => sin / cos,
             },
             Function::Atan => x.atan(),
-            Function::Pow | Function::Atan2 => x.lane_by_lane(function, y),
+            Function::Asin => (x / ((one - x) * (one + x)).sqrt()).atan(),
+            Function::Acos => ((one - x) / (one + x)).sqrt().atan() * 2.0,
+            Function::Log1p => x.ln_1p(),
+            Function::Expm1 => x.exp_m1(),
+            Function::Softplus => x.below(zero).select(zero, x) + (-x.abs()).exp().ln_1p(),
+            Function::Floor => x.map(f64::floor),
+            Function::Pow | Function::Atan2 | Function::Sinh | Function::Cosh | Function::Erf => {
+                x.lane_by_lane(function, y)
+            }
         }
+    }
+
+    /// Applies a cheap function that has no vector form.
+    #[inline(always)]
+    pub fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
+        for number in self.numbers_mut() {
+            *number = function(*number);
+        }
+        self
     }
 
     #[inline(never)]
@@ -135,6 +154,23 @@ impl<S: Simd> Lanes<S> {
         let half = n.mul_add(self.all(0.5), self.all(ROUNDER)) - ROUNDER;
         let factor = half.power_of_two();
         m.mul_add(factor, factor) * (n - half).power_of_two()
+    }
+
+    #[inline(always)]
+    fn exp_m1(self) -> Self {
+        let (n, m) = self.split_exp();
+        let factor = n.power_of_two();
+        self.abs()
+            .below(self.all(CANCELS))
+            .select(m.mul_add(factor, factor - 1.0), self.exp() - 1.0)
+    }
+
+    /// `ln(u)` for the rounded `u = 1 + self`, corrected to first order for what was rounded away.
+    #[inline(always)]
+    fn ln_1p(self) -> Self {
+        let rounded = self + 1.0;
+        let (ln, correction) = (rounded.ln(), (self - (rounded - 1.0)) / rounded);
+        ln.abs().below(self.all(f64::INFINITY)).select(ln + correction, ln)
     }
 
     #[inline(always)]

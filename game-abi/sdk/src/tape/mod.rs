@@ -16,3 +16,12 @@ pub(crate) use batch::Batch;
 pub(crate) use lanes::Path;
 pub(crate) use schedule::Schedule;
 pub(crate) use single::Single;
+
+/// The numbers that a tape reads besides its arguments.
+#[derive(Debug, Default)]
+pub(crate) struct Data {
+    pub inputs: Vec<f64>,
+    pub tables: Vec<Vec<f64>>,
+    /// The values of the graph's lists.
+    pub lists: Vec<Vec<f64>>,
+}

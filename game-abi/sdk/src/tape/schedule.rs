@@ -1,12 +1,12 @@
 //! Chooses instructions for a graph, and their order.
 
-use crate::graph::{Function, Graph, Input, Node, NodeId, Operation, Term, UNIT};
+use crate::graph::{Function, Graph, Leaf, ListId, Node, NodeId, Operation, Term, UNIT};
 
 /// What an [`Instruction`] makes of `x = p a b` and `y = q c d`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Action {
-    /// Ignores them. Controls are numbered in the players' order.
-    Load(Input),
+    /// Ignores them. States and controls are numbered as in the results.
+    Load(Leaf),
     /// `x + y`.
     Sum,
     /// `f(x, y)`, where `b` and `d` are the unit.
@@ -15,6 +15,10 @@ pub(super) enum Action {
     SinCos,
     /// `p a` where `b` is not zero, and `q c` elsewhere.
     Select,
+    /// The item of a list that `p a` numbers.
+    Pick(ListId),
+    /// How many of a list's knots `p a` has passed.
+    Locate(ListId),
 }
 
 impl Action {
@@ -58,8 +62,8 @@ const UNSCHEDULED: u32 = u32::MAX;
 
 impl Schedule {
     /// Finishes each of `outputs` before starting the next, which keeps few values alive.
-    /// `control_positions` says where each control lies in the players' order.
-    pub fn new(graph: &Graph, outputs: &[Term], control_positions: &[u32]) -> Self {
+    /// `place` says where to load each leaf from.
+    pub fn new(graph: &Graph, outputs: &[Term], place: &dyn Fn(Leaf) -> Leaf) -> Self {
         let uses = Uses::count(graph, outputs);
         let mut schedule = Self { instructions: Vec::new(), outputs: Vec::new(), value_count: 1 };
         let mut values = vec![UNSCHEDULED; graph.len()];
@@ -78,8 +82,8 @@ impl Schedule {
                     pending.push(missing);
                     continue;
                 }
-                if let Action::Load(Input::Control(control)) = &mut instruction.action {
-                    *control = control_positions[*control as usize];
+                if let Action::Load(leaf) = &mut instruction.action {
+                    *leaf = place(*leaf);
                 }
                 instruction.operands = instruction.operands.map(|x| values[x as usize]);
                 instruction.result = schedule.value_count as u32;
@@ -105,7 +109,7 @@ impl Schedule {
     /// The tables that it reads.
     pub fn tables(&self) -> impl Iterator<Item = usize> {
         self.instructions.iter().filter_map(|instruction| match instruction.action {
-            Action::Load(Input::Table(table)) => Some(table as usize),
+            Action::Load(Leaf::Table(table)) => Some(table as usize),
             _ => None,
         })
     }
@@ -162,7 +166,7 @@ impl Uses {
         let mut results = [Some(id), None];
         let (action, (p, [a, b]), (q, [c, d])) = match operation {
             Operation::Unit => (Action::Sum, plain(Term::ONE), nothing),
-            Operation::Input(input) => (Action::Load(input), nothing, nothing),
+            Operation::Leaf(leaf) => (Action::Load(leaf), nothing, nothing),
             Operation::Product => (Action::Sum, (1.0, [x.node, y.node]), nothing),
             // A lone product goes first.
             Operation::Sum if fused(x).1[1] == UNIT => (Action::Sum, fused(y), fused(x)),
@@ -172,6 +176,8 @@ impl Uses {
                 (Action::SinCos, plain(x), nothing)
             }
             Operation::Apply(function) => (Action::Apply(function), plain(x), plain(y)),
+            Operation::Pick(list) => (Action::Pick(list), plain(x), nothing),
+            Operation::Locate(list) => (Action::Locate(list), plain(x), nothing),
             Operation::Select => (Action::Select, (y.scale, [y.node, x.node]), plain(z)),
         };
         (Instruction { action, result: 0, operands: [a, b, c, d], factors: [p, q] }, results)

@@ -8,10 +8,11 @@
 
 use std::ops::Range;
 
+use super::Data;
 use super::lanes::{InstructionSet, Job, Lanes, Path};
 use super::schedule::{Action, Instruction, Output, Schedule};
-use crate::graph::Function::{self, Atan, Cos, Exp, Ln, Sigmoid, Sin, Tan, Tanh};
-use crate::graph::Input;
+use crate::graph::Function::{self, Atan, Cos, Exp, Ln, Sigmoid, Sin, Softplus, Tan, Tanh};
+use crate::graph::{Leaf, item, knots_passed};
 
 #[derive(Debug)]
 pub(crate) struct Single {
@@ -27,7 +28,7 @@ pub(crate) struct Single {
 /// Instructions of one kind.
 #[derive(Debug)]
 struct Run {
-    /// Of a load, only the kind of input counts. The index is the first operand.
+    /// Of a load, only the kind of leaf counts. The index is the first operand.
     action: Action,
     /// Whole vectors of them, if the action is costly.
     operands: Vec<Operands>,
@@ -52,7 +53,9 @@ impl Single {
             let mut operands = Vec::with_capacity(length);
             for (i, instruction) in instructions.iter().enumerate() {
                 let read = match instruction.action {
-                    Action::Load(Input::State(x) | Input::Control(x) | Input::Table(x)) => [x; 4],
+                    Action::Load(
+                        Leaf::State(x) | Leaf::Control(x) | Leaf::Table(x) | Leaf::Input(x),
+                    ) => [x; 4],
                     _ => instruction.operands.map(|value| slots[value as usize]),
                 };
                 operands.push(Operands { slots: read, factors: instruction.factors });
@@ -72,14 +75,8 @@ impl Single {
         Self { runs, outputs, values, start, path }
     }
 
-    pub fn run(
-        &mut self,
-        stage: usize,
-        variables: [&[f64]; 2],
-        tables: &[Vec<f64>],
-        results: &mut [f64],
-    ) {
-        self.path.run(Call { tape: self, stage, variables, tables, results });
+    pub fn run(&mut self, stage: usize, variables: [&[f64]; 2], data: &Data, results: &mut [f64]) {
+        self.path.run(Call { tape: self, stage, variables, data, results });
     }
 }
 
@@ -95,9 +92,10 @@ fn group(schedule: &Schedule) -> Vec<(Action, Vec<Instruction>)> {
         let depth = if is_costly(action) { (costly + 1, 0) } else { (costly, steps + 1) };
         depths[result as usize..][..action.results()].fill(depth);
         let kind = match action {
-            Action::Load(Input::State(_)) => Action::Load(Input::State(0)),
-            Action::Load(Input::Control(_)) => Action::Load(Input::Control(0)),
-            Action::Load(Input::Table(_)) => Action::Load(Input::Table(0)),
+            Action::Load(Leaf::State(_)) => Action::Load(Leaf::State(0)),
+            Action::Load(Leaf::Control(_)) => Action::Load(Leaf::Control(0)),
+            Action::Load(Leaf::Table(_)) => Action::Load(Leaf::Table(0)),
+            Action::Load(Leaf::Input(_)) => Action::Load(Leaf::Input(0)),
             other => other,
         };
         sorted.push((depth, kind, instruction));
@@ -112,7 +110,8 @@ fn group(schedule: &Schedule) -> Vec<(Action, Vec<Instruction>)> {
 fn is_costly(action: Action) -> bool {
     matches!(
         action,
-        Action::SinCos | Action::Apply(Exp | Ln | Tanh | Sigmoid | Sin | Cos | Tan | Atan)
+        Action::SinCos
+            | Action::Apply(Exp | Ln | Tanh | Sigmoid | Sin | Cos | Tan | Atan | Softplus)
     )
 }
 
@@ -120,21 +119,31 @@ struct Call<'a> {
     tape: &'a mut Single,
     stage: usize,
     variables: [&'a [f64]; 2],
-    tables: &'a [Vec<f64>],
+    data: &'a Data,
     results: &'a mut [f64],
 }
 
 impl Job for Call<'_> {
     #[inline(always)]
     fn run<S: InstructionSet>(self, simd: S) {
-        let Self { tape, stage, variables: [state, control], tables, results } = self;
+        let Self { tape, stage, variables: [state, control], data, results } = self;
         let values = &mut tape.values[tape.start..];
         for run in &tape.runs {
             match run.action {
-                Action::Load(Input::State(_)) => run.load(values, |i| state[i]),
-                Action::Load(Input::Control(_)) => run.load(values, |i| control[i]),
-                Action::Load(Input::Table(_)) => run.load(values, |i| tables[i][stage]),
-                Action::Load(Input::Stage) => run.load(values, |_| stage as f64),
+                Action::Load(Leaf::State(_)) => run.load(values, |i| state[i]),
+                Action::Load(Leaf::Control(_)) => run.load(values, |i| control[i]),
+                Action::Load(Leaf::Table(_)) => run.load(values, |i| data.tables[i][stage]),
+                Action::Load(Leaf::Input(_)) => run.load(values, |i| data.inputs[i]),
+                Action::Load(Leaf::Costate(..) | Leaf::Weight(..)) => {
+                    unreachable!("only a batch has weights")
+                }
+                Action::Pick(list) => {
+                    run.scalars(values, |[p, _], [a, ..]| item(&data.lists[list as usize], p * a));
+                }
+                Action::Locate(list) => run.scalars(values, |[p, _], [a, ..]| {
+                    knots_passed(&data.lists[list as usize], p * a)
+                }),
+                Action::Load(Leaf::Stage) => run.load(values, |_| stage as f64),
                 Action::Sum => run.scalars(values, |[p, q], [a, b, c, d]| p * a * b + q * c * d),
                 Action::Select => {
                     run.scalars(values, |[p, q], [a, b, c, _]| if b == 0.0 { q * c } else { p * a })
@@ -147,6 +156,7 @@ impl Job for Call<'_> {
                 Action::Apply(Cos) => run.vectors(simd, values, Cos),
                 Action::Apply(Tan) => run.vectors(simd, values, Tan),
                 Action::Apply(Atan) => run.vectors(simd, values, Atan),
+                Action::Apply(Softplus) => run.vectors(simd, values, Softplus),
                 Action::Apply(function) => {
                     run.scalars(values, |[p, q], [a, _, c, _]| function.of(p * a, q * c));
                 }

@@ -59,7 +59,9 @@ fn elementary_functions_are_accurate_on_the_whole_line() {
         magnitudes.extend([anywhere, moderate, right_angles, random.random_range(0.0..3.0)]);
     }
     let arguments = with_both_signs(magnitudes);
-    for function in [Abs, Sqrt, Exp, Ln, Tanh, Sigmoid, Sin, Cos, Tan, Atan] {
+    let more = [Asin, Acos, Sinh, Cosh, Erf, Log1p, Expm1, Softplus, Floor];
+    for function in [Abs, Sqrt, Exp, Ln, Tanh, Sigmoid, Sin, Cos, Tan, Atan].into_iter().chain(more)
+    {
         assert_accurate(function, &arguments, 0.0);
     }
 }

@@ -28,8 +28,8 @@ macro_rules! smooth {
 fn operations() -> Vec<Operation> {
     let arithmetic: [Operation; 3] =
         [(|a, b| a + b, |a, b| a + b), (|a, b| a - b, |a, b| a - b), (|a, b| a * b, |a, b| a * b)];
-    let smooth: [Operation; 6] = smooth!(exp tanh sin cos tan atan);
-    let others: [Operation; 15] = [
+    let smooth: [Operation; 9] = smooth!(exp tanh sin cos tan atan sinh cosh exp_m1);
+    let others: [Operation; 23] = [
         (|a, _| -a, |a, _| -a),
         (|a, _| a.square(), |a, _| a * a),
         (|a, _| a.powi(-3), |a, _| away(a, a.powi(-3))),
@@ -41,6 +41,14 @@ fn operations() -> Vec<Operation> {
         (|a, _| a.abs(), |a, _| away(a, a.abs())),
         (|a, _| a.sqrt(), |a, _| away(a, a.sqrt())),
         (|a, _| a.ln(), |a, _| away(a, a.ln())),
+        (|a, _| a.asin(), |a, _| away(1.0 - a.abs(), a.asin())),
+        (|a, _| a.acos(), |a, _| away(1.0 - a.abs(), a.acos())),
+        (|a, _| a.ln_1p(), |a, _| away(1.0 + a, (1.0 + a).ln())),
+        (|a, _| a.softplus(), |a, _| (1.0 + a.exp()).ln()),
+        (|a, _| a.erf(), |a, _| libm::erf(a)),
+        (|a, _| a.floor(), |a, _| away(a - a.round(), a.floor())),
+        (|a, _| a.sign(), |a, _| away(a, a.signum())),
+        (|a, b| a.hypot(b), |a, b| away(a.hypot(b), a.hypot(b))),
         (|a, _| a.sigmoid(), |a, _| 0.5 + 0.5 * (0.5 * a).tanh()),
         (|a, b| Vector([a, b]).norm(), |a, b| away(a.hypot(b), a.hypot(b))),
         (

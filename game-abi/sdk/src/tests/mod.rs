@@ -1,5 +1,7 @@
 mod expressions;
+mod inputs;
 mod manual;
+mod modelling;
 mod models;
 mod parameters;
 
@@ -51,6 +53,19 @@ impl Game for Written {
         self.0(model);
         Ok(())
     }
+}
+
+/// A game of three stages, with a player, a state `x` that starts at 1, and a control `u`.
+fn game(define: fn(&mut Model, Player, Real, Real)) -> Result<Probe<Traced<Written>>> {
+    Probe::new(small(define))
+}
+
+fn small(define: fn(&mut Model, Player, Real, Real)) -> Written {
+    Written::new(3, move |model| {
+        let player = model.player("one");
+        let (x, u) = (model.state("x", 1.0), model.control(player, "u"));
+        define(model, player, x, u);
+    })
 }
 
 #[track_caller]

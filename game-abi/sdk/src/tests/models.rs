@@ -2,19 +2,9 @@
 
 use std::cell::Cell;
 
-use super::{Written, assert_near};
-use crate::Traced;
+use super::{Written, assert_near, game};
 use crate::manual::{Entry, Output};
 use crate::prelude::*;
-
-/// A game of three stages, with a player, a state `x` that starts at 1, and a control `u`.
-fn game(define: fn(&mut Model, Player, Real, Real)) -> Result<Probe<Traced<Written>>> {
-    Probe::new(Written::new(3, move |model| {
-        let player = model.player("one");
-        let (x, u) = (model.state("x", 1.0), model.control(player, "u"));
-        define(model, player, x, u);
-    }))
-}
 
 #[test]
 fn integrators_sum_the_start_of_a_taylor_series() -> Result<()> {

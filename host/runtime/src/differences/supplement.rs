@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use stagewise::{Description, Entry, Game, GameError, Output, Pattern, Stages};
+use stagewise::{Description, Entry, Game, GameError, Output, Pattern, Stages, Weights};
 
 use super::sampler::{self, variable_count};
 use super::stencil::Stencil;
@@ -186,6 +186,35 @@ impl<G: Game> Game for Differenced<G> {
 
     fn guess(&mut self, initial_state: &[f64], controls: &mut [f64]) -> Result<(), GameError> {
         self.game.guess(initial_state, controls)
+    }
+
+    fn guess_states(
+        &mut self,
+        initial_state: &[f64],
+        states: &mut [f64],
+    ) -> Result<bool, GameError> {
+        self.game.guess_states(initial_state, states)
+    }
+
+    fn inputs(&self) -> &[f64] {
+        self.game.inputs()
+    }
+
+    fn set_inputs(&mut self, values: &[f64]) -> Result<(), GameError> {
+        self.game.set_inputs(values)
+    }
+
+    fn input_gradient(
+        &mut self,
+        stages: Stages<'_>,
+        weights: Weights<'_>,
+        gradient: &mut [f64],
+    ) -> Result<bool, GameError> {
+        self.game.input_gradient(stages, weights, gradient)
+    }
+
+    fn steps(&mut self, stages: Stages<'_>, next: &mut [f64]) -> Result<(), GameError> {
+        self.game.steps(stages, next)
     }
 
     fn step(

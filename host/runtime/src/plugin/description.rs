@@ -10,16 +10,14 @@ use crate::{Error, Result};
 
 /// The most entries in one list of a pattern. A longer one is a count left uninitialised, or would
 /// take gigabytes a stage.
-const MAX_ENTRIES: usize = 100_000_000;
+pub(super) const MAX_ENTRIES: usize = 100_000_000;
 
 /// # Safety
 /// Every pointer in `raw` must be null or lead to what the ABI says.
 pub(super) unsafe fn copy(raw: &abi::Description) -> Result<Description> {
     within_limits(raw)?;
     // SAFETY: the caller's promise.
-    let description = unsafe { copy_checked(raw) }.map_err(stagewise::Error::Description)?;
-    description.validate()?;
-    Ok(description)
+    Ok(unsafe { copy_checked(raw) }.map_err(stagewise::Error::Description)?)
 }
 
 fn within_limits(raw: &abi::Description) -> Result<()> {
@@ -71,7 +69,11 @@ unsafe fn copy_checked(raw: &abi::Description) -> Result<Description, String> {
 
 /// # Safety
 /// `items` must be null or lead to `count` items that outlive `'a`.
-unsafe fn list<'a, T>(field: &str, items: *const T, count: usize) -> Result<&'a [T], String> {
+pub(super) unsafe fn list<'a, T>(
+    field: &str,
+    items: *const T,
+    count: usize,
+) -> Result<&'a [T], String> {
     if count == 0 {
         Ok(&[])
     } else if count > MAX_ENTRIES {
@@ -86,7 +88,7 @@ unsafe fn list<'a, T>(field: &str, items: *const T, count: usize) -> Result<&'a 
 
 /// # Safety
 /// `names` must be null or lead to `count` pointers, each null or to text.
-unsafe fn names(
+pub(super) unsafe fn names(
     field: &str,
     names: *const *const c_char,
     count: usize,

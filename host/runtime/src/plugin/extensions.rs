@@ -1,4 +1,4 @@
-//! The optional tables of a game: documented parameters, a closed form and drawing hints.
+//! The optional tables of a game: documented parameters, a closed form, outputs and drawing hints.
 
 use std::ffi::CStr;
 
@@ -6,7 +6,7 @@ use game_abi::extensions as abi;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::{Equilibrium, Game, GameError};
+use stagewise::{Equilibrium, Game, GameError, Stages};
 
 use super::activity::Call;
 use super::instance::require;
@@ -70,13 +70,21 @@ impl Plugin {
         unsafe { self.extension::<abi::ClosedForm>(abi::CLOSED_FORM) }.is_some()
     }
 
+    /// [`Self::table`], on the record of calls.
+    ///
+    /// # Safety
+    /// As there.
+    unsafe fn extension<Table: Copy>(&self, name: &CStr) -> Option<Table> {
+        // SAFETY: the caller's promise.
+        Call::Extension.run(|| unsafe { self.table(name) })
+    }
+
     /// # Safety
     /// `Table` must be the type that the ABI gives to `name`.
-    unsafe fn extension<Table: Copy>(&self, name: &CStr) -> Option<Table> {
+    pub(super) unsafe fn table<Table: Copy>(&self, name: &CStr) -> Option<Table> {
         let extension = self.functions.extension?;
         // SAFETY: the game returns null or a static table of the type that the caller names.
-        Call::Extension
-            .run(|| unsafe { extension(name.as_ptr()).0.cast::<Table>().as_ref().copied() })
+        unsafe { extension(name.as_ptr()).0.cast::<Table>().as_ref().copied() }
     }
 
     fn parse<T: DeserializeOwned>(&self, name: &CStr, text: Option<String>) -> Result<Option<T>> {
@@ -123,6 +131,26 @@ impl Instance {
         }
     }
 
+    /// Writes a row of [`outputs`](Self::output_names) for each stage. `costates` has, for each
+    /// stage, a row of states for each player.
+    pub fn outputs(
+        &mut self,
+        stages: Stages<'_>,
+        costates: &[f64],
+        values: &mut [f64],
+    ) -> Result<(), GameError> {
+        let Some(evaluate) = self.declared.tables.outputs.and_then(|table| table.evaluate) else {
+            return Ok(());
+        };
+        let (stages, game) = (self.checked_stages(stages)?, self.description());
+        require(costates.len() >= stages.count * game.players.len() * game.state_count())?;
+        require(values.len() >= stages.count * self.output_names().len())?;
+        // SAFETY: the handle is live, and every array is long enough.
+        self.call(Call::Extension, |game| unsafe {
+            evaluate(game, &stages, costates.as_ptr(), values.as_mut_ptr())
+        })
+    }
+
     /// How to draw the game from above, if it says: the JSON of [`abi::Drawing`], unchecked.
     pub fn drawing(&self) -> Result<Option<Value>> {
         // SAFETY: this is the table of that name.
@@ -134,6 +162,17 @@ impl Instance {
             text = unsafe { copy_text(hints(game)) };
             game_abi::DONE
         })?;
-        self.plugin().parse(abi::DRAWING, text)
+        let mut hints: Option<Value> = self.plugin().parse(abi::DRAWING, text)?;
+        let bodies = hints.as_mut().and_then(|hints| hints.get_mut("bodies")?.as_array_mut());
+        for body in bodies.into_iter().flatten().filter_map(Value::as_object_mut) {
+            let positions =
+                body.shift_remove("goal_inputs").map(serde_json::from_value::<[usize; 2]>);
+            if let Some(Ok(positions)) = positions
+                && let [Some(&x), Some(&y)] = positions.map(|position| self.inputs().get(position))
+            {
+                body.insert("goal".into(), [x, y].into());
+            }
+        }
+        Ok(hints)
     }
 }

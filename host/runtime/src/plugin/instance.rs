@@ -6,9 +6,10 @@ use std::rc::Rc;
 
 use game_abi::{self as abi, Extension, Handle, Outcome};
 use serde_json::Value;
-use stagewise::{Description, Game, GameError, Stages};
+use stagewise::{Description, Game, GameError, Stages, Weights};
 
 use super::activity::Call;
+use super::declared::{Declared, Helpers};
 use super::{Plugin, copy_text, description};
 use crate::{Error, Result, text};
 
@@ -29,6 +30,7 @@ pub struct Instance {
     control_count: usize,
     derivative_order: u32,
     parameters: Value,
+    pub(super) declared: Declared,
 }
 
 // SAFETY: the ABI lets any thread call an instance, one at a time, and `lent` is never cloned.
@@ -51,6 +53,7 @@ impl Instance {
             control_count: 0,
             derivative_order: 0,
             parameters: parameters.clone(),
+            declared: Declared::default(),
         };
         instance.create()?;
         instance.describe()?;
@@ -70,6 +73,21 @@ impl Instance {
     /// The parameters in force, with their defaults if the game tells them.
     pub fn parameters(&self) -> &Value {
         &self.parameters
+    }
+
+    /// What the instance calls itself, if it has more to say than its plugin's name.
+    pub fn title(&self) -> Option<&str> {
+        self.declared.title.as_deref()
+    }
+
+    /// The names of what it reports at each stage.
+    pub fn output_names(&self) -> &[String] {
+        &self.declared.outputs
+    }
+
+    /// What it keeps out of its users' view, if anything.
+    pub fn helpers(&self) -> Option<&Helpers> {
+        self.declared.helpers.as_ref()
     }
 
     /// Destroys the game, after which every call fails. Dropping does the same, but cannot report
@@ -113,6 +131,16 @@ impl Instance {
         if raw.derivative_order > 0 && self.plugin.functions.derivatives.is_none() {
             return Err(inconsistent("it promises derivatives, but `derivatives` is null".into()));
         }
+        let mut declared = Ok(Declared::default());
+        let mut description = std::mem::take(&mut self.description);
+        self.call(Call::Extension, |game| {
+            // SAFETY: the handle is live, and this is its description.
+            declared = unsafe { Declared::read(&self.plugin, game, &mut description) };
+            abi::DONE
+        })?;
+        self.declared = declared.map_err(inconsistent)?;
+        description.validate()?;
+        self.description = description;
         if let Some(parameters) = parameters {
             let parsed = serde_json::from_str(&parameters).map(Value::Object);
             self.parameters = parsed.map_err(|error| {
@@ -156,7 +184,7 @@ impl Instance {
     }
 
     /// The ABI's form of `stages`, once its arrays are known to be as long as the game will read.
-    fn checked_stages(&self, stages: Stages<'_>) -> Result<abi::Stages, GameError> {
+    pub(super) fn checked_stages(&self, stages: Stages<'_>) -> Result<abi::Stages, GameError> {
         let Stages { first, count, states, controls } = stages;
         let horizon = self.description.horizon;
         let is_terminal = first == horizon && count == 1;
@@ -185,6 +213,97 @@ impl Game for Instance {
         // SAFETY: the handle is live, and both arrays are long enough.
         self.call(Call::Guess, |game| unsafe {
             guess(game, initial_state.as_ptr(), controls.as_mut_ptr())
+        })
+    }
+
+    fn guess_states(
+        &mut self,
+        initial_state: &[f64],
+        states: &mut [f64],
+    ) -> Result<bool, GameError> {
+        let Some(guess) = self.declared.tables.state_guess.and_then(|table| table.guess) else {
+            return Ok(false);
+        };
+        let width = self.description.state_count();
+        require(
+            initial_state.len() >= width && states.len() >= (self.description.horizon + 1) * width,
+        )?;
+        // SAFETY: the handle is live, and both arrays are long enough.
+        match self.call(Call::Guess, |game| unsafe {
+            guess(game, initial_state.as_ptr(), states.as_mut_ptr())
+        }) {
+            Err(GameError::OutsideDomain) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
+    fn inputs(&self) -> &[f64] {
+        &self.declared.inputs
+    }
+
+    fn set_inputs(&mut self, values: &[f64]) -> Result<(), GameError> {
+        let (given, needed) = (values.len(), self.declared.inputs.len());
+        if given != needed {
+            return Err(GameError::Refused(format!(
+                "the inputs hold {needed} numbers, not {given}"
+            )));
+        }
+        if let Some(position) = values.iter().position(|value| !value.is_finite()) {
+            let index = self.description.input_ranges().take_while(|x| x.end <= position).count();
+            let name = &self.description.inputs[index].name;
+            return Err(GameError::Refused(format!("a value of input `{name}` is not finite")));
+        }
+        let set = self.declared.tables.inputs.and_then(|table| table.set);
+        let Some(set) = set.filter(|_| needed > 0) else { return Ok(()) };
+        let mut is_refused = false;
+        self.call(Call::Extension, |game| {
+            // SAFETY: the handle is live, and there is a value for each of the inputs' numbers.
+            let outcome = unsafe { set(game, values.as_ptr()) };
+            is_refused = outcome == abi::BAD_PARAMETERS;
+            if is_refused { abi::DONE } else { outcome }
+        })?;
+        if is_refused {
+            return Err(GameError::Refused(self.reason()));
+        }
+        self.declared.inputs.copy_from_slice(values);
+        Ok(())
+    }
+
+    fn input_gradient(
+        &mut self,
+        stages: Stages<'_>,
+        weights: Weights<'_>,
+        gradient: &mut [f64],
+    ) -> Result<bool, GameError> {
+        let Some(add) = self.declared.tables.inputs.and_then(|table| table.gradient) else {
+            return Ok(false);
+        };
+        let (stages, game) = (self.checked_stages(stages)?, &self.description);
+        let Weights { values, direction, slopes } = weights;
+        let functions = game.state_count() + game.players.len() + game.constraints.len();
+        require(values.len().min(slopes.len()) >= stages.count * functions)?;
+        require(direction.len() >= stages.count * (game.state_count() + self.control_count))?;
+        require(gradient.len() >= self.declared.inputs.len())?;
+        let [values, direction, slopes] = [values, direction, slopes].map(<[f64]>::as_ptr);
+        let weights = abi::extensions::Weights { values, direction, slopes };
+        // SAFETY: the handle is live, and every array is long enough.
+        self.call(Call::Derivatives, |game| unsafe {
+            add(game, &stages, &weights, gradient.as_mut_ptr())
+        })?;
+        Ok(true)
+    }
+
+    fn steps(&mut self, stages: Stages<'_>, next: &mut [f64]) -> Result<(), GameError> {
+        let (raw, states) = (self.checked_stages(stages)?, self.description.state_count());
+        require(raw.first < self.description.horizon && next.len() >= raw.count * states)?;
+        if let Some(steps) = self.declared.tables.steps.and_then(|table| table.next) {
+            // SAFETY: the handle is live, and every array is long enough.
+            return self.call(Call::Step, |game| unsafe { steps(game, &raw, next.as_mut_ptr()) });
+        }
+        (0..raw.count).try_for_each(|row| {
+            let (state, control) =
+                (&stages.states[row * states..], &stages.controls[row * self.control_count..]);
+            self.step(raw.first + row, state, control, &mut next[row * states..])
         })
     }
 

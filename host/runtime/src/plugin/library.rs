@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::activity::Call;
 use super::image::{NO_GAME, refusal};
-use super::{Image, Instance, copy_text, root_module};
+use super::{Image, Instance, Linked, copy_text, root_module};
 use crate::Result;
 
 /// A [`GameTable`] in which the functions that a game must have are known to be there.
@@ -53,6 +53,13 @@ impl Plugin {
         let plugin = plugin.map_err(|why| refusal(&image.origin, why))?;
         tracing::info!(game = plugin.name, from = plugin.origin, "loaded");
         Ok(plugin)
+    }
+
+    /// A game that is linked into this program, such as `stagewise_sdk::link` gives.
+    pub fn linked(game: Linked) -> Result<Self> {
+        const ORIGIN: &str = "this program";
+        // SAFETY: whoever made the `Linked` vouched for its table.
+        unsafe { Self::from_table(game.table(), ORIGIN) }.map_err(|why| refusal(ORIGIN, why))
     }
 
     /// Makes an instance of the game from a JSON object of parameters.

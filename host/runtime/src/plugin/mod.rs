@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 pub mod activity;
+mod declared;
 mod description;
 mod embedded;
 mod extensions;
@@ -13,7 +14,9 @@ pub mod search;
 
 use std::ffi::{CStr, c_char};
 
+pub use declared::{Helpers, Slack};
 pub use extensions::{ClosedForm, ParameterDoc};
+pub use game_abi::Linked;
 pub use image::Image;
 pub use instance::Instance;
 pub use library::Plugin;

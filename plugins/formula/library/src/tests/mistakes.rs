@@ -4,7 +4,7 @@ use super::game;
 use crate::parser::MAX_LENGTH;
 
 fn message(changes: &[(&str, Value)]) -> String {
-    game(changes).err().expect("the game is wrong").to_string()
+    game(changes).expect_err("the game is wrong").to_string()
 }
 
 #[test]

@@ -114,7 +114,7 @@ fn long_sums_long_chains_and_deep_brackets_fit_the_stack() {
 
 #[test]
 fn the_robots_take_tapes_as_short_as_in_rust() {
-    let file = toml::from_str(include_str!("../../../../examples/robots.toml")).unwrap();
+    let file = toml::from_str(include_str!("../../../../../examples/robots.toml")).unwrap();
     let robots = Probe::<Traced<Formulas>>::from_json(&file).unwrap();
     assert_eq!(robots.tape_lengths(), [24, 65, 182]);
 }
