@@ -11,7 +11,6 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 REPOSITORY = Path(__file__).parents[2]
-IS_FIREFOX = os.environ.get("REPORT_BROWSER") == "firefox"
 
 
 @pytest.fixture
@@ -40,12 +39,8 @@ def hostile(tmp_path_factory):
 @pytest.fixture(scope="session")
 def browser():
     with sync_playwright() as playwright:
-        if IS_FIREFOX:
-            path = shutil.which(os.environ.get("FIREFOX", "firefox-esr"))
-            yield playwright.firefox.launch(channel="moz-firefox", executable_path=path)
-        else:
-            path = shutil.which(os.environ.get("CHROMIUM", "chromium"))
-            yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+        path = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
 
 
 @pytest.fixture

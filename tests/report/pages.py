@@ -1,11 +1,33 @@
 """Games, and ways to read a report as a person does."""
 
-import pytest
+import io
+import re
+import subprocess
 
+import pytest
+from PIL import Image
+
+BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)
 ROBOTS = "--plugin planar-robots"
 LONG = f"{ROBOTS} --set horizon=100000 --max-iterations 1"
 INTERSECTION = "--plugin driving --set scenario=intersection --equilibrium open-loop"
 CASE = "--plugin formula --params tests/cases/{}.toml"
+
+
+def output_of(*command):
+    return subprocess.run(command, capture_output=True, check=True).stdout
+
+
+def count_of(colour, png):
+    """How many pixels of a picture have this colour."""
+    colours = Image.open(io.BytesIO(png)).convert("RGB").getcolors(1 << 24)
+    return sum(count for count, found in colours if found == colour)
+
+
+def axes_ending_at(stage, pdf):
+    """How many axes in a PDF have labels from 0 to this stage."""
+    text = output_of("pdftotext", "-raw", pdf, "-").decode()
+    return len(re.findall(rf"^0( \d+)* {stage}$", text, re.MULTILINE))
 
 
 def chart(page, title):

@@ -2,29 +2,25 @@
 
 import csv
 import io
-import subprocess
 import xml.etree.ElementTree as ET
 
 import pandas as pd
 import pytest
-from conftest import IS_FIREFOX
-from pages import INTERSECTION, LONG, ROBOTS, chart
+from pages import (
+    BLUE,
+    INTERSECTION,
+    LONG,
+    ORANGE,
+    ROBOTS,
+    axes_ending_at,
+    chart,
+    count_of,
+    output_of,
+)
 from PIL import Image
 from playwright.sync_api import expect
 
-BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)
 SVG = "{http://www.w3.org/2000/svg}"
-printing = pytest.mark.skipif(IS_FIREFOX, reason="Playwright prints only from Chromium")
-
-
-def output_of(*command):
-    return subprocess.run(command, capture_output=True, check=True).stdout
-
-
-def count_of(colour, png):
-    """How many pixels of a picture have this colour."""
-    colours = Image.open(io.BytesIO(png)).convert("RGB").getcolors(1 << 24)
-    return sum(count for count, found in colours if found == colour)
 
 
 def saved(page, button, path):
@@ -35,22 +31,19 @@ def saved(page, button, path):
     return download.value.suggested_filename
 
 
-@printing
 @pytest.mark.parametrize("paper", ["A4", "Letter", "A5"])
 @pytest.mark.parametrize("window", [390, 1900])
 def test_every_printed_chart_keeps_its_last_stage(report, keepsake, paper, window):
     page, _ = report(f"{ROBOTS} --set horizon=200")
     page.set_viewport_size({"width": window, "height": 800})
     page.pdf(path=keepsake("pdf"), format=paper)
-    words = output_of("pdftotext", "-raw", keepsake("pdf"), "-").decode().split()
     charts = page.locator(".axis-name").get_by_text("stage", exact=True).count()
     assert charts >= 18
-    assert words.count("200") == charts + 2, "the heading and the parameters have it too"
+    assert axes_ending_at(200, keepsake("pdf")) == charts
     expect(page.locator("html")).not_to_have_class("paper")
     expect(page.locator("details[open]")).to_have_count(0)
 
 
-@printing
 def test_a_dark_page_prints_on_white_in_its_colours(report, keepsake):
     page, result = report(INTERSECTION, "#stage=43")
     page.emulate_media(color_scheme="dark")

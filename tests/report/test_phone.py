@@ -1,7 +1,6 @@
 """A window of 390 pixels, and a finger."""
 
 import pytest
-from conftest import IS_FIREFOX
 from pages import INTERSECTION, assert_reads, chart, overflows, place_of
 from playwright.sync_api import expect
 
@@ -55,7 +54,6 @@ def test_a_tap_reads_every_chart_and_the_reading_stays(report):
     assert_reads(page, result, 2)
 
 
-@pytest.mark.skipif(IS_FIREFOX, reason="only Chromium can be sent a swipe")
 def test_a_swipe_along_a_chart_reads_it_and_one_across_it_scrolls(report):
     page, result = report("--plugin owner-dog")
     screen = page.context.new_cdp_session(page)

@@ -44,6 +44,11 @@ function figure(settings) {
   }
 
   const aside = html("span", { class: "on-paper" });
+  if (isSection && subtitle) {
+    const retitle = () => (aside.dataset.text = `, ${subtitle()}`);
+    retitle();
+    cursor.watch(retitle);
+  }
   const savePicture = () => {
     const heading = subtitle ? `${title}, ${subtitle()}` : title;
     saveDrawing(name, heading, draw(savedWidth, true).drawing, key);
@@ -59,7 +64,6 @@ function figure(settings) {
   element.redraw = (width = place.clientWidth) => {
     view = draw(Math.max(width, 200), false);
     view.mark?.();
-    if (isSection && subtitle) aside.dataset.text = `, ${subtitle()}`;
     place.replaceChildren(view.drawing);
   };
   figures.push({ element, place });
