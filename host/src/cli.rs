@@ -5,9 +5,10 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
-use stagewise_runtime::Result;
+use stagewise_runtime::{Error, Result};
 
 use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
+use crate::flags::GameFlags;
 use crate::isolation::{guard, worker};
 use crate::{logging, os};
 
@@ -45,13 +46,24 @@ enum Command {
 }
 
 impl Command {
-    /// Runs the command, and says whether it succeeded. One that calls a plugin does so under guard.
-    fn run(self) -> Result<bool> {
+    /// The game of a command that calls a plugin in its own process, and so needs a guard.
+    fn guarded_game(&self) -> Option<&GameFlags> {
         match self {
-            Self::Solve(solve) => guard::run(solve.game.hang_timeout, || solve.run()),
-            Self::Describe(describe) => guard::run(describe.game.hang_timeout, || describe.run()),
-            Self::Check(check) => guard::run(check.game.hang_timeout, || check.run()),
-            Self::Verify(verify) => guard::run(verify.game.hang_timeout, || verify.run()),
+            Self::Solve(solve) => Some(&solve.game),
+            Self::Describe(describe) => Some(&describe.game),
+            Self::Check(check) => Some(&check.game),
+            Self::Verify(verify) => Some(&verify.game),
+            _ => None,
+        }
+    }
+
+    /// Runs the command, and says whether it succeeded.
+    fn run(&self) -> Result<bool> {
+        match self {
+            Self::Solve(solve) => solve.run(),
+            Self::Describe(describe) => describe.run(),
+            Self::Check(check) => check.run(),
+            Self::Verify(verify) => verify.run(),
             Self::New(new) => new.run(),
             Self::Serve(serve) => serve.run(),
             Self::Batch(batch) => batch.run(),
@@ -88,12 +100,37 @@ fn parse() -> Result<(Command, logging::LogFlags), clap::Error> {
     }
 }
 
-/// Runs the command line of this process.
-pub fn main() -> ExitCode {
-    let (command, logging) = parse().unwrap_or_else(|error| error.exit());
+/// Ends with the help, the version or a complaint about the flags. The last is logged as JSON if the
+/// flags ask for that, although they could not be parsed.
+fn exit_for(error: &clap::Error) -> ! {
+    let Some(logging) = logging::LogFlags::json_if_asked().filter(|_| error.use_stderr()) else {
+        error.exit()
+    };
+    let text = error.to_string();
+    let complaint = text.split("\n\nUsage:").next().unwrap_or_default();
+    let complaint = complaint.split("\n\nFor more information").next().unwrap_or_default();
     logging.start();
-    os::prepare_signals();
-    match command.run() {
+    logging.report(&Error::Input(complaint.trim_start_matches("error: ").into()));
+    std::process::exit(error.exit_code())
+}
+
+/// Runs the command line of this process.
+///
+/// # Safety
+/// The process must have only one thread.
+#[allow(unsafe_code)]
+pub(crate) unsafe fn main() -> ExitCode {
+    let (command, logging) = parse().unwrap_or_else(|error| exit_for(&error));
+    logging.start();
+    if let Err(error) = os::prepare_signals() {
+        tracing::warn!("cannot handle signals: {error}");
+    }
+    let outcome = match command.guarded_game() {
+        // SAFETY: the caller's promise, and nothing above starts a thread.
+        Some(game) => unsafe { guard::run(game.hang_timeout, || command.run()) },
+        None => command.run(),
+    };
+    match outcome {
         Ok(succeeded) => ExitCode::from(u8::from(!succeeded)),
         Err(error) => {
             logging.report(&error);

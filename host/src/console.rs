@@ -16,7 +16,7 @@ static RESERVED: OnceLock<File> = OnceLock::new();
 
 /// Keeps standard output for this module, and sends all else that is printed to standard error.
 pub(crate) fn reserve() -> io::Result<()> {
-    let real = os::redirect(io::stdout(), io::stderr())?;
+    let real = os::take_stdout()?;
     RESERVED.get_or_init(|| real.into());
     Ok(())
 }

@@ -12,6 +12,8 @@ use stagewise_runtime::input::{self, Assignment, State, milliseconds};
 use stagewise_runtime::model::Model;
 use stagewise_runtime::{Error, Result};
 
+use crate::os;
+
 /// Which game, with which parameters.
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Game")]
@@ -191,7 +193,10 @@ impl StartFlags {
 
     /// The controls in `--guess`, checked against the game.
     pub fn controls(&self, game: &Description) -> Result<Option<Vec<f64>>> {
-        self.guess.as_deref().map(|file| input::guess(file, game)).transpose()
+        self.guess
+            .as_deref()
+            .map(|file| os::in_starting_folder(|| input::guess(file, game)))
+            .transpose()
     }
 }
 

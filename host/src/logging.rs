@@ -50,6 +50,14 @@ pub(crate) fn is_chatty() -> bool {
 }
 
 impl LogFlags {
+    /// The flags for a JSON log, if the command line has the words for that.
+    pub(crate) fn json_if_asked() -> Option<Self> {
+        let words: Vec<_> = std::env::args_os().collect();
+        let is_asked = words.iter().any(|word| word == "--log-format=json")
+            || words.windows(2).any(|pair| pair == ["--log-format", "json"]);
+        is_asked.then_some(Self { verbose: 0, quiet: false, log_format: Format::Json })
+    }
+
     /// Sends this process's `tracing` events to standard error.
     pub(crate) fn start(self) {
         IN_FORCE.get_or_init(|| self);

@@ -8,6 +8,8 @@ mod isolation;
 mod logging;
 mod os;
 
+#[allow(unsafe_code)]
 fn main() -> std::process::ExitCode {
-    cli::main()
+    // SAFETY: no thread has been started.
+    unsafe { cli::main() }
 }

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 /// Why a command could not run. The message says what, where and what to do.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Error {
-    /// A flag, a file or a request is wrong, or asks for more than there is.
+    /// A flag, a file or a request is wrong.
     #[error("{0}")]
     Input(String),
     /// The game refused its parameters.
@@ -14,6 +15,9 @@ pub enum Error {
     /// The plugin could not be loaded, or failed.
     #[error("{0}")]
     Plugin(String),
+    /// There is too little memory.
+    #[error("{0}")]
+    Memory(String),
 }
 
 /// The result of anything that can end a command.
@@ -23,7 +27,7 @@ impl Error {
     /// The exit code of a command that ends with this error.
     pub fn exit_code(&self) -> u8 {
         match self {
-            Self::Input(_) | Self::Parameters(_) => 2,
+            Self::Input(_) | Self::Parameters(_) | Self::Memory(_) => 2,
             Self::Plugin(_) => 3,
         }
     }

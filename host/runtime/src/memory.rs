@@ -11,42 +11,59 @@ use crate::{Error, Result, text};
 /// Less than this is admitted without asking the system, which would take longer than a small solve.
 const ALWAYS_AT_HAND: u128 = 16_000_000;
 
+/// If not even this fits, a shorter horizon is no advice.
+const SHORTEST_USEFUL_HORIZON: usize = 2;
+
 /// Checks that so many `solvers` for `game`, each with a result, fit in the memory at hand.
 pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Result<()> {
     let needed = solvers * Solver::memory_needed(game, options);
     if needed <= ALWAYS_AT_HAND {
         return Ok(());
     }
-    match at_hand(Path::new("/")) {
-        Some((bytes, source)) if needed > u128::from(bytes) => Err(Error::Input(format!(
-            "a horizon of {} needs {} of memory for this game, but {source} only {}; shorten the \
-             horizon, or find more memory",
-            game.horizon,
-            text::bytes(needed),
-            text::bytes(bytes.into())
-        ))),
-        _ => Ok(()),
-    }
+    let Some((bytes, source)) = at_hand(Path::new("/")).filter(|room| needed > room.0.into())
+    else {
+        return Ok(());
+    };
+    let mut shortest = game.clone();
+    shortest.horizon = game.horizon.min(SHORTEST_USEFUL_HORIZON);
+    let would_fit = solvers * Solver::memory_needed(&shortest, options) <= bytes.into();
+    let advice = if would_fit { "shorten the horizon" } else { "use fewer states and players" };
+    Err(Error::Memory(format!(
+        "a horizon of {} needs {} of memory for this game, but {source} only {}; {advice}, or find \
+         more memory",
+        game.horizon,
+        text::bytes(needed),
+        text::bytes(bytes.into())
+    )))
 }
 
-/// How many solvers for `game` fit in the memory at hand, if that is known.
+/// How many solvers for `game` fit in memory if each has a process of its own, if that is known.
 pub(crate) fn capacity(game: &Description, options: &Options) -> Option<u128> {
-    at_hand(Path::new("/"))
-        .map(|(bytes, _)| u128::from(bytes) / Solver::memory_needed(game, options).max(1))
+    let (bytes, _) = shared(Path::new("/"))?;
+    Some(u128::from(bytes) / Solver::memory_needed(game, options).max(1))
 }
 
-/// The least room that anything leaves this process, and what does. `root` holds `proc` and `sys`.
-fn at_hand(root: &Path) -> Option<(u64, &'static str)> {
-    let machine = entry(&root.join("proc/meminfo"), "MemAvailable:").map(|kib| kib * 1024);
-    let address_space = entry(&root.join("proc/self/limits"), "Max address space").map(|limit| {
-        limit.saturating_sub(entry(&root.join("proc/self/status"), "VmSize:").unwrap_or(0) * 1024)
-    });
-    let limits = [
-        (machine, "the free memory is"),
-        (control_groups(root), "this process's control group allows"),
-        (address_space, "the limit on this process's address space allows"),
-    ];
-    limits.into_iter().filter_map(|(bytes, source)| Some((bytes?, source))).min()
+/// So many bytes, and what leaves no more.
+type Room = (u64, &'static str);
+
+/// The least room that anything leaves this process. `root` holds `proc` and `sys`.
+fn at_hand(root: &Path) -> Option<Room> {
+    let own = |limit, used, source| {
+        let used = entry(&root.join("proc/self/status"), used).unwrap_or(0) * 1024;
+        Some((entry(&root.join("proc/self/limits"), limit)?.saturating_sub(used), source))
+    };
+    let address_space =
+        own("Max address space", "VmSize:", "the limit on this process's address space allows");
+    let data = own("Max data size", "VmData:", "the limit on this process's data allows");
+    [shared(root), address_space, data].into_iter().flatten().min()
+}
+
+/// The room that this process shares with its children. Each gets its resource limits afresh.
+fn shared(root: &Path) -> Option<Room> {
+    let machine = entry(&root.join("proc/meminfo"), "MemAvailable:");
+    let machine = machine.map(|kib| (kib * 1024, "the free memory is"));
+    let group = control_groups(root).map(|bytes| (bytes, "this process's control group allows"));
+    machine.into_iter().chain(group).min()
 }
 
 /// The least room under this process's control group and its ancestors, in either version.
@@ -54,18 +71,19 @@ fn control_groups(root: &Path) -> Option<u64> {
     let memberships = fs::read_to_string(root.join("proc/self/cgroup")).ok()?;
     let room = |line: &str| {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-        let (mount, limit, used, cache) = match controllers {
-            "" => ("", "memory.max", "memory.current", "inactive_file "),
-            "memory" => {
-                ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file ")
+        let (mount, limit, used, total) = match controllers {
+            "" => ("", "memory.max", "memory.current", ""),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
             }
             _ => return None,
         };
         let room_in = |group: &Path| {
             let folder = root.join("sys/fs/cgroup").join(mount).join(group);
-            let read = |file: &str, key| entry(&folder.join(file), key);
+            let read = |file: &str, key: &str| entry(&folder.join(file), key);
             // The kernel gives up cached files before it kills anything.
-            let cached = read("memory.stat", cache).unwrap_or(0);
+            let cache = |list| read("memory.stat", &format!("{total}{list}_file ")).unwrap_or(0);
+            let cached = cache("active") + cache("inactive");
             Some(read(limit, "")?.saturating_sub(read(used, "")?.saturating_sub(cached)))
         };
         Path::new(group.trim_start_matches('/')).ancestors().filter_map(room_in).min()
@@ -109,7 +127,7 @@ mod tests {
             ("sys/fs/cgroup/jobs/mine/memory.current", "10\n"),
             ("sys/fs/cgroup/jobs/memory.max", "1000\n"),
             ("sys/fs/cgroup/jobs/memory.current", "700\n"),
-            ("sys/fs/cgroup/jobs/memory.stat", "anon 500\ninactive_file 200\n"),
+            ("sys/fs/cgroup/jobs/memory.stat", "anon 500\ninactive_file 50\nactive_file 150\n"),
         ]);
         assert_eq!(room, Some(500));
     }
@@ -119,7 +137,8 @@ mod tests {
         let room = room_with(&[
             ("proc/self/cgroup", "5:cpu:/other\n4:memory:/docker/abc\n"),
             ("sys/fs/cgroup/memory/memory.limit_in_bytes", "4000\n"),
-            ("sys/fs/cgroup/memory/memory.usage_in_bytes", "1000\n"),
+            ("sys/fs/cgroup/memory/memory.usage_in_bytes", "1900\n"),
+            ("sys/fs/cgroup/memory/memory.stat", "active_file 1\ntotal_active_file 900\n"),
         ]);
         assert_eq!(room, Some(3000));
     }

@@ -2,10 +2,16 @@
 
 use std::borrow::Cow;
 
-/// Spells out control characters other than newline and tab, so that a name or a message from a
-/// plugin or a file cannot command the terminal.
+use sha2::{Digest, Sha256};
+
+/// Spells out control characters other than newline and tab, and those that reorder or break a line,
+/// so that a name or a message from a plugin or a file cannot command the terminal.
 pub fn plain(text: &str) -> Cow<'_, str> {
-    let commands = |c: char| c.is_control() && c != '\n' && c != '\t';
+    let commands = |c: char| match c {
+        '\n' | '\t' => false,
+        '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => true,
+        _ => c.is_control(),
+    };
     if !text.contains(commands) {
         return Cow::Borrowed(text);
     }
@@ -33,6 +39,11 @@ pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Opt
 /// "; did you mean ...?", or nothing if no known word is near.
 pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     nearest(typed, known).map_or_else(String::new, |word| format!("; did you mean `{word}`?"))
+}
+
+/// The SHA-256 of some bytes, as `sha256sum` prints it.
+pub fn digest(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A number with its noun: "1 step", "2 steps".

@@ -1,6 +1,7 @@
 //! `host solve`, which is also what `host` does without a command.
 
 use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use clap::{Args, ValueHint};
@@ -61,7 +62,7 @@ impl Solve {
             request = request.deadline(Instant::now() + allowed);
         }
         let solution = session.solve(request)?;
-        let report = session.report(&solution, true)?;
+        let report = session.report(&solution, !guard::interrupt_flag().load(Relaxed))?;
 
         // One output that fails must not cost the others.
         let _phase = tracing::info_span!("output").entered();

@@ -1,24 +1,17 @@
 //! The memory that a child shares with its parent, and what the parent reads from it.
-#![allow(unsafe_code)]
 
 use std::fs::File;
 use std::io;
+use std::ops::Deref;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
-use std::sync::atomic::AtomicBool;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use memmap2::MmapRaw;
 use stagewise_runtime::Error;
-use stagewise_runtime::plugin::activity::{Record, Running};
+use stagewise_runtime::plugin::activity::Record;
 
-use crate::os::Shared;
-
-/// How often a waiting parent looks at its child.
-pub(crate) const TICK: Duration = Duration::from_millis(20);
-
-/// How long one call may last once its answer is overdue, or a stop has been asked for. Shorter, and
-/// a healthy plugin on a busy machine could be taken for hung.
-pub(super) const GRACE: Duration = Duration::from_millis(500);
+use crate::os;
 
 #[repr(C)]
 pub(super) struct Board {
@@ -28,24 +21,51 @@ pub(super) struct Board {
     pub listening: AtomicBool,
     /// Set by the parent to ask for the best result so far.
     pub interrupt: AtomicBool,
+    /// Set by the child if it dies of an allocation that failed.
+    lacked_memory: AtomicBool,
 }
 
-impl Board {
-    pub(super) fn map(file: &File) -> io::Result<Shared<Self>> {
-        // SAFETY: every field is an atomic, and only this type's code writes the file.
-        unsafe { Shared::map(file) }
+/// A board in a file, shared with every process that maps it or is forked from this one.
+pub(super) struct SharedBoard(MmapRaw);
+
+impl SharedBoard {
+    /// `file` must have no name, so that nothing else writes to it.
+    pub(super) fn map(file: &File) -> io::Result<Self> {
+        file.set_len(size_of::<Board>() as u64)?;
+        MmapRaw::map_raw(file).map(Self)
     }
 
     /// Makes this process the child that writes on the board.
-    pub(super) fn adopt(board: Shared<Self>) -> &'static Self {
-        crate::os::defer_to_parent();
-        let board: &'static Self = Box::leak(Box::new(board));
+    pub(super) fn adopt(self) -> io::Result<&'static Board> {
+        let board: &'static Self = Box::leak(Box::new(self));
+        os::die_with_parent()?;
+        os::note_fatal_lack_of_memory(&board.lacked_memory);
         board.record.keep();
-        board
+        Ok(board)
     }
+}
 
+impl Deref for SharedBoard {
+    type Target = Board;
+
+    #[allow(unsafe_code)]
+    fn deref(&self) -> &Board {
+        // SAFETY: the mapping is aligned to a page and lasts as long as `self`. Every field is an
+        // atomic that starts as zero, and only this type's code writes the file.
+        unsafe { &*self.0.as_ptr().cast() }
+    }
+}
+
+impl Board {
     /// Says how and where a child ended before its time.
     pub(super) fn post_mortem(&self, status: io::Result<ExitStatus>) -> Error {
+        if self.lacked_memory.load(Relaxed) {
+            let place = self.record.running().map(|call| format!(" in {}", call.name));
+            return Error::Memory(format!(
+                "the game ran out of memory{}; raise `ulimit -v` if it is set, or make the game smaller",
+                place.unwrap_or_default()
+            ));
+        }
         let status = status.ok();
         let how = match (status.and_then(|s| s.signal()), status.and_then(|s| s.code())) {
             (Some(libc::SIGSEGV), _) => {
@@ -67,42 +87,11 @@ impl Board {
     }
 }
 
-/// Tells a hung plugin from a long solve: only the former stays in one call.
-#[derive(Default)]
-pub(super) struct Watchdog {
-    seen: Option<Running>,
-    /// Counted in ticks and not by the clock, which runs on while a job is suspended.
-    stuck: Duration,
-}
-
-impl Watchdog {
-    /// To be called after each [`TICK`] of waiting. Fails once one call has lasted for `limit`.
-    pub(super) fn tick(&mut self, board: &Board, limit: Option<Duration>) -> Result<(), Error> {
-        let running = board.record.running();
-        self.stuck = if running == self.seen { self.stuck + TICK } else { Duration::ZERO };
-        self.seen = running;
-        match running.zip(limit) {
-            Some((call, limit)) if self.stuck >= limit => Err(Error::Plugin(format!(
-                "the plugin hung: {} did not return within {} ms, and was stopped; if it is only \
-                 slow, allow it more with --hang-timeout, and a later deadline",
-                call.name,
-                limit.as_millis()
-            ))),
-            _ => Ok(()),
-        }
-    }
-}
-
-/// The longest that one call may take, given `--hang-timeout`.
-pub(super) fn hang_limit(timeout: Option<Duration>, default: Duration) -> Option<Duration> {
-    Some(timeout.unwrap_or(default)).filter(|limit| !limit.is_zero())
-}
-
-/// The limit on one call once its answer is overdue.
-pub(super) fn hurried(limit: Option<Duration>) -> Option<Duration> {
-    Some(limit.map_or(GRACE, |limit| limit.min(GRACE)))
-}
-
 pub(super) fn no_process(error: io::Error) -> Error {
-    Error::Plugin(format!("cannot start a process for the plugin: {error}"))
+    let message = format!("cannot start a process for the plugin: {error}");
+    if error.kind() == io::ErrorKind::OutOfMemory {
+        Error::Memory(message)
+    } else {
+        Error::Plugin(message)
+    }
 }

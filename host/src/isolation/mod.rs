@@ -3,12 +3,13 @@
 
 mod board;
 pub(crate) mod guard;
+mod hang;
 mod pace;
 mod process;
 mod protocol;
 mod remote;
 pub(crate) mod worker;
 
-pub(crate) use board::TICK;
+pub(crate) use hang::TICK;
 pub(crate) use protocol::{Solved, Task, Verdict};
-pub(crate) use remote::{Remote, Settings};
+pub(crate) use remote::{Remote, Settings, costs_the_worker};

@@ -1,9 +1,8 @@
 //! What a worker and its parent say to each other. Both are the same executable, so none of it is
 //! a promise.
 
+use std::ffi::OsString;
 use std::io::{self, BufReader, IoSlice, Read, Write};
-use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
@@ -19,7 +18,7 @@ use crate::flags::SolverFlags;
 #[derive(Serialize, Deserialize)]
 pub(super) enum Job {
     /// Load the attached library, and give its `Identity`.
-    Load { origin: String },
+    Load { origin: String, file: Option<OsString> },
     /// Replace the game, and give its `Outline`.
     Create { parameters: Value, solver: SolverFlags },
     /// Solve, and give a [`Solved`].
@@ -99,15 +98,15 @@ pub(super) struct Attachments {
 
 /// One end of the connection. A message is a list of parts, each after its length: the header as
 /// JSON, some bytes, and the arrays of a plan.
-pub(super) struct Channel {
-    stream: BufReader<UnixStream>,
+pub(super) struct Channel<S> {
+    stream: BufReader<S>,
 }
 
-impl Channel {
+impl<S: Read + Write> Channel<S> {
     /// A whole message about a game of ordinary size, which then takes one system call.
     const BUFFER_BYTES: usize = 1 << 17;
 
-    pub(super) fn new(stream: UnixStream) -> Self {
+    pub(super) fn new(stream: S) -> Self {
         Self { stream: BufReader::with_capacity(Self::BUFFER_BYTES, stream) }
     }
 
@@ -149,9 +148,12 @@ impl Channel {
         Ok((header, attached))
     }
 
-    /// Tells the other end that no message will follow.
-    pub(super) fn hang_up(&self) -> io::Result<()> {
-        self.stream.get_ref().shutdown(std::net::Shutdown::Write)
+    pub(super) fn stream(&self) -> &S {
+        self.stream.get_ref()
+    }
+
+    pub(super) fn stream_mut(&mut self) -> &mut S {
+        self.stream.get_mut()
     }
 
     fn part<T: bytemuck::Pod>(&mut self) -> io::Result<Vec<T>> {
@@ -164,11 +166,5 @@ impl Channel {
         items.resize(count, T::zeroed());
         self.stream.read_exact(bytemuck::cast_slice_mut(&mut items))?;
         Ok(items)
-    }
-}
-
-impl AsFd for Channel {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.stream.get_ref().as_fd()
     }
 }

@@ -11,7 +11,8 @@ use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::{Error, Result};
 
-use super::board::{hang_limit, no_process};
+use super::board::no_process;
+use super::hang::hang_limit;
 use super::process::Process;
 use super::protocol::{Attached, Attachments, Job, Solved, Task};
 use crate::flags::{GameFlags, SolverFlags};
@@ -67,7 +68,9 @@ impl Remote {
             Some(held) if held.0 == *parameters => held,
             held => match self.create(parameters) {
                 // The fault may be the old game's, and must not be charged to the new one.
-                Err(Error::Plugin(_)) if held.is_some() => return self.prepare(parameters),
+                Err(error) if held.is_some() && costs_the_worker(&error) => {
+                    return self.prepare(parameters);
+                }
                 outline => (parameters.clone(), outline?),
             },
         };
@@ -112,7 +115,8 @@ impl Remote {
             Some(live) => live,
             None => {
                 let mut process = Process::start(self.settings.hang_limit).map_err(no_process)?;
-                let job = Job::Load { origin: self.image.origin.clone() };
+                let Image { origin, file, .. } = &*self.image;
+                let job = Job::Load { origin: origin.clone(), file: file.clone().map(Into::into) };
                 let (identity, _) = process.ask(&job, self.image.bytes(), &Plan::default())?;
                 Live { process, identity, game: None }
             }
@@ -126,12 +130,17 @@ impl Remote {
 
     fn ask<T: DeserializeOwned>(&mut self, job: &Job, plan: &Plan) -> Result<(T, Attachments)> {
         let answer = self.live.as_mut().ok_or_else(unprepared)?.process.ask(job, &[], plan);
-        // Even a failure that the plugin reported may have left its state in pieces.
-        if let Err(Error::Plugin(_)) = answer {
+        if answer.as_ref().is_err_and(costs_the_worker) {
             self.live = None;
         }
         answer
     }
+}
+
+/// Whether a worker is replaced after this error. Even a failure that the plugin reported may have
+/// left its state in pieces.
+pub(crate) fn costs_the_worker(error: &Error) -> bool {
+    matches!(error, Error::Plugin(_) | Error::Memory(_))
 }
 
 fn unprepared() -> Error {

@@ -1,8 +1,9 @@
 //! The inside of a worker: one library, one game and its solver. It remembers nothing that its
 //! parent could not give a successor.
 
-use std::fs::File;
 use std::io;
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -18,11 +19,13 @@ use stagewise_runtime::plugin::{Image, Plugin};
 use stagewise_runtime::session::Session;
 use stagewise_runtime::{Error, Result};
 
-use super::board::Board;
+use super::board::{Board, SharedBoard};
 use super::pace::Pace;
-use super::protocol::{Attached, Attachments, Channel, Job, Solved, Task, Verdict};
+use super::protocol::{Attached, Attachments, Job, Solved, Task, Verdict};
 use crate::flags::SolverFlags;
 use crate::os;
+
+type Channel = super::protocol::Channel<UnixStream>;
 
 /// The hidden command that starts a worker.
 pub(crate) const COMMAND: &str = "internal-worker";
@@ -47,14 +50,15 @@ pub(crate) fn run() -> Result<bool> {
 /// Takes the socket from standard input and the board from standard output, and leaves the plugin
 /// streams through which it can do no harm.
 fn connect() -> io::Result<(Channel, &'static Board)> {
-    let socket =
-        std::os::unix::net::UnixStream::from(os::redirect(io::stdin(), File::open("/dev/null")?)?);
+    let socket = UnixStream::from(os::take_stdin()?);
     // Run by hand, this fails before standard output can be taken for a board.
     socket.local_addr()?;
-    let board = Board::map(&os::redirect(io::stdout(), io::stderr())?.into())?;
+    let board = SharedBoard::map(&os::take_stdout()?.into())?;
+    // It is for the parent to answer them.
+    os::catch_stop_requests()?;
     // Only a label for `top`, which would otherwise show "exe".
     let _ = std::fs::write("/proc/self/comm", "host-worker");
-    Ok((Channel::new(socket), Board::adopt(board)))
+    Ok((Channel::new(socket), board.adopt()?))
 }
 
 struct Worker {
@@ -70,7 +74,9 @@ impl Worker {
             channel.send(answer, &[], &Plan::default())
         }
         match job {
-            Job::Load { origin } => plainly(channel, &self.load(origin, &attached.bytes)),
+            Job::Load { origin, file } => {
+                plainly(channel, &self.load(origin, file.map(Into::into), &attached.bytes))
+            }
             Job::Create { parameters, solver } => {
                 plainly(channel, &self.create(&parameters, &solver))
             }
@@ -86,8 +92,8 @@ impl Worker {
         }
     }
 
-    fn load(&mut self, origin: String, library: &[u8]) -> Result<Identity> {
-        Identity::of(self.plugin.insert(Plugin::load(&Image::copy(origin, library)?)?))
+    fn load(&mut self, origin: String, file: Option<PathBuf>, library: &[u8]) -> Result<Identity> {
+        Identity::of(self.plugin.insert(Plugin::load(&Image::copy(origin, file, library)?)?))
     }
 
     fn create(&mut self, parameters: &Value, solver: &SolverFlags) -> Result<Outline> {
@@ -161,7 +167,7 @@ struct Line<'a, R> {
 /// Verifies a solution. One that cannot be, as when it is not finite, must still be written.
 fn judge(session: &mut Session, solution: &Solution) -> Result<Option<Verification>> {
     match session.verify(&solution.plan) {
-        Err(Error::Input(why)) => {
+        Err(Error::Input(why) | Error::Memory(why)) => {
             tracing::warn!("a result could not be verified: {why}");
             Ok(None)
         }

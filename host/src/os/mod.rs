@@ -1,50 +1,65 @@
-//! The few system calls that the standard library does not offer.
-#![allow(unsafe_code)]
+//! What the executable needs of the system beyond the standard library.
 
-mod fork;
+mod children;
 mod signals;
 
-use std::io;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Duration;
+use std::{env, io};
 
-pub(crate) use fork::fork;
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+pub(crate) use children::{Condition, Forked, condition, end_group};
 pub(crate) use signals::{
-    catch_stop_requests, catch_stop_requests_briefly, defer_to_parent, is_stopping,
-    prepare_signals, stop_requests, wind_down,
+    catch_stop_requests, die_with_parent, exit_soon_after_a_stop_request, is_asked_to_stop,
+    is_stopping, note_fatal_lack_of_memory, prepare_signals, take_stop_request, wind_down,
 };
-pub(crate) use stagewise_runtime::os::{Shared, nameless_file};
 
 /// Raises the limit on open files to `wanted`, or as far as it goes, and returns the limit.
 pub(crate) fn allow_open_files(wanted: usize) -> usize {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: each structure outlives its call.
-    unsafe {
-        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
-        limit.rlim_cur = limit.rlim_cur.max(limit.rlim_max.min(wanted as libc::rlim_t));
-        libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
-        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit);
-    }
-    limit.rlim_cur.try_into().unwrap_or(usize::MAX)
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let Some(current) = current else { return usize::MAX };
+    let raised = current.max(maximum.unwrap_or(u64::MAX).min(wanted as u64));
+    let is_raised = setrlimit(Resource::Nofile, Rlimit { current: Some(raised), maximum }).is_ok();
+    (if is_raised { raised } else { current }).try_into().unwrap_or(usize::MAX)
 }
 
-fn checked(result: libc::c_int) -> io::Result<libc::c_int> {
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+/// Points standard output at standard error, and returns where it pointed before.
+pub(crate) fn take_stdout() -> io::Result<OwnedFd> {
+    let before = io::stdout().as_fd().try_clone_to_owned()?;
+    rustix::stdio::dup2_stdout(io::stderr())?;
+    Ok(before)
 }
 
-/// Points the standard stream `stream` at `target`, and returns where it pointed before.
-pub(crate) fn redirect(stream: impl AsFd, target: impl AsFd) -> io::Result<OwnedFd> {
-    let before = stream.as_fd().try_clone_to_owned()?;
-    // SAFETY: both descriptors are open, and stay so.
-    checked(unsafe { libc::dup2(target.as_fd().as_raw_fd(), stream.as_fd().as_raw_fd()) })?;
+/// Leaves standard input empty, and returns where it pointed before.
+pub(crate) fn take_stdin() -> io::Result<OwnedFd> {
+    let before = io::stdin().as_fd().try_clone_to_owned()?;
+    rustix::stdio::dup2_stdin(std::fs::File::open("/dev/null")?)?;
     Ok(before)
 }
 
 /// Waits until `source` can be read or has ended. Returns false after `timeout`, or on a signal.
 pub(crate) fn is_readable(source: impl AsFd, timeout: Duration) -> bool {
-    let mut request =
-        libc::pollfd { fd: source.as_fd().as_raw_fd(), events: libc::POLLIN, revents: 0 };
-    let milliseconds = timeout.as_millis().try_into().unwrap_or(libc::c_int::MAX);
-    // SAFETY: `request` is one valid entry.
-    unsafe { libc::poll(&mut request, 1, milliseconds) > 0 }
+    let request = &mut [PollFd::new(&source, PollFlags::IN)];
+    poll(request, timeout.try_into().ok().as_ref()).is_ok_and(|ready| ready > 0)
+}
+
+/// The working directory at the first call, from which the user's relative paths count.
+pub(crate) fn starting_folder() -> Option<&'static Path> {
+    static FOLDER: OnceLock<Option<PathBuf>> = OnceLock::new();
+    FOLDER.get_or_init(|| env::current_dir().ok()).as_deref()
+}
+
+/// Reads a user's file from the [`starting_folder`], although a plugin may have moved to another.
+pub(crate) fn in_starting_folder<T>(read: impl FnOnce() -> T) -> T {
+    let elsewhere = env::current_dir().ok().filter(|now| Some(&**now) != starting_folder());
+    let Some((home, elsewhere)) = starting_folder().zip(elsewhere) else { return read() };
+    // If either folder is gone, whoever next opens a file in it says so.
+    let _ = env::set_current_dir(home);
+    let result = read();
+    let _ = env::set_current_dir(elsewhere);
+    result
 }

@@ -1,71 +1,78 @@
-//! Requests to stop: Ctrl-C, `kill`, and a terminal that hangs up.
+//! Signals. They get handlers rather than be ignored, which a program that a plugin starts would inherit.
+#![allow(unsafe_code)]
 
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::ffi::c_int;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+use std::{io, mem, ptr, thread};
 
-const STOP_SIGNALS: [libc::c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
-static STOP_REQUESTS: AtomicUsize = AtomicUsize::new(0);
+use signal_hook::consts::{SIGABRT, SIGCHLD, SIGHUP, SIGINT, SIGPIPE, SIGSEGV, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+use signal_hook::low_level;
+
+static IS_ASKED_TO_STOP: AtomicBool = AtomicBool::new(false);
+static HAS_NEW_REQUEST: AtomicBool = AtomicBool::new(false);
 static IS_WINDING_DOWN: AtomicBool = AtomicBool::new(false);
 
-/// Leaves it to the parent to answer requests to stop, and dies with the thread that started it.
-pub(crate) fn defer_to_parent() {
-    STOP_SIGNALS.into_iter().for_each(ignore_signal);
-    #[cfg(target_os = "linux")]
-    // SAFETY: this request takes one signal number.
-    unsafe {
-        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
-    }
-}
-
-/// Sets the signals that would get in the way of any command.
-pub(crate) fn prepare_signals() {
-    // A write past `ulimit -f` then fails like any other, and is cleaned up after.
-    ignore_signal(libc::SIGXFSZ);
-    // SAFETY: no handler is involved. If this were left ignored, no child's end could be known.
-    unsafe { libc::signal(libc::SIGCHLD, libc::SIG_DFL) };
-}
-
-fn ignore_signal(signal: libc::c_int) {
+/// Keeps signals from getting in the way of any command. A write past `ulimit -f` or to a closed
+/// pipe then fails like any other, and a child's end can be known whatever was inherited.
+pub(crate) fn prepare_signals() -> io::Result<()> {
     // SAFETY: no handler is involved.
-    unsafe { libc::signal(signal, libc::SIG_IGN) };
+    unsafe { libc::signal(SIGCHLD, libc::SIG_DFL) };
+    // SAFETY: the handler does nothing.
+    [SIGXFSZ, SIGPIPE].into_iter().try_for_each(|signal| unsafe { handle(signal, || {}) })
 }
 
-/// From now on, a request to stop only adds to [`stop_requests`].
-pub(crate) fn catch_stop_requests() {
-    extern "C" fn count(_signal: libc::c_int) {
-        STOP_REQUESTS.fetch_add(1, Relaxed);
-    }
-    on_stop_request(count);
+/// # Safety
+/// `action` must be async-signal-safe.
+unsafe fn handle(signal: c_int, action: fn()) -> io::Result<()> {
+    // SAFETY: the caller's promise.
+    unsafe { low_level::register(signal, action) }.map(drop)
 }
 
-/// As [`catch_stop_requests`], but the process dies if it has not ended soon after one, as when it
-/// is blocked on a pipe that nobody reads.
-pub(crate) fn catch_stop_requests_briefly() {
+/// Ctrl-C, `kill`, and a terminal that hangs up, unless `nohup` has asked to outlive that.
+fn stop_signals() -> impl Iterator<Item = c_int> {
+    // SAFETY: zero is valid for each field, and the call only writes to `now`.
+    let heeds_hangup = unsafe {
+        let mut now: libc::sigaction = mem::zeroed();
+        libc::sigaction(SIGHUP, ptr::null(), &mut now);
+        now.sa_sigaction != libc::SIG_IGN
+    };
+    [SIGINT, SIGTERM].into_iter().chain(heeds_hangup.then_some(SIGHUP))
+}
+
+/// From now on, a request to stop is only noted.
+pub(crate) fn catch_stop_requests() -> io::Result<()> {
+    let note =
+        || [&IS_ASKED_TO_STOP, &HAS_NEW_REQUEST].iter().for_each(|is| is.store(true, Relaxed));
+    // SAFETY: the handler only stores to atomics.
+    stop_signals().try_for_each(|signal| unsafe { handle(signal, note) })
+}
+
+/// As [`catch_stop_requests`], but the process exits with `code` if it has not ended soon after one,
+/// as when it is blocked on a pipe that nobody reads.
+pub(crate) fn exit_soon_after_a_stop_request(code: c_int) -> io::Result<()> {
     /// Ample for a worker to finish its step, or be given up on.
-    const PATIENCE_SECONDS: libc::c_uint = 5;
-    extern "C" fn count_and_set_alarm(_signal: libc::c_int) {
-        if STOP_REQUESTS.fetch_add(1, Relaxed) == 0 {
-            // SAFETY: `alarm` may be called from a handler.
-            unsafe { libc::alarm(PATIENCE_SECONDS) };
-        }
-    }
-    on_stop_request(count_and_set_alarm);
+    const PATIENCE: Duration = Duration::from_secs(3);
+    catch_stop_requests()?;
+    let mut requests = Signals::new(stop_signals())?;
+    let wait = move || {
+        requests.forever().next();
+        thread::sleep(PATIENCE);
+        low_level::exit(code)
+    };
+    thread::Builder::new().spawn(wait).map(drop)
 }
 
-fn on_stop_request(handler: extern "C" fn(libc::c_int)) {
-    for signal in STOP_SIGNALS {
-        // SAFETY: both handlers do only what a handler may.
-        let before = unsafe { libc::signal(signal, handler as libc::sighandler_t) };
-        // That is how `nohup` asks for a command to outlive its terminal.
-        if signal == libc::SIGHUP && before == libc::SIG_IGN {
-            ignore_signal(signal);
-        }
-    }
+/// Whether the process has been asked to stop.
+pub(crate) fn is_asked_to_stop() -> bool {
+    IS_ASKED_TO_STOP.load(Relaxed)
 }
 
-/// How often the process has been asked to stop.
-pub(crate) fn stop_requests() -> usize {
-    STOP_REQUESTS.load(Relaxed)
+/// Whether it has been asked since the last call.
+pub(crate) fn take_stop_request() -> bool {
+    HAS_NEW_REQUEST.swap(false, Relaxed)
 }
 
 /// Tells every thread that the command is ending, and that its work is no longer wanted.
@@ -75,5 +82,51 @@ pub(crate) fn wind_down() {
 
 /// Whether the command is ending, by request or of its own accord.
 pub(crate) fn is_stopping() -> bool {
-    stop_requests() > 0 || IS_WINDING_DOWN.load(Relaxed)
+    is_asked_to_stop() || IS_WINDING_DOWN.load(Relaxed)
+}
+
+/// Has this process die with the thread that started it, and with it any process group that it leads.
+pub(crate) fn die_with_parent() -> io::Result<()> {
+    use rustix::process::{self, Signal};
+    let leads_group = process::getpgrp() == process::getpid();
+    if leads_group {
+        // The group is not the terminal's own, and `stty tostop` would stop it at its first warning.
+        // This is the one signal for which a handler would not do.
+        // SAFETY: no handler is involved.
+        unsafe { libc::signal(libc::SIGTTOU, libc::SIG_IGN) };
+    }
+    #[cfg(target_os = "linux")]
+    {
+        // SIGKILL would leave no time to end the group, and the kernel sends SIGPWR only to `init`.
+        let last_word = if leads_group { Signal::POWER } else { Signal::KILL };
+        if leads_group {
+            let end_group = || _ = process::kill_current_process_group(Signal::KILL);
+            // SAFETY: the handler makes one system call.
+            unsafe { handle(last_word.as_raw(), end_group) }?;
+        }
+        process::set_parent_process_death_signal(Some(last_word))?;
+    }
+    Ok(())
+}
+
+/// Sets `flag` if this process dies just after an allocation has failed. Rust and C++ then abort, and
+/// C follows the null pointer.
+pub(crate) fn note_fatal_lack_of_memory(flag: &'static AtomicBool) {
+    static FLAG: OnceLock<&AtomicBool> = OnceLock::new();
+    extern "C" fn note(signal: c_int) {
+        let has_failed = io::Error::last_os_error().raw_os_error() == Some(libc::ENOMEM);
+        FLAG.get().inspect(|flag| flag.store(has_failed, Relaxed));
+        let _ = low_level::raise(signal);
+    }
+    FLAG.get_or_init(|| flag);
+    // `signal-hook` has no handlers that run once, on the alternate stack.
+    for signal in [SIGABRT, SIGSEGV] {
+        // SAFETY: zero is valid for each field, and the handler is async-signal-safe.
+        unsafe {
+            let mut action: libc::sigaction = mem::zeroed();
+            action.sa_sigaction = note as extern "C" fn(c_int) as libc::sighandler_t;
+            action.sa_flags = libc::SA_RESETHAND | libc::SA_ONSTACK;
+            libc::sigaction(signal, &action, ptr::null_mut());
+        }
+    }
 }

@@ -3,17 +3,16 @@
 use std::fmt::Display;
 use std::fs;
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use abi_stable::library::ROOT_MODULE_LOADER_NAME;
 use libloading::Library;
-use object::{FileKind, Object, ObjectKind, ObjectSegment, ObjectSymbol};
-use sha2::{Digest, Sha256};
+use object::{FileKind, Object, ObjectKind, ObjectSection, ObjectSegment, ObjectSymbol};
 
 use super::activity::Call;
 use super::search::{self, Location};
 use crate::os::Snapshot;
-use crate::{Error, Result};
+use crate::{Error, Result, text};
 
 /// The largest library, in bytes: a hundred times a shipped game with its debugging information.
 const MAX_LIBRARY_BYTES: u64 = 2_000_000_000;
@@ -23,6 +22,8 @@ const MAX_LIBRARY_BYTES: u64 = 2_000_000_000;
 pub struct Image {
     /// Where they came from, for messages.
     pub origin: String,
+    /// The file that they were read from, if any, beside which the library may have others.
+    pub file: Option<PathBuf>,
     bytes: Snapshot,
 }
 
@@ -38,16 +39,16 @@ impl Image {
         match location {
             Location::File(path) => {
                 let file = open_file(path).map_err(|why| refusal(&origin, why))?;
-                Self::copy(origin, file.take(MAX_LIBRARY_BYTES))
+                Self::copy(origin, std::path::absolute(path).ok(), file.take(MAX_LIBRARY_BYTES))
             }
-            Location::Embedded { bytes, .. } => Self::copy(origin, *bytes),
+            Location::Embedded { bytes, .. } => Self::copy(origin, None, *bytes),
         }
     }
 
     /// Takes a private copy of a library.
-    pub fn copy(origin: String, library: impl Read) -> Result<Self> {
+    pub fn copy(origin: String, file: Option<PathBuf>, library: impl Read) -> Result<Self> {
         let bytes = Snapshot::of(library).map_err(|error| refusal(&origin, no_copy(&error)))?;
-        Ok(Self { origin, bytes })
+        Ok(Self { origin, file, bytes })
     }
 
     /// The whole file.
@@ -57,7 +58,7 @@ impl Image {
 
     /// The SHA-256 of the file, as `sha256sum` prints it.
     pub fn hash(&self) -> String {
-        Sha256::digest(self.bytes()).iter().map(|byte| format!("{byte:02x}")).collect()
+        text::digest(self.bytes())
     }
 
     /// Checks, without running any of it, that this is a whole library that exports a game. The
@@ -70,7 +71,11 @@ impl Image {
     /// destructors behind.
     pub(super) fn load(&self) -> Result<&'static Library> {
         self.inspect()?;
-        let library = load_copy(&self.bytes).map_err(|why| refusal(&self.origin, why))?;
+        let library = match self.file.as_deref().filter(|_| has_neighbours(&self.bytes)) {
+            Some(file) => load_beside(file, &self.bytes),
+            None => load_copy(&self.bytes),
+        };
+        let library = library.map_err(|why| refusal(&self.origin, why))?;
         Ok(Box::leak(Box::new(library)))
     }
 }
@@ -140,12 +145,34 @@ fn load_copy(bytes: &Snapshot) -> Result<Library, String> {
     if let Some(library) = bytes.lasting_path().ok().and_then(|path| open(&path).ok()) {
         return Ok(library);
     }
-    let copy = tempfile::Builder::new()
-        .prefix("stagewise-")
-        .tempfile()
-        .and_then(|mut copy| copy.write_all(bytes).map(|()| copy))
-        .map_err(|error| no_copy(&error))?;
-    open(copy.path())
+    open(named_copy(&std::env::temp_dir(), bytes).map_err(|error| no_copy(&error))?.path())
+}
+
+/// Whether the library tells the loader to look for others from the folder that it is loaded from.
+fn has_neighbours(bytes: &[u8]) -> bool {
+    let strings = object::File::parse(bytes)
+        .ok()
+        .and_then(|file| file.section_by_name(".dynstr")?.data().ok());
+    let mentions =
+        |word: &str| memchr::memmem::find(strings.unwrap_or(bytes), word.as_bytes()).is_some();
+    ["$ORIGIN", "${ORIGIN}", "@loader_path"].into_iter().any(mentions)
+}
+
+/// Loads a copy from the folder of `file`. Where that is read-only, the file itself will have to do.
+fn load_beside(file: &Path, bytes: &[u8]) -> Result<Library, String> {
+    match named_copy(&file.with_file_name(""), bytes) {
+        Ok(copy) => open(copy.path()),
+        Err(_) if fs::read(file).is_ok_and(|now| now == bytes) => open(file),
+        Err(error) => Err(format!(
+            "it finds other libraries by $ORIGIN, but its file has changed, and no copy can be made \
+             in its folder: {error}"
+        )),
+    }
+}
+
+fn named_copy(folder: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
+    let mut copy = tempfile::Builder::new().prefix(".stagewise-").tempfile_in(folder)?;
+    copy.write_all(bytes).map(|()| copy)
 }
 
 fn open(path: &Path) -> Result<Library, String> {
@@ -158,6 +185,12 @@ fn open(path: &Path) -> Result<Library, String> {
     opened.map(Library::from).map_err(|error| {
         let cause = std::error::Error::source(&error).unwrap_or(&error).to_string();
         let cause = cause.replace(&format!("{}: ", path.display()), "");
-        format!("the system's loader refused it ({cause}); was it built for this machine?")
+        let advice = if cause.contains("cannot open shared object") || cause.contains("not loaded")
+        {
+            "install the library that it needs, or add that one's folder to the loader's path"
+        } else {
+            "was it built for this machine?"
+        };
+        format!("the system's loader refused it ({cause}); {advice}")
     })
 }

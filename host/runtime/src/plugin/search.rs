@@ -79,10 +79,13 @@ fn embedded() -> impl Iterator<Item = Location> {
 /// Finds a library by its path, its file name or its game's name.
 pub fn find(plugin: &Path) -> Result<Location> {
     let Some(word) = plugin.to_str().filter(|word| !word.contains('/')) else {
-        return Ok(Location::File(plugin.to_owned()));
+        let found = spellings(plugin).find(|path| path.exists());
+        return Ok(Location::File(found.unwrap_or_else(|| plugin.to_owned())));
     };
     let is_file_name = word.contains('.');
-    let file_names = if is_file_name { vec![word.to_owned()] } else { file_names(word) };
+    let given = if is_file_name { vec![word.to_owned()] } else { file_names(word) };
+    let spelled = given.iter().flat_map(|name| spellings(name.as_ref()));
+    let file_names: Vec<_> = spelled.map(|name| name.display().to_string()).collect();
     let mut folders = folders();
     if is_file_name {
         folders.insert(0, PathBuf::from("."));
@@ -93,6 +96,16 @@ pub fn find(plugin: &Path) -> Result<Location> {
         matches!(location, Location::Embedded { file_name, .. } if file_names.iter().any(|name| name == file_name))
     });
     files.chain(inside).next().ok_or_else(|| not_found(word, &file_names, &folders))
+}
+
+/// A library's path, and then the same as another system would end it, so that one script serves both.
+fn spellings(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let other = match path.extension().and_then(|extension| extension.to_str()) {
+        Some("so") => Some("dylib"),
+        Some("dylib") => Some("so"),
+        _ => None,
+    };
+    std::iter::once(path.to_owned()).chain(other.map(|other| path.with_extension(other)))
 }
 
 /// The files that may hold the game of this name. Cargo's spelling comes first.

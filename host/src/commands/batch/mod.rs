@@ -105,7 +105,7 @@ impl Batch {
         let range = range.unwrap_or(0..usize::MAX);
         let cases = open()?.enumerate().take(range.end).skip(range.start);
 
-        os::catch_stop_requests_briefly();
+        os::exit_soon_after_a_stop_request(1).map_err(pool::no_job)?;
         let outcomes = pool::start(study, cases)?;
         let write_all = |out: &mut dyn Write| -> io::Result<()> {
             for (id, solved) in outcomes {

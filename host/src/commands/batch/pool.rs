@@ -51,8 +51,11 @@ pub(super) fn start(
 }
 
 fn spawn(work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
-    let spawned = thread::Builder::new().spawn(work);
-    spawned.map_err(|error| Error::Input(format!("cannot start a job: {error}; lower --jobs")))
+    thread::Builder::new().spawn(work).map_err(no_job)
+}
+
+pub(super) fn no_job(error: std::io::Error) -> Error {
+    Error::Input(format!("cannot start a job: {error}; lower --jobs"))
 }
 
 fn work(study: &Study, queue: &Mutex<Receiver<Ticket>>) {

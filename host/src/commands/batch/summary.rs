@@ -86,7 +86,7 @@ impl Summary {
         if self.next_draw.is_some() {
             show(ERASE);
         }
-        let is_interrupted = os::stop_requests() > 0;
+        let is_interrupted = os::is_asked_to_stop();
         let seconds = self.started.elapsed().as_secs_f64();
         let statuses: Vec<_> =
             self.statuses.iter().map(|(status, n)| format!("{n} {status}")).collect();

@@ -39,8 +39,8 @@ pub(crate) struct Serve {
 impl Serve {
     /// Serves until the input ends, the output is closed or a signal asks it to stop.
     pub(crate) fn run(&self) -> Result<bool> {
-        os::catch_stop_requests_briefly();
         let unreadable = |error: io::Error| Error::Input(format!("cannot read requests: {error}"));
+        os::exit_soon_after_a_stop_request(0).map_err(unreadable)?;
         let mut lines = Lines::of_standard_input().map_err(unreadable)?;
         let out = console::stream()?;
         let mut server = Server::start(self)?;

@@ -15,7 +15,7 @@ use super::margin::Margin;
 use super::request::{self, Load, Request, Solve};
 use super::warm::{WarmStarts, foreseen};
 use super::watch::{Stamp, Watch};
-use crate::isolation::{Settings, Solved, Task, Verdict};
+use crate::isolation::{Settings, Solved, Task, Verdict, costs_the_worker};
 
 pub(super) struct Server<'a> {
     flags: &'a Serve,
@@ -150,7 +150,7 @@ impl<'a> Server<'a> {
             let deadline = to_solve.map(|to_solve| to_solve.saturating_sub(received.elapsed()));
             let task = Task { x0: x0.clone(), deadline, fields, wants_plan: true, verify: false };
             let solved = self.edition.remote.solve(task, guess);
-            self.has_lost_worker = matches!(solved, Err(Error::Plugin(_)));
+            self.has_lost_worker = solved.as_ref().is_err_and(costs_the_worker);
             solved
         };
         let cold = self.guess.as_deref().map_or(Guess::Game, Guess::Controls);

@@ -1,11 +1,13 @@
 //! Builds the shipped games, so that a release build can carry them inside it.
 
+mod inherited;
+
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
-    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rerun-if-changed=build");
     let root = Path::new(&variable("CARGO_MANIFEST_DIR")).join("../..").canonicalize()?;
     let out = PathBuf::from(variable("OUT_DIR"));
     // Embedding builds the games a second time, which is too slow for everyday work.
@@ -42,6 +44,7 @@ fn build_games(root: &Path, folder: &Path) -> io::Result<Vec<PathBuf>> {
     let target = variable("TARGET");
     let status = Command::new(variable("CARGO"))
         .args(["build", "--release", "--locked", "--lib", "--target", &target])
+        .args(inherited::flags())
         .args(games.iter().flat_map(|name| ["--package", name]))
         .envs([("CARGO_TARGET_DIR", folder), ("CARGO_BUILD_BUILD_DIR", folder)])
         .env_remove("RUSTC_WORKSPACE_WRAPPER")
