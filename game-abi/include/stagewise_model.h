@@ -27,6 +27,11 @@
 
 #include "stagewise.h"
 
+// An infinity means "no bound", and NaN "outside the domain". This option lets the compiler drop both.
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error "a game needs infinities and NaN: add -fno-finite-math-only after -Ofast or -ffast-math"
+#endif
+
 // Finite differences are too slow for a game long before it reaches these sizes.
 enum { STAGEWISE_MOST = 256, STAGEWISE_MOST_CONSTRAINTS = 2048, STAGEWISE_NAME_BYTES = 96 };
 

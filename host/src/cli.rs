@@ -1,11 +1,13 @@
 //! The command line: its grammar, and the way from a command to an exit code.
 
+use std::borrow::Cow;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
-use stagewise_runtime::{Error, Result};
+use stagewise_runtime::{Error, Result, text};
 
 use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
 use crate::flags::GameFlags;
@@ -103,10 +105,13 @@ fn parse() -> Result<(Command, logging::LogFlags), clap::Error> {
 /// Ends with the help, the version or a complaint about the flags. The last is logged as JSON if the
 /// flags ask for that, although they could not be parsed.
 fn exit_for(error: &clap::Error) -> ! {
-    let Some(logging) = logging::LogFlags::json_if_asked().filter(|_| error.use_stderr()) else {
-        error.exit()
-    };
     let text = error.to_string();
+    let Some(logging) = logging::LogFlags::json_if_asked().filter(|_| error.use_stderr()) else {
+        // The complaint quotes the user's words, which must not command the terminal.
+        let Cow::Owned(plain) = text::plain(&text) else { error.exit() };
+        let _ = io::stderr().write_all(plain.as_bytes());
+        std::process::exit(error.exit_code())
+    };
     let complaint = text.split("\n\nUsage:").next().unwrap_or_default();
     let complaint = complaint.split("\n\nFor more information").next().unwrap_or_default();
     logging.start();

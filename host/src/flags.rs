@@ -27,6 +27,9 @@ pub struct GameFlags {
     /// Overrides one parameter; keys may be dotted, and VALUE is JSON or else text
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<Assignment>,
+    /// Sets one of the game's inputs, or a dotted part of one, to a number or a JSON list
+    #[arg(long = "input", value_name = "NAME=VALUE")]
+    pub inputs: Vec<Assignment>,
     /// Give up on the plugin when one call to it takes this many milliseconds; 0 never does
     /// [default: 30000, but 10000 for serve and batch]
     #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
@@ -51,9 +54,12 @@ impl GameFlags {
         self.params.is_some() || !self.set.is_empty()
     }
 
-    /// Loads the plugin and makes its game.
+    /// Loads the plugin and makes its game, with every `--input` applied.
     pub fn open(&self) -> Result<Model> {
-        Model::open(&self.plugin, &self.parameters()?).map_err(|error| self.locate(error))
+        let model = Model::open(&self.plugin, &self.parameters()?);
+        let mut model = model.map_err(|error| self.locate(error))?;
+        model.set_inputs(&self.inputs)?;
+        Ok(model)
     }
 
     /// Adds to a game's complaint about its parameters where they came from.

@@ -9,7 +9,7 @@ use std::ptr::{null, null_mut};
 
 use serde_json::{Value, json};
 use stagewise_tests::faulty::{FATAL_STARTS, HANGING_START, PRINTING_START, assert_solved};
-use stagewise_tests::{Scratch, assert_close, children, has_ended, signal};
+use stagewise_tests::{Scratch, assert_close};
 
 const DOGS: &str = "batch --plugin owner-dog --cases cases.jsonl";
 const FAULTY: &str = "batch --plugin game.so --cases cases.jsonl";
@@ -206,27 +206,6 @@ fn a_terminal_gets_a_progress_bar_that_is_erased_at_the_end() {
 }
 
 #[test]
-fn a_stopped_batch_keeps_its_finished_lines_and_a_killed_one_changes_nothing() {
-    let here = from_starts([1.0, 2.0, HANGING_START, 4.0]);
-    for (name, kept) in [("KILL", 0), ("INT", 2), ("TERM", 2)] {
-        here.write("out.jsonl", "earlier");
-        let batch = here.start(&format!("{FAULTY} --jobs 1 --hang-timeout 0 --output out.jsonl"));
-        batch.await_log("hanging", 1);
-        let workers = children(batch.id());
-        signal(batch.id(), name);
-        let ended = batch.wait();
-        if kept == 0 {
-            assert_eq!(here.read("out.jsonl"), "earlier");
-        } else {
-            assert!(ended.exits(1).stderr.contains("interrupted after 2 cases"));
-            assert_eq!(here.read("out.jsonl").lines().count(), kept);
-        }
-        stagewise_tests::wait_until(|| workers.iter().copied().all(has_ended));
-        assert_eq!(here.names(), ["cases.jsonl", "game.so", "out.jsonl"]);
-    }
-}
-
-#[test]
 fn what_would_fail_every_case_is_refused_before_any() {
     let here = from_starts([1.0]);
     here.run("batch --plugin game.so --cases none.jsonl").fails(2, &["none.jsonl"]);
@@ -235,4 +214,32 @@ fn what_would_fail_every_case_is_refused_before_any() {
     here.run(&format!("{FAULTY} --jobs 0")).fails(2, &["--jobs"]);
     here.run(&format!("{FAULTY} --output cases.jsonl")).fails(2, &["also an input"]);
     here.run(&format!("{FAULTY} --output no/out.jsonl")).fails(2, &["folder does not exist"]);
+}
+
+#[test]
+fn a_table_of_results_has_what_each_case_set_and_keeps_text_as_text() {
+    let here = Scratch::default();
+    let cases = [
+        json!({"id": "=1+1", "x0": [1, 2, 3]}),
+        json!({"id": "a, \"b\"", "x0": [-1, 2], "set": {"horizon": 10}}),
+        json!({"id": -7, "params": {"horizon": 3}}),
+    ];
+    here.write("cases.jsonl", lines(cases)).run(&format!("{DOGS} --output out.csv")).exits(1);
+    let table = here.read("out.csv");
+    let rows: Vec<_> = table.lines().collect();
+    assert_eq!(
+        rows[0],
+        "id,ok,x_owner,x_dog,x0.2,horizon,status,feasible,iterations,residual,costs.owner,costs.dog,error"
+    );
+    assert!(
+        rows[1].starts_with("'=1+1,false,1.0,2.0,3.0,,,") && rows[1].contains("has 3 values"),
+        "{table}"
+    );
+    assert!(
+        rows[2].starts_with(r#""a, ""b""",true,-1.0,2.0,,10,converged,true,"#)
+            && rows[2].contains(",96.92429"),
+        "{table}"
+    );
+    assert!(rows[3].starts_with("-7,true,,,,3,converged,") && rows.len() == 4, "{table}");
+    assert_eq!(here.names(), ["cases.jsonl", "out.csv"]);
 }

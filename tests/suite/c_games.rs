@@ -70,3 +70,16 @@ fn parameters_are_read_and_bad_ones_named() {
     solve("low=1 --set high=0").fails(2, &["`b`", "1 to 0"]);
     here.run("describe --plugin game.so").exits(0).prints(&["The greatest b."]);
 }
+
+#[test]
+fn a_game_does_not_compile_without_infinities() {
+    let here = Scratch::default();
+    let root = stagewise_tests::repository().display();
+    let compile =
+        format!("cc -c -I'{root}/game-abi/include' '{root}/tests/fixtures/limits.c' -Ofast");
+    assert!(here.shell(&compile).exits(1).stderr.contains("-fno-finite-math-only"));
+    here.compile("tests/fixtures/limits.c", "game.so", &["-Ofast", "-fno-finite-math-only"]);
+    let result = here.run("--plugin game.so --set low=-0.25 --json").exits(0).json();
+    assert_eq!(result["constraints"].as_array().unwrap().len(), 1);
+    assert_close(&result["controls"], &[-0.375, -0.25], 1e-6);
+}

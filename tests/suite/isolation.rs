@@ -1,6 +1,9 @@
 //! Plugins that crash, exit, hang or print, and signals: none may corrupt the host or outlive it.
 #![cfg(target_os = "linux")]
 
+use std::fs::File;
+use std::process::Stdio;
+
 use serde_json::json;
 use stagewise_tests::faulty::{FATAL_STARTS, HANGING_START, PRINTING_START, assert_solved};
 use stagewise_tests::{Run, Scratch, Server, children, command, fixture};
@@ -96,11 +99,96 @@ fn the_server_answers_each_fault_with_an_error_and_keeps_its_warm_start() {
 }
 
 #[test]
-fn a_deadline_limits_a_hang_even_without_a_timeout() {
+fn the_timeout_alone_limits_a_hang() {
+    let here = Scratch::default();
+    let mut server = here.sound("game.so", 0).start("serve --plugin game.so --hang-timeout 900");
+    server
+        .refused(json!({"op": "solve", "x0": [HANGING_START], "deadline_ms": 5}), "within 900 ms");
+    assert_solved(&server.ok(json!({"op": "solve"})), 1.0);
+}
+
+#[test]
+fn a_call_that_outlasts_the_deadline_still_ends_in_a_plan() {
+    let here = Scratch::default();
+    here.faulty("game.so", "sluggish", "derivatives");
+    let start = |flag| {
+        let mut server = here.start(&format!("serve --plugin game.so {flag}"));
+        server.send(format!("{}\n", json!({"op": "solve", "deadline_ms": 5})));
+        server
+    };
+    for mut server in ["", "--hang-timeout 0", "--hang-timeout 60000"].map(start) {
+        let reply = server.receive();
+        assert!(reply["status"] == "deadline" && reply["controls"][1].is_array(), "{reply}");
+    }
+}
+
+#[test]
+fn a_worker_that_is_stopped_costs_one_request() {
     let here = Scratch::default();
     let mut server = here.sound("game.so", 0).start("serve --plugin game.so --hang-timeout 0");
-    server.refused(json!({"op": "solve", "x0": [HANGING_START], "deadline_ms": 5}), "hung");
+    server.ok(json!({"op": "solve"}));
+    let worker = children(server.id())[0];
+    signal(worker, "STOP");
+    server.refused(json!({"op": "solve"}), "stopped by a signal");
     assert_solved(&server.ok(json!({"op": "solve"})), 1.0);
+    assert!(has_ended(worker));
+}
+
+#[test]
+fn a_request_to_stop_is_obeyed_although_nobody_reads() {
+    let here = Scratch::default();
+    here.write("lines", "{}\n".repeat(5000));
+    let start = |(line, code): (&str, i32)| {
+        let mut host = here.command(&format!("{line} --plugin owner-dog"));
+        host.stdin(File::open(here.path("lines")).unwrap()).stdout(Stdio::piped());
+        let host = host.stderr(Stdio::null()).spawn().unwrap();
+        // Its first thread then waits for room in the pipe.
+        let waits_in = || std::fs::read_to_string(format!("/proc/{}/syscall", host.id())).unwrap();
+        wait_until(|| {
+            (0..3).all(|_| {
+                std::thread::sleep(std::time::Duration::from_millis(30));
+                waits_in().starts_with(&format!("{} ", libc::SYS_write))
+            })
+        });
+        signal(host.id(), "TERM");
+        (host, code)
+    };
+    for (mut host, code) in [("serve", 0), ("batch --cases lines", 1)].map(start) {
+        assert_eq!(host.wait().unwrap().code(), Some(code));
+    }
+}
+
+#[test]
+fn what_a_plugin_starts_heeds_signals_and_ends_with_the_host() {
+    let here = Scratch::default();
+    here.faulty("game.so", "spawn", "create");
+    let spawned = || here.read("spawned").trim().parse().unwrap();
+    for ending in ["TERM", "KILL"] {
+        let mut server = here.start("serve --plugin game.so");
+        server.ok(json!({"op": "solve"}));
+        signal(spawned(), "TERM");
+        wait_until(|| has_ended(spawned()));
+        server.ok(json!({"op": "load", "plugin": "game.so"}));
+        assert!(!has_ended(spawned()));
+        signal(server.id(), ending);
+        wait_until(|| has_ended(spawned()));
+    }
+    // A child that the shell gave it is not the plugin's.
+    here.shell("sleep 60 >/dev/null 2>&1 & echo $! >other; exec host --plugin game.so").exits(0);
+    let other = here.read("other").trim().parse().unwrap();
+    assert!(has_ended(spawned()) && !has_ended(other));
+    signal(other, "KILL");
+}
+
+#[test]
+fn a_plugin_that_changes_directory_moves_no_file() {
+    let here = Scratch::default();
+    here.faulty("game.so", "wander", "create").write("u.json", "[[0, 0], [0, 0]]");
+    here.shell(
+        "mkdir elsewhere; host --plugin game.so --guess u.json --output r.json; rmdir elsewhere",
+    )
+    .exits(0);
+    assert_solved(&serde_json::from_str(&here.read("r.json")).unwrap(), 1.0);
 }
 
 #[test]

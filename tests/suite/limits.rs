@@ -2,9 +2,9 @@
 #![cfg(target_os = "linux")]
 
 use std::fs::{self, File, Permissions};
-use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use stagewise_tests::faulty::{FATAL_STARTS, HANGING_START, assert_solved};
 use stagewise_tests::{Run, Scratch, command, numbers, run, signal};
 
@@ -35,6 +35,54 @@ fn a_game_past_the_memory_at_hand_is_refused_by_every_command() {
         let line = format!("host {command} --plugin planar-robots --set horizon=1000000");
         here.shell(&format!("ulimit -v 1000000; {line}")).fails(2, &["needs", "GB of memory"]);
     }
+}
+
+#[test]
+fn a_game_that_runs_out_of_memory_is_not_said_to_crash() {
+    let here = Scratch::default();
+    // Each of fifty states depends on all, which gives the SDK a great many derivatives to find.
+    let mean: Vec<_> = (0..50).map(|i| format!("x{i}")).collect();
+    let state =
+        |i| json!({"name": format!("x{i}"), "start": 0, "rate": format!("sin(m - x{i}) + u")});
+    let game = json!({
+        "horizon": 2, "dt": 0.1, "define": {"m": format!("({})/50", mean.join("+"))},
+        "states": (0..50).map(state).collect::<Value>(),
+        "players": [{"name": "one", "controls": ["u"], "stage": "u^2 + m^2"}],
+    });
+    here.faulty("game.so", "greed", "create").write("game.json", game.to_string());
+    for line in
+        ["--plugin game.so", "serve --plugin game.so", "--plugin formula --params game.json"]
+    {
+        here.shell(&format!("ulimit -v 200000; host {line}"))
+            .fails(2, &["out of memory", "`create`"]);
+    }
+}
+
+#[test]
+fn a_limit_on_the_address_space_is_each_worker_s_own() {
+    let here = Scratch::default();
+    let batch =
+        "batch --plugin planar-robots --set horizon=20000 --max-iterations 0 --fields status";
+    let batch = here
+        .write("c.jsonl", "{}")
+        .shell(&format!("ulimit -v 400000; host {batch} --cases c.jsonl --jobs 4"));
+    let log = batch.exits(1).stderr;
+    assert!(log.contains("1 max-iterations") && !log.contains("allows only"), "{log}");
+}
+
+#[test]
+fn a_shorter_horizon_is_advised_only_if_it_would_do() {
+    let here = Scratch::default();
+    let refusal = |game| here.shell(&format!("ulimit -v 500000; host --plugin {game}"));
+    refusal("planar-robots --set horizon=1000000").fails(2, &["shorten the horizon"]);
+    let state = |i| json!({"name": format!("x{i}"), "start": 0, "next": format!("x{i} + u{i}")});
+    let player = |i| json!({"name": format!("p{i}"), "controls": [format!("u{i}")], "stage": format!("u{i}^2")});
+    let (states, players): (Vec<_>, Vec<_>) = (0..500).map(|i| (state(i), player(i))).unzip();
+    here.write(
+        "wide.json",
+        json!({"horizon": 2, "states": states, "players": players}).to_string(),
+    );
+    refusal("formula --params wide.json").fails(2, &["fewer states and players"]);
 }
 
 #[test]
@@ -83,6 +131,60 @@ fn an_output_keeps_its_link_and_its_permissions() {
 }
 
 #[test]
+fn an_output_keeps_every_name_that_leads_to_it() {
+    let here = Scratch::default();
+    here.sound("game.so", 0).write("one.json", "earlier".repeat(1000));
+    let links =
+        "mkdir a; ln -s ../new.json a/link.json; ln -s a/link.json link.json; ln one.json two.json";
+    here.shell(&format!("{links}; host --plugin game.so --output link.json --output one.json"))
+        .exits(0);
+    assert!(here.path("link.json").is_symlink() && here.path("a/link.json").is_symlink());
+    ["new.json", "two.json"].iter().for_each(|name| assert_solved(&saved(&here, name), 1.0));
+    symlink("no/r.json", here.path("astray.json")).unwrap();
+    here.run("--plugin game.so --output astray.json").fails(2, &["folder does not exist"]);
+}
+
+/// Only root can make another user's file, so for anyone else this tries less.
+#[test]
+fn another_user_s_file_is_written_and_stays_theirs() {
+    let here = Scratch::default();
+    here.sound("game.so", 0).copy(stagewise_tests::executable(), "host").write("c.jsonl", "{}");
+    here.shell("chmod 1777 .; chmod 755 host; echo old | tee r.json >r.jsonl; chmod 666 r.*")
+        .exits(0);
+    let is_root = ["r.json", "r.jsonl"]
+        .iter()
+        .all(|name| chown(here.path(name), Some(4001), Some(4001)).is_ok());
+    let owner = |name| fs::metadata(here.path(name)).map(|file| (file.uid(), file.gid())).unwrap();
+    let before = owner("r.json");
+    let stranger = is_root.then_some("setpriv --reuid 4002 --regid 4002 --clear-groups");
+    for user in stranger.into_iter().chain([""]) {
+        for (command, name) in [("solve", "r.json"), ("batch --cases c.jsonl", "r.jsonl")] {
+            File::options().write(true).open(here.path(name)).unwrap().set_len(1).unwrap();
+            here.shell(&format!("{user} ./host {command} --plugin game.so --output {name}"))
+                .exits(0);
+            assert_solved(&saved(&here, name), 1.0);
+            assert_eq!(owner(name), before);
+        }
+    }
+    assert_eq!(here.names(), ["c.jsonl", "game.so", "host", "r.json", "r.jsonl"]);
+}
+
+#[test]
+fn a_file_that_is_a_mount_point_is_written() {
+    let here = Scratch::default();
+    if here.shell("unshare -rm mount --bind . .").code != Some(0) {
+        return eprintln!("not tried: this system lets no user mount a file");
+    }
+    here.sound("game.so", 0).write("real.json", "earlier").write("r.json", "");
+    here.shell(
+        "unshare -rm sh -ec 'mount --bind real.json r.json; host --plugin game.so --output r.json'",
+    )
+    .exits(0);
+    assert_solved(&saved(&here, "real.json"), 1.0);
+    assert_eq!(here.names(), ["game.so", "r.json", "real.json"]);
+}
+
+#[test]
 fn a_closed_pipe_is_no_error_and_costs_no_file() {
     let here = Scratch::default();
     here.write("lines", "{}\n".repeat(200));
@@ -126,16 +228,37 @@ fn ctrl_c_writes_the_best_result_so_far() {
 }
 
 #[test]
+fn ctrl_c_waits_for_a_plugin_that_is_slow() {
+    let here = Scratch::default();
+    let solve =
+        here.faulty("game.so", "sluggish", "derivatives").start("--plugin game.so --output r.json");
+    solve.await_log("plodding", 1);
+    signal(solve.id(), "INT");
+    solve.wait().exits(1);
+    assert_eq!(saved(&here, "r.json")["status"], "interrupted");
+}
+
+#[test]
 fn ctrl_c_ends_a_plugin_that_hangs() {
     let here = Scratch::default();
     here.sound("late.so", 0).faulty("early.so", "hang", "create");
-    for (game, code) in [(format!("late.so --x0 {HANGING_START}"), 3), ("early.so".into(), 130)] {
+    let late = format!("late.so --x0 {HANGING_START}");
+    let start = |(game, insists, code): (&str, bool, i32)| {
         let solve = here.start(&format!("--hang-timeout 0 --output r.json --plugin {game}"));
         solve.await_log("hanging", 1);
         signal(solve.id(), "INT");
+        if insists {
+            solve.await_log("Ctrl-C again", 1);
+            signal(solve.id(), "INT");
+        }
+        (solve, code)
+    };
+    for (solve, code) in
+        [(&*late, false, 3), (&late, true, 130), ("early.so", false, 130)].map(start)
+    {
         solve.wait().exits(code);
-        assert_eq!(here.names(), ["early.so", "late.so"]);
     }
+    assert_eq!(here.names(), ["early.so", "late.so"]);
 }
 
 #[test]

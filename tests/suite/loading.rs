@@ -157,3 +157,51 @@ fn a_plugin_s_message_keeps_its_lines_but_cannot_command_the_terminal() {
     let described = here.run("describe --plugin game.so").prints(&["\\u{1b}[2Jone"]);
     assert!(!described.stdout.contains('\x1b'));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_library_finds_its_neighbours() {
+    let here = Scratch::default();
+    here.write("helper.c", "void defined_nowhere(void) {}").shell("mkdir games lib").exits(0);
+    here.compile(here.path("helper.c"), "lib/libhelper.so", &[]);
+    let folder = format!("-L{}", here.path("lib").display());
+    let flags = ["-DUNRESOLVED", "-Wl,--no-as-needed,-rpath,$ORIGIN/../lib", &folder, "-lhelper"];
+    here.compile("tests/fixtures/faulty.c", "games/game.so", &flags);
+    here.run("--plugin games/game.so").exits(0);
+    here.start("serve --plugin games/game.so").ok(serde_json::json!({"op": "solve"}));
+    assert_eq!(here.shell("ls -A games; rm lib/libhelper.so").stdout, "game.so\n");
+    here.run("--plugin games/game.so").fails(3, &["libhelper.so", "the library that it needs"]);
+}
+
+#[test]
+fn either_system_s_ending_finds_a_library() {
+    let here = Scratch::default();
+    here.sound("libone.dylib", 0).sound("libtwo.so", 0);
+    for plugin in ["libone.so", "./libone.so", "libtwo.dylib", "libowner_dog.dylib"] {
+        here.run(&format!("--plugin {plugin}")).exits(0);
+    }
+}
+
+#[test]
+fn no_name_can_reverse_a_line_of_the_terminal() {
+    let here = Scratch::default();
+    here.write(
+        "g.json",
+        r#"{"horizon": 1, "players": [{"name": "a\u202eb", "controls": ["u"], "stage": "u^2"}]}"#,
+    );
+    for line in ["solve", "describe", "solve --set \u{202e}=1", "solve --method \u{202e}"] {
+        let run = here.run(&format!("{line} --plugin formula --params g.json"));
+        let shown = run.stdout + &run.stderr;
+        assert!(!shown.contains('\u{202e}') && shown.contains("202e"), "{shown}");
+    }
+}
+
+#[test]
+fn a_wrong_flag_is_logged_in_the_format_asked_for() {
+    for line in ["--log-format json --plugin x --methd ddp", "serve --threads 0 --log-format=json"]
+    {
+        let log = stagewise_tests::run(line).exits(2).stderr;
+        let event: serde_json::Value = serde_json::from_str(&log).unwrap();
+        assert!(event["fields"]["exit_code"] == 2 && log.contains("--"), "{log}");
+    }
+}

@@ -7,6 +7,7 @@ pub mod check;
 pub mod differences;
 mod error;
 pub mod input;
+mod inputs;
 mod memory;
 pub mod model;
 pub mod os;
@@ -16,3 +17,4 @@ pub mod session;
 pub mod text;
 
 pub use error::{Error, Result};
+pub use inputs::Inputs;

@@ -1,15 +1,18 @@
 //! A game as the commands use it: with second derivatives, whatever its plugin gives.
 
 use serde_json::Value;
-use stagewise::{Description, Game};
+use stagewise::{Description, Game, GameError};
 
-use crate::Result;
 use crate::differences::Differenced;
+use crate::input::Assignment;
 use crate::plugin::{Instance, Plugin};
+use crate::{Error, Inputs, Result, inputs};
 
 /// A game that is ready for the solver.
 pub struct Model {
     source: Source,
+    /// Room for all inputs, so that setting one allocates nothing.
+    scratch: Vec<f64>,
 }
 
 enum Source {
@@ -26,11 +29,12 @@ impl Model {
     /// Makes a plugin's game from a JSON object of parameters.
     pub fn new(plugin: &Plugin, parameters: &Value) -> Result<Self> {
         let instance = plugin.create(parameters)?;
+        let scratch = instance.inputs().to_vec();
         let source = match instance.derivative_order() {
             order @ (0 | 1) => Source::Differenced(Differenced::new(instance, order == 1)?.into()),
             _ => Source::Exact(instance.into()),
         };
-        Ok(Self { source })
+        Ok(Self { source, scratch })
     }
 
     /// What the solver calls.
@@ -47,6 +51,43 @@ impl Model {
             Source::Exact(instance) => instance.description(),
             Source::Differenced(game) => game.description(),
         }
+    }
+
+    /// A copy of the inputs as they now stand.
+    pub fn inputs(&self) -> Inputs {
+        Inputs::of(self.instance())
+    }
+
+    /// Sets an input, or [a part of one](Inputs), from its numbers row by row. It allocates nothing,
+    /// and a refusal changes nothing.
+    pub fn set_input(&mut self, key: &str, numbers: &[f64]) -> Result<()> {
+        let mut all = std::mem::take(&mut self.scratch);
+        self.instance().inputs().clone_into(&mut all);
+        let placed = inputs::place(&self.description().inputs, &mut all, key, numbers);
+        let outcome = placed.and_then(|()| self.replace_inputs(&all));
+        self.scratch = all;
+        outcome
+    }
+
+    /// Sets inputs from numbers and nested lists. If any is refused, none changes.
+    pub fn set_inputs(&mut self, changes: &[Assignment]) -> Result<()> {
+        self.replace_inputs(self.inputs().with(changes)?.numbers())
+    }
+
+    /// Sets all inputs to the [`Inputs::numbers`] of a changed copy.
+    pub fn replace_inputs(&mut self, numbers: &[f64]) -> Result<()> {
+        if numbers.iter().map(|x| x.to_bits()).eq(self
+            .instance()
+            .inputs()
+            .iter()
+            .map(|x| x.to_bits()))
+        {
+            return Ok(());
+        }
+        self.game().set_inputs(numbers).map_err(|error| match error {
+            GameError::Failed(why) => Error::Input(format!("the inputs were refused: {why}")),
+            _ => Error::Input("the inputs were refused: they lie outside the game's domain".into()),
+        })
     }
 
     /// The game as its plugin gives it, with its parameters and extensions.

@@ -28,6 +28,11 @@ impl Session {
         &self.model
     }
 
+    /// The game, to change its inputs.
+    pub fn model_mut(&mut self) -> &mut Model {
+        &mut self.model
+    }
+
     /// The solver's settings.
     pub fn options(&self) -> &Options {
         self.solver.options()

@@ -9,7 +9,7 @@ use stagewise_runtime::{Error, Result};
 use crate::console;
 use crate::flags::GameFlags;
 
-/// Show a game's sizes, names and parameters
+/// Show a game's sizes, names, inputs and parameters
 #[derive(Args)]
 pub(crate) struct Describe {
     /// Print JSON, and nothing else, on standard output
@@ -25,12 +25,15 @@ impl Describe {
         let plugin = Plugin::open(&self.game.plugin)?;
         match plugin.create(&parameters) {
             Ok(mut instance) => {
-                let outline = Outline::of(&instance)?;
+                let mut outline = Outline::of(&instance)?;
+                outline.inputs = outline.inputs.with(&self.game.inputs)?;
                 self.print(&outline, outline.render(instance.description()))?;
                 instance.destroy()?;
             }
             // A game that has no defaults can still say which parameters it needs.
-            Err(Error::Parameters(needs)) if !self.game.has_parameters() => {
+            Err(Error::Parameters(needs))
+                if !self.game.has_parameters() && self.game.inputs.is_empty() =>
+            {
                 let identity = Identity::of(&plugin)?;
                 let (heading, list) = (identity.heading(), identity.parameter_list(&parameters));
                 self.print(

@@ -11,15 +11,15 @@ use stagewise_runtime::model::Model;
 use stagewise_runtime::output::verification::Judgement;
 use stagewise_runtime::output::{json, table};
 use stagewise_runtime::plugin::Plugin;
-use stagewise_runtime::{Error, Result, session};
+use stagewise_runtime::{Error, Inputs, Result, session};
 
 use crate::console;
 use crate::flags::{GameFlags, GoalFlags};
 
 /// Judge anyone's controls: can any player gain by deviating alone?
 ///
-/// A result is judged with the equilibrium, parameters, start and barrier level that it records,
-/// unless a flag says otherwise.
+/// A result is judged with the equilibrium, parameters, inputs, start and barrier level that it
+/// records, unless a flag says otherwise.
 #[derive(Args)]
 pub(crate) struct Verify {
     /// The controls to judge: a result, JSON {"controls": [[...]]}, or CSV
@@ -47,6 +47,7 @@ struct Report<'a> {
     judgement: Judgement<'a>,
     x0: &'a [f64],
     params: &'a Value,
+    inputs: Inputs,
 }
 
 impl Verify {
@@ -54,6 +55,8 @@ impl Verify {
         let file = SolutionFile::read(&self.solution)?;
         let options = self.goal.options(file.equilibrium)?;
         let (mut model, has_recorded_parameters) = self.model(&file)?;
+        file.restore_inputs(&mut model)?;
+        model.set_inputs(&self.game.inputs)?;
         let plan = self.plan(&file, model.description(), options.equilibrium)?;
         let verification = session::verify(&mut model, &options, &plan)?;
 
@@ -65,6 +68,7 @@ impl Verify {
             judgement: Judgement::new(game, &verification),
             x0: &plan.states,
             params: model.instance().parameters(),
+            inputs: model.inputs(),
         };
         if self.json {
             console::print_json(&report)?;

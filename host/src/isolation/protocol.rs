@@ -33,6 +33,9 @@ pub(super) enum Job {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Task {
     pub x0: Option<State>,
+    /// The numbers of all inputs, so that no solve depends on an earlier one. They travel as bytes.
+    #[serde(skip)]
+    pub inputs: Vec<f64>,
     /// The time left.
     pub deadline: Option<Duration>,
     pub fields: Fields,

@@ -78,7 +78,7 @@ impl Remote {
     }
 
     /// Solves the game that was last prepared.
-    pub(crate) fn solve(&mut self, task: Task, guess: Guess<'_>) -> Result<Solved> {
+    pub(crate) fn solve(&mut self, mut task: Task, guess: Guess<'_>) -> Result<Solved> {
         let mut cold = Plan::default();
         let (kind, plan) = match guess {
             Guess::Warm { plan, advance } => (Attached::Warm(advance), plan),
@@ -88,7 +88,9 @@ impl Remote {
             }
             _ => (Attached::Nothing, &cold),
         };
-        let (solved, attached): (Solved, _) = self.ask(&Job::Solve(task, kind), plan)?;
+        let inputs = std::mem::take(&mut task.inputs);
+        let (solved, attached): (Solved, _) =
+            self.ask(&Job::Solve(task, kind), bytemuck::cast_slice(&inputs), plan)?;
         Ok(Solved { json: attached.bytes, plan: attached.plan, ..solved })
     }
 
@@ -125,11 +127,16 @@ impl Remote {
     }
 
     fn ask_plainly<T: DeserializeOwned>(&mut self, job: &Job) -> Result<T> {
-        self.ask(job, &Plan::default()).map(|(answer, _)| answer)
+        self.ask(job, &[], &Plan::default()).map(|(answer, _)| answer)
     }
 
-    fn ask<T: DeserializeOwned>(&mut self, job: &Job, plan: &Plan) -> Result<(T, Attachments)> {
-        let answer = self.live.as_mut().ok_or_else(unprepared)?.process.ask(job, &[], plan);
+    fn ask<T: DeserializeOwned>(
+        &mut self,
+        job: &Job,
+        bytes: &[u8],
+        plan: &Plan,
+    ) -> Result<(T, Attachments)> {
+        let answer = self.live.as_mut().ok_or_else(unprepared)?.process.ask(job, bytes, plan);
         if answer.as_ref().is_err_and(costs_the_worker) {
             self.live = None;
         }

@@ -85,10 +85,14 @@ impl Worker {
                 let session = self.session.as_ref().ok_or_else(out_of_turn);
                 plainly(channel, &session.map(|session| session.capacity(verifies)))
             }
-            Job::Solve(task, kind) => match &self.solve(&task, kind, &attached.plan) {
-                answer @ Ok(solved) => channel.send(answer, &solved.json, &solved.plan),
-                answer => plainly(channel, answer),
-            },
+            Job::Solve(mut task, kind) => {
+                task.inputs =
+                    attached.bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
+                match &self.solve(&task, kind, &attached.plan) {
+                    answer @ Ok(solved) => channel.send(answer, &solved.json, &solved.plan),
+                    answer => plainly(channel, answer),
+                }
+            }
         }
     }
 
@@ -123,6 +127,7 @@ impl Worker {
 
     fn solve(&mut self, task: &Task, kind: Attached, plan: &Plan) -> Result<Solved> {
         let session = self.session.as_mut().ok_or_else(out_of_turn)?;
+        session.model_mut().replace_inputs(&task.inputs)?;
         let mut request = Request::default().interrupt(&self.board.interrupt).guess(match kind {
             Attached::Nothing => Guess::Game,
             Attached::Controls => Guess::Controls(&plan.controls),

@@ -14,8 +14,8 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub(crate) use children::{Condition, Forked, condition, end_group};
 pub(crate) use signals::{
-    catch_stop_requests, die_with_parent, exit_soon_after_a_stop_request, is_asked_to_stop,
-    is_stopping, note_fatal_lack_of_memory, prepare_signals, take_stop_request, wind_down,
+    catch_stop_requests, die_with_parent, exit_soon_after_a_stop_request, is_stopping,
+    note_fatal_lack_of_memory, prepare_signals, take_stop_request, wind_down,
 };
 
 /// Raises the limit on open files to `wanted`, or as far as it goes, and returns the limit.

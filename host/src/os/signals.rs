@@ -65,12 +65,7 @@ pub(crate) fn exit_soon_after_a_stop_request(code: c_int) -> io::Result<()> {
     thread::Builder::new().spawn(wait).map(drop)
 }
 
-/// Whether the process has been asked to stop.
-pub(crate) fn is_asked_to_stop() -> bool {
-    IS_ASKED_TO_STOP.load(Relaxed)
-}
-
-/// Whether it has been asked since the last call.
+/// Whether the process has been asked to stop since the last call.
 pub(crate) fn take_stop_request() -> bool {
     HAS_NEW_REQUEST.swap(false, Relaxed)
 }
@@ -82,7 +77,7 @@ pub(crate) fn wind_down() {
 
 /// Whether the command is ending, by request or of its own accord.
 pub(crate) fn is_stopping() -> bool {
-    is_asked_to_stop() || IS_WINDING_DOWN.load(Relaxed)
+    IS_ASKED_TO_STOP.load(Relaxed) || IS_WINDING_DOWN.load(Relaxed)
 }
 
 /// Has this process die with the thread that started it, and with it any process group that it leads.

@@ -118,3 +118,16 @@ fn the_gains_of_a_solution_follow_its_names() {
     let plan = read("s.json", text, |path| SolutionFile::read(path)?.plan(&game)).unwrap();
     assert_eq!([plan.states, plan.controls, plan.gains].concat(), [1., 2., 3., 4., 5., 6., 7., 8.]);
 }
+
+#[test]
+fn a_date_in_toml_is_its_text() {
+    let here = stagewise_tests::Scratch::default();
+    let refused = here
+        .write("p.toml", "horizon = 2024-05-06")
+        .run("--plugin owner-dog --params p.toml")
+        .exits(2);
+    assert!(
+        refused.stderr.contains("2024-05-06") && !refused.stderr.contains("toml_private"),
+        "{refused:?}"
+    );
+}

@@ -1,12 +1,13 @@
-//! `--set KEY=VALUE`.
+//! `KEY=VALUE`, as `--set` and `--input` take it.
 
+use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::document::Sound;
 use crate::{Error, Result};
 
-/// A value for one parameter. A dot in the key goes into a table, or into a list by an index from 0.
-#[derive(Clone, Debug)]
+/// A value for one parameter or input. A dot in the key goes into a table, or into a list by an index from 0.
+#[derive(Clone, Debug, Serialize)]
 pub struct Assignment {
     /// The dotted key.
     pub key: String,
@@ -22,15 +23,24 @@ impl std::str::FromStr for Assignment {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (key, value) = text.split_once('=').ok_or("write KEY=VALUE, such as horizon=50")?;
-        let value = match serde_json::from_str(value) {
-            Ok(json) => serde_json::from_str(value).map(|Sound| json).map_err(|e| e.to_string())?,
-            Err(_) => value.into(),
-        };
-        Ok(Self { key: key.trim().to_owned(), value })
+        Ok(Self { key: key.trim().to_owned(), value: self::value(value)? })
+    }
+}
+
+/// JSON, or else text.
+pub(super) fn value(text: &str) -> Result<Value, String> {
+    match serde_json::from_str(text) {
+        Ok(json) => serde_json::from_str(text).map(|Sound| json).map_err(|error| error.to_string()),
+        Err(_) => Ok(text.into()),
     }
 }
 
 impl Assignment {
+    /// One for each member of an object whose keys may be dotted.
+    pub fn each_of(object: Map<String, Value>) -> Vec<Self> {
+        object.into_iter().map(|(key, value)| Self { key, value }).collect()
+    }
+
     /// Sets the value, and makes any table on the way to it.
     pub fn apply(&self, parameters: &mut Value) -> Result<()> {
         let refuse = |why: String| Error::Input(format!("cannot set `{}`: {why}", self.key));

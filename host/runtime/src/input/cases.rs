@@ -1,29 +1,37 @@
 //! The cases of a batch, read one at a time.
 
+use std::io;
 use std::path::Path;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::document::{self, Json};
 use super::lines::{self, Line, Lines};
 use super::origin::Origin;
 use super::rows::Row;
-use super::table::{Table, Wanted};
-use super::{MAX_CASE_BYTES, MAX_DOCUMENT_BYTES};
+pub use super::table::Columns;
+use super::table::{Record, Setting, Table, Wanted};
+use super::{Assignment, Id, MAX_CASE_BYTES, MAX_DOCUMENT_BYTES};
 use crate::output::csv;
 use crate::{Error, Result};
 
 /// One case of a batch.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Case {
     /// Its own id, if it has one.
-    pub id: Option<Value>,
+    pub id: Option<Id>,
     /// Its initial state.
     pub x0: Option<Vec<f64>>,
     /// Parameters that override the batch's.
     pub params: Option<Map<String, Value>>,
+    /// Changes to single parameters, made after those.
+    pub set: Vec<Assignment>,
+    /// Inputs that override the batch's.
+    pub inputs: Vec<Assignment>,
     /// Why it could not be read, with the file and the line. This costs only its own result.
+    #[serde(skip)]
     pub fault: Option<String>,
 }
 
@@ -33,14 +41,18 @@ pub type Cases = Box<dyn Iterator<Item = Case> + Send>;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = r#"a case, such as {"x0": [0, 1]}"#)]
 struct Written {
-    id: Option<Value>,
+    id: Option<Id>,
     x0: Option<Row>,
     params: Option<Map<String, Value>>,
+    set: Option<Map<String, Value>>,
+    inputs: Option<Map<String, Value>>,
 }
 
 impl From<Written> for Case {
-    fn from(Written { id, x0, params }: Written) -> Self {
-        Self { id, x0: x0.map(|row| row.0), params, fault: None }
+    fn from(Written { id, x0, params, set, inputs }: Written) -> Self {
+        let [set, inputs] =
+            [set, inputs].map(|given| Assignment::each_of(given.unwrap_or_default()));
+        Self { id, x0: x0.map(|row| row.0), params, set, inputs, fault: None }
     }
 }
 
@@ -50,19 +62,25 @@ impl From<Error> for Case {
     }
 }
 
-/// Opens a file of cases, which may be a pipe. `state_names` are those of the batch's game, or
-/// empty if the cases alone give it its parameters.
-pub fn cases(path: &Path, state_names: &[String]) -> Result<Cases> {
-    let origin = Origin::new(path);
-    let mut rest = Lines::open(path, MAX_CASE_BYTES)?;
+/// Opens a file of cases, which may be a pipe. `-` is standard input, from wherever that stands.
+pub fn cases(path: &Path, columns: &Columns) -> Result<Cases> {
+    let is_piped = path == Path::new("-");
+    let origin = Origin::new(if is_piped { Path::new("standard input") } else { path });
+    let mut rest = match is_piped {
+        true => Lines::new(io::stdin(), origin.clone(), MAX_CASE_BYTES)?,
+        false => Lines::open(path, MAX_CASE_BYTES)?,
+    };
     // The last comment is kept, since it may be a table's header.
     let (mut comment, mut first) = (None, None);
-    for line in rest.by_ref() {
-        match line? {
-            line if line.is_blank() => {}
-            line if line.text.starts_with("# ") => comment = Some(line),
+    while let Some(line) = rest.next() {
+        match line {
+            Ok(line) if line.is_blank() => {}
+            Ok(line) if line.text.starts_with("# ") => comment = Some(line),
+            Err(_) if super::is_json(&origin, None) => {
+                return Ok(json_lines(origin, std::iter::once(line).chain(rest)));
+            }
             line => {
-                first = Some(line);
+                first = Some(line?);
                 break;
             }
         }
@@ -74,7 +92,7 @@ pub fn cases(path: &Path, state_names: &[String]) -> Result<Cases> {
     let is_json = super::is_json(&origin, opening);
     let lines = comment.filter(|_| !is_json).into_iter().chain([first]).map(Ok).chain(rest);
     let mut cases = match (is_json, is_spread) {
-        (false, _) => table(&origin, lines, state_names)?,
+        (false, _) => table(&origin, lines, columns)?,
         (true, false) => json_lines(origin, lines),
         (true, true) => json_document(&origin, lines)?,
     };
@@ -88,20 +106,9 @@ fn json_lines(origin: Origin, lines: impl Iterator<Item = Result<Line>> + Send +
             Ok(line) => Json::new(&origin, line.number, line.text),
             Err(error) => return Some(error.into()),
         };
-        let faulty = |error: Error| Case { id: id_of(json.text()), ..error.into() };
+        let faulty = |error: Error| Case { id: Id::of(json.text().as_bytes()), ..error.into() };
         (!json.text().is_empty()).then(|| json.parse::<Written>().map_or_else(faulty, Case::from))
     }))
-}
-
-/// The id of a line that is no case, if it can still be made out.
-fn id_of(line: &str) -> Option<Value> {
-    let whole = || serde_json::from_str::<Value>(line).ok()?.get("id").cloned();
-    let leading = || {
-        let members = line.trim_start().strip_prefix('{')?.trim_start();
-        let value = members.strip_prefix("\"id\"")?.trim_start().strip_prefix(':')?;
-        serde_json::Deserializer::from_str(value).into_iter().next()?.ok()
-    };
-    whole().or_else(leading)
 }
 
 /// One list of cases, or one case over many lines. Unlike the other forms, it is read whole.
@@ -119,22 +126,26 @@ fn json_document(origin: &Origin, lines: impl Iterator<Item = Result<Line>>) -> 
 fn table(
     origin: &Origin,
     lines: impl Iterator<Item = Result<Line>> + Send + 'static,
-    state_names: &[String],
+    columns: &Columns,
 ) -> Result<Cases> {
-    if state_names.is_empty() {
-        return Err(
-            origin.fault("a table of initial states needs a game with states; give --params")
-        );
-    }
+    let names: Vec<_> = columns.states.iter().chain(&columns.inputs).collect();
     let wanted = Wanted {
         noun: "state",
-        needed: state_names.to_vec(),
+        needed: columns.states.clone(),
         optional: Vec::new(),
         leading: 0,
-        key: csv::unused_name("id", state_names),
-        warns_of_others: true,
+        key: csv::unused_name("id", &names),
+        settable: Some(columns.clone()),
     };
-    let mut table = Table::new(origin, lines, wanted)?;
+    let mut table = match Table::new(origin, lines, wanted) {
+        Ok(table) if table.has_needed() || table.has_settings() => table,
+        Err(error) if !columns.states.is_empty() => return Err(error),
+        _ => {
+            return Err(
+                origin.fault("a table of initial states needs a game with states; give --params")
+            );
+        }
+    };
     if let Some(line) = table.doubtful_header() {
         origin.warn_at(line, "reading this as a case; if it numbers the columns, remove it");
     }
@@ -147,11 +158,22 @@ fn table(
                     "reading this as a case; if it sums up others, remove it",
                 );
             }
-            let solvable = |x0| Case { x0: Some(x0), ..Case::default() };
-            let case = table.needed(&record).map_or_else(Case::from, solvable);
-            Case { id: table.key(&record).map(id_in_cell), ..case }
+            let case = row(&table, &record).unwrap_or_else(Case::from);
+            Case { id: table.key(&record).map(|cell| id_in_cell(cell).into()), ..case }
         }))
     })))
+}
+
+fn row<L>(table: &Table<L>, record: &Record) -> Result<Case> {
+    let x0 = table.has_needed().then(|| table.needed(record)).transpose()?;
+    let mut case = Case { x0, ..Case::default() };
+    for (setting, value) in table.settings(record)? {
+        match setting {
+            Setting::Input(key) => case.inputs.push(Assignment { key, value }),
+            Setting::Parameter(key) => case.set.push(Assignment { key, value }),
+        }
+    }
+    Ok(case)
 }
 
 /// A whole number, unless that would lose something, as it would of `007`.

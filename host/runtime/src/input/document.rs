@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeOwned, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use serde_json::{Map, Value};
 
 use super::origin::{Origin, quoted};
 use crate::{Error, Result};
@@ -82,6 +83,7 @@ fn json_slip(rest: &str) -> Option<String> {
         "an" => "nan is not a finite number".to_owned(),
         "True" | "False" | "None" => format!("JSON writes true, false and null, not {word}"),
         _ if is_comment(rest) => "a comment needs a line of its own".to_owned(),
+        _ if rest.starts_with('\0') => "there is a NUL byte here".to_owned(),
         _ if rest.starts_with('\'') => "JSON needs double quotes".to_owned(),
         _ => return typography(rest),
     })
@@ -100,14 +102,31 @@ fn typography(text: &str) -> Option<String> {
     })
 }
 
-pub(super) fn toml<T: DeserializeOwned>(origin: &Origin, text: &str) -> Result<T> {
-    toml::from_str(text).and_then(|Sound| toml::from_str(text)).map_err(|error| {
+pub(super) fn toml(origin: &Origin, text: &str) -> Result<Map<String, Value>> {
+    toml::from_str(text).and_then(|Sound| toml::from_str(text)).map(object).map_err(|error| {
         let span = error.span().unwrap_or_default();
         let index = text[..text.floor_char_boundary(span.start)].matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let why = typography(line).unwrap_or_else(|| error.message().to_owned());
         origin.fault_at(index + 1, format!("{why}, in {}", quoted(line)))
     })
+}
+
+fn object(table: toml::Table) -> Map<String, Value> {
+    table.into_iter().map(|(key, value)| (key, as_json(value))).collect()
+}
+
+/// JSON has no dates, so one becomes its text.
+fn as_json(value: toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.into(),
+        toml::Value::Boolean(truth) => truth.into(),
+        toml::Value::Datetime(date) => date.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(as_json).collect(),
+        toml::Value::Table(table) => object(table).into(),
+    }
 }
 
 /// Any value with no key twice and no number that is not finite. Left to themselves, the parsers

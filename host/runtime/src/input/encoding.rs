@@ -2,6 +2,8 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
+use encoding_rs::{Decoder, DecoderResult, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
 /// The bytes of `file`, in UTF-8 if they were in UTF-16.
 pub(super) fn without_utf16(
     mut file: impl Read + Send + 'static,
@@ -9,68 +11,63 @@ pub(super) fn without_utf16(
     let mut head = Vec::new();
     file.by_ref().take(2).read_to_end(&mut head)?;
     // Without a byte-order mark, UTF-16 shows in the zero byte of a first character from ASCII.
-    let unit: Option<fn([u8; 2]) -> u16> = match head[..] {
-        [0xFF, 0xFE] | [1..=0x7F, 0] => Some(u16::from_le_bytes),
-        [0xFE, 0xFF] | [0, 1..=0x7F] => Some(u16::from_be_bytes),
+    let encoding = match head[..] {
+        [0xFF, 0xFE] | [1..=0x7F, 0] => Some(UTF_16LE),
+        [0xFE, 0xFF] | [0, 1..=0x7F] => Some(UTF_16BE),
         _ => None,
     };
-    let bytes = BufReader::new(io::Cursor::new(head).chain(file));
-    Ok(match unit {
-        Some(unit) => Box::new(BufReader::new(Utf16 { bytes, unit })),
-        None => Box::new(bytes),
+    let mut bytes = BufReader::new(file);
+    Ok(match encoding {
+        Some(encoding) => {
+            let (bytes, decoder) = (io::Cursor::new(head).chain(bytes), encoding.new_decoder());
+            Box::new(BufReader::new(Decoded {
+                bytes,
+                decoder,
+                has_ended: false,
+                is_damaged: false,
+            }))
+        }
+        None => {
+            // In one piece, so that the caller can judge a file by its first line.
+            if !head.contains(&b'\n') {
+                let more = bytes.fill_buf()?;
+                head.extend_from_slice(more);
+                bytes.consume(bytes.buffer().len());
+            }
+            Box::new(io::Cursor::new(head).chain(bytes))
+        }
     })
 }
 
-struct Utf16<R> {
-    bytes: BufReader<R>,
-    unit: fn([u8; 2]) -> u16,
+/// It gives all that comes before any damage, so that the fault is found on its own line.
+struct Decoded<R> {
+    bytes: R,
+    decoder: Decoder,
+    has_ended: bool,
+    is_damaged: bool,
 }
 
-impl<R: Read> Utf16<R> {
-    fn next_unit(&mut self) -> io::Result<u16> {
-        let mut pair = [0; 2];
-        self.bytes.read_exact(&mut pair).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => damaged(),
-            _ => error,
-        })?;
-        Ok((self.unit)(pair))
-    }
-
-    fn next_character(&mut self) -> io::Result<char> {
-        let first = self.next_unit()?;
-        match char::from_u32(first.into()) {
-            Some(character) => Ok(character),
-            None => {
-                let pair = char::decode_utf16([first, self.next_unit()?]).next();
-                pair.and_then(Result::ok).ok_or_else(damaged)
-            }
-        }
-    }
-}
-
-/// It stops after each line, so that a fault is found on its own line and a pipe is not waited on.
-impl<R: Read> Read for Utf16<R> {
+impl<R: BufRead> Read for Decoded<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let mut filled = 0;
-        while filled + char::MAX_LEN_UTF8 <= out.len() && !self.bytes.fill_buf()?.is_empty() {
-            let character = self.next_character()?;
-            filled += character.encode_utf8(&mut out[filled..]).len();
-            if character == '\n' {
-                break;
-            }
+        let mut written = 0;
+        while written == 0 && !self.has_ended && !self.is_damaged {
+            let bytes = self.bytes.fill_buf()?;
+            self.has_ended = bytes.is_empty();
+            let (result, read);
+            (result, read, written) =
+                self.decoder.decode_to_utf8_without_replacement(bytes, out, self.has_ended);
+            self.is_damaged = matches!(result, DecoderResult::Malformed(..));
+            self.bytes.consume(read);
         }
-        Ok(filled)
+        if written == 0 && self.is_damaged {
+            let why = "this UTF-16 text is damaged or cut short; save it again, as UTF-8";
+            return Err(io::Error::other(why));
+        }
+        Ok(written)
     }
-}
-
-fn damaged() -> io::Error {
-    io::Error::other("this UTF-16 text is damaged or cut short; save it again, as UTF-8")
 }
 
 /// Text in the code page of Western Windows, in which Excel saves a plain "CSV".
 pub(super) fn from_windows_1252(bytes: &[u8]) -> String {
-    /// Bytes 0x80 to 0x9F. All others stand for the code point of the same number.
-    const PUNCTUATION: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
-    let special = |byte: u8| PUNCTUATION.chars().nth(byte.checked_sub(0x80)?.into());
-    bytes.iter().map(|&byte| special(byte).unwrap_or(byte.into())).collect()
+    WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
 }

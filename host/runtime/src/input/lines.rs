@@ -1,12 +1,15 @@
 //! The one way in which a user's file is read: as numbered lines, whatever saved it.
 
 use std::fs::File;
-use std::io::{self, BufRead};
+use std::io::{self, BufRead, Read};
 use std::path::Path;
 
 use super::encoding;
 use super::origin::Origin;
 use crate::{Result, text};
+
+const NOT_TEXT: &str =
+    "this is not text; save a workbook or an array as CSV, and unpack an archive";
 
 /// A line without its end.
 #[derive(Debug)]
@@ -40,9 +43,21 @@ impl Lines {
     /// Opens a file whose lines have at most `most_bytes` each.
     pub(super) fn open(path: &Path, most_bytes: usize) -> Result<Self> {
         let origin = Origin::new(path);
-        let bytes = File::open(path).and_then(encoding::without_utf16);
+        Self::new(File::open(path).map_err(|error| origin.fault(error))?, origin, most_bytes)
+    }
+
+    /// Reads on from where `file` stands. One that is no text at all is refused at once.
+    pub(super) fn new(
+        file: impl Read + Send + 'static,
+        origin: Origin,
+        most_bytes: usize,
+    ) -> Result<Self> {
+        let mut bytes = encoding::without_utf16(file).map_err(|error| origin.fault(error))?;
+        if is_binary(bytes.fill_buf().map_err(|error| origin.fault_at(1, error))?) {
+            return Err(origin.fault_at(1, NOT_TEXT));
+        }
         Ok(Self {
-            bytes: bytes.map_err(|error| origin.fault(error))?,
+            bytes,
             origin,
             most_bytes,
             number: 0,
@@ -69,12 +84,7 @@ impl Lines {
                 self.bytes.consume(1);
                 continue;
             }
-            let end = memchr::memchr3(b'\n', b'\r', 0, buffer);
-            if end.is_some_and(|end| buffer[end] == 0) {
-                return Err(io::Error::other(
-                    "this is not text; save a workbook or an array as CSV, and unpack an archive",
-                ));
-            }
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
             line.extend_from_slice(&buffer[..end.unwrap_or(buffer.len())]);
             self.is_mid_line = end.is_none();
             self.is_after_return = end.is_some_and(|end| buffer[end] == b'\r');
@@ -129,6 +139,13 @@ impl Iterator for Lines {
     }
 }
 
+/// Whether a file that starts so is no text. A NUL alone spoils only its line.
+fn is_binary(start: &[u8]) -> bool {
+    let line = start.iter().take_while(|byte| !b"\n\r".contains(byte));
+    let mut controls = line.filter(|&&byte| byte < b' ' && byte != b'\t');
+    start.contains(&0) && controls.nth(1).is_some()
+}
+
 /// The whole text of a file of at most `most_bytes`, with a line feed after each line.
 pub(super) fn read_all(path: &Path, most_bytes: usize) -> Result<String> {
     let origin = Origin::new(path);
@@ -149,6 +166,9 @@ pub(super) fn join(
     let mut whole = String::new();
     for line in lines {
         let Line { number, text } = line?;
+        if text.contains('\0') {
+            return Err(origin.fault_at(number, NOT_TEXT));
+        }
         if whole.len() + text.len() > most_bytes {
             return Err(origin.fault(over("the file", most_bytes)));
         }

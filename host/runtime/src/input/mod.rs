@@ -7,6 +7,7 @@ mod assignment;
 mod cases;
 mod document;
 mod encoding;
+mod id;
 mod lines;
 mod number;
 mod origin;
@@ -21,8 +22,9 @@ use std::time::Duration;
 use serde_json::Value;
 
 pub use assignment::Assignment;
-pub use cases::{Case, Cases, cases};
+pub use cases::{Case, Cases, Columns, cases};
 pub use document::Sound;
+pub use id::Id;
 pub use plans::{SolutionFile, guess};
 pub use state::State;
 

@@ -1,5 +1,7 @@
 //! Numbers as people and spreadsheets write them.
 
+use serde_json::Value;
+
 use super::origin::quoted;
 
 /// What divides thousands, besides the mark that is not the decimal one. A plain space is left out,
@@ -82,6 +84,22 @@ pub(super) fn read(cell: &str, mark: Option<Mark>) -> Result<f64, String> {
         },
     };
     if value.is_finite() { Ok(value) } else { refuse("not a finite number") }
+}
+
+/// The value of a parameter or an input in `cell`: a number, or else JSON, or else text.
+pub(super) fn read_setting(cell: &str, mark: Option<Mark>) -> Result<Value, String> {
+    if let Ok(whole) = serde_json::from_str::<serde_json::Number>(cell)
+        && !whole.is_f64()
+    {
+        return Ok(whole.into());
+    }
+    let is_number = Mark::Point.parse(cell).or(Mark::Comma.parse(cell)).is_some();
+    if is_number || cell.is_empty() {
+        return read(cell, mark).map(Value::from);
+    }
+    // Spreadsheets and Python capitalise them.
+    let truth = cell.to_ascii_lowercase().parse::<bool>().map(Value::from);
+    truth.or_else(|_| super::assignment::value(cell).map_err(|why| format!("has a {why}")))
 }
 
 /// Whether `cell` is how some program writes that there is no value.

@@ -90,7 +90,7 @@ pub(crate) fn heading(name: &str) -> String {
     heading
 }
 
-fn field(text: &str) -> String {
+pub(super) fn field(text: &str) -> String {
     if text.contains([',', ';', '|', '"', ' ', '#']) {
         format!("\"{}\"", text.replace('"', "\"\""))
     } else {

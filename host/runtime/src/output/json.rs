@@ -4,17 +4,18 @@ use std::io::{self, Write};
 
 use serde::ser::{SerializeMap, Serializer};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use stagewise::{Constraint, Description, Iteration};
 
 use super::Report;
+use crate::input::Id;
 use crate::text;
 
 /// The version of the result's format.
 pub const FORMAT: u32 = 1;
 
 /// Every field of a result, in the order written.
-const NAMES: [&str; 26] = [
+const NAMES: &[&str] = &[
     "format",
     "game",
     "method",
@@ -38,6 +39,7 @@ const NAMES: [&str; 26] = [
     "gains",
     "constraints",
     "params",
+    "inputs",
     "history",
     "seconds",
     "vector_path",
@@ -49,9 +51,16 @@ pub fn write_line(mut out: impl Write, value: &impl Serialize) -> io::Result<()>
     out.write_all(b"\n")
 }
 
-/// Writes one line with the members of two JSON objects, of which the first has some.
-pub fn write_joined(mut out: impl Write, first: &Value, second: &[u8]) -> io::Result<()> {
-    let mut line = serde_json::to_vec(first)?;
+/// One line with an id, and then the members of two JSON objects.
+pub fn joined_line(id: Option<&Id>, first: &Value, second: &[u8]) -> Vec<u8> {
+    #[derive(Serialize)]
+    struct Head<'a> {
+        id: Option<&'a Id>,
+        #[serde(flatten)]
+        first: Option<&'a Map<String, Value>>,
+    }
+    let mut line =
+        serde_json::to_vec(&Head { id, first: first.as_object() }).expect("JSON is JSON");
     if let [b'{', members @ .., b'}'] = second
         && !members.is_empty()
     {
@@ -62,7 +71,7 @@ pub fn write_joined(mut out: impl Write, first: &Value, second: &[u8]) -> io::Re
         line.push(b'}');
     }
     line.push(b'\n');
-    out.write_all(&line)
+    line
 }
 
 /// A choice among the fields of a result: one bit for each.
@@ -78,7 +87,10 @@ impl Fields {
         let mut own = names.iter().filter(|name| !added.contains(&name.as_str()));
         own.try_fold(Self(0), |Self(chosen), name| {
             let index = NAMES.iter().position(|known| known == name).ok_or_else(|| {
-                format!("a result has no field `{name}`{}", text::suggestion(name, NAMES))
+                format!(
+                    "a result has no field `{name}`{}",
+                    text::suggestion(name, NAMES.iter().copied())
+                )
             })?;
             Ok(Self(chosen | 1 << index))
         })
@@ -100,6 +112,7 @@ impl Fields {
         ];
         let chosen = per_stage.into_iter().filter(|(name, _)| self.contains(name));
         let count = chosen.map(|(_, count)| count).sum::<usize>().saturating_mul(game.horizon);
+        let count = count.saturating_add(usize::from(self.contains("inputs")) * game.input_count());
         count.try_into().unwrap_or(u32::MAX)
     }
 
@@ -110,7 +123,7 @@ impl Fields {
 
     fn names(self) -> impl Iterator<Item = &'static str> {
         let chosen =
-            NAMES.into_iter().enumerate().filter(move |(index, _)| self.0 >> index & 1 == 1);
+            NAMES.iter().copied().enumerate().filter(move |(index, _)| self.0 >> index & 1 == 1);
         chosen.map(|(_, name)| name)
     }
 }
@@ -178,6 +191,7 @@ fn write_field<M: SerializeMap>(
             map.serialize_entry(name, &List(constraints.map(|(i, c)| constraint(report, i, c))))
         }
         "params" => map.serialize_entry(name, model.instance().parameters()),
+        "inputs" => map.serialize_entry(name, &model.inputs()),
         "history" => {
             let lines = solution.history.iter().map(|line| history_line(line, is_constrained));
             map.serialize_entry(name, &List(lines))

@@ -5,6 +5,7 @@ pub mod file;
 mod html;
 pub mod json;
 pub mod outline;
+pub mod sweep;
 pub mod table;
 pub mod verification;
 

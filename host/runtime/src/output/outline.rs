@@ -5,9 +5,11 @@ use serde_json::Value;
 use stagewise::{Description, Player};
 
 use super::{json, table};
-use crate::Result;
+use crate::input::Columns;
+use crate::inputs::shape_in_words;
 use crate::plugin::{Instance, ParameterDoc, Plugin};
 use crate::text::{columns, listed};
+use crate::{Inputs, Result};
 
 /// What a plugin says before it has made a game.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,6 +38,8 @@ pub struct Outline {
     constraints: Vec<ConstraintOutline>,
     derivative_order: u32,
     params: Value,
+    /// The inputs, as they stood when the game was asked.
+    pub inputs: Inputs,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -64,6 +68,12 @@ impl Identity {
             plugin: plugin.origin.clone(),
             parameters: plugin.parameter_docs()?,
         })
+    }
+
+    /// What a table of cases may name, as far as is known without a game.
+    pub fn columns(&self) -> Columns {
+        let parameters = self.parameters.iter().map(|parameter| parameter.name.clone()).collect();
+        Columns { parameters, ..Columns::default() }
     }
 
     /// The game's name and origin, for people.
@@ -130,6 +140,7 @@ impl Outline {
             constraints: constraints.collect(),
             derivative_order: instance.derivative_order(),
             params: instance.parameters().clone(),
+            inputs: Inputs::of(instance),
         })
     }
 
@@ -142,6 +153,17 @@ impl Outline {
         shape.initial_state.clone_from(&self.x0);
         shape.players = self.players.iter().map(|p| Player::new(&p.name, &p.controls)).collect();
         shape
+    }
+
+    /// What a table of cases may name.
+    pub fn columns(&self) -> Columns {
+        let mut columns = self.identity.columns();
+        columns.states.clone_from(&self.state_names);
+        columns.inputs = self.inputs.declared().iter().map(|input| input.name.clone()).collect();
+        columns
+            .parameters
+            .extend(self.params.as_object().into_iter().flat_map(|all| all.keys().cloned()));
+        columns
     }
 
     /// The whole text, for people.
@@ -169,12 +191,17 @@ impl Outline {
                 format!("players: {}", listed(&constraint.players)),
             ]
         });
+        let inputs =
+            self.inputs.values().zip(self.inputs.declared()).map(|((name, value), input)| {
+                vec![format!("{name} = {}  ({})", abridged(&value), shape_in_words(&input.shape))]
+            });
         let sections = [
             Some(self.identity.heading()),
             Some(format!("{}\n{derivatives}\n", table::sizes(game))),
             section("States", states.collect()),
             section("Players", players.collect()),
             section("Constraints", constraints.collect()),
+            section("Inputs, which can change between solves", inputs.collect()),
             Some(self.identity.parameter_list(&self.params)),
         ];
         sections.into_iter().flatten().collect::<Vec<_>>().join("\n")

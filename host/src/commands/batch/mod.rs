@@ -1,45 +1,36 @@
 //! `host batch`: many cases, on all cores, with their results in order.
 
+mod journal;
 mod pool;
 mod shard;
+mod study;
 mod summary;
 
-use std::io::{self, Write};
-use std::num::NonZeroUsize;
+use std::fs::File;
+use std::io::Write;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::{Args, ValueHint};
-use serde_json::{Value, json};
-use stagewise::Guess;
-use stagewise_runtime::input::{self, Case, State};
+use stagewise_runtime::input::{self, Case};
 use stagewise_runtime::output::file::Destination;
-use stagewise_runtime::output::json::{self, Fields};
-use stagewise_runtime::plugin::Image;
 use stagewise_runtime::{Error, Result, text};
 
 use crate::flags::{GameFlags, SolverFlags, StartFlags};
-use crate::isolation::{Remote, Settings, Solved, Task};
 use crate::{console, os};
+use journal::Journal;
 use shard::Shard;
+use study::{Format, Study};
 use summary::Summary;
 
 /// More workers than any one machine has cores.
 const MAX_JOBS: i64 = 1024;
 
-/// The most descriptors that a job holds, which is while it starts a worker.
-const FILES_OF_A_JOB: usize = 6;
-/// The batch's own descriptors are fewer than those of this many jobs.
-const SPARE_JOBS: usize = 3;
-
-/// The fields that a batch adds to a result, which `--fields` may name too.
-const LINE_FIELDS: [&str; 4] = ["id", "ok", "error", "verification"];
-
 /// Solve many cases on all cores, one result a line
 #[derive(Args)]
 pub(crate) struct Batch {
-    /// JSON Lines of {"id", "x0", "params"}, all optional, or a CSV of initial states; - reads
-    /// standard input
+    /// JSON Lines of {"id", "x0", "params", "set", "inputs"}, all optional, or a table whose columns
+    /// name states, inputs or parameters; - reads standard input
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     cases: PathBuf,
     /// How many cases to solve at once [default: one for each core]
@@ -51,12 +42,15 @@ pub(crate) struct Batch {
     /// Judge each result as `host verify` would, and add that to its line
     #[arg(long)]
     verify: bool,
-    /// Write only these fields of each result [default: all]
+    /// Write only these fields of each result [default: all, or in CSV the verdict and the costs]
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     fields: Option<Vec<String>>,
-    /// Write the lines to this .jsonl file, which appears when the batch ends
+    /// Write to this .jsonl or .csv file, which appears only once every case is in it
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     output: Option<PathBuf>,
+    /// Go on from the cases that an earlier run finished for --output, if it left any
+    #[arg(long, requires = "output")]
+    resume: bool,
     /// Accepted for scripts' sake: the lines are always JSON
     #[arg(long, hide = true)]
     json: bool,
@@ -68,156 +62,116 @@ pub(crate) struct Batch {
     solver: SolverFlags,
 }
 
-/// What all the cases of a batch share.
-struct Study {
-    image: Arc<Image>,
-    settings: Settings,
-    parameters: Value,
-    task: Task,
-    guess: Option<Vec<f64>>,
-    jobs: usize,
+/// The cases of this shard, each after its index in the file.
+type Numbered = Box<dyn Iterator<Item = (usize, Case)> + Send>;
+
+/// What a first reading of a file of cases tells.
+struct Census {
+    /// The cases of this shard.
+    range: Range<usize>,
+    /// A digest of all cases.
+    digest: String,
 }
 
-/// A case's id, and what became of it.
-type Outcome = (Value, Result<Solved>);
+/// Where the lines go.
+enum Sink<'a> {
+    Stream(File),
+    Journal(Journal<'a>),
+}
 
 impl Batch {
     pub(crate) fn run(&self) -> Result<bool> {
-        let destination = self.destination()?;
-        let (study, state_names) = self.study()?;
-        let is_piped = self.cases == Path::new("-");
-        let source = if is_piped { Path::new("/dev/stdin") } else { &self.cases };
-        let open = || input::cases(source, &state_names);
-        let is_rereadable = !is_piped && source.is_file();
-        let count = || open().map(Iterator::count);
-        let range = match self.shard {
-            Some(shard) if is_rereadable => Some(shard.range(count()?)),
-            Some(_) => {
-                return Err(Error::Input(format!(
-                    "--shard counts the cases first, so {} must be a file",
-                    self.cases.display()
-                )));
+        let output = self.output.as_deref().map(|path| self.destination(path)).transpose()?;
+        let study = Study::new(self, output.as_ref().map_or(Format::JsonLines, |output| output.1))?;
+        let census = self.census(&study)?;
+        let range = census.as_ref().map_or(0..usize::MAX, |census| census.range.clone());
+        let cases = input::cases(&self.cases, &study.columns)?.enumerate();
+        let mut cases: Numbered = Box::new(cases.take(range.end).skip(range.start));
+        let mut summary = Summary::new(census.as_ref().map(|census| census.range.len()));
+
+        let (destination, format) = output.unzip();
+        let mut sink = match &destination {
+            None => Sink::Stream(console::stream()?),
+            Some(pipe) if pipe.is_stream() => {
+                let opened = File::options().write(true).open(pipe.target());
+                Sink::Stream(opened.map_err(|error| pipe.explain(&error))?)
             }
-            None if is_rereadable && summary::shows_progress() => Some(0..count()?),
-            None => None,
+            Some(file) => {
+                let mut terms = study.terms(self);
+                terms.extend(census.map(|census| ("cases".into(), census.digest)));
+                Sink::Journal(match self.resume {
+                    true => Journal::resume(file, terms, &mut cases, &mut summary)?,
+                    false => Journal::start(file, terms)?,
+                })
+            }
         };
-        let mut summary = Summary::new(range.as_ref().map(ExactSizeIterator::len));
-        let range = range.unwrap_or(0..usize::MAX);
-        let cases = open()?.enumerate().take(range.end).skip(range.start);
 
         os::exit_soon_after_a_stop_request(1).map_err(pool::no_job)?;
-        let outcomes = pool::start(study, cases)?;
-        let write_all = |out: &mut dyn Write| -> io::Result<()> {
-            for (id, solved) in outcomes {
-                summary.clear_progress_for_output();
-                write_line(out, id, &solved)?;
-                summary.count(&solved);
+        let mut outcomes = pool::start(study, cases)?;
+        for outcome in outcomes.by_ref() {
+            summary.clear_progress_for_output();
+            match &mut sink {
+                Sink::Journal(journal) => journal.append(&outcome)?,
+                Sink::Stream(out) => match (out.write_all(&outcome.line), &destination) {
+                    (Err(error), Some(pipe)) => return Err(pipe.explain(&error)),
+                    // A reader that has gone wants no more.
+                    (written, _) => {
+                        if !console::delivered(written)? {
+                            return Ok(summary.finish(true));
+                        }
+                    }
+                },
             }
-            Ok(())
-        };
-        match destination {
-            Some(destination) => destination.write(write_all)?,
-            None => _ = console::delivered(write_all(&mut console::stream()?))?,
+            summary.count(&outcome.tally);
         }
-        Ok(summary.finish())
+        // A file of cases may have shrunk since it was counted.
+        let is_whole = outcomes.are_all() && !summary.is_short();
+        if let (Sink::Journal(journal), Some(format), true) = (&mut sink, format, is_whole) {
+            journal.publish(format)?;
+        }
+        Ok(summary.finish(is_whole))
     }
 
-    fn destination(&self) -> Result<Option<Destination>> {
-        let Some(path) = &self.output else { return Ok(None) };
-        let extension = path.extension().unwrap_or_default();
-        if !["jsonl", "ndjson", "json"].iter().any(|known| extension.eq_ignore_ascii_case(known)) {
+    fn destination(&self, path: &Path) -> Result<(Destination, Format)> {
+        let refuse =
+            |why: &str| Err(Error::Input(format!("cannot write {}: {why}", path.display())));
+        let format = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("jsonl" | "ndjson" | "json") => Format::JsonLines,
+            Some("csv") => Format::Csv,
+            _ => return refuse("a batch writes JSON Lines or CSV: end it with .jsonl or .csv"),
+        };
+        let inputs = || self.game.params.iter().chain([&self.cases]).map(PathBuf::as_path);
+        let destination = Destination::check(path, inputs())?;
+        if destination.is_stream() {
+            if self.resume || format == Format::Csv {
+                return refuse("CSV and --resume need a file, not a pipe");
+            }
+        } else {
+            for path in journal::paths(&destination) {
+                Destination::check(&path, inputs())?;
+            }
+        }
+        Ok((destination, format))
+    }
+
+    /// Reads the cases once before solving any, if that can be done and is of use.
+    fn census(&self, study: &Study) -> Result<Option<Census>> {
+        let is_rereadable = self.cases != Path::new("-") && self.cases.is_file();
+        if self.shard.is_some() && !is_rereadable {
+            let cases = self.cases.display();
             return Err(Error::Input(format!(
-                "a batch writes JSON Lines: end {} with .jsonl",
-                path.display()
+                "--shard counts the cases first, so {cases} must be a file"
             )));
         }
-        let inputs = self.game.params.iter().chain([&self.cases]).map(PathBuf::as_path);
-        Destination::check(path, inputs).map(Some)
-    }
-
-    /// Checks once all that would otherwise fail every case, and learns the names of the states.
-    fn study(&self) -> Result<(Study, Vec<String>)> {
-        let settings = Settings::new(&self.game, &self.solver.among_many())?;
-        let fields = self.fields.as_deref().map(|names| Fields::named(names, &LINE_FIELDS));
-        let fields = fields.transpose().map_err(Error::Input)?.unwrap_or(Fields::ALL);
-        let (x0, deadline) = (self.start.x0.clone(), self.solver.deadline);
-        let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let mut study = Study {
-            parameters: self.game.parameters()?,
-            image: Arc::new(Image::find(&self.game.plugin)?),
-            settings,
-            task: Task { x0, deadline, fields, wants_plan: false, verify: self.verify },
-            guess: None,
-            jobs: self.jobs.map_or_else(cores, usize::from),
-        };
-        let files = os::allow_open_files((study.jobs + SPARE_JOBS) * FILES_OF_A_JOB);
-        study.limit_jobs((files / FILES_OF_A_JOB).saturating_sub(SPARE_JOBS), "`ulimit -n`");
-        let mut remote = study.remote();
-        let shape = match remote.prepare(&study.parameters) {
-            Ok(outline) => outline.shape(),
-            // A game that has no defaults may get all its parameters from the cases.
-            Err(Error::Parameters(_))
-                if !self.game.has_parameters() && self.start.guess.is_none() =>
-            {
-                return Ok((study, Vec::new()));
-            }
-            Err(error) => return Err(self.game.locate(error)),
-        };
-        self.start.initial_state(&shape)?;
-        study.guess = self.start.controls(&shape)?;
-        study.limit_jobs(remote.capacity(self.verify)?.unwrap_or(usize::MAX), "the memory");
-        Ok((study, shape.states))
-    }
-}
-
-impl Study {
-    /// Lowers the number of jobs to the `room` that a `resource` leaves, so that no case fails for it.
-    fn limit_jobs(&mut self, room: usize, resource: &str) {
-        if self.jobs > room.max(1) {
-            self.jobs = room.max(1);
-            tracing::warn!("{resource} allows only {} at once", text::counted(self.jobs, "job"));
+        let is_of_use = self.shard.is_some() || self.output.is_some() || summary::shows_progress();
+        if !(is_rereadable && is_of_use) {
+            return Ok(None);
         }
-    }
-
-    fn remote(&self) -> Remote {
-        Remote::new(self.image.clone(), self.settings.clone())
-    }
-
-    /// Solves the case at `index` in the file. No case starts from another's result, so a result
-    /// depends neither on the number of jobs nor on the shard.
-    fn solve(&self, remote: &mut Remote, index: usize, case: Case) -> Outcome {
-        let Case { id, x0, params, fault } = case;
-        let solved = fault.map_or(Ok(()), |fault| Err(Error::Input(fault))).and_then(|()| {
-            let merged = params.map(|own| overlaid(self.parameters.clone(), Value::Object(own)));
-            remote.prepare(merged.as_ref().unwrap_or(&self.parameters))?;
-            let task = Task { x0: x0.map(State).or_else(|| self.task.x0.clone()), ..self.task };
-            remote.solve(task, self.guess.as_deref().map_or(Guess::Game, Guess::Controls))
-        });
-        (id.unwrap_or_else(|| (index + 1).into()), solved)
-    }
-}
-
-/// `base` with the values of `own`. Tables merge key by key; anything else is replaced.
-fn overlaid(base: Value, own: Value) -> Value {
-    match (base, own) {
-        (Value::Object(mut base), Value::Object(own)) => {
-            for (key, value) in own {
-                let place = base.entry(key).or_insert(Value::Null);
-                *place = overlaid(place.take(), value);
-            }
-            Value::Object(base)
+        let (mut count, mut digest) = (0, String::new());
+        for case in input::cases(&self.cases, &study.columns)? {
+            (count, digest) =
+                (count + 1, text::digest((digest + &study::digest(&case)).as_bytes()));
         }
-        (_, own) => own,
-    }
-}
-
-fn write_line(out: &mut dyn Write, id: Value, solved: &Result<Solved>) -> io::Result<()> {
-    match solved {
-        Ok(solved) => json::write_joined(out, &json!({"id": id, "ok": true}), &solved.json),
-        Err(error) => json::write_joined(
-            out,
-            &json!({"id": id, "ok": false, "error": error.to_string()}),
-            &[],
-        ),
+        Ok(Some(Census { range: self.shard.map_or(0..count, |shard| shard.range(count)), digest }))
     }
 }

@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 use stagewise_runtime::input::Case;
 use stagewise_runtime::{Error, Result};
 
-use super::{Outcome, Study};
+use super::study::{Outcome, Study};
 use crate::isolation::TICK;
 use crate::os;
 
@@ -23,6 +23,7 @@ pub(super) struct Outcomes {
     /// One slot for each case handed out, oldest first.
     slots: Receiver<Receiver<Outcome>>,
     jobs: Vec<JoinHandle<()>>,
+    are_all: bool,
 }
 
 pub(super) fn start(
@@ -41,7 +42,7 @@ pub(super) fn start(
             }
         }
     })?;
-    let mut outcomes = Outcomes { slots, jobs: Vec::new() };
+    let mut outcomes = Outcomes { slots, jobs: Vec::new(), are_all: false };
     let shared = Arc::new((study, Mutex::new(queue)));
     for _ in 0..jobs {
         let shared = shared.clone();
@@ -60,30 +61,41 @@ pub(super) fn no_job(error: std::io::Error) -> Error {
 
 fn work(study: &Study, queue: &Mutex<Receiver<Ticket>>) {
     let mut remote = study.remote();
-    let next = || receive(&*queue.lock().ok()?);
-    while let Some((index, case, outcome)) = next() {
-        // The slot is gone only if the batch is ending.
-        drop(outcome.send(study.solve(&mut remote, index, case)));
+    let next = || receive(&*queue.lock().ok()?).ok().filter(|_| !os::is_stopping());
+    while let Some((index, case, slot)) = next() {
+        let outcome = study.run(&mut remote, index, &case);
+        // A case that may have been cut short is not a result.
+        if os::is_stopping() || slot.send(outcome).is_err() {
+            break;
+        }
     }
 }
 
-/// The next item, unless there are no more or the batch is ending.
-fn receive<T>(items: &Receiver<T>) -> Option<T> {
-    while !os::is_stopping() {
+/// The next item. Once the batch is ending, it times out unless one is ready.
+fn receive<T>(items: &Receiver<T>) -> Result<T, RecvTimeoutError> {
+    loop {
         match items.recv_timeout(TICK) {
-            Err(RecvTimeoutError::Timeout) => {}
-            // A case that was cut short is not a result.
-            item => return item.ok().filter(|_| !os::is_stopping()),
+            Err(RecvTimeoutError::Timeout) if !os::is_stopping() => {}
+            item => return item,
         }
     }
-    None
+}
+
+impl Outcomes {
+    /// Whether they ended because every case had its outcome.
+    pub(super) fn are_all(&self) -> bool {
+        self.are_all
+    }
 }
 
 impl Iterator for Outcomes {
     type Item = Outcome;
 
     fn next(&mut self) -> Option<Outcome> {
-        receive(&receive(&self.slots)?)
+        let slot = receive(&self.slots);
+        // The signal that stops a batch may also stop the program that pipes cases into it.
+        self.are_all = matches!(slot, Err(RecvTimeoutError::Disconnected)) && !os::is_stopping();
+        receive(&slot.ok()?).ok()
     }
 }
 

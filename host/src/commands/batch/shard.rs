@@ -4,7 +4,7 @@ use std::ops::Range;
 
 /// One of several consecutive parts of the cases, so that the parts' results, joined in order, are
 /// those of the whole.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize)]
 pub(super) struct Shard {
     /// From 1.
     part: usize,

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use stagewise_runtime::Result;
 use stagewise_runtime::text::counted;
 
-use crate::isolation::{Solved, Verdict};
-use crate::{logging, os};
+use crate::isolation::{Solved, Verdict, costs_the_worker};
+use crate::logging;
 
 /// Times are counted in buckets this much apart, which bounds both memory and a percentile's error.
 const BUCKET_RATIO: f64 = 1.01;
@@ -21,10 +22,39 @@ pub(super) fn shows_progress() -> bool {
     logging::is_chatty() && io::stderr().is_terminal()
 }
 
+/// What a summary counts of one case.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Tally {
+    status: String,
+    has_succeeded: bool,
+    pub has_lost_worker: bool,
+    seconds: Option<f64>,
+}
+
+impl Tally {
+    pub(super) fn of(solved: &Result<Solved>) -> Self {
+        let (status, has_succeeded) = match solved {
+            Err(_) => ("failed with an error", false),
+            Ok(Solved { verdict: Verdict::Converged, is_verified: Some(false), .. }) => {
+                ("converged but not verified", false)
+            }
+            Ok(solved) => (&*solved.status, solved.verdict == Verdict::Converged),
+        };
+        Self {
+            status: status.to_owned(),
+            has_succeeded,
+            has_lost_worker: solved.as_ref().is_err_and(costs_the_worker),
+            seconds: solved.as_ref().ok().map(|solved| solved.time.as_secs_f64()),
+        }
+    }
+}
+
 pub(super) struct Summary {
     started: Instant,
     total: Option<usize>,
     done: usize,
+    /// How many of those an earlier run finished.
+    resumed: usize,
     succeeded: usize,
     /// How many cases ended with each status, or with an error.
     statuses: BTreeMap<String, usize>,
@@ -42,6 +72,7 @@ impl Summary {
             started,
             total,
             done: 0,
+            resumed: 0,
             succeeded: 0,
             statuses: BTreeMap::new(),
             times: BTreeMap::new(),
@@ -58,23 +89,29 @@ impl Summary {
         }
     }
 
-    pub(super) fn count(&mut self, solved: &Result<Solved>) {
-        let status = match solved {
-            Err(_) => "failed with an error",
-            Ok(Solved { verdict: Verdict::Converged, is_verified: Some(false), .. }) => {
-                "converged but not verified"
-            }
-            Ok(solved) => {
-                self.succeeded += usize::from(solved.verdict == Verdict::Converged);
-                &solved.status
-            }
-        };
-        *self.statuses.entry(status.to_owned()).or_default() += 1;
-        if let Ok(solved) = solved {
-            let bucket = (solved.time.as_nanos().max(1) as f64).log(BUCKET_RATIO).round();
+    /// Counts a case that an earlier run finished.
+    pub(super) fn count_earlier(&mut self, tally: &Tally) {
+        self.resumed += 1;
+        self.add(tally);
+    }
+
+    fn add(&mut self, tally: &Tally) {
+        self.done += 1;
+        self.succeeded += usize::from(tally.has_succeeded);
+        *self.statuses.entry(tally.status.clone()).or_default() += 1;
+        if let Some(seconds) = tally.seconds {
+            let bucket = (seconds * 1e9).max(1.0).log(BUCKET_RATIO).round();
             *self.times.entry(bucket as i32).or_default() += 1;
         }
-        self.done += 1;
+    }
+
+    /// Whether fewer cases are done than were counted at the start.
+    pub(super) fn is_short(&self) -> bool {
+        self.total.is_some_and(|total| self.done < total)
+    }
+
+    pub(super) fn count(&mut self, tally: &Tally) {
+        self.add(tally);
         if self.next_draw.is_some_and(|due| Instant::now() >= due) {
             self.next_draw = Some(Instant::now() + REDRAW_INTERVAL);
             show(&format!("{ERASE}{}", self.bar()));
@@ -82,11 +119,11 @@ impl Summary {
     }
 
     /// Shows the summary, and says whether every case converged.
-    pub(super) fn finish(self) -> bool {
+    pub(super) fn finish(self, is_whole: bool) -> bool {
         if self.next_draw.is_some() {
             show(ERASE);
         }
-        let is_interrupted = os::is_asked_to_stop();
+        let is_interrupted = !is_whole;
         let seconds = self.started.elapsed().as_secs_f64();
         let statuses: Vec<_> =
             self.statuses.iter().map(|(status, n)| format!("{n} {status}")).collect();
@@ -95,7 +132,15 @@ impl Summary {
         let [median, p90, p99, max] = [0.5, 0.9, 0.99, 1.0].map(|share| self.milliseconds(share));
         if logging::is_chatty() {
             let cut = if is_interrupted { "interrupted after " } else { "" };
-            show(&format!("{cut}{} in {seconds:.2} s: {statuses}\n", counted(self.done, "case")));
+            let earlier = if self.resumed > 0 {
+                format!(", {} from an earlier run,", self.resumed)
+            } else {
+                String::new()
+            };
+            show(&format!(
+                "{cut}{}{earlier} in {seconds:.2} s: {statuses}\n",
+                counted(self.done, "case")
+            ));
             if let [Some(median), Some(p90), Some(p99), Some(max)] = [median, p90, p99, max] {
                 show(&format!(
                     "solve times in ms: median {median:.3}, p90 {p90:.3}, p99 {p99:.3}, max {max:.3}\n"
@@ -105,6 +150,7 @@ impl Summary {
             tracing::info!(
                 target: logging::SUMMARY_TARGET,
                 cases = self.done,
+                resumed = self.resumed,
                 converged = self.succeeded,
                 statuses,
                 interrupted = is_interrupted,
@@ -136,7 +182,8 @@ impl Summary {
             return format!("{done} done, {succeeded} converged");
         };
         let filled = "#".repeat(BAR_WIDTH * done / total);
-        let left = self.started.elapsed().as_secs_f64() * (total - done) as f64 / done as f64;
+        let left = self.started.elapsed().as_secs_f64() * (total - done) as f64
+            / (done - self.resumed) as f64;
         format!("[{filled:.<BAR_WIDTH$}] {done}/{total}, {succeeded} converged, {left:.0} s left")
     }
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use serde_json::Value;
 use stagewise::Description;
-use stagewise_runtime::Result;
 use stagewise_runtime::input::State;
 use stagewise_runtime::output::outline::Outline;
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::plugin::search::Location;
+use stagewise_runtime::{Inputs, Result};
 
 use crate::isolation::{Remote, Settings};
 
@@ -36,7 +36,10 @@ pub(super) struct Edition {
     pub library: Library,
     /// The parameters as they were given, without defaults.
     pub parameters: Value,
+    /// The game with its own inputs.
     pub outline: Outline,
+    /// The inputs in force, which last until a request changes them.
+    pub inputs: Inputs,
     pub shape: Description,
     pub remote: Remote,
 }
@@ -45,7 +48,14 @@ impl Edition {
     /// Makes the game in `remote`, which must hold `library`.
     pub(super) fn new(library: Library, mut remote: Remote, parameters: Value) -> Result<Self> {
         let outline = remote.prepare(&parameters)?.clone();
-        Ok(Self { library, parameters, shape: outline.shape(), outline, remote })
+        Ok(Self {
+            library,
+            parameters,
+            shape: outline.shape(),
+            inputs: outline.inputs.clone(),
+            outline,
+            remote,
+        })
     }
 
     /// Solves briefly, so that a game that fails at once never replaces one that works.

@@ -8,10 +8,9 @@ mod server;
 mod warm;
 mod watch;
 
-use std::io;
+use std::io::{self, Write};
 
 use clap::Args;
-use stagewise_runtime::output::json;
 use stagewise_runtime::{Error, Result};
 
 use crate::flags::{GameFlags, SolverFlags, StartFlags};
@@ -42,16 +41,16 @@ impl Serve {
         let unreadable = |error: io::Error| Error::Input(format!("cannot read requests: {error}"));
         os::exit_soon_after_a_stop_request(0).map_err(unreadable)?;
         let mut lines = Lines::of_standard_input().map_err(unreadable)?;
-        let out = console::stream()?;
+        let mut out = console::stream()?;
         let mut server = Server::start(self)?;
         while !os::is_stopping() {
             server.tidy();
-            let (head, body) = match lines.next().map_err(unreadable)? {
+            let reply = match lines.next().map_err(unreadable)? {
                 Event::Line(line) => server.answer(&line),
                 Event::Idle => continue,
                 Event::End => break,
             };
-            if !console::delivered(json::write_joined(&out, &head, &body))? {
+            if !console::delivered(out.write_all(&reply))? {
                 break;
             }
         }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use stagewise_runtime::input::{Assignment, Sound, State, milliseconds};
+use stagewise_runtime::input::{Assignment, Id, Sound, State, milliseconds};
 use stagewise_runtime::output::json::Fields;
 use stagewise_runtime::text;
 
@@ -20,6 +20,7 @@ pub(super) enum Request {
 
 pub(super) struct Solve {
     pub x0: Option<State>,
+    pub inputs: Vec<Assignment>,
     pub advance: usize,
     pub deadline: Option<Duration>,
     pub fields: Fields,
@@ -33,7 +34,7 @@ pub(super) struct Load {
 
 /// Each operation, with its keys beside `id` and `op`.
 const OPERATIONS: [(&str, &[&str]); 4] = [
-    ("solve", &["x0", "advance", "deadline_ms", "fields"]),
+    ("solve", &["x0", "inputs", "advance", "deadline_ms", "fields"]),
     ("load", &["plugin", "params", "set"]),
     ("describe", &[]),
     ("reset", &[]),
@@ -42,33 +43,19 @@ const OPERATIONS: [(&str, &[&str]); 4] = [
 /// The fields that the server adds to a result, which a request may name too.
 const REPLY_FIELDS: [&str; 6] = ["id", "ok", "error", "generation", "library_hash", "warm"];
 
-/// A line's id, or null, and its request.
-pub(super) fn parse(line: &Line) -> (Value, Result<Request, String>) {
-    if line.is_too_long {
-        let limit = text::bytes(MAX_REQUEST_BYTES as u128);
-        return (
-            leading_id(&line.bytes),
-            Err(format!("the request is longer than the limit of {limit}")),
-        );
-    }
+/// A line's id, if it can be made out, and its request.
+pub(super) fn parse(line: &Line) -> (Option<Id>, Result<Request, String>) {
     let bytes = line.bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line.bytes);
-    let sound = serde_json::from_slice::<Sound>(bytes);
-    match sound.and_then(|_| serde_json::from_slice::<Map<_, _>>(bytes)) {
-        Ok(mut keys) => (keys.remove("id").unwrap_or_default(), Keys(keys).request()),
-        Err(error) => (
-            leading_id(bytes),
-            Err(format!("a request must be one JSON object on one line: {error}")),
-        ),
-    }
-}
-
-/// The id of a request that cannot be parsed, if it comes first. Python writes NaN, for one.
-fn leading_id(bytes: &[u8]) -> Value {
-    let opening: [&[u8]; 3] = [b"{", b"\"id\"", b":"];
-    let rest =
-        opening.iter().try_fold(bytes, |rest, token| rest.trim_ascii_start().strip_prefix(*token));
-    let id = rest.and_then(|rest| serde_json::Deserializer::from_slice(rest).into_iter().next());
-    id.and_then(Result::ok).unwrap_or_default()
+    let request = if line.is_too_long {
+        let limit = text::bytes(MAX_REQUEST_BYTES as u128);
+        Err(format!("the request is longer than the limit of {limit}"))
+    } else {
+        let keys = serde_json::from_slice(bytes).and_then(|Sound| serde_json::from_slice(bytes));
+        let keys =
+            keys.map_err(|error| format!("a request must be one JSON object on one line: {error}"));
+        keys.and_then(|keys| Keys(keys).request())
+    };
+    (Id::of(bytes), request)
 }
 
 struct Keys(Map<String, Value>);
@@ -76,6 +63,7 @@ struct Keys(Map<String, Value>);
 impl Keys {
     fn request(mut self) -> Result<Request, String> {
         const CHOICES: &str = "solve, load, describe or reset";
+        self.0.remove("id");
         let op: String =
             self.take("op", CHOICES)?.ok_or(format!("a request needs an `op`: {CHOICES}"))?;
         let Some((_, known)) = OPERATIONS.iter().find(|(name, _)| *name == op) else {
@@ -107,6 +95,9 @@ impl Keys {
             .map(|names: Vec<String>| Fields::named(&names, &REPLY_FIELDS));
         Ok(Solve {
             x0: self.take("x0", "a list of finite numbers")?,
+            inputs: Assignment::each_of(
+                self.take("inputs", "an object of names and values")?.unwrap_or_default(),
+            ),
             advance: (advance as usize).min(game_abi::MAX_HORIZON),
             deadline: deadline.map_err(|why| format!("`deadline_ms`: {why}"))?,
             fields: fields.transpose()?.unwrap_or(Fields::ALL),
@@ -120,8 +111,7 @@ impl Keys {
         if plugin.is_none() && params.is_none() && set.is_none() {
             return Err("`load` needs `plugin`, `params` or `set`".into());
         }
-        let set = set.into_iter().flatten().map(|(key, value)| Assignment { key, value }).collect();
-        Ok(Load { plugin, params, set })
+        Ok(Load { plugin, params, set: Assignment::each_of(set.unwrap_or_default()) })
     }
 
     /// A key's value, unless it is absent or null.

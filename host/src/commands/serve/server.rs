@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Map, Value, json};
 use stagewise::{Guess, Status};
 use stagewise_runtime::input::State;
+use stagewise_runtime::output::json::joined_line;
 use stagewise_runtime::plugin::search;
 use stagewise_runtime::{Error, Result, text};
 
@@ -46,8 +47,9 @@ impl<'a> Server<'a> {
         let watch = flags.watch.then(|| Watch::start(flags, &settings, &location)).transpose()?;
         let (parameters, library) = (flags.game.parameters()?, Library::read(location)?);
         let remote = library.remote(&settings);
-        let edition =
+        let mut edition =
             Edition::new(library, remote, parameters).map_err(|e| flags.game.locate(e))?;
+        edition.inputs = edition.inputs.with(&flags.game.inputs)?;
         flags.start.initial_state(&edition.shape)?;
         let guess = flags.start.controls(&edition.shape)?;
         let warm = WarmStarts::default();
@@ -68,8 +70,8 @@ impl<'a> Server<'a> {
         })
     }
 
-    /// The reply to a line, as two JSON objects to be joined.
-    pub(super) fn answer(&mut self, line: &Line) -> (Value, Vec<u8>) {
+    /// The reply to a line.
+    pub(super) fn answer(&mut self, line: &Line) -> Vec<u8> {
         let (id, request) = request::parse(line);
         let mut warm = None;
         let body = request.map_err(Error::Input).and_then(|request| match request {
@@ -85,8 +87,7 @@ impl<'a> Server<'a> {
             }
         });
         let (generation, hash) = (self.generation, &self.edition.library.hash);
-        let mut head =
-            json!({"id": id, "ok": body.is_ok(), "generation": generation, "library_hash": hash});
+        let mut head = json!({"ok": body.is_ok(), "generation": generation, "library_hash": hash});
         if let Some(warm) = warm {
             head["warm"] = warm.into();
         }
@@ -95,7 +96,7 @@ impl<'a> Server<'a> {
             let sequel = if goes_back { "; going back to the last good library" } else { "" };
             head["error"] = format!("{error}{sequel}").into();
         }
-        (head, body.unwrap_or_default())
+        joined_line(id.as_ref(), &head, &body.unwrap_or_default())
     }
 
     /// Does, between requests, what no reply should wait for.
@@ -129,12 +130,15 @@ impl<'a> Server<'a> {
     }
 
     fn describe(&self) -> Vec<u8> {
-        serde_json::to_vec(&self.edition.outline).expect("an outline is valid JSON")
+        let mut outline = self.edition.outline.clone();
+        outline.inputs.clone_from(&self.edition.inputs);
+        serde_json::to_vec(&outline).expect("an outline is valid JSON")
     }
 
     /// Solves, and says whether from a warm start.
     fn solve(&mut self, request: Solve, received: Instant) -> Result<(Solved, bool)> {
-        let Solve { x0, advance, deadline, fields } = request;
+        let Solve { x0, inputs, advance, deadline, fields } = request;
+        let inputs = self.edition.inputs.clone().with(&inputs)?;
         let Edition { remote, parameters, shape, .. } = &mut self.edition;
         x0.as_ref().map(|x0| x0.fit("x0", shape)).transpose()?;
         remote.prepare(parameters)?;
@@ -148,7 +152,8 @@ impl<'a> Server<'a> {
         let to_solve = allowed.map(|allowed| self.margin.shorten(allowed));
         let mut attempt = |guess| {
             let deadline = to_solve.map(|to_solve| to_solve.saturating_sub(received.elapsed()));
-            let task = Task { x0: x0.clone(), deadline, fields, wants_plan: true, verify: false };
+            let (x0, inputs) = (x0.clone(), inputs.numbers().to_vec());
+            let task = Task { x0, inputs, deadline, fields, wants_plan: true, verify: false };
             let solved = self.edition.remote.solve(task, guess);
             self.has_lost_worker = solved.as_ref().is_err_and(costs_the_worker);
             solved
@@ -163,6 +168,7 @@ impl<'a> Server<'a> {
         {
             (solved, is_warm) = (afresh, false);
         }
+        self.edition.inputs = inputs;
         if solved.verdict != Verdict::Failed {
             self.fallback = None;
         }
@@ -191,7 +197,8 @@ impl<'a> Server<'a> {
     }
 
     /// Serves `next` from now on, and returns the edition that it replaces.
-    fn switch_to(&mut self, next: Edition) -> Edition {
+    fn switch_to(&mut self, mut next: Edition) -> Edition {
+        next.inputs = next.inputs.inheriting(&self.edition.inputs, &self.edition.outline.inputs);
         let old = std::mem::replace(&mut self.edition, next);
         if old.has_the_sizes_of(&self.edition) {
             let good =

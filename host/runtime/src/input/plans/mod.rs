@@ -11,7 +11,8 @@ use stagewise::{Description, Equilibrium, Plan};
 use super::document::{self, Json};
 use super::origin::Origin;
 use super::{MAX_PLAN_BYTES, lines};
-use crate::Result;
+use crate::model::Model;
+use crate::{Inputs, Result};
 use result::ResultFile;
 use sheet::Sheet;
 
@@ -56,6 +57,22 @@ impl SolutionFile {
             parameters: result.fields.params.take(),
             contents: Contents::Json(result.into()),
         })
+    }
+
+    /// Gives `model` the inputs that a result of its game records. If the model was made with other
+    /// parameters than the result's, an input that those have changed keeps its new value.
+    pub fn restore_inputs(&self, model: &mut Model) -> Result<()> {
+        let plugin = model.instance().plugin();
+        let Contents::Json(result) = &self.contents else { return Ok(()) };
+        let is_own = self.game.as_ref().is_none_or(|game| *game == plugin.name);
+        let recorded =
+            result.fields.inputs.as_ref().filter(|inputs| is_own && !inputs.numbers().is_empty());
+        let Some(recorded) = recorded else { return Ok(()) };
+        let other = self.parameters.as_ref().filter(|own| *own != model.instance().parameters());
+        let Some(parameters) = other else { return result.set_inputs(model) };
+        let defaults =
+            plugin.create(parameters).map_or_else(|_| model.inputs(), |own| Inputs::of(&own));
+        model.replace_inputs(model.inputs().inheriting(recorded, &defaults).numbers())
     }
 
     /// The plan that the file gives for `game`. Its states are the start alone: the file's if it has

@@ -7,11 +7,13 @@ use serde_json::Value;
 use stagewise::{Description, Equilibrium};
 
 use super::wrong_length;
+use crate::input::Assignment;
 use crate::input::document::{self, Json};
 use crate::input::origin::quoted;
 use crate::input::rows::{Row, Rows};
+use crate::model::Model;
 use crate::output::json::FORMAT;
-use crate::{Result, text};
+use crate::{Inputs, Result, text};
 
 #[derive(Debug)]
 pub(super) struct ResultFile {
@@ -25,6 +27,7 @@ pub(super) struct ResultFile {
 pub(super) struct Fields {
     pub(super) game: Option<String>,
     pub(super) params: Option<Value>,
+    pub(super) inputs: Option<Inputs>,
     format: Option<Value>,
     equilibrium: Option<String>,
     controls: Rows,
@@ -66,6 +69,14 @@ impl ResultFile {
             let why = format!("the equilibrium is feedback or open-loop, not {}", quoted(word));
             self.json.fault_in("equilibrium", why)
         })
+    }
+
+    /// Sets the inputs that the result records, all of which the game must have.
+    pub(super) fn set_inputs(&self, model: &mut Model) -> Result<()> {
+        let values = self.fields.inputs.iter().flat_map(Inputs::values);
+        let changes: Vec<_> =
+            values.map(|(key, value)| Assignment { key: key.into(), value }).collect();
+        model.set_inputs(&changes).map_err(|why| self.json.fault_in("inputs", why))
     }
 
     pub(super) fn controls(&self, game: &Description) -> Result<Vec<f64>> {

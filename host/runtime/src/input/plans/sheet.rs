@@ -90,7 +90,7 @@ impl Sheet {
             optional: [game.states.clone(), csv::dual_names(game)].concat(),
             leading: game.state_count(),
             key: csv::stage_name(game),
-            warns_of_others: false,
+            settable: None,
         };
         let lines = self.text.lines().zip(1..);
         Table::new(

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::sample::{Sample, counts_rows, is_comment};
 use super::separator::{self, Separator};
-use super::{Layout, Wanted};
+use super::{Layout, Setting, Wanted};
 use crate::input::number;
 use crate::input::origin::quoted;
 use crate::output::csv;
@@ -49,8 +49,34 @@ impl<'a> Headings<'a> {
         names.into_iter().flatten().next()
     }
 
-    /// The layout under a line that names every needed column, if there is such a line.
+    /// The parameter or input that a heading sets, unless it means a column.
+    fn setting(&self, cell: &str) -> Option<Setting> {
+        self.wanted.settable.as_ref().filter(|_| self.meaning(cell).is_none())?.setting(cell)
+    }
+
+    /// The layout under a line that names every needed column or, failing that, settings alone.
     pub(super) fn layout(&self, sample: &Sample) -> Option<Result<Layout>> {
+        let names_all =
+            |_, cells: &[String]| self.knows_any(cells) && self.missing(cells).is_none();
+        let names_settings = |separator, cells: &[String]| {
+            let is_needed =
+                |cell: &String| self.meaning(cell).is_some_and(|i| i < self.wanted.needed.len());
+            let is_known =
+                |cell: &String| self.meaning(cell).is_some() || self.setting(cell).is_some();
+            // Any title is a row of words between spaces.
+            let is_title = separator == Separator::Spaces && !cells.iter().all(is_known);
+            cells.iter().any(|cell| self.setting(cell).is_some())
+                && !cells.iter().any(is_needed)
+                && !is_title
+        };
+        self.find(sample, &names_all).or_else(|| self.find(sample, &names_settings))
+    }
+
+    fn find(
+        &self,
+        sample: &Sample,
+        is_header: &dyn Fn(Separator, &[String]) -> bool,
+    ) -> Option<Result<Layout>> {
         let lines = sample.lines.iter().take(MOST_TITLE_LINES).enumerate();
         let mut headers = lines.filter_map(|(index, line)| {
             // NumPy and Octave write the header as a comment.
@@ -62,7 +88,7 @@ impl<'a> Headings<'a> {
             });
             splits
                 .map(|(separator, cells)| (index, separator, cells))
-                .find(|(_, _, cells)| self.knows_any(cells) && self.missing(cells).is_none())
+                .find(|(_, separator, cells)| is_header(*separator, cells))
         });
         // A title may mention the names too, but no row of as many numbers follows it.
         let heads_numbers = |(index, separator, cells): &(usize, Separator, Vec<String>)| {
@@ -103,23 +129,36 @@ impl<'a> Headings<'a> {
         }
         let line = sample.lines[index].number;
         let mut columns = vec![None; self.wanted.names().count()];
-        let mut unknown = Vec::new();
+        let (mut settings, mut unknown) = (Vec::<(Setting, _)>::new(), Vec::new());
         for (column, cell) in cells.iter().enumerate() {
-            match self.meaning(cell) {
-                Some(meaning) if columns[meaning].replace(column).is_some() => {
-                    let why = format!("duplicate column {}; keep one", quoted(cell));
-                    return Err(sample.origin.fault_at(line, why));
+            let is_repeated = match (self.meaning(cell), self.setting(cell)) {
+                (Some(meaning), _) => columns[meaning].replace(column).is_some(),
+                (None, Some(setting)) => {
+                    let is_repeated = settings.iter().any(|(earlier, _)| *earlier == setting);
+                    settings.push((setting, column));
+                    is_repeated
                 }
-                None if !is_index_heading(cell) => unknown.push(quoted(cell)),
-                _ => {}
+                (None, None) => {
+                    unknown.extend((!is_index_heading(cell)).then_some(cell));
+                    false
+                }
+            };
+            if is_repeated {
+                let why = format!("duplicate column {}; keep one", quoted(cell));
+                return Err(sample.origin.fault_at(line, why));
             }
         }
-        if self.wanted.warns_of_others && !unknown.is_empty() {
-            let (noun, unknown) = (self.wanted.noun, text::listed(&unknown));
-            sample.origin.warn_at(line, format!("ignoring columns that are no {noun}: {unknown}"));
+        if let Some(settable) = self.wanted.settable.as_ref().filter(|_| !unknown.is_empty()) {
+            let hint = text::suggestion(unknown[0], settable.names());
+            let unknown: Vec<_> = unknown.into_iter().map(|cell| quoted(cell)).collect();
+            let what = format!(
+                "ignoring columns that are no state, input or parameter: {}{hint}",
+                text::listed(&unknown)
+            );
+            sample.origin.warn_at(line, what);
         }
         let width = separator::width(&cells);
-        Ok(Layout { separator, first_row: index + 1, width, columns, has_header: true })
+        Ok(Layout { separator, first_row: index + 1, width, columns, settings, has_header: true })
     }
 
     /// Why `cells`, on this line, will not do as a header.
@@ -140,7 +179,7 @@ impl<'a> Headings<'a> {
 }
 
 /// A name without its case, and without the difference between a space, `_` and `-`.
-fn loosened(name: &str) -> String {
+pub(super) fn loosened(name: &str) -> String {
     name.trim().to_lowercase().replace([' ', '\u{a0}', '-'], "_")
 }
 

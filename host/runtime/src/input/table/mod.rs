@@ -7,11 +7,12 @@ mod header;
 mod position;
 mod sample;
 mod separator;
+mod setting;
 
-use std::collections::BTreeSet;
-use std::iter::Chain;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
-use std::vec;
+
+use serde_json::Value;
 
 use super::lines::Line;
 use super::number::{self, Mark};
@@ -20,6 +21,8 @@ use crate::{Error, Result, text};
 use header::Headings;
 use sample::{Sample, is_comment};
 use separator::Separator;
+pub use setting::Columns;
+pub(super) use setting::Setting;
 
 /// A quoted note may span lines. One that spans more than this has lost its closing quote.
 const MOST_LINES_OF_A_ROW: usize = 20;
@@ -34,8 +37,8 @@ pub(super) struct Wanted {
     pub(super) leading: usize,
     /// The optional column that tells rows apart.
     pub(super) key: String,
-    /// Whether the user might expect any other column to have an effect.
-    pub(super) warns_of_others: bool,
+    /// In a table of cases, what other columns may set. Any that sets nothing gets a warning.
+    pub(super) settable: Option<Columns>,
 }
 
 impl Wanted {
@@ -51,6 +54,7 @@ struct Layout {
     width: usize,
     /// The column of each of [`Wanted::names`].
     columns: Vec<Option<usize>>,
+    settings: Vec<(Setting, usize)>,
     has_header: bool,
 }
 
@@ -67,34 +71,59 @@ pub(super) struct Table<L> {
     layout: Layout,
     mark: Option<Mark>,
     doubtful_header: Option<usize>,
-    lines: Chain<vec::IntoIter<Result<Line>>, L>,
+    /// Lines that have been read, and are still to be given.
+    ahead: VecDeque<Result<Line>>,
+    rest: L,
 }
 
 impl<L: Iterator<Item = Result<Line>>> Table<L> {
-    pub(super) fn new(origin: &Origin, mut lines: L, wanted: Wanted) -> Result<Self> {
-        let mut sample = Sample::take(origin, &mut lines)?;
+    pub(super) fn new(origin: &Origin, mut rest: L, wanted: Wanted) -> Result<Self> {
+        let sample = Sample::take(origin, &mut rest);
         let headings = Headings::new(&wanted);
         let named = headings.layout(&sample);
-        let layout = named.unwrap_or_else(|| position::layout(&sample, &wanted, &headings))?;
+        let layout = named.unwrap_or_else(|| position::layout(&sample, &wanted, &headings));
+        let layout =
+            layout.map_err(|error| sample.faults.first().map_or(error, |first| first.1.clone()))?;
         let (mark, doubtful_header) = (sample.mark(&layout), sample.doubtful_header(&layout));
-        let ahead: Vec<_> = sample.lines.drain(layout.first_row..).map(Ok).collect();
-        let lines = ahead.into_iter().chain(lines);
-        Ok(Self { origin: sample.origin, wanted, layout, mark, doubtful_header, lines })
+        let ahead = sample.into_rows(layout.first_row)?;
+        Ok(Self { origin: origin.clone(), wanted, layout, mark, doubtful_header, ahead, rest })
     }
 
-    /// Joins lines for as long as a quote is open.
-    fn record(&mut self, Line { number, mut text }: Line) -> Result<Record> {
-        let mut last = number;
-        for _ in 0..MOST_LINES_OF_A_ROW {
-            if let Some(cells) = self.layout.separator.split(&text) {
-                return Ok(Record { line: number, cells: self.with_gaps(cells) });
-            }
-            let Some(next) = self.lines.next().transpose()? else { break };
-            (text, last) = (format!("{text}\n{}", next.text), next.number);
+    /// The text of the line that comes so many after the next.
+    fn peek(&mut self, index: usize) -> Option<String> {
+        if index == self.ahead.len() {
+            self.ahead.extend(self.rest.next());
         }
-        Err(self
-            .origin
-            .fault_at(number, format!("a quote opens here, and is still open on line {last}")))
+        Some(self.ahead.get(index)?.as_ref().ok()?.text.clone())
+    }
+
+    fn record(&mut self, Line { number, text }: Line) -> Result<Record> {
+        let cells = self.layout.separator.split(&text).or_else(|| self.continued(text));
+        let cells = cells
+            .ok_or_else(|| self.origin.fault_at(number, "a quote opens here, and is not closed"))?;
+        Ok(Record { line: number, cells: self.with_gaps(cells) })
+    }
+
+    /// The cells of a row whose quote closes on a later line. Lines that are rows by themselves are
+    /// left alone: then the quote is a slip, and must cost no other row.
+    fn continued(&mut self, mut text: String) -> Option<Vec<String>> {
+        let separator = self.layout.separator;
+        let is_first_whole = self.is_whole_row(&text);
+        for index in 0..MOST_LINES_OF_A_ROW {
+            let line = self.peek(index)?;
+            text = format!("{text}\n{line}");
+            let is_balanced = line.matches('"').count() % 2 == 0;
+            match separator.split(&text) {
+                None if self.is_whole_row(&line) => break,
+                None => {}
+                Some(_) if (is_first_whole || is_balanced) && self.is_whole_row(&line) => break,
+                Some(cells) => {
+                    self.ahead.drain(..=index);
+                    return Some(cells);
+                }
+            }
+        }
+        None
     }
 }
 
@@ -143,6 +172,66 @@ impl<L> Table<L> {
         self.origin.fault_at(record.line, why)
     }
 
+    /// Whether the table has the needed columns, which one with settings may lack.
+    pub(super) fn has_needed(&self) -> bool {
+        !self.wanted.needed.is_empty() && self.layout.columns[0].is_some()
+    }
+
+    pub(super) fn has_settings(&self) -> bool {
+        !self.layout.settings.is_empty()
+    }
+
+    /// What the row sets, and to what: a number, or else JSON, or else text.
+    pub(super) fn settings(&self, record: &Record) -> Result<Vec<(Setting, Value)>> {
+        self.check_cells(record, false)?;
+        let read = |(setting, column): &(Setting, usize)| {
+            let (Setting::Input(key) | Setting::Parameter(key)) = setting;
+            let value = number::read_setting(&record.cells[*column], self.mark);
+            let value = value
+                .map_err(|why| self.fault(record, format!("the cell for {} {why}", quoted(key))));
+            Ok((setting.clone(), value?))
+        };
+        self.layout.settings.iter().map(read).collect()
+    }
+
+    /// Whether a line, but for a stray quote, has the table's width and numbers where it needs them.
+    fn is_whole_row(&self, line: &str) -> bool {
+        let split = |text: &str| self.layout.separator.split(text);
+        let cells = split(line).or_else(|| split(&line.replace('"', ""))).unwrap_or_default();
+        let record = Record { line: 0, cells };
+        let is_read = if self.has_needed() {
+            self.needed(&record).is_ok()
+        } else {
+            self.settings(&record).is_ok()
+        };
+        is_read && record.cells.len() >= self.layout.width
+    }
+
+    /// Whether a line is to be passed over. `//srv/a` is a cell where a row starts with a label.
+    fn is_remark(&self, line: &Line) -> bool {
+        if !is_comment(&line.text) {
+            return false;
+        }
+        let numbers = &self.layout.columns[..self.layout.columns.len() - 1];
+        let is_path = line
+            .text
+            .trim()
+            .strip_prefix("//")
+            .is_some_and(|rest| rest.starts_with(|c: char| !c.is_whitespace()));
+        let has_cells =
+            self.layout.separator.split(&line.text).is_some_and(|cells| cells.len() > 1);
+        if is_path && has_cells && self.has_header() && !numbers.contains(&Some(0)) {
+            return false;
+        }
+        if self.wanted.settable.is_some() && self.is_whole_row(&line.text) {
+            self.origin.warn_at(
+                line.number,
+                "reading this as a comment; if it is a case, quote its first cell",
+            );
+        }
+        true
+    }
+
     /// Between spaces, the empty controls of a result's last row leave no trace but a shorter row.
     fn with_gaps(&self, mut cells: Vec<String>) -> Vec<String> {
         let needed = &self.layout.columns[..self.wanted.needed.len()];
@@ -159,11 +248,12 @@ impl<L> Table<L> {
         record.cells.get(self.layout.columns[index]?).map(String::as_str)
     }
 
-    fn numbers(&self, record: &Record, indices: Range<usize>) -> Result<Vec<f64>> {
+    fn check_cells(&self, record: &Record, may_be_short: bool) -> Result<()> {
+        if record.cells.iter().any(|cell| cell.contains('\0')) {
+            return Err(self.fault(record, "this row has a NUL byte"));
+        }
         let (width, filled) = (self.layout.width, separator::width(&record.cells));
-        // The last row of a result may stop after its states.
-        let is_ending = indices.start > 0 && self.lacks_needed(record);
-        let is_short = record.cells.len() < width && !indices.is_empty() && !is_ending;
+        let is_short = record.cells.len() < width && !may_be_short;
         if filled > width || is_short {
             let cells = text::counted(if is_short { record.cells.len() } else { filled }, "cell");
             let commas = filled > width && self.layout.separator == Separator::COMMA;
@@ -172,6 +262,13 @@ impl<L> Table<L> {
             return Err(self
                 .fault(record, format!("this row has {cells}, but the table has {width}{hint}")));
         }
+        Ok(())
+    }
+
+    fn numbers(&self, record: &Record, indices: Range<usize>) -> Result<Vec<f64>> {
+        // The last row of a result may stop after its states.
+        let is_ending = indices.start > 0 && self.lacks_needed(record);
+        self.check_cells(record, is_ending || indices.is_empty())?;
         let named = self.wanted.names().enumerate().take(indices.end).skip(indices.start);
         let read = |(index, name): (usize, &String)| {
             let value = number::read(self.cell(record, index).unwrap_or_default(), self.mark);
@@ -186,8 +283,8 @@ impl<L: Iterator<Item = Result<Line>>> Iterator for Table<L> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            let record = match self.lines.next()? {
-                Ok(line) if is_comment(&line.text) => continue,
+            let record = match self.ahead.pop_front().or_else(|| self.rest.next())? {
+                Ok(line) if self.is_remark(&line) => continue,
                 line => line.and_then(|line| self.record(line)),
             };
             if !record.as_ref().is_ok_and(|record| separator::width(&record.cells) == 0) {

@@ -49,7 +49,14 @@ pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) 
         columns[..leading + needed].rotate_left(leading);
     }
     columns.resize(wanted.names().count(), None);
-    Ok(Layout { separator, first_row, width: typical_width, columns, has_header: false })
+    Ok(Layout {
+        separator,
+        first_row,
+        width: typical_width,
+        columns,
+        settings: Vec::new(),
+        has_header: false,
+    })
 }
 
 /// Where in the sample the numbers start, and whether the line above shows the first column to be an
@@ -129,7 +136,7 @@ fn separator_and_width(sample: &Sample, wanted: &Wanted) -> Result<(Separator, u
 }
 
 /// Of several that are equally common, the first.
-fn most_common<T: Copy + Eq>(items: impl Iterator<Item = T>) -> Option<T> {
+pub(super) fn most_common<T: Copy + Eq>(items: impl Iterator<Item = T>) -> Option<T> {
     let mut tally: Vec<(T, usize)> = Vec::new();
     for item in items {
         match tally.iter_mut().find(|(seen, _)| *seen == item) {

@@ -1,41 +1,63 @@
 //! The first lines of a table, from which its layout is settled.
 
+use std::collections::VecDeque;
+
 use super::separator::Separator;
 use super::{Layout, position};
-use crate::Result;
 use crate::input::lines::Line;
-use crate::input::number::Mark;
+use crate::input::number::{Mark, is_meant_as_number};
 use crate::input::origin::Origin;
+use crate::{Error, Result};
 
 /// How much is read ahead to settle the layout. Wide tables reach the bytes first.
 const SAMPLE_LINES: usize = 1000;
 const SAMPLE_BYTES: usize = 4_000_000;
 
+/// So many numbers outvote a faulty row on the decimal mark.
+const VOTES: usize = 1000;
+
 /// The first lines that are not blank.
 pub(super) struct Sample {
     pub(super) origin: Origin,
     pub(super) lines: Vec<Line>,
+    /// Each line that could not be read, after the number of `lines` above it.
+    pub(super) faults: Vec<(usize, Error)>,
     /// What a first line such as `sep=;` tells Excel.
     pub(super) declared: Option<Separator>,
 }
 
 impl Sample {
-    pub(super) fn take(
-        origin: &Origin,
-        source: &mut impl Iterator<Item = Result<Line>>,
-    ) -> Result<Self> {
-        let (mut lines, mut bytes) = (Vec::new(), 0);
-        while lines.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES {
-            let Some(line) = source.next().transpose()? else { break };
+    pub(super) fn take(origin: &Origin, source: &mut impl Iterator<Item = Result<Line>>) -> Self {
+        let (mut lines, mut faults, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut declared = None;
+        while lines.len() + faults.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES {
+            let line = match source.next() {
+                Some(Ok(line)) => line,
+                Some(Err(fault)) => {
+                    faults.push((lines.len(), fault));
+                    continue;
+                }
+                None => break,
+            };
             bytes += line.text.len();
-            if line.text.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c)) {
+            let declaration = line.text.strip_prefix("sep=").and_then(|rest| rest.chars().next());
+            if declaration.is_some() && lines.is_empty() && declared.is_none() {
+                declared = declaration.map(Separator::Character);
+            } else if line.text.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c)) {
                 lines.push(line);
             }
         }
-        let declaration = lines.first().and_then(|line| line.text.strip_prefix("sep="));
-        let declared = declaration.and_then(|rest| rest.chars().next()).map(Separator::Character);
-        lines.drain(..usize::from(declared.is_some()));
-        Ok(Self { origin: origin.clone(), lines, declared })
+        Self { origin: origin.clone(), lines, faults, declared }
+    }
+
+    /// The lines from `first` on, with the faults among them. One above them is the whole table's.
+    pub(super) fn into_rows(self, first: usize) -> Result<VecDeque<Result<Line>>> {
+        let mut rows: VecDeque<_> = self.lines.into_iter().skip(first).map(Ok).collect();
+        for (above, fault) in self.faults.into_iter().rev() {
+            let Some(index) = above.checked_sub(first) else { return Err(fault) };
+            rows.insert(index, Err(fault));
+        }
+        Ok(rows)
     }
 
     pub(super) fn separators(&self) -> impl Iterator<Item = Separator> {
@@ -51,17 +73,23 @@ impl Sample {
         lines.filter_map(move |line| separator.split(&line.text))
     }
 
-    /// The decimal mark: that of the first number to show one, or else the separator's usual one.
+    /// The decimal mark: the one that most numbers show, or else the separator's usual one.
     pub(super) fn mark(&self, layout: &Layout) -> Option<Mark> {
         let (_key, columns) = layout.columns.split_last()?;
-        let mut has_comma = false;
+        let columns =
+            columns.iter().flatten().chain(layout.settings.iter().map(|(_, column)| column));
+        let (mut has_comma, mut shown) = (false, Vec::new());
         for row in self.rows(layout.first_row, layout.separator) {
-            for cell in columns.iter().filter_map(|&column| row.get(column?)) {
-                has_comma |= cell.contains(',');
-                if let Some(mark) = Mark::shown_by(cell) {
-                    return Some(mark);
-                }
+            for cell in columns.clone().filter_map(|&column| row.get(column)) {
+                has_comma |= cell.contains(',') && is_meant_as_number(cell);
+                shown.extend(Mark::shown_by(cell));
             }
+            if shown.len() >= VOTES {
+                break;
+            }
+        }
+        if let Some(mark) = position::most_common(shown.into_iter()) {
+            return Some(mark);
         }
         match layout.separator {
             Separator::SEMICOLON => has_comma.then_some(Mark::Comma),

@@ -1,0 +1,186 @@
+//! What all the cases of a batch share, and how one is solved.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+use stagewise::{Description, Guess};
+use stagewise_runtime::input::{Assignment, Case, Columns, State};
+use stagewise_runtime::output::json::{Fields, joined_line};
+use stagewise_runtime::output::sweep;
+use stagewise_runtime::plugin::Image;
+use stagewise_runtime::{Error, Result, text};
+
+use super::Batch;
+use super::summary::Tally;
+use crate::isolation::{Remote, Settings, Solved, Task};
+use crate::os;
+
+/// The most descriptors that a job holds, which is while it starts a worker.
+const FILES_OF_A_JOB: usize = 6;
+/// The batch's own descriptors are fewer than those of this many jobs.
+const SPARE_JOBS: usize = 3;
+
+/// The fields that a batch adds to a result, which `--fields` may name too.
+const LINE_FIELDS: [&str; 4] = ["id", "ok", "error", "verification"];
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+pub(super) enum Format {
+    JsonLines,
+    Csv,
+}
+
+/// A digest of each thing that a batch's results depend on, by its name in a message.
+pub(super) type Terms = BTreeMap<String, String>;
+
+/// What became of a case.
+pub(super) struct Outcome {
+    /// Its line of the output, or for CSV its [`sweep::row`].
+    pub line: Vec<u8>,
+    pub tally: Tally,
+    /// The [`digest`] of the case.
+    pub case: String,
+}
+
+pub(super) struct Study {
+    pub jobs: usize,
+    /// What a table of cases may name.
+    pub columns: Columns,
+    image: Arc<Image>,
+    settings: Settings,
+    parameters: Value,
+    inputs: Vec<Assignment>,
+    task: Task,
+    guess: Option<Vec<f64>>,
+    format: Format,
+    /// The names of the flags' game, for a case whose own could not be made.
+    shape: Description,
+}
+
+impl Study {
+    /// Checks once all that would otherwise fail every case, and learns the game's names.
+    pub(super) fn new(flags: &Batch, format: Format) -> Result<Self> {
+        let Batch { game, start, solver, verify, .. } = flags;
+        let usual = (format == Format::Csv).then(|| sweep::FIELDS.map(String::from).into());
+        let fields =
+            flags.fields.clone().or(usual).map(|names| Fields::named(&names, &LINE_FIELDS));
+        let fields = fields.transpose().map_err(Error::Input)?.unwrap_or(Fields::ALL);
+        let (x0, inputs, deadline) = (start.x0.clone(), Vec::new(), solver.deadline);
+        let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        let mut study = Self {
+            jobs: flags.jobs.map_or_else(cores, usize::from),
+            columns: Columns::default(),
+            settings: Settings::new(game, &solver.among_many())?,
+            parameters: game.parameters()?,
+            image: Arc::new(Image::find(&game.plugin)?),
+            inputs: game.inputs.clone(),
+            task: Task { x0, inputs, deadline, fields, wants_plan: false, verify: *verify },
+            guess: None,
+            format,
+            shape: Description::default(),
+        };
+        let files = os::allow_open_files((study.jobs + SPARE_JOBS) * FILES_OF_A_JOB);
+        study.limit_jobs((files / FILES_OF_A_JOB).saturating_sub(SPARE_JOBS), "`ulimit -n`");
+        let mut remote = study.remote();
+        let outline = match remote.prepare(&study.parameters) {
+            Ok(outline) => outline,
+            // A game that has no defaults may get all its parameters from the cases.
+            Err(Error::Parameters(_)) if !game.has_parameters() && start.guess.is_none() => {
+                study.columns = remote.identity()?.columns();
+                return Ok(study);
+            }
+            Err(error) => return Err(game.locate(error)),
+        };
+        outline.inputs.clone().with(&study.inputs)?;
+        (study.columns, study.shape) = (outline.columns(), outline.shape());
+        start.initial_state(&study.shape)?;
+        study.guess = start.controls(&study.shape)?;
+        study.limit_jobs(remote.capacity(*verify)?.unwrap_or(usize::MAX), "the memory");
+        Ok(study)
+    }
+
+    /// Lowers the number of jobs to the `room` that a `resource` leaves, so that no case fails for it.
+    fn limit_jobs(&mut self, room: usize, resource: &str) {
+        if self.jobs > room.max(1) {
+            self.jobs = room.max(1);
+            tracing::warn!("{resource} allows only {} at once", text::counted(self.jobs, "job"));
+        }
+    }
+
+    /// All that the results depend on but the cases. The number of jobs is not among it.
+    pub(super) fn terms(&self, flags: &Batch) -> Terms {
+        let terms = [
+            ("release of the host", env!("CARGO_PKG_VERSION").to_owned()),
+            ("game's library", self.image.hash()),
+            ("parameters", digest(&self.parameters)),
+            ("inputs", digest(&self.inputs)),
+            ("options", digest(&(&self.settings.solver, &self.task, &self.guess, self.format))),
+            ("shard", digest(&flags.shard)),
+        ];
+        terms.map(|(name, digest)| (name.to_owned(), digest)).into()
+    }
+
+    pub(super) fn remote(&self) -> Remote {
+        Remote::new(self.image.clone(), self.settings.clone())
+    }
+
+    /// Solves the case at `index` in the file. No case starts from another's result or inputs, so a
+    /// result depends neither on the number of jobs nor on the shard.
+    pub(super) fn run(&self, remote: &mut Remote, index: usize, case: &Case) -> Outcome {
+        let mut shape = None;
+        let solved = self.solve(remote, case, &mut shape);
+        let id = case.id.clone().unwrap_or_else(|| Value::from(index + 1).into());
+        let result = solved.as_ref().map(|solved| &solved.json[..]).map_err(Error::to_string);
+        let line = match (self.format, result) {
+            (Format::Csv, result) => {
+                sweep::row(&id, case, shape.as_ref().unwrap_or(&self.shape), result)
+            }
+            (_, Ok(fields)) => joined_line(Some(&id), &json!({"ok": true}), fields),
+            (_, Err(error)) => joined_line(Some(&id), &json!({"ok": false, "error": error}), &[]),
+        };
+        Outcome { line, tally: Tally::of(&solved), case: digest(case) }
+    }
+
+    /// Leaves the names of the case's game in `shape`, if they will be needed.
+    fn solve(
+        &self,
+        remote: &mut Remote,
+        case: &Case,
+        shape: &mut Option<Description>,
+    ) -> Result<Solved> {
+        case.fault.clone().map_or(Ok(()), |fault| Err(Error::Input(fault)))?;
+        let mut own = case.params.clone().map(|own| overlaid(self.parameters.clone(), own.into()));
+        for assignment in &case.set {
+            assignment.apply(own.get_or_insert_with(|| self.parameters.clone()))?;
+        }
+        let outline = remote.prepare(own.as_ref().unwrap_or(&self.parameters))?;
+        *shape = (self.format == Format::Csv).then(|| outline.shape());
+        let inputs = outline.inputs.clone().with(self.inputs.iter().chain(&case.inputs))?;
+        let x0 = case.x0.clone().map(State).or_else(|| self.task.x0.clone());
+        let task = Task { x0, inputs: inputs.numbers().to_vec(), ..self.task };
+        remote.solve(task, self.guess.as_deref().map_or(Guess::Game, Guess::Controls))
+    }
+}
+
+/// A digest of a value's JSON, whatever the order of its keys.
+pub(super) fn digest(value: &impl Serialize) -> String {
+    let mut json = serde_json::to_value(value).unwrap_or_default();
+    json.sort_all_objects();
+    text::digest(json.to_string().as_bytes())
+}
+
+/// `base` with the values of `own`. Tables merge key by key; anything else is replaced.
+fn overlaid(base: Value, own: Value) -> Value {
+    match (base, own) {
+        (Value::Object(mut base), Value::Object(own)) => {
+            for (key, value) in own {
+                let place = base.entry(key).or_insert(Value::Null);
+                *place = overlaid(place.take(), value);
+            }
+            Value::Object(base)
+        }
+        (_, own) => own,
+    }
+}
