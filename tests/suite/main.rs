@@ -10,6 +10,7 @@ mod contract;
 mod differences;
 mod games;
 mod input;
+mod inputs;
 mod isolation;
 mod limits;
 mod loading;

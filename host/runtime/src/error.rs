@@ -46,6 +46,11 @@ impl From<stagewise::Error> for Error {
 
 impl From<stagewise::GameError> for Error {
     fn from(error: stagewise::GameError) -> Self {
-        stagewise::Error::Game(error.to_string()).into()
+        match error {
+            stagewise::GameError::Refused(why) => {
+                Self::Input(format!("the game refused its inputs: {why}"))
+            }
+            _ => stagewise::Error::Game(error.to_string()).into(),
+        }
     }
 }

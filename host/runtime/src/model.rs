@@ -1,12 +1,12 @@
 //! A game as the commands use it: with second derivatives, whatever its plugin gives.
 
 use serde_json::Value;
-use stagewise::{Description, Game, GameError};
+use stagewise::{Description, Game};
 
 use crate::differences::Differenced;
 use crate::input::Assignment;
 use crate::plugin::{Instance, Plugin};
-use crate::{Error, Inputs, Result, inputs};
+use crate::{Inputs, Result, inputs};
 
 /// A game that is ready for the solver.
 pub struct Model {
@@ -84,10 +84,7 @@ impl Model {
         {
             return Ok(());
         }
-        self.game().set_inputs(numbers).map_err(|error| match error {
-            GameError::Failed(why) => Error::Input(format!("the inputs were refused: {why}")),
-            _ => Error::Input("the inputs were refused: they lie outside the game's domain".into()),
-        })
+        Ok(self.game().set_inputs(numbers)?)
     }
 
     /// The game as its plugin gives it, with its parameters and extensions.
