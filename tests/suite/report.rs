@@ -132,3 +132,15 @@ fn the_largest_multipliers_come_first_in_any_units_and_the_rest_are_counted() {
         assert_eq!(data["constraints"]["shown"][0]["stages"], "active at stages 0–1");
     }
 }
+
+#[test]
+fn a_formula_game_goes_by_its_players_and_inputs_are_shown_as_set() {
+    let here = Scratch::default();
+    here.write("limits.json", many_limits(1.0));
+    let (page, _) = report(&here, "--plugin formula --params limits.json", 0);
+    assert!(page.contains("<h1>The problem of one</h1>") && !page.contains("written as formulas"));
+
+    let (page, _) = report(&here, "--plugin owner-dog --input care=31", 0);
+    let inputs = page.split_once("<summary>Inputs").unwrap().1.split_once("</pre>").unwrap().0;
+    assert!(page.contains("<h1>owner-dog</h1>") && inputs.contains("care = 31.0"), "{inputs}");
+}

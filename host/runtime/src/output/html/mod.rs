@@ -6,6 +6,7 @@
 mod charts;
 mod constraints;
 mod iterates;
+mod markup;
 mod scene;
 mod section;
 mod summary;

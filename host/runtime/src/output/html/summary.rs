@@ -1,17 +1,20 @@
 //! The words of the page, which can be read without its scripts.
 
+use serde_json::Value;
 use stagewise::Status;
 
 use super::label;
+use super::markup::{self, escape, prose};
+use crate::model::Model;
 use crate::output::{Report, table};
-use crate::text::{self, counted, magnitude};
+use crate::text::{counted, magnitude};
 
-/// A few screens of text. The JSON result has the whole of a message or of the parameters.
-const MOST_CHARACTERS: usize = 10_000;
+/// The plugin that plays any game, and whose name and summary therefore say nothing of this one.
+const ANY_GAME: &str = "formula";
 
 /// The markup for each of the template's slots.
 pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
-    let (instance, solution) = (report.model.instance(), report.solution);
+    let (plugin, solution) = (report.model.instance().plugin(), report.solution);
     let is_equilibrium = solution.status == Status::Converged;
     let verdict = match is_equilibrium {
         true => {
@@ -20,8 +23,11 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
         false => "No equilibrium was found".to_owned(),
     };
     vec![
-        ("game", escape(&label(&instance.plugin().name))),
-        ("summary", prose(&label(&instance.plugin().summary))),
+        ("game", escape(&label(&title(report.model)))),
+        (
+            "summary",
+            if plugin.name == ANY_GAME { String::new() } else { prose(&label(&plugin.summary)) },
+        ),
         ("sizes", table::sizes(report.model.description())),
         ("outcome", if is_equilibrium { "found" } else { "failed" }.to_owned()),
         ("verdict", verdict),
@@ -30,9 +36,23 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
         ("players", players(report)),
         ("evidence", evidence(report)),
         ("facts", facts(report)),
-        ("parameters", escape(&parameters(instance.parameters()))),
+        ("settings", settings(report.model)),
         ("version", env!("CARGO_PKG_VERSION").to_owned()),
     ]
+}
+
+/// The game's own title, or its plugin's name, or else its players'.
+fn title(model: &Model) -> String {
+    let instance = model.instance();
+    let plugin = Some(instance.plugin().name.as_str()).filter(|&name| name != ANY_GAME);
+    let names: Vec<_> = model.description().players.iter().map(|player| &player.name).collect();
+    match (instance.title().or(plugin), &names[..]) {
+        (Some(title), _) => title.to_owned(),
+        (_, [only]) => format!("The problem of {only}"),
+        (_, [first, second]) => format!("A game of {first} and {second}"),
+        (_, [first, second, third]) => format!("A game of {first}, {second} and {third}"),
+        (_, all) => format!("A game of {}", counted(all.len(), "player")),
+    }
 }
 
 fn with_article(word: &str) -> String {
@@ -41,15 +61,10 @@ fn with_article(word: &str) -> String {
 
 fn players(report: &Report<'_>) -> String {
     let game = report.model.description();
-    let row = |tag: &str, cells: Vec<String>| {
-        let cells = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(&label(cell))));
-        format!("<tr>{}</tr>\n", cells.collect::<String>())
-    };
     let rows = game.players.iter().zip(&report.solution.players).map(|(player, found)| {
-        row("td", table::player_row(player, found.cost, found.residual, found.curvature))
+        table::player_row(player, found.cost, found.residual, found.curvature)
     });
-    let heading = row("th", table::player_heading(game));
-    format!("<thead>{heading}</thead><tbody>{}</tbody>", rows.collect::<String>())
+    markup::table([table::player_heading(game)].into_iter().chain(rows))
 }
 
 /// What the players' table shows, and what it does not.
@@ -87,42 +102,22 @@ fn facts(report: &Report<'_>) -> String {
         facts.push(("Barrier parameter", magnitude(solution.plan.barrier)));
     }
     facts.extend(closed_form_gap.map(|gap| ("Gap to the closed form", magnitude(gap))));
-    facts.iter().map(|(name, value)| format!("<dt>{name}</dt><dd>{value}</dd>\n")).collect()
+    markup::definitions(facts)
 }
 
-fn parameters(parameters: &serde_json::Value) -> String {
-    let entries = parameters.as_object().into_iter().flatten();
-    entries.map(|(key, value)| format!("{key} = {value}\n")).collect()
-}
-
-/// A message as markup, with what it has between backticks as code.
-fn prose(text: &str) -> String {
-    let escaped = escape(text);
-    let (mut markup, mut rest) = (String::new(), escaped.as_str());
-    while let Some((before, after)) = rest.split_once('`')
-        && let Some((code, after)) = after.split_once('`')
-    {
-        markup += &format!("{}<code>{code}</code>", unbroken(before));
-        rest = after;
-    }
-    markup + &unbroken(rest)
-}
-
-/// Keeps a line from breaking at the hyphen of a flag or of an exponent.
-fn unbroken(markup: &str) -> String {
-    let word = |word: &str| {
-        let is_flag_or_number = word.starts_with(|c: char| c == '-' || c.is_ascii_digit());
-        match is_flag_or_number && word.contains('-') {
-            true => format!("<span class=\"whole\">{word}</span>"),
-            false => word.to_owned(),
-        }
+/// The inputs as they were in the solve, which may differ from the parameters that they began as.
+fn settings(model: &Model) -> String {
+    let line = |(key, value): (&str, &Value)| format!("{key} = {value}\n");
+    let inputs = model.inputs();
+    let inputs: String = inputs.values().map(|(name, value)| line((name, &value))).collect();
+    let parameters = model.instance().parameters().as_object().into_iter().flatten();
+    let parameters = parameters.map(|(key, value)| line((key, value))).collect();
+    let given = [("Inputs", inputs), ("Parameters", parameters)].into_iter();
+    let card = |(heading, text): (_, String)| {
+        format!(
+            "<details class=\"card\"><summary>{heading}</summary><pre>{}</pre></details>\n",
+            escape(&text)
+        )
     };
-    markup.split(' ').map(word).collect::<Vec<_>>().join(" ")
-}
-
-/// Text as it may stand between tags or in a quoted attribute.
-fn escape(text: &str) -> String {
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    let text = text::plain(&text::abridged(text, MOST_CHARACTERS)).into_owned();
-    entities.into_iter().fold(text, |text, (character, entity)| text.replace(character, entity))
+    given.filter(|(_, text)| !text.is_empty()).map(card).collect()
 }
