@@ -1,89 +1,126 @@
 //! The operators and functions of formulas.
 
+use std::ops::RangeInclusive;
+
 use stagewise_sdk::Real;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Function {
+pub enum Operator {
     Add,
     Subtract,
     Multiply,
     Divide,
+    /// Division that rounds down.
+    Quotient,
+    /// What that leaves over, which has the sign of the divisor.
+    Remainder,
     Power,
-    Negate,
-    Sin,
-    Cos,
-    Tan,
-    Atan,
-    Atan2,
-    Tanh,
-    Exp,
-    Log,
-    Sqrt,
-    Abs,
-    Min,
-    Max,
-    Sigmoid,
 }
 
-/// No file may declare these names, so adding one would break files that use it today.
-const NAMES: [(&str, Function); 14] = [
-    ("sin", Function::Sin),
-    ("cos", Function::Cos),
-    ("tan", Function::Tan),
-    ("atan", Function::Atan),
-    ("atan2", Function::Atan2),
-    ("tanh", Function::Tanh),
-    ("exp", Function::Exp),
-    ("log", Function::Log),
-    ("ln", Function::Log),
-    ("sqrt", Function::Sqrt),
-    ("abs", Function::Abs),
-    ("min", Function::Min),
-    ("max", Function::Max),
-    ("sigmoid", Function::Sigmoid),
-];
-
-impl Function {
-    pub fn names<'a>() -> impl Iterator<Item = &'a str> {
-        NAMES.iter().map(|&(name, _)| name)
-    }
-
-    pub fn named(name: &str) -> Option<Self> {
-        NAMES.iter().find(|(known, _)| *known == name).map(|&(_, function)| function)
-    }
-
-    pub fn arity(self) -> usize {
-        use Function::{Add, Atan2, Divide, Max, Min, Multiply, Power, Subtract};
-        if matches!(self, Add | Subtract | Multiply | Divide | Power | Atan2 | Min | Max) {
-            2
-        } else {
-            1
-        }
-    }
-
-    /// The function of `arguments`, of which there are [`arity`](Self::arity).
-    pub fn of(self, arguments: &[Real]) -> Real {
-        let (a, b) = (arguments[0], arguments[arguments.len() - 1]);
+impl Operator {
+    pub fn of(self, a: Real, b: Real) -> Real {
         match self {
             Self::Add => a + b,
             Self::Subtract => a - b,
             Self::Multiply => a * b,
             Self::Divide => a / b,
+            Self::Quotient => (a / b).floor(),
+            Self::Remainder => a - b * (a / b).floor(),
             Self::Power => a.pow(b),
-            Self::Negate => -a,
-            Self::Sin => a.sin(),
-            Self::Cos => a.cos(),
-            Self::Tan => a.tan(),
-            Self::Atan => a.atan(),
-            Self::Atan2 => a.atan2(b),
-            Self::Tanh => a.tanh(),
-            Self::Exp => a.exp(),
-            Self::Log => a.ln(),
-            Self::Sqrt => a.sqrt(),
-            Self::Abs => a.abs(),
-            Self::Min => a.min(b),
-            Self::Max => a.max(b),
-            Self::Sigmoid => a.sigmoid(),
+        }
+    }
+}
+
+/// What a function does.
+#[derive(Clone, Copy, Debug)]
+pub enum Rule {
+    Unary(fn(Real) -> Real),
+    Binary(fn(Real, Real) -> Real),
+    /// Combines its arguments, or the items of one list. It may have a value for none at all.
+    Fold(fn(Real, Real) -> Real, Option<f64>),
+    Select,
+    Interp,
+    Spline,
+    Previous,
+    Costate,
+    Range,
+    Len,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Function {
+    pub name: &'static str,
+    pub rule: Rule,
+}
+
+/// No file may declare these names, so adding one would break files that use it today.
+const RESERVED: [(&str, Rule); 14] = [
+    ("sin", Rule::Unary(Real::sin)),
+    ("cos", Rule::Unary(Real::cos)),
+    ("tan", Rule::Unary(Real::tan)),
+    ("atan", Rule::Unary(Real::atan)),
+    ("atan2", Rule::Binary(Real::atan2)),
+    ("tanh", Rule::Unary(Real::tanh)),
+    ("exp", Rule::Unary(Real::exp)),
+    ("log", Rule::Unary(Real::ln)),
+    ("ln", Rule::Unary(Real::ln)),
+    ("sqrt", Rule::Unary(Real::sqrt)),
+    ("abs", Rule::Unary(Real::abs)),
+    ("min", Rule::Fold(Real::min, None)),
+    ("max", Rule::Fold(Real::max, None)),
+    ("sigmoid", Rule::Unary(Real::sigmoid)),
+];
+
+/// These are functions only before a round bracket, so a file may also have its own `floor`.
+const OTHERS: [(&str, Rule); 20] = [
+    ("asin", Rule::Unary(Real::asin)),
+    ("acos", Rule::Unary(Real::acos)),
+    ("sinh", Rule::Unary(Real::sinh)),
+    ("cosh", Rule::Unary(Real::cosh)),
+    ("erf", Rule::Unary(Real::erf)),
+    ("log1p", Rule::Unary(Real::ln_1p)),
+    ("expm1", Rule::Unary(Real::exp_m1)),
+    ("hypot", Rule::Binary(Real::hypot)),
+    ("sign", Rule::Unary(Real::sign)),
+    ("floor", Rule::Unary(Real::floor)),
+    ("softplus", Rule::Unary(Real::softplus)),
+    ("sum", Rule::Fold(|a, b| a + b, Some(0.0))),
+    ("prod", Rule::Fold(|a, b| a * b, Some(1.0))),
+    ("select", Rule::Select),
+    ("interp", Rule::Interp),
+    ("spline", Rule::Spline),
+    ("previous", Rule::Previous),
+    ("costate", Rule::Costate),
+    ("range", Rule::Range),
+    ("len", Rule::Len),
+];
+
+impl Function {
+    pub fn names<'a>() -> impl Iterator<Item = &'a str> {
+        RESERVED.iter().chain(&OTHERS).map(|&(name, _)| name)
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        let found = RESERVED.iter().chain(&OTHERS).find(|(known, _)| *known == name);
+        found.map(|&(name, rule)| Self { name, rule })
+    }
+
+    pub fn is_reserved(name: &str) -> bool {
+        RESERVED.iter().any(|(known, _)| *known == name)
+    }
+
+    /// How many arguments it takes, and an example of them.
+    pub fn arguments(self) -> (RangeInclusive<usize>, &'static str) {
+        match self.rule {
+            Rule::Unary(_) => (1..=1, "a"),
+            Rule::Binary(_) => (2..=2, "a, b"),
+            Rule::Fold(..) => (1..=usize::MAX, "x[i] for i in range(n)"),
+            Rule::Select => (3..=3, "a < b, x, y"),
+            Rule::Interp | Rule::Spline => (3..=3, "s, knots, values"),
+            Rule::Previous => (2..=2, "u, 0"),
+            Rule::Costate => (2..=2, "player, state"),
+            Rule::Range => (1..=3, "first, end"),
+            Rule::Len => (1..=1, "list"),
         }
     }
 }

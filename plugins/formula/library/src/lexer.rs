@@ -1,5 +1,7 @@
 //! Cuts a formula into tokens, accepting the signs that people paste from papers.
 
+use stagewise_sdk::{Comparison, Real};
+
 use crate::mistake::{Flaw, Span, quoted};
 
 const SUPERSCRIPT_DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
@@ -7,12 +9,28 @@ const SUPERSCRIPT_MINUS: char = '⁻';
 /// The hyphen, the minus sign, and the dashes into which word processors turn them.
 const MINUS_SIGNS: [char; 4] = ['-', '−', '–', '‐'];
 
-/// How the two sides of a constraint compare.
+/// How the two sides of a comparison compare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Relation {
     AtMost,
     AtLeast,
     Equal,
+    Below,
+    Above,
+    Unequal,
+}
+
+impl Relation {
+    /// The comparison that holds where the relation does; for `Unequal`, where it does not.
+    pub fn compare(self, left: Real, right: Real) -> Comparison {
+        match self {
+            Self::AtMost => left.at_most(right),
+            Self::AtLeast => left.at_least(right),
+            Self::Below => left.below(right),
+            Self::Above => left.above(right),
+            Self::Equal | Self::Unequal => left.equals(right),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,18 +41,22 @@ pub enum Token {
     Minus,
     Times,
     Divide,
+    Quotient,
+    Remainder,
     Power,
     /// An exponent in raised digits, as in `x²`.
     Superscript(f64),
     Open,
     Close,
+    OpenSquare,
+    CloseSquare,
     Comma,
     Compare(Relation),
     End,
 }
 
 /// Signs, the longer before those that they begin with.
-const SIGNS: [(&str, Token); 18] = [
+const SIGNS: [(&str, Token); 26] = [
     ("**", Token::Power),
     ("^", Token::Power),
     ("+", Token::Plus),
@@ -43,16 +65,24 @@ const SIGNS: [(&str, Token); 18] = [
     ("·", Token::Times),
     ("⋅", Token::Times),
     ("∗", Token::Times),
+    ("//", Token::Quotient),
+    ("%", Token::Remainder),
     ("/", Token::Divide),
     ("÷", Token::Divide),
     ("(", Token::Open),
     (")", Token::Close),
+    ("[", Token::OpenSquare),
+    ("]", Token::CloseSquare),
     (",", Token::Comma),
     ("<=", Token::Compare(Relation::AtMost)),
     ("≤", Token::Compare(Relation::AtMost)),
     (">=", Token::Compare(Relation::AtLeast)),
     ("≥", Token::Compare(Relation::AtLeast)),
     ("==", Token::Compare(Relation::Equal)),
+    ("!=", Token::Compare(Relation::Unequal)),
+    ("≠", Token::Compare(Relation::Unequal)),
+    ("<", Token::Compare(Relation::Below)),
+    (">", Token::Compare(Relation::Above)),
 ];
 
 /// The tokens of `text`, the last of which is [`Token::End`].
@@ -143,15 +173,14 @@ pub fn is_name(text: &str) -> bool {
 /// The flaw of a character that starts no token.
 fn stray(character: char, start: usize) -> Flaw {
     let advice = match character {
-        '[' | ']' | '{' | '}' => "use round brackets; to number variables, write `x1` or `x_1`",
-        '<' => "a constraint compares with `<=`; elsewhere use `min` and `max`",
-        '>' => "a constraint compares with `>=`; elsewhere use `min` and `max`",
+        '{' | '}' => "group with round brackets, and index with square ones",
+        ':' => "there are no slices; write `[x[i] for i in range(a, b)]`",
+        '&' => "join conditions with `and`",
         '=' => "a constraint compares with `==`, `<=` or `>=`; elsewhere give the right side only",
         '|' => "write `abs(x)` for an absolute value",
         '√' => "write `sqrt(x)` for a square root",
-        '%' => "write a percentage as a fraction, such as 0.05",
         '.' => "a decimal point needs a digit beside it, and the operators are `*`, `/` and `^`",
-        _ => "a formula consists of numbers, names, round brackets and `+ - * / ^`",
+        _ => "a formula consists of numbers, names, brackets and `+ - * / ^`",
     };
     let shown = quoted(&character.escape_debug().to_string());
     Flaw::new(start..start + character.len_utf8(), format!("unexpected {shown}"), advice)

@@ -1,22 +1,27 @@
 //! A game read from formulas: its parameters are the game itself. The `formula` plugin exports
 //! [`Formulas`], and [`link`] gives it to a host in this process.
 //!
-//! `parser` flattens each formula, `scope` evaluates it on the SDK's scalars, and `game` hands the
+//! `parser` makes a tree of each formula, `scope` evaluates it on the SDK's scalars, and `game` hands the
 //! results to the SDK, which differentiates them as it does those of any Rust game.
 #![forbid(unsafe_code)]
 
+mod cast;
 mod constraints;
-mod definitions;
 mod drawing;
 mod function;
 mod game;
+mod gaps;
 mod lexer;
 mod mistake;
 mod node;
+mod outputs;
 mod parser;
+mod purpose;
 mod scope;
+mod syntax;
 #[cfg(test)]
 mod tests;
+mod value;
 
 use stagewise_sdk::serde_json::Value;
 use stagewise_sdk::{Error, Field, Game, Linked, Model, Parameter, Result};
@@ -24,18 +29,33 @@ use stagewise_sdk::{Error, Field, Game, Linked, Model, Parameter, Result};
 use crate::node::Node;
 
 /// The keys at the top of a file: name, kind and meaning.
-const SECTIONS: [(&str, &str, &str); 7] = [
+const SECTIONS: [(&str, &str, &str); 10] = [
     ("horizon", "a whole number", "The number of stages."),
     ("dt", "a number", "The duration of a stage, for states that have a `rate`."),
-    ("define", "a table", "Named numbers, or formulas over states, controls, k and each other."),
-    ("states", "a list", "Each with `name`, `start`, and `next` or `rate`."),
+    ("title", "text", "What results call the game."),
+    ("outputs", "a list", "The definitions that results report at each stage."),
+    ("inputs", "a table", "Named numbers and lists that can change between solves."),
+    (
+        "define",
+        "a table",
+        "Named numbers, lists, and formulas over states, controls, k and each other.",
+    ),
+    (
+        "states",
+        "a list",
+        "Each with `name`, `start`, `next` or `rate`, and optionally `guess` and `for`.",
+    ),
     (
         "players",
         "a list",
-        "Each with `name`, `controls`, `stage`, and optionally `terminal`, `maximize`, \
-         `discount` and `guess`.",
+        "Each with `name`, `controls`, and optionally `stage`, `running`, `terminal`, `maximize`, \
+         `discount`, `guess` and `for`.",
     ),
-    ("constraints", "a list", "Each with `holds`, and optionally `name`, `players` and `stages`."),
+    (
+        "constraints",
+        "a list",
+        "Each with `holds`, and optionally `name`, `players`, `stages`, `soft`, `shares` and `for`.",
+    ),
     ("drawing", "a table", "The `bodies`, `edges` and `lanes` of a game in the plane."),
 ];
 

@@ -21,6 +21,15 @@ fn formulas_read_as_people_write_them() {
         ("cos(pi) + cos(π) + k + horizon", 4.0),
         ("max(x, b) - min(x, b) + abs(-a)\n + sigmoid(0)", 4.5),
         ("atan2(0, -x) / pi", 1.0),
+        ("asin(a/4) + acos(a/4) - pi/2 + cosh(a)^2 - sinh(a)^2 + hypot(x, 4)", 6.0),
+        ("log1p(expm1(a)) + softplus(a) - softplus(-a) + erf(a - 2) + erf(9*a)", 5.0),
+        ("sign(a - x) + floor(-b/a) + b % x + -b % x + b // a", 1.0),
+        ("sum(i*j for i in range(1, 4) for j in range(i) if j != 1)", 6.0),
+        ("sum(range(9, 0, -4)) + prod([x, a]) + len([]) + max(a, b, x) + min([b, a])", 28.0),
+        ("sum(v for v in [x, a, b]) + sum(k for k in range(0))", 10.0),
+        ("[[1, 2], [x, b]][1, 0] + [10, 20, 30, 40][k] + [x, a, b, 0][k]", 38.0),
+        ("select(a < x <= 3 and not b == 4, 1, 0) + select(a > x or (b ≠ 5), 10, 20)", 21.0),
+        ("interp(x, [0, 4], [0, 8]) + interp(b, [0, 4], [0, 8]) + spline(x, [0, 1], [1, 3])", 21.0),
     ] {
         let value = value_at(formula, [3.0, 2.0, 5.0]).unwrap();
         assert!((value - expected).abs() < 1e-12, "{formula} gave {value}");
@@ -104,6 +113,19 @@ fn long_sums_long_chains_and_deep_brackets_fit_the_stack() {
 
     let deep = format!("{}x{}", "abs(".repeat(MAX_NESTING), ")".repeat(MAX_NESTING));
     assert_eq!(value_at(&deep, [-2.0; 3]).unwrap(), 2.0);
+
+    let deepest = format!(
+        "{}x{}",
+        "1 + 2*[0][sum(0 for i in [0]) + 0*".repeat(MAX_NESTING / 2),
+        "]^1".repeat(MAX_NESTING / 2)
+    );
+    assert_eq!(value_at(&deepest, [-2.0; 3]).unwrap(), 1.0);
+    let deepest = format!(
+        "{}x{}",
+        "0 + 1*select(x < 0 and 0 + 1*".repeat(MAX_NESTING - 1),
+        " < 9, 1, 2)^1".repeat(MAX_NESTING - 1)
+    );
+    assert_eq!(value_at(&deepest, [-2.0; 3]).unwrap(), 1.0);
 
     let link = |i| (format!("d{i}"), json!(format!("d{} + x", i + 1)));
     let mut chain: Map<_, _> = (0..20_000).map(link).collect();

@@ -38,8 +38,26 @@ fn each_slip_in_a_formula_is_marked() {
         ("x\u{302} + *", 4, "a value is missing"),
         ("sin x", 0, "`sin` is a function"),
         ("0,5*x", 1, "with a point"),
-        ("x[1]", 1, "round brackets"),
+        ("x[1]", 2, "one too many for `x`"),
         ("x <= 1", 2, "unexpected comparison"),
+        ("[1, 2][2]", 7, "index 2 is out of range"),
+        ("[1, 2][k]", 7, "too short: `[1, 2]` has 2 items, from 0 to 1, but at stage 2"),
+        ("[1, 2, 3, 4][k - 1]", 13, "at stage 0 the index is -1"),
+        ("[1, 2][k/2]", 7, "a whole number is needed, but this is 0.5"),
+        ("[1, 2][x]", 7, "`interp`"),
+        ("2*[x + 1]", 2, "group with round brackets"),
+        ("[1, 2", 0, "never closed"),
+        ("5%", 2, "percentage"),
+        ("sum(x)", 4, "a list is needed"),
+        ("sum(x for 3)", 10, "`i in range(n)`"),
+        ("sum(i for i in range(3) if x > i)", 27, "`select("),
+        ("x if a < b else 0", 2, "`select("),
+        ("select(x, a, b)", 7, "a condition is needed"),
+        ("max([])", 4, "nothing to choose from"),
+        ("interp(x, [0, 2, 1], [1, 2, 3])", 10, "not sorted: knot 2 is 1, after 2"),
+        ("spline(x, [0, 1], [1, 2, 3])", 18, "2 knots, but 3 values"),
+        ("costate(one, x)", 0, "only an output"),
+        ("len(range(1e9))", 4, "longer than the limit"),
         ("1e999", 0, "too large"),
         ("x\u{1b}[2J", 1, "\\u{1b}"),
     ] {
@@ -62,7 +80,7 @@ fn each_slip_in_a_file_names_its_key() {
         ("/define/x", json!(1), "define.x", "already declared at states.0.name"),
         ("/define/exp", json!(1), "define.exp", "hide the function"),
         ("/define/my price", json!(1), "define.my price", "cannot be a name"),
-        ("/define/p", json!([1]), "define.p", "expected a formula"),
+        ("/define/p", json!([true]), "define.p", "expected a formula"),
         ("/define", json!({"p": "q + 1", "q": "2*p"}), "define.q", "cycle: p -> q -> p"),
         ("/states/0/name", json!("k"), "states.0.name", "stage index"),
         ("/states/0/start", json!("x"), "states.0.start", "fixed number"),
@@ -95,6 +113,25 @@ fn each_slip_in_a_file_names_its_key() {
             "constraints.0.stages",
             "controls exist only before 4",
         ),
+        ("/inputs", json!({"p": [[1], [2, 3]]}), "inputs.p", "differ in shape"),
+        ("/inputs", json!({"p": "x"}), "inputs.p", "fixed number"),
+        ("/inputs", json!({"x0": 1}), "inputs.x0", "initial state"),
+        ("/define/p[i+1]", json!(1), "define.p[i+1]", "cannot be defined"),
+        ("/define/p", json!({"from_file": "p.csv"}), "define.p", "names a file"),
+        ("/states/0/for", json!("i in range(2)"), "states.0.name", "its indices"),
+        ("/states/0/for", json!("i in range(5000)"), "states", "the limit is 4096"),
+        ("/players/0/for", json!("i in range(2)"), "players.0.name", "with i = 1"),
+        ("/players/0/running", json!("x"), "players.0.running", "have a `rate`"),
+        ("/players/0/terminal", json!("[1, 2, 3, 4][k]"), "players.0.terminal", "at stage 4"),
+        ("/outputs", json!(["x", "x"]), "outputs.1", "duplicate output"),
+        ("/constraints", json!({"holds": "x <= 1", "soft": 0}), "constraints.soft", "above 0"),
+        ("/constraints", json!({"holds": "x <= 1", "soft": "x"}), "constraints.soft", "a state"),
+        (
+            "/constraints",
+            json!({"holds": "x <= 1", "shares": [1]}),
+            "constraints.shares",
+            "2 answer",
+        ),
         ("/drawing", json!({"edges": [[[0, 0], [1]]]}), "drawing.edges.0.1", "a list of two"),
     ] {
         let message = message(&[(pointer, value)]);
@@ -116,5 +153,36 @@ fn formulas_past_the_limits_are_refused_briefly() {
     for formula in too_deep.into_iter().chain([too_long]) {
         let message = message(&[("/players/0/stage", json!(formula))]);
         assert!(message.contains("than the limit of") && message.len() < 400, "{message}");
+    }
+}
+
+#[test]
+fn a_mistake_in_a_family_gives_the_indices_at_which_it_arose() {
+    let define = json!({"cost": [1, 2, 3], "gap[i]": "sum(cost[i + j] for j in range(2))"});
+    let stage = json!("sum(gap[i] for i in range(3))");
+    assert_eq!(
+        message(&[("/define", define), ("/players/0/stage", stage)])
+            .lines()
+            .take(3)
+            .collect::<Vec<_>>(),
+        [
+            "define.gap[i] (with i = 2, j = 1): index 3 is out of range: `cost` has 3 items, from 0 to 2",
+            "    sum(cost[i + j] for j in range(2))",
+            "             ^^^^^",
+        ]
+    );
+}
+
+#[test]
+fn files_that_expand_without_end_are_refused() {
+    let lists = (0..40).map(|i| (format!("d{i}"), json!(format!("[d{}]", i + 1))));
+    for (define, stage) in [
+        (json!({}), "sum(sum(i*j for i in range(1e6)) for j in range(1e6))"),
+        (json!({}), "sum(x for i in range(1e5), j in range(1e5))"),
+        (json!({"f[t]": "f[t + 1]"}), "f[0]"),
+        (lists.chain([("d40".into(), json!(1))]).collect(), "len(d0)"),
+    ] {
+        let message = message(&[("/define", define), ("/players/0/stage", json!(stage))]);
+        assert!(message.contains("the limit of"), "{message}");
     }
 }

@@ -1,3 +1,4 @@
+mod families;
 mod games;
 mod mistakes;
 mod properties;
@@ -23,6 +24,11 @@ fn game(changes: &[(&str, Value)]) -> Result<Probe<Traced<Formulas>>> {
         file.pointer_mut(table).unwrap()[key] = value.clone();
     }
     Probe::from_json(&file)
+}
+
+/// A game from its TOML.
+fn file(text: &str) -> Result<Probe<Traced<Formulas>>> {
+    Probe::from_json(&toml::from_str(text).unwrap())
 }
 
 /// The value of `formula` at stage 2, where x, a and b are `point`.

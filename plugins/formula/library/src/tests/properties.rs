@@ -80,14 +80,14 @@ fn a_random_formula_has_the_value_of_its_tree() {
 #[test]
 fn any_text_gives_a_game_or_a_marked_mistake() {
     let pieces: Vec<_> =
-        "x a θ 1 2.5 . e E + - − * ** / ^ ² ( ( ) ) , sin max <= == = \0 🙂 \u{301}"
+        "x a θ 1 2.5 . e E + - − * ** / ^ ² ( ( ) ) , sin max <= == = [ ] [1,2] < != % for in if and not k range( sum( select( previous( \0 🙂 \u{301}"
             .split(' ')
             .chain([" ", "\n"])
             .collect();
     let mut random = Random::seed_from_u64(4);
     let mut accepted = 0;
-    for case in 0..4000 {
-        let text: String = (0..case % 7).map(|_| *pieces.choose(&mut random).unwrap()).collect();
+    for case in 0..20_000 {
+        let text: String = (0..case % 11).map(|_| *pieces.choose(&mut random).unwrap()).collect();
         let changes = [("/players/0/stage", json!(text)), ("/constraints", json!({"holds": text}))];
         match game(&changes[case % 2..][..1]) {
             Ok(_) => accepted += 1,
@@ -99,4 +99,39 @@ fn any_text_gives_a_game_or_a_marked_mistake() {
         }
     }
     assert!(accepted > 20, "only {accepted} texts were formulas");
+}
+
+/// A random sum over indices, and its value with the indices `bound`, by plain loops.
+type Counted = (String, Box<dyn Fn(&[i64]) -> f64>);
+
+fn nested_sum(random: &mut Random, bound: usize) -> Counted {
+    const DATA: [f64; 5] = [0.5, -2.0, 3.25, 7.0, 1.5];
+    let (outer, shift) = (random.random_range(..bound.max(1)), random.random_range(0..7));
+    if bound == 3 {
+        let text = format!("{DATA:?}[(i{outer} - {shift} + k) % 5]*x + i2");
+        let value = move |i: &[i64]| {
+            DATA[(i[outer] - shift + 2).rem_euclid(5) as usize] * POINT[0] + i[2] as f64
+        };
+        return (text, Box::new(value));
+    }
+    let ((inner, value), skipped) = (nested_sum(random, bound + 1), random.random_range(0..4));
+    let end = if bound == 0 { "3".into() } else { format!("i{outer} + 2") };
+    let text =
+        format!("sum({inner} for i{bound} in range({shift} - 3, {end}) if i{bound} != {skipped})");
+    let total = move |i: &[i64]| {
+        let own =
+            (shift - 3..i.get(outer).map_or(3, |outer| outer + 2)).filter(|&own| own != skipped);
+        own.map(|own| value(&[i, &[own]].concat())).sum()
+    };
+    (text, Box::new(total))
+}
+
+#[test]
+fn a_random_sum_has_the_value_of_its_loops() {
+    let mut random = Random::seed_from_u64(5);
+    for _ in 0..200 {
+        let (text, expected) = nested_sum(&mut random, 0);
+        let (value, expected) = (value_at(&text, POINT).unwrap(), expected(&[]));
+        assert!((value - expected).abs() < 1e-9, "{text}: {value}, {expected}");
+    }
 }
