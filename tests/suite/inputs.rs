@@ -1,7 +1,7 @@
 //! Inputs from the command line, in requests, in cases and from the library.
 
 use serde_json::{Value, json};
-use stagewise_runtime::model::Model;
+use stagewise_runtime::{Model, Session};
 use stagewise_tests::{Scratch, assert_close, run};
 
 /// A folder with a game whose best controls are `reference / (1 + effort)`, at first `[2, 4] / 2`.
@@ -156,4 +156,23 @@ fn a_refusal_changes_no_input_of_a_model() {
     }
     model.set_inputs(&["effort=2", "reference=true"].map(|one| one.parse().unwrap())).unwrap_err();
     assert_eq!(model.inputs().numbers(), [5.0, 6.0, 1.0]);
+}
+
+#[test]
+fn a_session_moves_between_threads_and_writes_only_its_own_game_s_results() {
+    let here = follower();
+    let session = |model| Session::new(model, stagewise::Options::default()).unwrap();
+    let mut own = session(Model::open(here.path("game.so"), &json!({})).unwrap());
+    let solve = || own.solve(stagewise::Request::default()).unwrap();
+    let solution = std::thread::scope(|scope| scope.spawn(solve).join().unwrap());
+    own.save(&solution, here.path("r.json")).unwrap();
+    assert_follows(&serde_json::from_str(&here.read("r.json")).unwrap(), [2.0, 4.0], 1.0);
+    let mut other = session(Model::open(stagewise_tests::plugin("owner-dog"), &json!({})).unwrap());
+    assert!(
+        other
+            .save(&solution, here.path("r.html"))
+            .unwrap_err()
+            .to_string()
+            .contains("another game")
+    );
 }

@@ -122,6 +122,28 @@ fn a_call_that_outlasts_the_deadline_still_ends_in_a_plan() {
     }
 }
 
+/// Solves a game of 2,500 stages that aborts if one call has them all.
+fn follow_a_target(slope: f64) {
+    let here = Scratch::default();
+    here.compile("tests/fixtures/short_runs.c", "game.so", &[]);
+    let result = here.run(&format!("--plugin game.so --set slope={slope} --json")).exits(0).json();
+    let best: Vec<_> = (0..2500).map(|stage| slope * f64::min(stage.into(), 2000.5)).collect();
+    stagewise_tests::assert_close(&result["controls"], &best, 1e-5);
+}
+
+#[test]
+fn no_call_grows_with_the_horizon() {
+    follow_a_target(1e-3);
+    let exact = stagewise_tests::run("--plugin lq-test --set horizon=2500 --json").exits(0).json();
+    assert!(exact["closed_form_gap"].as_f64().unwrap() < 1e-8);
+}
+
+#[test]
+#[ignore = "with finite differences the search jams at the bound, and runs out of steps"]
+fn a_distant_target_is_followed_to_its_bound() {
+    follow_a_target(1.0);
+}
+
 #[test]
 fn a_worker_that_is_stopped_costs_one_request() {
     let here = Scratch::default();

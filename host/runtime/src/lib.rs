@@ -1,20 +1,37 @@
 //! What every front end of Stagewise stands on: loading a game, solving it, and reading and writing
 //! its results.
 //!
-//! It installs no signal handler, never forks, and prints nothing. Warnings are `tracing` events.
+#![doc = include_str!("../../../docs/library.md")]
 
+// The modules are public for the front ends in this repository. Only the names below are promised.
+#[doc(hidden)]
 pub mod check;
+#[doc(hidden)]
 pub mod differences;
 mod error;
+#[doc(hidden)]
 pub mod input;
 mod inputs;
 mod memory;
+#[doc(hidden)]
 pub mod model;
+#[doc(hidden)]
 pub mod os;
+#[doc(hidden)]
 pub mod output;
+#[doc(hidden)]
 pub mod plugin;
+#[doc(hidden)]
 pub mod session;
+#[doc(hidden)]
 pub mod text;
 
+#[doc(inline)]
+pub use self::{
+    input::{Assignment, parameters as read_parameters},
+    model::Model,
+    plugin::Plugin,
+    session::Session,
+};
 pub use error::{Error, Result};
 pub use inputs::Inputs;

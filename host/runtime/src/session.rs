@@ -1,10 +1,14 @@
 //! A game together with a solver that has room for it.
 
+use std::path::Path;
+
+use serde_json::Value;
 use stagewise::{Options, Plan, Request, Solution, Solver, Status, Verification};
 
 use crate::model::Model;
-use crate::output::{Report, differenced_orders};
-use crate::{Result, memory};
+use crate::output::json::Fields;
+use crate::output::{Format, Iterates, Output, Report, differenced_orders};
+use crate::{Error, Result, memory};
 
 /// Verifying takes one solver for all the players together, and one for the player who deviates.
 const VERIFYING_SOLVERS: u128 = 2;
@@ -39,6 +43,7 @@ impl Session {
     }
 
     /// How many such sessions fit in memory at once, if that is known.
+    #[doc(hidden)]
     pub fn capacity(&self, verifies: bool) -> Option<usize> {
         let solvers = memory::capacity(self.model.description(), self.options())?;
         (solvers / (1 + u128::from(verifies) * VERIFYING_SOLVERS)).try_into().ok()
@@ -51,10 +56,35 @@ impl Session {
         Ok(solution)
     }
 
+    /// The whole result of the last solve, as `host --json` prints it.
+    pub fn json(&mut self, solution: &Solution) -> Result<Value> {
+        let report = self.report(solution, true)?;
+        Ok(serde_json::to_value(Fields::ALL.of(&report)).expect("a result is valid JSON"))
+    }
+
+    /// Writes the result of the last solve to a `.json`, `.csv` or `.html` file, whole or not at all.
+    pub fn save(&mut self, solution: &Solution, path: impl AsRef<Path>) -> Result<()> {
+        let output = Output::check(path.as_ref(), None)?;
+        let iterates = (output.format == Format::Html).then(|| Iterates::new(&self.model));
+        output.write(&self.report(solution, true)?, &iterates.unwrap_or_default())
+    }
+
     /// Gathers what a result is written from. A closed form can take longer than the solve, so it is
     /// computed only if it is wanted and the solve was not cut short.
+    #[doc(hidden)]
     pub fn report<'a>(&'a mut self, solution: &'a Solution, wants_gap: bool) -> Result<Report<'a>> {
         let options = self.solver.options();
+        let (game, plan) = (self.model.description(), &solution.plan);
+        let sizes = [plan.states.len(), plan.controls.len(), solution.players.len()];
+        if sizes
+            != [
+                (game.horizon + 1) * game.state_count(),
+                game.horizon * game.control_count(),
+                game.players.len(),
+            ]
+        {
+            return Err(Error::Input("the solution is that of another game".into()));
+        }
         let mut closed_form_gap = None;
         if wants_gap && !matches!(solution.status, Status::Deadline | Status::Interrupted) {
             let start = &solution.plan.states[..self.model.description().state_count()];

@@ -1,6 +1,6 @@
 //! Nash equilibria of nonlinear dynamic games, by stagewise Newton and DDP.
 //!
-#![doc = include_str!("../../../docs/library.md")]
+#![doc = include_str!("../../../docs/solver.md")]
 
 mod anderson;
 mod barrier;

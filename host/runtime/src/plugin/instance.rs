@@ -13,6 +13,9 @@ use super::declared::{Declared, Helpers};
 use super::{Plugin, copy_text, description};
 use crate::{Error, Result, text};
 
+/// A longer run goes in pieces, so that no horizon makes a healthy call last as long as a hung one.
+const STAGES_OF_A_CALL: usize = 1024;
+
 /// What the host lends to an instance. It stays at one address until the instance is destroyed.
 struct Lent {
     host: abi::Host,
@@ -193,6 +196,25 @@ impl Instance {
         require(is_terminal || controls.len() >= count * self.control_count)?;
         Ok(abi::Stages { first, count, states: states.as_ptr(), controls: controls.as_ptr() })
     }
+
+    /// Calls one of the game's functions for each piece of a checked run, with the piece's first row.
+    #[inline]
+    fn call_in_pieces(
+        &self,
+        call: Call,
+        run: abi::Stages,
+        mut function: impl FnMut(Handle, &abi::Stages, usize) -> Outcome,
+    ) -> Result<(), GameError> {
+        (0..run.count).step_by(STAGES_OF_A_CALL).try_for_each(|row| {
+            let piece = abi::Stages {
+                first: run.first + row,
+                count: STAGES_OF_A_CALL.min(run.count - row),
+                states: run.states.wrapping_add(row * self.description.state_count()),
+                controls: run.controls.wrapping_add(row * self.control_count),
+            };
+            self.call(call, |game| function(game, &piece, row))
+        })
+    }
 }
 
 /// Keeps a caller's mistake from becoming the plugin's access out of bounds.
@@ -298,7 +320,9 @@ impl Game for Instance {
         require(raw.first < self.description.horizon && next.len() >= raw.count * states)?;
         if let Some(steps) = self.declared.tables.steps.and_then(|table| table.next) {
             // SAFETY: the handle is live, and every array is long enough.
-            return self.call(Call::Step, |game| unsafe { steps(game, &raw, next.as_mut_ptr()) });
+            return self.call_in_pieces(Call::Step, raw, |game, piece, row| unsafe {
+                steps(game, piece, next[row * states..].as_mut_ptr())
+            });
         }
         (0..raw.count).try_for_each(|row| {
             let (state, control) =
@@ -330,12 +354,19 @@ impl Game for Instance {
         constraints: &mut [f64],
     ) -> Result<(), GameError> {
         let stages = self.checked_stages(stages)?;
-        require(costs.len() >= stages.count * self.description.players.len())?;
-        require(constraints.len() >= stages.count * self.description.constraints.len())?;
+        let (players, count) = (self.description.players.len(), self.description.constraints.len());
+        require(
+            costs.len() >= stages.count * players && constraints.len() >= stages.count * count,
+        )?;
         let evaluate = self.plugin.functions.evaluate;
         // SAFETY: the handle is live, and every array is long enough.
-        self.call(Call::Evaluate, |game| unsafe {
-            evaluate(game, &stages, costs.as_mut_ptr(), constraints.as_mut_ptr())
+        self.call_in_pieces(Call::Evaluate, stages, |game, piece, row| unsafe {
+            evaluate(
+                game,
+                piece,
+                costs[row * players..].as_mut_ptr(),
+                constraints[row * count..].as_mut_ptr(),
+            )
         })
     }
 
@@ -345,8 +376,8 @@ impl Game for Instance {
         require(values.len() >= stages.count * entries)?;
         let Some(derivatives) = self.plugin.functions.derivatives else { return Ok(()) };
         // SAFETY: the handle is live, and every array is long enough.
-        self.call(Call::Derivatives, |game| unsafe {
-            derivatives(game, &stages, values.as_mut_ptr())
+        self.call_in_pieces(Call::Derivatives, stages, |game, piece, row| unsafe {
+            derivatives(game, piece, values[row * entries..].as_mut_ptr())
         })
     }
 }
