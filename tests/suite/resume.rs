@@ -101,8 +101,10 @@ fn a_run_without_resume_sets_the_finished_cases_aside_until_it_has_them_all() {
     let again = here.start(&format!("{FAULTY} --hang-timeout 0"));
     again.await_log("hanging", 1);
     assert_eq!(here.read("out.jsonl.partial.old"), finished);
+    wait_until(|| here.read("out.jsonl.partial").matches('\n').count() == 2);
     drop(again);
-    here.run(&format!("{FAULTY} --hang-timeout 300 --resume")).exits(1);
+    here.run(&format!("{FAULTY} --hang-timeout 300")).exits(1);
+    assert_eq!(lines(&here.read("out.jsonl")).len(), 4);
     assert_eq!(here.names(), ["cases.jsonl", "game.so", "out.jsonl"]);
 }
 

@@ -1,38 +1,12 @@
 //! The solver allocates when it is made and when it reports, but not while it iterates.
-#![allow(unsafe_code)]
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+mod counting;
 
+use counting::ALLOCATED;
 use stagewise::{
     Constraint, Description, Entry, Equilibrium, Game, GameError, Method, Options, Output, Player,
     Progress, Request, Solver, Stages, Status,
 };
-
-thread_local! {
-    /// This thread's allocations, and their bytes.
-    static ALLOCATED: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
-}
-
-struct Counting;
-
-// SAFETY: every call goes to the system's allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let (count, bytes) = ALLOCATED.get();
-        ALLOCATED.set((count + 1, bytes + layout.size()));
-        // SAFETY: the caller's promises.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller's promises.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 /// `x' = x + tanh a + tanh b`. One player pays `a² + x²`, the other `b² + (x - 1)²`, and `x >= 0.8`
 /// if the game is walled.

@@ -216,7 +216,7 @@ impl Drop for Journal<'_> {
     /// Says where the finished cases are, or removes files that hold nothing more of use.
     fn drop(&mut self) {
         let paths = paths(self.destination);
-        let is_empty = fs::metadata(&paths[0]).is_ok_and(|file| file.len() == 0);
+        let is_empty = self.lines.metadata().is_ok_and(|file| file.len() == 0);
         if self.is_published || is_empty {
             let superseded = paths.iter().filter(|_| self.is_published).map(|path| aside(path));
             paths.iter().cloned().chain(superseded).for_each(|path| drop(fs::remove_file(path)));
