@@ -137,6 +137,7 @@ fn wherever_the_files_are_torn_no_case_is_repeated_or_dropped() {
         here.write("out.jsonl.partial", lines).write("out.jsonl.resume", &ledger[..entries]);
         here.run(&format!("{DOGS} --output out.jsonl --resume")).exits(0);
         assert!(here.read("out.jsonl") == whole);
+        std::fs::remove_file(here.path("out.jsonl")).unwrap();
     }
 }
 
@@ -166,4 +167,22 @@ fn a_table_that_is_killed_again_and_again_ends_as_the_whole() {
         wait_until(|| size() > before || has_ended(batch.id()));
     }
     assert!(here.read("out.csv") == here.read("whole.csv"));
+}
+
+#[test]
+fn an_output_that_is_whole_is_not_solved_again_unless_anything_has_changed() {
+    let here = Scratch::default();
+    here.sound("game.so", 0).write("cases.jsonl", cases([json!(1), json!([1, 2])]));
+    if rustix::fs::setxattr(here.path("game.so"), "user.test", b"", rustix::fs::XattrFlags::empty())
+        .is_err()
+    {
+        return eprintln!("not tried: this file system has no extended attributes");
+    }
+    let is_solved = |flags| {
+        here.run(&format!("{FAULTY} --resume {flags}")).exits(1).stderr.contains("2 cases in")
+    };
+    assert!(is_solved("") && !is_solved(""));
+    here.write("out.jsonl", here.read("out.jsonl").lines().next().unwrap());
+    assert!(is_solved("") && is_solved("--verify"));
+    assert_eq!(lines(&here.read("out.jsonl")).len(), 2);
 }

@@ -56,7 +56,7 @@ fn aside(path: &Path) -> PathBuf {
 
 impl<'a> Journal<'a> {
     /// Starts from the first case.
-    pub(super) fn start(destination: &'a Destination, terms: Terms) -> Result<Self> {
+    pub(super) fn start(destination: &'a Destination, terms: &Terms) -> Result<Self> {
         let [lines, ledger] = paths(destination);
         let mut journal = Self::open(destination)?;
         if journal.lines.metadata().is_ok_and(|file| file.len() > 0) {
@@ -69,14 +69,14 @@ impl<'a> Journal<'a> {
             );
             journal = Self::open(destination)?;
         }
-        journal.begin(&terms)
+        journal.begin(terms)
     }
 
     /// Goes on after the cases that are there: takes them from `cases`, and counts them. If they were
     /// solved on other terms, it refuses and changes nothing.
     pub(super) fn resume(
         destination: &'a Destination,
-        terms: Terms,
+        terms: &Terms,
         cases: &mut Numbered,
         summary: &mut Summary,
     ) -> Result<Self> {
@@ -93,7 +93,7 @@ impl<'a> Journal<'a> {
         let failed = |error| destination.explain(&error);
         let head = whole_line(&mut ledger).map_err(failed)?;
         if !lines.fill_buf().is_ok_and(|bytes| !bytes.is_empty()) {
-            return journal.begin(&terms);
+            return journal.begin(terms);
         }
         let earlier: Terms = serde_json::from_slice(&head).map_err(|_| {
             let [lines, ledger] = paths(destination).map(|path| path.display().to_string());
@@ -198,8 +198,8 @@ impl<'a> Journal<'a> {
         Ok(())
     }
 
-    /// Makes the output, now that every case is here.
-    pub(super) fn publish(&mut self, format: Format) -> Result<()> {
+    /// Makes the output, now that every case is here, and says where.
+    pub(super) fn publish(&mut self, format: Format) -> Result<&Path> {
         let [lines, _] = paths(self.destination);
         match format {
             Format::JsonLines => self.destination.replace_with(&lines)?,
@@ -208,7 +208,7 @@ impl<'a> Journal<'a> {
                 .write(|out| sweep::write(out, BufReader::new(File::open(&lines)?)))?,
         }
         self.is_published = true;
-        Ok(())
+        Ok(self.destination.target())
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod journal;
 mod pool;
+mod seal;
 mod shard;
 mod study;
 mod summary;
@@ -19,8 +20,9 @@ use stagewise_runtime::{Error, Result, text};
 use crate::flags::{GameFlags, SolverFlags, StartFlags};
 use crate::{console, os};
 use journal::Journal;
+use seal::Seal;
 use shard::Shard;
-use study::{Format, Study};
+use study::{Format, Study, Terms};
 use summary::Summary;
 
 /// More workers than any one machine has cores.
@@ -90,6 +92,8 @@ impl Batch {
         let mut summary = Summary::new(census.as_ref().map(|census| census.range.len()));
 
         let (destination, format) = output.unzip();
+        let mut terms = study.terms(self);
+        terms.extend(census.map(|census| ("cases".into(), census.digest)));
         let mut sink = match &destination {
             None => Sink::Stream(console::stream()?),
             Some(pipe) if pipe.is_stream() => {
@@ -97,11 +101,15 @@ impl Batch {
                 Sink::Stream(opened.map_err(|error| pipe.explain(&error))?)
             }
             Some(file) => {
-                let mut terms = study.terms(self);
-                terms.extend(census.map(|census| ("cases".into(), census.digest)));
+                if self.resume
+                    && let Some(has_succeeded) = earlier_verdict(file, &terms)
+                {
+                    tracing::warn!("{} is whole already", file.target().display());
+                    return Ok(has_succeeded);
+                }
                 Sink::Journal(match self.resume {
-                    true => Journal::resume(file, terms, &mut cases, &mut summary)?,
-                    false => Journal::start(file, terms)?,
+                    true => Journal::resume(file, &terms, &mut cases, &mut summary)?,
+                    false => Journal::start(file, &terms)?,
                 })
             }
         };
@@ -126,10 +134,11 @@ impl Batch {
         }
         // A file of cases may have shrunk since it was counted.
         let is_whole = outcomes.are_all() && !summary.is_short();
+        let has_succeeded = summary.finish(is_whole);
         if let (Sink::Journal(journal), Some(format), true) = (&mut sink, format, is_whole) {
-            journal.publish(format)?;
+            Seal::put(journal.publish(format)?, terms, has_succeeded);
         }
-        Ok(summary.finish(is_whole))
+        Ok(has_succeeded)
     }
 
     fn destination(&self, path: &Path) -> Result<(Destination, Format)> {
@@ -174,4 +183,11 @@ impl Batch {
         }
         Ok(Some(Census { range: self.shard.map_or(0..count, |shard| shard.range(count)), digest }))
     }
+}
+
+/// Whether every case succeeded, if the output is that of this very batch. Cases from a pipe are
+/// never known to be the same.
+fn earlier_verdict(output: &Destination, terms: &Terms) -> Option<bool> {
+    let seal = Seal::of(output.target())?;
+    (seal.terms == *terms && terms.contains_key("cases")).then_some(seal.has_succeeded)
 }
