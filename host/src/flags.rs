@@ -7,12 +7,13 @@ use std::time::Duration;
 use clap::{Args, ValueEnum, ValueHint};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::{Description, Options};
+use stagewise::{Description, Options, Question};
 use stagewise_runtime::input::{self, Assignment, State, milliseconds};
 use stagewise_runtime::model::Model;
 use stagewise_runtime::{Error, Result};
 
 use crate::os;
+use crate::question::QuestionFlags;
 
 /// Which game, with which parameters.
 #[derive(Args, Clone, Debug)]
@@ -99,12 +100,14 @@ pub enum Equilibrium {
     Feedback,
     /// Each control sequence is best against the others' sequences
     OpenLoop,
+    /// As feedback, but against the true policies and not affine ones; for up to three states
+    Markov,
 }
 
 impl From<Equilibrium> for stagewise::Equilibrium {
     fn from(flag: Equilibrium) -> Self {
         match flag {
-            Equilibrium::Feedback => Self::Feedback,
+            Equilibrium::Feedback | Equilibrium::Markov => Self::Feedback,
             Equilibrium::OpenLoop => Self::OpenLoop,
         }
     }
@@ -154,12 +157,15 @@ pub struct SolverFlags {
     /// Run Di and Lamperski's algorithm to the letter, for --max-iterations full steps
     #[arg(long, value_name = "LAMBDA", allow_hyphen_values = true)]
     as_published: Option<f64>,
-    /// The most threads for one solve; only large games use a second [default: 2, or 1 in a batch]
+    /// The most threads for one solve; only large games use a second [default: 2; 1 in a batch;
+    /// all cores for --starts]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     threads: Option<NonZeroUsize>,
     /// Return the best trajectory so far after this many milliseconds
     #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
     pub deadline: Option<Duration>,
+    #[command(flatten)]
+    question: QuestionFlags,
 }
 
 impl SolverFlags {
@@ -168,9 +174,17 @@ impl SolverFlags {
         let mut options = self.goal.options(None)?;
         options.max_iterations = self.max_iterations;
         options.as_published = self.as_published;
-        options.threads = self.threads.map_or(2, NonZeroUsize::get);
+        let cores = || self.question.starts.and(std::thread::available_parallelism().ok());
+        options.threads = self.threads.or_else(cores).map_or(2, NonZeroUsize::get);
         options.validate()?;
+        self.question()?;
         Ok(options)
+    }
+
+    /// What else is asked.
+    pub fn question(&self) -> Result<Question> {
+        let is_markov = matches!(self.goal.equilibrium, Some(Equilibrium::Markov));
+        self.question.question(is_markov, self.goal.tolerance)
     }
 
     /// The same flags for one of many solves at once, which leave no core for a second thread.

@@ -18,6 +18,7 @@ mod manual;
 mod nested_build;
 mod new;
 mod numerics;
+mod questions;
 mod report;
 mod resume;
 mod serve;

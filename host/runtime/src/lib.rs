@@ -21,6 +21,7 @@ pub mod os;
 pub mod output;
 #[doc(hidden)]
 pub mod plugin;
+mod question;
 #[doc(hidden)]
 pub mod session;
 #[doc(hidden)]

@@ -39,6 +39,18 @@ impl Model {
 
     /// What the solver calls.
     pub fn game(&mut self) -> &mut dyn Game {
+        self.sendable()
+    }
+
+    /// Another game with the same parameters and inputs, for another thread.
+    pub(crate) fn copy(&self) -> Result<Self> {
+        let instance = self.instance();
+        let mut copy = Self::new(instance.plugin(), instance.parameters())?;
+        copy.replace_inputs(instance.inputs())?;
+        Ok(copy)
+    }
+
+    pub(crate) fn sendable(&mut self) -> &mut (dyn Game + Send) {
         match &mut self.source {
             Source::Exact(instance) => instance.as_mut(),
             Source::Differenced(game) => game.as_mut(),

@@ -3,12 +3,14 @@
 use std::path::Path;
 
 use serde_json::Value;
-use stagewise::{Options, Plan, Request, Solution, Solver, Status, Verification};
+use stagewise::{
+    Findings, Options, Plan, Question, Request, Solution, Solver, Status, Verification,
+};
 
 use crate::model::Model;
 use crate::output::json::Fields;
 use crate::output::{Format, Iterates, Output, Report, differenced_orders};
-use crate::{Error, Result, memory};
+use crate::{Error, Result, memory, question};
 
 /// Verifying takes one solver for all the players together, and one for the player who deviates.
 const VERIFYING_SOLVERS: u128 = 2;
@@ -17,6 +19,9 @@ const VERIFYING_SOLVERS: u128 = 2;
 pub struct Session {
     model: Model,
     solver: Solver,
+    question: Question,
+    /// What the question added to the last solution.
+    findings: Findings,
 }
 
 impl Session {
@@ -24,7 +29,18 @@ impl Session {
     pub fn new(model: Model, options: Options) -> Result<Self> {
         memory::admit(model.description(), &options, 1)?;
         let solver = Solver::new(model.description(), options)?;
-        Ok(Self { model, solver })
+        Ok(Self { model, solver, question: Question::default(), findings: Findings::default() })
+    }
+
+    /// Has every solve from now on answer this question, and returns the one before.
+    pub fn ask(&mut self, question: Question) -> Result<Question> {
+        question.validate(self.model.game().description(), self.solver.options())?;
+        Ok(std::mem::replace(&mut self.question, question))
+    }
+
+    /// What the question added to the last solution.
+    pub fn findings(&self) -> &Findings {
+        &self.findings
     }
 
     /// The game.
@@ -51,7 +67,15 @@ impl Session {
 
     /// Solves, and adds to the verdict what the solver cannot know.
     pub fn solve(&mut self, request: Request<'_>) -> Result<Solution> {
-        let mut solution = self.solver.solve(self.model.game(), request)?;
+        self.findings = Findings::default();
+        let mut solution = if self.question.is_plain() {
+            self.solver.solve(self.model.game(), request)?
+        } else {
+            let options = self.solver.options();
+            let answer = question::answer(&self.question, &mut self.model, options, request)?;
+            self.findings = answer.findings;
+            answer.solution
+        };
         qualify(&mut solution.message, &self.model);
         Ok(solution)
     }
@@ -86,16 +110,22 @@ impl Session {
             return Err(Error::Input("the solution is that of another game".into()));
         }
         let mut closed_form_gap = None;
+        let wants_gap = wants_gap && !self.question.stationary && self.question.cooperate.is_none();
         if wants_gap && !matches!(solution.status, Status::Deadline | Status::Interrupted) {
             let start = &solution.plan.states[..self.model.description().state_count()];
             let exact = self.model.instance_mut().closed_form(options.equilibrium, start)?;
             closed_form_gap = exact.map(|exact| exact.gap(solution));
         }
-        Ok(Report { model: &self.model, options, solution, closed_form_gap })
+        let Self { model, question, findings, .. } = self;
+        Ok(Report { model, options, question, solution, findings, closed_form_gap })
     }
 
     /// Judges a plan with this session's settings.
     pub fn verify(&mut self, plan: &Plan) -> Result<Verification> {
+        if self.question.stationary || self.question.cooperate.is_some() {
+            let why = "only an equilibrium over the game's own horizon can be verified";
+            return Err(Error::Input(why.into()));
+        }
         verify(&mut self.model, self.solver.options(), plan)
     }
 

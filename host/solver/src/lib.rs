@@ -16,6 +16,7 @@ mod kernels;
 mod options;
 mod pass;
 mod policy;
+mod questions;
 mod scale;
 mod search;
 mod solution;
@@ -32,6 +33,9 @@ pub use error::Error;
 pub use game::{Game, GameError, Stages, Weights};
 pub use kernels::vector_path;
 pub use options::{Equilibrium, Guess, Method, Options, Request};
+pub use questions::{
+    Answer, Cooperation, Findings, Found, Markov, PolicyTable, Question, Starts, SteadyState,
+};
 pub use solution::{Certificate, Iteration, Plan, Progress, Solution, Status, Timings};
 pub use solver::Solver;
 pub use verify::{Deviation, Verification, verify};

@@ -38,7 +38,9 @@ impl Check {
 
     /// The settings under which to compare the solver with a closed form.
     fn solves(&self) -> impl Iterator<Item = Options> {
-        chosen(&self.equilibrium).iter().flat_map(|&equilibrium| {
+        // A closed form has affine policies, so `markov` would only repeat `feedback`.
+        let is_new = |kind: &&_| self.equilibrium.is_some() || !matches!(kind, Equilibrium::Markov);
+        chosen(&self.equilibrium).iter().filter(is_new).flat_map(|&equilibrium| {
             chosen(&self.method).iter().map(move |&method| {
                 let mut options = Options::default();
                 (options.method, options.equilibrium) = (method.into(), equilibrium.into());

@@ -42,6 +42,7 @@ impl Solve {
         let initial_state = self.start.initial_state(model.description())?;
         let controls = self.start.controls(model.description())?;
         let mut session = Session::new(model, options)?;
+        session.ask(self.solver.question()?)?;
 
         let wants_page = outputs.iter().any(|output| output.format == Format::Html);
         let mut iterates = wants_page.then(|| Iterates::new(session.model()));

@@ -105,7 +105,9 @@ impl Worker {
         self.session.take().map(Session::close).transpose()?;
         let model = Model::new(self.plugin.as_ref().ok_or_else(out_of_turn)?, parameters)?;
         let outline = Outline::of(model.instance())?;
-        self.session = Some(Session::new(model, solver.options()?)?);
+        let mut session = Session::new(model, solver.options()?)?;
+        session.ask(solver.question()?)?;
+        self.session = Some(session);
         Ok(outline)
     }
 
@@ -116,7 +118,12 @@ impl Worker {
             is_enough.store(at.iteration.iteration > 0 && started.elapsed() > TRIAL, Relaxed);
         };
         let request = Request::default().interrupt(&is_enough).observer(&mut observer);
-        let solution = session.solve(starting(request, x0, session.model())?)?;
+        let request = starting(request, x0, session.model())?;
+        // A trial is a few steps of one solve, whatever is asked afterwards.
+        let question = session.ask(Default::default())?;
+        let solution = session.solve(request);
+        session.ask(question)?;
+        let solution = solution?;
         match solution.status {
             Status::NonFinite => {
                 Err(Error::Plugin(format!("its trial run failed: {}", solution.message)))

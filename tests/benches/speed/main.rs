@@ -4,6 +4,7 @@
 mod growth;
 mod passes;
 mod peak;
+mod questions;
 mod race;
 mod replans;
 mod solves;
@@ -19,7 +20,7 @@ const USAGE: &str = "\
 Usage: cargo bench --bench speed -- [--small] [FILTER]...
 
   FILTER    Run only the parts whose name holds a filter: passes, threads, stages, solves,
-            formulas, replans, horizon, players, sparsity, start, memory
+            formulas, replans, horizon, players, sparsity, questions, start, memory
   --small   Run one round of smaller games, to see that everything works";
 
 const METHOD: &str = "\
@@ -30,7 +31,7 @@ const METHOD: &str = "\
 /// A name, the seconds for which its rounds go on, and what prints its tables.
 type Part = (&'static str, u64, fn(Race));
 
-const PARTS: [Part; 11] = [
+const PARTS: [Part; 12] = [
     ("passes", 14, passes::report),
     ("threads", 8, passes::report_threads),
     ("stages", 2, stages::report),
@@ -40,6 +41,7 @@ const PARTS: [Part; 11] = [
     ("horizon", 10, growth::report_horizon),
     ("players", 5, growth::report_players),
     ("sparsity", 4, growth::report_sparsity),
+    ("questions", 10, questions::report),
     ("start", 3, start::report),
     ("memory", 0, start::report_memory),
 ];

@@ -20,6 +20,7 @@ const NAMES: &[&str] = &[
     "game",
     "method",
     "equilibrium",
+    "stationary",
     "status",
     "message",
     "feasible",
@@ -38,6 +39,11 @@ const NAMES: &[&str] = &[
     "controls",
     "gains",
     "constraints",
+    "policy",
+    "policy_error",
+    "steady_state",
+    "cooperation",
+    "equilibria",
     "params",
     "inputs",
     "history",
@@ -146,7 +152,7 @@ fn write_field<M: SerializeMap>(
     name: &str,
     report: &Report<'_>,
 ) -> Result<(), M::Error> {
-    let Report { model, options, solution, closed_form_gap } = *report;
+    let Report { model, options, solution, closed_form_gap, .. } = *report;
     let (game, plan) = (model.description(), &solution.plan);
     let (horizon, states, controls) = (game.horizon, game.state_count(), game.control_count());
     let is_constrained = !game.constraints.is_empty();
@@ -155,7 +161,7 @@ fn write_field<M: SerializeMap>(
         "format" => map.serialize_entry(name, &FORMAT),
         "game" => map.serialize_entry(name, &model.instance().plugin().name),
         "method" => map.serialize_entry(name, &options.method.to_string()),
-        "equilibrium" => map.serialize_entry(name, &options.equilibrium.to_string()),
+        "equilibrium" => map.serialize_entry(name, &report.equilibrium()),
         "status" => map.serialize_entry(name, &solution.status.to_string()),
         "message" => map.serialize_entry(name, &solution.message),
         "feasible" => map.serialize_entry(name, &solution.is_feasible()),
@@ -208,7 +214,7 @@ fn write_field<M: SerializeMap>(
             map.serialize_entry(name, &seconds)
         }
         "vector_path" => map.serialize_entry(name, stagewise::vector_path()),
-        _ => Ok(()),
+        _ => super::findings::field(name, report).map_or(Ok(()), |v| map.serialize_entry(name, &v)),
     }
 }
 

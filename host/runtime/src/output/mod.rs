@@ -2,6 +2,7 @@
 
 pub(crate) mod csv;
 pub mod file;
+mod findings;
 mod html;
 pub mod json;
 pub mod outline;
@@ -11,7 +12,7 @@ pub mod verification;
 
 use std::path::Path;
 
-use stagewise::{Options, Solution};
+use stagewise::{Findings, Options, Question, Solution};
 
 use crate::model::Model;
 use crate::{Error, Result};
@@ -27,10 +28,31 @@ pub struct Report<'a> {
     pub model: &'a Model,
     /// The solver's settings.
     pub options: &'a Options,
+    /// What was asked.
+    pub question: &'a Question,
     /// What the solver found.
     pub solution: &'a Solution,
+    /// What the question added to that.
+    pub findings: &'a Findings,
     /// The largest difference from the game's closed form, if it has one.
     pub closed_form_gap: Option<f64>,
+}
+
+impl Report<'_> {
+    /// The kind of equilibrium, as `--equilibrium` names it.
+    pub fn equilibrium(&self) -> String {
+        let markov = self.question.markov.as_ref();
+        markov.map_or_else(|| self.options.equilibrium.to_string(), |_| "markov".into())
+    }
+
+    /// What was sought, such as "open-loop equilibrium over an infinite horizon".
+    pub fn sought(&self) -> String {
+        let what = match self.question.cooperate {
+            Some(_) => "planner's solution".into(),
+            None => format!("{} equilibrium", self.equilibrium()),
+        };
+        what + if self.question.stationary { " over an infinite horizon" } else { "" }
+    }
 }
 
 /// The kinds of `--output`.

@@ -14,15 +14,15 @@ const MOST_COST_COLUMNS: usize = 4;
 
 /// The whole text.
 pub fn render(report: &Report<'_>) -> String {
-    let Report { model, options, solution, closed_form_gap } = *report;
+    let Report { model, options, solution, closed_form_gap, .. } = *report;
     let game = model.description();
     let published =
         options.as_published.map(|lambda| format!(", as published with lambda {lambda}"));
     let heading = format!(
-        "{}: {}\n{} equilibrium by {}{}, on the {} path\n",
+        "{}: {}\n{} by {}{}, on the {} path\n",
         model.instance().plugin().name,
         sizes(game),
-        options.equilibrium,
+        report.sought(),
         options.method,
         published.unwrap_or_default(),
         stagewise::vector_path(),
@@ -45,7 +45,8 @@ pub fn render(report: &Report<'_>) -> String {
     let certificates = game.players.iter().zip(&solution.players);
     let rows = certificates.map(|(player, p)| player_row(player, p.cost, p.residual, p.curvature));
     let players: Vec<_> = std::iter::once(player_heading(game)).chain(rows).collect();
-    [heading, history(game, &solution.history), verdict, columns(&players, 1)].join("\n")
+    let usual = [heading, history(game, &solution.history), verdict, columns(&players, 1)];
+    usual.into_iter().chain(super::findings::paragraphs(report)).collect::<Vec<_>>().join("\n")
 }
 
 /// A game's sizes in one line.

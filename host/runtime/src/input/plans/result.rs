@@ -64,6 +64,8 @@ impl ResultFile {
     pub(super) fn equilibrium(&self) -> Result<Option<Equilibrium>> {
         let Some(word) = &self.fields.equilibrium else { return Ok(None) };
         let name = word.trim().to_lowercase().replace(['_', ' '], "-");
+        // A Markov path is judged as a feedback one, against affine policies.
+        let name = if name == "markov" { "feedback" } else { &name };
         let mut kinds = [Equilibrium::Feedback, Equilibrium::OpenLoop].into_iter();
         kinds.find(|kind| kind.to_string() == name).map(Some).ok_or_else(|| {
             let why = format!("the equilibrium is feedback or open-loop, not {}", quoted(word));

@@ -18,7 +18,7 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
     let is_equilibrium = solution.status == Status::Converged;
     let verdict = match is_equilibrium {
         true => {
-            format!("Found {} equilibrium", with_article(&report.options.equilibrium.to_string()))
+            format!("Found {}", with_article(&report.sought()))
         }
         false => "No equilibrium was found".to_owned(),
     };
@@ -86,9 +86,9 @@ fn evidence(report: &Report<'_>) -> String {
 }
 
 fn facts(report: &Report<'_>) -> String {
-    let Report { model, options, solution, closed_form_gap } = *report;
+    let Report { model, options, solution, closed_form_gap, .. } = *report;
     let mut facts = vec![
-        ("Sought", format!("{}, by {}", options.equilibrium, options.method)),
+        ("Sought", format!("{}, by {}", report.equilibrium(), options.method)),
         ("Took", {
             let milliseconds = solution.timings.solve.as_secs_f64() * 1e3;
             format!("{}, {milliseconds:.2} ms", counted(solution.iterations, "iteration"))

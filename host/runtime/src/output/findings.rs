@@ -1,0 +1,176 @@
+//! What a question adds to a result: as JSON, and for people.
+
+use serde_json::{Value, json};
+use stagewise::{Cooperation, Description, Found, PolicyTable, SteadyState};
+
+use super::Report;
+use crate::text::{columns, counted, magnitude, number};
+
+/// A terminal shows this many points of a policy, and this many equilibria.
+const MOST_POINTS: usize = 11;
+const MOST_EQUILIBRIA: usize = 20;
+/// It shows gains for up to this many states, costs for that many players, and so many eigenvalues.
+const MOST_COLUMNS: usize = 6;
+
+/// The field of this name, if the question gave it.
+pub(super) fn field(name: &str, report: &Report<'_>) -> Option<Value> {
+    let (game, findings) = (report.model.description(), report.findings);
+    match name {
+        "stationary" => report.question.stationary.then_some(true.into()),
+        "policy" => findings.policy.as_ref().map(|policy| policy_json(game, policy)),
+        "policy_error" => {
+            let error = findings.policy.as_ref().map(|policy| policy.error);
+            report.question.markov.as_ref().map(|_| json!(error))
+        }
+        "steady_state" => {
+            let rest = findings.steady_state.as_ref().map(steady_state_json);
+            report.question.stationary.then(|| json!(rest))
+        }
+        "cooperation" => findings.cooperation.as_ref().map(|cooperation| {
+            let Cooperation { weights, nash_status, nash_costs, losses, loss, .. } = cooperation;
+            let status = nash_status.to_string();
+            json!({"weights": weights, "nash_status": status, "nash_costs": nash_costs, "losses": losses, "loss": loss})
+        }),
+        "equilibria" => {
+            let all = findings.equilibria.as_ref()?;
+            Some(all.iter().map(|found| equilibrium_json(game, found)).collect())
+        }
+        _ => None,
+    }
+}
+
+/// `values` as `count` lists of equal length, which may be zero.
+fn split(values: &[f64], count: usize) -> impl Iterator<Item = &[f64]> {
+    let width = values.len() / count.max(1);
+    (0..count).map(move |row| &values[row * width..][..width])
+}
+
+fn matrix(values: &[f64], rows: usize) -> Value {
+    split(values, rows).collect()
+}
+
+fn policy_json(game: &Description, policy: &PolicyTable) -> Value {
+    let by_stage = |values| -> Value {
+        split(values, policy.stages.len()).map(|stage| matrix(stage, policy.points)).collect()
+    };
+    let sides = game.states.iter().zip(&policy.sides).map(|(name, side)| (name, json!(side)));
+    json!({
+        "box": sides.collect::<Value>(),
+        "degree": policy.degree,
+        "feedback_gap": policy.feedback_gap,
+        "stages": policy.stages,
+        "states": matrix(&policy.states, policy.points),
+        "controls": by_stage(&policy.controls),
+        "values": by_stage(&policy.values),
+    })
+}
+
+fn steady_state_json(rest: &SteadyState) -> Value {
+    let SteadyState { states, controls, gains, eigenvalues, .. } = rest;
+    let gains = matrix(gains, controls.len());
+    json!({"states": states, "controls": controls, "gains": gains, "eigenvalues": eigenvalues})
+}
+
+fn equilibrium_json(game: &Description, found: &Found) -> Value {
+    let plan = &found.solution.plan;
+    let mut fields = json!({
+        "costs": found.solution.players.iter().map(|player| player.cost).collect::<Vec<_>>(),
+        "states": matrix(&plan.states, game.horizon + 1),
+        "controls": matrix(&plan.controls, game.horizon),
+        "found": found.found,
+    });
+    if let Some(rest) = &found.steady_state {
+        fields["steady_state"] = steady_state_json(rest);
+    }
+    fields
+}
+
+/// A paragraph for each finding.
+pub(super) fn paragraphs(report: &Report<'_>) -> impl Iterator<Item = String> {
+    let (game, findings) = (report.model.description(), report.findings);
+    let equilibria = findings.equilibria.as_ref().filter(|all| !all.is_empty());
+    let paragraphs = [
+        findings.policy.as_ref().map(|policy| policy_text(game, policy)),
+        findings.steady_state.as_ref().map(|rest| steady_state_text(game, rest)),
+        findings.cooperation.as_ref().and_then(|cooperation| cooperation_text(report, cooperation)),
+        equilibria.map(|all| equilibria_text(game, all)),
+    ];
+    paragraphs.into_iter().flatten()
+}
+
+fn line(labels: impl IntoIterator<Item: ToString>, values: &[f64]) -> Vec<String> {
+    let labels = labels.into_iter().map(|label| label.to_string());
+    labels.chain(values.iter().copied().map(number)).collect()
+}
+
+/// Evenly spaced points of the table, which lie on the diagonal of a box of several states.
+fn policy_text(game: &Description, policy: &PolicyTable) -> String {
+    let side = |(name, &[low, high]): (&String, &[f64; 2])| {
+        format!("{name} from {} to {}", number(low), number(high))
+    };
+    let sides: Vec<_> = game.states.iter().zip(&policy.sides).map(side).collect();
+    let mut text = format!("The policies at stage 0, for {}:\n", sides.join(" and "));
+    let on_an_axis = (policy.points as f64).powf(1.0 / sides.len().max(1) as f64).round() as usize;
+    let diagonal = (policy.points - 1) / (on_an_axis - 1).max(1);
+    let stride = (diagonal * (on_an_axis - 1).div_ceil(MOST_POINTS - 1)).max(1);
+    let first_stage = &policy.controls[..policy.points * game.control_count()];
+    let points = split(&policy.states, policy.points).zip(split(first_stage, policy.points));
+    let mut rows =
+        vec![line(game.states.iter().map(String::as_str).chain(game.control_names()), &[])];
+    rows.extend(points.step_by(stride).map(|(x, u)| line([""; 0], &[x, u].concat())));
+    text += &columns(&rows, 0);
+    if let Some(gap) = policy.feedback_gap {
+        text += &format!(
+            "Along the path, feedback's controls are off by {} of their size.\n",
+            magnitude(gap)
+        );
+    }
+    text
+}
+
+fn steady_state_text(game: &Description, rest: &SteadyState) -> String {
+    let shown = if game.state_count() <= MOST_COLUMNS { game.state_count() } else { 0 };
+    let gains = game.states[..shown].iter().map(|state| format!("gain on {state}"));
+    let mut rows =
+        vec![line(["steady state".into(), "value".into()].into_iter().chain(gains), &[])];
+    for (name, &value) in game.states.iter().zip(&rest.states) {
+        rows.push([line([name], &[value]), vec![String::new(); shown]].concat());
+    }
+    let gains = split(&rest.gains, rest.controls.len());
+    for ((name, &value), gains) in game.control_names().zip(&rest.controls).zip(gains) {
+        rows.push(line([name], &[&[value], &gains[..shown]].concat()));
+    }
+    let complex = |&[real, imaginary]: &[f64; 2]| match imaginary {
+        0.0 => number(real),
+        _ => format!("{}{imaginary:+.6}i", number(real)),
+    };
+    let mut eigenvalues: Vec<_> = rest.eigenvalues.iter().take(MOST_COLUMNS).map(complex).collect();
+    eigenvalues.extend((rest.eigenvalues.len() > MOST_COLUMNS).then(|| "...".into()));
+    format!("{}Eigenvalues of the closed loop: {}\n", columns(&rows, 1), eigenvalues.join(", "))
+}
+
+fn cooperation_text(report: &Report<'_>, cooperation: &Cooperation) -> Option<String> {
+    let Cooperation { weights, nash_costs, losses, loss, .. } = cooperation;
+    let mut rows = vec![line(["player", "weight", "cooperating", "playing Nash", "lost"], &[])];
+    for (i, player) in report.model.description().players.iter().enumerate() {
+        let planned = report.solution.players[i].cost;
+        rows.push(line([&player.name], &[weights[i], planned, nash_costs[i], losses[i]]));
+    }
+    let total = format!("Playing Nash loses {} in the weighted sum.\n", number(*loss));
+    loss.is_finite().then(|| columns(&rows, 1) + &total)
+}
+
+fn equilibria_text(game: &Description, all: &[Found]) -> String {
+    let names = game.players.iter().take(MOST_COLUMNS).map(|player| player.name.as_str());
+    let mut rows = vec![line(["equilibrium", "found"].into_iter().chain(names), &[])];
+    for (index, found) in all.iter().enumerate().take(MOST_EQUILIBRIA) {
+        let costs: Vec<_> =
+            found.solution.players.iter().take(MOST_COLUMNS).map(|p| p.cost).collect();
+        rows.push(line([index, found.found], &costs));
+    }
+    let mut text = columns(&rows, 0);
+    if all.len() > MOST_EQUILIBRIA {
+        text += &format!("The JSON has {} more.\n", counted(all.len() - MOST_EQUILIBRIA, "row"));
+    }
+    text
+}

@@ -1,0 +1,27 @@
+//! Answering a [`Question`], with a copy of the game for each thread that searches.
+
+use stagewise::{Answer, Game, Options, Question, Request};
+
+use crate::model::Model;
+use crate::{Result, memory};
+
+pub(crate) fn answer(
+    question: &Question,
+    model: &mut Model,
+    options: &Options,
+    request: Request<'_>,
+) -> Result<Answer> {
+    // The first start runs alone, and the session's own solver stays where it is.
+    let starts = question.starts.map_or(0, |starts| starts.count.saturating_sub(1));
+    let mut threads = starts.min(options.threads);
+    if threads > 1
+        && let Some(room) = memory::capacity(model.game().description(), options)
+    {
+        threads = threads.min(room.try_into().unwrap_or(usize::MAX));
+    }
+    let mut copies = (1..threads).map(|_| model.copy()).collect::<Result<Vec<_>>>()?;
+    let mut games: Vec<&mut (dyn Game + Send)> = copies.iter_mut().map(Model::sendable).collect();
+    let answer = question.answer_with_copies(model.game(), &mut games, options, request)?;
+    copies.into_iter().try_for_each(Model::close)?;
+    Ok(answer)
+}

@@ -1,0 +1,377 @@
+//! The equilibrium of one stage at one state, given what follows: Newton's method on an active set.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::super::play::largest;
+use super::conditions::{Conditions, Iterate};
+use super::dense::least_eigenpair;
+use super::expansion::{Continuation, Expansion, Limit};
+use crate::{Description, Error, FEASIBILITY, Game};
+
+const MOST_STEPS: usize = 40;
+const MOST_HALVINGS: usize = 30;
+/// A step this small, relative to the controls, is the last. Convergence is quadratic, so it leaves
+/// only rounding error.
+const LAST_STEP: f64 = 1e-9;
+/// A step that cannot be shortened is rounding error if it is below this.
+const ROUNDING: f64 = 1e-7;
+/// A constraint this close to its bound at a start is first taken to bind.
+const BINDING: f64 = 1e-6;
+/// A player looks for a better response at these multiples of its controls' sizes, either way.
+const DISTANCES: [f64; 7] = [0.01, 0.04, 0.12, 0.3, 0.6, 1.0, 2.0];
+/// It must gain this fraction of its cost, and of what its cost changes by over that distance.
+const GAIN: f64 = 1e-5;
+const MOST_RESPONSES: usize = 6;
+
+/// Why a stage game was not solved.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Trouble {
+    /// The game is not finite at any start.
+    Undefined,
+    /// The conditions have no solution that Newton's method finds.
+    Unsolved,
+    /// They do not determine the controls, or this player's cost is flat.
+    NotUnique(Option<usize>),
+    /// The controls cannot meet this constraint beside the others that bind, or only in many ways.
+    Unmet(usize),
+    /// This player is at no minimum.
+    NoMinimum(usize),
+    /// This player's cost falls all the way to a next state outside the box.
+    Escapes(usize, Vec<f64>),
+}
+
+/// The equilibrium of a stage game.
+#[derive(Clone)]
+pub(super) struct Outcome {
+    pub(super) controls: Vec<f64>,
+    /// Each player's cost from here on.
+    pub(super) values: Vec<f64>,
+    pub(super) next: Vec<f64>,
+    /// The constraints that bind, with their multipliers in current value.
+    pub(super) active: Vec<(Limit, f64)>,
+    /// The least curvature of each player's cost along what is left to it.
+    pub(super) curvatures: Vec<Option<f64>>,
+}
+
+/// The outer error ends the solve. The inner one belongs to one stage game.
+pub(super) type Attempt<T> = Result<Result<T, Trouble>, Error>;
+
+pub(super) struct StageGame<'a> {
+    game: &'a mut dyn Game,
+    expansion: Expansion,
+    owned: Vec<Range<usize>>,
+    sizes: &'a [f64],
+    /// The largest that each control has been at a stationary point of this stage.
+    reaches: Vec<f64>,
+    shares: DMatrix<f64>,
+}
+
+/// Where a stage game is played.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'a> {
+    pub(super) continuation: Continuation<'a>,
+    pub(super) state: &'a [f64],
+}
+
+/// The discount factor by which a current-value multiplier counts.
+pub(super) fn patience(game: &Description) -> f64 {
+    (0..game.players.len()).map(|player| game.discount(player)).fold(0.0, f64::max)
+}
+
+impl<'a> StageGame<'a> {
+    pub(super) fn new(game: &'a mut dyn Game, sizes: &'a [f64]) -> Self {
+        let (expansion, owned) =
+            (Expansion::new(game.description()), game.description().control_ranges().collect());
+        Self {
+            game,
+            expansion,
+            owned,
+            sizes,
+            reaches: sizes.to_vec(),
+            shares: DMatrix::zeros(0, 0),
+        }
+    }
+
+    pub(super) fn game(&mut self) -> &mut dyn Game {
+        self.game
+    }
+
+    pub(super) fn enter(&mut self, stage: usize) {
+        let game = self.game.description();
+        self.expansion.enter(game, stage);
+        self.reaches.copy_from_slice(self.sizes);
+        let limits = &self.expansion.limits;
+        self.shares = DMatrix::from_fn(self.owned.len(), limits.len(), |player, limit| match game
+            .constraints[limits[limit].constraint]
+            .share(player)
+        {
+            0.0 => 0.0,
+            share => share * (patience(game) / game.discount(player)).powf(stage as f64),
+        });
+    }
+
+    /// Solves from the first of these starts that leads anywhere. If `is_thorough`, each player also
+    /// looks for a better response far from its own.
+    pub(super) fn solve<'s>(
+        &mut self,
+        at: Setting<'_>,
+        starts: impl IntoIterator<Item = &'s [f64]>,
+        is_thorough: bool,
+    ) -> Attempt<Outcome> {
+        let mut trouble = Trouble::Undefined;
+        for start in starts {
+            match self.solve_from(at, start.to_vec(), is_thorough)? {
+                Ok(outcome) => return Ok(Ok(outcome)),
+                Err(found)
+                    if matches!(trouble, Trouble::Undefined | Trouble::Unsolved)
+                        && found != Trouble::Undefined =>
+                {
+                    trouble = found
+                }
+                Err(_) => {}
+            }
+        }
+        Ok(Err(trouble))
+    }
+
+    fn solve_from(
+        &mut self,
+        at: Setting<'_>,
+        mut controls: Vec<f64>,
+        is_thorough: bool,
+    ) -> Attempt<Outcome> {
+        let mut trouble = Trouble::Unsolved;
+        for _ in 0..MOST_RESPONSES {
+            let found = self
+                .complement(at, &controls)?
+                .map(|iterate| (self.conditions().certify(&iterate), iterate));
+            let found = found.and_then(|(certified, iterate)| {
+                controls = iterate.controls;
+                self.reaches.iter_mut().zip(&controls).for_each(|(r, u)| *r = r.max(u.abs()));
+                certified
+            });
+            match &found {
+                Ok(_) if !is_thorough => return Ok(found),
+                Err(Trouble::Undefined) => return Ok(found),
+                _ => {}
+            }
+            let mut has_moved = false;
+            for player in 0..self.owned.len() {
+                // It goes on downhill, or Newton's method might lead straight back. A player at a
+                // minimum does not trust the values outside the box.
+                for _ in 0..MOST_RESPONSES {
+                    match self.respond(at, player, &mut controls, found.is_err())? {
+                        Ok(true) => has_moved = true,
+                        Ok(false) => break,
+                        Err(escape) => return Ok(Err(escape)),
+                    }
+                }
+            }
+            if !has_moved {
+                return Ok(found);
+            }
+            trouble = found.err().unwrap_or(trouble);
+        }
+        Ok(Err(trouble))
+    }
+
+    fn expand(&mut self, at: Setting<'_>, controls: &[f64]) -> Result<bool, Error> {
+        self.expansion.at(self.game, at.continuation, at.state, controls)
+    }
+
+    fn conditions(&self) -> Conditions<'_> {
+        let Self { expansion, owned, sizes, shares, .. } = self;
+        Conditions { expansion, owned, sizes, shares }
+    }
+
+    fn is_equality(&self, limit: usize) -> bool {
+        self.game.description().constraints[self.expansion.limits[limit].constraint].is_equality
+    }
+
+    /// The constraint that is most violated where the game was last expanded, but for the active ones.
+    fn most_violated(&self, active: &[(usize, f64)]) -> Option<usize> {
+        let violation = |limit: usize| {
+            let value = self.expansion.constraints[limit].value;
+            if self.is_equality(limit) { value.abs() } else { value }
+        };
+        let idle = (0..self.expansion.limits.len()).filter(|i| active.iter().all(|(j, _)| i != j));
+        idle.filter(|&limit| violation(limit) > 0.1 * FEASIBILITY)
+            .max_by(|&a, &b| violation(a).total_cmp(&violation(b)))
+    }
+
+    /// Starts from the constraints that bind at these controls, and failing that from the equalities.
+    fn complement(&mut self, at: Setting<'_>, controls: &[f64]) -> Attempt<Iterate> {
+        let start = |this: &Self, least: f64| {
+            let binds =
+                |&i: &usize| this.is_equality(i) || this.expansion.constraints[i].value > least;
+            let active = (0..this.expansion.limits.len()).filter(binds).map(|limit| (limit, 0.0));
+            Iterate { controls: controls.to_vec(), active: active.collect() }
+        };
+        let bare = start(self, f64::INFINITY);
+        if !self.expansion.limits.is_empty() && self.expand(at, controls)? {
+            let binding = start(self, -BINDING);
+            if binding.active != bare.active
+                && let Ok(found) = self.pivot(at, binding)?
+            {
+                return Ok(Ok(found));
+            }
+        }
+        self.pivot(at, bare)
+    }
+
+    /// Changes the active set by one constraint at a time, until it is the right one.
+    fn pivot(&mut self, at: Setting<'_>, mut iterate: Iterate) -> Attempt<Iterate> {
+        let limits = self.expansion.limits.len();
+        // What went wrong first is the cause. The constraints that were tried after it are not.
+        let mut cause = None;
+        for _ in 0..=3 * limits {
+            let outcome = self.newton(at, &mut iterate)?;
+            cause = match (&outcome, iterate.active.last()) {
+                (Ok(()), _) => None,
+                (Err(Trouble::NotUnique(_)), Some(&(limit, _))) => {
+                    cause.or(Some(Trouble::Unmet(self.expansion.limits[limit].constraint)))
+                }
+                (Err(trouble), _) => cause.or(Some(trouble.clone())),
+            };
+            let pulling =
+                iterate.active.iter().position(|&(limit, y)| y < 0.0 && !self.is_equality(limit));
+            // Where the conditions have no solution without it, a constraint that holds may be the one.
+            let nearest = || {
+                let idle = (0..limits).filter(|i| iterate.active.iter().all(|(j, _)| i != j));
+                let value = |limit: &usize| self.expansion.constraints[*limit].value;
+                idle.max_by(|a, b| value(a).total_cmp(&value(b)))
+            };
+            let entering = match outcome {
+                Err(Trouble::Undefined) => None,
+                Err(_) => nearest(),
+                Ok(()) => self.most_violated(&iterate.active),
+            };
+            match (pulling, entering) {
+                (Some(place), _) if outcome.is_ok() => drop(iterate.active.remove(place)),
+                (_, Some(limit)) => iterate.active.push((limit, 0.0)),
+                _ => return Ok(cause.map_or(Ok(iterate), Err)),
+            }
+        }
+        Ok(Err(Trouble::Unsolved))
+    }
+
+    /// Solves the conditions of one active set, and leaves the game expanded at the iterate. A step is
+    /// kept if it shortens the Newton correction, which no choice of units changes.
+    fn newton(&mut self, at: Setting<'_>, iterate: &mut Iterate) -> Attempt<()> {
+        if !self.expand(at, &iterate.controls)? {
+            return Ok(Err(Trouble::Undefined));
+        }
+        let nu = iterate.controls.len();
+        for _ in 0..MOST_STEPS {
+            let Some(system) = self.conditions().factor(iterate) else {
+                return Ok(Err(Trouble::NotUnique(None)));
+            };
+            let step = system.solve(self.conditions().residual(iterate));
+            let sizes: Vec<_> =
+                self.sizes.iter().zip(&iterate.controls).map(|(s, u)| s.max(u.abs())).collect();
+            let norm =
+                |step: &DVector<f64>| largest(step.iter().zip(&sizes).map(|(d, size)| d / size));
+            let length = norm(&step);
+            let mut accepted = None;
+            for halvings in 0..MOST_HALVINGS {
+                let (fraction, mut trial) = (0.5_f64.powi(halvings as i32), iterate.clone());
+                trial.controls.iter_mut().zip(&step).for_each(|(u, d)| *u -= fraction * d);
+                trial
+                    .active
+                    .iter_mut()
+                    .zip(step.iter().skip(nu))
+                    .for_each(|((_, y), d)| *y -= fraction * d);
+                if self.expand(at, &trial.controls)? {
+                    let left = norm(&system.solve(self.conditions().residual(&trial)));
+                    let is_last =
+                        length < ROUNDING && left >= 0.5 * length || left < LAST_STEP.powf(1.5);
+                    if is_last || left < (1.0 - 0.25 * fraction) * length {
+                        accepted = Some((trial, is_last));
+                        break;
+                    }
+                }
+            }
+            let Some((trial, is_last)) = accepted else { break };
+            *iterate = trial;
+            if is_last || length < LAST_STEP {
+                return Ok(Ok(()));
+            }
+        }
+        self.expand(at, &iterate.controls)?;
+        Ok(Err(Trouble::Unsolved))
+    }
+
+    /// Moves a player's controls to the best of some feasible points along each of them, and along its
+    /// least curvature. Returns whether they moved.
+    fn respond(
+        &mut self,
+        at: Setting<'_>,
+        player: usize,
+        controls: &mut Vec<f64>,
+        may_leave: bool,
+    ) -> Attempt<bool> {
+        let own = self.owned[player].clone();
+        if own.is_empty() || !self.expand(at, controls)? {
+            return Ok(Ok(false));
+        }
+        let (objective, first) = (&self.expansion.objectives[player], at.state.len() + own.start);
+        // Controls that are small at a maximum say nothing of how far away a minimum is.
+        let region = at.continuation.filter(|_| may_leave).map(|(basis, _)| &basis.region);
+        let sizes = DVector::from_fn(own.len(), |i, _| {
+            let crossing = region.map_or(0.0, |region| self.expansion.crossing(region, first + i));
+            self.reaches[own.start + i].max(controls[own.start + i].abs()).max(0.5 * crossing)
+        });
+        let block = objective.hessian.view((first, first), (own.len(), own.len()));
+        let block = block.component_mul(&(&sizes * sizes.transpose()));
+        let mut least = objective.value - GAIN * (objective.value.abs() + block.amax());
+        let mut directions = DMatrix::identity(own.len(), own.len() + usize::from(own.len() > 1));
+        if own.len() > 1 {
+            directions.set_column(own.len(), &least_eigenpair(block).1);
+        }
+
+        let (from, mut best) = (controls.clone(), None);
+        for direction in directions.column_iter() {
+            for distance in DISTANCES.into_iter().flat_map(|distance| [distance, -distance]) {
+                let mut trial = from.clone();
+                for (i, control) in trial[own.clone()].iter_mut().enumerate() {
+                    *control += distance * direction[i] * sizes[i];
+                }
+                if !self.expand(at, &trial)? || self.most_violated(&[]).is_some() {
+                    continue;
+                }
+                let Expansion { objectives, next, .. } = &self.expansion;
+                let leaves = at
+                    .continuation
+                    .is_some_and(|(basis, _)| basis.region.exit(next, 0.0).is_some());
+                if objectives[player].value < least && (may_leave || !leaves) {
+                    (least, *controls) = (objectives[player].value, trial);
+                    let runs_off = leaves && distance.abs() == DISTANCES[DISTANCES.len() - 1];
+                    best = Some(runs_off.then(|| next.clone()));
+                }
+            }
+        }
+        Ok(match best {
+            Some(Some(next)) => Err(Trouble::Escapes(player, next)),
+            best => Ok(best.is_some()),
+        })
+    }
+
+    /// The slope of the policy, with one row a control, by the implicit function theorem.
+    pub(super) fn gains(&mut self, at: Setting<'_>, outcome: &Outcome) -> Result<Vec<f64>, Error> {
+        self.expand(at, &outcome.controls)?;
+        let place = |limit| self.expansion.limits.iter().position(|&known| known == limit);
+        let active = outcome.active.iter().filter_map(|&(limit, y)| Some((place(limit)?, y)));
+        let iterate = Iterate { controls: outcome.controls.clone(), active: active.collect() };
+        let (nx, nu) = (at.state.len(), iterate.controls.len());
+        let (mut gains, jacobian) = (vec![f64::NAN; nx * nu], self.conditions().jacobian(&iterate));
+        if let Some(system) = self.conditions().factor(&iterate) {
+            for state in 0..nx {
+                let slopes = system.solve(-jacobian.column(state));
+                (0..nu).for_each(|control| gains[control * nx + state] = slopes[control]);
+            }
+        }
+        Ok(gains)
+    }
+}
