@@ -176,3 +176,15 @@ fn a_session_moves_between_threads_and_writes_only_its_own_game_s_results() {
             .contains("another game")
     );
 }
+
+#[test]
+fn a_column_may_name_a_formula_file_s_input_or_definition() {
+    let here = Scratch::default();
+    let game = json!({
+        "horizon": 2, "inputs": {"reference": [2, 4]}, "define": {"effort": 1},
+        "players": [{"name": "one", "controls": ["u"], "stage": "(u - reference[k])^2 + effort*u^2"}],
+    });
+    here.write("game.json", game.to_string()).write("c.csv", "effort,reference.0\n3,8\n");
+    let line = here.run("batch --plugin formula --params game.json --cases c.csv").exits(0).json();
+    assert_close(&line["controls"], &[2.0, 1.0], 1e-9);
+}

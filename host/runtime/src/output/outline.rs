@@ -160,9 +160,12 @@ impl Outline {
         let mut columns = self.identity.columns();
         columns.states.clone_from(&self.state_names);
         columns.inputs = self.inputs.declared().iter().map(|input| input.name.clone()).collect();
-        columns
-            .parameters
-            .extend(self.params.as_object().into_iter().flat_map(|all| all.keys().cloned()));
+        for (key, value) in self.params.as_object().into_iter().flatten() {
+            let inner = value.as_object().into_iter().flatten();
+            let numbers = inner.filter(|(_, value)| value.is_number() || value.is_array());
+            columns.parameters.push(key.clone());
+            columns.parameters.extend(numbers.map(|(name, _)| format!("{key}.{name}")));
+        }
         columns
     }
 

@@ -9,7 +9,7 @@ pub struct Columns {
     pub states: Vec<String>,
     /// Its inputs.
     pub inputs: Vec<String>,
-    /// The outermost keys of its parameters.
+    /// The outermost keys of its parameters, and the dotted keys of the numbers just inside those.
     pub parameters: Vec<String>,
 }
 
@@ -44,6 +44,15 @@ impl Columns {
                 .map(Setting::Input)
                 .or_else(|| key(&self.parameters).map(Setting::Parameter))
         };
-        find(&|known| known == name).or_else(|| find(&|known| loosened(known) == loosened(name)))
+        // A formula file's `define.beta` is plain `beta` to its author.
+        let inner = || {
+            let ends_so = |key: &&String| key.split_once('.').is_some_and(|(_, end)| end == name);
+            let mut keys = self.parameters.iter().filter(ends_so);
+            let only = keys.next().filter(|_| keys.next().is_none())?;
+            Some(Setting::Parameter(format!("{only}{path}")))
+        };
+        find(&|known| known == name)
+            .or_else(inner)
+            .or_else(|| find(&|known| loosened(known) == loosened(name)))
     }
 }
