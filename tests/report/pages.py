@@ -30,6 +30,14 @@ def axes_ending_at(stage, pdf):
     return len(re.findall(rf"^0( \d+)* {stage}$", text, re.MULTILINE))
 
 
+def saved(page, button, path):
+    """Presses a button, and returns the name of the file that it saves at `path`."""
+    with page.expect_download() as download:
+        button.press("Enter")
+    download.value.save_as(path)
+    return download.value.suggested_filename
+
+
 def chart(page, title):
     """The first chart of this title."""
     caption = page.locator("figcaption").get_by_text(title, exact=True)

@@ -16,19 +16,12 @@ from pages import (
     chart,
     count_of,
     output_of,
+    saved,
 )
 from PIL import Image
 from playwright.sync_api import expect
 
 SVG = "{http://www.w3.org/2000/svg}"
-
-
-def saved(page, button, path):
-    """Presses a button, and returns the name of the file that it saves at `path`."""
-    with page.expect_download() as download:
-        button.press("Enter")
-    download.value.save_as(path)
-    return download.value.suggested_filename
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter", "A5"])

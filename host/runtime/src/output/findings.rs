@@ -85,17 +85,47 @@ fn equilibrium_json(game: &Description, found: &Found) -> Value {
     fields
 }
 
-/// A paragraph for each finding.
-pub(super) fn paragraphs(report: &Report<'_>) -> impl Iterator<Item = String> {
+/// A finding as a table, for a terminal or a page.
+pub(super) struct Sheet {
+    pub(super) heading: &'static str,
+    /// The first names the columns.
+    pub(super) rows: Vec<Vec<String>>,
+    /// How many columns hold names.
+    labels: usize,
+    pub(super) remark: Option<String>,
+}
+
+/// The findings other than a policy, which a page draws.
+pub(super) fn sheets(report: &Report<'_>) -> impl Iterator<Item = Sheet> {
     let (game, findings) = (report.model.description(), report.findings);
     let equilibria = findings.equilibria.as_ref().filter(|all| !all.is_empty());
-    let paragraphs = [
-        findings.policy.as_ref().map(|policy| policy_text(game, policy)),
-        findings.steady_state.as_ref().map(|rest| steady_state_text(game, rest)),
-        findings.cooperation.as_ref().and_then(|cooperation| cooperation_text(report, cooperation)),
-        equilibria.map(|all| equilibria_text(game, all)),
+    let sheets = [
+        findings.steady_state.as_ref().map(|rest| steady_state_sheet(game, rest)),
+        findings.cooperation.as_ref().and_then(|found| cooperation_sheet(report, found)),
+        equilibria.map(|all| equilibria_sheet(game, all)),
     ];
-    paragraphs.into_iter().flatten()
+    sheets.into_iter().flatten()
+}
+
+/// A paragraph for each finding.
+pub(super) fn paragraphs(report: &Report<'_>) -> impl Iterator<Item = String> {
+    let policy = report.findings.policy.as_ref();
+    let text = |Sheet { rows, labels, remark, .. }| {
+        columns(&rows, labels) + &remark.map_or_else(String::new, |remark| remark + "\n")
+    };
+    let policy = policy.map(|policy| policy_text(report.model.description(), policy));
+    policy.into_iter().chain(sheets(report).map(text))
+}
+
+/// The points on each axis of a policy's grid.
+pub(super) fn side_of(policy: &PolicyTable) -> usize {
+    (policy.points as f64).powf(1.0 / policy.sides.len().max(1) as f64).round() as usize
+}
+
+/// How far the feedback equilibrium is from the Markov one, if it was found.
+pub(super) fn feedback_gap(policy: &PolicyTable) -> Option<String> {
+    let gap = magnitude(policy.feedback_gap?);
+    Some(format!("Along the path, feedback's controls are off by {gap} of their size."))
 }
 
 fn line(labels: impl IntoIterator<Item: ToString>, values: &[f64]) -> Vec<String> {
@@ -110,7 +140,7 @@ fn policy_text(game: &Description, policy: &PolicyTable) -> String {
     };
     let sides: Vec<_> = game.states.iter().zip(&policy.sides).map(side).collect();
     let mut text = format!("The policies at stage 0, for {}:\n", sides.join(" and "));
-    let on_an_axis = (policy.points as f64).powf(1.0 / sides.len().max(1) as f64).round() as usize;
+    let on_an_axis = side_of(policy);
     let diagonal = (policy.points - 1) / (on_an_axis - 1).max(1);
     let stride = (diagonal * (on_an_axis - 1).div_ceil(MOST_POINTS - 1)).max(1);
     let first_stage = &policy.controls[..policy.points * game.control_count()];
@@ -119,16 +149,11 @@ fn policy_text(game: &Description, policy: &PolicyTable) -> String {
         vec![line(game.states.iter().map(String::as_str).chain(game.control_names()), &[])];
     rows.extend(points.step_by(stride).map(|(x, u)| line([""; 0], &[x, u].concat())));
     text += &columns(&rows, 0);
-    if let Some(gap) = policy.feedback_gap {
-        text += &format!(
-            "Along the path, feedback's controls are off by {} of their size.\n",
-            magnitude(gap)
-        );
-    }
+    text.extend(feedback_gap(policy).map(|gap| gap + "\n"));
     text
 }
 
-fn steady_state_text(game: &Description, rest: &SteadyState) -> String {
+fn steady_state_sheet(game: &Description, rest: &SteadyState) -> Sheet {
     let shown = if game.state_count() <= MOST_COLUMNS { game.state_count() } else { 0 };
     let gains = game.states[..shown].iter().map(|state| format!("gain on {state}"));
     let mut rows =
@@ -146,21 +171,22 @@ fn steady_state_text(game: &Description, rest: &SteadyState) -> String {
     };
     let mut eigenvalues: Vec<_> = rest.eigenvalues.iter().take(MOST_COLUMNS).map(complex).collect();
     eigenvalues.extend((rest.eigenvalues.len() > MOST_COLUMNS).then(|| "...".into()));
-    format!("{}Eigenvalues of the closed loop: {}\n", columns(&rows, 1), eigenvalues.join(", "))
+    let remark = Some(format!("Eigenvalues of the closed loop: {}", eigenvalues.join(", ")));
+    Sheet { heading: "Steady state", rows, labels: 1, remark }
 }
 
-fn cooperation_text(report: &Report<'_>, cooperation: &Cooperation) -> Option<String> {
+fn cooperation_sheet(report: &Report<'_>, cooperation: &Cooperation) -> Option<Sheet> {
     let Cooperation { weights, nash_costs, losses, loss, .. } = cooperation;
     let mut rows = vec![line(["player", "weight", "cooperating", "playing Nash", "lost"], &[])];
     for (i, player) in report.model.description().players.iter().enumerate() {
         let planned = report.solution.players[i].cost;
         rows.push(line([&player.name], &[weights[i], planned, nash_costs[i], losses[i]]));
     }
-    let total = format!("Playing Nash loses {} in the weighted sum.\n", number(*loss));
-    loss.is_finite().then(|| columns(&rows, 1) + &total)
+    let remark = Some(format!("Playing Nash loses {} in the weighted sum.", number(*loss)));
+    loss.is_finite().then_some(Sheet { heading: "Cooperation", rows, labels: 1, remark })
 }
 
-fn equilibria_text(game: &Description, all: &[Found]) -> String {
+fn equilibria_sheet(game: &Description, all: &[Found]) -> Sheet {
     let names = game.players.iter().take(MOST_COLUMNS).map(|player| player.name.as_str());
     let mut rows = vec![line(["equilibrium", "found"].into_iter().chain(names), &[])];
     for (index, found) in all.iter().enumerate().take(MOST_EQUILIBRIA) {
@@ -168,9 +194,8 @@ fn equilibria_text(game: &Description, all: &[Found]) -> String {
             found.solution.players.iter().take(MOST_COLUMNS).map(|p| p.cost).collect();
         rows.push(line([index, found.found], &costs));
     }
-    let mut text = columns(&rows, 0);
-    if all.len() > MOST_EQUILIBRIA {
-        text += &format!("The JSON has {} more.\n", counted(all.len() - MOST_EQUILIBRIA, "row"));
-    }
-    text
+    let more = all.len().saturating_sub(MOST_EQUILIBRIA);
+    let remark = (more > 0).then(|| format!("The JSON has {} more.", counted(more, "row")));
+    let heading = "Equilibria: the starts that found each, and its value to each player";
+    Sheet { heading, rows, labels: 0, remark }
 }

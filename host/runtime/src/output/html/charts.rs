@@ -1,13 +1,13 @@
 //! The data from which the page's scripts draw.
 
 use serde_json::{Value, json};
-use stagewise::{Iteration, Solution};
+use stagewise::{Found, Iteration, Solution};
 
 use super::constraints::Activity;
 use super::section::{Chart, Section};
 use super::thinning::{CURVE_POINTS, Curve};
-use super::trajectory::Trajectory;
-use super::{Iterates, label, measure};
+use super::trajectory::{MOST_COMPARED, Trajectory};
+use super::{Iterates, label, measure, policy, tolerance};
 use crate::output::{Report, table};
 
 /// The positions of all bodies together in the top view.
@@ -41,13 +41,22 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
     let body_states = (scene.bodies.iter())
         .map(|body| body.states().map(|state| label(&game.states[state])).collect::<Vec<_>>());
 
+    let policy = report.findings.policy.as_ref();
+    let several = report.findings.equilibria.as_deref().filter(|all| all.len() > 1);
+    let motion = |Found { solution, .. }: &Found| {
+        scene.motion(game, &solution.plan.states, POSITIONS / MOST_COMPARED, None)
+    };
+
     let is_constrained = !game.constraints.is_empty();
     json!({
         "horizon": game.horizon,
         "steps": history.last().map_or(0, |line| line.iteration),
         "returned": returned.unwrap_or(0),
-        "tolerance": report.options.tolerance,
-        "sections": [trajectory.states(), trajectory.controls()],
+        "tolerance": tolerance(report),
+        "sections": trajectory.sections(),
+        "policy": policy.map(|policy| policy::sections(game, &trajectory.controls, policy)),
+        "comparison": several.map(|all| trajectory.comparison(all)),
+        "equilibria": several.into_iter().flatten().take(MOST_COMPARED).map(motion).collect::<Vec<_>>(),
         "constraints": {"count": game.constraints.len(), "shown": activity.timeline()},
         "margins": [activity.multipliers()],
         "costs": Section::new("costs", heading, (game.players.len(), "players"), costs),

@@ -7,11 +7,13 @@ mod charts;
 mod constraints;
 mod iterates;
 mod markup;
+mod policy;
 mod scene;
 mod section;
 mod summary;
 mod thinning;
 mod trajectory;
+mod verdict;
 
 use std::io::{self, Write};
 
@@ -57,6 +59,11 @@ pub(super) fn write(
         rest = after;
     }
     out.write_all(rest.as_bytes())
+}
+
+/// What the residual had to fall below.
+fn tolerance(report: &Report<'_>) -> f64 {
+    report.question.markov.as_ref().map_or(report.options.tolerance, |markov| markov.accuracy)
 }
 
 /// What a player's objective is called.

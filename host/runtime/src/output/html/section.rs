@@ -29,6 +29,8 @@ pub(super) struct Chart {
     measure: Option<String>,
     /// Whether a value lasts until the next stage, as a control's does.
     is_held: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    axis: Option<Axis>,
     lines: Vec<Line>,
 }
 
@@ -39,7 +41,17 @@ pub(super) struct Line {
     /// Its colour, if that is not the chart's.
     #[serde(skip_serializing_if = "Option::is_none")]
     player: Option<usize>,
+    /// Its class in the style sheet, unless it is solid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kind: Option<&'static str>,
     curve: Curve,
+}
+
+/// A horizontal axis other than the section's.
+#[derive(Serialize)]
+struct Axis {
+    name: String,
+    values: Vec<f64>,
 }
 
 impl Section {
@@ -65,20 +77,63 @@ impl Section {
         }
         Self { id, heading: heading.into(), notes, charts, count }
     }
+
+    /// With these remarks before its others.
+    pub(super) fn noting(mut self, notes: impl IntoIterator<Item = String>) -> Self {
+        self.notes.splice(..0, notes);
+        self
+    }
 }
 
 impl Chart {
     /// A chart of one line.
     pub(super) fn new(title: &str, player: Option<usize>, curve: Curve) -> Self {
-        let lines = vec![Line { name: None, player: None, curve }];
-        Self { title: label(title), player, measure: None, is_held: false, lines }
+        Self::of_lines(title, player, [Line { name: None, player: None, kind: None, curve }])
+    }
+
+    pub(super) fn of_lines(
+        title: &str,
+        player: Option<usize>,
+        lines: impl IntoIterator<Item = Line>,
+    ) -> Self {
+        let lines = lines.into_iter().collect();
+        Self { title: label(title), player, measure: None, is_held: false, axis: None, lines }
     }
 
     pub(super) fn measuring(self, measure: &str) -> Self {
         Self { measure: Some(label(measure)), ..self }
     }
 
-    pub(super) fn held(self) -> Self {
-        Self { is_held: true, ..self }
+    pub(super) fn held_if(self, is_held: bool) -> Self {
+        Self { is_held, ..self }
+    }
+
+    /// With the values of its curves at these `values` of a variable.
+    pub(super) fn over(self, name: &str, values: Vec<f64>) -> Self {
+        Self { axis: Some(Axis { name: label(name), values }), ..self }
+    }
+
+    /// With a level to compare with, from stage 0 to the `last`.
+    pub(super) fn with_level(mut self, name: &str, level: Option<f64>, last: usize) -> Self {
+        let curve = |level| Curve::new(2, 2, |_| level).at(|end| end * last);
+        let line = |level| Line { kind: Some("guide"), ..Line::new(name, curve(level)) };
+        self.lines.extend(level.map(line));
+        self
+    }
+}
+
+impl Line {
+    pub(super) fn new(name: &str, curve: Curve) -> Self {
+        Self { name: Some(label(name)), player: None, kind: None, curve }
+    }
+
+    /// In the colour of this player, or of the thing with this number.
+    pub(super) fn coloured(self, player: usize) -> Self {
+        Self { player: Some(player), ..self }
+    }
+
+    /// Solid, dashed or dotted by its `rank` in the chart, so that no line hides an equal one.
+    pub(super) fn patterned(self, rank: usize) -> Self {
+        Self { kind: [None, Some("dashed"), Some("dotted")][rank % 3], ..self }
     }
 }

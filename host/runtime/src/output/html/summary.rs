@@ -3,9 +3,10 @@
 use serde_json::Value;
 use stagewise::Status;
 
-use super::label;
 use super::markup::{self, escape, prose};
+use super::{label, tolerance, verdict};
 use crate::model::Model;
+use crate::output::findings::{self, Sheet};
 use crate::output::{Report, table};
 use crate::text::{counted, magnitude};
 
@@ -16,12 +17,6 @@ const ANY_GAME: &str = "formula";
 pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
     let (plugin, solution) = (report.model.instance().plugin(), report.solution);
     let is_equilibrium = solution.status == Status::Converged;
-    let verdict = match is_equilibrium {
-        true => {
-            format!("Found {}", with_article(&report.sought()))
-        }
-        false => "No equilibrium was found".to_owned(),
-    };
     vec![
         ("game", escape(&label(&title(report.model)))),
         (
@@ -30,11 +25,12 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
         ),
         ("sizes", table::sizes(report.model.description())),
         ("outcome", if is_equilibrium { "found" } else { "failed" }.to_owned()),
-        ("verdict", verdict),
+        ("verdict", verdict::headline(report)),
         ("status", solution.status.to_string()),
         ("message", prose(&solution.message)),
         ("players", players(report)),
-        ("evidence", evidence(report)),
+        ("evidence", verdict::evidence(report)),
+        ("findings", findings::sheets(report).map(sheet).collect()),
         ("facts", facts(report)),
         ("settings", settings(report.model)),
         ("version", env!("CARGO_PKG_VERSION").to_owned()),
@@ -55,10 +51,6 @@ fn title(model: &Model) -> String {
     }
 }
 
-fn with_article(word: &str) -> String {
-    format!("{} {word}", if word.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" })
-}
-
 fn players(report: &Report<'_>) -> String {
     let game = report.model.description();
     let rows = game.players.iter().zip(&report.solution.players).map(|(player, found)| {
@@ -67,34 +59,22 @@ fn players(report: &Report<'_>) -> String {
     markup::table([table::player_heading(game)].into_iter().chain(rows))
 }
 
-/// What the players' table shows, and what it does not.
-fn evidence(report: &Report<'_>) -> String {
-    let players = &report.model.description().players;
-    let optimum = match players.iter().filter(|player| player.maximizes).count() {
-        0 => "minimum",
-        maximisers if maximisers == players.len() => "maximum",
-        _ => "optimum",
-    };
-    let curvature = match report.solution.status {
-        Status::Converged => format!("Positive curvature certifies a strict local {optimum}."),
-        _ => "These figures are of the point returned, which is not known to be an equilibrium."
-            .to_owned(),
-    };
-    format!(
-        "The residual is the step left in a player's controls, relative to their size. {curvature}"
-    )
+fn sheet(Sheet { heading, rows, remark, .. }: Sheet) -> String {
+    let remark = remark.map(|remark| format!(r#"<p class="note">{}</p>"#, escape(&remark)));
+    let (table, remark) = (markup::table(rows), remark.unwrap_or_default());
+    format!("<section class=\"card finding\"><h2>{heading}</h2>{table}{remark}</section>\n")
 }
 
 fn facts(report: &Report<'_>) -> String {
     let Report { model, options, solution, closed_form_gap, .. } = *report;
     let mut facts = vec![
-        ("Sought", format!("{}, by {}", report.equilibrium(), options.method)),
+        ("Sought", format!("{}, by {}", report.sought(), options.method)),
         ("Took", {
             let milliseconds = solution.timings.solve.as_secs_f64() * 1e3;
             format!("{}, {milliseconds:.2} ms", counted(solution.iterations, "iteration"))
         }),
         ("Residual", magnitude(solution.residual)),
-        ("Tolerance", magnitude(options.tolerance)),
+        ("Tolerance", magnitude(tolerance(report))),
     ];
     facts.extend(options.as_published.map(|lambda| ("As published", format!("λ = {lambda}"))));
     if !model.description().constraints.is_empty() {

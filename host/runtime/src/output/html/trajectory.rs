@@ -1,53 +1,131 @@
 //! The charts of a result over its stages.
 
-use stagewise::Description;
+use stagewise::{Description, Found, Plan};
 
 use super::scene::Scene;
-use super::section::{Chart, MOST_CHARTS, Section};
+use super::section::{Chart, Line, MOST_CHARTS, Section};
 use super::thinning::{CURVE_POINTS, Curve};
 use crate::output::Report;
 
 /// If the states and controls that are shown have no more numbers than this, no stage is left out.
 const MOST_WHOLE_NUMBERS: usize = 8000;
+/// The most lines of a chart that compares things, and the most such charts of states, or controls.
+pub(super) const MOST_COMPARED: usize = 6;
+
+/// A state or a control.
+#[derive(Clone, Copy)]
+pub(super) struct Variable<'a> {
+    pub(super) name: &'a str,
+    pub(super) player: Option<usize>,
+    pub(super) is_control: bool,
+    /// Its place among those of its kind, and their number.
+    pub(super) index: usize,
+    pub(super) count: usize,
+}
+
+impl Variable<'_> {
+    /// The one of these two that is of its kind.
+    pub(super) fn pick<'t>(self, states: &'t [f64], controls: &'t [f64]) -> &'t [f64] {
+        if self.is_control { controls } else { states }
+    }
+}
 
 pub(super) struct Trajectory<'a> {
     report: &'a Report<'a>,
     game: &'a Description,
-    scene: &'a Scene,
+    pub(super) states: Vec<Variable<'a>>,
+    /// Empty if the game has no stages.
+    pub(super) controls: Vec<Variable<'a>>,
     /// The most points of one curve.
     pub(super) points: usize,
 }
 
 impl<'a> Trajectory<'a> {
-    pub(super) fn new(report: &'a Report<'a>, scene: &'a Scene) -> Self {
+    pub(super) fn new(report: &'a Report<'a>, scene: &Scene) -> Self {
         let game = report.model.description();
+        let variable = |is_control, count| {
+            move |(index, (name, player)): (_, (&'a String, _))| Variable {
+                name,
+                player,
+                is_control,
+                index,
+                count,
+            }
+        };
+        let states = game.states.iter().zip((0..).map(|state| scene.player_of(state)));
+        let states = states.enumerate().map(variable(false, game.state_count())).collect();
+        let players = game.players.iter().enumerate().filter(|_| game.horizon > 0);
+        let controls = players.flat_map(|(index, player)| {
+            player.controls.iter().map(move |name| (name, Some(index)))
+        });
+        let controls = controls.enumerate().map(variable(true, game.control_count())).collect();
+
         let curves = game.state_count().min(MOST_CHARTS) + game.control_count().min(MOST_CHARTS);
         let whole = (game.horizon + 1).saturating_mul(curves) <= MOST_WHOLE_NUMBERS;
         let points = if whole { game.horizon + 1 } else { CURVE_POINTS };
-        Self { report, game, scene, points }
+        Self { report, game, states, controls, points }
     }
 
-    pub(super) fn states(&self) -> Section {
-        let (states, count) = (&self.report.solution.plan.states, self.game.state_count());
-        let charts = self.game.states.iter().enumerate().map(|(state, name)| {
-            let curve = Curve::of_column(states, count, state, self.points);
-            Chart::new(name, self.scene.player_of(state), curve)
+    /// The states, and the controls.
+    pub(super) fn sections(&self) -> [Section; 2] {
+        let rest = self.report.findings.steady_state.as_ref();
+        let chart = |&variable: &Variable<'_>| {
+            let level =
+                rest.map(|rest| variable.pick(&rest.states, &rest.controls)[variable.index]);
+            Chart::new(
+                variable.name,
+                variable.player,
+                self.curve(variable, &self.report.solution.plan),
+            )
+            .held_if(variable.is_control)
+            .with_level("steady state", level, self.game.horizon)
+        };
+        [("states", "States", &self.states), ("controls", "Controls", &self.controls)].map(
+            |(id, heading, all)| Section::new(id, heading, (all.len(), id), all.iter().map(chart)),
+        )
+    }
+
+    /// Several equilibria in one chart, for the variables in which they differ most.
+    pub(super) fn comparison(&self, all: &[Found]) -> Section {
+        let shown = &all[..all.len().min(MOST_COMPARED)];
+        let differing = |variables: &[Variable<'a>]| {
+            let mut ranked: Vec<_> =
+                variables.iter().map(|&one| (spread(one, shown), one)).collect();
+            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+            ranked.truncate(MOST_COMPARED);
+            ranked.sort_by_key(|(_, variable)| variable.index);
+            ranked.into_iter().map(|(_, variable)| variable)
+        };
+        let charts = differing(&self.states).chain(differing(&self.controls)).map(|variable| {
+            let lines = shown.iter().enumerate().map(|(rank, found)| {
+                let curve = self.curve(variable, &found.solution.plan);
+                Line::new(&format!("equilibrium {rank}"), curve).coloured(rank).patterned(rank)
+            });
+            Chart::of_lines(variable.name, None, lines).held_if(variable.is_control)
         });
-        Section::new("states", "States", (count, "states"), charts)
+        let count = self.states.len() + self.controls.len();
+        let nouns = "states and controls, those that differ most,";
+        let more = format!("The first {} of the {} equilibria are drawn.", shown.len(), all.len());
+        Section::new("compared", "The equilibria compared", (count, nouns), charts)
+            .noting((shown.len() < all.len()).then_some(more))
     }
 
-    pub(super) fn controls(&self) -> Section {
-        let (controls, count) = (&self.report.solution.plan.controls, self.game.control_count());
-        let charts = self.owned_controls().enumerate().map(|(control, (owner, name))| {
-            let curve = Curve::of_column(controls, count, control, self.points);
-            Chart::new(name, Some(owner), curve).held()
-        });
-        Section::new("controls", "Controls", (count, "controls"), charts)
+    fn curve(&self, variable: Variable<'_>, plan: &Plan) -> Curve {
+        let table = variable.pick(&plan.states, &plan.controls);
+        Curve::of_column(table, variable.count, variable.index, self.points)
     }
+}
 
-    /// Each control's player and name. A game without stages has none to draw.
-    fn owned_controls(&self) -> impl Iterator<Item = (usize, &'a str)> {
-        let players = self.game.players.iter().enumerate().filter(|_| self.game.horizon > 0);
-        players.flat_map(|(index, player)| player.controls.iter().map(move |name| (index, &**name)))
-    }
+/// The most by which equilibria differ from the first in a variable, over the range that it covers.
+fn spread(variable: Variable<'_>, all: &[Found]) -> f64 {
+    let columns = all.iter().map(|Found { solution, .. }| {
+        let table = variable.pick(&solution.plan.states, &solution.plan.controls);
+        table.iter().copied().skip(variable.index).step_by(variable.count)
+    });
+    let first = columns.clone().take(1).flatten();
+    let gaps =
+        columns.clone().flat_map(|other| other.zip(first.clone()).map(|(a, b)| (a - b).abs()));
+    let values = columns.flatten();
+    let range = values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min);
+    gaps.fold(0.0, f64::max) / range.max(f64::MIN_POSITIVE)
 }

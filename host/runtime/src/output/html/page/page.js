@@ -23,11 +23,20 @@ function omission(shown, count, nouns) {
   return shown < count && note(`${shown} of the ${count} ${nouns} are shown.`);
 }
 
-/** A section of charts. They lie over `axis`, unless one has an axis of its own. */
-function section({ id, heading, notes, charts }, axis) {
+const stateAxes = new Map();
+
+/** The axis of a state's values, with the cursor that all charts over that state share. */
+function stateAxis({ name, values }) {
+  const last = values.length - 1;
+  if (!stateAxes.has(name)) {
+    stateAxes.set(name, { name, values, cursor: new Cursor(last, Math.floor(last / 2)) });
+  }
+  return stateAxes.get(name);
+}
+
+/** A section of charts over `axis`, or else each over its own, under some other `views`. */
+function section({ id, heading, notes, charts }, axis, views = []) {
   if (charts.length === 0) return null;
-  const axisOf = ({ axis: own }) =>
-    own ? { ...own, cursor: new Cursor(own.values.length - 1, own.first) } : axis;
   const saveAll = () => saveTable(heading, tableOf(axis, charts.flatMap(columnsOf)));
   return html(
     "section",
@@ -39,7 +48,8 @@ function section({ id, heading, notes, charts }, axis) {
       axis && charts.length > 1 && saveButton("CSV", heading, saveAll, "All as CSV"),
     ),
     notes.map(note),
-    grid(charts.map((one) => chart(axisOf(one), one))),
+    views.length > 0 && grid(views),
+    grid(charts.map((one) => chart(axis ?? stateAxis(one.axis), one))),
   );
 }
 
@@ -71,6 +81,18 @@ function showTopView() {
     motion.stages.length <= horizon &&
       note(`${kept}. Between them, bodies move in straight lines.`),
     omission(scene.bodies.length, scene.body_count, "bodies"),
+  );
+}
+
+function showFindings() {
+  const { policy, comparison, equilibria } = data;
+  const views = hasTopView
+    ? equilibria.map((_, rank) => equilibriumView(data, rank, stageAxis.cursor))
+    : [];
+  reveal(
+    "findings",
+    policy?.map((one) => section(one, null)),
+    comparison && section(comparison, stageAxis, views),
   );
 }
 
@@ -156,10 +178,11 @@ showPlayers();
 bindToAddress(stageAxis.cursor);
 showStageSlider();
 if (hasTopView) showTopView();
+showFindings();
 const overStages = (sections) => sections.map((one) => section(one, stageAxis));
 reveal("trajectory", overStages(data.sections));
 if (data.constraints.count > 0) showConstraints();
 reveal("margins", overStages(data.margins));
 showConvergence();
-if (data.steps > 0 && data.result.states.length > 0) showIterates();
+if (data.sketches.length > 1 && data.result.states.length > 0) showIterates();
 keepFiguresFitted();

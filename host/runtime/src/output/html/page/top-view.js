@@ -7,7 +7,7 @@ const GHOSTS = 8;
 const CROWD = 12;
 
 /** The ranges of x and y that hold the result, the goals, and what is near of the lines and of `others`. */
-function mapRanges({ scene, motion }, others = []) {
+function mapRanges({ scene, motion }, others = [], reach = 0.3) {
   const coordinates = (some, axis) =>
     some.flatMap(({ tracks }) => tracks.flatMap((track) => track[axis]));
   const radius = Math.max(0, ...scene.bodies.map((body) => body.radius));
@@ -17,7 +17,7 @@ function mapRanges({ scene, motion }, others = []) {
     const lines = scene.lines.flatMap((line) => line.points.map((point) => point[axis]));
     const withBodies = [core[0] - radius, core[1] + radius];
     const withLines = widened(withBodies, extent(lines), axis === 0 ? 0.05 : 0.15);
-    return padded(widened(withLines, extent(coordinates(others, axis)), 0.3), 0.05);
+    return padded(widened(withLines, extent(coordinates(others, axis)), reach), 0.05);
   });
 }
 
@@ -240,23 +240,52 @@ function approachNote({ closest, body_names: names }, cursor) {
   );
 }
 
+/** Every body's whole route, as lines of this kind. */
+function routesOf({ scene }, { tracks }, map, kind = "") {
+  return scene.bodies.map((body, index) => {
+    const d = pathThrough(map.route(tracks[index]));
+    return svg("path", { class: `line ${kind}`, style: colourOf(body.player), d });
+  });
+}
+
+/** One of several equilibria, at the scale of them all and at the stage of the cursor. */
+function equilibriumView(data, rank, cursor) {
+  const motion = data.equilibria[rank];
+  const ranges = mapRanges(data, data.equilibria, Infinity);
+  function draw(width) {
+    const moving = svg("g");
+    let mark;
+    const drawing = drawMap(data, ranges, width, (map) => {
+      mark = () => {
+        const frame = frameAt(motion, cursor.position);
+        moving.replaceChildren(svg("g", {}, bodiesAt(data, motion, frame, map)));
+      };
+      mark();
+      return [routesOf(data, motion, map), moving];
+    });
+    return { drawing, mark };
+  }
+  return figure({
+    title: `Equilibrium ${rank}`,
+    description: `The routes in equilibrium ${rank}, seen from above`,
+    subtitle: () => `at stage ${cursor.index}`,
+    cursor,
+    draw,
+    savedWidth: SAVED_CHART.width,
+    table: () => tableOfMotion(data, [motion]),
+  });
+}
+
 /** The routes in every sketch, with those of the one under the cursor in front. */
 function sketchedTopView(data, sketches, cursor) {
   const motions = sketches.map((sketch) => sketch.motion);
   const ranges = mapRanges(data, motions);
   const draw = (width) => ({
-    drawing: drawMap(data, ranges, width, (map) => {
-      const routes = ({ tracks }, kind) =>
-        data.scene.bodies.map((body, index) => {
-          const d = pathThrough(map.route(tracks[index]));
-          return svg("path", { class: `line ${kind}`, style: colourOf(body.player), d });
-        });
-      return [
-        motions.map((motion) => routes(motion, "faint")),
-        bodiesAt(data, data.motion, 0, map),
-        routes(motions[cursor.index], "chosen"),
-      ];
-    }),
+    drawing: drawMap(data, ranges, width, (map) => [
+      motions.map((motion) => routesOf(data, motion, map, "faint")),
+      bodiesAt(data, data.motion, 0, map),
+      routesOf(data, motions[cursor.index], map, "chosen"),
+    ]),
   });
   return figure({
     title: "Routes",
