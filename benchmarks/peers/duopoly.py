@@ -39,4 +39,8 @@ def contests() -> list[Contest]:
         return np.vstack([first, second])
 
     flags = ["--plugin", "formula", "--params", str(GAME)]
-    return [Contest("Duopoly, feedback", "QuantEcon's `nnash`", flags, solve, 1e-7, first_policy)]
+    peer = "QuantEcon's `nnash`"
+    return [
+        Contest("Duopoly, feedback", peer, flags, solve, 1e-7, first_policy),
+        Contest("Duopoly, stationary", peer, [*flags, "--stationary"], solve, 1e-7, first_policy),
+    ]
