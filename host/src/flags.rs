@@ -45,9 +45,13 @@ impl GameFlags {
 
     /// As [`GameFlags::parameters`], with `fallback` standing in for an absent file.
     pub fn parameters_or(&self, fallback: Value) -> Result<Value> {
-        let mut parameters = self.params.as_deref().map_or(Ok(fallback), input::parameters)?;
-        self.set.iter().try_for_each(|assignment| assignment.apply(&mut parameters))?;
-        Ok(parameters)
+        self.filled_or(fallback).map(|filled| filled.parameters)
+    }
+
+    /// As [`GameFlags::parameters_or`], with the tables that were read for them.
+    pub fn filled_or(&self, fallback: Value) -> Result<input::Filled> {
+        let written = self.params.as_deref().map_or(Ok(fallback), input::written_parameters)?;
+        input::Filled::new(written, self.params.as_deref(), &self.set)
     }
 
     /// Whether the user gave any parameter.
@@ -57,7 +61,12 @@ impl GameFlags {
 
     /// Loads the plugin and makes its game, with every `--input` applied.
     pub fn open(&self) -> Result<Model> {
-        let model = Model::open(&self.plugin, &self.parameters()?);
+        self.open_with(&self.parameters()?)
+    }
+
+    /// As [`GameFlags::open`], for parameters that have been read.
+    pub fn open_with(&self, parameters: &Value) -> Result<Model> {
+        let model = Model::open(&self.plugin, parameters);
         let mut model = model.map_err(|error| self.locate(error))?;
         model.set_inputs(&self.inputs)?;
         Ok(model)

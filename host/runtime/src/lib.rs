@@ -12,6 +12,7 @@ mod error;
 #[doc(hidden)]
 pub mod input;
 mod inputs;
+mod ledger;
 mod memory;
 #[doc(hidden)]
 pub mod model;
@@ -36,3 +37,4 @@ pub use self::{
 };
 pub use error::{Error, Result};
 pub use inputs::Inputs;
+pub use ledger::Ledger;

@@ -1,7 +1,9 @@
 //! A game as the commands use it: with second derivatives, whatever its plugin gives.
 
+use std::sync::Arc;
+
 use serde_json::Value;
-use stagewise::{Description, Game};
+use stagewise::{Description, Game, View};
 
 use crate::differences::Differenced;
 use crate::input::Assignment;
@@ -37,7 +39,8 @@ impl Model {
         Ok(Self { source, scratch })
     }
 
-    /// What the solver calls.
+    /// What the solver calls. It includes the helper variables of soft constraints and `previous`,
+    /// which a [`Session`](crate::Session) keeps out of sight.
     pub fn game(&mut self) -> &mut dyn Game {
         self.sendable()
     }
@@ -57,8 +60,19 @@ impl Model {
         }
     }
 
-    /// The description of [`Model::game`].
+    /// The sizes and names that starts, guesses and results have: without helper variables.
     pub fn description(&self) -> &Description {
+        self.instance().view().map_or(self.whole_description(), |view| view.description())
+    }
+
+    /// Converts between [`Model::description`] and [`Model::game`], if they differ.
+    #[doc(hidden)]
+    pub fn view(&self) -> Option<Arc<View>> {
+        self.instance().view().cloned()
+    }
+
+    /// The description of [`Model::game`].
+    pub(crate) fn whole_description(&self) -> &Description {
         match &self.source {
             Source::Exact(instance) => instance.description(),
             Source::Differenced(game) => game.description(),

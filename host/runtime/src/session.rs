@@ -1,19 +1,24 @@
 //! A game together with a solver that has room for it.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use serde_json::Value;
 use stagewise::{
-    Findings, Options, Plan, Question, Request, Solution, Solver, Status, Verification,
+    Findings, Options, Plan, Question, Request, Response, Solution, Solver, Status, Verification,
+    View,
 };
 
 use crate::model::Model;
 use crate::output::json::Fields;
 use crate::output::{Format, Iterates, Output, Report, differenced_orders};
-use crate::{Error, Result, memory, question};
+use crate::{Error, Ledger, Result, memory, question};
 
 /// Verifying takes one solver for all the players together, and one for the player who deviates.
 const VERIFYING_SOLVERS: u128 = 2;
+/// How many plans keep their helper variables, for warm starts. Any older one has them worked out
+/// again, and may take a few more steps.
+const PLANS_KEPT: usize = 8;
 
 /// A game and its solver, for any number of solves.
 pub struct Session {
@@ -22,18 +27,35 @@ pub struct Session {
     question: Question,
     /// What the question added to the last solution.
     findings: Findings,
+    /// The latest plans with their helper variables, the newest first; if the game has any.
+    whole_plans: Vec<Plan>,
 }
 
 impl Session {
     /// Allocates the solver, or refuses at once if the memory is not there.
     pub fn new(model: Model, options: Options) -> Result<Self> {
-        memory::admit(model.description(), &options, 1)?;
-        let solver = Solver::new(model.description(), options)?;
-        Ok(Self { model, solver, question: Question::default(), findings: Findings::default() })
+        memory::admit(model.whole_description(), &options, 1)?;
+        let solver = Solver::new(model.whole_description(), options)?;
+        Ok(Self {
+            model,
+            solver,
+            question: Question::default(),
+            findings: Findings::default(),
+            whole_plans: Vec::new(),
+        })
     }
 
     /// Has every solve from now on answer this question, and returns the one before.
     pub fn ask(&mut self, question: Question) -> Result<Question> {
+        let states = [self.model.description(), self.model.whole_description()]
+            .map(|game| game.state_count());
+        if question.markov.is_some() && states[0] != states[1] {
+            return Err(Error::Input(
+                "a Markov policy is tabulated over the game's own states, but `previous`, or a soft \
+                 constraint at the last stage, has added one; write it as a state of your own"
+                    .into(),
+            ));
+        }
         question.validate(self.model.game().description(), self.solver.options())?;
         Ok(std::mem::replace(&mut self.question, question))
     }
@@ -61,12 +83,41 @@ impl Session {
     /// How many such sessions fit in memory at once, if that is known.
     #[doc(hidden)]
     pub fn capacity(&self, verifies: bool) -> Option<usize> {
-        let solvers = memory::capacity(self.model.description(), self.options())?;
+        let solvers = memory::capacity(self.model.whole_description(), self.options())?;
         (solvers / (1 + u128::from(verifies) * VERIFYING_SOLVERS)).try_into().ok()
     }
 
     /// Solves, and adds to the verdict what the solver cannot know.
     pub fn solve(&mut self, request: Request<'_>) -> Result<Solution> {
+        let Some(view) = self.model.view() else { return self.solve_whole(request) };
+        let request = view.widen_request(self.model.game(), request, &self.whole_plans)?;
+        let mut solution = request.with(|request| self.solve_whole(request))?;
+        self.whole_plans.truncate(PLANS_KEPT - 1);
+        self.whole_plans.insert(0, view.narrow(&mut solution));
+        narrow_findings(&view, &mut self.findings);
+        Ok(solution)
+    }
+
+    /// `plan` as [`Model::game`] has it, with any helper variables.
+    #[doc(hidden)]
+    pub fn whole_plan<'a>(&mut self, plan: &'a Plan) -> Result<Cow<'a, Plan>> {
+        let Some(view) = self.model.view() else { return Ok(Cow::Borrowed(plan)) };
+        Ok(Cow::Owned(view.recall(self.model.game(), plan, &self.whole_plans)?))
+    }
+
+    /// The outputs, stage costs and costates of a solution, under the inputs as they now stand.
+    pub fn ledger(&mut self, solution: &Solution) -> Result<Ledger> {
+        let response = match self.question {
+            // The path that is shown goes on, and the sweep would have to start at its end.
+            Question { stationary: true, .. } => None,
+            Question { cooperate: Some(_), .. } => Some(Response::Planner),
+            _ => Some(Response::Players(self.options().equilibrium)),
+        };
+        let plan = self.whole_plan(&solution.plan)?;
+        Ledger::of(&mut self.model, &plan, response)
+    }
+
+    fn solve_whole(&mut self, request: Request<'_>) -> Result<Solution> {
         self.findings = Findings::default();
         let mut solution = if self.question.is_plain() {
             self.solver.solve(self.model.game(), request)?
@@ -97,7 +148,19 @@ impl Session {
     /// computed only if it is wanted and the solve was not cut short.
     #[doc(hidden)]
     pub fn report<'a>(&'a mut self, solution: &'a Solution, wants_gap: bool) -> Result<Report<'a>> {
-        let options = self.solver.options();
+        self.report_of(
+            solution,
+            if wants_gap { Fields::ALL } else { Fields::ALL.without("closed_form_gap") },
+        )
+    }
+
+    /// As [`Session::report`], working out only what these `fields` need.
+    #[doc(hidden)]
+    pub fn report_of<'a>(
+        &'a mut self,
+        solution: &'a Solution,
+        fields: Fields,
+    ) -> Result<Report<'a>> {
         let (game, plan) = (self.model.description(), &solution.plan);
         let sizes = [plan.states.len(), plan.controls.len(), solution.players.len()];
         if sizes
@@ -109,15 +172,31 @@ impl Session {
         {
             return Err(Error::Input("the solution is that of another game".into()));
         }
-        let mut closed_form_gap = None;
-        let wants_gap = wants_gap && !self.question.stationary && self.question.cooperate.is_none();
+        let wants_outputs =
+            fields.contains("outputs") && !self.model.instance().output_names().is_empty();
+        let mut ledger = Ledger::default();
+        if wants_outputs || fields.contains("stage_costs") || fields.contains("costates") {
+            // The solution is worth more than what is tabulated from it.
+            match self.ledger(solution) {
+                Ok(found) => ledger = found,
+                Err(why) => tracing::warn!(
+                    "the result has no outputs, stage costs or costates: {}",
+                    crate::text::plain(&why.to_string())
+                ),
+            }
+        }
+        let (options, mut closed_form_gap) = (self.solver.options(), None);
+        let wants_gap = fields.contains("closed_form_gap")
+            && self.model.view().is_none()
+            && !self.question.stationary
+            && self.question.cooperate.is_none();
         if wants_gap && !matches!(solution.status, Status::Deadline | Status::Interrupted) {
             let start = &solution.plan.states[..self.model.description().state_count()];
             let exact = self.model.instance_mut().closed_form(options.equilibrium, start)?;
             closed_form_gap = exact.map(|exact| exact.gap(solution));
         }
         let Self { model, question, findings, .. } = self;
-        Ok(Report { model, options, question, solution, findings, closed_form_gap })
+        Ok(Report { model, options, question, solution, findings, ledger, closed_form_gap })
     }
 
     /// Judges a plan with this session's settings.
@@ -137,10 +216,29 @@ impl Session {
 
 /// Judges a plan, or refuses at once if the memory is not there.
 pub fn verify(model: &mut Model, options: &Options, plan: &Plan) -> Result<Verification> {
-    memory::admit(model.description(), options, VERIFYING_SOLVERS)?;
-    let mut verification = stagewise::verify(model.game(), options, plan)?;
+    memory::admit(model.whole_description(), options, VERIFYING_SOLVERS)?;
+    let whole =
+        model.view().map(|view| view.widen_to_verify(model.game(), options, plan)).transpose()?;
+    let mut verification =
+        stagewise::verify(model.game(), options, whole.as_ref().unwrap_or(plan))?;
     qualify(&mut verification.message, model);
     Ok(verification)
+}
+
+fn narrow_findings(view: &View, findings: &mut Findings) {
+    let mut rests = Vec::from_iter(&mut findings.steady_state);
+    for found in findings.equilibria.iter_mut().flatten() {
+        view.narrow(&mut found.solution);
+        rests.extend(&mut found.steady_state);
+    }
+    for rest in rests {
+        rest.states = view.states().narrow(&rest.states);
+        rest.controls = view.controls().narrow(&rest.controls);
+        rest.gains = view.gains().narrow(&rest.gains);
+    }
+    if let Some(policy) = &mut findings.policy {
+        policy.controls = view.controls().narrow(&policy.controls);
+    }
 }
 
 /// Adds to a verdict that it rests on finite differences, if it does.

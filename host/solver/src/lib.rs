@@ -2,6 +2,7 @@
 //!
 #![doc = include_str!("../../../docs/solver.md")]
 
+mod accounts;
 mod anderson;
 mod barrier;
 mod derivatives;
@@ -26,8 +27,10 @@ mod table;
 mod taylor;
 mod trajectory;
 mod verify;
+mod view;
 mod workspace;
 
+pub use accounts::{Accounts, Response};
 pub use description::{Constraint, Description, Entry, Input, Output, Pattern, Player};
 pub use error::Error;
 pub use game::{Game, GameError, Stages, Weights};
@@ -39,6 +42,8 @@ pub use questions::{
 pub use solution::{Certificate, Iteration, Plan, Progress, Solution, Status, Timings};
 pub use solver::Solver;
 pub use verify::{Deviation, Verification, verify};
+#[doc(hidden)]
+pub use view::{Columns, Helpers, Slack, View, Widened};
 
 /// A constraint holds if it is violated by less than this.
 pub const FEASIBILITY: f64 = 1e-8;

@@ -1,7 +1,6 @@
 //! `host describe`.
 
 use clap::Args;
-use stagewise::Game;
 use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::plugin::Plugin;
 use stagewise_runtime::{Error, Result};
@@ -27,7 +26,7 @@ impl Describe {
             Ok(mut instance) => {
                 let mut outline = Outline::of(&instance)?;
                 outline.inputs = outline.inputs.with(&self.game.inputs)?;
-                self.print(&outline, outline.render(instance.description()))?;
+                self.print(&outline, outline.render(instance.visible()))?;
                 instance.destroy()?;
             }
             // A game that has no defaults can still say which parameters it needs.

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use clap::{Args, ValueHint};
+use clap::{Args, ValueEnum, ValueHint};
+use serde_json::{Map, Value};
 use stagewise::{Guess, Progress, Request, Status};
 use stagewise_runtime::Result;
 use stagewise_runtime::output::json::Fields;
-use stagewise_runtime::output::{Format, Iterates, Output, table};
+use stagewise_runtime::output::{Columns, Format, Iterates, Output, table};
 use stagewise_runtime::session::Session;
 
 use crate::console;
@@ -30,15 +31,34 @@ pub(crate) struct Solve {
     /// Write the result to a .json, .csv or .html file; may be repeated
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
     output: Vec<PathBuf>,
+    /// Add these columns to a .csv result
+    #[arg(
+        long,
+        value_name = "NAME,...",
+        value_delimiter = ',',
+        requires = "output",
+        help_heading = "Output"
+    )]
+    columns: Vec<Column>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Column {
+    /// Each player's cost at each stage
+    #[value(name = "stage_costs", alias = "stage-costs")]
+    StageCosts,
+    /// Each player's shadow price of each state
+    Costates,
 }
 
 impl Solve {
     pub(crate) fn run(&self) -> Result<bool> {
         let options = self.solver.options()?;
-        let outputs =
-            self.output.iter().map(|path| Output::check(path, self.game.params.as_deref()));
-        let outputs = outputs.collect::<Result<Vec<_>>>()?;
-        let model = tracing::info_span!("load").in_scope(|| self.game.open())?;
+        let filled = self.game.filled_or(Value::Object(Map::new()))?;
+        let outputs = self.outputs(&filled.tables)?;
+        let model =
+            tracing::info_span!("load").in_scope(|| self.game.open_with(&filled.parameters))?;
+        drop(filled);
         let initial_state = self.start.initial_state(model.description())?;
         let controls = self.start.controls(model.description())?;
         let mut session = Session::new(model, options)?;
@@ -63,7 +83,7 @@ impl Solve {
             request = request.deadline(Instant::now() + allowed);
         }
         let solution = session.solve(request)?;
-        let report = session.report(&solution, !guard::interrupt_flag().load(Relaxed))?;
+        let report = session.report_of(&solution, self.fields(&outputs))?;
 
         // One output that fails must not cost the others.
         let _phase = tracing::info_span!("output").entered();
@@ -78,6 +98,32 @@ impl Solve {
         written.into_iter().collect::<Result<()>>()?;
         session.close()?;
         Ok(solution.status == Status::Converged)
+    }
+
+    /// The files to write, none of which is one that the game was read from.
+    fn outputs(&self, tables: &[PathBuf]) -> Result<Vec<Output>> {
+        let sources = || self.game.params.iter().chain(tables).map(PathBuf::as_path);
+        let [stage_costs, costates] =
+            [Column::StageCosts, Column::Costates].map(|x| self.columns.contains(&x));
+        let check = |path: &PathBuf| {
+            let mut output = Output::check(path, sources())?;
+            output.columns = Columns { stage_costs, costates };
+            Ok(output)
+        };
+        self.output.iter().map(check).collect()
+    }
+
+    /// The fields that something will show.
+    fn fields(&self, outputs: &[Output]) -> Fields {
+        let mut fields = Fields::ALL;
+        if guard::interrupt_flag().load(Relaxed) {
+            fields = fields.without("closed_form_gap");
+        }
+        if !self.json && self.columns.is_empty() && outputs.iter().all(|x| x.format == Format::Csv)
+        {
+            fields = fields.without("stage_costs").without("costates");
+        }
+        fields
     }
 }
 

@@ -147,14 +147,16 @@ impl Worker {
         }
         let solution = session.solve(starting(request, task.x0.as_ref(), session.model())?)?;
         let verification = if task.verify { judge(session, &solution)? } else { None };
-        let wants_gap = task.fields.contains("closed_form_gap") && task.deadline.is_none();
-        let report = session.report(&solution, wants_gap)?;
+        let fields = task.deadline.map_or(task.fields, |_| task.fields.without("closed_form_gap"));
+        let gathering = Instant::now();
+        let report = session.report_of(&solution, fields)?;
+        let gathered = task.deadline.map_or(Duration::ZERO, |_| gathering.elapsed());
         let judgement =
             verification.as_ref().map(|found| Judgement::new(report.model.description(), found));
         let started = Instant::now();
         let (result, judgement) = (task.fields.of(&report), task.verify.then_some(judgement));
         let json = serde_json::to_vec(&Line { result, verification: judgement });
-        self.pace.observe(numbers, started.elapsed());
+        self.pace.observe(numbers, gathered + started.elapsed());
         let is_verified = verification.is_some_and(|found| found.status == Status::Converged);
         Ok(Solved {
             verdict: Verdict::of(solution.status, session.options()),

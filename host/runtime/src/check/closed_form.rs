@@ -32,13 +32,14 @@ impl Comparison {
         if !model.instance().plugin().offers_closed_form() {
             return Ok(None);
         }
-        memory::admit(model.description(), &options, 1)?;
+        memory::admit(model.whole_description(), &options, 1)?;
         let Options { method, equilibrium, .. } = options;
         let Some(exact) = model.instance_mut().closed_form(equilibrium, start)? else {
             return Ok(None);
         };
         let request = Request::default().initial_state(start).guess(Guess::Controls(guess));
-        let solution = Solver::new(model.description(), options)?.solve(model.game(), request)?;
+        let solution =
+            Solver::new(model.whole_description(), options)?.solve(model.game(), request)?;
 
         let agrees = |exact: &[f64], found: &[f64]| {
             let size = found.iter().fold(1.0, |most, x| x.abs().max(most));

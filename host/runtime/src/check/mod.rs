@@ -57,8 +57,14 @@ pub fn game(
     guess: Option<Vec<f64>>,
     solves: impl IntoIterator<Item = Options>,
 ) -> Result<Report> {
+    let (mut start, mut guess) =
+        (start.unwrap_or(&model.description().initial_state).to_vec(), guess);
+    if let Some(view) = model.view() {
+        let horizon = view.description().horizon;
+        start = view.states().widen("the start", &start, 1)?;
+        guess = guess.map(|rows| view.controls().widen("the guess", &rows, horizon)).transpose()?;
+    }
     let instance = model.instance_mut();
-    let start = start.unwrap_or(&instance.description().initial_state).to_vec();
     let guess = guess.map_or_else(|| own_guess(instance, &start), Ok)?;
     let order = instance.derivative_order();
     let findings = functions(instance, order, &start, &guess)?;

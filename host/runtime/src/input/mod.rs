@@ -5,6 +5,7 @@
 
 mod assignment;
 mod cases;
+mod data;
 mod document;
 mod encoding;
 mod id;
@@ -23,6 +24,7 @@ use serde_json::Value;
 
 pub use assignment::Assignment;
 pub use cases::{Case, Cases, Columns, cases};
+pub use data::Filled;
 pub use document::Sound;
 pub use id::Id;
 pub use plans::{SolutionFile, guess};
@@ -39,8 +41,14 @@ const MAX_PLAN_BYTES: usize = 2_000_000_000;
 /// The longest line of cases. Their number has no limit.
 const MAX_CASE_BYTES: usize = 16_000_000;
 
-/// Reads a game's parameters from JSON or TOML, as a JSON object.
+/// Reads a game's parameters from JSON or TOML, as a JSON object, with the numbers of each table that
+/// a `from_file` names.
 pub fn parameters(path: &Path) -> Result<Value> {
+    Filled::new(written_parameters(path)?, Some(path), &[]).map(|filled| filled.parameters)
+}
+
+/// As [`parameters`], but leaves each `from_file` as it is written.
+pub fn written_parameters(path: &Path) -> Result<Value> {
     let (origin, text) = (Origin::new(path), lines::read_all(path, MAX_DOCUMENT_BYTES)?);
     let parsed = if document::opening(&text) == Some('{') || origin.has_extension(&["json"]) {
         Json::new(&origin, 1, text).parse()

@@ -2,33 +2,57 @@
 
 use std::io::{self, Write};
 
-use stagewise::{Description, Plan};
+use stagewise::Description;
+
+use super::Report;
 
 /// What makes a spreadsheet take a cell for a formula. With the apostrophe itself among them, no
 /// two names share a heading.
 const FORMULA_OPENERS: [char; 9] = ['=', '+', '-', '@', '＝', '＋', '－', '＠', '\''];
 
-/// Writes the stage, the states, the controls, and the [`dual_names`]. The terminal stage has no
-/// controls.
-pub(super) fn write(out: &mut dyn Write, game: &Description, plan: &Plan) -> io::Result<()> {
-    let duals = dual_names(game);
-    let names = variable_names(game).into_iter().chain(duals.iter().map(String::as_str));
+/// The columns that a table has only on request.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Columns {
+    /// Each player's cost at each stage.
+    pub stage_costs: bool,
+    /// Each player's costate for each state.
+    pub costates: bool,
+}
+
+/// Writes the stage, the states, the controls, the [`dual_names`], the outputs, and any `columns`.
+/// The terminal stage has no controls.
+pub(super) fn write(out: &mut dyn Write, report: &Report<'_>, columns: Columns) -> io::Result<()> {
+    let (game, plan, ledger) = (report.model.description(), &report.solution.plan, &report.ledger);
+    let players = || game.players.iter().map(|player| &player.name);
+    let costs: Vec<_> = players()
+        .filter(|_| columns.stage_costs)
+        .map(|name| format!("stage cost: {name}"))
+        .collect();
+    let costates = players()
+        .filter(|_| columns.costates)
+        .flat_map(|name| game.states.iter().map(move |state| format!("costate {state}: {name}")));
+    let (duals, costates): (_, Vec<_>) = (dual_names(game), costates.collect());
+    let mut taken: Vec<_> = variable_names(game).into_iter().map(str::to_owned).collect();
+    taken.extend([stage_name(game)].into_iter().chain(duals.last().cloned()));
+    let outputs: Vec<_> =
+        ledger.outputs.iter().map(|(name, _)| unused_name(name, &taken)).collect();
+    let added = [&duals, &outputs, &costs, &costates].into_iter().flatten();
+    let names = variable_names(game).into_iter().chain(added.map(String::as_str));
     let header = names.fold(stage_name(game), |line, name| line + "," + &field(&heading(name)));
     // Excel reads UTF-8 only after a byte-order mark, which other programs are better without.
     let mark = if header.is_ascii() { "" } else { "\u{feff}" };
     writeln!(out, "{mark}{header}")?;
 
-    let tables = [
-        (&plan.states, game.state_count()),
-        (&plan.controls, game.control_count()),
-        (&plan.multipliers, game.constraints.len()),
-    ];
     for stage in 0..=game.horizon {
         write!(out, "{stage}")?;
-        let cells = tables.iter().flat_map(|&(table, width)| {
-            (0..width).map(move |column| table.get(stage * width + column))
-        });
-        for cell in cells.chain((!duals.is_empty()).then_some(Some(&plan.barrier))) {
+        let cells = (row(&plan.states, game.state_count(), stage))
+            .chain(row(&plan.controls, game.control_count(), stage))
+            .chain(row(&plan.multipliers, game.constraints.len(), stage))
+            .chain((!duals.is_empty()).then_some(Some(&plan.barrier)))
+            .chain(ledger.outputs.iter().map(|(_, values)| values.get(stage)))
+            .chain(row(&ledger.stage_costs, costs.len(), stage))
+            .chain(row(&ledger.costates, costates.len(), stage));
+        for cell in cells {
             match cell {
                 Some(value) if value.is_finite() => write!(out, ",{value:?}")?,
                 // A spreadsheet would take `-inf` for a formula.
@@ -39,6 +63,10 @@ pub(super) fn write(out: &mut dyn Write, game: &Description, plan: &Plan) -> io:
         writeln!(out)?;
     }
     Ok(())
+}
+
+fn row(table: &[f64], width: usize, stage: usize) -> impl Iterator<Item = Option<&f64>> {
+    (0..width).map(move |column| table.get(stage * width + column))
 }
 
 fn variable_names(game: &Description) -> Vec<&str> {

@@ -18,6 +18,7 @@ pub const FORMAT: u32 = 1;
 const NAMES: &[&str] = &[
     "format",
     "game",
+    "title",
     "method",
     "equilibrium",
     "stationary",
@@ -39,6 +40,9 @@ const NAMES: &[&str] = &[
     "controls",
     "gains",
     "constraints",
+    "outputs",
+    "stage_costs",
+    "costates",
     "policy",
     "policy_error",
     "steady_state",
@@ -102,6 +106,12 @@ impl Fields {
         })
     }
 
+    /// These but for the field of that name.
+    #[must_use]
+    pub fn without(self, name: &str) -> Self {
+        NAMES.iter().position(|known| *known == name).map_or(self, |i| Self(self.0 & !(1 << i)))
+    }
+
     /// Whether the field of this name is chosen.
     pub fn contains(self, name: &str) -> bool {
         self.names().any(|chosen| chosen == name)
@@ -115,6 +125,8 @@ impl Fields {
             ("controls", controls),
             ("gains", controls * states),
             ("constraints", 3 * game.constraints.len()),
+            ("stage_costs", game.players.len()),
+            ("costates", game.players.len() * states),
         ];
         let chosen = per_stage.into_iter().filter(|(name, _)| self.contains(name));
         let count = chosen.map(|(_, count)| count).sum::<usize>().saturating_mul(game.horizon);
@@ -155,11 +167,15 @@ fn write_field<M: SerializeMap>(
     let Report { model, options, solution, closed_form_gap, .. } = *report;
     let (game, plan) = (model.description(), &solution.plan);
     let (horizon, states, controls) = (game.horizon, game.state_count(), game.control_count());
+    let (ledger, players) = (&report.ledger, game.players.len());
     let is_constrained = !game.constraints.is_empty();
     let differenced = super::differenced_orders(model);
     match name {
         "format" => map.serialize_entry(name, &FORMAT),
         "game" => map.serialize_entry(name, &model.instance().plugin().name),
+        "title" => {
+            model.instance().title().map_or(Ok(()), |title| map.serialize_entry(name, title))
+        }
         "method" => map.serialize_entry(name, &options.method.to_string()),
         "equilibrium" => map.serialize_entry(name, &report.equilibrium()),
         "status" => map.serialize_entry(name, &solution.status.to_string()),
@@ -195,6 +211,16 @@ fn write_field<M: SerializeMap>(
         "constraints" if is_constrained => {
             let constraints = game.constraints.iter().enumerate();
             map.serialize_entry(name, &List(constraints.map(|(i, c)| constraint(report, i, c))))
+        }
+        "outputs" if !ledger.outputs.is_empty() => {
+            map.serialize_entry(name, &Named(&ledger.outputs))
+        }
+        "stage_costs" if !ledger.stage_costs.is_empty() => {
+            map.serialize_entry(name, &List(rows(&ledger.stage_costs, horizon + 1, players)))
+        }
+        "costates" if !(ledger.stage_costs.is_empty() || report.question.stationary) => {
+            let matrices = rows(&ledger.costates, horizon + 1, players * states);
+            map.serialize_entry(name, &List(matrices.map(|all| List(rows(all, players, states)))))
         }
         "params" => map.serialize_entry(name, model.instance().parameters()),
         "inputs" => map.serialize_entry(name, &model.inputs()),
@@ -252,6 +278,15 @@ fn history_line(line: &Iteration, is_constrained: bool) -> Value {
 /// Unlike `chunks`, this gives `count` rows even when they are empty.
 fn rows(values: &[f64], count: usize, width: usize) -> impl Iterator<Item = &[f64]> + Clone {
     (0..count).map(move |row| values.get(row * width..(row + 1) * width).unwrap_or_default())
+}
+
+/// A JSON object of named lists.
+struct Named<'a>(&'a [(String, Vec<f64>)]);
+
+impl Serialize for Named<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, values)| (name, values)))
+    }
 }
 
 /// A JSON list that is written as it is made, since a long horizon's would not fit in memory twice.

@@ -15,7 +15,8 @@ use std::path::Path;
 use stagewise::{Findings, Options, Question, Solution};
 
 use crate::model::Model;
-use crate::{Error, Result};
+use crate::{Error, Ledger, Result};
+pub use csv::Columns;
 use file::Destination;
 pub use html::Iterates;
 
@@ -34,6 +35,8 @@ pub struct Report<'a> {
     pub solution: &'a Solution,
     /// What the question added to that.
     pub findings: &'a Findings,
+    /// The outputs, stage costs and costates; empty unless they were asked for.
+    pub ledger: Ledger,
     /// The largest difference from the game's closed form, if it has one.
     pub closed_form_gap: Option<f64>,
 }
@@ -75,12 +78,14 @@ const FORMATS: &[(&str, Format)] =
 pub struct Output {
     /// What its extension asks for.
     pub format: Format,
+    /// What a table has besides its usual columns.
+    pub columns: Columns,
     destination: Destination,
 }
 
 impl Output {
     /// Checks `path` before the solve. The `inputs` are files that it must not replace.
-    pub fn check(path: &Path, inputs: Option<&Path>) -> Result<Self> {
+    pub fn check<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<Self> {
         let extension = path.extension().unwrap_or_default();
         let known = FORMATS.iter().find(|(known, _)| extension.eq_ignore_ascii_case(known));
         let Some(&(_, format)) = known else {
@@ -90,14 +95,18 @@ impl Output {
                 "cannot tell the format of {path}: end it with one of {known}"
             )));
         };
-        Ok(Self { format, destination: Destination::check(path, inputs)? })
+        Ok(Self {
+            format,
+            columns: Columns::default(),
+            destination: Destination::check(path, inputs)?,
+        })
     }
 
     /// Writes the file, whole or not at all. Only a page shows the `iterates`.
     pub fn write(&self, report: &Report<'_>, iterates: &Iterates) -> Result<()> {
         self.destination.write(|out| match self.format {
             Format::Json => json::write_line(out, &json::Fields::ALL.of(report)),
-            Format::Csv => csv::write(out, report.model.description(), &report.solution.plan),
+            Format::Csv => csv::write(out, report, self.columns),
             Format::Html => html::write(out, report, iterates),
         })
     }

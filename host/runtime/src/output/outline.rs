@@ -36,6 +36,10 @@ pub struct Outline {
     x0: Vec<f64>,
     players: Vec<PlayerOutline>,
     constraints: Vec<ConstraintOutline>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    title: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    output_names: Vec<String>,
     derivative_order: u32,
     params: Value,
     /// The inputs, as they stood when the game was asked.
@@ -114,7 +118,7 @@ impl Identity {
 impl Outline {
     /// Asks a game.
     pub fn of(instance: &Instance) -> Result<Self> {
-        let game = stagewise::Game::description(instance);
+        let game = instance.visible();
         let players = game.players.iter().map(|player| PlayerOutline {
             name: player.name.clone(),
             controls: player.controls.clone(),
@@ -138,6 +142,8 @@ impl Outline {
             x0: game.initial_state.clone(),
             players: players.collect(),
             constraints: constraints.collect(),
+            title: instance.title().map(str::to_owned),
+            output_names: instance.output_names().to_vec(),
             derivative_order: instance.derivative_order(),
             params: instance.parameters().clone(),
             inputs: Inputs::of(instance),

@@ -20,7 +20,7 @@ pub fn render(report: &Report<'_>) -> String {
         options.as_published.map(|lambda| format!(", as published with lambda {lambda}"));
     let heading = format!(
         "{}: {}\n{} by {}{}, on the {} path\n",
-        model.instance().plugin().name,
+        crate::text::plain(model.instance().title().unwrap_or(&model.instance().plugin().name)),
         sizes(game),
         report.sought(),
         options.method,
@@ -46,7 +46,28 @@ pub fn render(report: &Report<'_>) -> String {
     let rows = certificates.map(|(player, p)| player_row(player, p.cost, p.residual, p.curvature));
     let players: Vec<_> = std::iter::once(player_heading(game)).chain(rows).collect();
     let usual = [heading, history(game, &solution.history), verdict, columns(&players, 1)];
-    usual.into_iter().chain(super::findings::paragraphs(report)).collect::<Vec<_>>().join("\n")
+    let added = outputs(report).into_iter().chain(super::findings::paragraphs(report));
+    usual.into_iter().chain(added).collect::<Vec<_>>().join("\n")
+}
+
+/// Each output at the first, middle and last stage at which players act.
+fn outputs(report: &Report<'_>) -> Option<String> {
+    /// More would push the verdict off the screen.
+    const MOST_OUTPUTS: usize = 12;
+    let (all, last) = (&report.ledger.outputs, report.solution.plan.horizon.saturating_sub(1));
+    let mut stages = vec![0, last / 2, last];
+    stages.dedup();
+    let heading = ["output".into()].into_iter().chain(stages.iter().map(|k| format!("stage {k}")));
+    let mut rows = vec![heading.collect::<Vec<_>>()];
+    for (name, values) in all.iter().take(MOST_OUTPUTS) {
+        let cells =
+            stages.iter().map(|&k| values.get(k).map_or_else(String::new, |&value| number(value)));
+        rows.push([name.clone()].into_iter().chain(cells).collect());
+    }
+    let more = all.len().saturating_sub(MOST_OUTPUTS);
+    let rest =
+        if more > 0 { format!("The JSON and the CSV have {more} more.\n") } else { String::new() };
+    (!all.is_empty()).then(|| columns(&rows, 1) + &rest)
 }
 
 /// A game's sizes in one line.

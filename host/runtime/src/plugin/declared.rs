@@ -1,8 +1,10 @@
 //! What an instance declares through extensions, beyond its description.
 
+use std::sync::Arc;
+
 use game_abi::extensions as abi;
 use game_abi::{Handle, NO_VARIABLE};
-use stagewise::{Description, Input};
+use stagewise::{Description, Helpers, Input, Slack, View};
 
 use super::description::{MAX_ENTRIES, list, names};
 use super::{Plugin, copy_text};
@@ -19,32 +21,6 @@ pub(super) struct Tables {
     pub steps: Option<abi::Steps>,
 }
 
-/// The last states, controls and constraints, which the solver needs and users do not see.
-#[derive(Clone, Debug, Default)]
-pub struct Helpers {
-    /// How many states.
-    pub states: usize,
-    /// How many controls of each player.
-    pub controls: Vec<usize>,
-    /// How many constraints.
-    pub constraints: usize,
-    /// The controls by which soft constraints may be broken.
-    pub slacks: Vec<Slack>,
-}
-
-/// As the ABI's [`Slack`](abi::Slack).
-#[derive(Clone, Copy, Debug)]
-pub struct Slack {
-    /// The constraint that it loosens.
-    pub constraint: usize,
-    /// Its position among all controls.
-    pub control: usize,
-    /// The state that carries it into the next stage, if the constraint reads it there.
-    pub state: Option<usize>,
-    /// The constraint's derivative by it.
-    pub sign: f64,
-}
-
 #[derive(Debug, Default)]
 pub(super) struct Declared {
     pub tables: Tables,
@@ -53,6 +29,8 @@ pub(super) struct Declared {
     pub outputs: Vec<String>,
     pub title: Option<String>,
     pub helpers: Option<Helpers>,
+    /// Made from the helpers, once the description is known to be valid.
+    pub view: Option<Arc<View>>,
 }
 
 impl Declared {
@@ -157,37 +135,16 @@ unsafe fn helpers(raw: &abi::HelperList, game: &Description) -> Result<Helpers, 
             list("the helpers' `control_counts`", raw.control_counts, game.players.len());
         (controls?, list("the helpers' `slacks`", raw.slacks, raw.slack_count)?)
     };
-    let fits = raw.state_count <= game.state_count()
-        && raw.constraint_count <= game.constraints.len()
-        && game.players.iter().zip(controls).all(|(player, &count)| count <= player.controls.len());
-    if !fits {
-        return Err("it has more helpers than states, controls or constraints".into());
-    }
     let copy = |raw: &abi::Slack| Slack {
         constraint: raw.constraint as usize,
         control: raw.control as usize,
         state: (raw.state != NO_VARIABLE).then_some(raw.state as usize),
         sign: raw.sign.into(),
     };
-    let is_sound = |slack: &Slack| {
-        let helper_states = game.state_count() - raw.state_count..game.state_count();
-        let mut helper_controls =
-            game.control_ranges().zip(controls).map(|(all, count)| all.end - count..all.end);
-        slack.constraint < game.constraints.len() - raw.constraint_count
-            && helper_controls.any(|range| range.contains(&slack.control))
-            && slack.state.is_none_or(|state| helper_states.contains(&state))
-            && slack.sign.abs() == 1.0
-    };
-    let slacks: Vec<_> = slacks.iter().map(copy).collect();
-    if let Some(index) = slacks.iter().position(|slack| !is_sound(slack)) {
-        return Err(format!(
-            "slack {index} must be a helper, with a sign of 1 or -1, in a constraint that is none"
-        ));
-    }
     Ok(Helpers {
         states: raw.state_count,
         controls: controls.to_vec(),
         constraints: raw.constraint_count,
-        slacks,
+        slacks: slacks.iter().map(copy).collect(),
     })
 }

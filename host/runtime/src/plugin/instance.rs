@@ -3,13 +3,14 @@
 use std::cell::Cell;
 use std::ffi::{CString, c_char};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use game_abi::{self as abi, Extension, Handle, Outcome};
 use serde_json::Value;
-use stagewise::{Description, Game, GameError, Stages, Weights};
+use stagewise::{Description, Game, GameError, Stages, View, Weights};
 
 use super::activity::Call;
-use super::declared::{Declared, Helpers};
+use super::declared::Declared;
 use super::{Plugin, copy_text, description};
 use crate::{Error, Result, text};
 
@@ -88,9 +89,14 @@ impl Instance {
         &self.declared.outputs
     }
 
-    /// What it keeps out of its users' view, if anything.
-    pub fn helpers(&self) -> Option<&Helpers> {
-        self.declared.helpers.as_ref()
+    /// How its user sees it, if it has helper variables.
+    pub fn view(&self) -> Option<&Arc<View>> {
+        self.declared.view.as_ref()
+    }
+
+    /// Its description without helper variables.
+    pub fn visible(&self) -> &Description {
+        self.view().map_or(&self.description, |view| view.description())
     }
 
     /// Destroys the game, after which every call fails. Dropping does the same, but cannot report
@@ -143,6 +149,8 @@ impl Instance {
         })?;
         self.declared = declared.map_err(inconsistent)?;
         description.validate()?;
+        let view = self.declared.helpers.take().map(|helpers| View::new(&description, helpers));
+        self.declared.view = view.transpose()?.map(Arc::new);
         self.description = description;
         if let Some(parameters) = parameters {
             let parsed = serde_json::from_str(&parameters).map(Value::Object);

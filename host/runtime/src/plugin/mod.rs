@@ -14,7 +14,6 @@ pub mod search;
 
 use std::ffi::{CStr, c_char};
 
-pub use declared::{Helpers, Slack};
 pub use extensions::{ClosedForm, ParameterDoc};
 pub use game_abi::Linked;
 pub use image::Image;

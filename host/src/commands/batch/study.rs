@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::{Value, json};
 use stagewise::{Description, Guess};
-use stagewise_runtime::input::{Assignment, Case, Columns, State};
+use stagewise_runtime::input::{Assignment, Case, Columns, Filled, State};
 use stagewise_runtime::output::json::{Fields, joined_line};
 use stagewise_runtime::output::sweep;
 use stagewise_runtime::plugin::Image;
@@ -51,6 +52,8 @@ pub(super) struct Study {
     image: Arc<Image>,
     settings: Settings,
     parameters: Value,
+    /// The file of cases, which a case's `from_file` is relative to.
+    cases: PathBuf,
     inputs: Vec<Assignment>,
     task: Task,
     guess: Option<Vec<f64>>,
@@ -74,6 +77,7 @@ impl Study {
             columns: Columns::default(),
             settings: Settings::new(game, &solver.among_many())?,
             parameters: game.parameters()?,
+            cases: flags.cases.clone(),
             image: Arc::new(Image::find(&game.plugin)?),
             inputs: game.inputs.clone(),
             task: Task { x0, inputs, deadline, fields, wants_plan: false, verify: *verify },
@@ -155,7 +159,9 @@ impl Study {
         for assignment in &case.set {
             assignment.apply(own.get_or_insert_with(|| self.parameters.clone()))?;
         }
-        let outline = remote.prepare(own.as_ref().unwrap_or(&self.parameters))?;
+        let own = own.map(|own| Filled::new(own, Some(&self.cases), &[])).transpose()?;
+        let outline =
+            remote.prepare(own.as_ref().map_or(&self.parameters, |own| &own.parameters))?;
         *shape = (self.format == Format::Csv).then(|| outline.shape());
         let inputs = outline.inputs.clone().with(self.inputs.iter().chain(&case.inputs))?;
         let x0 = case.x0.clone().map(State).or_else(|| self.task.x0.clone());

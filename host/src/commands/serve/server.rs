@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 use stagewise::{Guess, Status};
-use stagewise_runtime::input::State;
+use stagewise_runtime::input::{Filled, State};
 use stagewise_runtime::output::json::joined_line;
 use stagewise_runtime::plugin::search;
 use stagewise_runtime::{Error, Result, text};
@@ -185,8 +185,8 @@ impl<'a> Server<'a> {
         let mut remote = library.remote(&self.settings);
         let is_same_game = remote.identity()?.game == self.edition.outline.identity.game;
         let kept = || is_same_game.then(|| self.edition.parameters.clone());
-        let mut parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
-        set.iter().try_for_each(|assignment| assignment.apply(&mut parameters))?;
+        let parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
+        let parameters = Filled::new(parameters, None, &set)?.parameters;
         let next =
             Edition::new(library, remote, parameters)?.tried(self.flags.start.x0.as_ref())?;
         self.retired = Some(self.switch_to(next));

@@ -198,7 +198,7 @@ impl<'a> Node<'a> {
             Value::Number(number) => Ok(number.to_string().into()),
             Value::Object(table) if table.contains_key("from_file") => Err(self.mistake(
                 "names a file, which nothing has read",
-                "`from_file` works in a file of parameters; elsewhere, give the numbers",
+                "write `{ from_file = \"data.csv\", column = \"level\" }`, with no other key",
             )),
             _ => Err(self.expected("a formula", "a number, or a formula in quotes")),
         }

@@ -8,6 +8,7 @@ mod position;
 mod sample;
 mod separator;
 mod setting;
+mod survey;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
@@ -23,6 +24,7 @@ use sample::{Sample, is_comment};
 use separator::Separator;
 pub use setting::Columns;
 pub(super) use setting::Setting;
+pub(super) use survey::Survey;
 
 /// A quoted note may span lines. One that spans more than this has lost its closing quote.
 const MOST_LINES_OF_A_ROW: usize = 20;

@@ -16,7 +16,7 @@ const DEFAULT_HEADINGS: [&str; 3] = ["V", "Var", "Column"];
 /// Takes the columns in the game's order: the needed ones alone, or amid optional ones as in a
 /// result. Row numbers may come first.
 pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) -> Result<Layout> {
-    let (separator, typical_width) = separator_and_width(sample, wanted)?;
+    let (separator, typical_width) = separator_and_width(sample, wanted.needed.len() == 1)?;
     let (first_row, has_index_heading) =
         first_row(sample, headings, separator, typical_width, wanted.needed.len())?;
     let rows: Vec<_> = sample.rows(first_row, separator).collect();
@@ -105,7 +105,7 @@ fn first_row(
 }
 
 /// The separator, and the width that most rows have.
-fn separator_and_width(sample: &Sample, wanted: &Wanted) -> Result<(Separator, usize)> {
+pub(super) fn separator_and_width(sample: &Sample, wants_one: bool) -> Result<(Separator, usize)> {
     let is_plain = |text: &str| {
         let is_word = |c: char| c.is_alphabetic() && !matches!(c, 'e' | 'E');
         text.contains(char::is_numeric) && !text.contains(is_word) && !is_comment(text)
@@ -122,7 +122,7 @@ fn separator_and_width(sample: &Sample, wanted: &Wanted) -> Result<(Separator, u
     // Where one column is wanted, `0,5` is a half, unless the commas follow row numbers.
     let rows: Vec<_> = split(separator).collect();
     let could_be_one = |row: &Vec<String>| row.len() <= 2 && !row.concat().contains('.');
-    if separator == Separator::COMMA && wanted.needed.len() == 1 && rows.iter().all(could_be_one) {
+    if separator == Separator::COMMA && wants_one && rows.iter().all(could_be_one) {
         if rows.iter().all(|row| row.len() == 2) && counts_rows(&rows, 0) {
             let why = "is ambiguous: one number, or a row number and a value; add a header";
             return Err(sample

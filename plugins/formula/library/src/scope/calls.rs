@@ -4,7 +4,7 @@ use stagewise_sdk::Real;
 use stagewise_sdk::internal::{identity, initial_value};
 
 use super::evaluate::number;
-use super::{Flow, Frame, MAX_RANGE, Scope};
+use super::{Flow, Frame, MAX_RANGE, Scope, Stop};
 use crate::function::{Function, Rule};
 use crate::mistake::Span;
 use crate::purpose::Purpose;
@@ -194,11 +194,8 @@ impl Scope<'_> {
                     name.as_deref().unwrap_or(&frame.text[arguments[0].span.clone()])
                 )
             );
-            return frame.fail(
-                &arguments[0].span,
-                problem,
-                "give a player's name, or its position from 0",
-            );
+            let advice = "give a player's name, or its position from 0";
+            return Err(Stop::OutOfRange(frame.mistake(&arguments[0].span, problem, advice)));
         };
         Ok(Term::variable(
             &frame.text[span.clone()],

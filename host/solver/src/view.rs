@@ -1,0 +1,380 @@
+//! A game as its user sees it: without the helper states, controls and constraints that a front end
+//! adds for soft constraints and for memories of the stage before.
+
+use crate::{
+    Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Solver,
+    Status,
+};
+
+/// Which of a game's variables and constraints are helpers. They come after the user's own.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Helpers {
+    /// How many of the last states. They start as the description has them.
+    pub states: usize,
+    /// For each player, how many of its last controls.
+    pub controls: Vec<usize>,
+    /// How many of the last constraints.
+    pub constraints: usize,
+    /// The helper controls by which soft constraints may be broken.
+    pub slacks: Vec<Slack>,
+}
+
+/// A helper control, at least zero, by which a soft constraint may be broken.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Slack {
+    /// The constraint that it loosens.
+    pub constraint: usize,
+    /// Its position among all controls.
+    pub control: usize,
+    /// The state that carries it into the next stage, if the constraint reads it there.
+    pub state: Option<usize>,
+    /// The constraint's derivative by it: -1 or 1.
+    pub sign: f64,
+}
+
+/// Converts starts, guesses and plans between a whole game and its user's part of it.
+#[derive(Clone, Debug)]
+pub struct View {
+    own: Description,
+    states: Columns,
+    controls: Columns,
+    constraints: Columns,
+    slacks: Vec<Slack>,
+}
+
+/// The user's columns of a table.
+#[derive(Clone, Debug)]
+pub struct Columns {
+    kept: Vec<usize>,
+    /// A whole row, with what the helpers' columns hold until more is known.
+    blank: Vec<f64>,
+}
+
+impl Columns {
+    /// The first `kept` of as many as `blank` has.
+    fn leading(kept: usize, blank: Vec<f64>) -> Self {
+        Self { kept: (0..kept).collect(), blank }
+    }
+
+    /// Where they lie in a whole row.
+    pub fn positions(&self) -> &[usize] {
+        &self.kept
+    }
+
+    /// The user's part of whole rows.
+    pub fn narrow(&self, rows: &[f64]) -> Vec<f64> {
+        let rows = rows.chunks_exact(self.blank.len().max(1));
+        rows.flat_map(|row| self.kept.iter().map(|&column| row[column])).collect()
+    }
+
+    /// `count` whole rows from the user's, which are called `what` if there are not as many.
+    pub fn widen(&self, what: &str, rows: &[f64], count: usize) -> Result<Vec<f64>, Error> {
+        let (given, needed) = (rows.len(), count.saturating_mul(self.kept.len()));
+        if given != needed {
+            return Err(Error::Input(format!("{what} must have {needed} numbers, not {given}")));
+        }
+        let mut whole = self.blank.repeat(count);
+        self.overlay(rows, &mut whole);
+        Ok(whole)
+    }
+
+    fn overlay(&self, rows: &[f64], whole: &mut [f64]) {
+        for (row, whole) in
+            rows.chunks(self.kept.len().max(1)).zip(whole.chunks_mut(self.blank.len().max(1)))
+        {
+            self.kept.iter().zip(row).for_each(|(&column, &value)| whole[column] = value);
+        }
+    }
+}
+
+impl View {
+    /// The view of `game` without `helpers`, unless they are no part of it.
+    pub fn new(game: &Description, helpers: Helpers) -> Result<Self, Error> {
+        let refuse = |why: &str| Error::Description(why.into());
+        let too_many = || refuse("it has more helpers than states, controls or constraints");
+        let mut own = Description { horizon: game.horizon, ..Description::default() };
+        let states = game.state_count().checked_sub(helpers.states).ok_or_else(too_many)?;
+        let constraints =
+            game.constraints.len().checked_sub(helpers.constraints).ok_or_else(too_many)?;
+        own.states = game.states[..states].to_vec();
+        own.initial_state = game.initial_state[..states].to_vec();
+        own.constraints = game.constraints[..constraints].to_vec();
+        (own.players, own.inputs, own.discounts) =
+            (game.players.clone(), game.inputs.clone(), game.discounts.clone());
+        let mut kept = Vec::new();
+        for ((player, all), &hidden) in own
+            .players
+            .iter_mut()
+            .zip(game.control_ranges())
+            .zip(helpers.controls.iter().chain(std::iter::repeat(&0)))
+        {
+            player.controls.truncate(all.len().checked_sub(hidden).ok_or_else(too_many)?);
+            kept.extend(all.take(player.controls.len()));
+        }
+        let is_sound = |slack: &Slack| {
+            slack.constraint < constraints
+                && slack.control < game.control_count()
+                && kept.binary_search(&slack.control).is_err()
+                && slack.state.is_none_or(|state| (states..game.state_count()).contains(&state))
+                && slack.sign.abs() == 1.0
+        };
+        if !helpers.slacks.iter().all(is_sound) {
+            return Err(refuse(
+                "a slack must be a helper with a sign of 1 or -1, in a constraint that is none",
+            ));
+        }
+        Ok(Self {
+            own,
+            states: Columns::leading(states, game.initial_state.clone()),
+            controls: Columns { kept, blank: vec![0.0; game.control_count()] },
+            constraints: Columns::leading(constraints, vec![0.0; game.constraints.len()]),
+            slacks: helpers.slacks,
+        })
+    }
+
+    /// The user's part of the description. It lists no derivatives.
+    pub fn description(&self) -> &Description {
+        &self.own
+    }
+
+    /// The user's states.
+    pub fn states(&self) -> &Columns {
+        &self.states
+    }
+
+    /// The user's controls.
+    pub fn controls(&self) -> &Columns {
+        &self.controls
+    }
+
+    /// The user's entries in a matrix of gains.
+    pub fn gains(&self) -> Columns {
+        let width = self.states.blank.len();
+        let row =
+            |&control: &usize| self.states.kept.iter().map(move |state| control * width + state);
+        Columns {
+            kept: self.controls.kept.iter().flat_map(row).collect(),
+            blank: vec![0.0; self.controls.blank.len() * width],
+        }
+    }
+
+    /// The user's part of a whole plan.
+    pub fn narrow_plan(&self, plan: &Plan) -> Plan {
+        Plan {
+            states: self.states.narrow(&plan.states),
+            controls: self.controls.narrow(&plan.controls),
+            gains: self.gains().narrow(&plan.gains),
+            multipliers: self.constraints.narrow(&plan.multipliers),
+            ..*plan
+        }
+    }
+
+    /// Leaves the user's part of a solution, and returns its whole plan. The value of a soft
+    /// constraint is then what the user wrote, and so shows by how much it is broken.
+    pub fn narrow(&self, solution: &mut Solution) -> Plan {
+        let width = self.constraints.blank.len();
+        for (slack, stage) in self.slack_stages() {
+            let used = self.slack_control(slack, stage).and_then(|i| solution.plan.controls.get(i));
+            if let (Some(used), Some(value)) =
+                (used, solution.constraint_values.get_mut(stage * width + slack.constraint))
+            {
+                *value -= slack.sign * used;
+            }
+        }
+        solution.constraint_values = self.constraints.narrow(&solution.constraint_values);
+        let narrow = self.narrow_plan(&solution.plan);
+        std::mem::replace(&mut solution.plan, narrow)
+    }
+
+    /// A whole plan from the user's part: memories follow the dynamics, and each slack is as small
+    /// as it can be. If the plan has only its first state, or none, the rest are rolled out.
+    pub fn widen_plan(&self, game: &mut dyn Game, plan: &Plan) -> Result<Plan, Error> {
+        let (horizon, own) = (plan.horizon, self.own.state_count());
+        let has_states = plan.states.len() > own;
+        let start = if plan.states.is_empty() { &self.own.initial_state } else { &plan.states };
+        let states = if has_states { &plan.states } else { &start.repeat(horizon + 1) };
+        let gain_count = if plan.gains.is_empty() { 0 } else { horizon };
+        let mut whole = Plan {
+            states: self.states.widen("the plan's states", states, horizon + 1)?,
+            controls: self.controls.widen("the plan's controls", &plan.controls, horizon)?,
+            gains: self.gains().widen("the plan's gains", &plan.gains, gain_count)?,
+            multipliers: self
+                .constraints
+                .widen("", &plan.multipliers, horizon + 1)
+                .unwrap_or_default(),
+            ..*plan
+        };
+        if horizon == self.own.horizon {
+            match self.complete(game, &mut whole, if has_states { own } else { 0 }) {
+                Ok(()) | Err(GameError::OutsideDomain) => (),
+                Err(error) => return Err(Error::Game(error.to_string())),
+            }
+        }
+        Ok(whole)
+    }
+
+    /// Rolls out all states but the first `given` of each row, and sets the slacks, which are zero.
+    fn complete(
+        &self,
+        game: &mut dyn Game,
+        plan: &mut Plan,
+        given: usize,
+    ) -> Result<(), GameError> {
+        let [states, controls, constraints] =
+            [&self.states, &self.controls, &self.constraints].map(|x| x.blank.len());
+        let (horizon, mut next) = (plan.horizon, vec![0.0; states]);
+        for k in 0..horizon {
+            game.step(
+                k,
+                &plan.states[k * states..][..states],
+                &plan.controls[k * controls..][..controls],
+                &mut next,
+            )?;
+            plan.states[(k + 1) * states..][given..states].copy_from_slice(&next[given..]);
+        }
+        let mut values = vec![0.0; (horizon + 1) * constraints];
+        for run in [0..horizon, horizon..horizon + 1].into_iter().filter(|run| !run.is_empty()) {
+            let mut costs = vec![0.0; run.len() * self.own.players.len()];
+            let rows = &mut values[run.start * constraints..run.end * constraints];
+            game.evaluate(plan.stages(game.description(), run), &mut costs, rows)?;
+        }
+        for (slack, stage) in self.slack_stages() {
+            let needed = (-slack.sign * values[stage * constraints + slack.constraint]).max(0.0);
+            if let Some(control) = self.slack_control(slack, stage).filter(|_| needed.is_finite()) {
+                plan.controls[control] = needed;
+                slack
+                    .state
+                    .into_iter()
+                    .for_each(|state| plan.states[stage * states + state] = needed);
+            }
+        }
+        Ok(())
+    }
+
+    /// Each slack with each stage of its constraint.
+    fn slack_stages(&self) -> impl Iterator<Item = (&Slack, usize)> {
+        self.slacks.iter().flat_map(|slack| {
+            self.own.constraints[slack.constraint].stages.clone().map(move |k| (slack, k))
+        })
+    }
+
+    /// Where a plan's controls have the slack that the constraint reads at `stage`.
+    fn slack_control(&self, slack: &Slack, stage: usize) -> Option<usize> {
+        let chosen = stage.checked_sub(usize::from(slack.state.is_some()))?;
+        (chosen < self.own.horizon).then(|| chosen * self.controls.blank.len() + slack.control)
+    }
+
+    /// A whole plan to [`verify`](crate::verify) in place of the user's.
+    ///
+    /// The user's controls stay as they are. But the margins that a barrier keeps on the slacks,
+    /// and the gains on helper states, are in no result; so they are those of the nearest equilibrium.
+    pub fn widen_to_verify(
+        &self,
+        game: &mut dyn Game,
+        options: &Options,
+        plan: &Plan,
+    ) -> Result<Plan, Error> {
+        let start = plan.states.get(..self.own.state_count()).unwrap_or_default().to_vec();
+        let mut whole = self.widen_plan(game, &Plan { states: start, ..plan.clone() })?;
+        let given_gains = std::mem::take(&mut whole.gains);
+        if plan.horizon != self.own.horizon
+            || !whole.states.iter().chain(&whole.controls).all(|x| x.is_finite())
+        {
+            return Ok(whole);
+        }
+        let barrier = options.barrier.or(Some(plan.barrier).filter(|&barrier| barrier > 0.0));
+        let mut solver = Solver::new(
+            game.description(),
+            Options { as_published: None, barrier, ..options.clone() },
+        )?;
+        let request = Request { stays_near: true, ..Request::default() }
+            .initial_state(&whole.states[..self.states.blank.len()])
+            .guess(Guess::Warm { plan: &whole, advance: 0 });
+        let Solution { status: Status::Converged, plan: nearest, .. } =
+            solver.solve(game, request)?
+        else {
+            return Ok(whole);
+        };
+        let least = self.widen_plan(game, &self.narrow_plan(&nearest))?;
+        for ((control, found), least) in
+            whole.controls.iter_mut().zip(&nearest.controls).zip(&least.controls)
+        {
+            *control += found - least;
+        }
+        whole.multipliers = nearest.multipliers;
+        if !given_gains.is_empty() {
+            whole.gains = nearest.gains;
+            self.gains().overlay(&plan.gains, &mut whole.gains);
+        }
+        Ok(whole)
+    }
+
+    /// The whole of what the user's `request` asks. A warm start takes the first of the `known`
+    /// whole plans that it is part of, if any.
+    pub fn widen_request<'a>(
+        &self,
+        game: &mut dyn Game,
+        request: Request<'a>,
+        known: &[Plan],
+    ) -> Result<Widened<'a>, Error> {
+        let start = request.initial_state.unwrap_or(&self.own.initial_state);
+        let initial_state = self.states.widen("the initial state", start, 1)?;
+        let plan = match request.guess {
+            Guess::Game => Plan::default(),
+            Guess::Controls(controls) => {
+                self.controls.widen("the guess", controls, self.own.horizon)?;
+                let (horizon, states, controls) =
+                    (self.own.horizon, start.to_vec(), controls.to_vec());
+                self.widen_plan(game, &Plan { horizon, states, controls, ..Plan::default() })?
+            }
+            Guess::Warm { plan, .. } => self.recall(game, plan, known)?,
+        };
+        Ok(Widened {
+            request,
+            initial_state,
+            plan,
+            columns: [self.states.clone(), self.controls.clone()],
+        })
+    }
+
+    /// The first of the `known` whole plans that `plan` is part of, or else [`Self::widen_plan`].
+    pub fn recall(&self, game: &mut dyn Game, plan: &Plan, known: &[Plan]) -> Result<Plan, Error> {
+        let is_it = |whole: &&Plan| {
+            self.controls.narrow(&whole.controls) == plan.controls
+                && self.narrow_plan(whole) == *plan
+        };
+        known
+            .iter()
+            .find(is_it)
+            .map_or_else(|| self.widen_plan(game, plan), |whole| Ok(whole.clone()))
+    }
+}
+
+/// A request for a whole game, with the arrays that it refers to.
+pub struct Widened<'a> {
+    request: Request<'a>,
+    initial_state: Vec<f64>,
+    plan: Plan,
+    columns: [Columns; 2],
+}
+
+impl Widened<'_> {
+    /// Hands the request to `solve`. Its observer still sees only the user's part.
+    pub fn with<T>(self, solve: impl FnOnce(Request<'_>) -> T) -> T {
+        let Self { mut request, initial_state, plan, columns: [states, controls] } = self;
+        let mut observer = request.observer.take().map(|observer| {
+            move |progress: Progress<'_>| {
+                let (states, controls) =
+                    (states.narrow(progress.states), controls.narrow(progress.controls));
+                observer(Progress { states: &states, controls: &controls, ..progress });
+            }
+        });
+        let guess = match request.guess {
+            Guess::Game => Guess::Game,
+            Guess::Controls(_) => Guess::Controls(&plan.controls),
+            Guess::Warm { advance, .. } => Guess::Warm { plan: &plan, advance },
+        };
+        let observer = observer.as_mut().map(|observer| observer as &mut dyn FnMut(Progress<'_>));
+        solve(Request { initial_state: Some(&initial_state), guess, observer, ..request })
+    }
+}
