@@ -1,0 +1,86 @@
+//! Plugins, and their parameters.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use pyo3::prelude::*;
+use serde_json::Value;
+use stagewise_runtime::output::file::Destination;
+use stagewise_runtime::plugin::Image;
+use stagewise_runtime::{self as runtime, Error, Result};
+
+use crate::boundary::run;
+use crate::values::Json;
+
+/// A loaded plugin.
+#[pyclass(frozen, module = "stagewise._native")]
+pub struct Plugin(pub runtime::Plugin);
+
+#[pymethods]
+impl Plugin {
+    #[staticmethod]
+    fn formula(py: Python<'_>) -> PyResult<Self> {
+        run(py, || runtime::Plugin::linked(stagewise_formula::link()).map(Self))
+    }
+
+    /// Finds a plugin as `--plugin` does. Gives its library's bytes too.
+    #[staticmethod]
+    fn open(py: Python<'_>, name: PathBuf) -> PyResult<(Self, Vec<u8>)> {
+        run(py, || Image::find(&name).and_then(|image| Ok((load(&image)?, image.bytes().into()))))
+    }
+
+    /// Loads the bytes of a library that was once at `path`.
+    #[staticmethod]
+    fn restore(py: Python<'_>, path: PathBuf, library: &[u8]) -> PyResult<Self> {
+        let origin = path.display().to_string();
+        run(py, || load(&Image::copy(origin, Some(path).filter(|path| path.exists()), library)?))
+    }
+}
+
+/// A library is never unloaded, so each is loaded only once.
+fn load(image: &Image) -> Result<Plugin> {
+    static LOADED: Mutex<BTreeMap<String, runtime::Plugin>> = Mutex::new(BTreeMap::new());
+    let (hash, mut loaded) = (image.hash(), LOADED.lock().unwrap_or_else(PoisonError::into_inner));
+    if !loaded.contains_key(&hash) {
+        loaded.insert(hash.clone(), runtime::Plugin::load(image)?);
+    }
+    Ok(Plugin(loaded[&hash].clone()))
+}
+
+/// The parameters in a TOML or JSON file, as JSON.
+#[pyfunction]
+pub fn read_parameters(py: Python<'_>, path: PathBuf) -> PyResult<String> {
+    run(py, || Ok(runtime::read_parameters(&path)?.to_string()))
+}
+
+/// The parameters with the values of some dotted keys changed, as JSON.
+#[pyfunction]
+pub fn with_changes(py: Python<'_>, mut parameters: Json, changes: Json) -> PyResult<String> {
+    run(py, || {
+        changes.assignments().iter().try_for_each(|change| change.apply(&mut parameters.0))?;
+        Ok(parameters.0.to_string())
+    })
+}
+
+/// Writes parameters to a TOML or JSON file, whole or not at all.
+#[pyfunction]
+pub fn write_parameters(py: Python<'_>, path: PathBuf, parameters: Json) -> PyResult<()> {
+    run(py, || {
+        let text = spell(&path, parameters.0)
+            .map_err(|why| Error::Input(format!("cannot write {}: {why}", path.display())))?;
+        Destination::check(&path, None)?.write(|out| out.write_all(text.as_bytes()))
+    })
+}
+
+fn spell(path: &Path, mut parameters: Value) -> Result<String, String> {
+    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("json") => Ok(format!("{parameters:#}\n")),
+        Some("toml") => {
+            // TOML says "none" by leaving the key out.
+            parameters.as_object_mut().into_iter().for_each(|all| all.retain(|_, x| !x.is_null()));
+            toml::to_string(&parameters).map_err(|why| why.to_string())
+        }
+        _ => Err("end its name with .toml or .json".into()),
+    }
+}
