@@ -49,6 +49,17 @@ def value_in(reading):
     return float(reading.split()[0].replace("\N{MINUS SIGN}", "-"))
 
 
+def values_in(figure):
+    return [value_in(text) for text in figure.locator(".legend data").all_text_contents()]
+
+
+def cells_of(page, heading):
+    """The rows of the table under a heading, by their first cells."""
+    rows = page.locator("section").filter(has=page.get_by_role("heading", name=heading))
+    cells = [row.locator("td").all_text_contents() for row in rows.locator("tbody tr").all()]
+    return {name: [float(cell) for cell in rest if cell] for name, *rest in cells}
+
+
 def place_of(figure, stage):
     """The point of the window at which a chart has a stage, going by the labels of its axis."""
     figure.evaluate("figure => figure.scrollIntoView({block: 'center'})")

@@ -28,6 +28,8 @@ GAMES = {
     "far-from-the-origin": f"{ROBOTS} --x0 1e15,1e15,1e15,1e15,1e15,1e15 --max-iterations 2",
     "crowd": f"{ROBOTS} {CROWD} --max-iterations 4",
     "many-states": "--plugin lq-test --set random.states=120 --set horizon=3",
+    "planned-policy": CASE.format("two-stages") + " --equilibrium markov --cooperate",
+    "helpers": "--plugin formula --params examples/highway.toml --equilibrium open-loop",
     "long": LONG,
 }
 
@@ -101,7 +103,7 @@ def test_a_failed_solve_has_one_residual_and_no_certificate(report, steps):
 def test_maximisers_are_spoken_of_as_such(report):
     page, _ = report(GAMES["payoffs"])
     words = page.locator("#players, h2, .axis-name").all_text_contents()
-    assert not re.search("cost|minimum", " ".join(words), re.IGNORECASE)
+    assert not re.search(r"\bcosts?\b|minimum", " ".join(words), re.IGNORECASE)
     expect(page.locator("#players")).to_contain_text("certifies a strict local maximum")
 
 

@@ -2,22 +2,11 @@
 
 import pandas as pd
 import pytest
-from pages import ROBOTS, chart, place_of, saved, value_in
+from pages import ROBOTS, cells_of, chart, place_of, saved, values_in
 from playwright.sync_api import expect
 
 CORPUS = "--plugin formula --params tests/corpus/{}.toml"
 DUOPOLY = "--plugin formula --params examples/duopoly.toml"
-
-
-def values_in(figure):
-    return [value_in(text) for text in figure.locator(".legend data").all_text_contents()]
-
-
-def cells_of(page, heading):
-    """The rows of the table under a heading, by their first cells."""
-    rows = page.locator("section").filter(has=page.get_by_role("heading", name=heading))
-    cells = [row.locator("td").all_text_contents() for row in rows.locator("tbody tr").all()]
-    return {name: [float(cell) for cell in rest if cell] for name, *rest in cells}
 
 
 def test_a_markov_policy_is_read_against_its_state(report):

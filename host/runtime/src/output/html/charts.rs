@@ -4,10 +4,10 @@ use serde_json::{Value, json};
 use stagewise::{Found, Iteration, Solution};
 
 use super::constraints::Activity;
-use super::section::{Chart, Section};
+use super::section::{Chart, MOST_COMPARED, Section};
 use super::thinning::{CURVE_POINTS, Curve};
-use super::trajectory::{MOST_COMPARED, Trajectory};
-use super::{Iterates, label, measure, policy, tolerance};
+use super::trajectory::Trajectory;
+use super::{Iterates, label, ledger, measure, policy, tolerance};
 use crate::output::{Report, table};
 
 /// The positions of all bodies together in the top view.
@@ -34,6 +34,7 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
     let heading = format!("Each player's {}, by iteration", table::player_heading(game)[1]);
 
     let trajectory = Trajectory::new(report, scene);
+    let [states, controls] = trajectory.sections();
     let activity = Activity::of(report, trajectory.points);
     let closest = scene.closest_approach(game, &solution.plan.states);
     let landmark = closest.as_ref().map(|closest| closest.stage);
@@ -53,12 +54,16 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
         "steps": history.last().map_or(0, |line| line.iteration),
         "returned": returned.unwrap_or(0),
         "tolerance": tolerance(report),
-        "sections": trajectory.sections(),
+        "sections": [states, controls, ledger::outputs(report, &trajectory)],
         "policy": policy.map(|policy| policy::sections(game, &trajectory.controls, policy)),
         "comparison": several.map(|all| trajectory.comparison(all)),
         "equilibria": several.into_iter().flatten().take(MOST_COMPARED).map(motion).collect::<Vec<_>>(),
         "constraints": {"count": game.constraints.len(), "shown": activity.timeline()},
-        "margins": [activity.multipliers()],
+        "margins": [
+            activity.multipliers(),
+            ledger::stage_costs(report),
+            ledger::costates(report, &trajectory),
+        ],
         "costs": Section::new("costs", heading, (game.players.len(), "players"), costs),
         "residual": over_steps(&residual),
         "violation": is_constrained.then(|| over_steps(&|line| line.violation)),

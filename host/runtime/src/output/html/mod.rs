@@ -6,6 +6,7 @@
 mod charts;
 mod constraints;
 mod iterates;
+mod ledger;
 mod markup;
 mod policy;
 mod scene;
@@ -47,7 +48,7 @@ pub(super) fn write(
     // Without `<`, no name can end the element that holds the data.
     let data = serde_json::to_string(&charts::data(report, iterates))?.replace('<', "\\u003c");
     let mut slots = summary::slots(report);
-    slots.extend([("style", STYLE.into()), ("script", SCRIPT.into()), ("data", data)]);
+    slots.extend([("style", condensed(STYLE)), ("script", condensed(SCRIPT)), ("data", data)]);
 
     // In one pass, so that a name which looks like a slot stays as it is.
     let mut rest = TEMPLATE;
@@ -59,6 +60,19 @@ pub(super) fn write(
         rest = after;
     }
     out.write_all(rest.as_bytes())
+}
+
+/// A script or a style sheet without its indentation, and without the lines that are comments.
+fn condensed(source: &str) -> String {
+    let (mut text, mut is_in_block) = (String::new(), false);
+    for line in source.lines().map(str::trim_start) {
+        if is_in_block || line.starts_with("/*") {
+            is_in_block = !line.ends_with("*/");
+        } else if !(line.is_empty() || line.starts_with("//")) {
+            text.extend([line, "\n"]);
+        }
+    }
+    text
 }
 
 /// What the residual had to fall below.

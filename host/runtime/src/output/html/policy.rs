@@ -39,11 +39,15 @@ pub(super) fn sections(
         let Variable { name, player, count, .. } = controls[control];
         chart(name, player, state, &|row| policy.controls[row * count + control])
     });
-    let players = game.players.len();
+    // A planner has one value, for all the players.
+    let players = policy.values.len() / (policy.points * policy.stages.len()).max(1);
     let values = by_state(players).map(|(index, state)| {
-        let player = &game.players[index];
-        chart(&player.name, Some(index), state, &|row| policy.values[row * players + index])
-            .measuring(&format!("{} to go", measure(player)))
+        let value = |row| policy.values[row * players + index];
+        match game.players.get(index).filter(|_| players == game.players.len()) {
+            Some(player) => chart(&player.name, Some(index), state, &value)
+                .measuring(&format!("{} to go", measure(player))),
+            None => chart("The planner", None, state, &value).measuring("cost to go"),
+        }
     });
     let error = format!("Their error is {} of their size.", magnitude(policy.error));
     let cut = (states > 1).then(|| "Each chart is a cut through the box, at stage 0.".to_owned());

@@ -8,6 +8,17 @@ use crate::text::counted;
 
 /// The most charts of one section.
 pub(super) const MOST_CHARTS: usize = 24;
+/// The most lines of a chart that compares things.
+pub(super) const MOST_COMPARED: usize = 6;
+
+/// Which of `count` things to compare: those of the largest `size`, in their own order.
+pub(super) fn largest(count: usize, size: impl Fn(usize) -> f64) -> impl Iterator<Item = usize> {
+    let mut ranked: Vec<_> = (0..count).map(|index| (size(index), index)).collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ranked.truncate(MOST_COMPARED);
+    ranked.sort_by_key(|&(_, index)| index);
+    ranked.into_iter().map(|(_, index)| index)
+}
 
 #[derive(Serialize)]
 pub(super) struct Section {

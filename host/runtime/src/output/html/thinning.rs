@@ -1,20 +1,42 @@
 //! Long series cut down to what a picture can show.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 /// About one for each pixel across a chart.
 pub(super) const CURVE_POINTS: usize = 300;
 
+/// The most points of each of many `curves` over these stages, which share one allowance.
+pub(super) fn shared_points(stages: usize, curves: usize) -> usize {
+    /// The numbers of all the curves, if they are whole and if they are thinned.
+    const WHOLE: usize = 6000;
+    const THINNED: usize = 1000;
+    /// Enough to show a shape.
+    const LEAST: usize = 60;
+    match stages.saturating_mul(curves) {
+        ..=WHOLE => stages,
+        _ => (THINNED / curves).clamp(LEAST, CURVE_POINTS / 2),
+    }
+}
+
 /// A line in a chart. A value that is not finite is a gap in it.
 #[derive(Debug, Serialize)]
 pub(super) struct Curve {
-    /// Left out where it would be 0, 1, 2 and so on.
-    #[serde(skip_serializing_if = "counts_from_zero")]
+    /// Written as its differences, which are shorter, and left out if it is 0, 1, 2 and so on.
+    #[serde(
+        rename = "steps",
+        serialize_with = "differences",
+        skip_serializing_if = "counts_from_zero"
+    )]
     x: Vec<usize>,
     y: Vec<f64>,
     /// If it is thinned, the number of values for which two stand.
     #[serde(skip_serializing_if = "Option::is_none")]
     stretch: Option<usize>,
+}
+
+fn differences<S: Serializer>(x: &[usize], serializer: S) -> Result<S::Ok, S::Error> {
+    let before = [0].iter().chain(x);
+    serializer.collect_seq(x.iter().zip(before).map(|(&x, &before)| x as i64 - before as i64))
 }
 
 fn counts_from_zero(x: &[usize]) -> bool {

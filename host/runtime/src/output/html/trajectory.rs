@@ -3,14 +3,12 @@
 use stagewise::{Description, Found, Plan};
 
 use super::scene::Scene;
-use super::section::{Chart, Line, MOST_CHARTS, Section};
-use super::thinning::{CURVE_POINTS, Curve};
+use super::section::{Chart, Line, MOST_CHARTS, MOST_COMPARED, Section, largest};
+use super::thinning::{CURVE_POINTS, Curve, shared_points};
 use crate::output::Report;
 
 /// If the states and controls that are shown have no more numbers than this, no stage is left out.
 const MOST_WHOLE_NUMBERS: usize = 8000;
-/// The most lines of a chart that compares things, and the most such charts of states, or controls.
-pub(super) const MOST_COMPARED: usize = 6;
 
 /// A state or a control.
 #[derive(Clone, Copy)]
@@ -27,6 +25,10 @@ impl Variable<'_> {
     /// The one of these two that is of its kind.
     pub(super) fn pick<'t>(self, states: &'t [f64], controls: &'t [f64]) -> &'t [f64] {
         if self.is_control { controls } else { states }
+    }
+
+    fn curve(self, plan: &Plan, points: usize) -> Curve {
+        Curve::of_column(self.pick(&plan.states, &plan.controls), self.count, self.index, points)
     }
 }
 
@@ -75,7 +77,7 @@ impl<'a> Trajectory<'a> {
             Chart::new(
                 variable.name,
                 variable.player,
-                self.curve(variable, &self.report.solution.plan),
+                variable.curve(&self.report.solution.plan, self.points),
             )
             .held_if(variable.is_control)
             .with_level("steady state", level, self.game.horizon)
@@ -88,17 +90,15 @@ impl<'a> Trajectory<'a> {
     /// Several equilibria in one chart, for the variables in which they differ most.
     pub(super) fn comparison(&self, all: &[Found]) -> Section {
         let shown = &all[..all.len().min(MOST_COMPARED)];
-        let differing = |variables: &[Variable<'a>]| {
-            let mut ranked: Vec<_> =
-                variables.iter().map(|&one| (spread(one, shown), one)).collect();
-            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            ranked.truncate(MOST_COMPARED);
-            ranked.sort_by_key(|(_, variable)| variable.index);
-            ranked.into_iter().map(|(_, variable)| variable)
+        let differing = |variables: &[Variable<'a>]| -> Vec<_> {
+            let chosen = largest(variables.len(), |index| spread(variables[index], shown));
+            chosen.map(|index| variables[index]).collect()
         };
-        let charts = differing(&self.states).chain(differing(&self.controls)).map(|variable| {
+        let variables = [differing(&self.states), differing(&self.controls)].concat();
+        let points = shared_points(self.game.horizon + 1, variables.len() * shown.len());
+        let charts = variables.into_iter().map(|variable| {
             let lines = shown.iter().enumerate().map(|(rank, found)| {
-                let curve = self.curve(variable, &found.solution.plan);
+                let curve = variable.curve(&found.solution.plan, points);
                 Line::new(&format!("equilibrium {rank}"), curve).coloured(rank).patterned(rank)
             });
             Chart::of_lines(variable.name, None, lines).held_if(variable.is_control)
@@ -108,11 +108,6 @@ impl<'a> Trajectory<'a> {
         let more = format!("The first {} of the {} equilibria are drawn.", shown.len(), all.len());
         Section::new("compared", "The equilibria compared", (count, nouns), charts)
             .noting((shown.len() < all.len()).then_some(more))
-    }
-
-    fn curve(&self, variable: Variable<'_>, plan: &Plan) -> Curve {
-        let table = variable.pick(&plan.states, &plan.controls);
-        Curve::of_column(table, variable.count, variable.index, self.points)
     }
 }
 

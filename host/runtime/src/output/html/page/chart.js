@@ -140,7 +140,12 @@ function chart(axis, settings) {
       if (axis.values) return nearest(axis.values, value);
       return isHeld ? Math.min(Math.floor(value), cursor.last - 1) : Math.round(value);
     };
-    return { drawing, mark, indexAt, stops: read[0]?.curve.stretch ? read[0].curve.x : null };
+    return {
+      drawing,
+      mark,
+      indexAt,
+      stops: read[0]?.curve.stretch ? placesOf(read[0].curve) : null,
+    };
   }
 
   const entry = (line) =>

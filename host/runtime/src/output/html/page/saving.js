@@ -85,7 +85,8 @@ function saveDrawing(name, heading, drawing, key) {
 
 /** The places on its axis at which a curve has values. */
 function placesOf(curve) {
-  curve.x ??= curve.y.map((_, index) => index);
+  let place = 0;
+  curve.x ??= curve.steps?.map((step) => (place += step)) ?? curve.y.map((_, index) => index);
   return curve.x;
 }
 

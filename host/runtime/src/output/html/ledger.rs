@@ -1,0 +1,64 @@
+//! The charts of a result's outputs, stage costs and costates.
+
+use super::measure;
+use super::section::{Chart, Line, MOST_CHARTS, MOST_COMPARED, Section, largest};
+use super::thinning::{Curve, shared_points};
+use super::trajectory::{Trajectory, Variable};
+use crate::output::{Report, table};
+
+/// The states whose costates get a chart.
+const MOST_STATES: usize = 12;
+
+pub(super) fn outputs(report: &Report<'_>, trajectory: &Trajectory<'_>) -> Section {
+    let (outputs, horizon) = (&report.ledger.outputs, report.model.description().horizon);
+    let charts = outputs.iter().map(|(name, values)| {
+        // One that ends early reads the controls, and so lasts as they do.
+        let curve = Curve::of_column(values, 1, 0, trajectory.points);
+        Chart::new(name, None, curve).held_if(values.len() == horizon)
+    });
+    Section::new("outputs", "Outputs", (outputs.len(), "outputs"), charts)
+}
+
+pub(super) fn stage_costs(report: &Report<'_>) -> Section {
+    let (game, costs) = (report.model.description(), &report.ledger.stage_costs);
+    let players = if costs.is_empty() { &[][..] } else { &game.players };
+    let points = shared_points(game.horizon + 1, players.len().min(MOST_CHARTS));
+    let charts = players.iter().enumerate().map(|(index, player)| {
+        let curve = Curve::of_column(costs, players.len(), index, points);
+        Chart::new(&player.name, Some(index), curve)
+            .measuring(&format!("stage {}", measure(player)))
+    });
+    let heading = format!("Each player's {}, by stage", table::player_heading(game)[1]);
+    Section::new("stage-costs", heading, (players.len(), "players"), charts)
+        .noting(["These are present values.".to_owned()])
+}
+
+/// A chart for each state, with a line for each of the players to whom it matters most.
+pub(super) fn costates(report: &Report<'_>, trajectory: &Trajectory<'_>) -> Section {
+    let (game, costates) = (report.model.description(), &report.ledger.costates);
+    let states = if costates.is_empty() { &[][..] } else { &trajectory.states };
+    let (players, width) = (game.players.len(), game.players.len() * states.len());
+    let curves = states.len().min(MOST_STATES) * players.min(MOST_COMPARED);
+    let points = shared_points(game.horizon + 1, curves);
+    let chart = |&Variable { name, index, count, .. }: &Variable<'_>| {
+        let column = |player| player * count + index;
+        let size = |player| {
+            let values = costates.iter().skip(column(player)).step_by(width);
+            values.fold(0.0, |most, value| value.abs().max(most))
+        };
+        let lines = largest(players, size).enumerate().map(|(rank, player)| {
+            let curve = Curve::of_column(costates, width, column(player), points);
+            Line::new(&game.players[player].name, curve).coloured(player).patterned(rank)
+        });
+        Chart::of_lines(name, None, lines).measuring("costate")
+    };
+    let meaning = format!(
+        "A costate is the derivative, by a state, of a player's {} from that stage on, as a \
+         present value.",
+        table::player_heading(game)[1],
+    );
+    let omitted = format!("Each chart has the {MOST_COMPARED} largest of the {players} players'.");
+    let charts = states.iter().take(MOST_STATES).map(chart);
+    Section::new("costates", "Costates", (states.len(), "states"), charts)
+        .noting([meaning].into_iter().chain((players > MOST_COMPARED).then_some(omitted)))
+}
