@@ -9,7 +9,7 @@ from PIL import Image
 
 BLUE, ORANGE = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)
 ROBOTS = "--plugin planar-robots"
-LONG = f"{ROBOTS} --set horizon=100000 --max-iterations 1"
+LONG = f"{ROBOTS} --set horizon=20000 --max-iterations 1"
 INTERSECTION = "--plugin driving --set scenario=intersection --equilibrium open-loop"
 CASE = "--plugin formula --params tests/cases/{}.toml"
 

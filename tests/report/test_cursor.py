@@ -124,9 +124,9 @@ def test_the_closest_approach_is_marked_and_leads_to_its_stage(report):
 
 
 def test_a_long_horizon_says_what_it_skips_and_reads_only_what_it_kept(report):
-    page, result = report(LONG, "#stage=54321")
+    page, result = report(LONG, "#stage=12345")
     expect(page.locator("#states")).to_contain_text("Thinned")
-    expect(page.locator("#top-view")).to_contain_text("of the 100001 stages are kept")
+    expect(page.locator("#top-view")).to_contain_text("of the 20001 stages are kept")
     figure, stages = page.locator("#states figure").first, set()
     for _ in range(3):
         reading = figure.locator("output").text_content()

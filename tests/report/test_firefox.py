@@ -35,6 +35,7 @@ def firefox(downloads):
     )
     driver.start_session()
     driver.set_window_rect(width=1200, height=900)
+    driver.timeout.implicit = 20
     yield driver
     driver.cleanup()
 
@@ -44,6 +45,8 @@ def result(firefox, host, tmp_path, keepsake):
     """The result whose report Firefox has open."""
     found = host(f"{INTERSECTION} --output TMP/report.html")
     firefox.navigate((tmp_path / "report.html").as_uri() + "#stage=43")
+    # A download that is still ending can pass for the end of this page's loading.
+    firefox.find_element(CSS, "#iterates [role=img] > svg")
     yield found
     keepsake("png").write_bytes(firefox.screenshot(format="binary", full=False))
 
@@ -94,7 +97,8 @@ def test_a_phone_needs_no_sideways_scrolling(firefox, result, tmp_path):
     frame = tmp_path / "frame.html"
     frame.write_text('<iframe src="report.html" width="390" height="700"></iframe>')
     firefox.navigate(frame.as_uri())
-    firefox.switch_to_frame(0)
+    firefox.switch_to_frame(firefox.find_element(CSS, "iframe"))
+    firefox.find_element(CSS, "#iterates [role=img] > svg")
     assert firefox.execute_script("return document.documentElement.scrollWidth") <= 390
     assert firefox.find_element(CSS, "#stage input").rect["width"] > 300
     assert stage_read(firefox, result) == 0

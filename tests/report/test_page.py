@@ -5,7 +5,7 @@ import math
 import re
 
 import pytest
-from pages import CASE, INTERSECTION, LONG, ROBOTS, chart, overflows, value_in
+from pages import CASE, INTERSECTION, ROBOTS, chart, overflows, value_in
 from playwright.sync_api import expect
 
 RING = [[5 * math.cos(n * math.pi / 8), 5 * math.sin(n * math.pi / 8)] for n in range(16)]
@@ -30,7 +30,7 @@ GAMES = {
     "many-states": "--plugin lq-test --set random.states=120 --set horizon=3",
     "planned-policy": CASE.format("two-stages") + " --equilibrium markov --cooperate",
     "helpers": "--plugin formula --params examples/highway.toml --equilibrium open-loop",
-    "long": LONG,
+    "long": f"{ROBOTS} --set horizon=100000 --max-iterations 1",
 }
 
 

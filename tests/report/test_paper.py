@@ -97,7 +97,7 @@ def test_a_thinned_table_says_so_and_keeps_the_ends(report, tmp_path):
     path, name = tmp_path / "saved.csv", result["state_names"][0]
     assert saved(page, chart(page, name).get_by_text("CSV"), path).startswith("thinned-")
     table = pd.read_csv(path)
-    assert table["stage"].iloc[[0, -1]].tolist() == [0, 100_000]
+    assert table["stage"].iloc[[0, -1]].tolist() == [0, 20_000]
     expected = [result["states"][stage][0] for stage in table["stage"]]
     assert table[name].tolist() == pytest.approx(expected, rel=1e-4)
 
