@@ -7,6 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 from marionette_driver import By, Wait
+from marionette_driver.errors import JavascriptException
 from marionette_driver.keys import Keys
 from marionette_driver.marionette import Marionette
 from pages import BLUE, INTERSECTION, axes_ending_at, count_of, output_of, value_in
@@ -35,18 +36,23 @@ def firefox(downloads):
     )
     driver.start_session()
     driver.set_window_rect(width=1200, height=900)
-    driver.timeout.implicit = 20
     yield driver
     driver.cleanup()
+
+
+def visit(firefox, address):
+    """After a download, `navigate` returns before the page is there."""
+    firefox.navigate(address)
+    state = "return [location.href, document.readyState]"
+    wait = Wait(firefox, 30, ignored_exceptions=JavascriptException)
+    wait.until(lambda _: firefox.execute_script(state) == [address, "complete"])
 
 
 @pytest.fixture
 def result(firefox, host, tmp_path, keepsake):
     """The result whose report Firefox has open."""
     found = host(f"{INTERSECTION} --output TMP/report.html")
-    firefox.navigate((tmp_path / "report.html").as_uri() + "#stage=43")
-    # A download that is still ending can pass for the end of this page's loading.
-    firefox.find_element(CSS, "#iterates [role=img] > svg")
+    visit(firefox, (tmp_path / "report.html").as_uri() + "#stage=43")
     yield found
     keepsake("png").write_bytes(firefox.screenshot(format="binary", full=False))
 
@@ -96,9 +102,8 @@ def test_a_phone_needs_no_sideways_scrolling(firefox, result, tmp_path):
     # Firefox's window cannot be as narrow as a frame.
     frame = tmp_path / "frame.html"
     frame.write_text('<iframe src="report.html" width="390" height="700"></iframe>')
-    firefox.navigate(frame.as_uri())
+    visit(firefox, frame.as_uri())
     firefox.switch_to_frame(firefox.find_element(CSS, "iframe"))
-    firefox.find_element(CSS, "#iterates [role=img] > svg")
     assert firefox.execute_script("return document.documentElement.scrollWidth") <= 390
     assert firefox.find_element(CSS, "#stage input").rect["width"] > 300
     assert stage_read(firefox, result) == 0
