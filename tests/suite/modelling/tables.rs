@@ -47,6 +47,8 @@ fn a_faulty_table_is_refused_with_its_line_and_its_key() {
         follower(table).run(GAME).fails(2, &["demand.csv", words, "`define.demand`"]);
     }
     follower("level\n1\n").run(GAME).fails(2, &["too short", "at stage 1"]);
+    let totalled = follower("year,level\n1,2\n2,3\n3,4\nTotal,9\n").run(GAME).exits(0);
+    assert!(totalled.stderr.contains("line 5: reading this row as data"));
     let here = follower("level\n1\n\n2\n3\n");
     assert!(here.run(GAME).exits(0).stderr.contains("line 3: skipping this empty line"));
     here.run(&format!("{GAME} --set define.demand.from_file=absent.csv")).fails(2, &["absent.csv"]);

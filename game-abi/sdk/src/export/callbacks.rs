@@ -4,6 +4,7 @@
 use std::ffi::{CStr, c_char};
 
 use game_abi::{self as abi, Handle, Host, Outcome, extensions};
+use serde_json::Value;
 
 use super::declaration::Declaration;
 use super::guard::guarded;
@@ -75,13 +76,16 @@ pub(super) unsafe extern "C" fn create<G: ManualGame>(
             let json = serde_json::from_slice(json.to_bytes())
                 .map_err(|error| Error::input(format!("the parameters are not JSON: {error}")))?;
             let parameters = G::Parameters::from_json(&json)?;
-            let in_force = parameters.to_json();
+            // Large parameters take many times their text as a tree, so no two trees are kept at once.
+            drop(json);
+            let in_force =
+                Some(parameters.to_json()).filter(Value::is_object).map(|x| x.to_string());
             let discounts = ((*host).extension)((*host).context, extensions::DISCOUNTS.as_ptr());
             let make = if discounts.0.is_null() { G::new } else { G::in_current_value };
             let game = make(parameters)?;
             let description = game.describe();
             description.check_limits()?;
-            let declaration = Declaration::new(&description, &in_force);
+            let declaration = Declaration::new(&description, in_force.as_deref());
             let instance = Box::new(Instance { game, host: *host, declaration });
             handle.write(Handle(Box::into_raw(instance).cast()));
             Ok(())

@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use std::ffi::{CString, c_char};
 
 use game_abi::{self as abi, extensions};
-use serde_json::Value;
 
 use super::text;
 use crate::manual::{Description, Entry, Output, Pattern};
@@ -26,7 +25,7 @@ pub(super) struct Declaration {
 }
 
 impl Declaration {
-    pub fn new(game: &Description, parameters: &Value) -> Self {
+    pub fn new(game: &Description, parameters: Option<&str>) -> Self {
         let mut memory = Memory::default();
         let state_names = game.states.iter().map(|(name, _)| memory.text(name)).collect();
         let control_names: Vec<_> = game.controls().map(|name| memory.text(name)).collect();
@@ -59,10 +58,7 @@ impl Declaration {
             derivative_order: 2,
             stage_pattern: memory.pattern(&game.stage_pattern),
             terminal_pattern: memory.pattern(&game.terminal_pattern),
-            parameters: match parameters {
-                Value::Object(_) => memory.text(&parameters.to_string()),
-                _ => std::ptr::null(),
-            },
+            parameters: parameters.map_or(std::ptr::null(), |json| memory.text(json)),
         };
         let inputs = game.inputs.iter().map(|input| extensions::Input {
             name: memory.text(&input.name),

@@ -6,9 +6,10 @@ use game_abi::{NO_VARIABLE, extensions};
 
 use super::Model;
 use super::check::check_room;
+use super::coupled::Coupled;
 use crate::graph::{Graph, Leaf, Operation, Term};
-use crate::manual::{self, Description, Entry, Helpers, Output, Pattern};
-use crate::tape::{Batch, Path, Schedule, Single};
+use crate::manual::{self, Description, Entry, Helpers, Output, Pattern, Stages};
+use crate::tape::{Batch, Data, Path, Schedule, Single};
 use crate::{Error, Real, Result};
 
 /// Where each state and control lies in the results: controls by player, and helpers last.
@@ -176,10 +177,23 @@ impl Model {
 #[derive(Debug)]
 pub(super) struct Tapes {
     pub values: Batch,
-    pub derivatives: Batch,
+    derivatives: Batch,
+    /// Their derivatives follow all the others.
+    coupled: Vec<Coupled>,
     pub outputs: Option<Batch>,
     /// The instructions for the values and for the derivatives.
     pub lengths: [usize; 2],
+}
+
+impl Tapes {
+    pub fn derivatives(&mut self, stages: Stages<'_>, data: &Data, values: &mut [f64]) {
+        self.derivatives.run(stages, data, [values, &mut []]);
+        let mut column = self.derivatives.width();
+        for group in self.coupled.iter_mut().rev() {
+            column -= group.columns();
+            group.run(stages, data, values, column);
+        }
+    }
 }
 
 pub(super) struct Compiler<'a> {
@@ -196,7 +210,12 @@ impl Compiler<'_> {
         let outputs = (0..next.len()).map(Output::State).chain((0..costs.len()).map(Output::Cost));
         let outputs = outputs.chain((0..).map(Output::Constraint));
         let (mut pattern, mut varying) = (Pattern::default(), Vec::new());
-        for (output, &function) in outputs.zip(next.iter().chain(&values)) {
+        let (coupled, entries): (Vec<_>, Vec<_>) =
+            self.coupled(next, stages.end)?.into_iter().unzip();
+        let is_coupled = |output| matches!(output, Output::State(i) if coupled.iter().any(|x: &Coupled| x.states.contains(&i)));
+        for (output, &function) in
+            outputs.zip(next.iter().chain(&values)).filter(|&(output, _)| !is_coupled(output))
+        {
             for (entry, value) in self.differentiate(output, function) {
                 // A constant that is not finite goes on the tape, so that the solver names a stage.
                 match value.as_constant().filter(|value| value.is_finite()) {
@@ -213,9 +232,12 @@ impl Compiler<'_> {
 
         let values = self.schedule(&values, stages.end)?;
         let derivatives = self.schedule(&varying, stages.end)?;
+        pattern.varying.extend(entries.into_iter().flatten());
         let tapes = Tapes {
             values: Batch::new(&values, costs.len(), self.path),
-            derivatives: Batch::new(&derivatives, varying.len(), self.path),
+            derivatives: Batch::new(&derivatives, varying.len(), self.path)
+                .leaving(pattern.varying.len() - varying.len()),
+            coupled,
             outputs: (!self.model.outputs.is_empty()).then(|| self.outputs(stages)).transpose()?,
             lengths: [values.len(), derivatives.len()],
         };
@@ -223,7 +245,7 @@ impl Compiler<'_> {
     }
 
     /// The gradient, then the upper triangle of the Hessian by rows.
-    fn differentiate(&mut self, output: Output, function: Term) -> Vec<(Entry, Term)> {
+    pub fn differentiate(&mut self, output: Output, function: Term) -> Vec<(Entry, Term)> {
         let number = |leaf| self.layout.variable(leaf);
         let entries = self.graph.differentiate(function).into_iter().map(|derivative| {
             let entry = match (number(derivative.first), derivative.second.map(number)) {

@@ -4,6 +4,7 @@ mod check;
 mod compiled;
 mod compiler;
 mod constraint;
+mod coupled;
 mod curves;
 mod dynamics;
 mod helpers;

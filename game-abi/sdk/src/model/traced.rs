@@ -95,7 +95,7 @@ impl<G: Game> ManualGame for Traced<G> {
 
     fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<()> {
         let (tapes, data) = self.compiled.tapes(stages);
-        tapes.derivatives.run(stages, data, [values, &mut []]);
+        tapes.derivatives(stages, data, values);
         Ok(())
     }
 

@@ -73,6 +73,17 @@ impl Batch {
         Self { steps, stores, widths, registers: allocator.registers, path }
     }
 
+    /// Leaves this many more columns at the end of each row of the first array, for others to fill.
+    pub fn leaving(mut self, columns: usize) -> Self {
+        self.widths[0] += columns;
+        self
+    }
+
+    /// The columns of the first array.
+    pub fn width(&self) -> usize {
+        self.widths[0]
+    }
+
     pub fn run(&mut self, stages: Stages<'_>, data: &Data, results: [&mut [f64]; 2]) {
         self.run_weighted(stages, &[], data, results);
     }

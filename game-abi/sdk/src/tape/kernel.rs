@@ -7,7 +7,7 @@ use super::lanes::Lanes;
 
 /// The stages evaluated at once: enough to hide the cost of choosing an instruction, and few
 /// enough that a hundred live registers fit in the first-level cache.
-pub(super) const BLOCK: usize = 32;
+pub(crate) const BLOCK: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]

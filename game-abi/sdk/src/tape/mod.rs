@@ -13,6 +13,7 @@ mod single;
 mod tests;
 
 pub(crate) use batch::Batch;
+pub(crate) use kernel::BLOCK;
 pub(crate) use lanes::Path;
 pub(crate) use schedule::Schedule;
 pub(crate) use single::Single;

@@ -1,8 +1,8 @@
 //! Curves, memories, soft constraints, running costs, discounts and outputs.
 
-use super::{assert_near, game, small};
+use super::{Written, assert_near, game, small};
 use crate::Traced;
-use crate::manual::ManualGame;
+use crate::manual::{ManualGame, Stages};
 use crate::prelude::*;
 
 #[test]
@@ -118,4 +118,34 @@ fn an_output_with_a_control_has_no_terminal_value() -> Result<()> {
     assert_eq!(game.outputs(0, &[2.0], &[4.0])?, [6.0, 4.0]);
     assert!(matches!(game.outputs(3, &[2.0], &[])?[..], [6.0, effort] if effort.is_nan()));
     Ok(())
+}
+
+#[test]
+fn states_that_all_move_each_other_share_one_tape() -> Result<()> {
+    const STATES: usize = 24;
+    const STAGES: usize = 35;
+    let mut game = Traced::new(Written::new(STAGES, |model| {
+        let player = model.player("one");
+        let (clock, u) = (model.state("clock", 0.0), model.control(player, "u"));
+        let states: Vec<_> =
+            (0..STATES).map(|i| model.state(format!("x{i}"), 0.1 * i as f64)).collect();
+        let (mean, wind) =
+            (states.iter().copied().sum::<Real>() / STATES as f64, model.stage().cos());
+        model.rk4(0.5, states.iter().map(|&x| (x, wind * (mean - x).sin() + u)));
+        model.next(clock, clock + u.square());
+        model.stage_cost(player, mean * u);
+    }))?;
+    let width = game.describe().stage_pattern.varying.len();
+    let states: Vec<_> = (0..STAGES * (STATES + 1)).map(|i| (i as f64).sin()).collect();
+    let run = Stages { first: 0, count: STAGES, states: &states, controls: &[0.3; STAGES] };
+    let mut together = vec![0.0; STAGES * width];
+    game.derivatives(run, &mut together)?;
+
+    let (stage, state, control) = run.iter().last().unwrap();
+    let mut game = Probe::manual(game);
+    let alone = game.derivatives(stage, state, control)?.into_iter().map(|(_, value)| value);
+    assert_near(&together[stage * width..], &alone.take(width).collect::<Vec<_>>());
+    // The other tape would have an instruction for each of some 8,000 entries.
+    assert!(game.tape_lengths()[2] < 200, "{:?}", game.tape_lengths());
+    game.check_derivatives_at(stage, state, control)
 }

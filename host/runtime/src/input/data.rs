@@ -164,6 +164,9 @@ fn read(path: &Path, columns: Option<&Value>, numbers: &mut usize) -> Result<Val
     if rows.is_empty() {
         return Err(origin.fault(format!("there are no numbers under {}", text::listed(&names))));
     }
+    if let Some(&line) = lines_read.last().filter(|_| ends_in_a_total(&rows)) {
+        origin.warn_at(line, "reading this row as data, although it is the sum of those above it");
+    }
     if survey().is_ok_and(|survey| survey.width == 1) {
         warn_of_holes(&origin, &text, &lines_read);
     }
@@ -192,6 +195,17 @@ fn unmatched(
         None if headings.len() > 1 => origin.fault_at(line, format!("say which `column` to read: {all}")),
         _ => fault.unwrap_or_else(|| origin.fault("it is not a table of numbers")),
     }
+}
+
+/// Whether the first series ends in the sum of its values, as a sheet with a row of totals does.
+fn ends_in_a_total(rows: &[Value]) -> bool {
+    /// Fewer may add up by chance.
+    const LEAST_SUMMANDS: usize = 3;
+    let values: Vec<_> = rows.iter().filter_map(|row| row.get(0).unwrap_or(row).as_f64()).collect();
+    values.split_last().is_some_and(|(last, others)| {
+        others.len() >= LEAST_SUMMANDS
+            && (others.iter().sum::<f64>() - last).abs() < 1e-9 * last.abs()
+    })
 }
 
 /// In a table of one column an empty cell is an empty line, and skipping it shifts all later values.

@@ -103,13 +103,26 @@ fn typography(text: &str) -> Option<String> {
 }
 
 pub(super) fn toml(origin: &Origin, text: &str) -> Result<Map<String, Value>> {
-    toml::from_str(text).and_then(|Sound| toml::from_str(text)).map(object).map_err(|error| {
+    // TOML has no null, so one stands for `nan` or `inf`. Only then is it read again, for the place.
+    let sound = |table: Map<String, Value>| match table.values().any(has_null) {
+        true => toml::from_str(text).map(|Sound| table),
+        false => Ok(table),
+    };
+    toml::from_str(text).map(object).and_then(sound).map_err(|error| {
         let span = error.span().unwrap_or_default();
         let index = text[..text.floor_char_boundary(span.start)].matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let why = typography(line).unwrap_or_else(|| error.message().to_owned());
         origin.fault_at(index + 1, format!("{why}, in {}", quoted(line)))
     })
+}
+
+fn has_null(value: &Value) -> bool {
+    match value {
+        Value::Array(items) => items.iter().any(has_null),
+        Value::Object(table) => table.values().any(has_null),
+        other => other.is_null(),
+    }
 }
 
 fn object(table: toml::Table) -> Map<String, Value> {

@@ -56,11 +56,14 @@ impl Instance {
             description: Description::default(),
             control_count: 0,
             derivative_order: 0,
-            parameters: parameters.clone(),
+            parameters: Value::Null,
             declared: Declared::default(),
         };
-        instance.create()?;
+        instance.create(parameters)?;
         instance.describe()?;
+        if instance.parameters.is_null() {
+            instance.parameters = parameters.clone();
+        }
         Ok(instance)
     }
 
@@ -109,8 +112,8 @@ impl Instance {
         Ok(outcome?)
     }
 
-    fn create(&mut self) -> Result<()> {
-        let parameters = CString::new(self.parameters.to_string()).expect("JSON escapes NUL");
+    fn create(&mut self, parameters: &Value) -> Result<()> {
+        let parameters = CString::new(parameters.to_string()).expect("JSON escapes NUL");
         let mut handle = Handle(std::ptr::null_mut());
         let create = self.plugin.functions.create;
         // SAFETY: `lent` outlives the instance, and the other arguments the call.

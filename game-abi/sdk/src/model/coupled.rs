@@ -1,0 +1,133 @@
+//! Derivatives of many next states that each depend on the same many variables.
+//!
+//! With n such states, their second derivatives number n³/2, and so would the nodes that express
+//! them. Their sum under weights has only n²/2. So that sum is differentiated, and its tape is run
+//! once for each state, with a weight of 1 on that one. The arithmetic is about the same, and the
+//! code n times shorter.
+
+use rustc_hash::FxHashMap;
+
+use super::compiler::Compiler;
+use crate::Result;
+use crate::graph::{Leaf, MAX_NODES, Operation, Term};
+use crate::manual::{Entry, Output, Stages};
+use crate::tape::{BLOCK, Batch, Data};
+
+/// Below this many states, code for each of them is short enough, and runs faster.
+const LEAST_STATES: usize = 16;
+/// How many times the entries, and the arithmetic, of one state their sum may have.
+const MOST_ENTRIES: f64 = 1.25;
+const MOST_WORK: f64 = 3.0;
+
+/// One group of next states.
+#[derive(Debug)]
+pub(super) struct Coupled {
+    pub states: Vec<usize>,
+    /// How many derivatives each of them has.
+    width: usize,
+    tape: Batch,
+    /// A row for each stage of a block.
+    weights: Vec<f64>,
+    rows: Vec<f64>,
+}
+
+impl Compiler<'_> {
+    /// The groups that are worth a shared tape, each with its entries in the order written.
+    pub(super) fn coupled(
+        &mut self,
+        next: &[Term],
+        end: usize,
+    ) -> Result<Vec<(Coupled, Vec<Entry>)>> {
+        let mut groups = Vec::new();
+        for states in self.alike(next) {
+            // The first state pays for all that they share, so the second shows what one more costs.
+            let [_, (entries, work)] = [0, 1].map(|i| self.measure(next[states[i]]));
+            if entries.iter().filter(|(entry, _)| entry.second.is_some()).count()
+                < LEAST_STATES * LEAST_STATES
+            {
+                continue;
+            }
+            let sum = states.iter().zip(0..).fold(Term::ZERO, |sum, (&state, column)| {
+                let weight = self.graph.leaf(Leaf::Weight(0, column));
+                let share = self.graph.multiply(weight, next[state]);
+                self.graph.add(sum, share)
+            });
+            let (shared, shared_work) = self.measure(sum);
+            let is_cheap = shared.len() as f64 <= MOST_ENTRIES * entries.len() as f64
+                && shared_work as f64 <= MOST_WORK * work as f64;
+            if is_cheap || work * states.len() > MAX_NODES {
+                let (pattern, values): (Vec<_>, Vec<_>) = shared.into_iter().unzip();
+                self.graph.claim(pattern.len() * states.len() / 2);
+                super::check::check_room(&self.graph)?;
+                let of = |&state| {
+                    pattern
+                        .iter()
+                        .map(move |&entry| Entry { output: Output::State(state), ..entry })
+                };
+                let entries = states.iter().flat_map(of).collect();
+                let tape = Batch::new(&self.schedule(&values, end)?, values.len(), self.path);
+                let (weights, rows) =
+                    (vec![0.0; BLOCK * states.len()], vec![0.0; BLOCK * values.len()]);
+                groups
+                    .push((Coupled { states, width: values.len(), tape, weights, rows }, entries));
+            }
+        }
+        Ok(groups)
+    }
+
+    /// The derivatives of `function`, and how many new nodes they took.
+    fn measure(&mut self, function: Term) -> (Vec<(Entry, Term)>, usize) {
+        let before = self.graph.len();
+        (self.differentiate(Output::State(0), function), self.graph.len() - before)
+    }
+
+    /// The large sets of states whose next values depend on the same other states.
+    fn alike(&self, next: &[Term]) -> Vec<Vec<usize>> {
+        let mut sets: FxHashMap<Vec<u32>, Vec<usize>> = FxHashMap::default();
+        for (state, &term) in next.iter().enumerate().filter(|_| next.len() >= LEAST_STATES) {
+            let read = self.graph.cone(&[term]).into_iter().filter_map(|id| {
+                match self.graph.node(id).operation {
+                    Operation::Leaf(Leaf::State(read)) => Some(read),
+                    _ => None,
+                }
+            });
+            sets.entry(read.collect()).or_default().push(state);
+        }
+        let mut sets: Vec<_> = sets.into_values().filter(|set| set.len() >= LEAST_STATES).collect();
+        sets.sort_unstable();
+        sets
+    }
+}
+
+impl Coupled {
+    /// How many columns it writes.
+    pub fn columns(&self) -> usize {
+        self.states.len() * self.width
+    }
+
+    /// Writes its derivatives into each stage's row of `values`, from column `first` on.
+    pub fn run(&mut self, stages: Stages<'_>, data: &Data, values: &mut [f64], first: usize) {
+        let (members, width) = (self.states.len(), self.width);
+        let [states, controls, stride] =
+            [stages.states, stages.controls, &*values].map(|rows| rows.len() / stages.count);
+        for start in (0..stages.count).step_by(BLOCK) {
+            let count = BLOCK.min(stages.count - start);
+            let block = Stages {
+                first: stages.first + start,
+                count,
+                states: &stages.states[start * states..][..count * states],
+                controls: &stages.controls[start * controls..][..count * controls],
+            };
+            let (weights, rows) =
+                (&mut self.weights[..count * members], &mut self.rows[..count * width]);
+            for member in 0..members {
+                weights.fill(0.0);
+                weights[member..].iter_mut().step_by(members).for_each(|weight| *weight = 1.0);
+                self.tape.run_weighted(block, &[weights], data, [rows, &mut []]);
+                for (stage, row) in (start..).zip(rows.chunks_exact(width)) {
+                    values[stage * stride + first + member * width..][..width].copy_from_slice(row);
+                }
+            }
+        }
+    }
+}
