@@ -167,8 +167,14 @@ fn read(path: &Path, columns: Option<&Value>, numbers: &mut usize) -> Result<Val
     if let Some(&line) = lines_read.last().filter(|_| ends_in_a_total(&rows)) {
         origin.warn_at(line, "reading this row as data, although it is the sum of those above it");
     }
-    if survey().is_ok_and(|survey| survey.width == 1) {
-        warn_of_holes(&origin, &text, &lines_read);
+    // In a table of one column, an empty cell is an empty line.
+    if let Some(line) = stray_empty_line(&text, &lines_read)
+        && survey().is_ok_and(|survey| survey.width == 1)
+    {
+        origin.warn_at(
+            line,
+            "skipping this empty line; if a value is missing, all later ones come too early",
+        );
     }
     Ok(rows.into())
 }
@@ -208,17 +214,12 @@ fn ends_in_a_total(rows: &[Value]) -> bool {
     })
 }
 
-/// In a table of one column an empty cell is an empty line, and skipping it shifts all later values.
-fn warn_of_holes(origin: &Origin, text: &str, lines_read: &[usize]) {
+/// The first empty line between rows, unless all rows are spaced so.
+fn stray_empty_line(text: &str, lines_read: &[usize]) -> Option<usize> {
     let lines: Vec<_> = text.lines().collect();
     let spacing = lines_read.windows(2).map(|pair| pair[1] - pair[0]).min().unwrap_or(1);
     let is_empty = |pair: &&[usize]| {
         pair[1] - pair[0] > spacing && lines[pair[0]].trim_matches([' ', '"']).is_empty()
     };
-    if let Some(pair) = lines_read.windows(2).find(is_empty) {
-        origin.warn_at(
-            pair[0] + 1,
-            "skipping this empty line; if a value is missing, all later ones come too early",
-        );
-    }
+    lines_read.windows(2).find(is_empty).map(|pair| pair[0] + 1)
 }

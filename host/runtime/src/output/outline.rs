@@ -204,13 +204,18 @@ impl Outline {
             self.inputs.values().zip(self.inputs.declared()).map(|((name, value), input)| {
                 vec![format!("{name} = {}  ({})", abridged(&value), shape_in_words(&input.shape))]
             });
+        let title = self
+            .title
+            .as_ref()
+            .map_or_else(String::new, |title| format!("{}: ", crate::text::plain(title)));
         let sections = [
             Some(self.identity.heading()),
-            Some(format!("{}\n{derivatives}\n", table::sizes(game))),
+            Some(format!("{title}{}\n{derivatives}\n", table::sizes(game))),
             section("States", states.collect()),
             section("Players", players.collect()),
             section("Constraints", constraints.collect()),
             section("Inputs, which can change between solves", inputs.collect()),
+            section("Outputs", self.output_names.iter().map(|name| vec![name.clone()]).collect()),
             Some(self.identity.parameter_list(&self.params)),
         ];
         sections.into_iter().flatten().collect::<Vec<_>>().join("\n")
