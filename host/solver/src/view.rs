@@ -299,7 +299,7 @@ impl View {
         for ((control, found), least) in
             whole.controls.iter_mut().zip(&nearest.controls).zip(&least.controls)
         {
-            *control += found - least;
+            *control += (found - least).max(0.0);
         }
         whole.multipliers = nearest.multipliers;
         if !given_gains.is_empty() {

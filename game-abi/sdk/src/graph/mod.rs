@@ -181,6 +181,7 @@ impl Graph {
     pub fn truncate(&mut self, length: usize) {
         self.nodes = self.nodes.iter().take(length).copied().collect();
         self.facts = self.facts[..length].to_vec();
+        self.overflowed = false;
     }
 
     /// Whether the graph reached [`MAX_NODES`], after which its terms mean nothing.

@@ -13,8 +13,10 @@ use crate::graph::{Leaf, MAX_NODES, Operation, Term};
 use crate::manual::{Entry, Output, Stages};
 use crate::tape::{BLOCK, Batch, Data};
 
-/// Below this many states, code for each of them is short enough, and runs faster.
+/// Below this many states, or this many nodes for all their derivatives, code for each of them is
+/// soon made, and runs faster.
 const LEAST_STATES: usize = 16;
+const LEAST_NODES: usize = 150_000;
 /// How many times the entries, and the arithmetic, of one state their sum may have.
 const MOST_ENTRIES: f64 = 1.25;
 const MOST_WORK: f64 = 3.0;
@@ -42,11 +44,10 @@ impl Compiler<'_> {
         for states in self.alike(next) {
             // The first state pays for all that they share, so the second shows what one more costs.
             let [_, (entries, work)] = [0, 1].map(|i| self.measure(next[states[i]]));
-            if entries.iter().filter(|(entry, _)| entry.second.is_some()).count()
-                < LEAST_STATES * LEAST_STATES
-            {
+            if work * states.len() < LEAST_NODES {
                 continue;
             }
+            let before = self.graph.len();
             let sum = states.iter().zip(0..).fold(Term::ZERO, |sum, (&state, column)| {
                 let weight = self.graph.leaf(Leaf::Weight(0, column));
                 let share = self.graph.multiply(weight, next[state]);
@@ -55,8 +56,11 @@ impl Compiler<'_> {
             let (shared, shared_work) = self.measure(sum);
             let is_cheap = shared.len() as f64 <= MOST_ENTRIES * entries.len() as f64
                 && shared_work as f64 <= MOST_WORK * work as f64;
-            if is_cheap || work * states.len() > MAX_NODES {
+            if self.graph.overflowed() || !(is_cheap || work * states.len() > MAX_NODES) {
+                self.graph.truncate(before);
+            } else {
                 let (pattern, values): (Vec<_>, Vec<_>) = shared.into_iter().unzip();
+                // An entry that has no node of its own takes less than half the memory.
                 self.graph.claim(pattern.len() * states.len() / 2);
                 super::check::check_room(&self.graph)?;
                 let of = |&state| {

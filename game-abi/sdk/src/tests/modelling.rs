@@ -122,7 +122,7 @@ fn an_output_with_a_control_has_no_terminal_value() -> Result<()> {
 
 #[test]
 fn states_that_all_move_each_other_share_one_tape() -> Result<()> {
-    const STATES: usize = 24;
+    const STATES: usize = 30;
     const STAGES: usize = 35;
     let mut game = Traced::new(Written::new(STAGES, |model| {
         let player = model.player("one");
@@ -145,7 +145,7 @@ fn states_that_all_move_each_other_share_one_tape() -> Result<()> {
     let mut game = Probe::manual(game);
     let alone = game.derivatives(stage, state, control)?.into_iter().map(|(_, value)| value);
     assert_near(&together[stage * width..], &alone.take(width).collect::<Vec<_>>());
-    // The other tape would have an instruction for each of some 8,000 entries.
+    // The other tape would have an instruction for each of some 16,000 entries.
     assert!(game.tape_lengths()[2] < 200, "{:?}", game.tape_lengths());
     game.check_derivatives_at(stage, state, control)
 }

@@ -180,7 +180,8 @@ impl Parser<'_> {
         let is_negative = self.is_at(Token::Minus);
         self.position += 1;
         let operand = self.factor()?;
-        Ok(if is_negative { self.since(start, Kind::Negative(operand.into())) } else { operand })
+        Ok(self
+            .since(start, if is_negative { Kind::Negative(operand.into()) } else { operand.kind }))
     }
 
     /// The indices and the exponent of `base`.
