@@ -21,12 +21,13 @@ def downloads(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def firefox(downloads):
+def firefox(downloads, tmp_path_factory):
     driver = Marionette(
         bin=shutil.which(os.environ.get("FIREFOX", "firefox-esr")),
         headless=True,
         port=0,
-        gecko_log=os.devnull,
+        # The driver deletes whatever is at this path.
+        gecko_log=str(tmp_path_factory.mktemp("firefox") / "gecko.log"),
         prefs={
             "browser.download.folderList": 2,
             "browser.download.dir": str(downloads),
