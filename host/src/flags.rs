@@ -105,7 +105,7 @@ impl From<Method> for stagewise::Method {
 /// What each player takes as given.
 #[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
 pub enum Equilibrium {
-    /// Each policy is best against the others' policies
+    /// Each policy is best against the others' policies, taken as affine: a quasi-Nash equilibrium
     Feedback,
     /// Each control sequence is best against the others' sequences
     OpenLoop,
@@ -135,9 +135,13 @@ pub struct GoalFlags {
     /// The largest step, relative to the controls, that counts as converged [default: 1e-8]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     tolerance: Option<f64>,
-    /// Stop at this barrier level, in units of cost [default: as low as the tolerance needs]
+    /// Stop at this barrier parameter, in units of cost [default: as low as the tolerance needs]
     #[arg(long, value_name = "LEVEL", allow_hyphen_values = true)]
     barrier: Option<f64>,
+    /// End as `approximate` if the answer's estimated error, from taking policies as affine or from
+    /// a barrier, exceeds this fraction
+    #[arg(long, value_name = "E", allow_hyphen_values = true)]
+    accuracy: Option<f64>,
 }
 
 impl GoalFlags {
@@ -147,7 +151,7 @@ impl GoalFlags {
         options.method = self.method.into();
         options.equilibrium = self.equilibrium.map(Into::into).or(implied).unwrap_or_default();
         options.tolerance = self.tolerance.unwrap_or(options.tolerance);
-        options.barrier = self.barrier;
+        (options.barrier, options.accuracy) = (self.barrier, self.accuracy);
         options.validate()?;
         Ok(options)
     }
@@ -218,6 +222,12 @@ impl StartFlags {
     /// The values of `--x0`, checked against the game.
     pub fn initial_state(&self, game: &Description) -> Result<Option<&[f64]>> {
         self.x0.as_ref().map(|state| state.fit("--x0", game)).transpose()
+    }
+
+    /// The controls and states in `--guess`, checked against the game.
+    pub fn sketch(&self, game: &Description) -> Result<input::Sketch> {
+        let read = |file| os::in_starting_folder(|| input::Sketch::read(file, game));
+        self.guess.as_deref().map_or(Ok(input::Sketch::default()), read)
     }
 
     /// The controls in `--guess`, checked against the game.

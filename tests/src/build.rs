@@ -20,15 +20,6 @@ pub fn plugin(name: &str) -> PathBuf {
     built().join(library_file(name))
 }
 
-/// The library of the formula game, for a program that has no use for the executable.
-pub fn formula_alone() -> &'static Path {
-    static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
-        let folder = build(&["--package", "formula"]).unwrap_or_else(|errors| panic!("{errors}"));
-        folder.join(library_file("formula"))
-    });
-    &LIBRARY
-}
-
 /// The library of one of this crate's examples, such as `panicky`.
 pub fn fixture(name: &str) -> PathBuf {
     built().join("examples").join(library_file(name))
@@ -39,13 +30,11 @@ fn library_file(name: &str) -> String {
 }
 
 fn built() -> &'static Path {
-    // With the examples, Cargo picks the features that `cargo test` did, and reuses all its work.
-    const ALL: [&str; 4] = ["--workspace", "--lib", "--bins", "--examples"];
-    static FOLDER: LazyLock<Result<PathBuf, String>> = LazyLock::new(|| build(&ALL));
+    static FOLDER: LazyLock<Result<PathBuf, String>> = LazyLock::new(build);
     FOLDER.as_deref().unwrap_or_else(|errors| panic!("the build failed:\n{errors}"))
 }
 
-fn build(targets: &[&str]) -> Result<PathBuf, String> {
+fn build() -> Result<PathBuf, String> {
     // A test under an emulator is given what was built for it.
     if let Some(folder) = env::var_os("STAGEWISE_TESTS_BUILT") {
         return Ok(folder.into());
@@ -55,7 +44,8 @@ fn build(targets: &[&str]) -> Result<PathBuf, String> {
     let folder = test.ancestors().nth(2).ok_or("the test is outside a target directory")?;
     let profile = folder.file_name().filter(|name| *name != "debug").unwrap_or("dev".as_ref());
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.arg("build").args(targets).arg("--profile").arg(profile);
+    // With the examples, Cargo picks the features that `cargo test` did, and reuses all its work.
+    cargo.args(["build", "--workspace", "--lib", "--bins", "--examples", "--profile"]).arg(profile);
     cargo.args(cfg!(not(feature = "embedded-games")).then_some("--no-default-features"));
     cargo.arg("--target-dir").arg(folder.parent().unwrap_or(folder)).current_dir(repository());
     let output = cargo.output().map_err(|error| error.to_string())?;

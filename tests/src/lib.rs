@@ -13,7 +13,7 @@ mod scratch;
 mod server;
 mod shell;
 
-pub use build::{executable, fixture, formula_alone, plugin, repository};
+pub use build::{executable, fixture, plugin, repository};
 pub use fish_war::FishWar;
 pub use processes::{Memory, Usage, children, has_ended, signal};
 pub use run::{Run, command, run};

@@ -139,7 +139,6 @@ fn no_call_grows_with_the_horizon() {
 }
 
 #[test]
-#[ignore = "with finite differences the search jams at the bound, and runs out of steps"]
 fn a_distant_target_is_followed_to_its_bound() {
     follow_a_target(1.0);
 }

@@ -45,6 +45,12 @@ struct Flags {
     /// How many games to solve at once [default: one a core]
     #[arg(short, long)]
     jobs: Option<usize>,
+    /// Change a constant of the search; repeatable
+    #[arg(short, long, value_name = "NAME=VALUE", value_parser = constant, value_delimiter = ',', conflicts_with = "record")]
+    tune: Vec<(String, f64)>,
+    /// Print the solver's own log
+    #[arg(long, requires = "history")]
+    log: bool,
     /// Cargo gives this, but not under `cargo test --all-targets`
     #[arg(long, hide = true)]
     bench: bool,
@@ -66,6 +72,7 @@ impl Flags {
             methods: vec![Method::Newton, Method::Ddp],
             variants: self.history.map_or((0..=self.perturbations).collect(), |only| vec![only]),
             seed: self.seed,
+            tuning: self.tune.clone(),
             jobs: self.jobs.unwrap_or(thread::available_parallelism().map_or(1, usize::from)),
         };
         if !self.games.is_empty() {
@@ -75,6 +82,11 @@ impl Flags {
         study.methods.retain(|method| self.method == "both" || self.method == method.to_string());
         Ok(study)
     }
+}
+
+fn constant(text: &str) -> std::result::Result<(String, f64), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
+    Ok((name.to_owned(), value.parse().or(Err("the value is no number"))?))
 }
 
 fn main() -> ExitCode {
@@ -88,6 +100,9 @@ fn main() -> ExitCode {
 }
 
 fn run(flags: &Flags) -> Result<ExitCode> {
+    if flags.log {
+        tracing_subscriber::fmt().without_time().with_max_level(tracing::Level::TRACE).init();
+    }
     let given = flags.folder.as_ref().map(|folder| stagewise_tests::repository().join(folder));
     let folder = given.unwrap_or_else(Corpus::own_folder);
     let (corpus, record_file) = (Corpus::open(&folder)?, folder.join("record.txt"));

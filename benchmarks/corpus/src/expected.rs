@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use stagewise::Equilibrium;
-use stagewise_runtime::input;
-use stagewise_runtime::model::Model;
+use stagewise_runtime::{Model, Plugin, read_parameters};
 
 use crate::Result;
 
@@ -141,8 +140,9 @@ impl Corpus {
 
     /// Makes a game.
     pub fn load(&self, name: &str) -> Result<Model> {
-        let parameters = input::parameters(&self.folder.join(format!("{name}.toml")))?;
-        let model = Model::open(stagewise_tests::formula_alone(), &parameters);
+        let parameters = read_parameters(&self.folder.join(format!("{name}.toml")))?;
+        let model = Plugin::linked(stagewise_formula::link())
+            .and_then(|plugin| Model::new(&plugin, &parameters));
         Ok(model.map_err(|error| format!("{name}: {error}"))?)
     }
 }

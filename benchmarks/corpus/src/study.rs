@@ -88,6 +88,8 @@ pub struct Study<'a> {
     pub seed: u64,
     /// How many games are solved at once.
     pub jobs: usize,
+    /// Constants of the search to change, by name.
+    pub tuning: Vec<(String, f64)>,
 }
 
 impl Study<'_> {
@@ -158,7 +160,15 @@ impl Study<'_> {
 
     fn solve(&self, game: &mut Perturbed<'_>, mut options: Options, run: &mut Run) {
         (options.equilibrium, options.method) = (run.equilibrium, run.method);
-        let solve = || Solver::new(game.description(), options)?.solve(game, Request::default());
+        let solve = || {
+            let mut solver = Solver::new(game.description(), options)?;
+            match self.tuning.iter().find(|(name, value)| !solver.tune(name, *value)) {
+                Some((name, _)) => {
+                    Err(stagewise::Error::Input(format!("no constant is named {name}")))
+                }
+                None => solver.solve(game, Request::default()),
+            }
+        };
         match panic::catch_unwind(AssertUnwindSafe(solve)) {
             Ok(Ok(mut solution)) => {
                 let began = Instant::now();

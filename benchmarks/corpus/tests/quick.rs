@@ -18,6 +18,7 @@ fn runs(corpus: &Corpus, games: &[&str], perturbations: usize) -> Vec<Run> {
         variants: (0..=perturbations).collect(),
         seed: 0,
         jobs: 2,
+        tuning: Vec::new(),
     };
     study.run(&Options::default()).unwrap()
 }
@@ -63,7 +64,6 @@ fn the_quick_games_are_right_as_written_and_perturbed() {
 }
 
 #[test]
-#[ignore = "the search misses some of these in other units, and is wrong about the last two"]
 fn the_awkward_games_are_right_as_written_and_perturbed() {
     assert_right(&["balance-stated-twice", "fk-a13-river", "jerk-right-of-way"]);
     assert_right(&["fk-a14-six-players", "kink-at-the-guess"]);

@@ -127,7 +127,9 @@ impl Session {
             self.findings = answer.findings;
             answer.solution
         };
-        qualify(&mut solution.message, &self.model);
+        if qualify(&mut solution.message, &self.model) {
+            solution.note_finite_differences();
+        }
         Ok(solution)
     }
 
@@ -221,7 +223,9 @@ pub fn verify(model: &mut Model, options: &Options, plan: &Plan) -> Result<Verif
         model.view().map(|view| view.widen_to_verify(model.game(), options, plan)).transpose()?;
     let mut verification =
         stagewise::verify(model.game(), options, whole.as_ref().unwrap_or(plan))?;
-    qualify(&mut verification.message, model);
+    if qualify(&mut verification.message, model) && verification.status == Status::Converged {
+        verification.approximations.push(stagewise::Approximation::FiniteDifferences(None));
+    }
     Ok(verification)
 }
 
@@ -241,10 +245,13 @@ fn narrow_findings(view: &View, findings: &mut Findings) {
     }
 }
 
-/// Adds to a verdict that it rests on finite differences, if it does.
-fn qualify(verdict: &mut String, model: &Model) {
-    if let Some(orders) = differenced_orders(model) {
-        let stop = if verdict.ends_with('.') { "" } else { "." };
-        *verdict += &format!("{stop} The {orders} derivatives come from finite differences.");
-    }
+/// Adds to a verdict that it rests on finite differences, if it does, and returns whether it does.
+fn qualify(verdict: &mut String, model: &Model) -> bool {
+    let stop = if verdict.ends_with('.') { "" } else { "." };
+    let orders = differenced_orders(model);
+    orders
+        .map(|orders| {
+            *verdict += &format!("{stop} The {orders} derivatives come from finite differences.")
+        })
+        .is_some()
 }

@@ -3,9 +3,9 @@
 use crate::fault::{Evaluation, Undefined, defined, sort};
 use crate::kernels::prefetch;
 use crate::structure::Structure;
-use crate::table::Table;
+use crate::table::{Table, first_non_finite};
 use crate::trajectory::Trajectory;
-use crate::{Entry, Game, Output, Pattern};
+use crate::{Error, Game, Output, Pattern, Stages};
 
 /// The values that a core's own cache holds beside the rest of a solve.
 const CACHED: usize = 50_000;
@@ -23,30 +23,104 @@ struct Run {
     negated: Vec<usize>,
     /// The entries of constraints, each with its constraint.
     constrained: Vec<(usize, usize)>,
+    /// The entries of impatient players, each with its factor a stage.
+    fading: Vec<(usize, f64)>,
+    /// Their constants, which follow the varying entries.
+    constants: Vec<f64>,
 }
 
 impl Run {
     fn zeros(game: &Structure, pattern: &Pattern, stages: usize) -> Self {
-        let outputs = || pattern.varying.iter().map(|entry| entry.output).enumerate();
+        let entries =
+            || pattern.varying.iter().copied().chain(game.fading_constants(pattern).map(|c| c.0));
+        let outputs = || entries().map(|entry| entry.output).enumerate();
         let constraint = |(position, output)| match output {
             Output::Constraint(constraint) => Some((position, constraint)),
             _ => None,
         };
         Self {
-            values: Table::zeros(stages, pattern.varying.len()),
+            values: Table::zeros(stages, entries().count()),
+            fading: outputs()
+                .map(|(at, o)| (at, game.impatience(o)))
+                .filter(|f| f.1 < 1.0)
+                .collect(),
+            constants: game.fading_constants(pattern).map(|(_, value)| value).collect(),
             negated: outputs().filter(|&(_, o)| game.sign(o) < 0.0).map(|(at, _)| at).collect(),
             constrained: outputs().filter_map(constraint).collect(),
         }
+    }
+
+    /// Writes the rows of `stages`. Payoffs become costs.
+    fn evaluate(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        stages: Stages<'_>,
+    ) -> Evaluation {
+        let Stages { first, count, .. } = stages;
+        let (width, entries) = (self.values.width(), &game.description.pattern(first).varying);
+        let (given, values) = (entries.len(), self.values.rows_mut(&(0..count)));
+        defined!(sort(model.derivatives(stages, &mut values[..count * given]), first));
+        for row in (0..count).rev().filter(|_| width > given) {
+            values.copy_within(row * given..(row + 1) * given, row * width);
+            values[row * width..][given..width].copy_from_slice(&self.constants);
+        }
+        for &position in &self.negated {
+            values[position..].iter_mut().step_by(width).for_each(|value| *value = -*value);
+        }
+        for &(position, factor) in &self.fading {
+            let mut weight = factor.powf(first as f64);
+            for value in values[position..].iter_mut().step_by(width) {
+                (*value, weight) = (*value * weight, weight * factor);
+            }
+        }
+        for &(position, constraint) in &self.constrained {
+            for stage in game.idle(constraint).filter(|k| (first..first + count).contains(k)) {
+                values[(stage - first) * width + position] = 0.0;
+            }
+        }
+        while let Some(position) = first_non_finite(values) {
+            let stage = first + position / width;
+            match entries.get(position % width) {
+                // The start is fixed, so nothing needs a derivative by it.
+                Some(entry) if stage == 0 && entry.variables().any(|v| v < game.states) => {
+                    values[position] = 0.0;
+                }
+                Some(&entry) => return Ok(Err(Undefined::Derivative { stage, entry })),
+                None => return Ok(Err(Undefined::Refused { stage })),
+            }
+        }
+        Ok(Ok(()))
     }
 }
 
 impl Derivatives {
     pub(crate) fn zeros(game: &Structure) -> Self {
+        Self::with_rows(game, game.horizon)
+    }
+
+    /// Room for [`Derivatives::evaluate_stage`] alone.
+    pub(crate) fn for_one_stage(game: &Structure) -> Self {
+        Self::with_rows(game, 1)
+    }
+
+    fn with_rows(game: &Structure, rows: usize) -> Self {
         Self {
             horizon: game.horizon,
-            acting: Run::zeros(game, &game.description.stage_pattern, game.horizon),
+            acting: Run::zeros(game, &game.description.stage_pattern, rows),
             terminal: Run::zeros(game, &game.description.terminal_pattern, 1),
         }
+    }
+
+    /// Evaluates them at one point of one stage.
+    pub(crate) fn evaluate_stage(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        stage: Stages<'_>,
+    ) -> Result<Result<&[f64], Undefined>, Error> {
+        let run = if stage.first < self.horizon { &mut self.acting } else { &mut self.terminal };
+        Ok(run.evaluate(model, game, stage)?.map(|()| run.values.row(0)))
     }
 
     #[inline]
@@ -71,35 +145,10 @@ impl Derivatives {
         at: &Trajectory,
     ) -> Evaluation {
         for stages in at.runs(game) {
-            let first = stages.first;
-            let run = if first < self.horizon { &mut self.acting } else { &mut self.terminal };
-            defined!(sort(model.derivatives(stages, &mut run.values), first));
-            for row in 0..stages.count {
-                let values = run.values.row_mut(row);
-                run.negated.iter().for_each(|&position| values[position] = -values[position]);
-            }
-            for &(position, constraint) in &run.constrained {
-                for stage in
-                    game.idle(constraint).filter(|k| (first..first + stages.count).contains(k))
-                {
-                    run.values.row_mut(stage - first)[position] = 0.0;
-                }
-            }
-            let entries = &game.description.pattern(first).varying;
-            while let Some((row, position)) = run.values.first_non_finite() {
-                let (stage, entry) = (first + row, entries[position]);
-                if stage > 0 || matters_at_the_start(game, entry) {
-                    return Ok(Err(Undefined::Derivative { stage, entry }));
-                }
-                run.values[position] = 0.0;
-            }
+            let is_acting = stages.first < self.horizon;
+            let run = if is_acting { &mut self.acting } else { &mut self.terminal };
+            defined!(run.evaluate(model, game, stages));
         }
         Ok(Ok(()))
     }
-}
-
-/// The start is fixed, so a cost may well have no derivative there, as a distance of zero has none.
-fn matters_at_the_start(game: &Structure, entry: Entry) -> bool {
-    let moves_the_next_state = matches!(entry.output, Output::State(_)) && entry.second.is_none();
-    moves_the_next_state || entry.variables().any(|variable| variable >= game.states)
 }

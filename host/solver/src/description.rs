@@ -1,6 +1,7 @@
 //! What a game declares once: sizes, names, constraints and sparsity.
 
 use std::collections::HashSet;
+use std::fmt::{Display, from_fn};
 use std::ops::{Range, RangeInclusive};
 
 use crate::Error;
@@ -226,12 +227,16 @@ impl Description {
 
     /// A function in words, such as "the cost of player owner".
     pub fn output_name(&self, output: Output) -> String {
+        self.name_output(output).to_string()
+    }
+
+    pub(crate) fn name_output(&self, output: Output) -> impl Display {
         let (kind, name) = match output {
             Output::State(i) => ("the next value of state", self.states.get(i)),
             Output::Cost(i) => ("the cost of player", self.players.get(i).map(|p| &p.name)),
             Output::Constraint(i) => ("constraint", self.constraints.get(i).map(|c| &c.name)),
         };
-        format!("{kind} {}", name.map_or("?", String::as_str))
+        from_fn(move |f| write!(f, "{kind} {}", name.map_or("?", String::as_str)))
     }
 
     /// The name of a variable: states first, then controls.
@@ -242,10 +247,19 @@ impl Description {
 
     /// A derivative in words, such as "the derivative of the cost of player owner by x and u".
     pub fn entry_name(&self, entry: Entry) -> String {
-        let variables: Vec<_> = entry.variables().map(|v| self.variable_name(v)).collect();
-        let order = if entry.second.is_some() { "second " } else { "" };
-        let output = self.output_name(entry.output);
-        format!("the {order}derivative of {output} by {}", variables.join(" and "))
+        self.name_entry(entry).to_string()
+    }
+
+    pub(crate) fn name_entry(&self, entry: Entry) -> impl Display {
+        from_fn(move |f| {
+            let (output, first) = (self.name_output(entry.output), self.variable_name(entry.first));
+            match entry.second.map(|second| self.variable_name(second)) {
+                Some(second) => {
+                    write!(f, "the second derivative of {output} by {first} and {second}")
+                }
+                None => write!(f, "the derivative of {output} by {first}"),
+            }
+        })
     }
 
     /// Checks that sizes, names, constraints and patterns agree.
@@ -255,6 +269,18 @@ impl Description {
             .and_then(|()| self.check_pattern(&self.stage_pattern, false))
             .and_then(|()| self.check_pattern(&self.terminal_pattern, true))
             .map_err(Error::Description)
+    }
+
+    /// Whether the dynamics and constraints have no second derivatives.
+    pub(crate) fn has_convex_violations(&self) -> bool {
+        let mut entries = self.stage_pattern.entries().chain(self.terminal_pattern.entries());
+        entries.all(|entry| entry.second.is_none() || matches!(entry.output, Output::Cost(_)))
+    }
+
+    /// Whether the costs, besides, have constant ones.
+    pub(crate) fn is_linear_quadratic(&self) -> bool {
+        let mut varying = self.stage_pattern.varying.iter().chain(&self.terminal_pattern.varying);
+        self.has_convex_violations() && varying.all(|entry| entry.second.is_none())
     }
 
     /// Whether the two differ at most in their initial states.

@@ -11,9 +11,19 @@ use crate::trajectory::Trajectory;
 /// A sweep gets through about this many stages while memory answers.
 const AHEAD: usize = 8;
 
-/// A point on a direction: the trajectory that it starts from, the policy that reacts where the
-/// true state leaves the linear prediction, and the fraction of the way.
-pub(crate) type Along<'a> = (&'a Trajectory, &'a Policy, f64);
+/// A rollout may take a control this much of the way to its bound.
+const TO_THE_BOUND: f64 = 0.999;
+
+/// A point on a direction.
+#[derive(Clone, Copy)]
+pub(crate) struct Along<'a> {
+    pub(crate) origin: &'a Trajectory,
+    /// What reacts where the true state leaves the linear prediction.
+    pub(crate) policy: &'a Policy,
+    pub(crate) fraction: f64,
+    /// Whether controls stop short of their bounds.
+    pub(crate) is_bounded: bool,
+}
 
 pub(crate) struct Direction {
     /// `(δx, δu)` at each stage. The terminal stage's `δu` is zero.
@@ -30,9 +40,21 @@ impl Direction {
         }
     }
 
-    /// The step that `policy` proposes.
-    pub(crate) fn follow(&mut self, game: &Structure, derivatives: &Derivatives, policy: &Policy) {
-        self.sweep(game, derivatives, |k, state, control| policy.apply(k, state, 1.0, control));
+    /// The step that `policy` proposes from `at`, which closes the defects to first order.
+    pub(crate) fn follow(
+        &mut self,
+        game: &Structure,
+        derivatives: &Derivatives,
+        at: &Trajectory,
+        policy: &Policy,
+    ) {
+        self.changes.fill(0.0);
+        if let Some(defects) = at.defects() {
+            for k in 0..game.horizon {
+                self.changes.row_mut(k + 1)[..game.states].copy_from_slice(defects.row(k));
+            }
+        }
+        self.propagate(game, derivatives, |k, state, control| policy.apply(k, state, 1.0, control));
     }
 
     /// Runs the linearised dynamics from a fixed start. `steer` adds to each stage's `δu`.
@@ -43,41 +65,22 @@ impl Direction {
         steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
         self.changes.fill(0.0);
-        let row = |k| {
-            derivatives.prefetch(k + AHEAD);
-            derivatives.row(k)
-        };
-        self.propagate(game, row, steer);
+        self.propagate(game, derivatives, steer);
     }
 
-    /// Follows a change of the start under fixed controls, given each stage's derivatives. Each
-    /// state first changes by up to its size.
-    pub(crate) fn disturb<'a>(
+    fn propagate(
         &mut self,
         game: &Structure,
-        derivatives: impl Fn(usize) -> &'a [f64],
-        sizes: &[f64],
-    ) {
-        self.changes.fill(0.0);
-        for (index, (change, size)) in self.changes.iter_mut().zip(sizes).enumerate() {
-            // Unequal changes, so that no symmetry hides a mode.
-            *change = size * (index as f64).cos();
-        }
-        self.propagate(game, derivatives, |_, _, _| {});
-    }
-
-    fn propagate<'a>(
-        &mut self,
-        game: &Structure,
-        derivatives: impl Fn(usize) -> &'a [f64],
+        derivatives: &Derivatives,
         mut steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
         let dynamics = &game.taylor(0).states;
         for stage in 0..game.horizon {
+            derivatives.prefetch(stage + AHEAD);
             let (change, next) = self.changes.row_and_next(stage);
             let (state, control) = change.split_at_mut(game.states);
             steer(stage, state, control);
-            dynamics.add_linear_at(derivatives(stage), change, next);
+            dynamics.add_linear_at(derivatives.row(stage), change, next);
         }
     }
 
@@ -95,7 +98,25 @@ impl Direction {
         }
     }
 
-    /// Follows the true dynamics to a point on this direction.
+    /// Moves states and controls alike to a point on this direction, leaving defects of second order.
+    pub(crate) fn shoot(
+        &self,
+        model: &mut dyn Game,
+        game: &Structure,
+        Along { origin, fraction, .. }: Along<'_>,
+        into: &mut Trajectory,
+    ) -> Evaluation {
+        for k in 0..=game.horizon {
+            let (state, control) = self.changes.row(k).split_at(game.states);
+            add(origin.states.row(k), fraction, state, into.states.row_mut(k));
+            if k < game.horizon {
+                add(origin.controls.row(k), fraction, control, into.controls.row_mut(k));
+            }
+        }
+        into.shoot(model, game)
+    }
+
+    /// Follows the true dynamics to a point on this direction, closing that fraction of each defect.
     pub(crate) fn roll_out(
         &mut self,
         model: &mut dyn Game,
@@ -103,22 +124,27 @@ impl Direction {
         along: Along<'_>,
         into: &mut Trajectory,
     ) -> Evaluation {
-        into.roll_out(model, game, |k, state, control| self.steer(along, k, state, control))
+        let Along { origin, policy, fraction, is_bounded } = along;
+        let kept = origin.defects().filter(|_| fraction != 1.0).map(|all| (all, 1.0 - fraction));
+        into.roll_out_keeping(model, game, kept, |k, state, control| {
+            let (state_change, control_change) = self.changes.row(k).split_at(state.len());
+            let predicted = origin.states.row(k).iter().zip(state_change);
+            let surprises = self.surprise.iter_mut().zip(state).zip(predicted);
+            for ((surprise, new), (old, change)) in surprises {
+                *surprise = (new - old) - fraction * change;
+            }
+            add(origin.controls.row(k), fraction, control_change, control);
+            policy.apply(k, &self.surprise, 0.0, control);
+            if is_bounded {
+                game.bounds.restrain(game, origin, k, TO_THE_BOUND, control);
+            }
+        })
     }
+}
 
-    /// Writes the controls of stage `k` of a point on this direction, given its true state.
-    #[inline(always)]
-    pub(crate) fn steer(&mut self, along: Along<'_>, k: usize, state: &[f64], control: &mut [f64]) {
-        let (origin, policy, fraction) = along;
-        let (state_change, control_change) = self.changes.row(k).split_at(state.len());
-        let predicted = origin.states.row(k).iter().zip(state_change);
-        for ((surprise, new), (old, change)) in self.surprise.iter_mut().zip(state).zip(predicted) {
-            *surprise = (new - old) - fraction * change;
-        }
-        let planned = origin.controls.row(k).iter().zip(control_change);
-        for (new, (old, change)) in control.iter_mut().zip(planned) {
-            *new = old + fraction * change;
-        }
-        policy.apply(k, &self.surprise, 0.0, control);
+#[inline(always)]
+fn add(start: &[f64], fraction: f64, change: &[f64], sum: &mut [f64]) {
+    for (sum, (start, change)) in sum.iter_mut().zip(start.iter().zip(change)) {
+        *sum = start + fraction * change;
     }
 }

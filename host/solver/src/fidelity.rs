@@ -15,9 +15,6 @@ use crate::trajectory::Trajectory;
 
 /// The rounding error allowed in a function's value, relative to that value.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// A state or constraint whose first two derivatives vanish has no terms to compare its error with. This much
-/// error a stage passes regardless.
-const STATE_ALLOWANCE: f64 = 1e-6;
 /// Stages are compared this many at a time, in vector lanes.
 const LANES: usize = 4;
 
@@ -63,12 +60,16 @@ impl Fidelity {
     ///
     /// Each function is compared with itself, so no choice of units or added constant matters. It
     /// is zero for a linear-quadratic game, and about a third of the square of a step through `tanh`.
+    ///
+    /// A state or constraint whose first two derivatives vanish has no terms to compare its error
+    /// with. An error of `allowance` a stage passes regardless.
     pub(crate) fn mismatch(
         &mut self,
         game: &Structure,
         derivatives: &Derivatives,
         [origin, moved]: [&Trajectory; 2],
         players: Range<usize>,
+        (allowance, of_cost): (f64, impl Fn(usize) -> f64),
     ) -> f64 {
         let Self { change, states, costs, constraints, curved, curved_constraints } = self;
         constraints.sums.fill([[0.0; LANES]; 2]);
@@ -88,8 +89,14 @@ impl Fidelity {
             }
             if run.start < game.horizon && !curved.is_empty() {
                 states.expand(&taylor.states, values, change);
-                let ends = [origin, moved].map(|at| stages.map(|k| at.states.row(k + 1)));
+                let next = [origin, moved].map(|at| stages.map(|k| at.states.row(k + 1)));
+                let defects =
+                    [origin, moved].map(|at| at.defects().map(|d| stages.map(|k| d.row(k))));
                 for &state in &*curved {
+                    let mut ends = column(next, state);
+                    for (end, defects) in ends.iter_mut().zip(defects) {
+                        defects.inspect(|rows| *end = from_fn(|i| end[i] + rows[i][state]));
+                    }
                     // A state mostly carries itself over, which says nothing about the model.
                     states.compare(state, ends, 1.0, change[state], weights);
                 }
@@ -100,20 +107,26 @@ impl Fidelity {
                 for &constraint in &*curved_constraints {
                     let is_enforced = stages.map(|k| game.enforced[constraint].contains(&k));
                     let weights = from_fn(|lane| weights[lane] * f64::from(is_enforced[lane]));
-                    constraints.compare(constraint, ends, 1.0, [0.0; LANES], weights);
+                    constraints.compare(
+                        constraint,
+                        column(ends, constraint),
+                        1.0,
+                        [0.0; LANES],
+                        weights,
+                    );
                 }
             }
             costs.expand(&taylor.costs, values, change);
             let ends = [origin, moved].map(|at| stages.map(|k| at.costs.row(k)));
             for player in players.clone().filter(|&player| !game.owned[player].is_empty()) {
                 let sign = game.description.players[player].sign();
-                costs.compare(player, ends, sign, [0.0; LANES], weights);
+                costs.compare(player, column(ends, player), sign, [0.0; LANES], weights);
             }
         }
-        let allowance = STATE_ALLOWANCE * game.horizon as f64;
-        [states.worst(allowance), constraints.worst(allowance)]
+        let allowance = allowance * game.horizon as f64;
+        [states.worst(|_| allowance), constraints.worst(|_| allowance)]
             .into_iter()
-            .fold(costs.worst(0.0), worst)
+            .fold(costs.worst(of_cost), worst)
     }
 }
 
@@ -131,18 +144,17 @@ impl Comparison {
         expansion.add_quadratic(values, change, &mut self.quadratic);
     }
 
-    /// Adds a function's error and terms, given its rows before and after. The part `trivial` of its
+    /// Adds a function's error and terms, given its values before and after. The part `trivial` of its
     /// linear term does not count.
     #[inline(always)]
     fn compare(
         &mut self,
         function: usize,
-        ends: [[&[f64]; LANES]; 2],
+        [old, new]: [Lanes; 2],
         sign: f64,
         trivial: Lanes,
         weights: Lanes,
     ) {
-        let [old, new] = ends.map(|rows| rows.map(|row| row[function]));
         let (linear, quadratic) = (self.linear[function], self.quadratic[function]);
         let [errors, terms] = &mut self.sums[function];
         for i in 0..LANES {
@@ -153,11 +165,18 @@ impl Comparison {
         }
     }
 
-    fn worst(&self, allowance: f64) -> f64 {
+    fn worst(&self, allowance: impl Fn(usize) -> f64) -> f64 {
         let totals = self.sums.iter().map(|sums| sums.map(|lanes| lanes.iter().sum::<f64>()));
-        let erring = totals.filter(|&[error, _]| error != 0.0);
-        erring.map(|[error, terms]| error / (terms + allowance)).fold(0.0, worst)
+        let erring = totals.enumerate().filter(|&(_, [error, _])| error != 0.0);
+        erring
+            .map(|(function, [error, terms])| error / (terms + allowance(function)))
+            .fold(0.0, worst)
     }
+}
+
+#[inline(always)]
+fn column(ends: [[&[f64]; LANES]; 2], function: usize) -> [Lanes; 2] {
+    ends.map(|rows| rows.map(|row| row[function]))
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use crate::Iteration;
 
 /// The most lines for which room is made in advance. A longer history grows as a vector does.
-const MOST_RESERVED: usize = 10_000;
+pub(crate) const MOST_RESERVED: usize = 10_000;
 /// The numbers of a line, besides the costs.
 const FIGURES: usize = 4;
 
@@ -15,16 +15,8 @@ pub(crate) struct History {
 
 impl History {
     pub(crate) fn new(players: usize, max_iterations: usize) -> Self {
-        let costs = vec![0.0; players];
         Self {
-            open: Iteration {
-                iteration: 0,
-                costs,
-                residual: 0.0,
-                shift: 0.0,
-                violation: 0.0,
-                barrier: 0.0,
-            },
+            open: Iteration::zeros(players),
             closed: Vec::with_capacity(
                 (max_iterations.min(MOST_RESERVED) + 1) * (FIGURES + players),
             ),
@@ -41,16 +33,15 @@ impl History {
         self.closed.extend(&self.open.costs);
     }
 
-    pub(crate) fn lines(&self) -> Vec<Iteration> {
-        let lines = self.closed.chunks_exact(FIGURES + self.open.costs.len()).enumerate();
-        (lines.map(|(iteration, line)| Iteration {
-            iteration,
-            residual: line[0],
-            shift: line[1],
-            violation: line[2],
-            barrier: line[3],
-            costs: line[FIGURES..].to_vec(),
-        }))
-        .collect()
+    /// Writes all closed lines. Lines left over go to `spare`, and are used again from there.
+    pub(crate) fn write(&self, lines: &mut Vec<Iteration>, spare: &mut Vec<Iteration>) {
+        spare.append(lines);
+        let closed = self.closed.chunks_exact(FIGURES + self.open.costs.len()).enumerate();
+        lines.extend(closed.map(|(iteration, line)| {
+            let mut costs = spare.pop().map(|line| line.costs).unwrap_or_default();
+            line[FIGURES..].clone_into(&mut costs);
+            let [residual, shift, violation, barrier] = [0, 1, 2, 3].map(|figure| line[figure]);
+            Iteration { iteration, costs, residual, shift, violation, barrier }
+        }));
     }
 }

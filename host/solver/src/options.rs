@@ -67,6 +67,9 @@ pub struct Options {
     /// The most threads to use. Only large games use a second, and none a third. The results are the
     /// same with any number.
     pub threads: usize,
+    /// The largest [`Approximation`](crate::Approximation) that is still [`Status::Converged`](crate::Status).
+    /// If given, the approximations are always estimated.
+    pub accuracy: Option<f64>,
 }
 
 impl Default for Options {
@@ -79,6 +82,7 @@ impl Default for Options {
             barrier: None,
             as_published: None,
             threads: 1,
+            accuracy: None,
         }
     }
 }
@@ -95,6 +99,9 @@ impl Options {
         }
         if let Some(barrier) = self.barrier.filter(|b| !(b.is_finite() && *b > 0.0)) {
             return refuse(format!("the barrier level must be positive, not {barrier}"));
+        }
+        if let Some(accuracy) = self.accuracy.filter(|a| !(a.is_finite() && *a > 0.0)) {
+            return refuse(format!("the accuracy must be positive, not {accuracy}"));
         }
         match self.as_published {
             Some(lambda) if !(lambda.is_finite() && lambda >= 0.0) => {
@@ -133,11 +140,17 @@ pub enum Guess<'a> {
 pub struct Request<'a> {
     pub(crate) initial_state: Option<&'a [f64]>,
     pub(crate) guess: Guess<'a>,
+    pub(crate) states: Option<&'a [f64]>,
+    pub(crate) may_restart: Option<bool>,
+    pub(crate) estimates: bool,
     pub(crate) deadline: Option<Instant>,
     pub(crate) interrupt: Option<&'a AtomicBool>,
     pub(crate) observer: Option<&'a mut dyn FnMut(Progress<'_>)>,
     /// Whether only a point near the guess is of use, so that no other start is tried.
     pub(crate) stays_near: bool,
+    /// Whether to judge the gains of a warm start's plan, of the same horizon, rather than find any;
+    /// and if so, whether they meet the equalities exactly or by a penalty.
+    pub(crate) holds_gains: Option<bool>,
 }
 
 impl<'a> Request<'a> {
@@ -149,6 +162,24 @@ impl<'a> Request<'a> {
     /// Starts from these controls.
     pub fn guess(self, guess: Guess<'a>) -> Self {
         Self { guess, ..self }
+    }
+
+    /// Starts from these `horizon + 1` rows of states, which need not obey the dynamics. The first row
+    /// is ignored, and so is all of it beside a warm start that can be followed.
+    pub fn guess_states(self, states: &'a [f64]) -> Self {
+        Self { states: Some(states), ..self }
+    }
+
+    /// Says whether a search that is lost may begin again from a disturbed guess, and so reach an
+    /// equilibrium far from it. By default a cold start may, and a warm start may not.
+    pub fn may_restart(self, may: bool) -> Self {
+        Self { may_restart: Some(may), ..self }
+    }
+
+    /// Asks for the sizes of the [`Solution::approximations`](crate::Solution), unless they would take
+    /// long. That also shows a player whose minimum the curvature of the others' policies undoes.
+    pub fn estimate(self, estimates: bool) -> Self {
+        Self { estimates, ..self }
     }
 
     /// Returns the best trajectory so far rather than start a step that would end after this time.

@@ -74,14 +74,14 @@ impl Policy {
         unrolled!(1 2 3 4 5 6 8 12);
     }
 
-    /// All gains, as a [`Plan`](crate::Plan) holds them.
-    pub(crate) fn to_gains(&self) -> Vec<f64> {
+    /// Writes all gains, as a [`Plan`](crate::Plan) holds them.
+    pub(crate) fn write_gains(&self, gains: &mut Vec<f64>) {
         let states = self.states.len();
-        let mut gains = Vec::with_capacity(self.horizon * self.controls.len() * states);
+        gains.clear();
+        gains.reserve_exact(self.horizon * self.controls.len() * states);
         for row in (0..self.horizon).flat_map(|k| self.rows(k)) {
             gains.extend_from_slice(&row[..states]);
         }
-        gains
     }
 }
 

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use crate::{Approximation, Diagnosis};
+
 /// How a solve ended. Only [`Status::Converged`] claims an equilibrium.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -28,6 +30,8 @@ pub enum Status {
     Infeasible,
     /// The game is not finite at the guess, nor anywhere near it.
     NonFinite,
+    /// An equilibrium was found, but one of its approximations exceeds the accuracy asked for.
+    Approximate,
 }
 
 impl fmt::Display for Status {
@@ -43,6 +47,7 @@ impl fmt::Display for Status {
             Self::Degenerate => "degenerate",
             Self::Infeasible => "infeasible",
             Self::NonFinite => "non-finite",
+            Self::Approximate => "approximate",
         })
     }
 }
@@ -62,9 +67,9 @@ pub struct Plan {
     pub gains: Vec<f64>,
     /// `horizon + 1` rows with one multiplier a constraint, zero outside its stages.
     pub multipliers: Vec<f64>,
-    /// The barrier level that the multipliers belong to; zero without inequalities.
+    /// The barrier parameter that the multipliers belong to; zero without inequalities.
     pub barrier: f64,
-    /// The level below which the feedback iteration failed to settle; zero if it never did. A warm
+    /// The parameter below which the feedback iteration failed to settle; zero if it never did. A warm
     /// start does not try to go much lower.
     pub lowest_barrier: f64,
 }
@@ -96,8 +101,15 @@ pub struct Iteration {
     pub shift: f64,
     /// The worst violation of a constraint.
     pub violation: f64,
-    /// The barrier level.
+    /// The barrier parameter.
     pub barrier: f64,
+}
+
+impl Iteration {
+    pub(crate) fn zeros(players: usize) -> Self {
+        let costs = vec![0.0; players];
+        Self { iteration: 0, costs, residual: 0.0, shift: 0.0, violation: 0.0, barrier: 0.0 }
+    }
 }
 
 /// A view of a running solve.
@@ -126,6 +138,8 @@ pub struct Timings {
     pub forward: Duration,
     /// Checking that each player is at a minimum.
     pub verdict: Duration,
+    /// Estimating the approximations, which is no part of `solve`.
+    pub estimate: Duration,
 }
 
 /// An equilibrium, or the best trajectory seen and the reason why it is none.
@@ -136,6 +150,12 @@ pub struct Solution {
     pub status: Status,
     /// The verdict in words: for a failure, who, where, and what to try.
     pub message: String,
+    /// The verdict as fields, for every status but [`Status::Converged`].
+    pub diagnosis: Option<Diagnosis>,
+    /// The ways in which an equilibrium is not exact. Empty if it is, or if none was found.
+    pub approximations: Vec<Approximation>,
+    /// How many times the search began again from a disturbed guess.
+    pub restarts: usize,
     /// The trajectory and its policy.
     pub plan: Plan,
     /// Each player's cost and certificate.
@@ -144,6 +164,9 @@ pub struct Solution {
     pub residual: f64,
     /// The worst violation of a constraint.
     pub violation: f64,
+    /// The most by which a state differs from what the dynamics make of the stage before. It is zero
+    /// unless the solve failed, and no finite rollout of its plan exists.
+    pub defect: f64,
     /// `horizon + 1` rows with each constraint's value, zero where it is not enforced.
     pub constraint_values: Vec<f64>,
     /// The number of steps taken.
@@ -154,11 +177,62 @@ pub struct Solution {
     pub history: Vec<Iteration>,
     /// Where the time went.
     pub timings: Timings,
+    /// The part of the message that says what to try.
+    pub(crate) advice: String,
+    pub(crate) spare_lines: Spare,
+}
+
+/// Lines of a history that keep their memory for a later solve.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Spare(pub(crate) Vec<Iteration>);
+
+impl PartialEq for Spare {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Solution {
-    /// Whether the trajectory is finite and meets every constraint, converged or not.
+    pub(crate) fn empty() -> Self {
+        Self {
+            status: Status::MaxIterations,
+            message: String::new(),
+            diagnosis: None,
+            approximations: Vec::new(),
+            restarts: 0,
+            plan: Plan::default(),
+            players: Vec::new(),
+            residual: f64::NAN,
+            violation: f64::NAN,
+            defect: 0.0,
+            constraint_values: Vec::new(),
+            iterations: 0,
+            passes: 0,
+            history: Vec::new(),
+            timings: Timings::default(),
+            advice: String::new(),
+            spare_lines: Spare::default(),
+        }
+    }
+
+    /// The message without its advice, which names the flags of the `host` executable. Another front
+    /// end words its own from the [`Diagnosis`].
+    pub fn finding(&self) -> &str {
+        let advice = self.message.find(&self.advice).filter(|_| !self.advice.is_empty());
+        &self.message[..advice.unwrap_or(self.message.len())]
+    }
+
+    /// Notes that the game's derivatives come from finite differences, which only its caller knows.
+    pub fn note_finite_differences(&mut self) {
+        if matches!(self.status, Status::Converged | Status::Approximate) {
+            self.approximations.push(Approximation::FiniteDifferences(None));
+        }
+    }
+
+    /// Whether the trajectory is a finite rollout that meets every constraint, converged or not.
     pub fn is_feasible(&self) -> bool {
-        self.violation < crate::FEASIBILITY && self.players.iter().all(|p| p.cost.is_finite())
+        self.violation < crate::FEASIBILITY
+            && self.defect == 0.0
+            && self.players.iter().all(|p| p.cost.is_finite())
     }
 }

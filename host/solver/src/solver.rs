@@ -4,8 +4,10 @@ use std::fmt;
 
 use crate::kernels::Path;
 use crate::pass::Scope;
-use crate::search::Search;
+use crate::problem::Problem;
+use crate::search;
 use crate::structure::Structure;
+use crate::tuning::Tuning;
 use crate::workspace::Workspace;
 use crate::{Description, Error, Game, Options, Request, Solution};
 
@@ -19,6 +21,7 @@ const LARGEST_STAGE: u128 = 8 << 32;
 pub struct Solver {
     game: Structure,
     options: Options,
+    tuning: Tuning,
     workspace: Workspace,
 }
 
@@ -26,9 +29,9 @@ impl Solver {
     /// Checks the description and the options, plans the passes and allocates the workspace.
     pub fn new(description: &Description, options: Options) -> Result<Self, Error> {
         let game = prepare(description, &options)?;
-        let scope = Scope::everyone(&game, options.equilibrium);
+        let scope = Scope::sought(&game, &options);
         let workspace = Workspace::new(&game, scope, &options, Path::chosen());
-        Ok(Self { game, options, workspace })
+        Ok(Self { game, options, tuning: Tuning::default(), workspace })
     }
 
     /// The most bytes that a solver for this game and one of its solutions take.
@@ -44,15 +47,41 @@ impl Solver {
     /// Seeks an equilibrium. A search that finds none is no error: see [`Solution::status`].
     ///
     /// `game` may differ from the one described to [`Solver::new`] in its functions, its initial
-    /// state and nothing else.
+    /// state, the values of its inputs and nothing else.
     pub fn solve(&mut self, game: &mut dyn Game, request: Request<'_>) -> Result<Solution, Error> {
+        let mut solution = Solution::empty();
+        self.solve_into(game, request, &mut solution)?;
+        Ok(solution)
+    }
+
+    /// A solution with room for any result of this solver, for [`Solver::solve_into`].
+    pub fn reserve_solution(&self) -> Solution {
+        search::reserve(&self.game, &self.options)
+    }
+
+    /// Sets one of the search's constants, for the benchmark that measures what each is worth. The
+    /// names may change with any release. Returns whether there is one of this name.
+    #[doc(hidden)]
+    pub fn tune(&mut self, name: &str, value: f64) -> bool {
+        self.tuning.constant(name).map(|constant| *constant = value).is_some()
+    }
+
+    /// As [`Solver::solve`], but reuses the memory of `solution`. With one from
+    /// [`Solver::reserve_solution`], nothing is allocated. An error leaves `solution` as it was.
+    pub fn solve_into(
+        &mut self,
+        game: &mut dyn Game,
+        request: Request<'_>,
+        solution: &mut Solution,
+    ) -> Result<(), Error> {
         let _span = tracing::info_span!("solve").entered();
         if !self.game.description.has_the_shape_of(game.description()) {
             return Err(Error::Input(
                 "this solver was made for a game of another description".into(),
             ));
         }
-        Search::new(game, &self.game, &self.options, &mut self.workspace, request).run()
+        let problem = Problem::new(game, &self.game, &self.options, &self.tuning);
+        search::solve(problem, &mut self.workspace, request, solution)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use crate::bounds::Bounds;
 use crate::kernels::Source;
 use crate::taylor::Taylor;
 use crate::{Description, Entry, Output, Pattern};
@@ -19,6 +20,9 @@ pub(crate) struct Structure {
     pub(crate) owned: Vec<Range<usize>>,
     /// The stages at which each constraint is enforced.
     pub(crate) enforced: Vec<Range<usize>>,
+    pub(crate) bounds: Bounds,
+    /// The largest declared discount factor. Costs and multipliers are held in its current values.
+    pub(crate) discount: f64,
     /// The states whose dynamics have second derivatives.
     pub(crate) curved: Vec<usize>,
     /// Whether the dynamics and constraints have no second derivatives.
@@ -43,18 +47,16 @@ impl Structure {
             if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
         });
         let patterns = [&description.stage_pattern, &description.terminal_pattern];
-        let has_convex_violations = (patterns.iter().flat_map(|pattern| pattern.entries()))
-            .all(|entry| entry.second.is_none() || matches!(entry.output, Output::Cost(_)));
-        let is_linear_quadratic = has_convex_violations
-            && patterns.iter().flat_map(|pattern| &pattern.varying).all(|e| e.second.is_none());
         let curved = description.stage_pattern.entries().filter_map(|entry| match entry.output {
             Output::State(state) => entry.second.map(|_| state),
             _ => None,
         });
         let mut structure = Self {
+            bounds: Bounds::new(description),
+            discount: description.discounts.iter().copied().reduce(f64::max).unwrap_or(1.0),
             curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
-            has_convex_violations,
-            is_linear_quadratic,
+            has_convex_violations: description.has_convex_violations(),
+            is_linear_quadratic: description.is_linear_quadratic(),
             taylors: Default::default(),
             horizon: description.horizon,
             states,
@@ -92,9 +94,28 @@ impl Structure {
         pattern: &'a Pattern,
     ) -> impl Iterator<Item = (Entry, Source)> + 'a {
         let varying = pattern.varying.iter().enumerate().map(|(i, &e)| (e, Source::Varying(i)));
-        let constant = pattern.constant.iter().filter(|(_, value)| *value != 0.0);
-        varying
-            .chain(constant.map(|&(e, value)| (e, Source::Constant(self.sign(e.output) * value))))
+        let fading = self.fading_constants(pattern).enumerate();
+        let fading = fading.map(|(i, (e, _))| (e, Source::Varying(pattern.varying.len() + i)));
+        let constant = (pattern.constant.iter())
+            .filter(|(entry, value)| *value != 0.0 && self.impatience(entry.output) == 1.0)
+            .map(|&(e, value)| (e, Source::Constant(self.sign(e.output) * value)));
+        varying.chain(fading).chain(constant)
+    }
+
+    /// The constants of players who discount faster than the rest. Their values follow the varying ones.
+    pub(crate) fn fading_constants<'a>(
+        &'a self,
+        pattern: &'a Pattern,
+    ) -> impl Iterator<Item = (Entry, f64)> + 'a {
+        pattern.constant.iter().copied().filter(|(entry, _)| self.impatience(entry.output) < 1.0)
+    }
+
+    /// The factor by which a function shrinks at each stage, beyond the common discount.
+    pub(crate) fn impatience(&self, output: Output) -> f64 {
+        match output {
+            Output::Cost(player) => self.description.discount(player) / self.discount,
+            _ => 1.0,
+        }
     }
 
     /// The factor that turns what the author wrote into what the solver works with.

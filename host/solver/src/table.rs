@@ -14,6 +14,10 @@ impl Table {
         Self { values: vec![0.0; rows * width], width }
     }
 
+    pub(crate) fn width(&self) -> usize {
+        self.width
+    }
+
     #[inline]
     pub(crate) fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.width..][..self.width]
@@ -89,9 +93,9 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum_pairs(a, b, |a, b| a * b)
 }
 
-/// The Euclidean distance.
-pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| (a - b) * (a - b)).sqrt()
+/// The largest magnitude, or zero.
+pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().map(f64::abs).fold(0.0, worst)
 }
 
 /// Sums in four lanes, since a single sum would wait for each addition in turn.

@@ -132,19 +132,20 @@ impl Expansion {
         }
     }
 
-    /// Shows `visit` each second derivative twice by one variable, with its function.
-    pub(crate) fn for_each_square(&self, values: &[f64], mut visit: impl FnMut(usize, f64)) {
+    /// Shows `visit` each second derivative twice by one variable, with its function and variable.
+    pub(crate) fn for_each_square(&self, values: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
         for term in &self.squares {
-            visit(term.function as usize, values[term.value as usize]);
+            visit(term.function as usize, term.variables[0] as usize, values[term.value as usize]);
         }
         for term in self.fixed_bends.iter().filter(|term| term.variables[0] == term.variables[1]) {
-            visit(term.function as usize, 2.0 * term.value);
+            visit(term.function as usize, term.variables[0] as usize, 2.0 * term.value);
         }
     }
 
-    /// The functions whose second derivatives vary, some more than once.
+    /// The functions with a derivative that varies, some more than once.
     pub(crate) fn curved(&self) -> impl Iterator<Item = usize> {
         let bends = self.bends.iter().map(|term| term.function);
-        bends.chain(self.squares.iter().map(|term| term.function)).map(|index| index as usize)
+        let others = self.squares.iter().chain(&self.slopes).map(|term| term.function);
+        bends.chain(others).map(|index| index as usize)
     }
 }

@@ -1,4 +1,5 @@
-//! States and controls that obey the dynamics, with their costs and constraints.
+//! States and controls, with their costs, their constraints, and how far they are from obeying the
+//! dynamics.
 
 use crate::fault::{Evaluation, Undefined, defined, sort};
 use crate::structure::Structure;
@@ -8,7 +9,10 @@ use crate::{Game, Output, Stages};
 pub(crate) struct Trajectory {
     pub(crate) states: Table,
     pub(crate) controls: Table,
-    /// Each stage's costs, with the signs that the author wrote.
+    /// `f(x, u) - x'` at each stage. They mean nothing in a rollout.
+    defects: Table,
+    is_rollout: bool,
+    /// Each stage's costs in current value, with the signs that the author wrote.
     pub(crate) costs: Table,
     /// Each stage's constraints, zero where they are not enforced.
     pub(crate) constraints: Table,
@@ -21,6 +25,8 @@ impl Trajectory {
         Self {
             states: Table::zeros(game.horizon + 1, game.states),
             controls: Table::zeros(game.horizon, game.controls),
+            defects: Table::zeros(game.horizon, game.states),
+            is_rollout: true,
             costs: Table::zeros(game.horizon + 1, game.players),
             constraints: Table::zeros(game.horizon + 1, game.constraints),
             violation: 0.0,
@@ -30,9 +36,16 @@ impl Trajectory {
     pub(crate) fn copy_from(&mut self, other: &Self) {
         self.states.copy_from_slice(&other.states);
         self.controls.copy_from_slice(&other.controls);
+        self.is_rollout = other.is_rollout;
+        other.defects().inspect(|defects| self.defects.copy_from_slice(defects));
         self.costs.copy_from_slice(&other.costs);
         self.constraints.copy_from_slice(&other.constraints);
         self.violation = other.violation;
+    }
+
+    /// `f(x, u) - x'` at each stage, unless this is a rollout.
+    pub(crate) fn defects(&self) -> Option<&Table> {
+        (!self.is_rollout).then_some(&self.defects)
     }
 
     /// The runs of stages that a game evaluates at once: all but the terminal one, then that one.
@@ -46,9 +59,21 @@ impl Trajectory {
         &mut self,
         model: &mut dyn Game,
         game: &Structure,
+        steer: impl FnMut(usize, &[f64], &mut [f64]),
+    ) -> Evaluation {
+        self.roll_out_keeping(model, game, None, steer)
+    }
+
+    /// The same, but leaves a fraction of some defects open.
+    pub(crate) fn roll_out_keeping(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        kept: Option<(&Table, f64)>,
         mut steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) -> Evaluation {
         self.violation = if game.constraints > 0 { f64::NAN } else { 0.0 };
+        self.is_rollout = kept.is_none();
         let mut refusal = None;
         for stage in 0..game.horizon {
             let ((state, next), control) =
@@ -67,11 +92,40 @@ impl Trajectory {
                 self.constraints.fill(f64::NAN);
                 return Ok(Err(undefined));
             }
+            if let Some((defects, fraction)) = kept {
+                let pairs = self.defects.row_mut(stage).iter_mut().zip(defects.row(stage));
+                for (next, (defect, earlier)) in next.iter_mut().zip(pairs) {
+                    *defect = fraction * earlier;
+                    *next -= *defect;
+                }
+            }
         }
         self.evaluate(model, game)
     }
 
-    fn evaluate(&mut self, model: &mut dyn Game, game: &Structure) -> Evaluation {
+    /// Evaluates the states and controls as they stand, each stage on its own: multiple shooting.
+    pub(crate) fn shoot(&mut self, model: &mut dyn Game, game: &Structure) -> Evaluation {
+        self.is_rollout = game.horizon == 0;
+        defined!(self.evaluate(model, game));
+        for stages in runs(game, &self.states, &self.controls).filter(|s| s.first < game.horizon) {
+            defined!(sort(model.steps(stages, &mut self.defects), 0));
+        }
+        let next = &self.states[game.states..];
+        self.defects.iter_mut().zip(next).for_each(|(defect, next)| *defect -= next);
+        Ok(match self.defects.first_non_finite() {
+            Some((stage, state)) => Err(Undefined::Value { stage, output: Output::State(state) }),
+            None => Ok(()),
+        })
+    }
+
+    /// Holds every state at the first one.
+    pub(crate) fn hold_start(&mut self) {
+        let width = self.states.width();
+        (width..self.states.len()).for_each(|i| self.states[i] = self.states[i - width]);
+    }
+
+    /// Finds the costs and the constraints.
+    pub(crate) fn evaluate(&mut self, model: &mut dyn Game, game: &Structure) -> Evaluation {
         for stages in runs(game, &self.states, &self.controls) {
             let rows = stages.first..stages.first + stages.count;
             let (costs, constraints) =
@@ -79,8 +133,15 @@ impl Trajectory {
             let outcome = sort(model.evaluate(stages, costs, constraints), stages.first);
             if !matches!(outcome, Ok(Ok(()))) {
                 self.costs.fill(f64::NAN);
+                self.constraints.fill(f64::NAN);
             }
             defined!(outcome);
+        }
+        for player in (0..game.players).filter(|&n| game.impatience(Output::Cost(n)) < 1.0) {
+            let (mut weight, factor) = (1.0, game.impatience(Output::Cost(player)));
+            for cost in self.costs[player..].iter_mut().step_by(game.players) {
+                (*cost, weight) = (*cost * weight, weight * factor);
+            }
         }
         self.violation = 0.0;
         for constraint in 0..game.constraints {
@@ -99,23 +160,24 @@ impl Trajectory {
     }
 
     /// A player's total, with the sign that the author wrote.
-    pub(crate) fn total(&self, player: usize) -> f64 {
-        self.costs.column(player).sum()
+    pub(crate) fn total(&self, game: &Structure, player: usize) -> f64 {
+        present_value(game, self.costs.column(player))
     }
 
     /// The same as something to minimise.
     pub(crate) fn cost(&self, game: &Structure, player: usize) -> f64 {
-        game.sign(Output::Cost(player)) * self.total(player)
+        game.sign(Output::Cost(player)) * self.total(game, player)
     }
 
     /// The sum of the magnitudes of a player's stage costs.
-    pub(crate) fn cost_size(&self, player: usize) -> f64 {
-        self.costs.column(player).map(f64::abs).sum()
+    pub(crate) fn cost_size(&self, game: &Structure, player: usize) -> f64 {
+        present_value(game, self.costs.column(player).map(f64::abs))
     }
 
-    /// The most by which any player's total differs from that of `other`.
-    pub(crate) fn largest_change(&self, other: &Self, game: &Structure) -> f64 {
-        (0..game.players).map(|n| (self.total(n) - other.total(n)).abs()).fold(0.0, f64::max)
+    /// The stage and the constraint of the worst violation, if any constraint is broken.
+    pub(crate) fn worst_violation(&self, game: &Structure) -> Option<(usize, usize)> {
+        let mut places = game.enforcements().filter(|_| self.violation >= crate::FEASIBILITY);
+        places.find(|&(k, c)| self.excess(game, k, c) == self.violation)
     }
 
     /// By how much a constraint is violated at a stage.
@@ -124,6 +186,20 @@ impl Trajectory {
         let value = self.constraints.row(stage)[constraint];
         if game.is_equality(constraint) { value.abs() } else { worst(0.0, value) }
     }
+}
+
+/// The discounted sum of one current value a stage.
+pub(crate) fn present_value(game: &Structure, values: impl Iterator<Item = f64>) -> f64 {
+    values.zip(weights(game)).map(|(value, weight)| value * weight).sum()
+}
+
+/// The powers of the discount factor, from stage 0 on.
+pub(crate) fn weights(game: &Structure) -> impl Iterator<Item = f64> + use<> {
+    let discount = game.discount;
+    // Arithmetic on subnormal numbers is slow, and would never take them down to zero.
+    std::iter::successors(Some(1.0), move |weight: &f64| {
+        Some(if *weight > f64::MIN_POSITIVE { weight * discount } else { 0.0 })
+    })
 }
 
 fn runs<'a>(

@@ -329,7 +329,10 @@ impl View {
             }
             Guess::Warm { plan, .. } => self.recall(game, plan, known)?,
         };
+        let widen =
+            |states| self.states.widen("the guess for the states", states, self.own.horizon + 1);
         Ok(Widened {
+            guessed_states: request.states.map(widen).transpose()?,
             request,
             initial_state,
             plan,
@@ -354,6 +357,7 @@ impl View {
 pub struct Widened<'a> {
     request: Request<'a>,
     initial_state: Vec<f64>,
+    guessed_states: Option<Vec<f64>>,
     plan: Plan,
     columns: [Columns; 2],
 }
@@ -361,7 +365,8 @@ pub struct Widened<'a> {
 impl Widened<'_> {
     /// Hands the request to `solve`. Its observer still sees only the user's part.
     pub fn with<T>(self, solve: impl FnOnce(Request<'_>) -> T) -> T {
-        let Self { mut request, initial_state, plan, columns: [states, controls] } = self;
+        let Self { mut request, initial_state, guessed_states, plan, columns: [states, controls] } =
+            self;
         let mut observer = request.observer.take().map(|observer| {
             move |progress: Progress<'_>| {
                 let (states, controls) =
@@ -375,6 +380,12 @@ impl Widened<'_> {
             Guess::Warm { advance, .. } => Guess::Warm { plan: &plan, advance },
         };
         let observer = observer.as_mut().map(|observer| observer as &mut dyn FnMut(Progress<'_>));
-        solve(Request { initial_state: Some(&initial_state), guess, observer, ..request })
+        solve(Request {
+            initial_state: Some(&initial_state),
+            guess,
+            states: guessed_states.as_deref(),
+            observer,
+            ..request
+        })
     }
 }

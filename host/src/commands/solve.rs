@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use clap::{Args, ValueEnum, ValueHint};
 use serde_json::{Map, Value};
-use stagewise::{Guess, Progress, Request, Status};
+use stagewise::{Progress, Request, Status};
 use stagewise_runtime::Result;
 use stagewise_runtime::output::json::Fields;
 use stagewise_runtime::output::{Columns, Format, Iterates, Output, table};
@@ -60,7 +60,7 @@ impl Solve {
             tracing::info_span!("load").in_scope(|| self.game.open_with(&filled.parameters))?;
         drop(filled);
         let initial_state = self.start.initial_state(model.description())?;
-        let controls = self.start.controls(model.description())?;
+        let sketch = self.start.sketch(model.description())?;
         let mut session = Session::new(model, options)?;
         session.ask(self.solver.question()?)?;
 
@@ -72,8 +72,9 @@ impl Solve {
                 iterates.observe(&progress);
             }
         };
-        let mut request = Request::default()
-            .guess(controls.as_deref().map_or(Guess::Game, Guess::Controls))
+        let mut request = sketch
+            .guide(Request::default())
+            .estimate(true)
             .interrupt(guard::interrupt_flag())
             .observer(&mut observer);
         if let Some(state) = initial_state {

@@ -131,7 +131,7 @@ fn a_failure_exits_1_soon_and_says_who_and_where() {
         for options in settings() {
             let result = host(&flags(case), &options).exits(1).prints(phrases).json();
             assert_eq!(result["status"], status);
-            assert!(result["iterations"].as_u64().unwrap() <= 100, "{}", result["iterations"]);
+            assert!(result["iterations"].as_u64().unwrap() <= 50, "{}", result["iterations"]);
             assert!(numbers(&result["controls"]).iter().all(|control| control.is_finite()));
         }
     }

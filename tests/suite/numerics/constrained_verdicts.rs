@@ -2,8 +2,8 @@
 
 use std::f64::consts::LN_2;
 
-use stagewise::Equilibrium::OpenLoop;
-use stagewise::Status::{Degenerate, Infeasible, NotAnEquilibrium};
+use stagewise::Equilibrium::{Feedback, OpenLoop};
+use stagewise::Status::{Converged, Degenerate, Infeasible, NotAnEquilibrium};
 use stagewise::{Guess, Options, Plan, Request, Verification, verify};
 
 use super::formulas::Formulas;
@@ -328,4 +328,16 @@ fn a_warm_start_does_not_inherit_a_barrier_that_rivals_the_costs() {
     let request = Request::default().guess(Guess::Warm { plan: &plan, advance: 0 });
     let solution = solve(&mut game, &options, request);
     assert!(solution.plan.barrier < 0.1, "{}", solution.message);
+}
+
+#[test]
+fn a_barrier_that_outweighs_the_costs_is_no_equilibrium() {
+    // Two players pull a stiff spring different ways, and both answer for its stop.
+    let mut game = Formulas::file("tests/corpus/stiff-spring").create();
+    for options in methods(Feedback) {
+        let solution = solve(&mut game, &options, Request::default());
+        let costs: f64 = solution.players.iter().map(|player| player.cost).sum();
+        let is_modest = 50.0 * solution.plan.barrier <= 0.1 * costs;
+        assert!(is_modest || solution.status != Converged, "{}", solution.message);
+    }
 }

@@ -84,21 +84,39 @@ fn an_equality_gives_the_answer_that_substituting_it_does() {
 }
 
 #[test]
-fn a_feedback_answer_that_depends_on_the_penalty_says_so() {
-    // The last push cannot set both the position and the speed, so exact gains are unbounded.
-    let game = Formulas::new(20)
-        .state("x", 0.0, "x + 0.1*v + 0.005*(a + b)")
-        .state("v", 0.0, "v + 0.1*(a + b)")
-        .player("a", "a^2", "0")
-        .player("b", "3*b^2", "0");
-    let mut game = game.subject_to(&["x == 1"]).during(20, 20);
-    game = game.subject_to(&["v == 0"]).during(20, 20);
-    let mut game = game.create();
-    for (kind, is_leaky) in [(Feedback, true), (OpenLoop, false)] {
-        for options in methods(kind) {
-            let message = equilibrium(&mut game, &options).message;
-            assert_eq!(message.contains("up to a penalty"), is_leaky, "{message}");
+fn terminal_equalities_are_met_in_one_step_without_a_penalty() {
+    // The last push cannot set both the position and the speed, so one passes back a stage.
+    for goal in [1.0, -37.5] {
+        let game = Formulas::new(20)
+            .state("x", 0.0, "x + 0.1*v + 0.005*(a + b)")
+            .state("v", 0.0, "v + 0.1*(a + b)")
+            .player("a", "a^2", "0")
+            .player("b", "3*b^2", "0");
+        let game = game.subject_to(&[&format!("x == {goal}")]).during(20, 20);
+        let mut game = game.subject_to(&["v == 0"]).during(20, 20).create();
+        // The least effort falls in a straight line, and is shared three to one.
+        let push = |k| goal * (1.0 - f64::from(k) / 9.5) * 10.0 / 7.0;
+        let line: Vec<_> = (0..20).flat_map(|k| [0.75 * push(k), 0.25 * push(k)]).collect();
+        for options in settings() {
+            let solution = equilibrium(&mut game, &options);
+            assert_eq!((solution.iterations, &solution.approximations[..]), (1, &[][..]));
+            assert_near(&solution.plan.states[40..], &[goal, 0.0], 1e-10);
+            if options.equilibrium == OpenLoop {
+                assert_near(&solution.plan.controls, &line, 1e-8);
+            }
         }
+    }
+}
+
+#[test]
+fn a_rod_is_carried_exactly_in_feedback() {
+    let mut game = Formulas::file("tests/corpus/carry-1d").create();
+    for options in methods(Feedback) {
+        let solution = equilibrium(&mut game, &options);
+        let costs: Vec<_> = solution.players.iter().map(|player| player.cost).collect();
+        assert_near(&costs, &[23.298149, 45.599131], 1e-6);
+        assert_near(&solution.plan.controls[..2], &[1.240487; 2], 1e-6);
+        assert_eq!((solution.iterations, &solution.approximations[..]), (1, &[][..]));
     }
 }
 

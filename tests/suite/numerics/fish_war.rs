@@ -3,11 +3,11 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use stagewise::Equilibrium::{self, Feedback};
-use stagewise::{Plan, Request, Status};
+use stagewise::{Options, Plan, Request, Status, verify};
 use stagewise_tests::FishWar;
 
 use super::formulas::Formulas;
-use super::{assert_relative, equilibrium, settings, solve};
+use super::{assert_relative, converged, equilibrium, settings};
 
 #[track_caller]
 fn assert_solves(plan: &Plan, war: &FishWar, equilibrium: Equilibrium) {
@@ -33,34 +33,40 @@ fn random_wars_match_the_closed_form() {
     }
 }
 
-/// The feedback recursion amplifies rounding error at every stage of this game.
-fn war_of_three(horizon: usize) -> FishWar {
-    FishWar { horizon, stock: 1.0, exponent: 0.5, discounts: vec![0.9, 0.8, 0.85] }
-}
-
+/// Ordinary passes lose their way in these, and exact Newton takes over.
 #[test]
-fn a_long_war_of_three_is_solved_or_stalls() {
-    for war in [8, 12, 16, 40].map(war_of_three) {
+fn long_wars_match_the_closed_form_and_are_called_exact() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for (countries, horizon) in
+        [(3, 8), (3, 12), (3, 16), (3, 40), (2, 100), (4, 75), (5, 60), (6, 200)]
+    {
+        let war = FishWar {
+            horizon,
+            stock: 10_f64.powf(random.random_range(-1.0..2.0)),
+            exponent: random.random_range(0.3..0.9),
+            discounts: (0..countries).map(|_| random.random_range(0.8..0.99)).collect(),
+        };
         let mut game = Formulas(war.formulas()).create();
         for options in settings() {
-            let solution = solve(&mut game, &options, Request::default());
-            if solution.status == Status::Converged {
-                assert_solves(&solution.plan, &war, options.equilibrium);
-            } else {
-                assert!(war.horizon > 8 && options.equilibrium == Feedback, "{}", solution.message);
-                assert_eq!(solution.status, Status::Stalled, "{}", solution.message);
-            }
+            let solution = converged(&mut game, &options, Request::default().estimate(true));
+            assert_solves(&solution.plan, &war, options.equilibrium);
+            assert_relative(
+                &solution.plan.controls,
+                &war.catches(options.equilibrium == Feedback),
+                1e-8,
+            );
+            assert_eq!((solution.approximations, solution.restarts), (vec![], 0));
         }
     }
 }
 
 #[test]
-fn a_war_that_drowns_in_rounding_error_says_so() {
-    for solution in Formulas(war_of_three(40).formulas()).outcomes() {
-        let message = solution.message;
-        assert!(
-            solution.status == Status::Converged || message.contains("rounding error"),
-            "{message}"
-        );
-    }
+fn verify_accepts_a_long_war_with_its_gains_or_without() {
+    let war = FishWar { horizon: 60, stock: 1.0, exponent: 0.5, discounts: vec![0.9, 0.8, 0.85] };
+    let (mut game, options) = (Formulas(war.formulas()).create(), Options::default());
+    let mut plan = equilibrium(&mut game, &options).plan;
+    plan.gains.clear();
+    assert_eq!(verify(&mut game, &options, &plan).unwrap().status, Status::Converged);
+    plan.controls[3] *= 1.01;
+    assert_eq!(verify(&mut game, &options, &plan).unwrap().status, Status::NotAnEquilibrium);
 }

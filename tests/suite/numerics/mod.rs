@@ -3,7 +3,9 @@
 //! Every expected value comes from a closed form, a publication or an independent implementation.
 //! A test that loops prints what it is about to try, so the last line before a failure names it.
 
+mod approximations;
 mod cases;
+mod certificates;
 mod constrained_verdicts;
 mod engineering;
 mod fish_war;

@@ -240,10 +240,13 @@ fn feedback_results_meet_the_conditions_against_the_others_policies() {
 
 #[test]
 fn verify_accepts_the_feedback_results_too() {
+    let mut verified = 0;
     for (game, options) in trials(Feedback) {
         let mut game = game.formulas().create();
         if solve(&mut game, &options, Request::default()).status == Status::Converged {
             equilibrium(&mut game, &options);
+            verified += 1;
         }
     }
+    assert!(verified >= 2 * GAMES - GAMES / 2, "only {verified} converged");
 }

@@ -229,14 +229,16 @@ fn a_feedback_recursion_that_breaks_down_says_where_and_keeps_a_sound_policy() {
 
 #[test]
 fn a_pendulum_that_hangs_at_rest_is_swung_up() {
-    let game = Formulas::new(30)
-        .state("angle", PI, "angle + 0.1*spin")
-        .state("spin", 0.0, "spin + 0.1*(10*sin(angle) + a + b)")
-        .player("a", "10*(1 - cos(angle)) + 0.1*spin^2 + 0.01*a^2", "0")
-        .player("b", "5*(1 - cos(angle)) + 0.01*b^2", "0");
-    for solution in game.outcomes() {
-        assert_eq!(solution.status, Converged, "{}", solution.message);
-        assert!(solution.plan.states[2 * 20].cos() > 0.9);
+    for (horizon, dt, price, upright) in [(30, 0.1, 0.01, 20), (100, 0.05, 0.1, 80)] {
+        let game = Formulas::new(horizon)
+            .state("angle", PI, &format!("angle + {dt}*spin"))
+            .state("spin", 0.0, &format!("spin + {dt}*(10*sin(angle) + a + b)"))
+            .player("a", &format!("10*(1 - cos(angle)) + 0.1*spin^2 + {price}*a^2"), "0")
+            .player("b", &format!("5*(1 - cos(angle)) + {price}*b^2"), "0");
+        for solution in game.outcomes() {
+            assert_eq!(solution.status, Converged, "{}", solution.message);
+            assert!(solution.plan.states[2 * upright].cos() > 0.9);
+        }
     }
 }
 

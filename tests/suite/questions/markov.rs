@@ -7,6 +7,7 @@ use super::{corpus, first, formulas, solved, unsolved};
 fn markov(words: &str) -> Value {
     let result = solved(&format!("{words} --equilibrium markov"));
     assert_eq!(result["equilibrium"], "markov");
+    assert_eq!(result["approximations"], json!([]));
     assert!(first(&result["policy_error"]) <= 1e-6, "{}", result["policy_error"]);
     result
 }
@@ -93,6 +94,8 @@ fn a_constraint_that_binds_everywhere_or_nowhere_does_no_harm() {
     let kinked = formulas(game, "--equilibrium markov --x0 5 --box x=0.5:6 --json");
     let result = unsolved(kinked, "puts a kink in a policy");
     assert!(first(&result["policy_error"]) > 1e-6);
+    assert_eq!(result["diagnosis"]["cause"], "kink");
+    formulas(game, "--equilibrium markov --x0 5 --box x=0.5:6 --accuracy 0.2").exits(0);
 }
 
 #[test]
@@ -101,7 +104,8 @@ fn what_stands_in_the_way_is_named() {
     unsolved(narrow, "Play leaves the box at stage 1");
 
     let exacting = corpus("lake --equilibrium markov --tolerance 1e-15 --json");
-    assert!(first(&unsolved(exacting, "1e-15 was asked for")["policy_error"]) > 1e-15);
+    let result = unsolved(exacting, "1e-15 was asked for");
+    assert!(first(&result["policy_error"]) > 1e-15 && result["status"] == "approximate");
 
     let same_lever = r#"
         horizon = 3

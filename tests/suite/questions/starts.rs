@@ -49,13 +49,15 @@ fn the_robots_have_their_three_known_equilibria_on_any_number_of_threads() {
 }
 
 #[test]
-#[ignore = "the search does not yet honour a declared discount"]
 fn the_shallow_lake_can_end_clear_or_turbid() {
-    let result = solved("shallow-lake --equilibrium open-loop --stationary --x0 0.9 --starts 16");
-    let rests = equilibria(&result).iter().map(|one| first(&one["steady_state"]["states"]));
-    let rests: Vec<_> = rests.collect();
-    for known in [0.393189, 1.583756] {
-        assert!(rests.iter().any(|rest| (rest / known - 1.0).abs() < 0.02), "{rests:?}");
+    for start in [0.7, 0.9] {
+        let flags = format!("--equilibrium open-loop --stationary --x0 {start} --starts 12");
+        let result = solved(&format!("shallow-lake {flags}"));
+        let rests = equilibria(&result).iter().map(|one| first(&one["steady_state"]["states"]));
+        let rests: Vec<_> = rests.collect();
+        for known in [0.393189, 1.583756] {
+            assert!(rests.iter().any(|rest| (rest / known - 1.0).abs() < 0.02), "{rests:?}");
+        }
     }
 }
 

@@ -4,7 +4,6 @@ use stagewise_tests::{assert_close, numbers};
 use super::{corpus, first, formulas, solved, unsolved};
 
 #[test]
-#[ignore = "the search does not yet honour a declared discount"]
 fn the_duopoly_has_the_gains_of_nnash_whatever_the_length_of_its_path() {
     let [constant, own, other] = [0.668466133, -0.295124818, -0.075846663];
     for horizon in [2, 30, 500] {
@@ -40,7 +39,6 @@ fn assert_shares(words: &str, countries: usize, share: f64) {
 }
 
 #[test]
-#[ignore = "the search does not yet honour a declared discount"]
 fn the_fish_wars_have_their_stationary_shares() {
     assert_shares("--equilibrium markov", 2, 0.3548387097);
     assert_shares("--equilibrium markov", 3, 0.2619047619);
@@ -48,14 +46,12 @@ fn the_fish_wars_have_their_stationary_shares() {
 }
 
 #[test]
-#[ignore = "the feedback search stalls on a long fish war"]
 fn the_fish_wars_have_their_stationary_shares_in_feedback() {
     assert_shares("", 2, 0.3548387097);
     assert_shares("", 3, 0.2619047619);
 }
 
 #[test]
-#[ignore = "the search does not yet honour a declared discount"]
 fn steady_states_approach_those_of_continuous_time() {
     for (words, exact) in [
         ("pollution", 39.2270256),
@@ -95,7 +91,6 @@ fn an_undiscounted_game_has_a_value_only_if_its_costs_vanish() {
 }
 
 #[test]
-#[ignore = "the search does not yet honour a declared discount"]
 fn a_discount_that_is_written_into_the_cost_is_one() {
     let [declared, written] = ["discount=0.8", "stage=0.8^k*(x^2+u^2)"].map(|change| {
         formulas(REGULATOR, &format!("--stationary --set players.0.{change} --json"))
@@ -120,7 +115,6 @@ fn a_bound_may_hold_the_steady_state() {
 }
 
 #[test]
-#[ignore = "the search does not yet honour a declared discount"]
 fn a_path_may_have_a_limit_and_no_steady_state() {
     let drifting = r#"
         horizon = 5
@@ -136,6 +130,30 @@ fn a_path_may_have_a_limit_and_no_steady_state() {
     let undiscounted = formulas(drifting, "--stationary --set players.0.discount=1 --json");
     unsolved(undiscounted, "No stationary equilibrium");
     unsolved(corpus("engwerda-none --stationary --json"), "No stationary equilibrium");
+}
+
+#[test]
+fn a_stock_may_grow_for_ever_or_run_out() {
+    let savings = r#"
+        horizon = 5
+        states = [{ name = "x", start = 1, next = "R*(x - c)" }]
+        define.R = 1
+        [[players]]
+        name = "saver"
+        controls = ["c"]
+        guess = ["0.1*x"]
+        stage = "log(c)"
+        terminal = "log(x)"
+        maximize = true
+        discount = 0.8"#;
+    for interest in [1.4_f64, 1.3, 1.1] {
+        let flags = format!("--stationary --set define.R={interest} --json");
+        let (result, growth) = (formulas(savings, &flags).exits(0).json(), 0.8 * interest);
+        assert_close(&result["controls"][4], &[0.2 * growth.powi(4)], 1e-7);
+        assert_close(&result["costs"], &[0.2_f64.ln() / 0.2 + growth.ln() * 0.8 / 0.04], 1e-7);
+        let rest = &result["steady_state"];
+        assert!(rest.is_null() || (growth < 1.0 && first(&rest["states"]) < 1e-8), "{rest}");
+    }
 }
 
 #[test]

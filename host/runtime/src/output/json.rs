@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use stagewise::{Constraint, Description, Iteration};
 
-use super::Report;
+use super::{Report, verdict};
 use crate::input::Id;
 use crate::text;
 
@@ -24,9 +24,12 @@ const NAMES: &[&str] = &[
     "stationary",
     "status",
     "message",
+    "diagnosis",
+    "approximations",
     "feasible",
     "iterations",
     "passes",
+    "restarts",
     "residual",
     "violation",
     "barrier",
@@ -112,6 +115,11 @@ impl Fields {
         NAMES.iter().position(|known| *known == name).map_or(self, |i| Self(self.0 & !(1 << i)))
     }
 
+    /// Whether the field of this name was asked for by name, and not merely with all the others.
+    pub fn is_named(self, name: &str) -> bool {
+        self.0 >> NAMES.len() == 0 && self.contains(name)
+    }
+
     /// Whether the field of this name is chosen.
     pub fn contains(self, name: &str) -> bool {
         self.names().any(|chosen| chosen == name)
@@ -180,6 +188,13 @@ fn write_field<M: SerializeMap>(
         "equilibrium" => map.serialize_entry(name, &report.equilibrium()),
         "status" => map.serialize_entry(name, &solution.status.to_string()),
         "message" => map.serialize_entry(name, &solution.message),
+        "diagnosis" => solution
+            .diagnosis
+            .map_or(Ok(()), |found| map.serialize_entry(name, &verdict::diagnosis(game, &found))),
+        "approximations" => {
+            map.serialize_entry(name, &verdict::approximations(&solution.approximations))
+        }
+        "restarts" => map.serialize_entry(name, &solution.restarts),
         "feasible" => map.serialize_entry(name, &solution.is_feasible()),
         "iterations" => map.serialize_entry(name, &solution.iterations),
         "passes" => map.serialize_entry(name, &solution.passes),
@@ -236,6 +251,7 @@ fn write_field<M: SerializeMap>(
                 "backward": time.backward.as_secs_f64(),
                 "forward": time.forward.as_secs_f64(),
                 "verdict": time.verdict.as_secs_f64(),
+                "estimate": time.estimate.as_secs_f64(),
             });
             map.serialize_entry(name, &seconds)
         }

@@ -8,6 +8,7 @@ pub mod json;
 pub mod outline;
 pub mod sweep;
 pub mod table;
+mod verdict;
 pub mod verification;
 
 use std::path::Path;

@@ -1,9 +1,11 @@
 //! What `verify` found, as JSON and for people.
 
 use serde::Serialize;
+use serde_json::Value;
 use stagewise::{Description, Verification};
 
 use super::table::{player_heading, player_row};
+use super::verdict;
 use crate::text::{columns, magnitude};
 
 /// A verification, with the names that it is about.
@@ -11,6 +13,9 @@ use crate::text::{columns, magnitude};
 pub struct Judgement<'a> {
     status: String,
     message: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    diagnosis: Option<Value>,
+    approximations: Value,
     #[serde(skip_serializing_if = "Option::is_none")]
     violation: Option<f64>,
     costs: Vec<f64>,
@@ -41,6 +46,8 @@ impl<'a> Judgement<'a> {
         Self {
             status: found.status.to_string(),
             message: &found.message,
+            diagnosis: found.diagnosis.map(|found| verdict::diagnosis(game, &found)),
+            approximations: verdict::approximations(&found.approximations),
             violation: (!game.constraints.is_empty()).then_some(found.violation),
             costs: found.players.iter().map(|player| player.cost).collect(),
             players: players.collect(),

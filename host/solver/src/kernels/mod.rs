@@ -26,6 +26,13 @@ pub(crate) use scatter::Scatter;
 pub(crate) use vector::Path;
 pub use vector::vector_path;
 
+/// Runs `work`, which should be inlined, with the compiler free to use the processor's widest vectors.
+/// That changes no digit of its result.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
 /// Asks for `values` to be fetched into the cache.
 #[inline]
 pub(crate) fn prefetch(values: &[f64]) {

@@ -13,6 +13,17 @@ pub(crate) enum Source {
     Constant(f64),
 }
 
+impl Source {
+    /// The number, given a stage's values.
+    #[inline(always)]
+    pub(crate) fn read(self, values: &[f64]) -> f64 {
+        match self {
+            Self::Varying(position) => values[position],
+            Self::Constant(value) => value,
+        }
+    }
+}
+
 /// What each run writes to the arena.
 #[derive(Default)]
 pub(crate) struct Placement {

@@ -2,19 +2,19 @@
 
 use std::ops::Range;
 
-use nalgebra::DMatrix;
-
 use super::{Scope, Shift};
 use crate::kernels::Block;
-use crate::table::{Table, worst};
+use crate::table::{Table, largest, worst};
 
 /// Curvature below this fraction of the terms that it was summed from may be rounding error.
-const FLAT: f64 = 1e-13;
+pub(crate) const FLAT: f64 = 1e-13;
 /// How much of a later stage's curvature counts among those terms, for each stage between: a value
 /// matrix that cancelled to nothing still carries the error of what it cancelled from.
 const FADING: f64 = 0.5;
 /// Negative curvature counts from this fraction of a block's largest entry, after a zero pivot.
 const SLIGHT: f64 = 1e-6;
+/// These many find an eigenvalue to about twelve digits.
+const BISECTIONS: usize = 40;
 
 /// A stage at which a player is not at a strict minimum.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +29,8 @@ pub(crate) struct Flaw {
 pub(crate) struct OwnBlocks {
     /// Each stage's blocks, one after the other, the shift included.
     blocks: Table,
-    /// The size of each control's curvature before any cancellation, and without the shift.
+    /// The size of each control's curvature before any cancellation. Under a shift, what that is
+    /// relative to.
     pub(crate) curvatures: Table,
     /// The part of each that may cancel in the value matrix, and so leave its rounding error there.
     cancelling: Table,
@@ -99,8 +100,11 @@ impl OwnBlocks {
                 curvatures[control] = curvature;
                 cancelling[control] = if self.is_tied[control] { curvature } else { later };
                 if shift.ratio > 0.0 {
+                    let (in_game, slope) = (scope.controls.start + control, arena[row + one]);
+                    curvatures[control] = shift.metric(k, in_game, curvature, slope);
+                    // A player who is wholly indifferent stays put under any positive shift.
                     let added =
-                        shift.of(k, scope.controls.start + control, curvature, arena[row + one]);
+                        shift.ratio * Some(curvatures[control]).filter(|&c| c > 0.0).unwrap_or(1.0);
                     (arena[in_model], arena[row + column]) = (modelled + added, total + added);
                 }
                 for other in controls.clone() {
@@ -146,23 +150,57 @@ impl OwnBlocks {
         None
     }
 
-    /// The least eigenvalue of `player`'s blocks, if it has any. May allocate.
-    pub(crate) fn least_eigenvalue(&self, player: usize) -> Option<f64> {
-        let Owner { controls, offset, .. } = self.owners.iter().find(|o| o.player == player)?;
-        let size = controls.len();
-        let least = |stage| match self.blocks.row(stage)[*offset..][..size * size] {
-            [a] => a,
-            [a, b, _, d] => {
-                let (mean, radius) = (0.5 * (a + d), (0.25 * (a - d) * (a - d) + b * b).sqrt());
-                if mean > 0.0 { (a * d - b * b) / (mean + radius) } else { mean - radius }
-            }
-            ref block if block.iter().all(|entry| entry.is_finite()) => {
-                DMatrix::from_row_slice(size, size, block).symmetric_eigenvalues().min()
-            }
-            _ => f64::NAN,
+    /// The mean of `sᵀ B s` over the stages and controls of `player`, with `B` its block.
+    pub(super) fn decrement(&self, player: usize, step: impl Fn(usize, usize) -> f64) -> f64 {
+        let Some(Owner { controls, offset, .. }) = self.owners.iter().find(|o| o.player == player)
+        else {
+            return 0.0;
         };
-        let stages = 0..self.blocks.len() / self.factor.len();
-        stages.map(least).reduce(|a, b| -worst(-a, -b)).filter(|least| least.is_finite())
+        let (stages, mut sum) = (self.blocks.len() / self.factor.len(), 0.0);
+        for k in 0..stages {
+            let rows = self.blocks.row(k)[*offset..].chunks(controls.len()).zip(controls.clone());
+            let product = |row: &[f64]| {
+                row.iter().zip(controls.clone()).map(|(b, j)| b * step(k, j)).sum::<f64>()
+            };
+            sum += rows.map(|(row, i)| step(k, i) * product(row)).sum::<f64>().abs();
+        }
+        sum / (stages * controls.len()).max(1) as f64
+    }
+
+    /// The least eigenvalue of `player`'s blocks, if it has any.
+    pub(crate) fn least_eigenvalue(&mut self, player: usize) -> Option<f64> {
+        let Owner { controls, offset, .. } = self.owners.iter().find(|o| o.player == player)?;
+        let (size, mut least) = (controls.len(), f64::INFINITY);
+        self.reference.fill(0.0);
+        for stage in 0..self.blocks.len() / self.factor.len() {
+            let block = &self.blocks.row(stage)[*offset..][..size * size];
+            let mut exceeds =
+                |x: f64| factorise(block, -x, &self.reference[..size], &mut self.factor).is_ok();
+            let here = match *block {
+                [a] => a,
+                [a, b, _, d] => {
+                    let (mean, radius) = (0.5 * (a + d), (0.25 * (a - d) * (a - d) + b * b).sqrt());
+                    if mean > 0.0 { (a * d - b * b) / (mean + radius) } else { mean - radius }
+                }
+                _ if least.is_finite() && exceeds(least) => continue,
+                _ => {
+                    // Bisection, between Gershgorin's bound and the least diagonal entry.
+                    let mut high = block.iter().step_by(size + 1).fold(least, |a, &b| a.min(b));
+                    let mut low = if exceeds(0.0) {
+                        0.0
+                    } else {
+                        -largest(block.iter().copied()) * size as f64
+                    };
+                    for _ in 0..BISECTIONS {
+                        let middle = 0.5 * (low + high);
+                        *(if exceeds(middle) { &mut low } else { &mut high }) = middle;
+                    }
+                    low
+                }
+            };
+            least = -worst(-least, -here);
+        }
+        least.is_finite().then_some(least)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The backward pass: from the derivatives along a trajectory to a step and its gains.
 
 mod blocks;
+mod border;
 mod model;
 pub(crate) mod plain;
 mod recursion;
@@ -9,7 +10,9 @@ mod stage;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use blocks::{Flaw, OwnBlocks};
+pub(crate) use blocks::{FLAT, Flaw, OwnBlocks};
+use border::Border;
+pub(crate) use border::Equalities;
 pub(crate) use model::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
 pub(crate) use scope::Scope;
 use stage::Stage;
@@ -19,7 +22,7 @@ use crate::derivatives::Derivatives;
 use crate::kernels::{Path, prefetch};
 use crate::policy::Policy;
 use crate::structure::Structure;
-use crate::table::Table;
+use crate::table::{Table, worst};
 
 /// What a pass reads.
 #[derive(Clone, Copy)]
@@ -27,10 +30,43 @@ pub(crate) struct Inputs<'a> {
     pub(crate) derivatives: &'a Derivatives,
     /// The constraints' weights, one row a stage.
     pub(crate) weights: &'a Table,
+    /// `f(x, u) - x'` at each stage, unless the trajectory is a rollout.
+    pub(crate) defects: Option<&'a Table>,
     pub(crate) shift: Shift<'a>,
-    /// If given, the dynamics' curvature is weighed as DDP does, whatever the method, and counts by
-    /// this factor. At 0 the pass is that of iterative linear-quadratic solvers.
-    pub(crate) bend: Option<f64>,
+    pub(crate) costates: Costates,
+    /// If given, the equalities are met exactly, and not only by their proximal term.
+    pub(crate) equalities: Option<Equalities<'a>>,
+    /// If given, the values are those of these gains, and each stage's own are one best reply to them.
+    pub(crate) held_gains: Option<&'a Table>,
+}
+
+impl<'a> Inputs<'a> {
+    /// Those of a rollout, with nothing held exactly.
+    pub(crate) fn new(
+        derivatives: &'a Derivatives,
+        weights: &'a Table,
+        shift: Shift<'a>,
+        costates: Costates,
+    ) -> Self {
+        Self {
+            derivatives,
+            weights,
+            defects: None,
+            shift,
+            costates,
+            equalities: None,
+            held_gains: None,
+        }
+    }
+}
+
+/// What weighs the curvature of the dynamics.
+#[derive(Clone, Copy)]
+pub(crate) enum Costates {
+    /// The trajectory's own costates, which makes the step Newton's on the stacked conditions.
+    Adjoint,
+    /// This multiple of the value functions' slopes. At 1 the pass is DDP's, and at 0 Gauss-Newton's.
+    Slopes(f64),
 }
 
 /// The proximal term added to each player's own curvature.
@@ -46,13 +82,13 @@ pub(crate) struct Shift<'a> {
 }
 
 impl Shift<'_> {
-    /// What to add to one of the game's controls at stage `k`, where the pass meets these.
+    /// What it is relative to for one of the game's controls at stage `k`, where the pass meets these.
     #[inline]
-    fn of(&self, k: usize, control: usize, curvature: f64, slope: f64) -> f64 {
-        let curvature = self.curvatures.map_or(curvature, |given| given.row(k)[control]);
-        let scale = curvature.max(slope.abs() / self.units[control]);
-        // A player who is wholly indifferent stays put under any positive shift.
-        self.ratio * if scale > 0.0 { scale } else { 1.0 }
+    fn metric(&self, k: usize, control: usize, curvature: f64, slope: f64) -> f64 {
+        match self.curvatures {
+            Some(given) => given.row(k)[control],
+            None => curvature.max(slope.abs() / self.units[control]),
+        }
     }
 }
 
@@ -66,8 +102,14 @@ pub(crate) struct Singular {
 /// A planned backward pass, and the results of its last run.
 pub(crate) struct Pass {
     pub(crate) scope: Scope,
-    method: Method,
+    discount: f64,
     stage: Stage,
+    /// In the last run under [`Costates::Adjoint`], the largest of the value functions' slopes, and
+    /// the most by which a costate differed from its slope.
+    pub(crate) costate_gap: [f64; 2],
+    border: Option<Border>,
+    /// Whether the policy comes from a run that used it.
+    is_bordered: bool,
     /// The controls that no decider owns.
     followers: Vec<usize>,
     /// The gains that they keep; without stages if there are none.
@@ -97,9 +139,29 @@ impl Pass {
             policy: policy(game.horizon),
             blocks: OwnBlocks::new(game.horizon, &scope, stage.is_tied.clone()),
             pivots: Table::zeros(game.horizon, controls),
-            method,
+            costate_gap: [0.0; 2],
+            border: None,
+            is_bordered: false,
+            discount: game.discount,
             stage,
             scope,
+        }
+    }
+
+    /// Makes room to meet the game's equalities exactly. The scope must have every variable.
+    pub(crate) fn with_border(self, game: &Structure) -> Self {
+        Self { border: Border::new(game, &self.scope), ..self }
+    }
+
+    /// Notes that the policy was replaced by other means.
+    pub(crate) fn forget_border(&mut self) {
+        self.is_bordered = false;
+    }
+
+    /// Adds what the border gives the equalities' multipliers under the step `changes`.
+    pub(crate) fn add_border_multipliers(&mut self, changes: &Table, multipliers: &mut Table) {
+        if let Some(border) = self.border.as_mut().filter(|_| self.is_bordered) {
+            border.recover(changes, multipliers);
         }
     }
 
@@ -115,46 +177,109 @@ impl Pass {
     pub(crate) fn run(&mut self, inputs: Inputs<'_>) -> Result<(), Singular> {
         let Inputs { derivatives, weights, .. } = inputs;
         let horizon = self.policy.horizon();
-        let Stage { arena, values, costates, terminal, weights: slot, .. } = &mut self.stage;
+        self.stage.set_weights(weights.row(horizon));
+        let Stage { arena, values, costates, terminal, defects, .. } = &mut self.stage;
+        (0..defects.height).for_each(|state| arena[defects.at(state, 0)] = 0.0);
         arena[values.span()].fill(0.0);
         arena[costates.span()].fill(0.0);
-        arena[slot.row(0)].copy_from_slice(weights.row(horizon));
         terminal.run(derivatives.row(horizon), arena);
+        let equalities = inputs.equalities.filter(|_| self.border.is_some());
+        (self.is_bordered, self.costate_gap) = (equalities.is_some(), [0.0; 2]);
+        if let Some((border, Equalities { values, moves })) = self.border.as_mut().zip(equalities) {
+            border.gather(
+                true,
+                [derivatives.row(horizon), weights.row(horizon), values.row(horizon)],
+            );
+            border.meet(&self.scope, &mut []);
+            border.pass_back(horizon, &self.scope, &[], moves);
+        }
 
         for k in (0..horizon).rev() {
             // Rows are read last to first, each of them forwards, and no processor foresees that.
             prefetch(derivatives.row(k.saturating_sub(4)));
+            self.enter_stage(k, &inputs);
             self.form_system(k, &inputs);
-            let Stage { arena, elimination, .. } = &mut self.stage;
+            let Stage { arena, elimination, jacobian, system, .. } = &mut self.stage;
+            if let Some((border, Equalities { values, .. })) = self.border.as_mut().zip(equalities)
+            {
+                border.gather(false, [derivatives.row(k), weights.row(k), values.row(k)]);
+                border.compose(arena, [*jacobian, *system], self.discount);
+            }
             if !elimination.run(arena, self.pivots.row_mut(k), self.policy.stage_mut(k)) {
                 self.solve_with_exchanges(k, &inputs)
                     .inspect_err(|_| self.policy.clear(0..k + 1))?;
             }
-            let Stage { arena, own_slopes, update, crew, borders, .. } = &mut self.stage;
+            if equalities.is_some() || inputs.held_gains.is_some() {
+                self.revise_gains(k, equalities, inputs.held_gains);
+            }
+            let Stage { arena, own_slopes, update, crew, borders, values, .. } = &mut self.stage;
             let arena = &mut **arena;
             own_slopes.iter().for_each(|&position| arena[position] = 0.0);
             update.run(arena);
             crew.iter_mut().for_each(|crew| crew.run(arena));
             borders.iter().for_each(|&[below, beside]| arena[beside] = arena[below]);
+            if let Some(border) =
+                self.border.as_ref().filter(|_| self.is_bordered && !self.scope.is_feedback())
+            {
+                border.add_to_values(&self.scope, arena, *values);
+            }
         }
         Ok(())
     }
 
+    /// Replaces the gains under which the values of stage `k` move back.
+    fn revise_gains(&mut self, k: usize, equalities: Option<Equalities<'_>>, held: Option<&Table>) {
+        let (one, Stage { arena, system, .. }) = (self.scope.one(), &mut self.stage);
+        let gains = &mut self.policy.stage_mut(k)[..system.height * (one + 1)];
+        if let Some((border, Equalities { moves, .. })) = self.border.as_mut().zip(equalities) {
+            border.meet(&self.scope, gains);
+            border.pass_back(k, &self.scope, gains, moves);
+        }
+        for (control, gains) in gains.chunks_exact(one + 1).enumerate() {
+            let row = &mut arena[system.row(control)];
+            row[..=one].copy_from_slice(gains);
+            held.inspect(|held| row[..one].copy_from_slice(&held.row(k)[control * one..][..one]));
+        }
+    }
+
+    /// The Newton decrement of `player`: what its steps gain by its own curvature, a stage and control.
+    pub(crate) fn decrement(&self, player: usize) -> f64 {
+        self.blocks.decrement(player, |k, control| self.policy.step(k, control))
+    }
+
+    /// Brings the next stage's values into stage `k`, with its defects, weights and costates.
+    #[inline(always)]
+    fn enter_stage(&mut self, k: usize, inputs: &Inputs<'_>) {
+        self.stage.set_weights(inputs.weights.row(k));
+        let Stage { arena, curved_slopes, values, costates, defects, .. } = &mut self.stage;
+        let arena = &mut **arena;
+        for block in [values, costates].into_iter().filter(|_| self.discount != 1.0) {
+            arena[block.span()].iter_mut().for_each(|value| *value *= self.discount);
+        }
+        for (state, defect) in inputs.defects.map_or(&[][..], |all| all.row(k)).iter().enumerate() {
+            arena[defects.at(state, 0)] = *defect;
+        }
+        match inputs.costates {
+            Costates::Adjoint => {
+                for &[slope, costate] in &*curved_slopes {
+                    let [size, gap] = self.costate_gap;
+                    self.costate_gap = [
+                        size.max(arena[slope].abs()),
+                        worst(gap, (arena[costate] - arena[slope]).abs()),
+                    ];
+                }
+            }
+            Costates::Slopes(factor) => {
+                curved_slopes.iter().for_each(|&[slope, to]| arena[to] = factor * arena[slope]);
+            }
+        }
+    }
+
     #[inline(always)]
     fn form_system(&mut self, k: usize, inputs: &Inputs<'_>) {
-        let (values, weights, shift) =
-            (inputs.derivatives.row(k), inputs.weights.row(k), inputs.shift);
-        if let Some(bend) = inputs.bend.or((self.method == Method::Ddp).then_some(1.0)) {
-            let Stage { arena, curved_slopes, .. } = &mut self.stage;
-            let arena = &mut **arena;
-            curved_slopes.iter().for_each(|&[slope, costate]| arena[costate] = bend * arena[slope]);
-        }
-        let Stage { arena, assemble, form_system, system, hessians, weights: slot, .. } =
-            &mut self.stage;
+        let (values, shift) = (inputs.derivatives.row(k), inputs.shift);
+        let Stage { arena, assemble, form_system, system, hessians, .. } = &mut self.stage;
         let arena = &mut **arena;
-        if !weights.is_empty() {
-            arena[slot.row(0)].copy_from_slice(weights);
-        }
         assemble.run(values, arena);
         form_system.run(arena);
         self.blocks.record(k, arena, *system, hessians, &self.scope, shift);

@@ -1,5 +1,7 @@
 //! Plans how a stage's sparse derivatives become each decider's dense quadratic model.
 
+use std::array::from_fn;
+
 use super::scope::{Decider, Scope};
 use crate::kernels::{Block, Placement, Planner, Source};
 use crate::structure::Structure;
@@ -33,6 +35,8 @@ pub(super) struct Assembler<'a> {
     pub(super) planner: &'a mut Planner,
     /// One row of `WEIGHTS` values for each constraint.
     pub(super) weights: Block,
+    /// Weights that a player takes a multiple of: from where, to where, and the factor.
+    pub(super) shared: Vec<(usize, usize, f64)>,
 }
 
 /// A derivative in the scope's columns. A first derivative's second column is the constant's.
@@ -102,17 +106,34 @@ impl Assembler<'_> {
         derivatives: &[([usize; 2], Source)],
         models: &[Model],
     ) {
-        let (scope, one) = (self.scope, self.scope.one());
-        let declared = &self.game.description.constraints[constraint];
-        let answers = |decider: &Decider| scope.constraints_only || declared.binds(decider.player);
-        let bound = || scope.deciders.iter().zip(models).filter(|(decider, _)| answers(decider));
-        if bound().next().is_none() {
-            return;
+        let (scope, declared) = (self.scope, &self.game.description.constraints[constraint]);
+        let share =
+            |d: &Decider| if scope.constraints_only { 1.0 } else { declared.share(d.player) };
+        let mut shares: Vec<_> = scope.deciders.iter().map(share).filter(|&s| s > 0.0).collect();
+        shares.sort_by(f64::total_cmp);
+        shares.dedup();
+        for factor in shares {
+            let mut weights = from_fn(|kind| self.weights.at(0, WEIGHTS * constraint + kind));
+            for weight in weights.iter_mut().filter(|_| factor != 1.0) {
+                let multiple = self.planner.scalar();
+                self.shared.push((std::mem::replace(weight, multiple), multiple, factor));
+            }
+            let bound = scope.deciders.iter().zip(models).filter(|(d, _)| share(d) == factor);
+            self.plan_share(placement, weights, derivatives, &bound.collect::<Vec<_>>());
         }
-        let weights = self.weights;
-        let weight = |kind| weights.at(0, WEIGHTS * constraint + kind);
+    }
+
+    /// The same for the deciders who have one share, given the positions of their weights.
+    fn plan_share(
+        &mut self,
+        placement: &mut Placement,
+        weights: [usize; WEIGHTS],
+        derivatives: &[([usize; 2], Source)],
+        bound: &[(&Decider, &Model)],
+    ) {
+        let (scope, one) = (self.scope, self.scope.one());
         let add = |placement: &mut Placement, columns, left, right| {
-            for (decider, model) in bound() {
+            for (decider, model) in bound {
                 targets(scope, decider, model, columns)
                     .for_each(|at| placement.add(at, left, right));
             }
@@ -121,17 +142,17 @@ impl Assembler<'_> {
         for &(columns @ [first, second], source) in derivatives {
             let value = self.hold(placement, source);
             if second != one {
-                add(placement, columns, weight(MULTIPLIER), value);
+                add(placement, columns, weights[MULTIPLIER], value);
                 continue;
             }
-            add(placement, columns, weight(PULL), value);
-            for (decider, model) in bound() {
+            add(placement, columns, weights[PULL], value);
+            for (decider, model) in bound {
                 if let Some(gradient) = model.gradient.filter(|_| scope.needs_row(decider, first)) {
-                    placement.add(gradient.at(0, first), weight(MULTIPLIER), value);
+                    placement.add(gradient.at(0, first), weights[MULTIPLIER], value);
                 }
             }
             let stiff = self.planner.scalar();
-            placement.add(stiff, weight(STIFFNESS), value);
+            placement.add(stiff, weights[STIFFNESS], value);
             earlier.push((first, value));
             for &(other, other_value) in &earlier {
                 add(placement, [first, other], stiff, other_value);

@@ -7,7 +7,6 @@ use nalgebra::{DMatrix, RowDVector};
 
 use super::Singular;
 use crate::derivatives::Derivatives;
-use crate::kernels::Source;
 use crate::policy::Policy;
 use crate::structure::Structure;
 use crate::trajectory::Trajectory;
@@ -112,10 +111,7 @@ impl PlainPass<'_> {
         }
         let column = |variable: usize| variable + usize::from(variable >= one);
         for (entry, source) in game.sources(game.description.pattern(stage)) {
-            let value = match source {
-                Source::Varying(position) => derivatives.row(stage)[position],
-                Source::Constant(value) => value,
-            };
+            let value = source.read(derivatives.row(stage));
             let (i, j) = (column(entry.first), entry.second.map_or(one, column));
             match entry.output {
                 Output::State(state) if j == one => dense.jacobian[(state, i)] = value,

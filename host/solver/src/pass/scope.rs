@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::Equilibrium;
 use crate::structure::Structure;
+use crate::{Equilibrium, Options};
 
 /// Who decides, and which variables move.
 ///
@@ -31,6 +31,12 @@ pub(crate) struct Decider {
 }
 
 impl Scope {
+    /// The game itself, for a search. In one stage nobody can react, and the equilibria are one.
+    pub(crate) fn sought(game: &Structure, options: &Options) -> Self {
+        let is_static = game.horizon == 1 && options.as_published.is_none();
+        Self::everyone(game, if is_static { Equilibrium::OpenLoop } else { options.equilibrium })
+    }
+
     /// The game itself.
     pub(crate) fn everyone(game: &Structure, equilibrium: Equilibrium) -> Self {
         let players = (0..game.players).filter(|&player| !game.owned[player].is_empty());
@@ -92,6 +98,10 @@ impl Scope {
     pub(crate) fn players(&self) -> Range<usize> {
         let ends = self.deciders.first().zip(self.deciders.last());
         ends.map_or(0..0, |(first, last)| first.player..last.player + 1)
+    }
+
+    pub(crate) fn is_feedback(&self) -> bool {
+        self.equilibrium == Equilibrium::Feedback
     }
 
     /// The column of the constant.

@@ -1,6 +1,7 @@
 //! The algebra of one stage of the backward pass, written once as a plan.
 //!
-//! Over the variables `(x, 1, u)`, with `J` the Jacobian of the dynamics, `H` a player's stage model
+//! Over the variables `(x, 1, u)`, with `J = [A | d | B]` the Jacobian of the dynamics around their
+//! defect, `H` a player's stage model
 //! and `S = [S | v]` its value matrix:
 //!
 //! ```text
@@ -26,6 +27,11 @@ pub(super) struct Stage {
     pub(super) arena: Arena,
     /// The constraints' weights at this stage.
     pub(super) weights: Block,
+    /// The multiples of them that some players take: from where, to where, and the factor.
+    pub(super) shared: Vec<(usize, usize, f64)>,
+    pub(super) jacobian: Block,
+    /// The column of the Jacobian that holds the defects.
+    pub(super) defects: Block,
     /// The deciders' value matrices, one below the other.
     pub(super) values: Block,
     /// For each entry of `v` that is found in a row below `S`, that position and the one beside `S`.
@@ -53,6 +59,15 @@ pub(super) struct Stage {
 }
 
 impl Stage {
+    #[inline(always)]
+    pub(super) fn set_weights(&mut self, weights: &[f64]) {
+        if !weights.is_empty() {
+            let arena = &mut *self.arena;
+            arena[self.weights.row(0)].copy_from_slice(weights);
+            self.shared.iter().for_each(|&(from, to, factor)| arena[to] = factor * arena[from]);
+        }
+    }
+
     pub(super) fn plan(
         game: &Structure,
         scope: &Scope,
@@ -74,6 +89,8 @@ impl Stage {
         let weights = planner.matrix(1, WEIGHTS * game.constraints);
         let jacobian = planner.matrix(one + 1, width);
         planner.preset(jacobian.at(one, one), 1.0);
+        let defects = jacobian.rows(states).columns(&(one..one + 1));
+        planner.fill_all(defects);
         let values = planner.matrix(deciders.iter().map(height).sum(), one + 1);
         let costates = planner.matrix(deciders.len(), one);
         let carried_costates = costates.rows(&(0..costate_count));
@@ -114,11 +131,13 @@ impl Stage {
                 state_weights,
             });
         }
-        let mut assembler = Assembler { game, scope, planner: &mut planner, weights };
+        let mut assembler =
+            Assembler { game, scope, planner: &mut planner, weights, shared: Vec::new() };
         let mut terminal =
             assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
         let mut assemble =
             assembler.plan(&game.description.stage_pattern, Some(jacobian), &stage_models);
+        let shared = assembler.shared;
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             // The regulariser adds to these.
             scope.control_columns(&decider.controls).for_each(|i| assemble.renew(hessian.at(i, i)));
@@ -217,6 +236,9 @@ impl Stage {
         Self {
             arena: planner.finish(),
             weights,
+            shared,
+            jacobian,
+            defects,
             values,
             costates,
             borders,

@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::plain::PlainPass;
-use super::{Inputs, Pass, Scope, Shift};
+use super::{Costates, Inputs, Pass, Scope, Shift};
 use crate::derivatives::Derivatives;
 use crate::kernels::Path;
 use crate::structure::Structure;
@@ -125,19 +125,20 @@ fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
     let (at, mut derivatives) = (Trajectory::zeros(&game), Derivatives::zeros(&game));
     assert!(matches!(derivatives.evaluate(&mut noise, &game, &at), Ok(Ok(()))));
     let shift = Shift { ratio: 0.0, units: &[], curvatures: None };
-    let inputs = Inputs {
-        derivatives: &derivatives,
-        weights: &Table::zeros(HORIZON + 1, 0),
-        shift,
-        bend: None,
-    };
+    let weights = &Table::zeros(HORIZON + 1, 0);
     let numbers = |pass: &Pass| {
         let steps =
             (0..HORIZON).flat_map(|k| (0..game.controls).map(move |c| pass.policy.step(k, c)));
-        steps.chain(pass.policy.to_gains()).collect::<Vec<_>>()
+        let mut numbers = Vec::new();
+        pass.policy.write_gains(&mut numbers);
+        numbers.extend(steps);
+        numbers
     };
     for equilibrium in [Equilibrium::Feedback, Equilibrium::OpenLoop] {
         for method in [Method::Newton, Method::Ddp] {
+            let costates =
+                if method == Method::Ddp { Costates::Slopes(1.0) } else { Costates::Adjoint };
+            let inputs = Inputs::new(&derivatives, weights, shift, costates);
             let plan = |path, threads| {
                 Pass::new(&game, Scope::everyone(&game, equilibrium), method, path, threads)
             };

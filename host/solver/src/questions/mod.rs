@@ -21,8 +21,8 @@ pub use starts::{Found, Starts};
 pub use stationary::SteadyState;
 
 use crate::{
-    Description, Equilibrium, Error, Game, Guess, Options, Progress, Request, Solution, Solver,
-    Status,
+    Description, Diagnosis, Equilibrium, Error, Game, Guess, Options, Progress, Request, Solution,
+    Solver, Status,
 };
 
 /// What to ask of a game. The default asks what a [`Solver`] does, and the fields combine.
@@ -83,8 +83,10 @@ impl Answer {
     }
 
     /// Gives it another verdict than that of the solve it came from.
-    fn conclude(&mut self, status: Status, message: String) {
-        (self.solution.status, self.solution.message) = (status, message);
+    fn conclude(&mut self, diagnosis: Option<Diagnosis>, message: String) {
+        let solution = &mut self.solution;
+        solution.status = diagnosis.map_or(Status::Converged, |found| found.cause.status());
+        (solution.diagnosis, solution.message) = (diagnosis, message);
     }
 
     /// Counts the work of another solve as its own.
@@ -144,14 +146,28 @@ impl Question {
         options.validate()?;
         game.description().validate()?;
         self.validate(game.description(), options)?;
-        let Request { initial_state, guess, deadline, interrupt, observer, .. } = request;
+        let Request {
+            initial_state,
+            guess,
+            states,
+            may_restart,
+            deadline,
+            interrupt,
+            observer,
+            ..
+        } = request;
+        // The other questions make many solves, and show the approximations of few.
+        let estimates =
+            request.estimates && self.markov.is_none() && self.starts.is_none() && !self.stationary;
+        let states = states.filter(|_| !self.stationary);
         let own = game.description().initial_state.clone();
         let start = initial_state.unwrap_or(&own);
         if start.len() != own.len() || start.iter().any(|x| !x.is_finite()) {
             let count = own.len();
             return Err(Error::Input(format!("the initial state must be {count} finite numbers")));
         }
-        let ask = Ask { options, start, guess, deadline, interrupt };
+        let ask =
+            Ask { options, start, guess, states, may_restart, estimates, deadline, interrupt };
         let observer = observer.map(|observer| observer as &mut dyn FnMut(Progress<'_>));
         let mut answer = match self.starts {
             Some(starts) => {
@@ -160,7 +176,8 @@ impl Question {
             }
             None => self.once(game, ask, observer)?,
         };
-        answer.solution.timings.solve = began.elapsed();
+        let solution = &mut answer.solution;
+        solution.timings.solve = began.elapsed().saturating_sub(solution.timings.estimate);
         Ok(answer)
     }
 
@@ -204,7 +221,8 @@ impl Question {
         if !self.stationary {
             return finite(game, ask, observer);
         }
-        let accuracy = self.markov.as_ref().map_or(ask.options.tolerance, |m| m.accuracy);
+        let accuracy =
+            self.markov.as_ref().map_or(ask.options.tolerance, |m| m.accuracy_under(ask.options));
         stationary::solve(game, ask, accuracy, finite)
     }
 }
@@ -223,6 +241,9 @@ struct Ask<'a> {
     options: &'a Options,
     start: &'a [f64],
     guess: Guess<'a>,
+    states: Option<&'a [f64]>,
+    may_restart: Option<bool>,
+    estimates: bool,
     deadline: Option<Instant>,
     interrupt: Option<&'a AtomicBool>,
 }
@@ -231,6 +252,8 @@ impl Ask<'_> {
     fn solve(self, game: &mut dyn Game, observer: Observer<'_>) -> Reply {
         let mut request = Request::default().initial_state(self.start).guess(self.guess);
         (request.deadline, request.interrupt) = (self.deadline, self.interrupt);
+        (request.states, request.may_restart) = (self.states, self.may_restart);
+        request.estimates = self.estimates;
         if let Some(observer) = observer {
             request = request.observer(observer);
         }

@@ -2,7 +2,7 @@
 
 use std::iter::successors;
 
-use crate::{Description, Error, Game, GameError, Output, Stages, fault};
+use crate::{Description, Error, Game, GameError, Output, Plan, Stages, fault};
 
 /// A column whose entries are all below this, and this far below another column's, counts as zero.
 /// That is how a barrier leaves a control that rests on a bound of zero.
@@ -40,6 +40,13 @@ pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, |a, b| b.abs().max(a))
 }
 
+/// The least and the greatest entry of each column.
+pub(super) fn ranges(rows: &[f64], width: usize) -> Vec<[f64; 2]> {
+    let widen = |[low, high]: [f64; 2], x: f64| [low.min(x), high.max(x)];
+    let empty = [f64::INFINITY, f64::NEG_INFINITY];
+    (0..width).map(|index| column(rows, width, index).fold(empty, widen)).collect()
+}
+
 /// A positive size for each column: its largest entry, unless that is as good as zero.
 pub(super) fn sizes(rows: &[f64], width: usize) -> Vec<f64> {
     let own: Vec<_> = (0..width).map(|index| largest(column(rows, width, index))).collect();
@@ -55,6 +62,17 @@ pub(super) fn distance(a: &[f64], b: &[f64], sizes: &[f64]) -> f64 {
     let differences =
         a.iter().zip(b).zip(sizes.iter().cycle()).map(|((a, b), size)| (a - b) / size);
     largest(differences.map(|d| if d.is_nan() { f64::INFINITY } else { d }))
+}
+
+/// The `width` controls that a plan's policy gives at this stage and state.
+pub(super) fn affine(plan: &Plan, width: usize, stage: usize, state: &[f64]) -> Vec<f64> {
+    let centre = row(&plan.states, state.len(), stage);
+    let react = |(control, nominal): (usize, &f64)| {
+        let gains = row(&plan.gains, state.len(), stage * width + control);
+        let terms = gains.iter().zip(state.iter().zip(centre)).map(|(gain, (x, c))| gain * (x - c));
+        nominal + terms.sum::<f64>()
+    };
+    row(&plan.controls, width, stage).iter().enumerate().map(react).collect()
 }
 
 /// The states that these controls lead to, if they are all finite.

@@ -17,6 +17,8 @@ use crate::{Error, Game, Guess, Options, Solution};
 const WAVES: usize = 4;
 /// Its amplitude lies between these multiples of the control's size, evenly in the logarithm.
 const AMPLITUDES: [f64; 2] = [0.3, 3.0];
+/// The logarithm of the factor by which the controls shrink, or twice that by which they grow.
+const SCALINGS: std::ops::Range<f64> = 1.0..3.5;
 /// How often the noise is halved to bring a guess into the game's domain.
 const MOST_HALVINGS: usize = 12;
 /// Two solutions are one if their controls differ by less than this, relative to their sizes.
@@ -131,6 +133,9 @@ impl Scatter {
         let waves: Vec<[f64; WAVES]> = (self.sizes.iter())
             .map(|_| std::array::from_fn(|wave| random.random_range(-1.0..1.0) / (1 + wave) as f64))
             .collect();
+        // All controls shrink together, and the next time grow: that leads to another basin.
+        let scaling =
+            random.random_range(SCALINGS) * if index.is_multiple_of(2) { 0.5 } else { -1.0 };
         let (horizon, width) = (game.description().horizon, self.sizes.len());
         let disturbed = |(place, &centre): (usize, &f64)| {
             let (phase, control) = (PI * (place / width) as f64 / horizon as f64, place % width);
@@ -140,7 +145,7 @@ impl Scatter {
             match index % 3 {
                 1 => centre + noise * self.sizes[control],
                 2 => noise * self.sizes[control],
-                _ => centre * noise.exp(),
+                _ => centre * (scaling + 0.2 * noise).exp(),
             }
         };
         let mut controls: Vec<_> = self.centre.iter().enumerate().map(disturbed).collect();

@@ -1,235 +1,233 @@
-//! The search for an equilibrium: one loop for both methods and both equilibria.
+//! The search for an equilibrium: for each attempt of a short schedule, run, and keep the best.
 
-mod attempts;
-mod best;
-mod crossover;
-mod ending;
+mod attempt;
+mod continuation;
 mod escape;
-mod explain;
-mod firmness;
-mod kink;
-mod levels;
-mod propose;
+mod homotopy;
+mod log;
+mod postmortem;
+mod progress;
 mod published;
 mod regulariser;
 mod report;
-mod restore;
-mod settle;
-mod stabilise;
-mod stakes;
+mod restoration;
+mod run;
 mod start;
 mod step;
-mod verdict;
-mod watchdog;
 
-use std::convert::Infallible;
-use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
-
-pub(crate) use ending::Ending;
-use ending::{Flow, Stop};
-pub(crate) use explain::{describe, equilibrium_name, violated};
-use levels::Levels;
-use regulariser::Regulariser;
+use attempt::{Attempt, Start};
+use continuation::Continuation;
+use log::Log;
+pub(crate) use report::reserve;
+use run::{Reached, Run};
 pub(crate) use start::check;
-use watchdog::Watchdog;
 
-use crate::fault::{Evaluation, Undefined};
-use crate::structure::Structure;
-use crate::workspace::Workspace;
-use crate::{Equilibrium, Error, Game, Options, Request, Solution, Timings};
+use crate::ending::{Ending, Flow, Stop};
+use crate::iterate::Iterate;
+use crate::message::Facts;
+use crate::problem::Problem;
+use crate::trajectory::Trajectory;
+use crate::workspace::{Tools, Workspace};
+use crate::{Error, Guess, Method, Request, Solution};
 
-/// After this fraction of the steps allowed, a search begins nothing that it may not finish.
-const LATE: f64 = 0.7;
-/// Before a deadline, a search keeps this many of its average passes in hand: one for the next step,
-/// one for the way back to the best point, and one for those two being slower than the average.
-const RESERVED_PASSES: f64 = 3.0;
+/// A game that so many attempts find infeasible is taken to be so.
+const MOST_INFEASIBLE: usize = 4;
 
-/// One solve in progress.
-pub(crate) struct Search<'a, 'r> {
-    model: &'a mut dyn Game,
-    game: &'a Structure,
-    options: &'a Options,
-    work: &'a mut Workspace,
-    request: Request<'r>,
+/// Seeks an equilibrium, and writes the result.
+pub(crate) fn solve(
+    mut problem: Problem<'_>,
+    work: &mut Workspace,
+    mut request: Request<'_>,
+    solution: &mut Solution,
+) -> Result<(), Error> {
+    let Workspace { iterate: it, tools, guess, best, history } = work;
+    let log = Log::new(history, best, &mut request);
+    let start = request.initial_state.unwrap_or(&problem.model.description().initial_state);
+    check("the initial state", start, problem.game.states)?;
+    it.point.path.states.row_mut(0).copy_from_slice(start);
+    it.trial.states.row_mut(0).copy_from_slice(start);
 
-    regulariser: Regulariser,
-    levels: Levels,
-    watchdog: Watchdog,
-    /// The relative size of the step proposed at the current point.
-    residual: f64,
-    /// The fraction of that step which keeps the slacks positive.
-    room: f64,
-    /// The relative size of the last step, if it was unshifted.
-    trusted_length: f64,
-    /// Whether the workspace's other pivots are the previous point's, unshifted.
-    has_earlier_pivots: bool,
-    /// Whether each open-loop step must also be one of descent for every player alone.
-    is_wary: bool,
-    /// Whether the dynamics are taken to amplify errors exponentially. Then their curvature is
-    /// weighed as DDP does and fades under a shift, which is relative to a pass with whole gains.
-    is_unstable: bool,
-    /// Whether the search has given the guess up for a disturbed one.
-    is_disturbed: bool,
-    /// Whether the verdict has asked for one more step, to see the pivots settle.
-    has_hesitated: bool,
-    /// Whether any point so far met the constraints.
-    was_feasible: bool,
-    escapes: usize,
-    /// The size of the costs where they were last weighed for the barrier.
-    weighed_at: f64,
-    /// The merit of the best point, and whether that is the current one.
-    best: Option<best::Merit>,
-    is_at_best: bool,
-    settled: Option<settle::Settled>,
-    /// Where a step last left the game's domain.
-    last_edge: Option<Undefined>,
-
-    steps: usize,
-    /// How many steps in a row were within the tolerance.
-    still_steps: usize,
-    /// The rounds of the loop since the last step.
-    rounds: usize,
-    passes: usize,
-    started: Instant,
-    timings: Timings,
+    let outcome = Facts::new(Ending::Stalled);
+    let mut driver = Driver { problem: &mut problem, it, tools, guess, log, request, outcome };
+    driver.outcome.ending = driver.search().or_else(Stop::ending)?;
+    let Driver { problem, it, tools, mut log, outcome, request, .. } = driver;
+    report::write(problem, (it, tools), &mut log, (outcome, &request), solution)
 }
 
-impl<'a, 'r> Search<'a, 'r> {
-    pub(crate) fn new(
-        model: &'a mut dyn Game,
-        game: &'a Structure,
-        options: &'a Options,
-        work: &'a mut Workspace,
-        request: Request<'r>,
-    ) -> Self {
-        let started = Instant::now();
-        work.history.clear();
-        Self {
-            model,
-            game,
-            options,
-            work,
-            request,
-            regulariser: Regulariser::BOLD,
-            levels: Levels::default(),
-            watchdog: Watchdog::default(),
-            residual: f64::NAN,
-            room: 1.0,
-            has_earlier_pivots: false,
-            is_wary: false,
-            is_unstable: false,
-            is_disturbed: false,
-            trusted_length: 0.0,
-            has_hesitated: false,
-            was_feasible: false,
-            escapes: 0,
-            weighed_at: 0.0,
-            rounds: 0,
-            still_steps: 0,
-            best: None,
-            is_at_best: true,
-            settled: None,
-            last_edge: None,
-            steps: 0,
-            passes: 0,
-            started,
-            timings: Timings::default(),
-        }
-    }
+struct Driver<'a, 'p, 'r> {
+    problem: &'a mut Problem<'p>,
+    it: &'a mut Iterate,
+    tools: &'a mut Tools,
+    /// Where the attempts after the first begin.
+    guess: &'a mut Trajectory,
+    log: Log<'a, 'r>,
+    request: Request<'r>,
+    outcome: Facts,
+}
 
-    pub(crate) fn run(mut self) -> Result<Solution, Error> {
-        let Err(stop) = self.start().and_then(|()| match self.options.as_published {
-            Some(lambda) => self.run_as_published(lambda),
-            None => self.attempt(),
-        });
-        match stop {
-            Stop::Ended(ending) => self.report(ending),
-            Stop::Failed(error) => Err(error),
+impl Driver<'_, '_, '_> {
+    fn search(&mut self) -> Flow<Ending> {
+        let options = self.problem.options;
+        self.begin(self.request.guess, self.request.states)?;
+        if let Some(lambda) = options.as_published {
+            return published::run(self.problem, self.it, &mut self.log, lambda);
         }
-    }
-
-    /// The loop. Every phase may end it, the verdict with [`Ending::Converged`].
-    fn iterate(&mut self) -> Flow<Infallible> {
-        loop {
-            self.propose()?;
-            self.take_note();
-            if self.lower_floor() || self.lower_barrier() || self.cross_over() || self.firm_up() {
-                continue;
+        let first = Attempt::first();
+        let mut ending = self.attempt(first)?.unwrap_or(Ending::Stalled);
+        let is_warm = matches!(self.request.guess, Guess::Warm { .. });
+        let again = is_warm.then_some(Attempt { start: Start::Guess, ..first });
+        let fallbacks =
+            again.into_iter().chain(Attempt::fallbacks(options.method, self.it.is_fixed_point()));
+        let may_restart = self.request.may_restart.unwrap_or(!is_warm);
+        let mut infeasible = usize::from(matches!(ending, Ending::Infeasible));
+        for (index, attempt) in fallbacks.enumerate() {
+            let is_hopeless = infeasible
+                >= if self.problem.game.has_convex_violations { 1 } else { MOST_INFEASIBLE };
+            if ending.is_conclusive()
+                || ending.is_limit()
+                || is_hopeless
+                || index as f64 + 1.0 >= self.problem.tuning.attempts
+            {
+                break;
             }
-            if (self.is_stationary() || self.is_resting())
-                && self.judge()? == verdict::Next::Propose
+            let is_disturbed = matches!(attempt.start, Start::Disturbed(_));
+            if is_disturbed && !may_restart
+                || index > 0 && self.request.stays_near && attempt.start != Start::OpenLoop
             {
                 continue;
             }
-            if self.keep_watch()? == verdict::Next::Propose {
+            // Another kind of step does not move a violation off a saddle. Another start may.
+            if infeasible > 0 && attempt.start == Start::Guess && (index > 0 || !is_warm) {
                 continue;
             }
-            self.check_limits()?;
-            self.step()?;
+            self.log.leave();
+            if index == 0 && is_warm && !self.request.stays_near {
+                self.begin(Guess::Game, None)?;
+            }
+            tracing::debug!(?ending, ?attempt, "trying again");
+            let Some(later) = self.attempt(attempt)? else { continue };
+            self.outcome.restarts += usize::from(is_disturbed);
+            infeasible += usize::from(matches!(later, Ending::Infeasible));
+            let is_news = matches!(
+                later,
+                Ending::Converged
+                    | Ending::Flat(_)
+                    | Ending::Singular(_)
+                    | Ending::Deadline
+                    | Ending::Interrupted
+            );
+            if is_news || matches!(later, Ending::Infeasible) && matches!(ending, Ending::Stalled) {
+                ending = later;
+            } else if later.is_limit() {
+                break;
+            }
         }
-    }
-
-    fn check_limits(&mut self) -> Flow<()> {
-        if self.request.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-            return Ending::Interrupted.stop();
-        }
-        if self.steps >= self.options.max_iterations {
-            return Ending::MaxIterations.stop();
-        }
-        if self.is_out_of_time() { Ending::Deadline.stop() } else { Ok(()) }
-    }
-
-    /// Whether there is no time to go on, and then to return to the best point.
-    fn is_out_of_time(&self) -> bool {
-        self.request.deadline.is_some_and(|deadline| {
-            let now = Instant::now();
-            now + (now - self.started).mul_f64(RESERVED_PASSES / self.passes.max(1) as f64)
-                >= deadline
+        Ok(if matches!(ending, Ending::Infeasible) && self.log.was_feasible() {
+            Ending::Stalled
+        } else {
+            ending
         })
     }
 
-    /// Evaluates the derivatives along the current trajectory.
-    fn differentiate(&mut self) -> Evaluation {
-        let _span = tracing::debug_span!("derivatives").entered();
-        let Workspace { derivatives, current, .. } = self.work;
-        timed(&mut self.timings.derivatives, || {
-            derivatives.evaluate(self.model, self.game, current)
-        })
+    /// Makes this guess the iterate, and the start of all later attempts.
+    fn begin(&mut self, guess: Guess<'_>, states: Option<&[f64]>) -> Flow<()> {
+        let is_free = self.problem.options.as_published.is_none() && !self.request.stays_near;
+        start::begin(self.problem, self.it, self.guess, (guess, states), is_free)?;
+        self.guess.copy_from(&self.it.point.path);
+        Ok(())
     }
 
-    /// Evaluates them again at a point where they were defined before.
-    fn differentiate_again(&mut self) -> Flow<()> {
-        self.differentiate()?.or_else(|undefined| Ending::Undefined(undefined).stop())
+    /// Runs one attempt to its end. `None` if it has no start.
+    fn attempt(&mut self, attempt: Attempt) -> Result<Option<Ending>, Error> {
+        let Self { problem, it, tools, guess, log, request, .. } = self;
+        let has_start = match attempt.start {
+            Start::Request => true,
+            Start::OpenLoop if tools.exact.is_none() || problem.tuning.homotopy == 0.0 => false,
+            Start::Guess | Start::OpenLoop => {
+                it.point.path.copy_from(guess);
+                it.jump(problem)?.is_ok()
+            }
+            Start::OtherStates => {
+                !problem.game.curved.is_empty() && start::with_other_states(problem, it, guess)?
+            }
+            Start::Disturbed(seed) => start::disturbed(problem, it, guess, seed)?,
+        };
+        if !has_start {
+            return Ok(None);
+        }
+        it.staleness = f64::INFINITY;
+        it.uses_adjoint = problem.options.method == Method::Newton
+            && attempt.start != Start::OpenLoop
+            && problem.tuning.adjoint > 0.0;
+        tools.last_step.fill(0.0);
+        if attempt.start == Start::OpenLoop {
+            return self.continue_from_open_loop(attempt);
+        }
+        let is_warm =
+            attempt.start == Start::Request && matches!(request.guess, Guess::Warm { .. });
+        let mut run = match (attempt.start, request.guess) {
+            (Start::Request, Guess::Warm { plan, advance }) => {
+                let continuation =
+                    Continuation::warm(problem, it, (plan, advance), request.stays_near);
+                if let Some(is_bordered) = request.holds_gains.filter(|_| it.is_fixed_point()) {
+                    it.point.duals.barrier.is_bordered = is_bordered;
+                    it.hold_gains(&plan.gains);
+                }
+                Run::new(problem, attempt, continuation, 0.0)
+            }
+            _ => Run::cold(problem, it, attempt, attempt.barrier),
+        };
+        let ending = run
+            .finish(problem, it, tools, log, !is_warm || request.stays_near)
+            .or_else(Stop::ending)?;
+        let ending = match (ending, run.saddle) {
+            (Ending::Stalled | Ending::Diverged | Ending::MaxIterations, Some(flaw))
+                if !it.is_fixed_point() =>
+            {
+                Ending::Saddle(flaw)
+            }
+            _ => ending,
+        };
+        self.note_floors(&run);
+        Ok(Some(ending))
     }
 
-    /// About how long the proposed step would be without its shift.
-    fn unshifted_residual(&self) -> f64 {
-        self.residual * (1.0 + self.regulariser.ratio)
+    /// Finds the open-loop equilibrium under a high barrier, and follows it to the feedback one.
+    fn continue_from_open_loop(&mut self, attempt: Attempt) -> Result<Option<Ending>, Error> {
+        let Self { problem, it, tools, log, .. } = self;
+        let swap_passes = |it: &mut Iterate, tools: &mut Tools| {
+            tools
+                .exact
+                .iter_mut()
+                .for_each(|exact| std::mem::swap(&mut it.pass, &mut exact.open_loop));
+            it.forget_steps();
+        };
+        swap_passes(it, tools);
+        log.pause(true);
+        let mut run =
+            Run::cold(problem, it, attempt, attempt.barrier * problem.tuning.homotopy_barrier);
+        run.continuation.stay(problem, it);
+        let ending = run.until_stopped(problem, it, tools, log);
+        log.pause(false);
+        swap_passes(it, tools);
+        let reached = match ending? {
+            Ending::Converged => run.follow_exactly(problem, it, tools, log, true),
+            ending => return Ok(Some(if ending.is_limit() { ending } else { Ending::Stalled })),
+        };
+        self.note_floors(&run);
+        Ok(Some(match reached {
+            Ok(Reached::Equilibrium) => Ending::Converged,
+            Ok(Reached::Reaction(reaction)) => {
+                self.outcome.continuation = Some(reaction);
+                Ending::Stalled
+            }
+            Err(stop) => stop.ending()?,
+        }))
     }
 
-    /// Whether only one player decides, whose cost every step should then lower.
-    fn is_alone(&self) -> bool {
-        self.work.pass.scope.deciders.len() == 1
+    fn note_floors(&mut self, run: &Run) {
+        self.outcome.floor = run.continuation.floor(self.problem, self.it);
+        self.outcome.lowest_barrier =
+            run.continuation.lowest_for_warm_starts(self.problem, self.it);
     }
-
-    fn is_feedback(&self) -> bool {
-        self.work.pass.scope.equilibrium == Equilibrium::Feedback
-    }
-
-    /// Whether the others' gains enter each player's conditions, which Newton's method cannot see.
-    fn converges_linearly(&self) -> bool {
-        self.work.anderson.is_some()
-    }
-
-    fn is_constrained(&self) -> bool {
-        self.game.constraints > 0
-    }
-}
-
-fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
-    let started = Instant::now();
-    let result = work();
-    *total += started.elapsed();
-    result
 }

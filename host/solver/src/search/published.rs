@@ -1,55 +1,63 @@
 //! The algorithm of Di and Lamperski to the letter: a constant regulariser and full steps.
 
-use std::convert::Infallible;
-
-use super::{Ending, Flow, Search, Stop, timed};
+use super::log::Log;
 use crate::Equilibrium;
+use crate::certificate::{self, Verdict};
+use crate::ending::{Ending, Flow, Stop};
+use crate::iterate::{Forward, Iterate, Regularisation, Step};
 use crate::pass::plain::PlainPass;
-use crate::workspace::Workspace;
+use crate::problem::{Problem, timed};
 
-impl Search<'_, '_> {
-    pub(super) fn run_as_published(&mut self, lambda: f64) -> Flow<Infallible> {
-        loop {
-            self.propose_as_published(lambda)?;
-            self.take_note();
-            if let Err(limit) = self.check_limits() {
-                return self.judge_published(lambda, limit);
-            }
-            if let Err(undefined) = self.try_step(1.0)? {
-                return Ending::Edge(undefined).stop();
-            }
-            if !self.move_to_trial()? {
-                return self.give_up();
-            }
+pub(super) fn run(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    log: &mut Log<'_, '_>,
+    lambda: f64,
+) -> Flow<Ending> {
+    loop {
+        propose(problem, it, lambda)?;
+        log.write_line(problem, it);
+        if let Err(Stop::Ended(limit)) = log.check_limits(problem) {
+            return judge(problem, it, lambda, limit);
         }
+        let edge = |undefined| Stop::Ended(Ending::Edge(undefined));
+        it.try_step(problem, 1.0, Forward::Rollout)?.map_err(edge)?;
+        it.move_to_trial(problem)?.map_err(edge)?;
+        log.count_step(&it.trial);
     }
+}
 
-    fn propose_as_published(&mut self, lambda: f64) -> Flow<()> {
-        let _span = tracing::debug_span!("backward").entered();
-        let (game, method) = (self.game, self.options.method);
-        let Workspace { pass, current, derivatives, direction, scale, .. } = self.work;
-        let plain =
-            PlainPass { game, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
-        self.passes += 1;
-        timed(&mut self.timings.backward, || plain.run(current, derivatives, &mut pass.policy))
-            .or_else(|singular| Ending::Singular(singular).stop())?;
-        direction.follow(game, derivatives, &pass.policy);
-        self.residual = scale.measure(game, current, direction);
-        self.regulariser.ratio = lambda;
-        if self.residual.is_nan() { Ending::Diverged.stop() } else { Ok(()) }
-    }
+fn propose(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64) -> Flow<()> {
+    let _span = tracing::debug_span!("backward").entered();
+    let (game, method) = (problem.game, problem.options.method);
+    let plain =
+        PlainPass { game, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
+    problem.passes += 1;
+    timed(&mut problem.timings.backward, || {
+        plain.run(&it.point.path, &it.derivatives, &mut it.pass.policy)
+    })
+    .or_else(|singular| Ending::Singular(singular).stop())?;
+    it.step = Step { shift: lambda, ..Step::NONE };
+    it.follow(problem).or(Ending::Diverged.stop())
+}
 
-    /// The last point gets the same verdict as any other, without the regulariser.
-    fn judge_published(&mut self, lambda: f64, limit: Stop) -> Flow<Infallible> {
-        self.regulariser.ratio = 0.0;
-        if self.find_step(0.0).is_ok() && self.is_stationary() {
-            self.judge()?;
-        }
-        let (residual, residuals) = (self.residual, self.work.scale.residuals.clone());
-        self.propose_as_published(lambda)?;
-        if !residual.is_nan() {
-            (self.residual, self.work.scale.residuals) = (residual, residuals);
-        }
-        Err(limit)
+/// The last point gets the same certificate as any other, without the regulariser.
+fn judge(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64, limit: Ending) -> Flow<Ending> {
+    let is_sound = it.propose(problem, Regularisation::NONE).is_ok();
+    let (residual, residuals) = (it.step.residual, it.scaling.sizes.residuals.clone());
+    // The certificate compares the pivots at the two ends of a step, here one within the tolerance.
+    if is_sound
+        && residual <= problem.options.tolerance
+        && it.try_step(problem, 1.0, Forward::Rollout)?.is_ok()
+        && it.advance(problem, 1.0)?.is_ok()
+        && it.propose(problem, Regularisation::NONE).is_ok()
+        && matches!(certificate::certify(problem, it, 0)?, Verdict::Certified)
+    {
+        return Ok(Ending::Converged);
     }
+    propose(problem, it, lambda)?;
+    if !residual.is_nan() {
+        (it.step.residual, it.scaling.sizes.residuals) = (residual, residuals);
+    }
+    Ok(limit)
 }

@@ -1,94 +1,198 @@
-//! Turning an ending into a [`Solution`].
+//! Turning the outcome of a search into a [`Solution`].
 
-use super::{Ending, Flow, Levels, Search, Stop};
-use crate::workspace::Workspace;
-use crate::{Certificate, Error, Plan, Solution};
+use super::log::Log;
+use super::postmortem;
+use crate::approximation::{self, Effort};
+use crate::ending::{Ending, Flow, Stop};
+use crate::exact::Exact;
+use crate::history::MOST_RESERVED;
+use crate::iterate::{Iterate, Point, Regularisation, Step};
+use crate::message::{self, Facts};
+use crate::problem::Problem;
+use crate::structure::Structure;
+use crate::table::largest;
+use crate::trajectory::weights;
+use crate::workspace::Tools;
+use crate::{Certificate, Error, Guess, Iteration, Options, Request, Solution};
 
-impl Search<'_, '_> {
-    pub(super) fn report(mut self, ending: Ending) -> Result<Solution, Error> {
-        let has_pass = !matches!(ending, Ending::Undefined(_));
-        if !has_pass {
-            self.work.pass.policy.clear(0..self.game.horizon);
-            self.work.scale.residuals.fill(f64::NAN);
-            self.residual = f64::NAN;
-            self.take_note();
+/// A solution with room for any result.
+pub(crate) fn reserve(game: &Structure, options: &Options) -> Solution {
+    let (mut solution, lines) = (Solution::empty(), options.max_iterations.min(MOST_RESERVED) + 1);
+    let plan = &mut solution.plan;
+    for (values, width) in [
+        (&mut plan.states, game.states),
+        (&mut plan.controls, game.controls),
+        (&mut plan.gains, game.controls * game.states),
+        (&mut plan.multipliers, game.constraints),
+        (&mut solution.constraint_values, game.constraints),
+    ] {
+        values.reserve_exact((game.horizon + 1) * width);
+    }
+    solution.message.reserve(message::longest(game));
+    solution.advice.reserve(message::LONGEST);
+    solution.approximations.reserve(4);
+    solution.players.reserve(game.players);
+    solution.history.reserve(lines);
+    solution.spare_lines.0 = vec![Iteration::zeros(game.players); lines];
+    solution
+}
+
+pub(super) fn write(
+    problem: &mut Problem<'_>,
+    (it, tools): (&mut Iterate, &mut Tools),
+    log: &mut Log<'_, '_>,
+    (outcome, request): (Facts, &Request<'_>),
+    solution: &mut Solution,
+) -> Result<(), Error> {
+    let (game, mut ending) = (problem.game, outcome.ending);
+    let is_ours = problem.options.as_published.is_none();
+    let has_curvatures = matches!(ending, Ending::Converged)
+        || is_ours
+            && !matches!(ending, Ending::Undefined(_) | Ending::Deadline | Ending::Interrupted);
+    if matches!(ending, Ending::Converged) {
+        it.point.duals.polish(game, &it.dual_step);
+    } else if matches!(ending, Ending::Undefined(_)) {
+        it.pass.policy.clear(0..game.horizon);
+        it.scaling.sizes.residuals.fill(f64::NAN);
+        it.step = Step::NONE;
+    } else if is_ours {
+        ending = examine_failure(problem, it, log, ending).or_else(Stop::ending)?;
+    }
+    let facts = Facts { ending, steps: log.steps, ..outcome };
+    if matches!(ending, Ending::Converged | Ending::Undefined(_)) {
+        log.close(problem, it);
+        message::conclude(solution, problem, it, facts);
+    } else {
+        // The message is about the best point, whatever must be done to act on it.
+        message::conclude(solution, problem, it, facts);
+        make_usable(problem, it)?;
+        log.close(problem, it);
+    }
+    let Point { path, duals } = &it.point;
+    solution.defect = largest(path.defects().into_iter().flat_map(|all| all.iter().copied()));
+    if solution.defect > 0.0 {
+        message::add_defect(solution);
+    }
+    solution.restarts = facts.restarts;
+    solution.approximations.clear();
+    let plan = &mut solution.plan;
+    plan.horizon = game.horizon;
+    path.states[..].clone_into(&mut plan.states);
+    path.controls[..].clone_into(&mut plan.controls);
+    match it.held_gains() {
+        Some(held) => held[..].clone_into(&mut plan.gains),
+        None => it.pass.policy.write_gains(&mut plan.gains),
+    }
+    duals.multipliers[..].clone_into(&mut plan.multipliers);
+    if game.discount != 1.0 && game.constraints > 0 {
+        for (row, weight) in plan.multipliers.chunks_mut(game.constraints).zip(weights(game)) {
+            row.iter_mut().for_each(|multiplier| *multiplier *= weight);
         }
-        self.close_line();
-        let (mut curvatures, mut leak) = (Vec::new(), 0.0);
-        if matches!(ending, Ending::Converged) {
-            leak = self.leak();
-            self.work.barrier.polish(self.game);
-            curvatures = self.curvatures();
-        } else if has_pass && self.options.as_published.is_none() {
-            match self.examine_failure(ending) {
-                Ok(found) => curvatures = found,
-                Err(Stop::Ended(_)) => {}
-                Err(Stop::Failed(error)) => return Err(error),
+    }
+    plan.barrier = if game.has_inequalities() { duals.barrier.parameter } else { 0.0 };
+    plan.lowest_barrier = facts.lowest_barrier;
+    path.constraints[..].clone_into(&mut solution.constraint_values);
+    (solution.residual, solution.violation) = (it.step.residual, path.violation);
+    solution.players.clear();
+    for player in 0..game.players {
+        solution.players.push(Certificate {
+            cost: it.point.path.total(game, player),
+            residual: it.scaling.sizes.residual_of(game, player),
+            curvature: has_curvatures
+                .then(|| it.own_pass(player).blocks.least_eigenvalue(player))
+                .flatten(),
+        });
+    }
+    (solution.iterations, solution.passes) = (log.steps, problem.passes);
+    log.history().write(&mut solution.history, &mut solution.spare_lines.0);
+    solution.timings = problem.timings;
+    solution.timings.solve = log.started.elapsed();
+    if matches!(ending, Ending::Converged) && !request.stays_near {
+        let has_time = log.has_time_for(problem, 4.0 * Exact::cost(game));
+        let effort = match request.guess {
+            _ if has_time && (request.estimates || problem.options.accuracy.is_some()) => {
+                Effort::Estimate
             }
-        }
-        let message = self.explain(ending, leak);
-        let (game, work) = (self.game, &*self.work);
-        let Levels { asked, last, .. } = self.levels;
-        let certificate = |player| Certificate {
-            cost: work.current.total(player),
-            residual: work.scale.residual_of(game, player),
-            curvature: curvatures.get(player).copied().flatten(),
+            Guess::Warm { .. } => Effort::None,
+            _ if has_time => Effort::Verdict,
+            _ => Effort::None,
         };
-        let mut solution = Solution {
-            status: ending.status(),
-            message,
-            plan: Plan {
-                horizon: game.horizon,
-                states: work.current.states.to_vec(),
-                controls: work.current.controls.to_vec(),
-                gains: work.pass.policy.to_gains(),
-                multipliers: work.barrier.duals.multipliers.to_vec(),
-                barrier: if game.has_inequalities() { work.barrier.duals.level } else { 0.0 },
-                lowest_barrier: if last > asked { last } else { 0.0 },
-            },
-            players: (0..game.players).map(certificate).collect(),
-            residual: self.residual,
-            violation: work.current.violation,
-            constraint_values: work.current.constraints.to_vec(),
-            iterations: self.steps,
-            passes: self.passes,
-            history: work.history.lines(),
-            timings: self.timings,
-        };
-        solution.timings.solve = self.started.elapsed();
-        Ok(solution)
+        let exact = tools.exact.as_mut().map(|exact| &mut exact.newton);
+        approximation::assess(problem, (it, exact), (facts, effort), solution)?;
+        solution.timings.solve = log.started.elapsed().saturating_sub(solution.timings.estimate);
     }
+    Ok(())
+}
 
-    /// Goes to the point to return, leaves its residuals and usable gains in the workspace, and
-    /// returns its unshifted curvatures.
-    fn examine_failure(&mut self, ending: Ending) -> Flow<Vec<Option<f64>>> {
-        if matches!(ending, Ending::Deadline) {
-            // There is time for the gains at most, and the best point's pass was sound.
-            if !self.is_at_best || self.residual.is_nan() {
-                self.return_to_best()?;
-                if self.find_step(self.regulariser.ratio).is_err() {
-                    self.work.pass.policy.clear(0..self.game.horizon);
-                }
+/// Goes to the point to return, leaves its residuals and usable gains in the iterate, and names the
+/// cause of the ending if one shows.
+fn examine_failure(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    log: &mut Log<'_, '_>,
+    ending: Ending,
+) -> Flow<Ending> {
+    let shift = if ending.is_conclusive() { None } else { log.return_to_best(problem, it)? };
+    if matches!(ending, Ending::Deadline | Ending::Interrupted) {
+        // There is time for the gains at most, and the best point's pass was sound.
+        if shift.is_some_and(|shift| it.propose(problem, shift).is_err()) {
+            it.pass.policy.clear(0..problem.game.horizon);
+        }
+        return Ok(ending);
+    }
+    if ending.is_limit() && shift.is_none() && it.step.shift == 0.0 {
+        let _ = it.check_alone(problem);
+        return Ok(ending);
+    }
+    let unshifted = find_gains(problem, it);
+    if !matches!(ending, Ending::Stalled | Ending::Diverged) || it.step.residual.is_nan() {
+        return Ok(ending);
+    }
+    let observed = postmortem::observe(problem, it, ending, unshifted)?;
+    let _ = find_gains(problem, it);
+    Ok(observed)
+}
+
+/// Runs the least shifted pass that is sound. Returns how the unshifted one fared.
+fn find_gains(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), crate::iterate::Refusal> {
+    let unshifted = it.propose(problem, Regularisation::NONE);
+    let _ = it.check_alone(problem);
+    if unshifted.is_err() {
+        it.calibrate(problem);
+        let mut shifts = (-2..12).map(|power| 10_f64.powi(power));
+        if !shifts.any(|shift| it.propose(problem, Regularisation { shift, bend: 0.0 }).is_ok()) {
+            it.pass.policy.clear(0..problem.game.horizon);
+        }
+    }
+    unshifted
+}
+
+/// Makes a plan that is no equilibrium fit to act on: a rollout under its gains, within its bounds.
+fn make_usable(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error> {
+    let Iterate { point: Point { path, .. }, trial, pass, direction, .. } = it;
+    let (game, is_broken) = (problem.game, problem.game.bounds.are_broken(path));
+    if path.defects().is_none() && !is_broken {
+        return Ok(());
+    }
+    let deviation = &mut direction.changes.row_mut(0)[..game.states];
+    for reacts in [true, false] {
+        let outcome = trial.roll_out(problem.model, game, |k, state, controls| {
+            controls.copy_from_slice(path.controls.row(k));
+            if reacts {
+                let pairs = deviation.iter_mut().zip(state.iter().zip(path.states.row(k)));
+                pairs.for_each(|(deviation, (state, planned))| *deviation = state - planned);
+                pass.policy.apply(k, deviation, 0.0, controls);
             }
-            return Ok(Vec::new());
+            game.bounds.project(game, path, k, 0.0, controls);
+        })?;
+        if outcome.is_ok() {
+            std::mem::swap(path, trial);
+            return Ok(());
         }
-        if !ending.is_about_this_point() {
-            self.return_to_best()?;
-        }
-        let is_sound = self.find_step(0.0).is_ok();
-        let _ = self.check_alone(0.0);
-        let curvatures = self.curvatures();
-        (self.is_wary, self.rounds) = (false, 0);
-        if !is_sound && self.propose().is_err() {
-            self.work.pass.policy.clear(0..self.game.horizon);
-        }
-        Ok(curvatures)
     }
-
-    fn curvatures(&self) -> Vec<Option<f64>> {
-        let Workspace { pass, own_passes, .. } = &*self.work;
-        let of =
-            |player| Workspace::own_pass(pass, own_passes, player).blocks.least_eigenvalue(player);
-        (0..self.game.players).map(of).collect()
+    trial.copy_from(path);
+    for k in 0..game.horizon {
+        game.bounds.project(game, trial, k, 0.0, path.controls.row_mut(k));
     }
+    path.shoot(problem.model, game).map(drop)
 }

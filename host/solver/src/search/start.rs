@@ -1,14 +1,25 @@
-//! The first trajectory: the guess, nudged if the game is not defined there.
+//! The first trajectory: the guess, brought inside its bounds and into the game's domain.
+
+use std::f64::consts::PI;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{Ending, Flow, Search, timed};
+use crate::ending::Flow;
 use crate::fault::{Evaluation, defined, sort};
+use crate::iterate::Iterate;
+use crate::problem::{Problem, timed};
 use crate::structure::Structure;
-use crate::table::{dot, first_non_finite};
-use crate::workspace::Workspace;
+use crate::table::{dot, first_non_finite, largest};
+use crate::trajectory::Trajectory;
 use crate::{Error, Guess, Plan};
+
+/// Defects below this fraction of the largest state may be rounding error.
+const ROUNDING: f64 = 1e-14;
+/// A disturbed guess moves each control, at all stages alike, by up to this much of a typical change.
+const KICK: f64 = 0.4;
+/// A disturbance is halved up to so many times while it leaves the game's domain.
+const MOST_HALVINGS: usize = 10;
 
 /// The ways in which a guess is changed, in turn, until the game is defined there. Each control
 /// becomes `keep · u + (offset + noise · r) · max(|u|, 1)`, with `r` uniform in (-1, 1).
@@ -44,109 +55,232 @@ struct Nudge {
     noise: f64,
 }
 
-impl Search<'_, '_> {
-    pub(super) fn start(&mut self) -> Flow<()> {
-        let _span = tracing::debug_span!("guess").entered();
-        self.work.barrier.clear();
-        self.forget_steps();
-        self.place_initial_state()?;
-        let mut outcome = self.roll_out_guess()?;
-        if outcome.is_ok() {
-            outcome = self.differentiate()?;
-        }
-        let is_ours = self.options.as_published.is_none();
-        let may_move =
-            is_ours && !self.request.stays_near && self.work.pass.scope.is_everyone(self.game);
-        let is_curved = !self.game.curved.is_empty();
-        if may_move && (self.has_run_away() || is_curved && outcome.is_ok() && self.is_toppling()) {
-            let is_tame = self.stabilise()?;
-            if is_tame || outcome.is_ok() {
-                outcome = self.differentiate()?;
+/// Makes the iterate the guess, with its derivatives. With `is_free` the guess may be improved.
+/// `scratch` is overwritten.
+pub(super) fn begin(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    scratch: &mut Trajectory,
+    (guess, states): (Guess<'_>, Option<&[f64]>),
+    is_free: bool,
+) -> Flow<()> {
+    let _span = tracing::debug_span!("guess").entered();
+    let (game, path) = (problem.game, &mut it.point.path);
+    it.point.duals.clear();
+    it.staleness = f64::INFINITY;
+    path.controls.fill(0.0);
+    let mut has_states = false;
+    match guess {
+        Guess::Game => {
+            if sort(problem.model.guess(path.states.row(0), &mut path.controls), 0)?.is_err() {
+                path.controls.fill(0.0);
+            }
+            if is_free && states.is_none() {
+                path.hold_start();
+                let outcome = problem.model.guess_states(it.trial.states.row(0), &mut path.states);
+                has_states = outcome == Ok(true);
+                sort(outcome.map(drop), 0)?.ok();
             }
         }
-        self.work.guess.copy_from(&self.work.current);
-        if let Err(undefined) = outcome {
-            if !self.nudge()? {
-                self.work.current.copy_from(&self.work.guess);
-                return Ending::Undefined(undefined).stop();
-            }
-            self.work.guess.copy_from(&self.work.current);
+        Guess::Controls(controls) => {
+            check("the guess", controls, path.controls.len())?;
+            path.controls.copy_from_slice(controls);
         }
-        let Workspace { scale, derivatives, current, .. } = self.work;
-        scale.calibrate(self.game, derivatives, current);
-        self.is_unstable = is_ours && (is_curved || self.is_constrained()) && self.amplifies(|k| k);
-        self.raise_barrier();
-        Ok(())
+        Guess::Warm { plan, advance } => {
+            check_plan(game, plan)?;
+            let deviation = it.direction.changes.row_mut(0);
+            let steer = |k: usize, state: &[f64], control: &mut [f64]| {
+                follow(plan, k.saturating_add(advance), state, deviation, control);
+            };
+            let outcome =
+                timed(&mut problem.timings.forward, || path.roll_out(problem.model, game, steer))?;
+            if outcome.is_ok() && it.jump(problem)?.is_ok() {
+                it.scaling.sizes.find_units(game, &it.derivatives, &it.point.path);
+                return Ok(());
+            }
+        }
     }
-
-    fn place_initial_state(&mut self) -> Result<(), Error> {
-        let state = self.request.initial_state.unwrap_or(&self.model.description().initial_state);
-        check("the initial state", state, self.game.states)?;
-        self.work.current.states.row_mut(0).copy_from_slice(state);
-        self.work.trial.states.row_mut(0).copy_from_slice(state);
-        Ok(())
+    let path = &mut it.point.path;
+    if let Some(states) = states {
+        check("the guess for the states", states, path.states.len())?;
+        path.states.copy_from_slice(states);
+        has_states = true;
     }
-
-    fn roll_out_guess(&mut self) -> Evaluation {
-        let (game, current) = (self.game, &mut self.work.current);
-        current.controls.fill(0.0);
-        match self.request.guess {
-            Guess::Game => {
-                let outcome = self.model.guess(current.states.row(0), &mut current.controls);
-                if sort(outcome, 0)?.is_err() {
-                    current.controls.fill(0.0);
-                }
-            }
-            Guess::Controls(controls) => {
-                check("the guess", controls, current.controls.len())?;
-                current.controls.copy_from_slice(controls);
-            }
-            Guess::Warm { plan, advance } => {
-                check_plan(game, plan)?;
-                let deviation = self.work.direction.changes.row_mut(0);
-                let steer = |k: usize, state: &[f64], control: &mut [f64]| {
-                    follow(plan, k.saturating_add(advance), state, deviation, control);
-                };
-                return timed(&mut self.timings.forward, || {
-                    current.roll_out(self.model, game, steer)
-                });
-            }
-        }
-        timed(&mut self.timings.forward, || current.roll_out(self.model, game, |_, _, _| {}))
+    path.states.row_mut(0).copy_from_slice(it.trial.states.row(0));
+    scratch.copy_from(path);
+    let outcome = place(problem, it, has_states, is_free)?;
+    if outcome.is_err() && !(is_free && nudge(problem, it, scratch, has_states)?) {
+        it.point.path.copy_from(scratch);
+        it.point.path.roll_out(problem.model, game, |_, _, _| {})?.ok();
+        outcome?;
     }
+    Ok(())
+}
 
-    /// Looks near the guess for a trajectory at which the game and its derivatives are finite.
-    fn nudge(&mut self) -> Result<bool, Error> {
-        // A player who answers the others alone may not move them, and has a defined start anyway.
-        if !self.work.pass.scope.is_everyone(self.game) {
-            return Ok(false);
-        }
+/// Moves the iterate from `guess`, where the game is not defined, to the best nudge of it where it is.
+/// One that only just enters the domain would start the search beside a pole.
+fn nudge(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    guess: &Trajectory,
+    has_states: bool,
+) -> Result<bool, Error> {
+    let game = problem.game;
+    let mut try_nudge = |it: &mut Iterate, Nudge { keep, offset, noise }: &Nudge| {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        // A constraint often marks the edge that the guess sits on, so its side is tried first.
-        for must_be_feasible in [true, false].into_iter().skip(usize::from(!self.is_constrained()))
-        {
-            for nudge in &NUDGES {
-                let is_defined = self.try_nudge(nudge, &mut random)?.is_ok();
-                if is_defined && (self.work.current.violation == 0.0 || !must_be_feasible) {
-                    tracing::debug!("the game is not defined at the guess, which was nudged");
-                    return Ok(true);
-                }
+        it.point.path.copy_from(guess);
+        for control in it.point.path.controls.iter_mut() {
+            let kept = if control.is_finite() { keep * *control } else { 0.0 };
+            *control =
+                kept + (offset + noise * random.random_range(-1.0..1.0)) * kept.abs().max(1.0);
+        }
+        place(problem, it, has_states, true)
+    };
+    let mut best = None;
+    for nudge in &NUDGES {
+        if nudge.offset.abs() > 1.0 && best.is_some() {
+            break;
+        }
+        if try_nudge(it, nudge)?.is_ok() {
+            let path = &it.point.path;
+            let cost: f64 = (0..game.players).map(|player| path.cost(game, player)).sum();
+            let merit = (path.defects().is_some(), path.violation, cost);
+            if best.is_none_or(|(_, least)| merit < least) {
+                best = Some((nudge, merit));
             }
         }
-        Ok(false)
     }
+    best.map_or(Ok(false), |(nudge, _)| Ok(try_nudge(it, nudge)?.is_ok()))
+}
 
-    fn try_nudge(&mut self, nudge: &Nudge, random: &mut Xoshiro256PlusPlus) -> Evaluation {
-        let Workspace { current, guess, .. } = self.work;
-        for (control, &guessed) in current.controls.iter_mut().zip(guess.controls.iter()) {
-            let guessed = if guessed.is_finite() { guessed } else { 0.0 };
-            let kept = nudge.keep * guessed;
-            let push = nudge.offset + nudge.noise * random.random_range(-1.0..1.0);
-            *control = kept + push * kept.abs().max(1.0);
-        }
-        defined!(current.roll_out(self.model, self.game, |_, _, _| {}));
-        self.differentiate()
+/// Gives the iterate's controls their states, unless it has some, and its derivatives.
+///
+/// The states are a rollout. But where that is not finite, or runs away to far higher costs, they
+/// are the start held at every stage, and the steps close the defects.
+fn place(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    has_states: bool,
+    is_free: bool,
+) -> Evaluation {
+    let game = problem.game;
+    if is_free && !game.bounds.is_empty() && problem.tuning.bound_push > 0.0 {
+        push_inside(problem, it)?;
     }
+    if has_states && settle(problem, it, true)?.is_ok() {
+        // States that these very controls lead to are best taken as their rollout.
+        let path = &it.point.path;
+        let defect = largest(path.defects().into_iter().flat_map(|all| all.iter().copied()));
+        if defect > ROUNDING * largest(path.states.iter().copied()) {
+            return Ok(Ok(()));
+        }
+    }
+    let outcome = settle(problem, it, false)?;
+    if !is_free || game.states == 0 {
+        return Ok(outcome);
+    }
+    it.trial.controls.copy_from_slice(&it.point.path.controls);
+    it.trial.hold_start();
+    let is_better = it.trial.controls.first_non_finite().is_none()
+        && it.trial.evaluate(problem.model, game)?.is_ok()
+        && (outcome.is_err()
+            || problem.tuning.held_start * magnitude(game, &it.trial)
+                < magnitude(game, &it.point.path));
+    if !is_better {
+        return Ok(outcome);
+    }
+    it.point.path.hold_start();
+    if settle(problem, it, true)?.is_ok() { Ok(Ok(())) } else { settle(problem, it, false) }
+}
+
+/// The sum of all stage costs' magnitudes.
+fn magnitude(game: &Structure, at: &Trajectory) -> f64 {
+    (0..game.players).map(|player| at.cost_size(game, player)).sum()
+}
+
+/// Evaluates the iterate's controls, with the states that it has or else by a rollout.
+fn settle(problem: &mut Problem<'_>, it: &mut Iterate, keeps_states: bool) -> Evaluation {
+    let (game, path) = (problem.game, &mut it.point.path);
+    defined!(timed(&mut problem.timings.forward, || match keeps_states {
+        true if path.controls.first_non_finite().is_none() => path.shoot(problem.model, game),
+        _ => path.roll_out(problem.model, game, |_, _, _| {}),
+    }));
+    defined!(it.jump(problem));
+    it.scaling.sizes.find_units(game, &it.derivatives, &it.point.path);
+    Ok(Ok(()))
+}
+
+/// Moves the controls that are not strictly inside their bounds a little way in.
+fn push_inside(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error> {
+    let (game, known) = (problem.game, &mut it.trial);
+    known.controls.copy_from_slice(&it.point.path.controls);
+    known.hold_start();
+    // The bounds are known even where the costs are not finite.
+    known.evaluate(problem.model, game)?.ok();
+    for k in 0..game.horizon {
+        game.bounds.project(
+            game,
+            known,
+            k,
+            problem.tuning.bound_push,
+            it.point.path.controls.row_mut(k),
+        );
+    }
+    Ok(())
+}
+
+/// Makes the iterate `guess` with the other choice of states. Returns whether the game is defined there.
+pub(super) fn with_other_states(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    guess: &Trajectory,
+) -> Result<bool, Error> {
+    it.point.path.copy_from(guess);
+    it.point.path.hold_start();
+    Ok(settle(problem, it, guess.defects().is_none())?.is_ok())
+}
+
+/// Makes the iterate `guess` plus seeded offsets, as large as the game's domain allows. Returns
+/// whether it allows any.
+pub(super) fn disturbed(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    guess: &Trajectory,
+    seed: u64,
+) -> Result<bool, Error> {
+    it.point.path.copy_from(guess);
+    if it.jump(problem)?.is_err() {
+        return Ok(false);
+    }
+    it.calibrate(problem);
+    let game = problem.game;
+    for halvings in 0..MOST_HALVINGS {
+        // Seeds come in pairs of opposite senses, and each pair goes further than the last.
+        let (pair, sense) = (seed.div_ceil(2), if seed % 2 == 0 { -1.0 } else { 1.0 });
+        let size = sense * KICK * pair as f64 / f64::from(1 << halvings);
+        it.point.path.copy_from(guess);
+        for k in 0..game.horizon {
+            let (mut random, controls) =
+                (Xoshiro256PlusPlus::seed_from_u64(pair), it.point.path.controls.row_mut(k));
+            let wave = (PI * k as f64 / game.horizon as f64).cos();
+            for (index, control) in controls.iter_mut().enumerate() {
+                let sizes = &it.scaling.sizes;
+                let typical = it.scaling.moves[game.states + index]
+                    .max(3.0 * sizes.modest(index))
+                    .min(sizes.units[index]);
+                let [level, swing] = [(); 2].map(|()| {
+                    random.random_range(0.5..1.0) * if random.random() { 1.0 } else { -1.0 }
+                });
+                *control += size * typical * (0.5 * level + swing * wave);
+            }
+            game.bounds.restrain(game, guess, k, 0.5, controls);
+        }
+        if settle(problem, it, guess.defects().is_some())?.is_ok() {
+            it.staleness = f64::INFINITY;
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// The controls of `plan` at its stage `k`, reacting to `state` if it has gains. Past its end, the

@@ -1,171 +1,246 @@
-//! The forward pass: trying the proposed step on the true game.
+//! One step: the shift that makes it sound, and the fraction of it that the game bears out.
+//!
+//! A game has no single cost to search along. So a step is kept if every function followed its own
+//! second-order model, and the slacks stay positive.
 
-use super::{Flow, Regulariser, Search, timed};
-use crate::fault::Evaluation;
-use crate::workspace::Workspace;
+use super::attempt::{Attempt, Convexity};
+use super::log::Log;
+use super::regulariser::Regulariser;
+use crate::anderson::Anderson;
+use crate::ending::{Ending, Flow};
+use crate::iterate::{Forward, Iterate};
+use crate::problem::Problem;
 
 /// A step this small relative to the controls is kept without asking how well it was predicted,
 /// which rounding error would decide.
 const NEGLIGIBLE_STEP: f64 = 1e-4;
 /// Nor is one asked about that is this much shorter than the last step, which was trusted.
 const MUCH_SHORTER: f64 = 0.3;
-/// A cost that rises by this fraction of the sum of its stages' magnitudes may be rounding error.
-const ROUNDING: f64 = 1e-12;
-/// How often to halve a step that leaves the game's domain before turning to a larger shift.
+/// The error a stage that any state or constraint is allowed.
+const ALLOWANCE: f64 = 1e-6;
+/// How often to halve a step before turning to a larger shift.
 const MOST_HALVINGS: usize = 12;
-/// A step of which the slacks allow less than this aims too far to be believed, and is proposed
-/// again under a larger shift, unless the shift is past `MOST_UNBLOCKING` already.
-const BLOCKED: f64 = 0.1;
-const MOST_UNBLOCKING: f64 = 10.0;
-/// A step of which the slacks allow less than this says nothing in favour of a smaller shift.
-const HINDERED: f64 = 0.3;
-/// Acceleration assumes a linear iteration, which it is below this residual. A barrier bends it
-/// far sooner than costs do, unless the steps are damped.
-const STEADY: f64 = 0.3;
-const STEADY_WITH_BARRIER: f64 = 0.05;
+/// Below this residual the iteration is local. Acceleration then takes it as linear.
+const LOCAL: f64 = 0.3;
+/// A barrier bends it far sooner than costs do, unless the steps are damped.
+const LOCAL_WITH_BARRIER: f64 = 0.05;
 
-impl Search<'_, '_> {
-    /// Takes the proposed step if the game follows its model there, and raises the shift if not.
-    pub(super) fn step(&mut self) -> Flow<()> {
-        if self.is_hindered(BLOCKED) && self.regulariser.ratio < MOST_UNBLOCKING {
-            return self.be_more_careful();
+/// A step that was taken.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Taken {
+    pub(super) fraction: f64,
+    /// The fraction that the slacks allowed.
+    pub(super) to_boundary: f64,
+}
+
+pub(super) struct Stepper {
+    pub(super) regulariser: Regulariser,
+    attempt: Attempt,
+    /// The relative size of the last step, if it was unshifted.
+    trusted_length: f64,
+    /// How long it would have been without its shift.
+    last_length: f64,
+    /// Whether the proposed step comes from a pass with a pivot that is not positive.
+    is_irregular: bool,
+}
+
+impl Stepper {
+    pub(super) fn new(attempt: Attempt, regulariser: Regulariser) -> Self {
+        Self {
+            regulariser,
+            attempt,
+            trusted_length: 0.0,
+            last_length: f64::INFINITY,
+            is_irregular: false,
         }
-        let is_accelerated = self.accelerate();
-        let mut fraction =
-            self.room.min(if is_accelerated { 1.0 } else { self.regulariser.damping });
-        for _ in 0..MOST_HALVINGS {
-            if let Err(undefined) = self.try_step(fraction)? {
-                self.last_edge = Some(undefined);
+    }
+
+    /// Finds a step, under the least shift from the present one up that gives a sound one.
+    pub(super) fn propose(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        log: &Log<'_, '_>,
+    ) -> Flow<()> {
+        loop {
+            let shift = self.regulariser.shift();
+            if shift > 0.0
+                && it.staleness > problem.tuning.stale
+                && (problem.tuning.in_pass == 0.0 || problem.game.constraints > 0)
+            {
+                it.calibrate(problem);
+            }
+            let is_sound = it.propose(problem, self.regulariser.regularisation()).is_ok();
+            // A pass that is all but singular sends the step far along a flat direction.
+            let is_wild = shift == 0.0
+                && !it.is_fixed_point()
+                && it.step.residual
+                    > (problem.tuning.most_growth * self.last_length).max(NEGLIGIBLE_STEP);
+            if is_sound && !is_wild && self.is_convex(problem, it) {
+                return Ok(());
+            }
+            if log.has_best() && log.is_out_of_time(problem) {
+                return Ending::Deadline.stop();
+            }
+            self.trusted_length = 0.0;
+            if !self.regulariser.convexify(problem.tuning) {
+                return Ending::Stalled.stop();
+            }
+        }
+    }
+
+    /// After the barrier has changed, when steps may be longer again.
+    pub(super) fn expect_a_jump(&mut self) {
+        self.last_length = self.last_length.max(LOCAL_WITH_BARRIER);
+    }
+
+    /// Whether an open-loop step leads towards the players' minima, rather than any stationary point.
+    fn is_convex(&mut self, problem: &mut Problem<'_>, it: &mut Iterate) -> bool {
+        self.is_irregular = false;
+        match self.attempt.convexity {
+            _ if !it.is_open_game() => true,
+            Convexity::Ignored => true,
+            Convexity::Own => it.check_alone(problem).is_ok(),
+            Convexity::Joint
+                if problem.tuning.positive_pivots == 0.0 || it.has_positive_pivots() =>
+            {
+                true
+            }
+            Convexity::Joint => {
+                // Best responses fly apart here. That is no harm to a step that is nearly exact.
+                self.is_irregular = true;
+                let may_be_exact = problem.game.is_linear_quadratic
+                    || it.step.residual < LOCAL
+                    || self.regulariser.is_on_probation();
+                it.step.shift == 0.0 && may_be_exact && it.check_alone(problem).is_ok()
+            }
+        }
+    }
+
+    /// Takes some of the proposed step. Returns `None` if it must be proposed again.
+    pub(super) fn take(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        anderson: &mut Option<Anderson>,
+    ) -> Flow<Option<Taken>> {
+        let (tuning, step) = (problem.tuning, it.step);
+        let may_shift = step.shift < tuning.most_shift_for_steps
+            && self.attempt.convexity != Convexity::Ignored;
+        let is_hindered = |least| step.to_boundary < least && !problem.game.is_linear_quadratic;
+        let [is_blocked, is_hindered] =
+            [tuning.blocked_fraction, tuning.hindered_fraction].map(is_hindered);
+        if is_blocked && may_shift {
+            return self.refuse(problem, anderson);
+        }
+        let is_accelerated =
+            anderson.as_mut().is_some_and(|anderson| self.accelerate(problem, it, anderson));
+        let mut fraction = it.step.to_boundary.min(
+            if is_accelerated || step.residual <= problem.options.tolerance {
+                1.0
             } else {
-                let length = self.residual * if is_accelerated { 1.0 } else { fraction };
+                self.attempt.damping
+            },
+        );
+        let is_far = step.residual > tuning.linear_above && !problem.game.is_linear_quadratic;
+        let forward = if is_far
+            && (self.attempt.forward == Forward::Linear
+                || it.point.path.defects().is_some()
+                    && problem.options.method == crate::Method::Newton
+                    && tuning.linear_steps == 0.0)
+        {
+            Forward::Linear
+        } else {
+            Forward::Rollout
+        };
+        let is_bold = self.regulariser.is_on_probation() && may_shift || self.is_irregular;
+        let trust = if is_bold { tuning.bold_mismatch } else { tuning.most_mismatch };
+        for _ in 0..MOST_HALVINGS {
+            if it.try_step(problem, fraction, forward)?.is_ok() {
+                let length = step.residual * if is_accelerated { 1.0 } else { fraction };
                 let is_safe = length < NEGLIGIBLE_STEP.max(MUCH_SHORTER * self.trusted_length);
-                let mismatch = if is_safe { 0.0 } else { self.mismatch() };
-                tracing::trace!(
-                    self.steps,
-                    self.residual,
-                    self.regulariser.ratio,
-                    fraction,
-                    mismatch,
-                    is_accelerated
-                );
-                let is_trusted =
-                    mismatch <= self.regulariser.trust() && (is_safe || !self.climbs());
-                if is_trusted && self.move_to_trial()? {
-                    self.after_step(fraction, mismatch);
-                    return Ok(());
+                let mut mismatch = if is_safe { 0.0 } else { it.mismatch(problem, ALLOWANCE) };
+                if tuning.most_violation < 1e8
+                    && it.trial.violation > 2.0 * it.point.path.violation.max(crate::FEASIBILITY)
+                {
+                    let game = problem.game;
+                    let spans = game
+                        .enforcements()
+                        .map(|(k, c)| it.trial.excess(game, k, c) / it.scaling.constraints[c].span);
+                    let allowed = tuning.most_violation
+                        * (it.point.duals.barrier.parameter / it.scaling.cost).sqrt().max(1e-3);
+                    mismatch =
+                        mismatch.max(tuning.most_mismatch * crate::table::largest(spans) / allowed);
                 }
-                if !is_trusted && !self.regulariser.backtracks {
+                tracing::trace!(step.residual, step.shift, fraction, mismatch, is_accelerated);
+                if mismatch <= trust && it.advance(problem, fraction)?.is_ok() {
+                    self.trusted_length =
+                        if step.shift == 0.0 { fraction * step.residual.min(LOCAL) } else { 0.0 };
+                    self.last_length = step.distance();
+                    if !is_hindered
+                        && fraction
+                            >= tuning.hindered_fraction.min(it.step.to_boundary)
+                                * self.attempt.damping
+                    {
+                        self.regulariser.relax(mismatch, tuning);
+                    }
+                    if self.regulariser.shift() != step.shift {
+                        anderson.iter_mut().for_each(Anderson::forget);
+                    }
+                    return Ok(Some(Taken { fraction, to_boundary: it.step.to_boundary }));
+                }
+                if is_bold || is_accelerated || may_shift && fraction < tuning.least_fraction {
                     break;
                 }
             }
             fraction *= 0.5;
         }
-        self.forget_steps();
-        if is_accelerated { Ok(()) } else { self.be_more_careful() }
-    }
-
-    /// Whether the slacks allow less than `room` of a step whose model is not exact.
-    fn is_hindered(&self, room: f64) -> bool {
-        self.room < room && !self.game.is_linear_quadratic
-    }
-
-    /// Whether the trial trajectory is worse for a player who decides alone, free of constraints.
-    fn climbs(&self) -> bool {
-        let Workspace { current, trial, pass, .. } = &*self.work;
-        let is_worse = |player: usize| {
-            let rise = trial.cost(self.game, player) - current.cost(self.game, player);
-            rise > ROUNDING * current.cost_size(player)
-        };
-        self.is_alone() && !self.is_constrained() && pass.scope.players().any(is_worse)
-    }
-
-    /// Rolls a fraction of the direction out into the trial trajectory.
-    pub(super) fn try_step(&mut self, fraction: f64) -> Evaluation {
-        let _span = tracing::debug_span!("forward", fraction).entered();
-        let Workspace { current, trial, direction, pass, .. } = self.work;
-        timed(&mut self.timings.forward, || {
-            direction.roll_out(self.model, self.game, (current, &pass.policy, fraction), trial)
-        })
-    }
-
-    pub(super) fn mismatch(&mut self) -> f64 {
-        let Workspace { current, trial, fidelity, derivatives, pass, .. } = self.work;
-        timed(&mut self.timings.forward, || {
-            fidelity.mismatch(self.game, derivatives, [current, trial], pass.scope.players())
-        })
-    }
-
-    /// Makes the trial trajectory the current one and counts a step, unless it has no derivatives.
-    pub(super) fn move_to_trial(&mut self) -> Flow<bool> {
-        self.swap_trial();
-        if let Err(undefined) = self.differentiate()? {
-            self.last_edge = Some(undefined);
-            self.swap_trial();
-            self.differentiate_again()?;
-            return Ok(false);
+        if is_accelerated {
+            anderson.iter_mut().for_each(Anderson::forget);
+            return Ok(None);
         }
-        self.leave_trial_behind();
-        Ok(true)
+        self.refuse(problem, anderson)
     }
 
-    pub(super) fn swap_trial(&mut self) {
-        std::mem::swap(&mut self.work.current, &mut self.work.trial);
-    }
-
-    fn after_step(&mut self, fraction: f64, mismatch: f64) {
-        let Workspace { barrier, current, trial, pass, other_pivots, derivatives, .. } = self.work;
-        barrier.fade(self.game, derivatives);
-        barrier.advance(self.game, current, fraction);
-        other_pivots.copy_from_slice(&pass.pivots);
-        self.watchdog.add_step(trial, current, fraction);
-        let shift = self.regulariser.ratio;
-        // After a step that the domain cut short, the verdict must see whether the next one fits.
-        self.has_earlier_pivots =
-            shift == 0.0 && fraction >= self.room.min(self.regulariser.damping);
-        let is_still = shift == 0.0 && self.room == 1.0 && self.residual <= self.options.tolerance;
-        self.still_steps = if is_still { self.still_steps + 1 } else { 0 };
-        self.trusted_length = if shift == 0.0 { fraction * self.residual.min(STEADY) } else { 0.0 };
-        self.move_level();
-        if !self.is_hindered(HINDERED) {
-            self.regulariser.relax(mismatch);
-        }
-        if self.regulariser.ratio != shift {
-            self.forget_steps();
-        }
+    fn refuse(
+        &mut self,
+        problem: &Problem<'_>,
+        anderson: &mut Option<Anderson>,
+    ) -> Flow<Option<Taken>> {
+        anderson.iter_mut().for_each(Anderson::forget);
+        self.trusted_length = 0.0;
+        if self.regulariser.shorten(problem.tuning) { Ok(None) } else { Ending::Stalled.stop() }
     }
 
     /// Improves the direction from the steps before it, where the iteration is only linear.
-    fn accelerate(&mut self) -> bool {
-        let Regulariser { ratio, floor, damping, .. } = self.regulariser;
-        let is_bent = self.game.has_inequalities() && damping == 1.0;
-        let steady = if is_bent { STEADY_WITH_BARRIER } else { STEADY };
-        let is_steady = ratio == floor && self.residual < steady && self.room >= damping;
-        let Workspace { anderson, current, direction, scale, barrier, derivatives, pass, .. } =
-            self.work;
-        let Some(anderson) = anderson else { return false };
-        if !is_steady {
+    fn accelerate(&self, problem: &Problem<'_>, it: &mut Iterate, anderson: &mut Anderson) -> bool {
+        let (game, damping, most) =
+            (problem.game, self.attempt.damping, problem.tuning.fraction_to_boundary);
+        let local =
+            if game.has_inequalities() && damping == 1.0 { LOCAL_WITH_BARRIER } else { LOCAL };
+        let is_steady =
+            it.step.shift == 0.0 && it.step.residual < local && it.step.to_boundary >= damping;
+        if !(is_steady
+            && it.is_fixed_point()
+            && it.held_gains().is_none()
+            && it.point.path.defects().is_none()
+            && problem.tuning.acceleration > 0.0)
+        {
             anderson.forget();
             return false;
         }
-        let is_accelerated =
-            anderson.accelerate(self.game, current, |c| scale.typical(c), damping, direction);
-        if !is_accelerated {
+        let size_of = |control| it.scaling.sizes.typical(control);
+        if !anderson.accelerate(game, &it.point.path, size_of, damping, &mut it.direction) {
             return false;
         }
-        self.room = barrier.follow(self.game, derivatives, current, direction);
+        it.follow_duals(game, most);
         // Steps vanish at a constraint's boundary too, which would pass for a fixed point.
-        let is_inside = self.room >= 1.0;
+        let is_inside = it.step.to_boundary >= 1.0;
         if !is_inside {
             anderson.forget();
-            direction.follow(self.game, derivatives, &pass.policy);
-            self.room = barrier.follow(self.game, derivatives, current, direction);
+            it.direction.follow(game, &it.derivatives, &it.point.path, &it.pass.policy);
+            it.follow_duals(game, most);
         }
         is_inside
-    }
-
-    pub(super) fn forget_steps(&mut self) {
-        if let Some(anderson) = &mut self.work.anderson {
-            anderson.forget();
-        }
     }
 }

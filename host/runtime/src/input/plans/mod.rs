@@ -6,7 +6,7 @@ mod sheet;
 use std::path::Path;
 
 use serde_json::Value;
-use stagewise::{Description, Equilibrium, Plan};
+use stagewise::{Description, Equilibrium, Guess, Plan, Request};
 
 use super::document::{self, Json};
 use super::origin::Origin;
@@ -21,6 +21,36 @@ pub fn guess(path: &Path, game: &Description) -> Result<Vec<f64>> {
     match SolutionFile::read(path)?.contents {
         Contents::Json(result) => result.controls(game),
         Contents::Table(sheet) => sheet.controls(game),
+    }
+}
+
+/// Where a search should begin. The states need not obey the dynamics.
+#[derive(Debug, Default)]
+pub struct Sketch {
+    /// One row for each stage at which players act.
+    pub controls: Option<Vec<f64>>,
+    /// One row for each stage, the terminal one too.
+    pub states: Option<Vec<f64>>,
+}
+
+impl Sketch {
+    /// Reads controls, or from JSON also states, or states alone.
+    pub fn read(path: &Path, game: &Description) -> Result<Self> {
+        match SolutionFile::read(path)?.contents {
+            Contents::Json(result) => result.sketch(game),
+            Contents::Table(sheet) => {
+                Ok(Self { controls: Some(sheet.controls(game)?), states: None })
+            }
+        }
+    }
+
+    /// `request`, beginning here.
+    pub fn guide<'a>(&'a self, request: Request<'a>) -> Request<'a> {
+        let request = request.guess(self.controls.as_deref().map_or(Guess::Game, Guess::Controls));
+        match &self.states {
+            Some(states) => request.guess_states(states),
+            None => request,
+        }
     }
 }
 

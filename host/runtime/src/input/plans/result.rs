@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use stagewise::{Description, Equilibrium};
 
-use super::wrong_length;
+use super::{Sketch, wrong_length};
 use crate::input::Assignment;
 use crate::input::document::{self, Json};
 use crate::input::origin::quoted;
@@ -30,7 +30,7 @@ pub(super) struct Fields {
     pub(super) inputs: Option<Inputs>,
     format: Option<Value>,
     equilibrium: Option<String>,
-    controls: Rows,
+    controls: Option<Rows>,
     control_names: Option<Vec<String>>,
     states: Option<Rows<true>>,
     state_names: Option<Vec<String>>,
@@ -48,7 +48,7 @@ struct Multipliers {
 impl ResultFile {
     pub(super) fn parse(json: Json) -> Result<Self> {
         let fields = match document::opening(json.text()) {
-            Some('[') => Fields { controls: json.parse()?, ..Fields::default() },
+            Some('[') => Fields { controls: Some(json.parse()?), ..Fields::default() },
             _ => json.parse()?,
         };
         if let Some(format) =
@@ -82,7 +82,10 @@ impl ResultFile {
     }
 
     pub(super) fn controls(&self, game: &Description) -> Result<Vec<f64>> {
-        let (rows, order) = (&self.fields.controls, self.control_order(game));
+        let Some(rows) = &self.fields.controls else {
+            return Err(self.json.fault_in("controls", "missing field `controls`"));
+        };
+        let order = self.control_order(game);
         if rows.count > 0 && rows.width != order.len() {
             let names: Vec<_> = game.control_names().map(str::to_owned).collect();
             return Err(self
@@ -105,6 +108,28 @@ impl ResultFile {
                 .fault_in("states", wrong_width("states", rows.width, &game.states)));
         }
         self.finite("states", rows.row(0, &self.state_order(game)).collect()).map(Some)
+    }
+
+    /// What it says of where to begin: controls, a row of states for every stage, or both.
+    pub(super) fn sketch(&self, game: &Description) -> Result<Sketch> {
+        let (rows, order) = (self.fields.states.as_ref(), self.state_order(game));
+        if let (Some(rows), None) = (rows, &self.fields.controls) {
+            self.start(game)?;
+            if rows.count != game.horizon + 1 {
+                let (given, needed) = (text::counted(rows.count, "row"), game.horizon + 1);
+                let why =
+                    format!("`states` has {given}, but a guess needs {needed}, from stage 0 on");
+                return Err(self.json.fault_in("states", why));
+            }
+            let states = (0..rows.count).flat_map(|stage| rows.row(stage, &order)).collect();
+            return Ok(Sketch { controls: None, states: Some(self.finite("states", states)?) });
+        }
+        // Beside controls, states that do not fit are those of another start or of a failed solve.
+        let rows = rows.filter(|rows| (rows.count, rows.width) == (game.horizon + 1, order.len()));
+        let states =
+            rows.map(|rows| (0..rows.count).flat_map(|stage| rows.row(stage, &order)).collect());
+        let states = states.and_then(|states| self.finite("states", states).ok());
+        Ok(Sketch { controls: Some(self.controls(game)?), states })
     }
 
     pub(super) fn gains(&self, game: &Description) -> Result<Vec<f64>> {

@@ -247,18 +247,9 @@ impl Inductor<'_> {
         if let Some(limit) = self.ask.limit() {
             return Err(Halt::Limit(limit));
         }
-        let (nx, nu) = (state.len(), self.sizes.len());
-        let (centre, nominal) =
-            (row(&self.seed.states, nx, stage), row(&self.seed.controls, nu, stage));
-        let affine = nominal.iter().enumerate().map(|(control, u)| {
-            let gains = row(&self.seed.gains, nx, stage * nu + control);
-            u + gains
-                .iter()
-                .zip(state.iter().zip(centre))
-                .map(|(gain, (x, c))| gain * (x - c))
-                .sum::<f64>()
-        });
-        let affine: Vec<_> = affine.collect();
+        let width = self.sizes.len();
+        let affine = play::affine(self.seed, width, stage, state);
+        let nominal = row(&self.seed.controls, width, stage);
         let starts = starts.into_iter().flatten().chain([&affine[..], nominal]);
         let found = self.stage_game.solve(induction.setting(stage, state), starts, is_thorough)?;
         found.map_err(|trouble| Halt::At {

@@ -30,7 +30,8 @@ use stage_game::StageGame;
 pub struct Markov {
     /// States by name, with the lower and upper end of the box. Those of the others are chosen.
     pub sides: Vec<(String, [f64; 2])>,
-    /// The largest measured error of the policies that counts as converged. While it is cheap, the
+    /// The largest measured error of the policies that counts as converged, unless
+    /// [`Options::accuracy`] gives another. While it is cheap, the
     /// refinement goes on to [`Options::tolerance`].
     pub accuracy: f64,
 }
@@ -68,7 +69,13 @@ impl Markov {
         Ok(())
     }
 
+    pub(super) fn accuracy_under(&self, options: &Options) -> f64 {
+        options.accuracy.unwrap_or(self.accuracy)
+    }
+
     pub(super) fn solve(&self, game: &mut dyn Game, ask: Ask<'_>) -> Reply {
+        let accuracy = self.accuracy_under(ask.options);
+        let ask = Ask { options: &Options { accuracy: None, ..ask.options.clone() }, ..ask };
         let feedback = ask.solve(game, None)?;
         let description = game.description().clone();
         if feedback.was_cut_short() || description.horizon == 0 {
@@ -96,14 +103,14 @@ impl Markov {
             .iter()
             .map(|name| self.sides.iter().find(|(given, _)| given == name).map(|side| side.1));
         let sides: Vec<_> = sides.collect();
-        let mut refinement = Refinement::new(&mut inductor, &sides, self.accuracy);
+        let mut refinement = Refinement::new(&mut inductor, &sides, accuracy);
         let halt = match refinement.run() {
             Err(Halt::Error(error)) => return Err(error),
             outcome => outcome.err(),
         };
         let Refinement { best, history, .. } = refinement;
-        let (status, message) =
-            verdict::of(&description, &sides, self.accuracy, best.as_ref(), halt.as_ref());
+        let (diagnosis, message) =
+            verdict::of(&description, &sides, accuracy, best.as_ref(), halt.as_ref());
         if let Some(Refined { induction, error }) = &best {
             let mut table = PolicyTable::new(&mut inductor, induction, &sides, *error)?;
             let known = Some(&feedback.solution.plan.controls).filter(|_| feedback.is_converged());
@@ -113,7 +120,8 @@ impl Markov {
             answer.findings.policy = Some(table);
             describe(&mut answer, game, induction, *error, history)?;
         }
-        answer.conclude(status, message);
+        answer.solution.approximations.clear();
+        answer.conclude(diagnosis, message);
         Ok(answer)
     }
 }
@@ -132,7 +140,7 @@ fn describe(
     let width = game.constraints.len();
     let mut multipliers = vec![0.0; values.constraints.len()];
     solution.constraint_values.fill(0.0);
-    solution.violation = 0.0;
+    (solution.violation, solution.defect, solution.restarts) = (0.0, 0.0, 0);
     for (stage, outcome) in induction.path.iter().enumerate() {
         for (limit, multiplier) in &outcome.active {
             let weight = stage_game::patience(game).powf(stage as f64);

@@ -1,6 +1,6 @@
 //! Boxes of states.
 
-use super::super::play::column;
+use super::super::play;
 
 /// Play may pass a side by this fraction of the width, which is rounding error.
 pub(super) const SLACK: f64 = 1e-9;
@@ -14,9 +14,7 @@ pub(super) struct Region(pub(super) Vec<[f64; 2]>);
 impl Region {
     /// The least box that holds these rows of states.
     pub(super) fn around(rows: &[f64], width: usize) -> Self {
-        let widen = |[low, high]: [f64; 2], x: f64| [low.min(x), high.max(x)];
-        let empty = [f64::INFINITY, f64::NEG_INFINITY];
-        Self((0..width).map(|state| column(rows, width, state).fold(empty, widen)).collect())
+        Self(play::ranges(rows, width))
     }
 
     /// The same, but for the sides that are given.

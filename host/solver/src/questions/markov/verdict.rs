@@ -1,116 +1,133 @@
-//! What an induction shows, in words.
+//! What an induction shows, as a diagnosis and in words.
 
 use super::induction::{Halt, Kink};
 use super::refinement::Refined;
 use super::region::{Region, SLACK};
 use super::stage_game::Trouble;
-use crate::{Description, Status};
+use crate::{Cause, Description, Diagnosis};
 
+const CONVERGED: &str = "This is a Markov-perfect equilibrium: at every stage, each player's \
+    control is best against the others' true policies.";
 const TOO_LARGE: &str = "The game is too large for polynomials of the degree that it needs. A \
     smaller box or a shorter horizon would help.";
+const STUCK: &str = "Higher degrees bring the error no lower, as happens where a policy jumps or \
+    is very steep. A smaller box or a shorter horizon may help.";
+const UNMEASURED: &str =
+    "No accuracy was reached, and the path shown is the one that the induction started from.";
 
-/// The status and the message, from the best induction and from what stopped the search, if anything did.
+/// What stood in the way.
+type Obstacle = (Diagnosis, String);
+
+/// The verdict, from the best induction and from what stopped the search, if anything did.
 pub(super) fn of(
     game: &Description,
     sides: &[Option<[f64; 2]>],
     accuracy: f64,
     best: Option<&Refined>,
     halt: Option<&Halt>,
-) -> (Status, String) {
+) -> (Option<Diagnosis>, String) {
     let Some(Refined { induction, error }) = best else {
-        let (status, cause) = halted(game, halt);
-        return (
-            status,
-            format!(
-                "{cause} No accuracy was reached, and the path shown is the one that the induction started from."
-            ),
-        );
+        let (diagnosis, words) = halted(game, halt);
+        return (Some(diagnosis), format!("{words} {UNMEASURED}"));
     };
-    let reached = format!("{error:.1e} of their size, at degree {}", induction.basis.degree());
-    let shown = induction.basis.region.with(sides);
-    let cause = if let Some(exit) = exit(game, &shown, &induction.states) {
-        exit
-    } else if *error <= accuracy {
-        return (
-            Status::Converged,
-            format!(
-                "This is a Markov-perfect equilibrium: at every stage, each player's control is best against the others' true policies. Between the nodes, the policies are right to {reached}."
-            ),
-        );
-    } else if let Some(Halt::Limit(_)) = halt {
-        let (status, cause) = halted(game, halt);
-        return (status, format!("{cause} The policies are right to {reached}."));
-    } else if let Some(kink) = induction.kink {
-        kinked(game, kink)
-    } else if let Some(Halt::TooLarge) = halt {
-        TOO_LARGE.into()
-    } else {
-        "Higher degrees bring the error no lower, as happens where a policy jumps or is very steep. A smaller box or a shorter horizon may help.".into()
+    let degree = induction.basis.degree();
+    let reached =
+        format!("the policies are right to {error:.1e} of their size, at degree {degree}");
+    let exit = exit(game, &induction.basis.region.with(sides), &induction.states);
+    let (diagnosis, words) = match (exit, halt, induction.kink) {
+        (Some(exit), ..) => exit,
+        _ if *error <= accuracy => {
+            return (None, format!("{CONVERGED} Between the nodes, {reached}."));
+        }
+        (_, Some(Halt::Limit(_)), _) => halted(game, halt),
+        (_, _, Some(kink)) => kinked(game, kink),
+        (_, Some(Halt::TooLarge), _) => (Diagnosis::new(Cause::Accuracy), TOO_LARGE.into()),
+        _ => (Diagnosis::new(Cause::Accuracy), STUCK.into()),
     };
     (
-        Status::Stalled,
-        format!("{cause} The policies are right to {reached}, and {accuracy:.0e} was asked for."),
+        Some(diagnosis),
+        format!("{words} Between the nodes, {reached}; {accuracy:.0e} was asked for."),
     )
 }
 
-fn kinked(game: &Description, Kink { constraint, stage }: Kink) -> String {
+fn at(stage: usize, cause: Cause) -> Diagnosis {
+    Diagnosis { stage: Some(stage), ..Diagnosis::new(cause) }
+}
+
+fn kinked(game: &Description, Kink { constraint, stage }: Kink) -> Obstacle {
     let name = &game.constraints[constraint].name;
-    format!(
-        "Constraint `{name}` binds in only a part of the box at stage {stage}, which puts a kink in a policy. Polynomials follow a kink slowly; a box on one side of it has none."
-    )
+    let words = format!(
+        "Constraint `{name}` binds in only a part of the box at stage {stage}, which puts a kink \
+        in a policy. Polynomials follow a kink slowly; a box on one side of it has none."
+    );
+    (Diagnosis { constraint: Some(constraint), ..at(stage, Cause::Kink) }, words)
 }
 
 /// Where the path leaves the box, before the terminal stage.
-fn exit(game: &Description, region: &Region, states: &[f64]) -> Option<String> {
+fn exit(game: &Description, region: &Region, states: &[f64]) -> Option<Obstacle> {
     let mut path = states.chunks(game.state_count().max(1)).take(game.horizon).enumerate();
     path.find_map(|(stage, state)| {
         let index = region.exit(state, SLACK)?;
         let (name, value, [low, high]) = (&game.states[index], state[index], region.0[index]);
-        Some(format!("Play leaves the box at stage {stage}, where {name} is {value:.6}, outside {low:.6} to {high:.6}. Give a wider box."))
+        let words = format!(
+            "Play leaves the box at stage {stage}, where {name} is {value:.6}, outside {low:.6} to \
+            {high:.6}. Give a wider box."
+        );
+        Some((at(stage, Cause::DomainEdge), words))
     })
 }
 
-fn halted(game: &Description, halt: Option<&Halt>) -> (Status, String) {
-    let (stage, state, trouble) = match halt {
-        Some(&Halt::At { kink: Some(kink), .. }) => return (Status::Stalled, kinked(game, kink)),
-        Some(Halt::At { stage, state, trouble, .. }) => (stage, state, trouble),
-        Some(&Halt::Limit(status)) => return (status, "The induction was stopped.".into()),
-        Some(Halt::TooLarge) => return (Status::Stalled, TOO_LARGE.into()),
-        _ => return (Status::Stalled, "No two degrees gave policies to compare.".into()),
-    };
-    let name = |player: &usize| &game.players[*player].name;
-    let (status, fault) = match trouble {
-        Trouble::Undefined => {
-            (Status::NonFinite, "is not finite; give a box inside the game's domain".into())
+fn halted(game: &Description, halt: Option<&Halt>) -> Obstacle {
+    let (cause, words) = match halt {
+        Some(&Halt::At { kink: Some(kink), .. }) => return kinked(game, kink),
+        Some(Halt::At { stage, state, trouble, .. }) => {
+            return troubled(game, *stage, state, trouble);
         }
-        Trouble::Unsolved => (Status::Stalled, "has no solution that Newton's method finds".into()),
-        Trouble::NotUnique(None) => (Status::Degenerate, "has no unique solution".into()),
-        Trouble::NotUnique(Some(player)) => (
-            Status::Degenerate,
-            format!("has no unique solution: the cost of player {} is flat", name(player)),
+        Some(&Halt::Limit(status)) => {
+            (Cause::of(status).unwrap_or(Cause::Interrupt), "The induction was stopped.")
+        }
+        Some(Halt::TooLarge) => (Cause::NoProgress, TOO_LARGE),
+        _ => (Cause::NoProgress, "No two degrees gave policies to compare."),
+    };
+    (Diagnosis::new(cause), words.into())
+}
+
+fn troubled(game: &Description, stage: usize, state: &[f64], trouble: &Trouble) -> Obstacle {
+    let of_player = |player: usize, cause, fault: &str, cost: &str| {
+        let words = format!("{fault}: the cost of player {} {cost}", game.players[player].name);
+        (Diagnosis { player: Some(player), ..at(stage, cause) }, words)
+    };
+    let of_all = |cause, fault: &str| (at(stage, cause), fault.to_owned());
+    let (diagnosis, fault) = match *trouble {
+        Trouble::Undefined => of_all(Cause::NonFinite, "is not finite, so the box must avoid it"),
+        Trouble::Unsolved => {
+            of_all(Cause::NoProgress, "has no solution that Newton's method finds")
+        }
+        Trouble::NotUnique(None) => of_all(Cause::NotIsolated, "has no unique solution"),
+        Trouble::NotUnique(Some(i)) => {
+            of_player(i, Cause::Flat, "has no unique solution", "is flat")
+        }
+        Trouble::NoMinimum(i) => {
+            of_player(i, Cause::Breakdown, "has no solution", "has no minimum")
+        }
+        Trouble::Escapes(i, _) => of_player(
+            i,
+            Cause::Breakdown,
+            "has no solution in the box",
+            "falls all the way out of it",
         ),
         Trouble::Unmet(constraint) => {
-            let name = &game.constraints[*constraint].name;
-            (Status::Stalled, format!("has no unique solution that meets constraint `{name}`"))
+            let name = &game.constraints[constraint].name;
+            let words = format!("has no unique solution that meets constraint `{name}`");
+            (Diagnosis { constraint: Some(constraint), ..at(stage, Cause::Breakdown) }, words)
         }
-        Trouble::NoMinimum(player) => (
-            Status::NotAnEquilibrium,
-            format!("has no solution: player {} has no minimum", name(player)),
-        ),
-        Trouble::Escapes(player, _) => (
-            Status::Stalled,
-            format!(
-                "has no solution in the box: the cost of player {} falls all the way out of it",
-                name(player)
-            ),
-        ),
     };
     let place = game.states.iter().zip(state).map(|(name, value)| format!(", {name} = {value:.6}"));
     let place: String = place.collect();
-    let caveat = if stage + 1 < game.horizon {
+    let opening = if stage + 1 < game.horizon {
         "As far as polynomials can follow the later stages, the"
     } else {
         "The"
     };
-    (status, format!("{caveat} game at stage {stage}{place} {fault}."))
+    (diagnosis, format!("{opening} game at stage {stage}{place} {fault}."))
 }

@@ -6,12 +6,14 @@
 mod invariance;
 mod stretched;
 mod turnpike;
+mod value;
 
 use super::play::{self, Values, row};
 use super::{Answer, Ask, Layer, Reply};
-use crate::{Description, Error, Game, Guess, Plan, Solver, Status};
+use crate::{Cause, Description, Diagnosis, Error, Game, Guess, Plan, Solver};
 use stretched::Stretched;
-use turnpike::{Sizes, Turnpike};
+use turnpike::{BLOCKS, Turnpike};
+use value::Value;
 
 /// The first horizon, and the one from which to work up if that fails.
 const FIRST_HORIZON: usize = 128;
@@ -42,10 +44,7 @@ struct Long {
     turnpike: Turnpike,
     /// Each player's discount factor.
     discounts: Vec<f64>,
-    /// Each player's cost over the infinite horizon, as far as this one tells.
-    values: Vec<f64>,
-    /// The sum of the magnitudes of each player's stage costs.
-    magnitudes: Vec<f64>,
+    values: Vec<Value>,
 }
 
 /// Solves over ever longer horizons by `finite`, until the answer is settled to this `accuracy`.
@@ -63,17 +62,17 @@ pub(super) fn solve(game: &mut dyn Game, ask: Ask<'_>, accuracy: f64, finite: &d
             break Ending::Failed;
         } else if long.turnpike.spread <= accuracy {
             break Ending::AtRest;
-        } else if shorter.as_ref().is_some_and(|s| long.agrees(s, &description, accuracy)) {
-            // One more doubling usually shows a path at rest that had been slow to get there.
-            let is_slowing =
-                shorter.is_some_and(|s| long.turnpike.spread < 0.5 * s.turnpike.spread);
-            if !(is_slowing && limit.can_double(&long)) {
-                break Ending::Moving;
-            }
-        } else if !limit.can_double(&long) {
-            break Ending::Unsettled;
         }
-        let longer = limit.over(2 * long.answer.solution.plan.horizon, Some(&long))?;
+        let agreeing = shorter.filter(|shorter| long.agrees(shorter, &description, accuracy));
+        // A path that is slowing down may yet come to rest over a longer horizon.
+        let is_steady = |shorter: &Long| long.turnpike.spread >= 0.5 * shorter.turnpike.spread;
+        if agreeing.as_ref().is_some_and(is_steady) || !limit.can_double(&long) {
+            break if agreeing.is_some() { Ending::Moving } else { Ending::Unsettled };
+        }
+        let longer = limit.beyond(&long)?;
+        if agreeing.is_some() && !longer.answer.is_converged() {
+            break Ending::Moving;
+        }
         shorter = Some(std::mem::replace(&mut long, longer));
     };
     limit.conclude(long, ending)
@@ -96,11 +95,11 @@ impl Long {
     fn agrees(&self, shorter: &Self, game: &Description, accuracy: f64) -> bool {
         let [plan, other] = [self, shorter].map(|long| &long.answer.solution.plan);
         let has_same_value = |player: usize| {
-            let change = (self.values[player] - shorter.values[player]).abs();
-            self.discounts[player] >= 1.0 || change <= accuracy * self.magnitudes[player]
+            let change = (self.values[player].total - shorter.values[player].total).abs();
+            self.discounts[player] >= 1.0 || change <= accuracy * self.values[player].magnitude
         };
         game.horizon < other.horizon
-            && Sizes::of(game, plan, game.horizon).distance(plan, other, game.horizon) <= accuracy
+            && turnpike::distance(game, plan, other) <= accuracy
             && (0..game.players.len()).all(has_same_value)
     }
 }
@@ -125,10 +124,21 @@ impl Limit<'_> {
         horizon <= LONGEST_HORIZON && bytes <= MOST_BYTES && bytes * passes as u128 <= MOST_TRAFFIC
     }
 
+    /// Twice the horizon or, if that fails, half as much again. A stock that runs out can fall below
+    /// what the search resolves soon after it has become negligible.
+    fn beyond(&mut self, long: &Long) -> Result<Long, Error> {
+        let horizon = long.answer.solution.plan.horizon;
+        let doubled = self.over(2 * horizon, Some(long))?;
+        if doubled.answer.is_converged() || doubled.answer.was_cut_short() {
+            return Ok(doubled);
+        }
+        let nearer = self.over((horizon + horizon / 2).next_multiple_of(BLOCKS), Some(long))?;
+        Ok(if nearer.answer.is_converged() { nearer } else { doubled })
+    }
+
     /// Solves from the answer over a shorter horizon, and failing that from the guess.
     fn over(&mut self, horizon: usize, shorter: Option<&Long>) -> Result<Long, Error> {
         let own = self.game.description();
-        let extended = shorter.map(|s| s.turnpike.extend(own, &s.answer.solution.plan, horizon));
         let held = match self.ask.guess {
             Guess::Controls(given) if given.len() == own.horizon * own.control_count() => {
                 Some(padded(given, own.control_count(), own.horizon - 1, horizon))
@@ -136,9 +146,12 @@ impl Limit<'_> {
             _ => None,
         };
         let cold = held.as_deref().map_or(self.ask.guess, Guess::Controls);
-        let warm = extended.as_ref().map(|plan| Guess::Warm { plan, advance: 0 });
 
         let mut game = Stretched::new(self.game, self.built_in, horizon);
+        let extend =
+            |shorter: &Long| shorter.turnpike.extend(&mut game, &shorter.answer.solution.plan);
+        let extended = shorter.map(extend).transpose()?;
+        let warm = extended.as_ref().map(|plan| Guess::Warm { plan, advance: 0 });
         let mut solve = |guess| {
             let answer = (self.finite)(&mut game, Ask { guess, ..self.ask }, None)?;
             self.work[0] += answer.solution.iterations;
@@ -156,34 +169,21 @@ impl Limit<'_> {
             turnpike.spread = turnpike.spread.max(policy.drift());
         }
         let along = Values::along(&mut game, &plan.states, &plan.controls)?;
-        let (game, rest) = (game.description(), turnpike.stage);
-        let account = |player: usize| {
+        let game = game.description();
+        let values = (0..game.players.len()).map(|player| {
             let costs: Vec<_> = along.present(game, player).collect();
-            let magnitude = costs.iter().map(|cost| cost.abs()).sum::<f64>();
-            let (before, discount) = (costs[..rest].iter().sum::<f64>(), game.discount(player));
-            let value = if discount >= 1.0 {
-                // Without a discount, only costs that come to nothing have a sum.
-                let vanishes = costs[rest].abs()
-                    <= self.accuracy * play::largest(costs[..=rest].iter().copied());
-                if vanishes { before } else { f64::INFINITY.copysign(costs[rest]) }
-            } else {
-                // The turnpike knows nothing of the end, but the whole plan is better once that is far enough.
-                let end = discount.powf(horizon as f64);
-                if end < f64::EPSILON {
-                    costs.iter().sum()
-                } else {
-                    before + costs[rest] / (1.0 - discount)
-                }
-            };
-            (value, magnitude)
-        };
-        let (values, magnitudes) = (0..game.players.len()).map(account).unzip();
-        Ok(Long { turnpike, discounts: game.discounts.clone(), values, magnitudes, answer })
+            Value::of(&costs, game.discount(player), turnpike, self.accuracy)
+        });
+        let values: Vec<_> = values.collect();
+        turnpike.spread =
+            turnpike.spread.max(play::largest(values.iter().map(|value| value.doubt)));
+        Ok(Long { turnpike, discounts: game.discounts.clone(), values, answer })
     }
 
     /// Cuts the long answer down to the game's own horizon, and gives the verdict.
     fn conclude(self, long: Long, ending: Ending) -> Reply {
-        let Long { mut answer, turnpike, discounts, values, .. } = long;
+        let Long { mut answer, turnpike, discounts, values } = long;
+        let values: Vec<_> = values.iter().map(|value| value.total).collect();
         let horizon = answer.solution.plan.horizon;
         if ending == Ending::AtRest {
             let mut game = Stretched::new(self.game, self.built_in, horizon);
@@ -211,34 +211,38 @@ impl Limit<'_> {
             true => "",
             false => " Without a discount, costs that do not vanish have no finite sum.",
         };
-        let (status, message) = match ending {
+        let (diagnosis, message) = match ending {
             Ending::AtRest => (
-                Status::Converged,
+                None,
                 format!(
-                    "{said} It is the limit of long horizons: over {horizon} stages the path comes to rest, to {spread:.0e} of its size.{unbounded}"
+                    "{said} It is the limit of long horizons: over {horizon} stages the path comes to \
+                rest, to {spread:.0e} of its size.{unbounded}"
                 ),
             ),
             Ending::Moving => (
-                Status::Converged,
+                None,
                 format!(
-                    "{said} It is the limit of long horizons, and the same over {} stages as over {horizon}. The path has no steady state.{unbounded}",
-                    horizon / 2
+                    "{said} It is the limit of long horizons, and the same over {horizon} stages as \
+                over fewer. The path reaches no steady state in that time.{unbounded}"
                 ),
             ),
             Ending::Unsettled => (
-                Status::Stalled,
+                Some(Diagnosis::new(Cause::NoProgress)),
                 format!(
-                    "No stationary equilibrium was found: long horizons have no limit, or a very slow one. At {horizon} stages the answer still depends on the horizon, and the path does not come to rest."
+                    "No stationary equilibrium was found: long horizons have no limit, or a very slow \
+                one. At {horizon} stages the answer still depends on the horizon, and the path \
+                does not come to rest."
                 ),
             ),
+            // The stage at fault may lie beyond those that are shown.
             Ending::Failed => (
-                solution.status,
+                solution.diagnosis.map(|found| Diagnosis { stage: None, ..found }),
                 format!(
                     "No stationary equilibrium was found, since none was found over {horizon} stages. {said}"
                 ),
             ),
         };
-        answer.conclude(status, message);
+        answer.conclude(diagnosis, message);
         Ok(answer)
     }
 }

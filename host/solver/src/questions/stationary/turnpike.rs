@@ -1,5 +1,7 @@
 //! The stretch of a long plan on which nothing changes: its start is forgotten, and its end not yet felt.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, Schur};
 
 use super::super::play::{self, row};
@@ -7,7 +9,9 @@ use super::SteadyState;
 use crate::{Description, Error, Game, Output, Plan, Stages};
 
 /// A plan is searched in this many blocks, two at a time.
-const BLOCKS: usize = 16;
+pub(super) const BLOCKS: usize = 16;
+/// The weights of a barrier cost the gains some digits, so with constraints they may range this much further.
+const CONSTRAINED_GAINS: f64 = 1e3;
 const MOST_QR_STEPS: usize = 10_000;
 
 /// The quietest stretch of a plan.
@@ -19,66 +23,110 @@ pub(super) struct Turnpike {
     pub(super) spread: f64,
 }
 
-/// The sizes of a plan's states, controls and gains.
-pub(super) struct Sizes([Vec<f64>; 3]);
-
-impl Sizes {
-    /// Over the first `stages` stages.
-    pub(super) fn of(game: &Description, plan: &Plan, stages: usize) -> Self {
-        let (nx, nu) = (game.state_count(), game.control_count());
-        let states = play::sizes(&plan.states[..(stages + 1) * nx], nx);
-        let controls = play::sizes(&plan.controls[..stages * nu], nu);
-        let natural = controls.iter().flat_map(|u| states.iter().map(move |x| u / x));
-        let own =
-            |index| play::largest(play::column(&plan.gains[..stages * nx * nu], nx * nu, index));
-        let gains = natural.enumerate().map(|(index, natural)| own(index).max(natural)).collect();
-        Self([states, controls, gains])
-    }
-
-    /// How far apart two plans are over their first `stages` stages.
-    pub(super) fn distance(&self, a: &Plan, b: &Plan, stages: usize) -> f64 {
-        let pairs = arrays(a).into_iter().zip(arrays(b)).zip(&self.0);
-        play::largest(
-            pairs.map(|((a, b), sizes)| play::distance(&a[..stages * sizes.len()], b, sizes)),
-        )
-    }
-
-    /// How far a plan ranges over these stages.
-    fn spread(&self, plan: &Plan, first: usize, count: usize) -> f64 {
-        let spread = |(rows, sizes): (&[f64], &Vec<f64>)| {
-            let width = sizes.len();
-            let (rows, middle) =
-                (&rows[first * width..][..count * width], row(rows, width, first + count / 2));
-            play::largest(rows.chunks(width.max(1)).map(|row| play::distance(row, middle, sizes)))
-        };
-        play::largest(arrays(plan).into_iter().zip(&self.0).map(spread))
-    }
-}
-
 fn arrays(plan: &Plan) -> [&[f64]; 3] {
     [&plan.states, &plan.controls, &plan.gains]
 }
 
-impl Turnpike {
-    pub(super) fn of(game: &Description, plan: &Plan) -> Self {
-        let block = plan.horizon / BLOCKS;
-        // The first half leaves out whatever the end brings about.
-        let sizes = Sizes::of(game, plan, plan.horizon / 2);
-        let around = |stage| Self { stage, spread: sizes.spread(plan, stage - block, 2 * block) };
-        let quietest =
-            |best: Self, other: Self| if other.spread < best.spread { other } else { best };
-        (2..BLOCKS).map(|index| around(index * block)).fold(around(block), quietest)
+/// The least and the greatest of each state, control and gain over some stages.
+#[derive(Clone)]
+struct Ranges(Vec<[f64; 2]>);
+
+impl Ranges {
+    fn of(game: &Description, plan: &Plan, stages: Range<usize>) -> Self {
+        let (nx, nu) = (game.state_count(), game.control_count());
+        let of_array = |(rows, width): (&[f64], usize)| {
+            play::ranges(&rows[stages.start * width..stages.end * width], width)
+        };
+        Self(arrays(plan).into_iter().zip([nx, nu, nx * nu]).flat_map(of_array).collect())
     }
 
-    /// The plan over a longer horizon, which spends the added stages on the turnpike.
-    pub(super) fn extend(self, game: &Description, plan: &Plan, horizon: usize) -> Plan {
+    fn include(&mut self, other: &Self) {
+        for ([low, high], [least, most]) in self.0.iter_mut().zip(&other.0) {
+            (*low, *high) = (low.min(*least), high.max(*most));
+        }
+    }
+
+    /// A gain counts as at least the size of its control over that of its state.
+    fn sizes(&self, game: &Description) -> [Vec<f64>; 3] {
         let (nx, nu) = (game.state_count(), game.control_count());
+        let own: Vec<_> = self.0.iter().map(|&ends| play::largest(ends)).collect();
+        let (states, controls) = (play::sizes(&own[..nx], nx), play::sizes(&own[nx..nx + nu], nu));
+        let natural = controls.iter().flat_map(|u| states.iter().map(move |x| u / x));
+        let lenience = if game.constraints.is_empty() { 1.0 } else { CONSTRAINED_GAINS };
+        let gains = natural
+            .zip(&own[nx + nu..])
+            .map(|(natural, own)| lenience * own.max(natural))
+            .collect();
+        [states, controls, gains]
+    }
+}
+
+/// How far apart two plans are over the game's own horizon, relative to their sizes.
+pub(super) fn distance(game: &Description, a: &Plan, b: &Plan) -> f64 {
+    let sizes = Ranges::of(game, a, 0..game.horizon).sizes(game);
+    let pairs = arrays(a).into_iter().zip(arrays(b)).zip(&sizes);
+    play::largest(
+        pairs.map(|((a, b), sizes)| play::distance(&a[..game.horizon * sizes.len()], b, sizes)),
+    )
+}
+
+impl Turnpike {
+    /// Each stretch is measured against the sizes up to its end. Beside later ones, the start of a
+    /// path that grows would look quiet.
+    pub(super) fn of(game: &Description, plan: &Plan) -> Self {
+        let length = plan.horizon / BLOCKS;
+        let mut quietest = Self { stage: length, spread: f64::INFINITY };
+        let mut stretch = Ranges::of(game, plan, 0..length);
+        let mut so_far = stretch.clone();
+        for stage in (length..plan.horizon).step_by(length) {
+            let block = Ranges::of(game, plan, stage..stage + length);
+            stretch.include(&block);
+            so_far.include(&block);
+            let sizes = so_far.sizes(game);
+            let spreads = stretch.0.iter().zip(sizes.iter().flatten());
+            let spread = play::largest(spreads.map(|([low, high], size)| (high - low) / size));
+            if spread < quietest.spread {
+                quietest = Self { stage, spread };
+            }
+            stretch = block;
+        }
+        quietest
+    }
+
+    /// The stages that it spans.
+    pub(super) fn stages(self, horizon: usize) -> Range<usize> {
+        self.stage - horizon / BLOCKS..self.stage + horizon / BLOCKS
+    }
+
+    /// The plan over the longer horizon of `game`. Its policy spends the added stages on the turnpike,
+    /// and is played out, unless that leaves the game's domain.
+    pub(super) fn extend(self, game: &mut dyn Game, plan: &Plan) -> Result<Plan, Error> {
+        let description = game.description();
+        let (horizon, nx, nu) =
+            (description.horizon, description.state_count(), description.control_count());
         let extend = |rows: &[f64], width: usize| {
             let (before, after) = rows.split_at(self.stage * width);
             [before, &after[..width].repeat(horizon - plan.horizon), after].concat()
         };
         let (states, controls) = (extend(&plan.states, nx), extend(&plan.controls, nu));
-        Plan { horizon, states, controls, gains: extend(&plan.gains, nx * nu), ..Plan::default() }
+        let spliced = Plan {
+            horizon,
+            states,
+            controls,
+            gains: extend(&plan.gains, nx * nu),
+            ..Plan::default()
+        };
+        let mut played = spliced.clone();
+        for k in 0..horizon {
+            let (state, next) = played.states[k * nx..][..2 * nx].split_at_mut(nx);
+            let control = play::affine(&spliced, nu, k, state);
+            played.controls[k * nu..][..nu].copy_from_slice(&control);
+            if !(play::is_defined(game.step(k, state, &control, next))? && play::are_finite(next)) {
+                return Ok(spliced);
+            }
+        }
+        let costs = play::Values::along(game, &played.states, &played.controls)?.costs;
+        Ok(if play::are_finite(&costs) { played } else { spliced })
     }
 
     pub(super) fn steady_state(

@@ -1,15 +1,14 @@
 //! A barrier that fades as the costs do.
 //!
-//! Under a discount, or as a stock runs out, late stages weigh next to nothing. One level for all
+//! Under a discount that is not declared, or as a stock runs out, late stages weigh next to nothing. One barrier parameter for all
 //! stages would drown them, and leave their controls to the barrier.
 
-use super::Barrier;
 use crate::derivatives::Derivatives;
 use crate::structure::Structure;
 use crate::table::Table;
 use crate::{Entry, Output};
 
-/// The level stays whole until a player's stages weigh this many times less than its heaviest.
+/// The parameter stays whole until a player's stages weigh this many times less than its heaviest.
 const SIMILAR_STAGES: f64 = 100.0;
 /// It falls no further than this, which keeps slacks and their squares clear of underflow.
 const FAINTEST: f64 = 1e-100;
@@ -22,12 +21,23 @@ pub(super) struct Fading {
 }
 
 impl Fading {
-    /// `None` if no constraint's level can fade.
+    /// `None` if no constraint's barrier can fade.
     pub(super) fn new(game: &Structure) -> Option<Self> {
         let players = (0..game.players).filter(|_| game.constraints > 0 && game.horizon > 0);
         let gauges: Vec<_> = players.map(|player| gauges(game, player)).collect();
         (gauges.iter().any(|of_player| !of_player.is_empty()))
             .then(|| Self { gauges, weights: Table::zeros(game.horizon + 1, game.players) })
+    }
+
+    /// Gives each constraint at each stage the weight of the lightest player who answers for it.
+    pub(super) fn fade(&mut self, game: &Structure, derivatives: &Derivatives, fades: &mut Table) {
+        self.measure(game, derivatives);
+        for (k, constraint) in game.enforcements() {
+            let declared = &game.description.constraints[constraint];
+            let bound = (0..game.players).filter(|&player| declared.binds(player));
+            fades.row_mut(k)[constraint] =
+                bound.map(|player| self.weights.row(k)[player]).fold(1.0, f64::min);
+        }
     }
 
     /// A stage weighs as much as the heaviest from there on, since it bears on them all.
@@ -66,18 +76,4 @@ fn gauges(game: &Structure, player: usize) -> Vec<usize> {
         }
     }
     Vec::new()
-}
-
-impl Barrier {
-    /// Gives each constraint at each stage the weight of the lightest player who answers for it.
-    pub(crate) fn fade(&mut self, game: &Structure, derivatives: &Derivatives) {
-        let Some(fading) = &mut self.fading else { return };
-        fading.measure(game, derivatives);
-        for (k, constraint) in game.enforcements() {
-            let declared = &game.description.constraints[constraint];
-            let bound = (0..game.players).filter(|&player| declared.binds(player));
-            self.fades.row_mut(k)[constraint] =
-                bound.map(|player| fading.weights.row(k)[player]).fold(1.0, f64::min);
-        }
-    }
 }

@@ -16,35 +16,44 @@ const CROSSING_SIZE: f64 = 1e-4;
 const MODEST: f64 = 0.1;
 const LEAST_MODEST: f64 = 1e-3;
 
-pub(crate) struct Scale {
+pub(crate) struct Sizes {
     /// For each control, a long step: one that moves some state by its own size in a single stage.
-    /// That of a control which moves no state is its own size.
+    /// That of a control which moves no state is its own size. None is longer than its bounds allow.
     pub(crate) units: Vec<f64>,
     /// Each control's largest magnitude, before or after the last measured step.
-    pub(crate) sizes: Vec<f64>,
+    pub(crate) controls: Vec<f64>,
     /// Each control's largest relative step.
     pub(crate) residuals: Vec<f64>,
+    /// The reciprocal of each control's size, or of its floor.
+    pub(crate) weights: Vec<f64>,
     floors: Vec<f64>,
     /// Each state's largest magnitude, or that of what a control adds to it; at least 1.
-    pub(crate) state_sizes: Vec<f64>,
+    pub(crate) states: Vec<f64>,
 }
 
-impl Scale {
+impl Sizes {
     pub(crate) fn new(game: &Structure) -> Self {
         let each = || vec![0.0; game.controls];
-        let state_sizes = vec![0.0; game.states];
-        Self { units: each(), sizes: each(), residuals: each(), floors: each(), state_sizes }
+        let states = vec![0.0; game.states];
+        Self {
+            units: each(),
+            controls: each(),
+            residuals: each(),
+            weights: each(),
+            floors: each(),
+            states,
+        }
     }
 
     /// Finds the units from the dynamics along `at`.
-    pub(crate) fn calibrate(
+    pub(crate) fn find_units(
         &mut self,
         game: &Structure,
         derivatives: &Derivatives,
         at: &Trajectory,
     ) {
         let size = |table: &Table, column| table.column(column).map(f64::abs).fold(1.0, f64::max);
-        for (state, state_size) in self.state_sizes.iter_mut().enumerate() {
+        for (state, state_size) in self.states.iter_mut().enumerate() {
             *state_size = size(&at.states, state);
         }
         // A state that stays small may still be the balance of large flows.
@@ -52,7 +61,7 @@ impl Scale {
             game.taylor(stage).states.for_each_slope(derivatives.row(stage), |state, by, slope| {
                 if let Some(control) = by.checked_sub(game.states) {
                     let flow = (slope * at.controls.row(stage)[control]).abs();
-                    self.state_sizes[state] = larger(flow, self.state_sizes[state]);
+                    self.states[state] = larger(flow, self.states[state]);
                 }
             });
         }
@@ -61,13 +70,18 @@ impl Scale {
         for stage in 0..game.horizon {
             game.taylor(stage).states.for_each_slope(derivatives.row(stage), |state, by, slope| {
                 if let Some(control) = by.checked_sub(game.states) {
-                    let effect = slope.abs() / self.state_sizes[state];
+                    let effect = slope.abs() / self.states[state];
                     self.units[control] = larger(effect, self.units[control]);
                 }
             });
         }
         for (control, unit) in self.units.iter_mut().enumerate() {
             *unit = if unit.is_normal() { unit.recip() } else { size(&at.controls, control) };
+            let widths = (0..game.horizon).map(|k| game.bounds.interval(game, at, k, control));
+            let width = widths.map(|[low, high]| high - low).fold(0.0, f64::max);
+            if width > 0.0 {
+                *unit = unit.min(width);
+            }
         }
     }
 
@@ -87,14 +101,18 @@ impl Scale {
                 .map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[game.states..]))
         };
         let magnitude = |value: f64, change: f64| larger(value.abs(), (value + change).abs());
-        self.sizes.fill(0.0);
+        self.controls.fill(0.0);
         for stage in stages() {
-            for (size, (&value, &change)) in self.sizes.iter_mut().zip(stage) {
+            for (size, (&value, &change)) in self.controls.iter_mut().zip(stage) {
                 *size = larger(*size, magnitude(value, change));
             }
         }
-        for ((floor, size), unit) in self.floors.iter_mut().zip(&self.sizes).zip(&self.units) {
+        for ((floor, size), unit) in self.floors.iter_mut().zip(&self.controls).zip(&self.units) {
             *floor = size.max(ZERO_SIZE * unit).min(1.0).max(CROSSING_SIZE * size);
+        }
+        for ((weight, size), floor) in self.weights.iter_mut().zip(&self.controls).zip(&self.floors)
+        {
+            *weight = size.max(*floor).recip();
         }
         self.residuals.fill(0.0);
         for stage in stages() {
@@ -116,6 +134,11 @@ impl Scale {
         self.residuals[game.owned[player].clone()].iter().copied().fold(0.0, worst)
     }
 
+    /// The least size that a control counts as having.
+    pub(crate) fn floor(&self, control: usize) -> f64 {
+        ZERO_SIZE * self.units[control]
+    }
+
     /// A small change of a control, in its own units.
     pub(crate) fn modest(&self, control: usize) -> f64 {
         let unit = self.units[control];
@@ -124,7 +147,7 @@ impl Scale {
 
     /// A change of a control by about its own size.
     pub(crate) fn typical(&self, control: usize) -> f64 {
-        self.sizes[control].max(self.modest(control))
+        self.controls[control].max(self.modest(control))
     }
 }
 

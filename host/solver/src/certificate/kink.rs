@@ -1,0 +1,111 @@
+//! Kinks, such as that of `-|u|` at zero, where the derivatives speak for one side only.
+
+use std::ops::Range;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::deviation::own_pass;
+use super::{Found, Line, Verdict, follow};
+use crate::Error;
+use crate::ending::Ending;
+use crate::iterate::{Forward, Iterate};
+use crate::pass::Flaw;
+use crate::problem::Problem;
+use crate::structure::Structure;
+
+/// The length of the probe, as a fraction of a typical change.
+const PROBE: f64 = 1e-5;
+/// A smooth game's mismatch is about the probe's length squared, and a kink's one over the stages.
+const KINKED: f64 = 1e-6;
+/// A kink is the edge of a plateau if a move of this length leaves every stage's cost as it is.
+const PLATEAU: f64 = 1e-2;
+/// Halving a step divides a smooth game's mismatch by 2 to 16. By this factor, it has left a kink out.
+const ABRUPT: f64 = 100.0;
+/// A mismatch in this range is neither rounding error nor an overflow.
+const TELLING: Range<f64> = 1e-2..1e2;
+const MOST_HALVINGS: usize = 30;
+
+/// Probes every control in both senses. If the game strays from its derivatives, lets each player try.
+pub(super) fn examine(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Verdict, Error> {
+    let (game, mut is_kinked) = (problem.game, false);
+    aim(game, it, None);
+    for length in [PROBE, -PROBE] {
+        is_kinked = is_kinked
+            || it.try_step(problem, length, Forward::Linear)?.is_err()
+            || it.mismatch(problem, 0.0) > KINKED;
+    }
+    for player in it.players().filter(|&player| is_kinked && !game.owned[player].is_empty()) {
+        aim(game, it, Some(player));
+        let found = Line::Free.search(problem, it, player)?;
+        if !matches!(found, Found::Nothing) {
+            return Ok(follow(Flaw { player, stage: 0, is_flat: false }, found));
+        }
+        for length in [PLATEAU, -PLATEAU] {
+            if Line::deviate(problem, it, player, length)?.is_ok()
+                && game.constraints == 0
+                && it.trial.costs.column(player).eq(it.point.path.costs.column(player))
+            {
+                return Ok(Verdict::Refuted(Ending::Flat(Flaw {
+                    player,
+                    stage: 0,
+                    is_flat: true,
+                })));
+            }
+        }
+    }
+    Ok(Verdict::Certified)
+}
+
+/// Points the direction along all controls, or one player's. Those that a constraint holds hardly move.
+fn aim(game: &Structure, it: &mut Iterate, player: Option<usize>) {
+    let source = player.map_or(&it.pass, |player| own_pass(&it.pass, &it.own_passes, player));
+    let controls = player.map_or(0..game.controls, |player| game.owned[player].clone());
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    it.direction.sweep(game, &it.derivatives, |k, state, changes| {
+        source.policy.apply(k, state, 0.0, changes);
+        for control in controls.clone() {
+            let freedom = match game.constraints {
+                0 => 1.0,
+                _ => (it.scaling.metric.row(k)[control]
+                    / it.pass.blocks.curvatures.row(k)[control])
+                    .min(1.0),
+            };
+            changes[control] +=
+                freedom * it.scaling.sizes.typical(control) * random.random_range(0.5..1.0);
+        }
+    });
+}
+
+/// How a game strays from its derivatives.
+pub(crate) enum Roughness {
+    Smooth,
+    /// At one place along the step.
+    Kink,
+    /// However short the step.
+    Everywhere,
+}
+
+/// Watches the mismatch as the proposed step is halved.
+pub(crate) fn roughness(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Roughness, Error> {
+    // From a change by the controls' own size down.
+    let (mut fraction, mut longer) = (it.step.residual.recip().min(1e12), 0.0);
+    for _ in 0..MOST_HALVINGS {
+        let is_defined = it.try_step(problem, fraction, Forward::Linear)?.is_ok();
+        let mismatch = if is_defined { it.mismatch(problem, 0.0) } else { f64::NAN };
+        if TELLING.contains(&longer) && ABRUPT * mismatch < longer {
+            return Ok(Roughness::Kink);
+        }
+        if mismatch < KINKED {
+            return Ok(Roughness::Smooth);
+        }
+        (fraction, longer) = (0.5 * fraction, mismatch);
+    }
+    // The point may lie on the kink itself, which leaves one side smooth.
+    let is_defined = it.try_step(problem, -fraction, Forward::Linear)?.is_ok();
+    Ok(match is_defined && it.mismatch(problem, 0.0) < TELLING.start {
+        _ if longer.is_nan() || longer < TELLING.start => Roughness::Smooth,
+        true => Roughness::Kink,
+        false => Roughness::Everywhere,
+    })
+}

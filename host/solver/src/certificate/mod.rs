@@ -1,0 +1,194 @@
+//! Whether a point is an equilibrium. Nothing here knows how the point was found.
+//!
+//! Every test compares like with like, so that no unit matters. A huge multiplier cannot hide a
+//! step: the truncated barrier gives none to a constraint that is slack, and Newton's method must
+//! leave the others as they are.
+
+mod deviation;
+mod kink;
+
+pub(crate) use deviation::{Found, Line};
+pub(crate) use kink::{Roughness, roughness};
+
+use crate::ending::Ending;
+use crate::iterate::{Iterate, Refusal, Regularisation};
+use crate::pass::Flaw;
+use crate::problem::Problem;
+use crate::structure::Structure;
+use crate::table::largest;
+use crate::{Error, FEASIBILITY};
+
+/// The most that a pivot may change across the last step. Near an inflection it halves with every
+/// step, and near a pole it falls to a quarter, however small the steps are.
+const STEADY_PIVOT: f64 = 1.3;
+/// The largest pending change of a multiplier, relative to its size. It is then applied, which
+/// leaves an error of about its square.
+const SETTLED_MULTIPLIER: f64 = 1e-4;
+/// The same in feedback, where the multipliers set the gains, and the gains the answer.
+const SETTLED_FOR_GAINS: f64 = 1e-7;
+/// Multipliers that still move after this many steps within the tolerance are not unique, as when
+/// two constraints say the same. Pivots that still fade are closing in on zero.
+const MOST_LOOKS: usize = 4;
+
+/// Negative curvature below this fraction of a control's own is none: the floor of a valley that
+/// bends has some wherever the point is off it by the tolerance.
+const FLAT: f64 = 1e-5;
+
+/// The most by which a held gain may differ from the best reply, relative to the largest of its row.
+const CONSISTENT_GAINS: f64 = 1e-4;
+
+pub(crate) enum Verdict {
+    /// Every player is at a strict local minimum.
+    Certified,
+    /// Too soon to say: take the proposed step, which has no shift, and look again.
+    Unsettled,
+    /// This player gains by going so far along the direction.
+    Descent(Flaw, f64),
+    Refuted(Ending),
+}
+
+/// Judges a point whose step is within the tolerance, as were so many `looks` before it.
+pub(crate) fn certify(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    looks: usize,
+) -> Result<Verdict, Error> {
+    let _span = tracing::debug_span!("verdict").entered();
+    let shift = it.step.shift;
+    if shift > 0.0 {
+        if let Err(refusal) = it.propose(problem, Regularisation::NONE) {
+            return explain_refusal(problem, it, refusal);
+        }
+        // So slight a shift held the step only if the curvature is slighter still.
+        let is_held = shift <= FLAT && it.step.residual > problem.options.tolerance.sqrt();
+        if let Some((control, stage)) = it.longest_change(problem.game).filter(|_| is_held) {
+            let flaw = Flaw { player: problem.game.owner(control), stage, is_flat: true };
+            return Ok(follow(flaw, Line::Free.search(problem, it, flaw.player)?));
+        }
+    }
+    if !is_stationary(problem, it, looks) {
+        return Ok(Verdict::Unsettled);
+    }
+    let game = problem.game;
+    if !gains_reply_to_themselves(game, it) {
+        return Ok(Verdict::Refuted(Ending::Stalled));
+    }
+    let is_exact =
+        game.is_linear_quadratic && !game.has_inequalities() || it.pass.pivots.is_empty();
+    if !(is_exact || it.has_earlier_pivots) {
+        return Ok(Verdict::Unsettled);
+    }
+    // A small step proves little where the curvature changes across it.
+    let pairs = it.pass.pivots.iter().zip(it.earlier_pivots.iter()).filter(|_| !is_exact);
+    let mut ratios = pairs.map(|(here, earlier)| here / earlier).enumerate();
+    let drift = ratios.find(|(_, ratio)| !(STEADY_PIVOT.recip()..STEADY_PIVOT).contains(ratio));
+    if drift.is_some_and(|(_, ratio)| looks < MOST_LOOKS || ratio.abs() > 1.0) {
+        return Ok(Verdict::Unsettled);
+    }
+    if let Err(refusal) = it.check_alone(problem) {
+        return explain_refusal(problem, it, refusal);
+    }
+    if let Some((position, _)) = drift {
+        let (stage, control) = (position / game.controls, position % game.controls);
+        let flaw = Flaw { player: game.owner(control), stage, is_flat: true };
+        Line::aim_at_control(game, it, stage, control);
+        return Ok(follow(flaw, Line::Tangent.search(problem, it, flaw.player)?));
+    }
+    kink::examine(problem, it)
+}
+
+/// Whether the point is a feasible rollout, and Newton's method leaves it and its multipliers alone.
+fn is_stationary(problem: &Problem<'_>, it: &Iterate, looks: usize) -> bool {
+    let (path, duals) = (&it.point.path, &it.point.duals);
+    let settled = if it.is_fixed_point() { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
+    it.step.residual <= problem.options.tolerance
+        && path.defects().is_none()
+        && path.violation < FEASIBILITY
+        && !it.dual_step.is_recoiling(problem.game, duals)
+        && (looks >= MOST_LOOKS || it.dual_step.residual(duals, &it.scaling) <= settled)
+}
+
+/// Whether gains that are held are each stage's best reply to those of the later stages.
+fn gains_reply_to_themselves(game: &Structure, it: &Iterate) -> bool {
+    let Some(held) = it.held_gains() else { return true };
+    let sizes = &it.scaling.sizes;
+    (0..game.horizon).all(|k| {
+        held.row(k).chunks_exact(game.states).enumerate().all(|(control, held)| {
+            let terms = || held.iter().zip(it.pass.policy.gains(k, control)).zip(&sizes.states);
+            let size =
+                largest(terms().map(|((held, _), size)| held * size)).max(sizes.typical(control));
+            largest(terms().map(|((held, reply), size)| (held - reply) * size))
+                <= CONSISTENT_GAINS * size
+        })
+    })
+}
+
+/// Looks for a player who gains along negative curvature, at a point that is nearly stationary.
+pub(crate) fn find_descent(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+) -> Result<Option<Verdict>, Error> {
+    let Err(Refusal::Flaw(flaw)) = it.check_alone_after(problem) else { return Ok(None) };
+    if flaw.is_flat || is_breakdown(problem, it, flaw) {
+        return Ok(None);
+    }
+    Line::aim_at_flaw(problem.game, it, flaw);
+    let found = Line::Tangent.search(problem, it, flaw.player)?;
+    Ok((!matches!(found, Found::Nothing)).then(|| follow(flaw, found)))
+}
+
+/// Decides about a point that is stationary, but at which an unshifted pass fails.
+fn explain_refusal(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    refusal: Refusal,
+) -> Result<Verdict, Error> {
+    let refusal = match refusal {
+        Refusal::Flaw(_) => refusal,
+        _ => it.check_alone(problem).err().unwrap_or(refusal),
+    };
+    let refusal = match refusal {
+        Refusal::Flaw(flaw) if !flaw.is_flat => {
+            it.calibrate(problem);
+            let is_flat = it
+                .propose(problem, Regularisation::shift(FLAT))
+                .and(it.check_alone(problem))
+                .is_ok();
+            match it.check_alone_after(problem) {
+                Err(Refusal::Flaw(flaw)) => Refusal::Flaw(Flaw { is_flat, ..flaw }),
+                _ => return Ok(Verdict::Refuted(Ending::Flat(flaw))),
+            }
+        }
+        _ => refusal,
+    };
+    Ok(match refusal {
+        Refusal::Flaw(flaw) if !flaw.is_flat && is_breakdown(problem, it, flaw) => {
+            Verdict::Refuted(Ending::Breakdown(flaw))
+        }
+        Refusal::Flaw(flaw) => {
+            Line::aim_at_flaw(problem.game, it, flaw);
+            follow(flaw, Line::Tangent.search(problem, it, flaw.player)?)
+        }
+        Refusal::Singular(singular) => Verdict::Refuted(Ending::Singular(singular)),
+        Refusal::Overflow => Verdict::Refuted(Ending::Stalled),
+    })
+}
+
+fn follow(flaw: Flaw, found: Found) -> Verdict {
+    match found {
+        Found::Gain(length) => Verdict::Descent(flaw, length),
+        Found::NoBottom => Verdict::Refuted(Ending::Unbounded(flaw)),
+        Found::Nothing if flaw.is_flat => Verdict::Refuted(Ending::Flat(flaw)),
+        // A straight line may leave the constraints too soon to show the gain.
+        Found::Nothing => Verdict::Descent(flaw, 0.0),
+    }
+}
+
+/// A shift changes the feedback gains, and with them the point that settles. That happened here if
+/// the unshifted pass would move the stages after its flaw.
+fn is_breakdown(problem: &Problem<'_>, it: &Iterate, flaw: Flaw) -> bool {
+    let (game, most) = (problem.game, problem.options.tolerance.sqrt());
+    let moves = |k, c| it.pass.policy.step(k, c).abs() > most * it.scaling.sizes.typical(c);
+    it.is_fixed_point()
+        && (flaw.stage + 1..game.horizon).any(|k| (0..game.controls).any(|c| moves(k, c)))
+}

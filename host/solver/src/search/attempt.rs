@@ -1,0 +1,87 @@
+//! The short schedule of ways to go about a search.
+
+use crate::Method;
+use crate::iterate::Forward;
+
+/// Where an attempt begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Start {
+    /// At the request's guess, with its multipliers if it has any.
+    Request,
+    /// At the guess again, without multipliers. After a warm start, that is the game's own guess.
+    Guess,
+    /// At the guess with the other choice of states: the start held rather than a rollout.
+    OtherStates,
+    /// At the guess plus seeded offsets, which may lead to another equilibrium.
+    Disturbed(u64),
+    /// At the open-loop equilibrium, from which the others' gains are phased in.
+    OpenLoop,
+}
+
+/// What an open-loop pass must show before its step is believed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Convexity {
+    /// Positive pivots in the joint elimination, which costs nothing to see.
+    Joint,
+    /// A minimum in each player's own Riccati pass.
+    Own,
+    /// Nothing, and steps are halved rather than shifted. A shift leans towards each player's best
+    /// response, which leads away from an equilibrium that repels those.
+    Ignored,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Attempt {
+    pub(super) start: Start,
+    pub(super) forward: Forward,
+    pub(super) convexity: Convexity,
+    /// The fraction of each step to take. Half steps still a cycle of two.
+    pub(super) damping: f64,
+    /// The first barrier parameter, as a multiple of the usual one.
+    pub(super) barrier: f64,
+}
+
+impl Attempt {
+    pub(super) fn first() -> Self {
+        Self {
+            start: Start::Request,
+            forward: Forward::Rollout,
+            convexity: Convexity::Joint,
+            damping: 1.0,
+            barrier: 1.0,
+        }
+    }
+
+    /// The attempts after the first, in order.
+    pub(super) fn fallbacks(method: Method, is_fixed_point: bool) -> impl Iterator<Item = Self> {
+        let plain = Self { start: Start::Guess, ..Self::first() };
+        let forward = if method == Method::Newton { Forward::Linear } else { Forward::Rollout };
+        let newton = [
+            Self { start: Start::OtherStates, ..plain },
+            Self { forward, barrier: 10.0, ..plain },
+            Self { convexity: Convexity::Ignored, ..plain },
+            Self { start: Start::Disturbed(1), ..plain },
+            Self { start: Start::Disturbed(2), convexity: Convexity::Own, barrier: 10.0, ..plain },
+            Self { start: Start::Disturbed(5), ..plain },
+            Self { start: Start::Disturbed(6), ..plain },
+        ];
+        let damped = Self { damping: 0.5, ..plain };
+        let restart = move |seed| Self {
+            start: Start::Disturbed(seed),
+            barrier: if seed % 2 == 0 { 0.1 } else { 0.5 },
+            ..damped
+        };
+        let fixed_point = [
+            Self { start: Start::OpenLoop, ..plain },
+            Self { barrier: 0.3, ..damped },
+            Self { start: Start::OtherStates, ..damped },
+            Self { convexity: Convexity::Ignored, ..plain },
+        ];
+        let fixed_point = fixed_point
+            .into_iter()
+            .chain((1..=6).map(restart))
+            .chain([Self { barrier: 30.0, ..damped }]);
+        let newton = newton.into_iter().filter(move |_| !is_fixed_point);
+        newton.chain(fixed_point.filter(move |_| is_fixed_point))
+    }
+}

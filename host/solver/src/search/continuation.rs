@@ -1,0 +1,310 @@
+//! The one owner of the barrier parameter: where it starts, when it falls, and where it stops.
+
+use super::step::Taken;
+use crate::barrier::{Barrier, REACH};
+use crate::iterate::{Iterate, Point, Step};
+use crate::problem::Problem;
+use crate::table::{first_non_finite, largest};
+use crate::{FEASIBILITY, Plan};
+
+/// The default last parameter, in tolerances of the cost scale. It is no more than as many tolerances
+/// outright, unless that is below `LOWEST` of the cost scale, where slacks drown in rounding error.
+const LAST: f64 = 0.1;
+const LOWEST: f64 = 1e-12;
+/// A parameter above this fraction of the cost scale is part of the answer, and is not truncated.
+const NEGLIGIBLE: f64 = 1e-7;
+/// The parameter falls only after a step that the slacks allowed this fraction of.
+const UNHINDERED: f64 = 0.9;
+/// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
+/// needs the gains to the tolerance, can spare fewer.
+const STIFFEST: f64 = 1e8;
+const STIFFEST_IN_FEEDBACK: f64 = 1e6;
+/// A warm start inherits no parameter above this fraction of the cost scale.
+const HIGHEST: f64 = 1e-2;
+/// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
+const WARM: f64 = 0.1;
+/// A plan without multipliers starts at this multiple of the first parameter, to stay near it.
+const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
+/// How far below the parameter that its plan had to stop at a warm start tries to go, for each stage
+/// that has passed. What stopped the plan passes too, but finding it again is slow.
+const FORGETTING: f64 = 0.8;
+/// A feedback iteration that settles within this many steps has its next cut squared.
+const QUICK: usize = 3;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Continuation {
+    /// The parameter below which the feedback iteration did not settle, or zero.
+    floor: f64,
+    /// The parameter below which only exact Newton went on, or zero.
+    ordinary_floor: f64,
+    /// The parameter of the checkpoint: the last point that settled.
+    settled: Option<f64>,
+    /// The steps at the present parameter.
+    steps: usize,
+    is_last: bool,
+    /// Whether exact Newton has the path, which holds equalities by their penalty alone.
+    is_exact: bool,
+}
+
+impl Continuation {
+    /// Forgets the multipliers, and starts at this multiple of the usual first parameter.
+    pub(super) fn cold(problem: &mut Problem<'_>, it: &mut Iterate, multiple: f64) -> Self {
+        let mut continuation = Self::calibrated(problem, it);
+        if !continuation.is_last {
+            continuation.set(
+                problem,
+                it,
+                multiple * problem.tuning.first_barrier * it.scaling.cost,
+            );
+            it.point.duals.barrier.is_first = !continuation.is_last;
+            centre(problem, it);
+        }
+        continuation
+    }
+
+    /// Starts from the multipliers of `plan`, at a parameter from which to mend what has changed.
+    /// If `adopts`, a plan that stands as it was keeps the very barrier that it was found under.
+    pub(super) fn warm(
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        (plan, advance): (&Plan, usize),
+        adopts: bool,
+    ) -> Self {
+        let game = problem.game;
+        let fits = Some(plan.multipliers.len())
+            == plan.horizon.saturating_add(1).checked_mul(game.constraints);
+        if game.constraints == 0
+            || !fits
+            || first_non_finite(&plan.multipliers).is_some()
+            || !plan.barrier.is_finite()
+        {
+            return Self::cold(problem, it, WARM_WITHOUT_MULTIPLIERS);
+        }
+        let mut continuation = Self::calibrated(problem, it);
+        if plan.lowest_barrier.is_finite() && it.is_fixed_point() {
+            continuation.floor = FORGETTING.powf(advance as f64) * plan.lowest_barrier;
+        }
+        // The costs may have shrunk since, until the plan's barrier rivals them.
+        let is_rival = !adopts && plan.barrier.max(continuation.floor) > HIGHEST * it.scaling.cost;
+        if is_rival && problem.options.barrier.is_none() {
+            return Self::cold(problem, it, 1.0);
+        }
+        let disturbance = it.point.duals.inherit(game, &it.point.path, plan, advance);
+        let first = problem.tuning.first_barrier * it.scaling.cost;
+        let is_undisturbed = disturbance <= 2.0 * plan.barrier;
+        let mending = if is_undisturbed { 0.0 } else { (WARM * disturbance).min(first) };
+        continuation.set(problem, it, mending.max(plan.barrier));
+        if adopts
+            && is_undisturbed
+            && continuation.is_last
+            && it.point.duals.barrier.parameter == plan.barrier
+        {
+            it.point.duals.barrier.is_truncated = false;
+            it.point.duals.adopt(game, &it.point.path, &mut it.scaling);
+            it.staleness = f64::NEG_INFINITY;
+        }
+        centre(problem, it);
+        continuation
+    }
+
+    fn calibrated(problem: &mut Problem<'_>, it: &mut Iterate) -> Self {
+        it.point.duals.clear();
+        let is_last = problem.game.constraints == 0;
+        if !is_last {
+            it.calibrate(problem);
+        }
+        Self { is_last, ..Self::default() }
+    }
+
+    /// Whether the present barrier problem is the one to solve.
+    pub(super) fn is_last(&self) -> bool {
+        self.is_last
+    }
+
+    /// The parameter that the options ask for.
+    pub(super) fn target(problem: &Problem<'_>, it: &Iterate) -> f64 {
+        let (cost, stages) = (it.scaling.cost, problem.game.horizon.clamp(1, 10) as f64);
+        let default =
+            (LAST * problem.options.tolerance * (stages * cost).min(1.0)).max(LOWEST * cost);
+        problem.options.barrier.filter(|_| problem.game.has_inequalities()).unwrap_or(default)
+    }
+
+    /// The parameter below which the iteration did not settle, or zero if it reached its target.
+    pub(super) fn floor(&self, problem: &Problem<'_>, it: &Iterate) -> f64 {
+        if self.floor > Self::target(problem, it) && problem.game.has_inequalities() {
+            self.floor
+        } else {
+            0.0
+        }
+    }
+
+    fn set(&mut self, problem: &Problem<'_>, it: &mut Iterate, parameter: f64) {
+        let (cost, last) = (it.scaling.cost, Self::target(problem, it).max(self.floor));
+        // A last cut that would be next to nothing joins the one before.
+        self.is_last = parameter < 2.0 * last
+            || problem.game.is_linear_quadratic && !problem.game.has_inequalities();
+        let parameter = if self.is_last { last } else { parameter };
+        let stiffest = if it.is_fixed_point() { STIFFEST_IN_FEEDBACK } else { STIFFEST };
+        it.point.duals.barrier = Barrier {
+            parameter,
+            is_truncated: self.is_last && may_truncate(problem, it, parameter),
+            is_first: false,
+            is_for_gains: it.is_fixed_point(),
+            stiffest: if it.is_fixed_point() {
+                problem.tuning.stiffest_in_feedback
+            } else {
+                problem.tuning.stiffest
+            },
+            is_bordered: !self.is_exact
+                && problem.tuning.border > 0.0
+                && (self.is_last
+                    || it.is_fixed_point() && parameter <= problem.tuning.border * cost),
+            penalty: if self.is_last { stiffest } else { (cost / parameter).min(stiffest) },
+        };
+        self.steps = 0;
+    }
+
+    /// Lowers the parameter if `step`, of which so much was `taken`, has all but solved the present
+    /// barrier problem. Returns whether the problem changed.
+    pub(super) fn update(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        checkpoint: &mut Point,
+        (step, taken): (Step, Taken),
+    ) -> bool {
+        let (tuning, before) = (problem.tuning, it.point.duals.barrier.parameter);
+        self.steps += 1;
+        if self.is_last {
+            if it.staleness.is_finite() {
+                it.point.duals.barrier.is_truncated = may_truncate(problem, it, before);
+            }
+            // The target depends on the cost scale, which must be that of the answer.
+            if problem.game.constraints == 0 || it.staleness <= tuning.stale {
+                return false;
+            }
+            it.calibrate(problem);
+            let is_too_high = before > 100.0 * Self::target(problem, it).max(self.floor);
+            if is_too_high {
+                self.set(problem, it, tuning.deepest_cut * before);
+            }
+            return is_too_high;
+        }
+        if taken.to_boundary < UNHINDERED
+            || step.shift > tuning.most_shift_for_cuts && step.distance() > 1e-3
+        {
+            return false;
+        }
+        let parameter = if it.is_fixed_point() && problem.game.has_inequalities() {
+            // The feedback iteration may fail at any parameter, so each must first settle.
+            if step.distance() > tuning.settled_residual
+                || step.shift > 0.0
+                || it.point.path.violation >= FEASIBILITY
+            {
+                return false;
+            }
+            checkpoint.copy_from(&it.point);
+            self.settled = Some(before);
+            before * tuning.feedback_cut.powi(if self.steps <= QUICK { 2 } else { 1 })
+        } else {
+            // The barrier keeps pace with what the steps still gain. Under a far lower one they would
+            // crawl along the constraints.
+            let energy =
+                it.scaling.energy(problem.game, &it.direction) * (1.0 + step.shift).powi(2);
+            let relative =
+                |n: usize| it.pass.decrement(n) / it.scaling.costs[n].max(1e-4 * it.scaling.cost);
+            let decrement = largest(it.players().map(relative))
+                * (1.0 + step.shift)
+                * tuning.barrier_per_decrement;
+            ((tuning.barrier_per_energy * energy).min(decrement) * it.scaling.cost)
+                .max(tuning.deepest_cut * before)
+        };
+        if parameter.is_nan() || parameter > 0.5 * before {
+            return false;
+        }
+        if parameter < 2.0 * Self::target(problem, it) && it.staleness > 0.5 * tuning.stale {
+            it.calibrate(problem);
+        }
+        self.set(problem, it, parameter);
+        true
+    }
+
+    /// After a failure: returns to the checkpoint, to finish at its parameter; the second time, at a
+    /// higher one. Returns false if there is no such point, or no parameter left to try.
+    pub(super) fn retreat(
+        &mut self,
+        problem: &Problem<'_>,
+        it: &mut Iterate,
+        checkpoint: &Point,
+    ) -> bool {
+        let Some(settled) = self.settled else { return false };
+        let first = problem.tuning.first_barrier * it.scaling.cost;
+        self.floor =
+            if self.floor >= settled { self.floor / problem.tuning.feedback_cut } else { settled };
+        if self.floor > settled.max(first) {
+            return false;
+        }
+        it.point.copy_from(checkpoint);
+        self.set(problem, it, self.floor);
+        true
+    }
+
+    /// Stays at the first parameter, where the feedback conditions are smooth.
+    pub(super) fn stay(&mut self, problem: &Problem<'_>, it: &mut Iterate) {
+        if problem.game.has_inequalities() {
+            self.stop_here(problem, it);
+        }
+    }
+
+    /// Makes the present parameter the last.
+    pub(super) fn stop_here(&mut self, problem: &Problem<'_>, it: &mut Iterate) {
+        self.floor = it.point.duals.barrier.parameter;
+        self.set(problem, it, self.floor);
+    }
+
+    /// Hands the path to exact Newton at the present parameter, under a scaling that then stays.
+    pub(super) fn hand_over(&mut self, problem: &mut Problem<'_>, it: &mut Iterate) {
+        if problem.game.constraints > 0 {
+            let parameter = it.point.duals.barrier.parameter;
+            if it.staleness > 0.0 {
+                it.calibrate(problem);
+            }
+            (self.floor, self.ordinary_floor, it.staleness) = (0.0, parameter, f64::NEG_INFINITY);
+            self.is_exact = true;
+            self.set(problem, it, parameter);
+        }
+    }
+
+    pub(super) fn cut(&mut self, problem: &Problem<'_>, it: &mut Iterate, factor: f64) {
+        self.set(problem, it, factor * it.point.duals.barrier.parameter);
+    }
+
+    /// The parameter below which a warm start should not try to go, or zero.
+    pub(super) fn lowest_for_warm_starts(&self, problem: &Problem<'_>, it: &Iterate) -> f64 {
+        let lowest = self.floor.max(self.ordinary_floor);
+        if lowest > Self::target(problem, it) && problem.game.has_inequalities() {
+            lowest
+        } else {
+            0.0
+        }
+    }
+
+    pub(super) fn has_checkpoint(&self) -> bool {
+        self.settled.is_some()
+    }
+}
+
+/// A truncated barrier does not reach a constraint that is broken by much.
+fn may_truncate(problem: &Problem<'_>, it: &Iterate, parameter: f64) -> bool {
+    let (game, path) = (problem.game, &it.point.path);
+    let is_near = |(k, c): (usize, usize)| {
+        game.is_equality(c)
+            || path.excess(game, k, c) < 0.3 * REACH * it.scaling.constraints[c].span
+    };
+    parameter <= NEGLIGIBLE * it.scaling.cost
+        && (path.violation < FEASIBILITY || game.enforcements().all(is_near))
+}
+
+fn centre(problem: &Problem<'_>, it: &mut Iterate) {
+    it.point.duals.centre(problem.game, &it.point.path, &it.scaling, problem.tuning.slack_margin);
+}

@@ -1,0 +1,153 @@
+//! Following a feedback equilibrium with exact Newton as the corrector: from the open-loop one, as
+//! the others' gains are phased in, and down the barrier.
+
+use super::continuation::Continuation;
+use super::log::Log;
+use crate::FEASIBILITY;
+use crate::ending::Flow;
+use crate::exact::Exact;
+use crate::iterate::{Forward, Iterate, Point};
+use crate::problem::Problem;
+
+/// A corrector that has not converged in this many steps started too far away.
+const MOST_STEPS: usize = 8;
+/// One that takes no more than this many could have started further.
+const QUICK: usize = 3;
+/// So did one whose step grows by this factor, or exceeds the controls' own size.
+const GROWTH: f64 = 2.0;
+/// A point on the way is near enough once a step this short has been taken.
+const ON_THE_WAY: f64 = 3e-3;
+/// The first and the least advance of the others' reaction.
+const FIRST_ADVANCE: f64 = 0.25;
+const LEAST_ADVANCE: f64 = 2e-3;
+/// The first, the deepest and the shallowest cut of the barrier parameter.
+const FIRST_CUT: f64 = 0.4;
+const DEEPEST_CUT: f64 = 0.05;
+const SHALLOWEST_CUT: f64 = 0.9;
+/// A path may take this fraction of the iterations that are left.
+const BUDGET: f64 = 0.6;
+/// It is not begun unless this many of its passes fit before the deadline.
+const LEAST_PASSES: f64 = 30.0;
+
+/// A path of feedback games, and the last point on it that was solved.
+pub(super) struct Homotopy<'a, 'p, 'l, 'r> {
+    pub(super) problem: &'a mut Problem<'p>,
+    pub(super) it: &'a mut Iterate,
+    pub(super) log: &'a mut Log<'l, 'r>,
+    pub(super) exact: &'a mut Exact,
+    pub(super) checkpoint: &'a mut Point,
+}
+
+impl Homotopy<'_, '_, '_, '_> {
+    pub(super) fn has_time(problem: &Problem<'_>, log: &Log<'_, '_>) -> bool {
+        log.has_time_for(problem, LEAST_PASSES * Exact::cost(problem.game))
+    }
+
+    fn last_step(&self) -> usize {
+        let left = self.problem.options.max_iterations.saturating_sub(self.log.steps);
+        self.log.steps.saturating_add((BUDGET * left as f64) as usize)
+    }
+
+    /// From an open-loop equilibrium, raises the fraction of the others' gains that the players take
+    /// into account. Returns how far it came: 1 is feedback.
+    pub(super) fn phase_in_reactions(&mut self) -> Flow<f64> {
+        let (mut reaction, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
+        if !self.exact.initialise(self.problem, self.it, 0.0) {
+            return Ok(0.0);
+        }
+        self.keep();
+        while reaction < 1.0 && advance >= LEAST_ADVANCE && self.log.steps < last {
+            let next = (reaction + advance).min(1.0);
+            match self.correct(next, ON_THE_WAY)? {
+                Some(steps) => {
+                    self.keep();
+                    advance *= if steps <= QUICK { 2.0 } else { 1.0 };
+                    reaction = next;
+                }
+                None => {
+                    self.go_back()?;
+                    advance = (next - reaction) / 3.0;
+                }
+            }
+        }
+        Ok(reaction)
+    }
+
+    /// Takes over from ordinary passes at the iterate. Returns whether it is then near a solution.
+    pub(super) fn take_over(&mut self) -> Flow<bool> {
+        Ok(self.exact.initialise(self.problem, self.it, 1.0)
+            && self.correct(1.0, ON_THE_WAY)?.is_some())
+    }
+
+    /// From near a solution, lowers the barrier for as long as that can be followed, and solves the
+    /// last problem to the tolerance. Returns whether it did; the iterate then holds the gains.
+    pub(super) fn finish(&mut self, continuation: &mut Continuation) -> Flow<bool> {
+        let (mut cut, last) = (FIRST_CUT, self.last_step());
+        self.keep();
+        while !continuation.is_last() {
+            let before = *continuation;
+            if cut > SHALLOWEST_CUT || self.log.steps >= last {
+                continuation.stop_here(self.problem, self.it);
+                break;
+            }
+            continuation.cut(self.problem, self.it, cut);
+            match self.correct(1.0, ON_THE_WAY)? {
+                Some(steps) => {
+                    self.keep();
+                    cut = if steps <= QUICK { cut.powf(1.5).max(DEEPEST_CUT) } else { cut };
+                }
+                None => {
+                    self.go_back()?;
+                    (*continuation, cut) = (before, cut.powf(0.4));
+                }
+            }
+        }
+        let tolerance = self.problem.options.tolerance;
+        let is_solved = self.correct(1.0, tolerance)?.is_some();
+        if is_solved {
+            self.it.hold_gains(&self.exact.gains);
+        }
+        Ok(is_solved)
+    }
+
+    /// Newton's method, until it has taken a whole step no longer than `tolerance`. Returns the steps
+    /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
+    fn correct(&mut self, reaction: f64, tolerance: f64) -> Flow<Option<usize>> {
+        let Self { problem, it, log, exact, .. } = self;
+        let mut longest = 1.0 / GROWTH * 1.5;
+        for steps in 1..=MOST_STEPS {
+            log.check_limits(problem)?;
+            let Some(findings) = exact.propose(problem, it, reaction)? else { break };
+            let step = it.step;
+            tracing::trace!(reaction, it.point.duals.barrier.parameter, step.residual, step.to_boundary, ?findings.flaw);
+            log.write_line(problem, it);
+            if step.residual > (GROWTH * longest).max(tolerance)
+                || it.try_step(problem, step.to_boundary, Forward::Rollout)?.is_err()
+                || it.advance(problem, step.to_boundary)?.is_err()
+            {
+                break;
+            }
+            exact.advance(problem.game, [&it.trial, &it.point.path], step.to_boundary);
+            log.count_step(&it.trial);
+            // The first step may be short only because the values have yet to follow.
+            let is_whole = step.to_boundary == 1.0
+                && it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
+            if step.residual <= tolerance && is_whole && steps > 1 {
+                return Ok((reaction < 1.0 || findings.flaw.is_none()).then_some(steps));
+            }
+            longest = if steps == 1 { longest } else { step.residual };
+        }
+        Ok(None)
+    }
+
+    fn keep(&mut self) {
+        self.checkpoint.copy_from(&self.it.point);
+        self.exact.save();
+    }
+
+    fn go_back(&mut self) -> Flow<()> {
+        self.it.point.copy_from(self.checkpoint);
+        self.exact.restore();
+        Ok(self.it.jump(self.problem)??)
+    }
+}

@@ -1,0 +1,189 @@
+//! The count of steps, the limits on it, the history, and the best point so far.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use crate::ending::{Ending, Flow};
+use crate::history::History;
+use crate::iterate::{Iterate, Point, Regularisation};
+use crate::problem::Problem;
+use crate::trajectory::Trajectory;
+use crate::{FEASIBILITY, Progress, Request};
+
+/// Before a deadline, a search keeps this many of its average passes in hand: one for the next step,
+/// one for the way back to the best point, and one for those two being slower than the average.
+const RESERVED_PASSES: f64 = 3.0;
+/// No search goes on for ever without taking steps: it makes at most this many passes for each.
+const MOST_PASSES_A_STEP: usize = 50;
+/// A later point replaces the best one unless it is this many times worse. Far from a solution the
+/// residual wanders, while every step that is kept follows its model.
+const BENEFIT_OF_THE_DOUBT: f64 = 3.0;
+
+/// How good a point is: feasibility first, then the distance from stationarity.
+#[derive(Clone, Copy)]
+struct Merit {
+    violation: f64,
+    distance: f64,
+    shift: Regularisation,
+}
+
+pub(super) struct Log<'a, 'r> {
+    history: &'a mut History,
+    best_point: &'a mut Point,
+    best: Option<Merit>,
+    /// Whether the iterate still holds the best point, with its pass.
+    is_at_best: bool,
+    /// Whether the points belong to another problem for now, so that none can be the best.
+    is_paused: bool,
+    observer: Option<&'r mut dyn FnMut(Progress<'_>)>,
+    interrupt: Option<&'r AtomicBool>,
+    deadline: Option<Instant>,
+    pub(super) started: Instant,
+    pub(super) steps: usize,
+}
+
+impl<'a, 'r> Log<'a, 'r> {
+    pub(super) fn new(
+        history: &'a mut History,
+        best_point: &'a mut Point,
+        request: &mut Request<'r>,
+    ) -> Self {
+        history.clear();
+        Self {
+            history,
+            best_point,
+            best: None,
+            is_at_best: false,
+            is_paused: false,
+            observer: request.observer.take(),
+            interrupt: request.interrupt,
+            deadline: request.deadline,
+            started: Instant::now(),
+            steps: 0,
+        }
+    }
+
+    pub(super) fn history(&self) -> &History {
+        self.history
+    }
+
+    pub(super) fn check_limits(&self, problem: &Problem<'_>) -> Flow<()> {
+        let most = problem.options.max_iterations;
+        if self.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            Ending::Interrupted.stop()
+        } else if self.steps >= most
+            || problem.passes / MOST_PASSES_A_STEP > most.max(MOST_PASSES_A_STEP)
+        {
+            Ending::MaxIterations.stop()
+        } else if self.is_out_of_time(problem) {
+            Ending::Deadline.stop()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether there is no time to go on, and then to return to the best point.
+    pub(super) fn is_out_of_time(&self, problem: &Problem<'_>) -> bool {
+        !self.has_time_for(problem, RESERVED_PASSES)
+    }
+
+    /// Whether this many average passes fit before the deadline.
+    pub(super) fn has_time_for(&self, problem: &Problem<'_>, passes: f64) -> bool {
+        self.deadline.is_none_or(|deadline| {
+            let now = Instant::now();
+            let needed = (now - self.started).as_secs_f64() * passes / problem.passes.max(1) as f64;
+            needed < deadline.saturating_duration_since(now).as_secs_f64()
+        })
+    }
+
+    /// Writes the current point's line of the history.
+    pub(super) fn write_line(&mut self, problem: &Problem<'_>, it: &Iterate) {
+        let (game, Point { path, duals }, line) = (problem.game, &it.point, &mut self.history.open);
+        line.costs.iter_mut().enumerate().for_each(|(n, cost)| *cost = path.total(game, n));
+        (line.residual, line.shift, line.violation) =
+            (it.step.residual, it.step.shift, path.violation);
+        line.barrier = if game.has_inequalities() { duals.barrier.parameter } else { 0.0 };
+    }
+
+    /// Writes that line, and keeps the point if it is the best so far.
+    pub(super) fn note(&mut self, problem: &Problem<'_>, it: &Iterate) {
+        self.write_line(problem, it);
+        let Point { path, duals } = &it.point;
+        let (violation, shift) = (path.violation.max(FEASIBILITY), it.step.regularisation());
+        let mut distance = it.step.distance() + duals.barrier.parameter / it.scaling.cost;
+        self.is_at_best = match self.best {
+            _ if self.is_paused => false,
+            None => true,
+            Some(best) if violation.max(best.violation) > FEASIBILITY => {
+                violation <= best.violation
+            }
+            Some(best) => {
+                let is_better =
+                    distance <= BENEFIT_OF_THE_DOUBT * best.distance || best.distance.is_nan();
+                distance = distance.min(best.distance);
+                is_better
+            }
+        };
+        if self.is_at_best {
+            self.best_point.copy_from(&it.point);
+            self.best = Some(Merit { violation, distance, shift });
+        }
+    }
+
+    /// Counts a step from `left`, and closes its line.
+    pub(super) fn count_step(&mut self, left: &Trajectory) {
+        self.close_line(left);
+        self.steps += 1;
+        self.is_at_best = false;
+    }
+
+    /// Ends the history at the point to return.
+    pub(super) fn close(&mut self, problem: &Problem<'_>, it: &Iterate) {
+        self.write_line(problem, it);
+        self.close_line(&it.point.path);
+    }
+
+    fn close_line(&mut self, at: &Trajectory) {
+        self.history.open.iteration = self.steps;
+        self.history.close_line();
+        if let Some(observer) = &mut self.observer {
+            observer(Progress {
+                iteration: &self.history.open,
+                states: &at.states,
+                controls: &at.controls,
+            });
+        }
+    }
+
+    pub(super) fn pause(&mut self, is_paused: bool) {
+        self.is_paused = is_paused;
+    }
+
+    pub(super) fn has_best(&self) -> bool {
+        self.best.is_some()
+    }
+
+    /// Whether any point so far met the constraints and the dynamics.
+    pub(super) fn was_feasible(&self) -> bool {
+        self.best.is_some_and(|best| best.violation <= FEASIBILITY)
+            && self.best_point.path.defects().is_none()
+    }
+
+    /// Notes that the iterate is about to change without a step.
+    pub(super) fn leave(&mut self) {
+        self.is_at_best = false;
+    }
+
+    /// Makes the best point the current one, unless it is already. Returns its shift if it was not.
+    pub(super) fn return_to_best(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+    ) -> Flow<Option<Regularisation>> {
+        let is_away = !self.is_at_best || it.step.residual.is_nan();
+        let Some(best) = self.best.filter(|_| is_away) else { return Ok(None) };
+        it.point.copy_from(self.best_point);
+        it.jump(problem)??;
+        Ok(Some(best.shift))
+    }
+}

@@ -1,0 +1,360 @@
+//! One attempt: the loop that steps towards an equilibrium, for both methods and both equilibria.
+
+use std::convert::Infallible;
+
+use super::attempt::{Attempt, Convexity};
+use super::continuation::Continuation;
+use super::homotopy::Homotopy;
+use super::log::Log;
+use super::progress::{Progress, Sample, Trouble};
+use super::regulariser::Regulariser;
+use super::step::{Stepper, Taken};
+use super::{escape, restoration};
+use crate::anderson::Anderson;
+use crate::certificate::{self, Verdict};
+use crate::ending::{Ending, Flow};
+use crate::iterate::{Iterate, Step};
+use crate::pass::Flaw;
+use crate::problem::Problem;
+use crate::table::largest;
+use crate::workspace::{ExactTools, Tools};
+use crate::{Error, FEASIBILITY};
+
+/// A point that the certificate still finds unsettled after this many steps within the tolerance
+/// will stay so.
+const MOST_LOOKS: usize = 12;
+/// Held gains are those of points within a step this long.
+const HELD: f64 = 1e-5;
+/// After an escape the barrier starts again at this multiple of its first parameter.
+const BARRIER_AFTER_ESCAPE: f64 = 0.1;
+
+/// How far exact Newton came.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Reached {
+    /// To players who take this fraction of the others' gains into account.
+    Reaction(f64),
+    Equilibrium,
+}
+
+/// The state of one attempt, which is fresh for each.
+pub(super) struct Run {
+    attempt: Attempt,
+    stepper: Stepper,
+    pub(super) continuation: Continuation,
+    progress: Progress,
+    /// The steps in a row that were within the tolerance.
+    looks: usize,
+    /// The distance from stationarity below which to look for negative curvature next.
+    next_look: f64,
+    restorations: usize,
+    escapes: usize,
+    /// The first stationary point that a player left.
+    pub(super) saddle: Option<Flaw>,
+}
+
+impl Run {
+    /// Begins under `shift`, at an iterate whose barrier `continuation` has set.
+    pub(super) fn new(
+        problem: &Problem<'_>,
+        attempt: Attempt,
+        continuation: Continuation,
+        shift: f64,
+    ) -> Self {
+        let tuning = problem.tuning;
+        Self {
+            attempt,
+            stepper: Stepper::new(attempt, Regulariser::new(shift, tuning)),
+            continuation,
+            progress: Progress::new(tuning.patience),
+            looks: 0,
+            next_look: tuning.early_escape,
+            restorations: 0,
+            escapes: 0,
+            saddle: None,
+        }
+    }
+
+    /// Begins without multipliers, at this multiple of the first barrier parameter.
+    pub(super) fn cold(
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        attempt: Attempt,
+        barrier: f64,
+    ) -> Self {
+        let game = problem.game;
+        // A first shift keeps the players on the sides of each other on which the guess put them.
+        let is_tame = game.constraints == 0
+            || game.is_linear_quadratic
+            || attempt.convexity == Convexity::Ignored;
+        let shift = if is_tame { 0.0 } else { problem.tuning.cold_shift };
+        let continuation = Continuation::cold(problem, it, barrier);
+        Self::new(problem, attempt, continuation, shift)
+    }
+
+    /// Goes on as `fresh` would, but remembers what was tried.
+    fn renew(&mut self, fresh: Self) {
+        let Self { restorations, escapes, saddle, .. } = *self;
+        *self = Self { restorations, escapes, saddle, ..fresh };
+    }
+
+    /// Runs to an ending. Where the feedback iteration fails, half steps come first, since they are
+    /// cheap; then exact Newton, if it `may`; and last a return to a barrier parameter that settled.
+    pub(super) fn finish(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        tools: &mut Tools,
+        log: &mut Log<'_, '_>,
+        mut may: bool,
+    ) -> Flow<Ending> {
+        loop {
+            let ending = self.until_stopped(problem, it, tools, log)?;
+            if ending.is_conclusive() || ending.is_limit() || !it.is_fixed_point() {
+                return Ok(ending);
+            }
+            log.leave();
+            let has_checkpoint = self.continuation.has_checkpoint();
+            let is_damped = self.attempt.damping < 1.0;
+            if (is_damped || !has_checkpoint)
+                && std::mem::take(&mut may)
+                && !matches!(ending, Ending::Infeasible | Ending::Diverged)
+            {
+                if has_checkpoint {
+                    it.point.copy_from(&tools.checkpoint);
+                }
+                it.jump(problem)??;
+                let continuation = self.continuation;
+                if self.follow_exactly(problem, it, tools, log, false)? >= Reached::Equilibrium {
+                    return Ok(Ending::Converged);
+                }
+                (self.continuation, it.staleness) = (continuation, it.staleness.max(0.0));
+            }
+            if !has_checkpoint
+                || is_damped && !self.continuation.retreat(problem, it, &tools.checkpoint)
+            {
+                return Ok(ending);
+            }
+            it.jump(problem)??;
+            self.renew(Self::new(
+                problem,
+                Attempt { damping: 0.5, ..self.attempt },
+                self.continuation,
+                0.0,
+            ));
+        }
+    }
+
+    /// Hands the iterate to exact Newton, which begins by phasing the gains in if it `is_open_loop`.
+    /// What that finds goes before the certificate like any other point.
+    pub(super) fn follow_exactly(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        tools: &mut Tools,
+        log: &mut Log<'_, '_>,
+        is_open_loop: bool,
+    ) -> Flow<Reached> {
+        let Some(ExactTools { newton, checkpoint, .. }) =
+            tools.exact.as_mut().filter(|_| problem.tuning.exact_newton > 0.0)
+        else {
+            return Ok(Reached::Reaction(0.0));
+        };
+        if it.point.path.defects().is_some() || !Homotopy::has_time(problem, log) {
+            return Ok(Reached::Reaction(0.0));
+        }
+        self.continuation.hand_over(problem, it);
+        let mut path = Homotopy { problem, it, log, exact: newton, checkpoint };
+        let reaction =
+            if is_open_loop { path.phase_in_reactions()? } else { f64::from(path.take_over()?) };
+        if reaction < 1.0 || !path.finish(&mut self.continuation)? {
+            return Ok(Reached::Reaction(reaction));
+        }
+        let mut last = Self::new(problem, Attempt::first(), self.continuation, 0.0);
+        last.escapes = usize::MAX / 2;
+        Ok(match last.until_stopped(problem, it, tools, log)? {
+            Ending::Converged => Reached::Equilibrium,
+            _ => Reached::Reaction(1.0),
+        })
+    }
+
+    pub(super) fn until_stopped(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        tools: &mut Tools,
+        log: &mut Log<'_, '_>,
+    ) -> Result<Ending, Error> {
+        tools.anderson.iter_mut().for_each(Anderson::forget);
+        let Err(stop) = self.iterate(problem, it, tools, log);
+        let ending = stop.ending()?;
+        tracing::debug!(?ending, log.steps, "the iteration stopped");
+        Ok(ending)
+    }
+
+    /// The loop. Every phase may end it, the certificate with [`Ending::Converged`].
+    fn iterate(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        tools: &mut Tools,
+        log: &mut Log<'_, '_>,
+    ) -> Flow<Infallible> {
+        loop {
+            self.stepper.propose(problem, it, log)?;
+            log.note(problem, it);
+            match self.judge(problem, it, log)? {
+                Some(Verdict::Certified) => return Ending::Converged.stop(),
+                Some(Verdict::Refuted(ending)) => return ending.stop(),
+                Some(Verdict::Descent(flaw, length)) => {
+                    self.escape(problem, it, log, flaw, length)?;
+                    continue;
+                }
+                Some(Verdict::Unsettled) | None => {}
+            }
+            // A step within the tolerance is part of the verdict, and no iteration.
+            let (step, is_counted) = (it.step, self.looks == 0);
+            if it.held_gains().is_some() && (step.shift > 0.0 || step.residual > HELD) {
+                return Ending::Stalled.stop();
+            }
+            if is_counted {
+                log.check_limits(problem)?;
+            }
+            let Some(taken) = self.stepper.take(problem, it, &mut tools.anderson)? else {
+                continue;
+            };
+            if is_counted {
+                log.count_step(&it.trial)
+            } else {
+                log.leave()
+            }
+            let sample = sample(problem, it, tools, step, taken);
+            if self.continuation.update(problem, it, &mut tools.checkpoint, (step, taken)) {
+                self.progress = Progress::new(problem.tuning.patience);
+                self.stepper.expect_a_jump();
+                tools.anderson.iter_mut().for_each(Anderson::forget);
+                continue;
+            }
+            match self.progress.add(sample) {
+                None => {}
+                Some(Trouble::Stalled) => return Ending::Stalled.stop(),
+                Some(Trouble::Diverged) => return Ending::Diverged.stop(),
+                Some(Trouble::Jammed) => self.restore(problem, it, tools, log)?,
+            }
+        }
+    }
+
+    /// Asks the certificate about a point that is stationary. One that is nearly so only thanks to its
+    /// shift is searched for negative curvature, since the steps would close in on a saddle slowly.
+    fn judge(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        log: &mut Log<'_, '_>,
+    ) -> Flow<Option<Verdict>> {
+        let (step, tolerance) = (it.step, problem.options.tolerance);
+        let is_feasible = it.point.path.violation < FEASIBILITY;
+        if step.distance() <= tolerance && self.continuation.is_last() {
+            self.looks += 1;
+            if self.looks > MOST_LOOKS {
+                return restoration::coarse_constraint(problem.game, it)
+                    .map_or(Ending::Stalled, Ending::Coarse)
+                    .stop();
+            }
+            if !is_feasible || it.point.path.defects().is_some() {
+                return Ok(None);
+            }
+            let verdict = certificate::certify(problem, it, self.looks - 1)?;
+            self.stepper.regulariser.drop_shift();
+            if it.step.residual > tolerance {
+                self.looks = 0;
+            }
+            return Ok(Some(verdict));
+        }
+        self.looks = 0;
+        if step.shift > 1e-2
+            && step.distance() < self.next_look
+            && is_feasible
+            && it.point.path.defects().is_none()
+            && self.stepper.regulariser.was_refused()
+        {
+            self.next_look = 1e-2 * step.distance();
+            match certificate::find_descent(problem, it)? {
+                None => self.stepper.propose(problem, it, log)?,
+                found => return Ok(found),
+            }
+        }
+        Ok(None)
+    }
+
+    fn escape(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        log: &mut Log<'_, '_>,
+        flaw: Flaw,
+        length: f64,
+    ) -> Flow<()> {
+        tracing::debug!(flaw.player, flaw.stage, length, "leaving a stationary point");
+        self.saddle.get_or_insert(flaw);
+        self.escapes += 1;
+        if self.escapes as f64 > problem.tuning.escapes
+            || log.check_limits(problem).is_err()
+            || escape::leave(problem, it, flaw, length, self.escapes)?.is_err()
+        {
+            return Ending::Saddle(flaw).stop();
+        }
+        log.count_step(&it.trial);
+        // Newton's method is drawn to any stationary point, this one included.
+        let wary = Attempt { convexity: Convexity::Own, ..self.attempt };
+        self.renew(Self::cold(problem, it, wary, BARRIER_AFTER_ESCAPE));
+        Ok(())
+    }
+
+    fn restore(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        tools: &mut Tools,
+        log: &mut Log<'_, '_>,
+    ) -> Flow<()> {
+        if let Some(constraint) = restoration::coarse_constraint(problem.game, it) {
+            return Ending::Coarse(constraint).stop();
+        }
+        self.restorations += 1;
+        let may_restore = self.restorations as f64 <= problem.tuning.restorations
+            && !self.continuation.has_checkpoint();
+        let Some(pass) = tools.restoration.as_mut().filter(|_| may_restore) else {
+            return Ending::Stalled.stop();
+        };
+        restoration::restore(problem, it, pass, log)?;
+        self.renew(Self::cold(problem, it, self.attempt, self.attempt.barrier));
+        Ok(())
+    }
+}
+
+/// Sums up the step that led from the trial trajectory to the iterate's.
+fn sample(
+    problem: &Problem<'_>,
+    it: &Iterate,
+    tools: &mut Tools,
+    step: Step,
+    taken: Taken,
+) -> Sample {
+    let (game, path) = (problem.game, &it.point.path);
+    let mut overlap = 0.0;
+    for k in 0..game.horizon {
+        let changes =
+            it.direction.changes.row(k)[game.states..].iter().zip(tools.last_step.row_mut(k));
+        for ((change, last), weight) in changes.zip(&it.scaling.sizes.weights) {
+            overlap += change * weight * std::mem::replace(last, change * weight);
+        }
+    }
+    Sample {
+        distance: step.distance(),
+        fraction: taken.fraction,
+        is_straight: overlap > 0.0,
+        cost: it.players().map(|player| path.cost(game, player)).sum(),
+        violation: path.violation,
+        size: largest((0..game.controls).map(|control| it.scaling.sizes.typical(control))),
+    }
+}
