@@ -1,7 +1,9 @@
 //! What formula files offer beyond plain equations, from the file to the result.
 
+mod examples;
 mod helpers;
 mod ledger;
+mod solving;
 mod tables;
 
 use serde_json::Value;

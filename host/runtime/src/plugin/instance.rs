@@ -1,7 +1,7 @@
 //! The adapter: one instance of a plugin's game, as a [`stagewise::Game`].
 
 use std::cell::Cell;
-use std::ffi::{CString, c_char};
+use std::ffi::{CStr, CString, c_char};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -419,7 +419,10 @@ unsafe extern "C" fn log(_context: Handle, level: abi::LogLevel, message: *const
     }
 }
 
-/// The host offers games no extension yet.
-extern "C" fn extension(_context: Handle, _name: *const c_char) -> Extension {
-    Extension(std::ptr::null())
+/// Tells a game that this host discounts. The pointer only has to differ from null.
+unsafe extern "C" fn extension(context: Handle, name: *const c_char) -> Extension {
+    // SAFETY: a name that is not null is text.
+    let discounts =
+        !name.is_null() && unsafe { CStr::from_ptr(name) } == abi::extensions::DISCOUNTS;
+    Extension(if discounts { context.0 } else { std::ptr::null() })
 }
