@@ -77,6 +77,20 @@ impl Ending {
         matches!(self, Converged | Coarse(_) | Unbounded(_) | Flat(_) | Singular(_) | Undefined(_))
     }
 
+    /// Whether the search came to rest at a point that is no answer.
+    pub(crate) fn is_dead_end(self) -> bool {
+        matches!(self, Self::Infeasible | Self::Saddle(_))
+    }
+
+    /// Whether a later attempt that ends so says more than the `earlier` ending.
+    pub(crate) fn supersedes(self, earlier: Self) -> bool {
+        use Ending::{Converged, Deadline, Flat, Infeasible, Interrupted, Singular, Stalled};
+        matches!(
+            (self, earlier),
+            (Converged | Flat(_) | Singular(_) | Deadline | Interrupted, _) | (Infeasible, Stalled)
+        )
+    }
+
     pub(crate) fn stop<T>(self) -> Flow<T> {
         Err(Stop::Ended(self))
     }

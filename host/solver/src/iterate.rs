@@ -16,13 +16,22 @@ use crate::scaling::Scaling;
 use crate::structure::Structure;
 use crate::table::{Table, largest, worst};
 use crate::trajectory::Trajectory;
-use crate::{Method, Options};
+use crate::{FEASIBILITY, Method, Options};
 
 /// The shift under which a calibration begins: enough for a sound pass, too little to weaken gains.
 const CALIBRATION_SHIFT: f64 = 0.01;
 /// It rises by this factor, at most so often, until every player has a minimum.
 const CALIBRATION_RAISE: f64 = 16.0;
 const MOST_CALIBRATIONS: usize = 4;
+
+/// Costates are sound if they are within this many times the step's length of the value functions'
+/// slopes, relative to those, and within the second factor in any case.
+const MOST_AMPLIFICATION: f64 = 100.0;
+const MOST_GAP: f64 = 3.0;
+/// The error that any cost is allowed in a step, as a fraction of its scale.
+const COST_ALLOWANCE: f64 = 1e-2;
+/// However short a step, it ages the scaling as much as one of this relative length.
+const LEAST_AGEING: f64 = 0.2;
 
 /// A trajectory with its multipliers.
 pub(crate) struct Point {
@@ -55,8 +64,7 @@ pub(crate) enum Forward {
 pub(crate) struct Regularisation {
     /// A proximal term, relative to each control's own curvature.
     pub(crate) shift: f64,
-    /// The factor on the curvature of the dynamics, and of constraints that are not convex. At 0 the
-    /// pass is Gauss-Newton's.
+    /// The factor on the curvature of the dynamics. At 0 the pass is Gauss-Newton's.
     pub(crate) bend: f64,
 }
 
@@ -247,18 +255,12 @@ impl Iterate {
             }
             ratio *= CALIBRATION_RAISE;
         }
-        scaling.calibrate(
-            problem.game,
-            (path, derivatives),
-            (pass, ratio),
-            &mut self.direction,
-            problem.tuning,
-        );
+        scaling.calibrate(problem.game, (path, derivatives), (pass, ratio), &mut self.direction);
         (self.staleness, self.step) = (0.0, Step::NONE);
     }
 
     /// One backward pass under this shift, and the step that follows from it. In feedback, and for
-    /// one decider, it is refused unless each is at a minimum. The step is there after a flaw too.
+    /// one decider, it is refused unless each is at a minimum.
     pub(crate) fn propose(
         &mut self,
         problem: &mut Problem<'_>,
@@ -270,15 +272,15 @@ impl Iterate {
         let is_adjoint = self.uses_adjoint
             && bend == 1.0
             && self.point.path.defects().is_none()
-            && !self.holds_gains;
-        let is_far = self.point.duals.barrier.is_first
-            && self.point.path.violation >= crate::FEASIBILITY
-            && tuning.gauss_newton_start > 0.0;
+            && !self.holds_gains
+            && !self.point.duals.barrier.is_first;
+        let is_far = self.point.duals.barrier.is_first && self.point.path.violation >= FEASIBILITY;
         let half = tuning.half_constraint_curvature;
         self.weigh(game, if is_far { 0.0 } else { half / (half + shift) });
         let Self { point: Point { path, .. }, derivatives, scaling, weights, pass, .. } = self;
         let costates = if is_adjoint { Costates::Adjoint } else { Costates::Slopes(bend) };
-        let curvatures = (game.constraints > 0 || tuning.in_pass == 0.0).then_some(&scaling.metric);
+        // The curvature that a pass meets includes the barrier's, which is no measure for a shift.
+        let curvatures = (game.constraints > 0).then_some(&scaling.metric);
         let inputs = Inputs {
             defects: path.defects(),
             equalities: is_bordered
@@ -299,8 +301,7 @@ impl Iterate {
         let outcome = outcome.and_then(|()| self.follow(problem));
         // The two differ by about the distance to the answer, unless the dynamics amplify that.
         let distance = if outcome.is_ok() { self.step.distance().max(1e-10) } else { 1.0 };
-        if gap.is_nan() || gap > (tuning.most_amplification * distance).min(tuning.most_gap) * slope
-        {
+        if gap.is_nan() || gap > (MOST_AMPLIFICATION * distance).min(MOST_GAP) * slope {
             self.uses_adjoint = false;
             return self.propose(problem, Regularisation { shift, bend });
         }
@@ -351,7 +352,7 @@ impl Iterate {
         let _span = tracing::debug_span!("curvature").entered();
         let Self { own_passes, derivatives, weights, scaling, step, .. } = self;
         let (units, curvatures) =
-            (&scaling.sizes.units, (self.staleness.is_finite()).then_some(&scaling.metric));
+            (&scaling.sizes.units, (problem.game.constraints > 0).then_some(&scaling.metric));
         let costates = Costates::Slopes(step.bend);
         let shift = Shift { ratio: step.shift, units, curvatures };
         let inputs = Inputs::new(derivatives, weights, shift, costates);
@@ -391,17 +392,10 @@ impl Iterate {
 
     /// How far the trial trajectory strays from the second-order model. See [`Fidelity::mismatch`].
     pub(crate) fn mismatch(&mut self, problem: &mut Problem<'_>, allowance: f64) -> f64 {
-        let (scaling, share) = (
-            &self.scaling,
-            if allowance > 0.0 && self.staleness.is_finite() {
-                problem.tuning.cost_allowance
-            } else {
-                0.0
-            },
-        );
-        let of_cost = |player: usize| {
-            share * Some(scaling.costs[player]).filter(|&c| c > 0.0).unwrap_or(scaling.cost)
-        };
+        // A cost that is flat at this point has no terms to compare its error with either.
+        let (scaling, is_known) = (&self.scaling, allowance > 0.0 && self.staleness.is_finite());
+        let of_cost =
+            |player| if is_known { COST_ALLOWANCE * scaling.cost_of(player) } else { 0.0 };
         let (ends, players) = ([&self.point.path, &self.trial], self.pass.scope.players());
         timed(&mut problem.timings.forward, || {
             self.fidelity.mismatch(
@@ -425,6 +419,19 @@ impl Iterate {
         Ok(outcome)
     }
 
+    /// Finds the pivots at the end of the proposed step, and comes back. Any that cannot be had are NaN.
+    pub(crate) fn look_ahead(&mut self, problem: &mut Problem<'_>) -> Evaluation {
+        defined!(self.try_step(problem, self.step.to_boundary, Forward::Rollout));
+        defined!(self.move_to_trial(problem));
+        let is_sound = self.propose(problem, Regularisation::NONE).is_ok();
+        self.earlier_pivots.copy_from_slice(&self.pass.pivots);
+        defined!(self.move_to_trial(problem));
+        if !(self.propose(problem, Regularisation::NONE).is_ok() && is_sound) {
+            self.earlier_pivots.fill(f64::NAN);
+        }
+        Ok(Ok(()))
+    }
+
     /// Takes `fraction` of the step, which led to the trial trajectory, with slacks and
     /// multipliers. The trial trajectory is then the point before.
     pub(crate) fn advance(&mut self, problem: &mut Problem<'_>, fraction: f64) -> Evaluation {
@@ -433,7 +440,7 @@ impl Iterate {
         duals.advance(problem.game, (path, scaling), (dual_step, fraction), problem.tuning);
         self.earlier_pivots.copy_from_slice(&pass.pivots);
         self.has_earlier_pivots = self.step.shift == 0.0 && fraction >= self.step.to_boundary;
-        self.staleness += (fraction * self.step.residual).clamp(problem.tuning.least_ageing, 1.0);
+        self.staleness += (fraction * self.step.residual).clamp(LEAST_AGEING, 1.0);
         Ok(Ok(()))
     }
 }

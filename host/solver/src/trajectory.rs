@@ -174,6 +174,11 @@ impl Trajectory {
         present_value(game, self.costs.column(player).map(f64::abs))
     }
 
+    /// The same over all players.
+    pub(crate) fn magnitude(&self, game: &Structure) -> f64 {
+        (0..game.players).map(|player| self.cost_size(game, player)).sum()
+    }
+
     /// The stage and the constraint of the worst violation, if any constraint is broken.
     pub(crate) fn worst_violation(&self, game: &Structure) -> Option<(usize, usize)> {
         let mut places = game.enforcements().filter(|_| self.violation >= crate::FEASIBILITY);

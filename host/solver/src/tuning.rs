@@ -26,64 +26,89 @@ macro_rules! tuning {
 }
 
 tuning! {
+    /// The most attempts.
     attempts: 99.0,
+    /// The search starts from x0 held if a rollout's costs are this many times larger.
     held_start: 100.0,
-    most_gap: 3.0,
+    /// How far inside its bounds a guess is moved, relative to their size.
     bound_push: 1e-2,
-    linear_above: 1e-2,
-    linear_feedback: 0.0,
-    adjoint: 1.0,
-    gauss_newton_start: 1.0,
-    most_amplification: 100.0,
-    in_pass: 1.0,
+    /// Switch: whether Newton's method moves the states linearly while there are defects.
+    linear_steps: 1.0,
+
+    /// The largest mismatch of a step. Bolder ones land at equilibria far from the guess.
     most_mismatch: 0.3,
+    /// The same for a first step without a shift, and for one with a pivot that is not positive.
     bold_mismatch: 0.05,
+    /// A step of which the slacks allow less than this is proposed again under a larger shift.
+    blocked_fraction: 0.1,
+    /// One of which they allow less than this says nothing in favour of a smaller shift.
+    hindered_fraction: 0.3,
+    /// From this shift on, a step is halved instead.
+    most_shift_for_steps: 10.0,
+    /// Switch: whether an open-loop pass must have positive pivots.
+    positive_pivots: 1.0,
+    /// Switch: Anderson acceleration of the feedback iteration.
+    acceleration: 1.0,
+
+    /// The shift after a failed first try, which halves a step.
     first_shift: 1.0,
+    /// The first shift under constraints, which keeps the players on the sides of each other on
+    /// which the guess put them.
     cold_shift: 4.0,
+    /// The least shift after a step that was too long.
     least_raised_shift: 0.04,
+    /// The factors on the shift after a refusal, after a step, and after one that was well predicted.
     shift_raise: 4.0,
     shift_relax: 0.4,
     fast_relax: 0.1,
+    /// Below this shift, the pass is tried without one.
     negligible_shift: 0.01,
-    most_shift_for_steps: 10.0,
-    least_fraction: 1.1,
-    blocked_fraction: 0.1,
-    hindered_fraction: 0.3,
+    /// The factors on the dynamics' curvature after a pass without a minimum, and after a step.
     bend_cut: 0.25,
     bend_recovery: 3.0,
-    fades_dynamics: 1.0,
+    /// The shift at which the constraints' curvature counts by half. That of keeping apart is
+    /// negative, and builds up over the stages faster than a shift can cancel it.
     half_constraint_curvature: 0.01,
-    most_shift_for_cuts: 1.0,
-    most_violation: 1e9,
-    similar_costs: 1e4,
-    cost_allowance: 1e-2,
-    stiffest: 1e11,
-    most_growth: 5.0,
-    bend_from: 0.0,
-    stiffest_in_feedback: 1e8,
-    barrier_per_decrement: 0.1,
-    positive_pivots: 1.0,
-    most_defect: 1e9,
+
+    /// The most of a slack or a multiplier that a step may use up.
     fraction_to_boundary: 0.995,
+    /// Multipliers take this many times the trajectory's fraction of their step, up to all of it: a
+    /// constraint that blocks a step must push back harder at the next.
     dual_lead: 10.0,
+    /// A violated constraint keeps a slack of this fraction of its violation, lest the slack collapse
+    /// before the constraint holds.
     slack_lift: 0.5,
+    /// A multiplier is at least this fraction of its value on the central path.
     least_centrality: 0.5,
+    /// The least first slack, in units of the distance over which the barrier matches the costs.
     slack_margin: 0.03,
-    first_barrier: 2e-3,
+
+    /// The first barrier parameter, as a fraction of the cost scale. A higher one pushes the players
+    /// so far from their constraints that they end up on another side of each other.
+    first_barrier: 1e-3,
+    /// It then follows what a step gained, by the lesser of two measures, but falls by no more than
+    /// the last factor at once.
     barrier_per_energy: 0.03,
+    barrier_per_decrement: 0.1,
     deepest_cut: 0.01,
+    /// It does not fall under a larger shift than this.
+    most_shift_for_cuts: 1.0,
+    /// In feedback it falls by this factor, once the residual has settled below the second.
     feedback_cut: 0.2,
     settled_residual: 1e-3,
+    /// In feedback, equalities are met exactly below this fraction of the cost scale. At 0, never.
+    border: 1e-3,
+
+    /// The scaling is calibrated again once the controls have moved by this many times their size.
     stale: 2.0,
-    least_ageing: 0.2,
+    /// An attempt ends after this many steps that go nowhere.
     patience: 14.0,
-    acceleration: 1.0,
+    /// The most restoration phases, and the most stationary points to leave, in one attempt.
     restorations: 2.0,
-    escapes: 6.0,
+    escapes: 3.0,
+    /// Negative curvature is sought once a shifted step is this short.
     early_escape: 1e-3,
+    /// Switches: exact Newton at all, and its continuation from open loop.
     exact_newton: 1.0,
     homotopy: 1.0,
-    border: 1e-3,
-    linear_steps: 0.0,
-    homotopy_barrier: 1.0,
 }

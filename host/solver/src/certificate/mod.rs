@@ -75,14 +75,16 @@ pub(crate) fn certify(
     }
     let is_exact =
         game.is_linear_quadratic && !game.has_inequalities() || it.pass.pivots.is_empty();
-    if !(is_exact || it.has_earlier_pivots) {
-        return Ok(Verdict::Unsettled);
+    if !(is_exact || it.has_earlier_pivots)
+        && let Err(undefined) = it.look_ahead(problem)?
+    {
+        return Ok(Verdict::Refuted(Ending::Edge(undefined)));
     }
     // A small step proves little where the curvature changes across it.
     let pairs = it.pass.pivots.iter().zip(it.earlier_pivots.iter()).filter(|_| !is_exact);
     let mut ratios = pairs.map(|(here, earlier)| here / earlier).enumerate();
     let drift = ratios.find(|(_, ratio)| !(STEADY_PIVOT.recip()..STEADY_PIVOT).contains(ratio));
-    if drift.is_some_and(|(_, ratio)| looks < MOST_LOOKS || ratio.abs() > 1.0) {
+    if drift.is_some_and(|(_, ratio)| looks < MOST_LOOKS || ratio.is_nan() || ratio.abs() > 1.0) {
         return Ok(Verdict::Unsettled);
     }
     if let Err(refusal) = it.check_alone(problem) {

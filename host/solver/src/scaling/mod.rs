@@ -4,6 +4,8 @@
 mod fading;
 mod sizes;
 
+use std::ops::Range;
+
 use fading::Fading;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -16,6 +18,8 @@ use crate::structure::Structure;
 use crate::table::{Table, largest};
 use crate::trajectory::Trajectory;
 
+/// Players whose cost scales are within this factor of the largest share its barrier parameter.
+const SIMILAR_COSTS: f64 = 1e4;
 /// Where a guess leaves nothing to gain, a step counts as this fraction of a typical change.
 const LEAST_STEP: f64 = 0.1;
 /// A state that no control moves to first order counts as moving by this fraction of its size.
@@ -79,7 +83,6 @@ impl Scaling {
         (at, derivatives): (&Trajectory, &Derivatives),
         (pass, ratio): (&Pass, f64),
         scratch: &mut Direction,
-        tuning: &crate::tuning::Tuning,
     ) {
         self.weigh_costs(game, at, pass, ratio);
         if game.constraints == 0 {
@@ -103,7 +106,7 @@ impl Scaling {
             let costs =
                 self.costs.iter().enumerate().filter(|&(n, &c)| declared.binds(n) && c > 0.0);
             scale.cost = costs.map(|(_, &cost)| cost).fold(self.cost, f64::min);
-            let is_similar = tuning.similar_costs * scale.cost >= self.cost;
+            let is_similar = SIMILAR_COSTS * scale.cost >= self.cost;
             scale.share = if is_similar { 1.0 } else { power_of_ten(scale.cost / self.cost) };
         }
         self.fades.fill(1.0);
@@ -137,7 +140,7 @@ impl Scaling {
         }
         self.cost = Some(largest(self.costs.iter().copied())).filter(|&c| c > 0.0).unwrap_or(1.0);
         for decider in &pass.scope.deciders {
-            let cost = Some(self.costs[decider.player]).filter(|&c| c > 0.0).unwrap_or(self.cost);
+            let cost = self.cost_of(decider.player);
             for control in decider.controls.clone() {
                 let (unit, change) =
                     (self.sizes.units[control], &mut self.moves[game.states + control]);
@@ -206,19 +209,23 @@ impl Scaling {
         }
     }
 
+    /// The cost scale of `player`, or the game's if it is indifferent.
+    pub(crate) fn cost_of(&self, player: usize) -> f64 {
+        if self.costs[player] > 0.0 { self.costs[player] } else { self.cost }
+    }
+
     /// The most that `direction` costs a player by the metric, relative to its cost scale.
     pub(crate) fn energy(&self, game: &Structure, direction: &Direction) -> f64 {
-        let of = |(owned, &cost): (&std::ops::Range<usize>, &f64)| {
+        let of = |(player, owned): (usize, &Range<usize>)| {
             let mut sum = 0.0;
             for k in 0..game.horizon {
                 let changes = &direction.changes.row(k)[game.states..][owned.clone()];
                 let pairs = changes.iter().zip(&self.metric.row(k)[owned.clone()]);
                 sum += pairs.map(|(change, curvature)| curvature * change * change).sum::<f64>();
             }
-            let cost = if cost > 0.0 { cost } else { self.cost };
-            sum / (cost * (game.horizon * owned.len()).max(1) as f64)
+            sum / (self.cost_of(player) * (game.horizon * owned.len()).max(1) as f64)
         };
-        largest(game.owned.iter().zip(&self.costs).map(of))
+        largest(game.owned.iter().enumerate().map(of))
     }
 }
 

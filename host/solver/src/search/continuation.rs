@@ -19,6 +19,8 @@ const UNHINDERED: f64 = 0.9;
 /// needs the gains to the tolerance, can spare fewer.
 const STIFFEST: f64 = 1e8;
 const STIFFEST_IN_FEEDBACK: f64 = 1e6;
+/// An inequality may be this many times stiffer still, in open loop and in feedback.
+const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
 /// A warm start inherits no parameter above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
@@ -150,11 +152,7 @@ impl Continuation {
             is_truncated: self.is_last && may_truncate(problem, it, parameter),
             is_first: false,
             is_for_gains: it.is_fixed_point(),
-            stiffest: if it.is_fixed_point() {
-                problem.tuning.stiffest_in_feedback
-            } else {
-                problem.tuning.stiffest
-            },
+            stiffest: stiffest * STIFFER_INEQUALITIES[usize::from(it.is_fixed_point())],
             is_bordered: !self.is_exact
                 && problem.tuning.border > 0.0
                 && (self.is_last
@@ -191,7 +189,7 @@ impl Continuation {
             return is_too_high;
         }
         if taken.to_boundary < UNHINDERED
-            || step.shift > tuning.most_shift_for_cuts && step.distance() > 1e-3
+            || step.shift > tuning.most_shift_for_cuts && step.distance() > tuning.settled_residual
         {
             return false;
         }

@@ -5,7 +5,7 @@ use super::continuation::Continuation;
 use super::log::Log;
 use crate::FEASIBILITY;
 use crate::ending::Flow;
-use crate::exact::Exact;
+use crate::exact::{Exact, Findings};
 use crate::iterate::{Forward, Iterate, Point};
 use crate::problem::Problem;
 
@@ -13,8 +13,12 @@ use crate::problem::Problem;
 const MOST_STEPS: usize = 8;
 /// One that takes no more than this many could have started further.
 const QUICK: usize = 3;
-/// So did one whose step grows by this factor, or exceeds the controls' own size.
+/// One whose step grows by this factor, or begins longer than the second, has failed.
 const GROWTH: f64 = 2.0;
+const LONGEST_FIRST_STEP: f64 = 1.5;
+/// The most steps of damped Newton from a guess, and the most that one changes a control by.
+const MOST_DAMPED_STEPS: usize = 40;
+const LONGEST_DAMPED_STEP: f64 = 0.5;
 /// A point on the way is near enough once a step this short has been taken.
 const ON_THE_WAY: f64 = 3e-3;
 /// The first and the least advance of the others' reaction.
@@ -28,6 +32,15 @@ const SHALLOWEST_CUT: f64 = 0.9;
 const BUDGET: f64 = 0.6;
 /// It is not begun unless this many of its passes fit before the deadline.
 const LEAST_PASSES: f64 = 30.0;
+
+/// What kind of point exact Newton begins at.
+#[derive(Clone, Copy)]
+pub(super) enum Entry {
+    /// One that ordinary passes reached.
+    Nearby,
+    Guess,
+    OpenLoop,
+}
 
 /// A path of feedback games, and the last point on it that was solved.
 pub(super) struct Homotopy<'a, 'p, 'l, 'r> {
@@ -50,7 +63,7 @@ impl Homotopy<'_, '_, '_, '_> {
 
     /// From an open-loop equilibrium, raises the fraction of the others' gains that the players take
     /// into account. Returns how far it came: 1 is feedback.
-    pub(super) fn phase_in_reactions(&mut self) -> Flow<f64> {
+    fn phase_in_reactions(&mut self) -> Flow<f64> {
         let (mut reaction, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
         if !self.exact.initialise(self.problem, self.it, 0.0) {
             return Ok(0.0);
@@ -74,9 +87,44 @@ impl Homotopy<'_, '_, '_, '_> {
     }
 
     /// Takes over from ordinary passes at the iterate. Returns whether it is then near a solution.
-    pub(super) fn take_over(&mut self) -> Flow<bool> {
+    fn take_over(&mut self) -> Flow<bool> {
         Ok(self.exact.initialise(self.problem, self.it, 1.0)
             && self.correct(1.0, ON_THE_WAY)?.is_some())
+    }
+
+    /// Damped Newton from a guess, with the values of players who expect no reaction: those alone are
+    /// sure to be tame there. Returns whether it came near a solution.
+    fn approach(&mut self) -> Flow<bool> {
+        if !self.exact.initialise(self.problem, self.it, 0.0) {
+            return Ok(false);
+        }
+        for _ in 0..MOST_DAMPED_STEPS {
+            if self.propose(1.0)?.is_none() {
+                break;
+            }
+            let step = self.it.step;
+            let longest = step.to_boundary.min(LONGEST_DAMPED_STEP / step.residual);
+            if !(self.advance(longest)?
+                || self.advance(0.25 * longest)?
+                || self.advance(0.05 * longest)?)
+            {
+                break;
+            }
+            if step.residual < 10.0 * ON_THE_WAY {
+                return Ok(self.correct(1.0, ON_THE_WAY)?.is_some());
+            }
+        }
+        Ok(false)
+    }
+
+    /// Comes near a feedback equilibrium. Returns the fraction of the others' gains that players took
+    /// into account at the last point that was solved: 1 on success.
+    pub(super) fn enter(&mut self, entry: Entry) -> Flow<f64> {
+        match entry {
+            Entry::Nearby => self.take_over().map(f64::from),
+            Entry::Guess => self.approach().map(f64::from),
+            Entry::OpenLoop => self.phase_in_reactions(),
+        }
     }
 
     /// From near a solution, lowers the barrier for as long as that can be followed, and solves the
@@ -113,31 +161,42 @@ impl Homotopy<'_, '_, '_, '_> {
     /// Newton's method, until it has taken a whole step no longer than `tolerance`. Returns the steps
     /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
     fn correct(&mut self, reaction: f64, tolerance: f64) -> Flow<Option<usize>> {
-        let Self { problem, it, log, exact, .. } = self;
-        let mut longest = 1.0 / GROWTH * 1.5;
+        let mut longest = LONGEST_FIRST_STEP;
         for steps in 1..=MOST_STEPS {
-            log.check_limits(problem)?;
-            let Some(findings) = exact.propose(problem, it, reaction)? else { break };
-            let step = it.step;
-            tracing::trace!(reaction, it.point.duals.barrier.parameter, step.residual, step.to_boundary, ?findings.flaw);
-            log.write_line(problem, it);
-            if step.residual > (GROWTH * longest).max(tolerance)
-                || it.try_step(problem, step.to_boundary, Forward::Rollout)?.is_err()
-                || it.advance(problem, step.to_boundary)?.is_err()
-            {
+            let Some(findings) = self.propose(reaction)? else { break };
+            let step = self.it.step;
+            if step.residual > longest.max(tolerance) || !self.advance(step.to_boundary)? {
                 break;
             }
-            exact.advance(problem.game, [&it.trial, &it.point.path], step.to_boundary);
-            log.count_step(&it.trial);
+            let is_feasible = self.it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
             // The first step may be short only because the values have yet to follow.
-            let is_whole = step.to_boundary == 1.0
-                && it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
-            if step.residual <= tolerance && is_whole && steps > 1 {
+            if steps > 1 && step.residual <= tolerance && step.to_boundary == 1.0 && is_feasible {
                 return Ok((reaction < 1.0 || findings.flaw.is_none()).then_some(steps));
             }
-            longest = if steps == 1 { longest } else { step.residual };
+            longest = if steps == 1 { longest } else { GROWTH * step.residual };
         }
         Ok(None)
+    }
+
+    fn propose(&mut self, reaction: f64) -> Flow<Option<Findings>> {
+        self.log.check_limits(self.problem)?;
+        let findings = self.exact.propose(self.problem, self.it, reaction)?;
+        let (step, barrier) = (self.it.step, self.it.point.duals.barrier.parameter);
+        tracing::trace!(reaction, barrier, step.residual, step.to_boundary, "exact Newton");
+        self.log.write_line(self.problem, self.it);
+        Ok(findings)
+    }
+
+    /// Takes `fraction` of the step, if the game is defined there.
+    fn advance(&mut self, fraction: f64) -> Flow<bool> {
+        let Self { problem, it, log, exact, .. } = self;
+        let is_defined = it.try_step(problem, fraction, Forward::Rollout)?.is_ok()
+            && it.advance(problem, fraction)?.is_ok();
+        if is_defined {
+            exact.advance(problem.game, [&it.trial, &it.point.path], fraction);
+            log.count_step(&it.trial);
+        }
+        Ok(is_defined)
     }
 
     fn keep(&mut self) {

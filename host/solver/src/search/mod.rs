@@ -17,6 +17,7 @@ mod step;
 
 use attempt::{Attempt, Start};
 use continuation::Continuation;
+use homotopy::Entry;
 use log::Log;
 pub(crate) use report::reserve;
 use run::{Reached, Run};
@@ -26,12 +27,16 @@ use crate::ending::{Ending, Flow, Stop};
 use crate::iterate::Iterate;
 use crate::message::Facts;
 use crate::problem::Problem;
+use crate::table::largest;
 use crate::trajectory::Trajectory;
 use crate::workspace::{Tools, Workspace};
 use crate::{Error, Guess, Method, Request, Solution};
 
-/// A game that so many attempts find infeasible is taken to be so.
-const MOST_INFEASIBLE: usize = 4;
+/// After this many attempts that end infeasible, or at a point that a player leaves, that is the answer.
+const MOST_DEAD_ENDS: usize = 4;
+/// A warm start is in doubt if its controls exceed its plan's by this factor, and is dropped if its
+/// costs exceed those of the game's guess by as much.
+const FAR_WORSE: f64 = 3.0;
 
 /// Seeks an equilibrium, and writes the result.
 pub(crate) fn solve(
@@ -72,61 +77,78 @@ impl Driver<'_, '_, '_> {
         if let Some(lambda) = options.as_published {
             return published::run(self.problem, self.it, &mut self.log, lambda);
         }
-        let first = Attempt::first();
-        let mut ending = self.attempt(first)?.unwrap_or(Ending::Stalled);
+        self.doubt_warm_start()?;
+        let mut ending = self.attempt(Attempt::first())?.unwrap_or(Ending::Stalled);
         let is_warm = matches!(self.request.guess, Guess::Warm { .. });
-        let again = is_warm.then_some(Attempt { start: Start::Guess, ..first });
+        let again = is_warm.then_some(Attempt { start: Start::Guess, ..Attempt::first() });
         let fallbacks =
             again.into_iter().chain(Attempt::fallbacks(options.method, self.it.is_fixed_point()));
-        let may_restart = self.request.may_restart.unwrap_or(!is_warm);
-        let mut infeasible = usize::from(matches!(ending, Ending::Infeasible));
-        for (index, attempt) in fallbacks.enumerate() {
-            let is_hopeless = infeasible
-                >= if self.problem.game.has_convex_violations { 1 } else { MOST_INFEASIBLE };
+        let mut dead_ends = usize::from(ending.is_dead_end());
+        for (index, attempt) in
+            fallbacks.enumerate().take(self.problem.tuning.attempts as usize - 1)
+        {
+            let is_proved =
+                matches!(ending, Ending::Infeasible) && self.problem.game.has_convex_violations;
             if ending.is_conclusive()
                 || ending.is_limit()
-                || is_hopeless
-                || index as f64 + 1.0 >= self.problem.tuning.attempts
+                || is_proved
+                || dead_ends >= MOST_DEAD_ENDS
             {
                 break;
             }
-            let is_disturbed = matches!(attempt.start, Start::Disturbed(_));
-            if is_disturbed && !may_restart
-                || index > 0 && self.request.stays_near && attempt.start != Start::OpenLoop
-            {
-                continue;
-            }
-            // Another kind of step does not move a violation off a saddle. Another start may.
-            if infeasible > 0 && attempt.start == Start::Guess && (index > 0 || !is_warm) {
+            let is_after_warm = is_warm && index == 0;
+            if !(is_after_warm || self.suits(attempt.start, is_warm, dead_ends > 0)) {
                 continue;
             }
             self.log.leave();
-            if index == 0 && is_warm && !self.request.stays_near {
+            if is_after_warm && !self.request.stays_near {
                 self.begin(Guess::Game, None)?;
             }
             tracing::debug!(?ending, ?attempt, "trying again");
             let Some(later) = self.attempt(attempt)? else { continue };
-            self.outcome.restarts += usize::from(is_disturbed);
-            infeasible += usize::from(matches!(later, Ending::Infeasible));
-            let is_news = matches!(
-                later,
-                Ending::Converged
-                    | Ending::Flat(_)
-                    | Ending::Singular(_)
-                    | Ending::Deadline
-                    | Ending::Interrupted
-            );
-            if is_news || matches!(later, Ending::Infeasible) && matches!(ending, Ending::Stalled) {
+            self.outcome.restarts += usize::from(matches!(attempt.start, Start::Disturbed(_)));
+            dead_ends += usize::from(later.is_dead_end() || matches!(ending, Ending::Saddle(_)));
+            if later.supersedes(ending) {
                 ending = later;
             } else if later.is_limit() {
                 break;
             }
         }
-        Ok(if matches!(ending, Ending::Infeasible) && self.log.was_feasible() {
-            Ending::Stalled
-        } else {
-            ending
-        })
+        let is_refuted = matches!(ending, Ending::Infeasible) && self.log.was_feasible();
+        Ok(if is_refuted { Ending::Stalled } else { ending })
+    }
+
+    /// Whether an attempt from `start` is allowed, and could help.
+    fn suits(&self, start: Start, is_warm: bool, is_at_dead_end: bool) -> bool {
+        match start {
+            Start::Exact | Start::OpenLoop => !is_at_dead_end,
+            _ if self.request.stays_near => false,
+            Start::Disturbed(_) => self.request.may_restart.unwrap_or(!is_warm),
+            // Another kind of step leads to the same dead end. Another start may not.
+            Start::Request | Start::Guess => !is_at_dead_end,
+            Start::OtherStates => true,
+        }
+    }
+
+    /// Drops a warm start whose gains have thrown it far from its plan, as after an angle has wrapped,
+    /// if the game's own guess is then far better.
+    fn doubt_warm_start(&mut self) -> Flow<()> {
+        let Guess::Warm { plan, .. } = self.request.guess else { return Ok(()) };
+        let [planned, followed] = [&plan.controls[..], &self.it.point.path.controls]
+            .map(|all| largest(all.iter().copied()));
+        if self.request.stays_near || followed <= FAR_WORSE * planned {
+            return Ok(());
+        }
+        let (game, warm) = (self.problem.game, self.request.guess);
+        let warm_costs = self.it.point.path.magnitude(game);
+        match self.begin(Guess::Game, None) {
+            Ok(()) if FAR_WORSE * self.it.point.path.magnitude(game) < warm_costs => {
+                self.request.guess = Guess::Game
+            }
+            Ok(()) | Err(Stop::Ended(_)) => self.begin(warm, None)?,
+            failure => failure?,
+        }
+        Ok(())
     }
 
     /// Makes this guess the iterate, and the start of all later attempts.
@@ -143,7 +165,9 @@ impl Driver<'_, '_, '_> {
         let has_start = match attempt.start {
             Start::Request => true,
             Start::OpenLoop if tools.exact.is_none() || problem.tuning.homotopy == 0.0 => false,
-            Start::Guess | Start::OpenLoop => {
+            // From a guess, the multipliers are too far off for exact Newton.
+            Start::Exact if tools.exact.is_none() || problem.game.has_inequalities() => false,
+            Start::Guess | Start::Exact | Start::OpenLoop => {
                 it.point.path.copy_from(guess);
                 it.jump(problem)?.is_ok()
             }
@@ -156,9 +180,8 @@ impl Driver<'_, '_, '_> {
             return Ok(None);
         }
         it.staleness = f64::INFINITY;
-        it.uses_adjoint = problem.options.method == Method::Newton
-            && attempt.start != Start::OpenLoop
-            && problem.tuning.adjoint > 0.0;
+        it.uses_adjoint =
+            problem.options.method == Method::Newton && attempt.start != Start::OpenLoop;
         tools.last_step.fill(0.0);
         if attempt.start == Start::OpenLoop {
             return self.continue_from_open_loop(attempt);
@@ -177,6 +200,13 @@ impl Driver<'_, '_, '_> {
             }
             _ => Run::cold(problem, it, attempt, attempt.barrier),
         };
+        if attempt.start == Start::Exact {
+            let reached = run.follow_exactly(problem, it, tools, log, Entry::Guess);
+            let ending = |reached| {
+                if reached == Reached::Equilibrium { Ending::Converged } else { Ending::Stalled }
+            };
+            return reached.map(ending).or_else(Stop::ending).map(Some);
+        }
         let ending = run
             .finish(problem, it, tools, log, !is_warm || request.stays_near)
             .or_else(Stop::ending)?;
@@ -204,14 +234,13 @@ impl Driver<'_, '_, '_> {
         };
         swap_passes(it, tools);
         log.pause(true);
-        let mut run =
-            Run::cold(problem, it, attempt, attempt.barrier * problem.tuning.homotopy_barrier);
+        let mut run = Run::cold(problem, it, attempt, attempt.barrier);
         run.continuation.stay(problem, it);
         let ending = run.until_stopped(problem, it, tools, log);
         log.pause(false);
         swap_passes(it, tools);
         let reached = match ending? {
-            Ending::Converged => run.follow_exactly(problem, it, tools, log, true),
+            Ending::Converged => run.follow_exactly(problem, it, tools, log, Entry::OpenLoop),
             ending => return Ok(Some(if ending.is_limit() { ending } else { Ending::Stalled })),
         };
         self.note_floors(&run);

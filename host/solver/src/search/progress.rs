@@ -11,6 +11,9 @@ const CRAWL: f64 = 0.01;
 /// The constraints have jammed a search that in so many steps leaves this much of their violation.
 const JAMMED_STEPS: f64 = 8.0;
 const JAMMED_VIOLATION: f64 = 0.8;
+/// A step counts towards that in full if less than this was taken, or if it was shorter than that.
+const BLOCKED: f64 = 0.1;
+const STOPPED: f64 = 1e-4;
 /// The search diverges if the controls have grown by this factor since it last made progress, or
 /// by the second when it gives up.
 const RUNAWAY: f64 = 1e12;
@@ -24,7 +27,7 @@ pub(super) struct Sample {
     pub(super) fraction: f64,
     /// Whether it went on in the direction of the step before.
     pub(super) is_straight: bool,
-    /// The sum of the players' costs after it, each in its own units.
+    /// The sum of the players' costs after it.
     pub(super) cost: f64,
     pub(super) violation: f64,
     /// The largest control after it.
@@ -69,7 +72,7 @@ impl Progress {
             self.violation = f64::INFINITY;
         } else {
             self.jammed +=
-                if sample.fraction < 0.1 || sample.distance < 1e-4 { 1.0 } else { weight };
+                if sample.fraction < BLOCKED || sample.distance < STOPPED { 1.0 } else { weight };
         }
         let record = match self.record {
             Some(record) if sample.distance >= PROGRESS * record.distance => record,
@@ -82,10 +85,56 @@ impl Progress {
         let (growth, is_over) = (sample.size / record.size, self.idle >= self.patience);
         if self.jammed >= JAMMED_STEPS {
             Some(Trouble::Jammed)
-        } else if growth > RUNAWAY && self.idle > 3.0 || is_over && is_going && growth > DRIFT {
+        } else if growth > RUNAWAY || is_over && is_going && growth > DRIFT {
             Some(Trouble::Diverged)
         } else {
             is_over.then_some(Trouble::Stalled)
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CIRCLING: Sample = Sample {
+        distance: 0.5,
+        fraction: 1.0,
+        is_straight: false,
+        cost: 1.0,
+        violation: 0.0,
+        size: 1.0,
+    };
+
+    /// The first trouble in a hundred steps, and the step that shows it.
+    fn watch(sample: impl Fn(f64) -> Sample) -> Option<(usize, Trouble)> {
+        let mut progress = Progress::new(10.0);
+        (0..100).find_map(|step| Some((step, progress.add(sample(step as f64))?)))
+    }
+
+    #[test]
+    fn steps_that_shrink_go_on_and_steps_that_circle_stop() {
+        assert_eq!(watch(|k| Sample { distance: 0.9_f64.powf(k), ..CIRCLING }), None);
+        assert_eq!(watch(|_| CIRCLING), Some((10, Trouble::Stalled)));
+    }
+
+    #[test]
+    fn steps_that_go_somewhere_get_longer() {
+        assert!(matches!(
+            watch(|k| Sample { cost: -k, ..CIRCLING }),
+            Some((60..=61, Trouble::Stalled))
+        ));
+        let growing = |k| Sample { size: 2_f64.powf(k), is_straight: true, ..CIRCLING };
+        assert_eq!(watch(growing), Some((40, Trouble::Diverged)));
+    }
+
+    #[test]
+    fn a_violation_that_stays_is_a_jam_and_one_that_falls_is_not() {
+        assert_eq!(
+            watch(|_| Sample { violation: 1.0, fraction: 1e-3, ..CIRCLING }),
+            Some((8, Trouble::Jammed))
+        );
+        let mending = |k| Sample { violation: 1e9 * 0.7_f64.powf(k), ..CIRCLING };
+        assert_eq!(watch(mending), None);
     }
 }

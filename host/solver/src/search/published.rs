@@ -45,14 +45,7 @@ fn propose(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64) -> Flow<()>
 fn judge(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64, limit: Ending) -> Flow<Ending> {
     let is_sound = it.propose(problem, Regularisation::NONE).is_ok();
     let (residual, residuals) = (it.step.residual, it.scaling.sizes.residuals.clone());
-    // The certificate compares the pivots at the two ends of a step, here one within the tolerance.
-    if is_sound
-        && residual <= problem.options.tolerance
-        && it.try_step(problem, 1.0, Forward::Rollout)?.is_ok()
-        && it.advance(problem, 1.0)?.is_ok()
-        && it.propose(problem, Regularisation::NONE).is_ok()
-        && matches!(certificate::certify(problem, it, 0)?, Verdict::Certified)
-    {
+    if is_sound && matches!(certificate::certify(problem, it, 0)?, Verdict::Certified) {
         return Ok(Ending::Converged);
     }
     propose(problem, it, lambda)?;

@@ -7,6 +7,8 @@ use crate::tuning::Tuning;
 const HOPELESS_SHIFT: f64 = 1e12;
 /// Under less than this, rounding error moves the controls along a flat direction.
 const LEAST_SHIFT: f64 = 1e-6;
+/// After a step, the dynamics' curvature counts by at least this.
+const LEAST_BEND: f64 = 0.02;
 /// A step whose mismatch is below this was well predicted.
 const WELL_PREDICTED: f64 = 0.03;
 
@@ -15,7 +17,7 @@ const WELL_PREDICTED: f64 = 0.03;
 pub(super) struct Regulariser {
     /// The shift to use, unless the unshifted pass is to be tried first.
     level: f64,
-    /// The factor on the curvature of the dynamics and the constraints, under that shift.
+    /// The factor on the curvature of the dynamics, under that shift.
     bend: f64,
     tries_unshifted: bool,
     was_refused: bool,
@@ -48,7 +50,7 @@ impl Regulariser {
 
     /// After a pass that found no minimum. Returns false once no shift helps.
     pub(super) fn convexify(&mut self, tuning: &Tuning) -> bool {
-        if self.shift() > tuning.bend_from {
+        if !self.tries_unshifted {
             self.bend *= tuning.bend_cut;
         }
         self.raise(0.0, tuning)
@@ -79,7 +81,7 @@ impl Regulariser {
             false => (factor * self.level).max(LEAST_SHIFT),
         };
         self.tries_unshifted |= self.level < tuning.negligible_shift;
-        self.bend = (tuning.bend_recovery * self.bend).clamp(0.02, 1.0);
+        self.bend = (tuning.bend_recovery * self.bend).clamp(LEAST_BEND, 1.0);
         self.is_fresh = false;
     }
 
@@ -87,11 +89,38 @@ impl Regulariser {
     pub(super) fn drop_shift(&mut self) {
         self.tries_unshifted = true;
     }
-}
 
-impl Regulariser {
     /// Whether a smaller shift was refused at this point.
     pub(super) fn was_refused(&self) -> bool {
         self.was_refused
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn good_steps_bring_the_shift_back_to_exactly_zero() {
+        let tuning = &Tuning::default();
+        let mut regulariser = Regulariser::new(0.0, tuning);
+        assert!(
+            regulariser.is_on_probation() && regulariser.regularisation() == Regularisation::NONE
+        );
+        assert!(regulariser.convexify(tuning) && regulariser.convexify(tuning));
+        let raised = regulariser.regularisation();
+        assert!(raised.shift > tuning.first_shift && raised.bend < 1.0);
+        (0..6).for_each(|_| regulariser.relax(0.0, tuning));
+        assert!(
+            !regulariser.is_on_probation() && regulariser.regularisation() == Regularisation::NONE
+        );
+    }
+
+    #[test]
+    fn a_long_step_keeps_the_curvature_and_refusals_come_to_an_end() {
+        let tuning = &Tuning::default();
+        let mut regulariser = Regulariser::new(1.0, tuning);
+        let refusals = (0..100).take_while(|_| regulariser.shorten(tuning)).count();
+        assert_eq!((refusals, regulariser.regularisation().bend), (19, 1.0));
     }
 }

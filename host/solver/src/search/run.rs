@@ -4,7 +4,7 @@ use std::convert::Infallible;
 
 use super::attempt::{Attempt, Convexity};
 use super::continuation::Continuation;
-use super::homotopy::Homotopy;
+use super::homotopy::{Entry, Homotopy};
 use super::log::Log;
 use super::progress::{Progress, Sample, Trouble};
 use super::regulariser::Regulariser;
@@ -23,6 +23,8 @@ use crate::{Error, FEASIBILITY};
 /// A point that the certificate still finds unsettled after this many steps within the tolerance
 /// will stay so.
 const MOST_LOOKS: usize = 12;
+/// Negative curvature is sought again once the steps are shorter by this factor.
+const NEXT_LOOK: f64 = 1e-2;
 /// Held gains are those of points within a step this long.
 const HELD: f64 = 1e-5;
 /// After an escape the barrier starts again at this multiple of its first parameter.
@@ -124,7 +126,9 @@ impl Run {
                 }
                 it.jump(problem)??;
                 let continuation = self.continuation;
-                if self.follow_exactly(problem, it, tools, log, false)? >= Reached::Equilibrium {
+                if self.follow_exactly(problem, it, tools, log, Entry::Nearby)?
+                    >= Reached::Equilibrium
+                {
                     return Ok(Ending::Converged);
                 }
                 (self.continuation, it.staleness) = (continuation, it.staleness.max(0.0));
@@ -144,7 +148,7 @@ impl Run {
         }
     }
 
-    /// Hands the iterate to exact Newton, which begins by phasing the gains in if it `is_open_loop`.
+    /// Hands the iterate to exact Newton.
     /// What that finds goes before the certificate like any other point.
     pub(super) fn follow_exactly(
         &mut self,
@@ -152,7 +156,7 @@ impl Run {
         it: &mut Iterate,
         tools: &mut Tools,
         log: &mut Log<'_, '_>,
-        is_open_loop: bool,
+        entry: Entry,
     ) -> Flow<Reached> {
         let Some(ExactTools { newton, checkpoint, .. }) =
             tools.exact.as_mut().filter(|_| problem.tuning.exact_newton > 0.0)
@@ -164,8 +168,7 @@ impl Run {
         }
         self.continuation.hand_over(problem, it);
         let mut path = Homotopy { problem, it, log, exact: newton, checkpoint };
-        let reaction =
-            if is_open_loop { path.phase_in_reactions()? } else { f64::from(path.take_over()?) };
+        let reaction = path.enter(entry)?;
         if reaction < 1.0 || !path.finish(&mut self.continuation)? {
             return Ok(Reached::Reaction(reaction));
         }
@@ -230,7 +233,6 @@ impl Run {
             let sample = sample(problem, it, tools, step, taken);
             if self.continuation.update(problem, it, &mut tools.checkpoint, (step, taken)) {
                 self.progress = Progress::new(problem.tuning.patience);
-                self.stepper.expect_a_jump();
                 tools.anderson.iter_mut().for_each(Anderson::forget);
                 continue;
             }
@@ -271,13 +273,13 @@ impl Run {
             return Ok(Some(verdict));
         }
         self.looks = 0;
-        if step.shift > 1e-2
+        if step.shift > problem.tuning.negligible_shift
             && step.distance() < self.next_look
             && is_feasible
             && it.point.path.defects().is_none()
             && self.stepper.regulariser.was_refused()
         {
-            self.next_look = 1e-2 * step.distance();
+            self.next_look = NEXT_LOOK * step.distance();
             match certificate::find_descent(problem, it)? {
                 None => self.stepper.propose(problem, it, log)?,
                 found => return Ok(found),

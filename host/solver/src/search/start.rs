@@ -184,18 +184,13 @@ fn place(
     let is_better = it.trial.controls.first_non_finite().is_none()
         && it.trial.evaluate(problem.model, game)?.is_ok()
         && (outcome.is_err()
-            || problem.tuning.held_start * magnitude(game, &it.trial)
-                < magnitude(game, &it.point.path));
+            || problem.tuning.held_start * it.trial.magnitude(game)
+                < it.point.path.magnitude(game));
     if !is_better {
         return Ok(outcome);
     }
     it.point.path.hold_start();
     if settle(problem, it, true)?.is_ok() { Ok(Ok(())) } else { settle(problem, it, false) }
-}
-
-/// The sum of all stage costs' magnitudes.
-fn magnitude(game: &Structure, at: &Trajectory) -> f64 {
-    (0..game.players).map(|player| at.cost_size(game, player)).sum()
 }
 
 /// Evaluates the iterate's controls, with the states that it has or else by a rollout.

@@ -6,6 +6,7 @@
 use super::attempt::{Attempt, Convexity};
 use super::log::Log;
 use super::regulariser::Regulariser;
+use crate::Method;
 use crate::anderson::Anderson;
 use crate::ending::{Ending, Flow};
 use crate::iterate::{Forward, Iterate};
@@ -25,6 +26,9 @@ const LOCAL: f64 = 0.3;
 /// A barrier bends it far sooner than costs do, unless the steps are damped.
 const LOCAL_WITH_BARRIER: f64 = 0.05;
 
+/// Below this residual the last steps begin.
+const LAST_STEPS: f64 = 1e-2;
+
 /// A step that was taken.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Taken {
@@ -38,21 +42,13 @@ pub(super) struct Stepper {
     attempt: Attempt,
     /// The relative size of the last step, if it was unshifted.
     trusted_length: f64,
-    /// How long it would have been without its shift.
-    last_length: f64,
     /// Whether the proposed step comes from a pass with a pivot that is not positive.
     is_irregular: bool,
 }
 
 impl Stepper {
     pub(super) fn new(attempt: Attempt, regulariser: Regulariser) -> Self {
-        Self {
-            regulariser,
-            attempt,
-            trusted_length: 0.0,
-            last_length: f64::INFINITY,
-            is_irregular: false,
-        }
+        Self { regulariser, attempt, trusted_length: 0.0, is_irregular: false }
     }
 
     /// Finds a step, under the least shift from the present one up that gives a sound one.
@@ -64,19 +60,12 @@ impl Stepper {
     ) -> Flow<()> {
         loop {
             let shift = self.regulariser.shift();
-            if shift > 0.0
-                && it.staleness > problem.tuning.stale
-                && (problem.tuning.in_pass == 0.0 || problem.game.constraints > 0)
-            {
+            if shift > 0.0 && problem.game.constraints > 0 && it.staleness > problem.tuning.stale {
                 it.calibrate(problem);
             }
-            let is_sound = it.propose(problem, self.regulariser.regularisation()).is_ok();
-            // A pass that is all but singular sends the step far along a flat direction.
-            let is_wild = shift == 0.0
-                && !it.is_fixed_point()
-                && it.step.residual
-                    > (problem.tuning.most_growth * self.last_length).max(NEGLIGIBLE_STEP);
-            if is_sound && !is_wild && self.is_convex(problem, it) {
+            if it.propose(problem, self.regulariser.regularisation()).is_ok()
+                && self.is_convex(problem, it)
+            {
                 return Ok(());
             }
             if log.has_best() && log.is_out_of_time(problem) {
@@ -87,11 +76,6 @@ impl Stepper {
                 return Ending::Stalled.stop();
             }
         }
-    }
-
-    /// After the barrier has changed, when steps may be longer again.
-    pub(super) fn expect_a_jump(&mut self) {
-        self.last_length = self.last_length.max(LOCAL_WITH_BARRIER);
     }
 
     /// Whether an open-loop step leads towards the players' minima, rather than any stationary point.
@@ -142,41 +126,18 @@ impl Stepper {
                 self.attempt.damping
             },
         );
-        let is_far = step.residual > tuning.linear_above && !problem.game.is_linear_quadratic;
-        let forward = if is_far
-            && (self.attempt.forward == Forward::Linear
-                || it.point.path.defects().is_some()
-                    && problem.options.method == crate::Method::Newton
-                    && tuning.linear_steps == 0.0)
-        {
-            Forward::Linear
-        } else {
-            Forward::Rollout
-        };
+        let forward = self.forward(problem, it);
         let is_bold = self.regulariser.is_on_probation() && may_shift || self.is_irregular;
         let trust = if is_bold { tuning.bold_mismatch } else { tuning.most_mismatch };
         for _ in 0..MOST_HALVINGS {
             if it.try_step(problem, fraction, forward)?.is_ok() {
                 let length = step.residual * if is_accelerated { 1.0 } else { fraction };
                 let is_safe = length < NEGLIGIBLE_STEP.max(MUCH_SHORTER * self.trusted_length);
-                let mut mismatch = if is_safe { 0.0 } else { it.mismatch(problem, ALLOWANCE) };
-                if tuning.most_violation < 1e8
-                    && it.trial.violation > 2.0 * it.point.path.violation.max(crate::FEASIBILITY)
-                {
-                    let game = problem.game;
-                    let spans = game
-                        .enforcements()
-                        .map(|(k, c)| it.trial.excess(game, k, c) / it.scaling.constraints[c].span);
-                    let allowed = tuning.most_violation
-                        * (it.point.duals.barrier.parameter / it.scaling.cost).sqrt().max(1e-3);
-                    mismatch =
-                        mismatch.max(tuning.most_mismatch * crate::table::largest(spans) / allowed);
-                }
+                let mismatch = if is_safe { 0.0 } else { it.mismatch(problem, ALLOWANCE) };
                 tracing::trace!(step.residual, step.shift, fraction, mismatch, is_accelerated);
                 if mismatch <= trust && it.advance(problem, fraction)?.is_ok() {
                     self.trusted_length =
                         if step.shift == 0.0 { fraction * step.residual.min(LOCAL) } else { 0.0 };
-                    self.last_length = step.distance();
                     if !is_hindered
                         && fraction
                             >= tuning.hindered_fraction.min(it.step.to_boundary)
@@ -189,7 +150,7 @@ impl Stepper {
                     }
                     return Ok(Some(Taken { fraction, to_boundary: it.step.to_boundary }));
                 }
-                if is_bold || is_accelerated || may_shift && fraction < tuning.least_fraction {
+                if is_bold || is_accelerated || may_shift {
                     break;
                 }
             }
@@ -200,6 +161,15 @@ impl Stepper {
             return Ok(None);
         }
         self.refuse(problem, anderson)
+    }
+
+    /// The last steps are always rollouts, since only a rollout is certified.
+    fn forward(&self, problem: &Problem<'_>, it: &Iterate) -> Forward {
+        let shoots = problem.options.method == Method::Newton && it.point.path.defects().is_some();
+        let is_linear = (shoots || self.attempt.forward == Forward::Linear)
+            && problem.tuning.linear_steps > 0.0;
+        let is_far = it.step.residual > LAST_STEPS && !problem.game.is_linear_quadratic;
+        if is_linear && is_far { Forward::Linear } else { Forward::Rollout }
     }
 
     fn refuse(
