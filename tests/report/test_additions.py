@@ -1,9 +1,12 @@
 """What a report tells beside the path: outputs, accounts, and how far the answer can be trusted."""
 
+import re
+
 import pytest
-from pages import ROBOTS, chart, value_in, values_in
+from pages import INTERSECTION, ROBOTS, assert_reads, chart, value_in, values_in
 from playwright.sync_api import expect
 
+LAKE = "--plugin formula --params tests/corpus/lake.toml --set horizon=20"
 COURNOT = "--plugin formula --params examples/cournot.toml"
 
 
@@ -22,3 +25,30 @@ def test_each_player_has_its_stage_costs_and_costates(report):
     assert list(map(value_in, readings)) == pytest.approx(result["stage_costs"][50], rel=1e-4)
     expected = [player[4] for player in result["costates"][50]]
     assert values_in(page.locator("#costates figure").nth(4)) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"), [("", "converged"), ("--accuracy 1e-6", "approximate")]
+)
+def test_a_quasi_nash_answer_is_headed_so_with_its_size(report, flags, status):
+    page, result = report(f"{LAKE} {flags}")
+    expect(page.locator("#verdict h2")).to_contain_text(re.compile(f"quasi-Nash .* {status}"))
+    said = page.locator("#particulars li").first.text_content()
+    share = float(re.fullmatch("policy-curvature: controls off by about (.*)%", said)[1])
+    assert share == pytest.approx(100 * result["approximations"][0]["change"], abs=0.05, rel=0.05)
+
+
+def test_an_exact_answer_has_no_caveat(report):
+    page, _ = report(f"{LAKE} --equilibrium open-loop")
+    expect(page.locator("#verdict")).not_to_contain_text("quasi")
+    expect(page.locator("#particulars")).to_be_hidden()
+
+
+def test_the_diagnosis_names_who_and_leads_to_where(report):
+    page, result = report(f"{INTERSECTION} --max-iterations 3", "#stage=100")
+    found = result["diagnosis"]
+    expect(page.locator("#particulars")).to_contain_text(
+        f"{found['cause']}, player {found['player']}"
+    )
+    page.locator("#particulars button").click()
+    assert_reads(page, result, found["stage"])

@@ -17,7 +17,7 @@ fn report(here: &Scratch, arguments: &str, code: i32) -> (String, Value) {
 #[test]
 fn the_verdict_and_the_costs_need_no_script_and_nothing_is_fetched() {
     let (page, _) = report(&Scratch::default(), "--plugin owner-dog", 0);
-    for words in ["Found a feedback equilibrium", "<td>owner</td><td>96.924296</td>"] {
+    for words in ["Found a feedback quasi-Nash equilibrium", "<td>owner</td><td>96.924296</td>"] {
         assert!(page.contains(words), "{words}");
     }
     for reference in ["://", "src=", "href=", "url(", "@import"] {

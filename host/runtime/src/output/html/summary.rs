@@ -1,7 +1,6 @@
 //! The words of the page, which can be read without its scripts.
 
 use serde_json::Value;
-use stagewise::Status;
 
 use super::markup::{self, escape, prose};
 use super::{label, tolerance, verdict};
@@ -16,7 +15,6 @@ const ANY_GAME: &str = "formula";
 /// The markup for each of the template's slots.
 pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
     let (plugin, solution) = (report.model.instance().plugin(), report.solution);
-    let is_equilibrium = solution.status == Status::Converged;
     vec![
         ("game", escape(&label(&title(report.model)))),
         (
@@ -24,7 +22,8 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
             if plugin.name == ANY_GAME { String::new() } else { prose(&label(&plugin.summary)) },
         ),
         ("sizes", table::sizes(report.model.description())),
-        ("outcome", if is_equilibrium { "found" } else { "failed" }.to_owned()),
+        ("outcome", verdict::outcome(solution).to_owned()),
+        ("particulars", verdict::particulars(report)),
         ("verdict", verdict::headline(report)),
         ("status", solution.status.to_string()),
         ("message", prose(&solution.message)),
@@ -76,6 +75,7 @@ fn facts(report: &Report<'_>) -> String {
         ("Residual", magnitude(solution.residual)),
         ("Tolerance", magnitude(tolerance(report))),
     ];
+    facts.extend((solution.restarts > 0).then(|| ("Restarts", solution.restarts.to_string())));
     facts.extend(options.as_published.map(|lambda| ("As published", format!("λ = {lambda}"))));
     if !model.description().constraints.is_empty() {
         facts.push(("Worst violation", magnitude(solution.violation)));

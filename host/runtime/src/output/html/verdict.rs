@@ -1,26 +1,80 @@
 //! What the result is, and what it is not, in words.
 
-use stagewise::{Equilibrium, Status};
+use stagewise::{Approximation, Equilibrium, Solution, Status};
 
+use super::label;
+use super::markup::escape;
 use crate::output::Report;
+use crate::text::magnitude;
+
+/// The verdict's class in the style sheet.
+pub(super) fn outcome(Solution { status, approximations, .. }: &Solution) -> &'static str {
+    match status {
+        Status::Converged if approximations.is_empty() => "found",
+        Status::Converged | Status::Approximate => "approximate",
+        _ => "failed",
+    }
+}
 
 /// The heading over the solver's message.
 pub(super) fn headline(report: &Report<'_>) -> String {
-    let question = report.question;
+    let Report { question, solution, .. } = report;
     let is_planned = question.cooperate.is_some();
-    if report.solution.status != Status::Converged {
-        return format!(
-            "No {} was found",
-            if is_planned { "planner's solution" } else { "equilibrium" }
-        );
+    if !matches!(solution.status, Status::Converged | Status::Approximate) {
+        let sought = if is_planned { "planner's solution" } else { "equilibrium" };
+        return format!("No {sought} was found");
     }
+    let is_quasi = |found: &_| matches!(found, Approximation::PolicyCurvature(_));
     let found = match report.options.equilibrium {
         _ if is_planned => "the planner's solution",
         _ if question.markov.is_some() => "a Markov-perfect equilibrium",
         Equilibrium::OpenLoop => "an open-loop equilibrium",
+        _ if solution.approximations.iter().any(is_quasi) => "a feedback quasi-Nash equilibrium",
         _ => "a feedback equilibrium",
     };
-    format!("Found {found}{}", if question.stationary { " over an infinite horizon" } else { "" })
+    let horizon = if question.stationary { " over an infinite horizon" } else { "" };
+    let is_short = solution.status == Status::Approximate;
+    let shortfall = if is_short { ", less accurate than was asked for" } else { "" };
+    format!("Found {found}{horizon}{shortfall}")
+}
+
+/// The verdict's fields, as the markup of a list: how the answer is not exact, or why it is none.
+pub(super) fn particulars(report: &Report<'_>) -> String {
+    let (game, solution) = (report.model.description(), report.solution);
+    let approximations = solution.approximations.iter().map(|found| {
+        let size = match (found.size(), found.measure()) {
+            (None, _) => "not estimated".to_owned(),
+            (Some(size), "gain") => format!("a player gains up to {} alone", percent(size)),
+            (Some(size), _) => format!("controls off by about {}", percent(size)),
+        };
+        format!("<b>{}</b>: {size}", found.cause())
+    });
+    let diagnosis = solution.diagnosis.iter().map(|found| {
+        let name = |noun, name: &str| format!(", {noun} {}", escape(&label(name)));
+        let player = found.player.and_then(|index| game.players.get(index));
+        let constraint = found.constraint.and_then(|index| game.constraints.get(index));
+        let places = [
+            player.map(|player| name("player", &player.name)),
+            constraint.map(|constraint| name("constraint", &constraint.name)),
+            found
+                .stage
+                .map(|stage| format!(r#", <span data-stage="{stage}">stage {stage}</span>"#)),
+        ];
+        format!(
+            "Diagnosis: <b>{}</b>{}",
+            found.cause,
+            String::from_iter(places.into_iter().flatten())
+        )
+    });
+    approximations.chain(diagnosis).map(|item| format!("<li>{item}</li>")).collect()
+}
+
+/// A fraction, to about two digits.
+fn percent(fraction: f64) -> String {
+    match 100.0 * fraction {
+        share @ 0.1.. => format!("{share:.*}%", usize::from(share < 10.0)),
+        _ => magnitude(fraction),
+    }
 }
 
 /// What the players' table shows, and what it does not.

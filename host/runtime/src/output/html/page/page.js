@@ -58,6 +58,13 @@ function showPlayers() {
   names.forEach((cell, player) => cell.prepend(swatch(player)));
 }
 
+/** Makes the stage that the diagnosis names lead there. */
+function linkDiagnosis() {
+  const place = document.querySelector("#particulars [data-stage]");
+  const go = () => stageAxis.cursor.choose(Number(place.dataset.stage));
+  place?.replaceChildren(button(place.textContent, go, { class: "link" }));
+}
+
 function showStageSlider() {
   const { horizon, scene, closest } = data;
   const slider = transport(stageAxis.cursor, {
@@ -175,6 +182,7 @@ function showIterates() {
 }
 
 showPlayers();
+linkDiagnosis();
 bindToAddress(stageAxis.cursor);
 showStageSlider();
 if (hasTopView) showTopView();
