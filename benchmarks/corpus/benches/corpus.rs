@@ -6,7 +6,7 @@ use std::{fs, thread};
 
 use clap::Parser;
 use stagewise::{Equilibrium, Method, Options};
-use stagewise_corpus::{Corpus, Record, Result, Study, report};
+use stagewise_corpus::{Corpus, Record, Result, Study, ablation, report};
 
 /// Solves each game as written and perturbed, and judges every verdict. The exit code is 1 if the
 /// outcome is worse than the folder's record.txt.
@@ -48,6 +48,9 @@ struct Flags {
     /// Change a constant of the search; repeatable
     #[arg(short, long, value_name = "NAME=VALUE", value_parser = constant, value_delimiter = ',', conflicts_with = "record")]
     tune: Vec<(String, f64)>,
+    /// Switch each mechanism of the search off in turn, and print what is then solved
+    #[arg(long, conflicts_with_all = ["record", "history", "tune"])]
+    ablate: bool,
     /// Print the solver's own log
     #[arg(long, requires = "history")]
     log: bool,
@@ -72,6 +75,7 @@ impl Flags {
             methods: vec![Method::Newton, Method::Ddp],
             variants: self.history.map_or((0..=self.perturbations).collect(), |only| vec![only]),
             seed: self.seed,
+            judges: !self.ablate,
             tuning: self.tune.clone(),
             jobs: self.jobs.unwrap_or(thread::available_parallelism().map_or(1, usize::from)),
         };
@@ -107,6 +111,10 @@ fn run(flags: &Flags) -> Result<ExitCode> {
     let folder = given.unwrap_or_else(Corpus::own_folder);
     let (corpus, record_file) = (Corpus::open(&folder)?, folder.join("record.txt"));
     let mut record = Record::read(&record_file)?;
+    if flags.ablate {
+        print!("{}", ablation::table(flags.study(&corpus)?)?);
+        return Ok(ExitCode::SUCCESS);
+    }
     let runs = flags.study(&corpus)?.run(&Options::default())?;
 
     for run in &runs {

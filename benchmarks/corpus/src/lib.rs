@@ -3,6 +3,7 @@
 //! A [`Study`] says what to solve, and gives one [`Run`] a solve. [`report`] prints them, and a
 //! [`Record`] tells whether they are worse than before.
 
+pub mod ablation;
 mod expected;
 mod judge;
 mod perturbation;

@@ -88,6 +88,8 @@ pub struct Study<'a> {
     pub seed: u64,
     /// How many games are solved at once.
     pub jobs: usize,
+    /// Whether a claimed equilibrium goes before the judge.
+    pub judges: bool,
     /// Constants of the search to change, by name.
     pub tuning: Vec<(String, f64)>,
 }
@@ -193,6 +195,9 @@ impl Study<'_> {
             let is_known = matches!(run.class, Class::Solvable | Class::Flat);
             let outcome = if is_known { Outcome::Missed } else { Outcome::Declined };
             return (outcome, solution.message.clone());
+        }
+        if !self.judges {
+            return (Outcome::Solved, String::new());
         }
         match self.accept(game, solution, run) {
             Ok(remark) => (Outcome::Solved, remark),

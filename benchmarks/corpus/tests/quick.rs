@@ -18,6 +18,7 @@ fn runs(corpus: &Corpus, games: &[&str], perturbations: usize) -> Vec<Run> {
         variants: (0..=perturbations).collect(),
         seed: 0,
         jobs: 2,
+        judges: true,
         tuning: Vec::new(),
     };
     study.run(&Options::default()).unwrap()

@@ -16,7 +16,7 @@ use crate::scaling::Scaling;
 use crate::structure::Structure;
 use crate::table::{Table, largest, worst};
 use crate::trajectory::Trajectory;
-use crate::{FEASIBILITY, Method, Options};
+use crate::{Method, Options};
 
 /// The shift under which a calibration begins: enough for a sound pass, too little to weaken gains.
 const CALIBRATION_SHIFT: f64 = 0.01;
@@ -256,6 +256,7 @@ impl Iterate {
             ratio *= CALIBRATION_RAISE;
         }
         scaling.calibrate(problem.game, (path, derivatives), (pass, ratio), &mut self.direction);
+        tracing::trace!(ratio, ?scaling.costs, ?scaling.moves, "calibrated");
         (self.staleness, self.step) = (0.0, Step::NONE);
     }
 
@@ -274,9 +275,8 @@ impl Iterate {
             && self.point.path.defects().is_none()
             && !self.holds_gains
             && !self.point.duals.barrier.is_first;
-        let is_far = self.point.duals.barrier.is_first && self.point.path.violation >= FEASIBILITY;
         let half = tuning.half_constraint_curvature;
-        self.weigh(game, if is_far { 0.0 } else { half / (half + shift) });
+        self.weigh(game, half / (half + shift));
         let Self { point: Point { path, .. }, derivatives, scaling, weights, pass, .. } = self;
         let costates = if is_adjoint { Costates::Adjoint } else { Costates::Slopes(bend) };
         // The curvature that a pass meets includes the barrier's, which is no measure for a shift.

@@ -58,7 +58,7 @@ pub struct Options {
     pub tolerance: f64,
     /// The most steps to take.
     pub max_iterations: usize,
-    /// The barrier level at which to stop, in units of cost. By default it is low enough for the
+    /// The barrier parameter at which to stop, in units of cost. By default it is low enough for the
     /// tolerance. Only inequality constraints have a barrier.
     pub barrier: Option<f64>,
     /// Runs the algorithm of Di and Lamperski to the letter, with this constant regularisation, for
@@ -98,7 +98,7 @@ impl Options {
             ));
         }
         if let Some(barrier) = self.barrier.filter(|b| !(b.is_finite() && *b > 0.0)) {
-            return refuse(format!("the barrier level must be positive, not {barrier}"));
+            return refuse(format!("the barrier parameter must be positive, not {barrier}"));
         }
         if let Some(accuracy) = self.accuracy.filter(|a| !(a.is_finite() && *a > 0.0)) {
             return refuse(format!("the accuracy must be positive, not {accuracy}"));

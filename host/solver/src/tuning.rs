@@ -106,8 +106,6 @@ tuning! {
     /// The most restoration phases, and the most stationary points to leave, in one attempt.
     restorations: 2.0,
     escapes: 3.0,
-    /// Negative curvature is sought once a shifted step is this short.
-    early_escape: 1e-3,
     /// Switches: exact Newton at all, and its continuation from open loop.
     exact_newton: 1.0,
     homotopy: 1.0,

@@ -24,7 +24,7 @@ const METHODS: [&str; 2] = ["newton", "ddp"];
 /// A small run solves one case in this many.
 const SMALL_SHARE: usize = 100;
 /// All that a tally reads.
-const FIELDS: &str = "status,message,iterations,controls,barrier,constraints";
+const FIELDS: &str = "status,restarts,message,iterations,controls,barrier,constraints";
 
 /// A study under one equilibrium and one method.
 #[derive(Clone, Copy)]

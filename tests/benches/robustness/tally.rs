@@ -10,6 +10,7 @@ use stagewise_tests::numbers;
 const AGREEMENT: f64 = 1e-6;
 /// The highest barrier level that counts as low.
 const LOW_BARRIER: f64 = 1e-3;
+const NEGLIGIBLE_BARRIER: f64 = 1e-7;
 
 #[derive(Default)]
 pub struct Tally {
@@ -18,6 +19,8 @@ pub struct Tally {
     steps: Vec<f64>,
     from_disturbed_guess: usize,
     pub falsely_converged: usize,
+    /// How many are local equilibria at which a player has a better response a finite distance away.
+    beaten_from_afar: usize,
     /// How many ended in each other status.
     failures: BTreeMap<String, usize>,
     is_constrained: bool,
@@ -32,18 +35,20 @@ pub struct Tally {
 impl Tally {
     pub const VERDICT_LEGEND: &str = "\
         A case counts if it converges with the default settings, passes `host verify`, and in the \
-        fish war matches the closed form to 1e-6. A `converged` that fails either check is false. \
+        fish war matches the closed form to 1e-6. A `converged` that fails either check is false, \
+        unless `verify` certifies the point too, and finds a better response only further away. \
         The disturbed guesses and the steps are those of the cases that count.";
-    pub const VERDICT_HEADINGS: [&str; 5] = [
+    pub const VERDICT_HEADINGS: [&str; 6] = [
         "Converged and verified",
         "False `converged`",
+        "Better response further away",
         "From a disturbed guess",
         "Median steps",
         "Failures",
     ];
     pub const BARRIER_LEGEND: &str = "The barrier levels of the constrained cases that count.";
-    pub const BARRIER_HEADINGS: [&str; 3] =
-        ["Strictly feasible at 1e-3 or less", "Median barrier", "Worst barrier"];
+    pub const BARRIER_HEADINGS: [&str; 4] =
+        ["Strictly feasible at 1e-3 or less", "At 1e-7 or less", "Median barrier", "Worst barrier"];
 
     /// Counts one line of a batch, and says how it falls short if it does.
     pub fn count(&mut self, result: &Value, exact: Option<Vec<f64>>) -> Result<(), String> {
@@ -54,14 +59,16 @@ impl Tally {
             *self.failures.entry(status.into()).or_default() += 1;
             return Err(result["error"].as_str().unwrap_or(status).into());
         }
+        if is_beaten_from_afar(&result["verification"]) {
+            self.beaten_from_afar += 1;
+            return Err("a player has a better response further away".into());
+        }
         if let Some(objection) = objection(result, exact) {
             self.falsely_converged += 1;
             return Err(format!("falsely converged, {objection}"));
         }
         self.steps.push(number(&result["iterations"]));
-        let is_disturbed =
-            result["message"].as_str().is_some_and(|text| text.contains("disturbed"));
-        self.from_disturbed_guess += usize::from(is_disturbed);
+        self.from_disturbed_guess += usize::from(result["restarts"] != 0);
         result["constraints"].as_array().map_or(Ok(()), |constraints| {
             let worst = constraints.iter().flat_map(|constraint| numbers(&constraint["values"]));
             self.count_barrier(number(&result["barrier"]), worst.fold(f64::MIN, f64::max))
@@ -80,24 +87,37 @@ impl Tally {
         Ok(())
     }
 
-    pub fn verdict_cells(&self) -> [String; 5] {
+    pub fn verdict_cells(&self) -> [String; 6] {
         let failures = self.failures.iter().map(|(status, count)| format!("{status} {count}"));
         [
             format!("{} of {}", self.steps.len(), self.cases),
             self.falsely_converged.to_string(),
+            self.beaten_from_afar.to_string(),
             self.from_disturbed_guess.to_string(),
             quantile(&self.steps, 0.5).map(|steps| steps.to_string()).unwrap_or_default(),
             failures.collect::<Vec<_>>().join(", "),
         ]
     }
 
-    pub fn barrier_cells(&self) -> Option<[String; 3]> {
+    pub fn barrier_cells(&self) -> Option<[String; 4]> {
         let level = |share| {
             quantile(&self.barriers, share).map(|level| format!("{level:.1e}")).unwrap_or_default()
         };
         let count = format!("{} of {}", self.strict_and_low, self.cases);
-        self.is_constrained.then(|| [count, level(0.5), level(1.0)])
+        let negligible =
+            self.barriers.iter().filter(|&&barrier| barrier <= NEGLIGIBLE_BARRIER).count();
+        self.is_constrained.then(|| [count, negligible.to_string(), level(0.5), level(1.0)])
     }
+}
+
+/// Whether a player gains, although each is stationary and at a strict minimum.
+fn is_beaten_from_afar(verification: &Value) -> bool {
+    let is_certified = |player: &Value| {
+        player["residual"].as_f64().is_some_and(|residual| residual <= AGREEMENT)
+            && player["curvature"].as_f64() > Some(0.0)
+    };
+    verification["message"].as_str().is_some_and(|text| text.contains("by deviating alone"))
+        && verification["players"].as_array().is_some_and(|all| all.iter().all(is_certified))
 }
 
 /// Why a converged result is not to be believed.

@@ -37,7 +37,7 @@ pub fn render(report: &Report<'_>) -> String {
     if !game.constraints.is_empty() {
         let (violation, barrier) =
             (magnitude(solution.violation), magnitude(solution.plan.barrier));
-        verdict += &format!("Worst violation {violation}, at barrier level {barrier}.\n");
+        verdict += &format!("Worst violation {violation}, at barrier parameter {barrier}.\n");
     }
     if let Some(gap) = closed_form_gap {
         verdict += &format!("Gap to the closed form: {}.\n", magnitude(gap));

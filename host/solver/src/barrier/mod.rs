@@ -133,8 +133,10 @@ impl Duals {
         weights: &mut Table,
     ) {
         let (weights, _) = weights.as_chunks_mut::<WEIGHTS>();
+        let is_far = self.barrier.is_first && at.violation >= FEASIBILITY;
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
-            let bend = if scale.seems_convex { 1.0 } else { bend };
+            let is_doubtful = is_far && !game.is_equality(constraint);
+            let bend = if scale.seems_convex { 1.0 } else { bend * f64::from(!is_doubtful) };
             if game.is_equality(constraint) {
                 let unit = scale.cost / (scale.span * scale.span);
                 let penalty = power_of_ten(self.barrier.penalty * unit);

@@ -92,7 +92,13 @@ impl Line {
         let game = problem.game;
         let start = self.merit(game, it, &it.point.path, player).unwrap_or(f64::NEG_INFINITY);
         let size = it.point.path.cost_size(game, player);
-        let noise = ROUNDING * size;
+        // Under a barrier, a flat cost is stationary only to the tolerance.
+        let slack = if game.constraints > 0 {
+            problem.options.tolerance * it.scaling.cost_of(player)
+        } else {
+            0.0
+        };
+        let noise = ROUNDING * size + slack;
         let (mut found, mut least) = (Found::Nothing, start - noise);
         for sense in [1.0, -1.0] {
             let (mut length, mut previous) = (sense * SHORTEST, start);

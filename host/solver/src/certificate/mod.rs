@@ -37,6 +37,9 @@ const FLAT: f64 = 1e-5;
 /// The most by which a held gain may differ from the best reply, relative to the largest of its row.
 const CONSISTENT_GAINS: f64 = 1e-4;
 
+/// The most that a multiplier times its distance may exceed the barrier parameter.
+const CENTRAL: f64 = 2.0;
+
 pub(crate) enum Verdict {
     /// Every player is at a strict local minimum.
     Certified,
@@ -106,8 +109,18 @@ fn is_stationary(problem: &Problem<'_>, it: &Iterate, looks: usize) -> bool {
     it.step.residual <= problem.options.tolerance
         && path.defects().is_none()
         && path.violation < FEASIBILITY
+        && is_complementary(problem.game, it)
         && !it.dual_step.is_recoiling(problem.game, duals)
         && (looks >= MOST_LOOKS || it.dual_step.residual(duals, &it.scaling) <= settled)
+}
+
+/// Whether no inequality has a larger multiplier than the barrier gives it at its true distance.
+fn is_complementary(game: &Structure, it: &Iterate) -> bool {
+    let (path, duals) = (&it.point.path, &it.point.duals);
+    (0..game.constraints).filter(|&c| !game.is_equality(c)).all(|constraint| {
+        let gap = |i: usize| duals.multipliers[i] * (-path.constraints[i] - FEASIBILITY);
+        game.positions(constraint).all(|i| gap(i) <= CENTRAL * duals.barrier.parameter)
+    })
 }
 
 /// Whether gains that are held are each stage's best reply to those of the later stages.
@@ -123,20 +136,6 @@ fn gains_reply_to_themselves(game: &Structure, it: &Iterate) -> bool {
                 <= CONSISTENT_GAINS * size
         })
     })
-}
-
-/// Looks for a player who gains along negative curvature, at a point that is nearly stationary.
-pub(crate) fn find_descent(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-) -> Result<Option<Verdict>, Error> {
-    let Err(Refusal::Flaw(flaw)) = it.check_alone_after(problem) else { return Ok(None) };
-    if flaw.is_flat || is_breakdown(problem, it, flaw) {
-        return Ok(None);
-    }
-    Line::aim_at_flaw(problem.game, it, flaw);
-    let found = Line::Tangent.search(problem, it, flaw.player)?;
-    Ok((!matches!(found, Found::Nothing)).then(|| follow(flaw, found)))
 }
 
 /// Decides about a point that is stationary, but at which an unshifted pass fails.

@@ -24,6 +24,8 @@ const SIMILAR_COSTS: f64 = 1e4;
 const LEAST_STEP: f64 = 0.1;
 /// A state that no control moves to first order counts as moving by this fraction of its size.
 const LEAST_MOVE: f64 = 1e-4;
+/// One that unstable dynamics carry off counts as moving by this many times its size.
+const MOST_MOVE: f64 = 10.0;
 /// A constraint that seems more spans than this from holding more likely has a slope that vanishes.
 const FARTHEST: f64 = 1e6;
 
@@ -174,7 +176,11 @@ impl Scaling {
         });
         for (state, (change, size)) in states.iter_mut().zip(&self.sizes.states).enumerate() {
             let moved = largest(scratch.changes.column(state));
-            *change = if moved.is_finite() { moved.max(LEAST_MOVE * size) } else { *size };
+            *change = if moved.is_finite() {
+                moved.clamp(LEAST_MOVE * size, MOST_MOVE * size)
+            } else {
+                *size
+            };
         }
     }
 

@@ -70,7 +70,7 @@ impl Attempt {
         let damped = Self { damping: 0.5, ..plain };
         let restart = move |seed| Self {
             start: Start::Disturbed(seed),
-            barrier: if seed % 2 == 0 { 0.1 } else { 0.5 },
+            barrier: if u64::is_multiple_of(seed, 2) { 0.1 } else { 0.5 },
             ..damped
         };
         let fixed_point = [

@@ -27,16 +27,12 @@ use crate::ending::{Ending, Flow, Stop};
 use crate::iterate::Iterate;
 use crate::message::Facts;
 use crate::problem::Problem;
-use crate::table::largest;
 use crate::trajectory::Trajectory;
 use crate::workspace::{Tools, Workspace};
 use crate::{Error, Guess, Method, Request, Solution};
 
 /// After this many attempts that end infeasible, or at a point that a player leaves, that is the answer.
 const MOST_DEAD_ENDS: usize = 4;
-/// A warm start is in doubt if its controls exceed its plan's by this factor, and is dropped if its
-/// costs exceed those of the game's guess by as much.
-const FAR_WORSE: f64 = 3.0;
 
 /// Seeks an equilibrium, and writes the result.
 pub(crate) fn solve(
@@ -77,7 +73,6 @@ impl Driver<'_, '_, '_> {
         if let Some(lambda) = options.as_published {
             return published::run(self.problem, self.it, &mut self.log, lambda);
         }
-        self.doubt_warm_start()?;
         let mut ending = self.attempt(Attempt::first())?.unwrap_or(Ending::Stalled);
         let is_warm = matches!(self.request.guess, Guess::Warm { .. });
         let again = is_warm.then_some(Attempt { start: Start::Guess, ..Attempt::first() });
@@ -101,7 +96,7 @@ impl Driver<'_, '_, '_> {
                 continue;
             }
             self.log.leave();
-            if is_after_warm && !self.request.stays_near {
+            if is_after_warm && (!self.request.stays_near || self.is_unsettled_check()) {
                 self.begin(Guess::Game, None)?;
             }
             tracing::debug!(?ending, ?attempt, "trying again");
@@ -118,6 +113,12 @@ impl Driver<'_, '_, '_> {
         Ok(if is_refuted { Ending::Stalled } else { ending })
     }
 
+    /// Whether `verify` has met feedback controls at which no pass settles. It can then only compare
+    /// them with what a whole search finds.
+    fn is_unsettled_check(&self) -> bool {
+        self.tools.exact.is_some() && self.problem.game.constraints == 0
+    }
+
     /// Whether an attempt from `start` is allowed, and could help.
     fn suits(&self, start: Start, is_warm: bool, is_at_dead_end: bool) -> bool {
         match start {
@@ -128,27 +129,6 @@ impl Driver<'_, '_, '_> {
             Start::Request | Start::Guess => !is_at_dead_end,
             Start::OtherStates => true,
         }
-    }
-
-    /// Drops a warm start whose gains have thrown it far from its plan, as after an angle has wrapped,
-    /// if the game's own guess is then far better.
-    fn doubt_warm_start(&mut self) -> Flow<()> {
-        let Guess::Warm { plan, .. } = self.request.guess else { return Ok(()) };
-        let [planned, followed] = [&plan.controls[..], &self.it.point.path.controls]
-            .map(|all| largest(all.iter().copied()));
-        if self.request.stays_near || followed <= FAR_WORSE * planned {
-            return Ok(());
-        }
-        let (game, warm) = (self.problem.game, self.request.guess);
-        let warm_costs = self.it.point.path.magnitude(game);
-        match self.begin(Guess::Game, None) {
-            Ok(()) if FAR_WORSE * self.it.point.path.magnitude(game) < warm_costs => {
-                self.request.guess = Guess::Game
-            }
-            Ok(()) | Err(Stop::Ended(_)) => self.begin(warm, None)?,
-            failure => failure?,
-        }
-        Ok(())
     }
 
     /// Makes this guess the iterate, and the start of all later attempts.

@@ -89,11 +89,6 @@ impl Regulariser {
     pub(super) fn drop_shift(&mut self) {
         self.tries_unshifted = true;
     }
-
-    /// Whether a smaller shift was refused at this point.
-    pub(super) fn was_refused(&self) -> bool {
-        self.was_refused
-    }
 }
 
 #[cfg(test)]

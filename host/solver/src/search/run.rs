@@ -23,8 +23,10 @@ use crate::{Error, FEASIBILITY};
 /// A point that the certificate still finds unsettled after this many steps within the tolerance
 /// will stay so.
 const MOST_LOOKS: usize = 12;
-/// Negative curvature is sought again once the steps are shorter by this factor.
-const NEXT_LOOK: f64 = 1e-2;
+/// A feedback iteration that took more steps than this contracts slowly, and is further from its limit
+/// than its step. It goes on a little, to this fraction of the tolerance.
+const SLOW: usize = 15;
+const SLOW_MARGIN: f64 = 0.03;
 /// Held gains are those of points within a step this long.
 const HELD: f64 = 1e-5;
 /// After an escape the barrier starts again at this multiple of its first parameter.
@@ -46,8 +48,6 @@ pub(super) struct Run {
     progress: Progress,
     /// The steps in a row that were within the tolerance.
     looks: usize,
-    /// The distance from stationarity below which to look for negative curvature next.
-    next_look: f64,
     restorations: usize,
     escapes: usize,
     /// The first stationary point that a player left.
@@ -69,7 +69,6 @@ impl Run {
             continuation,
             progress: Progress::new(tuning.patience),
             looks: 0,
-            next_look: tuning.early_escape,
             restorations: 0,
             escapes: 0,
             saddle: None,
@@ -205,7 +204,7 @@ impl Run {
         loop {
             self.stepper.propose(problem, it, log)?;
             log.note(problem, it);
-            match self.judge(problem, it, log)? {
+            match self.judge(problem, it, log.steps)? {
                 Some(Verdict::Certified) => return Ending::Converged.stop(),
                 Some(Verdict::Refuted(ending)) => return ending.stop(),
                 Some(Verdict::Descent(flaw, length)) => {
@@ -245,47 +244,36 @@ impl Run {
         }
     }
 
-    /// Asks the certificate about a point that is stationary. One that is nearly so only thanks to its
-    /// shift is searched for negative curvature, since the steps would close in on a saddle slowly.
+    /// Asks the certificate about a point that is stationary.
     fn judge(
         &mut self,
         problem: &mut Problem<'_>,
         it: &mut Iterate,
-        log: &mut Log<'_, '_>,
+        steps: usize,
     ) -> Flow<Option<Verdict>> {
-        let (step, tolerance) = (it.step, problem.options.tolerance);
-        let is_feasible = it.point.path.violation < FEASIBILITY;
-        if step.distance() <= tolerance && self.continuation.is_last() {
-            self.looks += 1;
-            if self.looks > MOST_LOOKS {
-                return restoration::coarse_constraint(problem.game, it)
-                    .map_or(Ending::Stalled, Ending::Coarse)
-                    .stop();
-            }
-            if !is_feasible || it.point.path.defects().is_some() {
-                return Ok(None);
-            }
-            let verdict = certificate::certify(problem, it, self.looks - 1)?;
-            self.stepper.regulariser.drop_shift();
-            if it.step.residual > tolerance {
-                self.looks = 0;
-            }
-            return Ok(Some(verdict));
+        let (distance, tolerance) = (it.step.distance(), problem.options.tolerance);
+        if !(distance <= tolerance && self.continuation.is_last()) {
+            self.looks = 0;
+            return Ok(None);
         }
-        self.looks = 0;
-        if step.shift > problem.tuning.negligible_shift
-            && step.distance() < self.next_look
-            && is_feasible
-            && it.point.path.defects().is_none()
-            && self.stepper.regulariser.was_refused()
-        {
-            self.next_look = NEXT_LOOK * step.distance();
-            match certificate::find_descent(problem, it)? {
-                None => self.stepper.propose(problem, it, log)?,
-                found => return Ok(found),
-            }
+        self.looks += 1;
+        if self.looks > MOST_LOOKS {
+            return restoration::coarse_constraint(problem.game, it)
+                .map_or(Ending::Stalled, Ending::Coarse)
+                .stop();
         }
-        Ok(None)
+        let is_slow = it.is_fixed_point() && it.held_gains().is_none() && steps > SLOW;
+        let is_early =
+            is_slow && distance > SLOW_MARGIN * tolerance && self.looks <= MOST_LOOKS / 3;
+        if is_early || it.point.path.violation >= FEASIBILITY || it.point.path.defects().is_some() {
+            return Ok(None);
+        }
+        let verdict = certificate::certify(problem, it, self.looks - 1)?;
+        self.stepper.regulariser.drop_shift();
+        if it.step.residual > tolerance {
+            self.looks = 0;
+        }
+        Ok(Some(verdict))
     }
 
     fn escape(

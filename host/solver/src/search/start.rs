@@ -251,7 +251,7 @@ pub(super) fn disturbed(
     let game = problem.game;
     for halvings in 0..MOST_HALVINGS {
         // Seeds come in pairs of opposite senses, and each pair goes further than the last.
-        let (pair, sense) = (seed.div_ceil(2), if seed % 2 == 0 { -1.0 } else { 1.0 });
+        let (pair, sense) = (seed.div_ceil(2), if seed.is_multiple_of(2) { -1.0 } else { 1.0 });
         let size = sense * KICK * pair as f64 / f64::from(1 << halvings);
         it.point.path.copy_from(guess);
         for k in 0..game.horizon {

@@ -28,7 +28,7 @@ const LENIENCE: f64 = 100.0;
 /// Each player re-optimises from the given point, and from points this far from it in units of a
 /// typical change of each control.
 const DISTANCES: [f64; 4] = [0.0, 1e-3, 1e-2, 5e-2];
-/// This factor on the barrier level cuts a margin to a tenth or less, so it has helped if it leaves
+/// This factor on the barrier parameter cuts a margin to a tenth or less, so it has helped if it leaves
 /// no more than `NEARER` of a distance.
 const SHARPER: f64 = 1e-2;
 const NEARER: f64 = 0.5;
