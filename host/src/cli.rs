@@ -9,7 +9,9 @@ use clap::parser::ValueSource;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use stagewise_runtime::{Error, Result, text};
 
-use crate::commands::{batch, check, completions, describe, new, plugins, serve, solve, verify};
+use crate::commands::{
+    batch, check, completions, describe, fit, new, plugins, serve, solve, verify,
+};
 use crate::flags::GameFlags;
 use crate::isolation::{guard, worker};
 use crate::{logging, os};
@@ -38,6 +40,7 @@ enum Command {
     Describe(describe::Describe),
     Check(check::Check),
     Verify(verify::Verify),
+    Fit(fit::Fit),
     New(new::New),
     Serve(serve::Serve),
     Batch(batch::Batch),
@@ -55,6 +58,7 @@ impl Command {
             Self::Describe(describe) => Some(&describe.game),
             Self::Check(check) => Some(&check.game),
             Self::Verify(verify) => Some(&verify.game),
+            Self::Fit(fit) => Some(&fit.game),
             _ => None,
         }
     }
@@ -66,6 +70,7 @@ impl Command {
             Self::Describe(describe) => describe.run(),
             Self::Check(check) => check.run(),
             Self::Verify(verify) => verify.run(),
+            Self::Fit(fit) => fit.run(),
             Self::New(new) => new.run(),
             Self::Serve(serve) => serve.run(),
             Self::Batch(batch) => batch.run(),

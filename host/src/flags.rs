@@ -229,16 +229,8 @@ impl StartFlags {
         let read = |file| os::in_starting_folder(|| input::Sketch::read(file, game));
         self.guess.as_deref().map_or(Ok(input::Sketch::default()), read)
     }
-
-    /// The controls in `--guess`, checked against the game.
-    pub fn controls(&self, game: &Description) -> Result<Option<Vec<f64>>> {
-        self.guess
-            .as_deref()
-            .map(|file| os::in_starting_folder(|| input::guess(file, game)))
-            .transpose()
-    }
 }
 
-fn parse_milliseconds(word: &str) -> Result<Duration, String> {
+pub fn parse_milliseconds(word: &str) -> Result<Duration, String> {
     milliseconds(word.parse().map_err(|_| "give a number of milliseconds, such as 2.5")?)
 }

@@ -74,7 +74,7 @@ fn a_bad_request_gets_an_error_and_the_server_goes_on() {
         (r#"{"op": "solve", "x0": [1, 2]}"#, "has 2 values, but the game has 1 state"),
         (r#"{"op": "solve", "x0": [null]}"#, "finite numbers"),
         (r#"{"op": "solve", "advance": -1}"#, "`advance`"),
-        (r#"{"op": "solve", "advance": 0.5}"#, "`advance`"),
+        (r#"{"op": "solve", "advance": "half"}"#, "`advance`"),
         (r#"{"op": "solve", "deadline_ms": -1}"#, "`deadline_ms`"),
         (r#"{"op": "solve", "fields": ["cost"]}"#, "did you mean `costs`"),
         (r#"{"op": "load"}"#, "needs `plugin`"),

@@ -180,6 +180,18 @@ pub(crate) fn nested(numbers: &[f64], shape: &[usize]) -> Value {
     (0..length).map(|index| nested(&numbers[index * size..][..size], inner)).collect()
 }
 
+/// The key of each number under `key`, row by row.
+pub(crate) fn element_names(key: &str, shape: &[usize]) -> impl Iterator<Item = String> {
+    (0..shape.iter().product()).map(move |mut position: usize| {
+        let mut indices = String::new();
+        for length in shape.iter().rev() {
+            indices = format!("[{}]{indices}", position % length);
+            position /= length;
+        }
+        format!("{key}{indices}")
+    })
+}
+
 impl Serialize for Inputs {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.values())

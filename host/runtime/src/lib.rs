@@ -9,6 +9,7 @@ pub mod check;
 #[doc(hidden)]
 pub mod differences;
 mod error;
+mod fit;
 #[doc(hidden)]
 pub mod input;
 mod inputs;
@@ -23,18 +24,23 @@ pub mod output;
 #[doc(hidden)]
 pub mod plugin;
 mod question;
+mod sensitivity;
 #[doc(hidden)]
 pub mod session;
 #[doc(hidden)]
 pub mod text;
+#[doc(hidden)]
+pub mod warm;
 
 #[doc(inline)]
 pub use self::{
-    input::{Assignment, parameters as read_parameters},
+    input::{Assignment, Sketch, parameters as read_parameters},
     model::Model,
     plugin::Plugin,
     session::Session,
 };
 pub use error::{Error, Result};
+pub use fit::{Estimate, Fit, FitOptions, Observations};
 pub use inputs::Inputs;
 pub use ledger::Ledger;
+pub use sensitivity::{Gradient, Sensitivity};

@@ -5,14 +5,15 @@ use std::path::Path;
 
 use serde_json::Value;
 use stagewise::{
-    Findings, Options, Plan, Question, Request, Response, Solution, Solver, Status, Verification,
-    View,
+    Findings, Loss, Options, Parameter, Plan, Question, Request, Response, Solution, Solver,
+    Status, Tangent, Verification, View,
 };
 
 use crate::model::Model;
 use crate::output::json::Fields;
 use crate::output::{Format, Iterates, Output, Report, differenced_orders};
-use crate::{Error, Ledger, Result, memory, question};
+use crate::sensitivity::{self, Named};
+use crate::{Error, Gradient, Ledger, Result, Sensitivity, memory, question};
 
 /// Verifying takes one solver for all the players together, and one for the player who deviates.
 const VERIFYING_SOLVERS: u128 = 2;
@@ -29,6 +30,8 @@ pub struct Session {
     findings: Findings,
     /// The latest plans with their helper variables, the newest first; if the game has any.
     whole_plans: Vec<Plan>,
+    /// The names by which every result is differentiated.
+    sensitivities: Vec<String>,
 }
 
 impl Session {
@@ -42,6 +45,7 @@ impl Session {
             question: Question::default(),
             findings: Findings::default(),
             whole_plans: Vec::new(),
+            sensitivities: Vec::new(),
         })
     }
 
@@ -103,6 +107,96 @@ impl Session {
     pub fn whole_plan<'a>(&mut self, plan: &'a Plan) -> Result<Cow<'a, Plan>> {
         let Some(view) = self.model.view() else { return Ok(Cow::Borrowed(plan)) };
         Ok(Cow::Owned(view.recall(self.model.game(), plan, &self.whole_plans)?))
+    }
+
+    /// Has every result from now on hold the [`Session::sensitivities`] to these names.
+    pub fn ask_sensitivities(&mut self, names: &[impl AsRef<str>]) -> Result<()> {
+        self.sensitivities = self.parameters(names)?.into_iter().map(|named| named.name).collect();
+        Ok(())
+    }
+
+    /// The derivatives of a solution by each of these inputs, parts of inputs, or `x0`. The inputs
+    /// must stand as they did for its solve.
+    pub fn sensitivities(
+        &mut self,
+        solution: &Solution,
+        names: &[impl AsRef<str>],
+    ) -> Result<Vec<Sensitivity>> {
+        let all = self.parameters(names)?;
+        if let Some(reason) = sensitivity::obstacle(solution).or(all.is_empty().then(String::new)) {
+            let game = self.model.description();
+            return Ok(all.into_iter().map(|named| named.without(game, &reason)).collect());
+        }
+        let by: Vec<_> = all.iter().flat_map(|named| named.parameters.iter().copied()).collect();
+        let mut tangents = &self.tangents(&solution.plan, &by)?[..];
+        let gather = |named: Named| {
+            let own = tangents.split_off(..named.parameters.len()).unwrap_or_default();
+            named.gather(self.model.whole_description(), own)
+        };
+        Ok(all.into_iter().map(gather).collect())
+    }
+
+    /// The derivatives of a loss, through a solution, by all inputs and by the start. In open loop
+    /// they take one sweep together.
+    pub fn gradient(&mut self, solution: &Solution, loss: Loss<'_>) -> Result<Gradient> {
+        self.must_be_plain()?;
+        let (game, view) = (self.model.description(), self.model.view());
+        let (horizon, own_states) = (game.horizon, game.state_count());
+        if let reason @ Some(_) = sensitivity::obstacle(solution) {
+            let [inputs, initial_state] =
+                [game.input_count(), own_states].map(|n| vec![f64::NAN; n]);
+            return Ok(Gradient { inputs, initial_state, reason });
+        }
+        let padded = match &view {
+            Some(view) => Some((
+                view.states().pad(
+                    "the loss's derivatives by the states",
+                    loss.states,
+                    horizon + 1,
+                )?,
+                view.controls().pad(
+                    "the loss's derivatives by the controls",
+                    loss.controls,
+                    horizon,
+                )?,
+            )),
+            None => None,
+        };
+        let loss =
+            padded.as_ref().map_or(loss, |(states, controls)| Loss { states, controls, ..loss });
+        let plan = self.whole_plan(&solution.plan)?;
+        let mut found = self.solver.gradient(self.model.game(), &plan, loss)?;
+        found.initial_state.truncate(own_states);
+        let reason =
+            found.irregularity.map(|why| sensitivity::explain(why, self.model.whole_description()));
+        Ok(Gradient { inputs: found.inputs, initial_state: found.initial_state, reason })
+    }
+
+    /// The numbers that these names stand for, if solutions can be differentiated by them.
+    pub(crate) fn parameters(&self, names: &[impl AsRef<str>]) -> Result<Vec<Named>> {
+        if !names.is_empty() {
+            self.must_be_plain()?;
+        }
+        Named::all(self.model.description(), names)
+    }
+
+    /// The user's part of the derivatives of `plan`.
+    pub(crate) fn tangents(&mut self, plan: &Plan, by: &[Parameter]) -> Result<Vec<Tangent>> {
+        let plan = self.whole_plan(plan)?;
+        let mut tangents = self.solver.tangents(self.model.game(), &plan, by)?;
+        if let Some(view) = self.model.view() {
+            tangents.iter_mut().for_each(|tangent| sensitivity::narrow(&view, tangent));
+        }
+        Ok(tangents)
+    }
+
+    fn must_be_plain(&self) -> Result<()> {
+        let Question { markov, stationary, cooperate, .. } = &self.question;
+        if markov.is_some() || *stationary || cooperate.is_some() {
+            let why = "only a feedback or open-loop equilibrium over the game's own horizon has sensitivities";
+            return Err(Error::Input(why.into()));
+        }
+        Ok(())
     }
 
     /// The outputs, stage costs and costates of a solution, under the inputs as they now stand.
@@ -187,6 +281,8 @@ impl Session {
                 ),
             }
         }
+        let names = self.sensitivities.iter().filter(|_| fields.contains("sensitivities"));
+        let sensitivities = self.sensitivities(solution, &names.cloned().collect::<Vec<_>>())?;
         let (options, mut closed_form_gap) = (self.solver.options(), None);
         let wants_gap = fields.contains("closed_form_gap")
             && self.model.view().is_none()
@@ -198,7 +294,16 @@ impl Session {
             closed_form_gap = exact.map(|exact| exact.gap(solution));
         }
         let Self { model, question, findings, .. } = self;
-        Ok(Report { model, options, question, solution, findings, ledger, closed_form_gap })
+        Ok(Report {
+            model,
+            options,
+            question,
+            solution,
+            findings,
+            ledger,
+            sensitivities,
+            closed_form_gap,
+        })
     }
 
     /// Judges a plan with this session's settings.

@@ -112,6 +112,21 @@ impl Lu {
             row.iter_mut().for_each(|value| *value /= -self.matrix[i * size + i]);
         }
     }
+
+    /// Replaces the vector `b` with `-A⁻ᵀ b`.
+    pub(crate) fn solve_transposed_negated(&self, b: &mut [f64]) {
+        let size = self.scales.len();
+        for (i, row) in self.matrix.chunks_exact(size.max(1)).enumerate() {
+            let solved = -b[i] / row[i];
+            b[i] = solved;
+            axpy(&mut b[i + 1..], solved, &row[i + 1..]);
+        }
+        for i in (0..size).rev() {
+            let solved = b[i];
+            axpy(&mut b[..i], -solved, &self.matrix[i * size..]);
+        }
+        self.exchanges.iter().enumerate().rev().for_each(|(k, &other)| b.swap(k, other));
+    }
 }
 
 #[cfg(test)]
@@ -129,6 +144,11 @@ mod tests {
             lu.solve_negated(&mut b, 2);
             let expected = [-1.0, -1.0, -2.0, 0.0, -3.0, 0.0];
             assert!(b.iter().zip(expected).all(|(b, x)| (b - x).abs() < 1e-14), "{b:?}");
+            // Its transpose times (1 / unit, 2, 3).
+            let mut b = [11.0, 4.0, 4.0];
+            lu.solve_transposed_negated(&mut b);
+            let expected = [-unit.recip(), -2.0, -3.0];
+            assert!(b.iter().zip(expected).all(|(b, x)| (b / x - 1.0).abs() < 1e-14), "{b:?}");
         }
     }
 

@@ -30,6 +30,7 @@ mod problem;
 mod questions;
 mod scaling;
 mod search;
+mod sensitivity;
 mod solution;
 mod solver;
 mod structure;
@@ -51,6 +52,7 @@ pub use options::{Equilibrium, Guess, Method, Options, Request};
 pub use questions::{
     Answer, Cooperation, Findings, Found, Markov, PolicyTable, Question, Starts, SteadyState,
 };
+pub use sensitivity::{Gradient, Irregularity, Loss, Parameter, Tangent};
 pub use solution::{Certificate, Iteration, Plan, Progress, Solution, Status, Timings};
 pub use solver::Solver;
 pub use verify::{Deviation, Verification, verify};

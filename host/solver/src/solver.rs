@@ -5,11 +5,13 @@ use std::fmt;
 use crate::kernels::Path;
 use crate::pass::Scope;
 use crate::problem::Problem;
-use crate::search;
 use crate::structure::Structure;
 use crate::tuning::Tuning;
 use crate::workspace::Workspace;
-use crate::{Description, Error, Game, Options, Request, Solution};
+use crate::{
+    Description, Error, Game, Gradient, Loss, Options, Parameter, Plan, Request, Solution, Tangent,
+};
+use crate::{search, sensitivity};
 
 /// The most bytes of one stage's matrices: the kernels address them with 32 bits.
 const LARGEST_STAGE: u128 = 8 << 32;
@@ -75,13 +77,49 @@ impl Solver {
         solution: &mut Solution,
     ) -> Result<(), Error> {
         let _span = tracing::info_span!("solve").entered();
+        let (problem, workspace) = self.take_on(game)?;
+        search::solve(problem, workspace, request, solution)
+    }
+
+    /// The derivatives of the equilibrium `plan` by each of these parameters.
+    ///
+    /// `game` must have the inputs that the plan was found with, and has them again afterwards.
+    pub fn tangents(
+        &mut self,
+        game: &mut dyn Game,
+        plan: &Plan,
+        by: &[Parameter],
+    ) -> Result<Vec<Tangent>, Error> {
+        let _span = tracing::info_span!("sensitivities").entered();
+        let (mut problem, workspace) = self.take_on(game)?;
+        sensitivity::tangents(&mut problem, workspace, plan, by)
+    }
+
+    /// The derivatives of a loss, through the equilibrium `plan`, by all inputs and by the start.
+    ///
+    /// In open loop that takes one sweep, if the game has an [`input_gradient`](Game::input_gradient).
+    /// Otherwise it takes as long as all the [`Solver::tangents`].
+    pub fn gradient(
+        &mut self,
+        game: &mut dyn Game,
+        plan: &Plan,
+        loss: Loss<'_>,
+    ) -> Result<Gradient, Error> {
+        let _span = tracing::info_span!("gradient").entered();
+        let (mut problem, workspace) = self.take_on(game)?;
+        sensitivity::gradient(&mut problem, workspace, plan, loss)
+    }
+
+    fn take_on<'a>(
+        &'a mut self,
+        game: &'a mut dyn Game,
+    ) -> Result<(Problem<'a>, &'a mut Workspace), Error> {
         if !self.game.description.has_the_shape_of(game.description()) {
             return Err(Error::Input(
                 "this solver was made for a game of another description".into(),
             ));
         }
-        let problem = Problem::new(game, &self.game, &self.options, &self.tuning);
-        search::solve(problem, &mut self.workspace, request, solution)
+        Ok((Problem::new(game, &self.game, &self.options, &self.tuning), &mut self.workspace))
     }
 }
 

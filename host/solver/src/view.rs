@@ -78,6 +78,12 @@ impl Columns {
         Ok(whole)
     }
 
+    /// As [`Columns::widen`], but with zeros for the helpers. No rows stay none.
+    pub fn pad(&self, what: &str, rows: &[f64], count: usize) -> Result<Vec<f64>, Error> {
+        let zeros = Self { kept: self.kept.clone(), blank: vec![0.0; self.blank.len()] };
+        zeros.widen(what, rows, if rows.is_empty() { 0 } else { count })
+    }
+
     fn overlay(&self, rows: &[f64], whole: &mut [f64]) {
         for (row, whole) in
             rows.chunks(self.kept.len().max(1)).zip(whole.chunks_mut(self.blank.len().max(1)))

@@ -29,7 +29,7 @@ impl Check {
     pub(crate) fn run(&self) -> Result<bool> {
         let mut model = self.game.open()?;
         let start = self.start.initial_state(model.description())?;
-        let guess = self.start.controls(model.description())?;
+        let guess = self.start.sketch(model.description())?.controls;
         let report = check::game(&mut model, start, guess, self.solves())?;
         model.close()?;
         if self.json { console::print_json(&report) } else { console::print(&report.to_string()) }?;

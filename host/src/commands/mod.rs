@@ -4,6 +4,7 @@ pub(crate) mod batch;
 pub(crate) mod check;
 pub(crate) mod completions;
 pub(crate) mod describe;
+pub(crate) mod fit;
 pub(crate) mod new;
 pub(crate) mod plugins;
 pub(crate) mod serve;

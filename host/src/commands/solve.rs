@@ -25,6 +25,10 @@ pub(crate) struct Solve {
     start: StartFlags,
     #[command(flatten)]
     solver: SolverFlags,
+    /// Also give the derivatives of the controls, states and costs by this input, or by x0; may be
+    /// repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',', help_heading = "Output")]
+    sensitivity: Vec<String>,
     /// Print the result as JSON, and nothing else, on standard output
     #[arg(long, help_heading = "Output")]
     json: bool,
@@ -63,6 +67,7 @@ impl Solve {
         let sketch = self.start.sketch(model.description())?;
         let mut session = Session::new(model, options)?;
         session.ask(self.solver.question()?)?;
+        session.ask_sensitivities(&self.sensitivity)?;
 
         let wants_page = outputs.iter().any(|output| output.format == Format::Html);
         let mut iterates = wants_page.then(|| Iterates::new(session.model()));
@@ -118,7 +123,7 @@ impl Solve {
     fn fields(&self, outputs: &[Output]) -> Fields {
         let mut fields = Fields::ALL;
         if guard::interrupt_flag().load(Relaxed) {
-            fields = fields.without("closed_form_gap");
+            fields = fields.without("closed_form_gap").without("sensitivities");
         }
         if !self.json && self.columns.is_empty() && outputs.iter().all(|x| x.format == Format::Csv)
         {

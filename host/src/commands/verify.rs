@@ -1,6 +1,6 @@
 //! `host verify`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 use serde::Serialize;
@@ -54,7 +54,8 @@ impl Verify {
     pub(crate) fn run(&self) -> Result<bool> {
         let file = SolutionFile::read(&self.solution)?;
         let options = self.goal.options(file.equilibrium)?;
-        let (mut model, has_recorded_parameters) = self.model(&file)?;
+        let (mut model, has_recorded_parameters) =
+            recorded_model(&self.game, &file, &self.solution)?;
         file.restore_inputs(&mut model)?;
         model.set_inputs(&self.game.inputs)?;
         let plan = self.plan(&file, model.description(), options.equilibrium)?;
@@ -93,23 +94,6 @@ impl Verify {
         Ok(verification.status == Status::Converged)
     }
 
-    /// The game, and whether its parameters came from the solution.
-    fn model(&self, file: &SolutionFile) -> Result<(Model, bool)> {
-        let plugin = Plugin::open(&self.game.plugin)?;
-        // Another plugin may implement the same game, but it would not know those parameters.
-        let is_own = file.game.as_ref().is_none_or(|game| *game == plugin.name);
-        let recorded = file.parameters.clone().filter(|_| is_own && self.game.params.is_none());
-        let is_recorded = recorded.is_some();
-        let parameters = self.game.parameters_or(recorded.unwrap_or(Value::Object(Map::new())))?;
-        match Model::new(&plugin, &parameters) {
-            Ok(model) => Ok((model, is_recorded)),
-            Err(Error::Parameters(why)) if is_recorded && self.game.set.is_empty() => {
-                Err(Error::Parameters(format!("in {}: {why}", self.solution.display())))
-            }
-            Err(error) => Err(self.game.locate(error)),
-        }
-    }
-
     /// The plan to judge, whose states are the start alone.
     fn plan(&self, file: &SolutionFile, game: &Description, kind: Equilibrium) -> Result<Plan> {
         let mut plan = file.plan(game)?;
@@ -121,5 +105,26 @@ impl Verify {
             plan.gains.clear();
         }
         Ok(plan)
+    }
+}
+
+/// The game, and whether its parameters came from the `file` at `path`.
+pub(super) fn recorded_model(
+    game: &GameFlags,
+    file: &SolutionFile,
+    path: &Path,
+) -> Result<(Model, bool)> {
+    let plugin = Plugin::open(&game.plugin)?;
+    // Another plugin may implement the same game, but it would not know those parameters.
+    let is_own = file.game.as_ref().is_none_or(|name| *name == plugin.name);
+    let recorded = file.parameters.clone().filter(|_| is_own && game.params.is_none());
+    let is_recorded = recorded.is_some();
+    let parameters = game.parameters_or(recorded.unwrap_or(Value::Object(Map::new())))?;
+    match Model::new(&plugin, &parameters) {
+        Ok(model) => Ok((model, is_recorded)),
+        Err(Error::Parameters(why)) if is_recorded && game.set.is_empty() => {
+            Err(Error::Parameters(format!("in {}: {why}", path.display())))
+        }
+        Err(error) => Err(game.locate(error)),
     }
 }

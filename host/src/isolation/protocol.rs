@@ -8,9 +8,10 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::{Options, Plan, Status};
+use stagewise::Plan;
 use stagewise_runtime::input::State;
 use stagewise_runtime::output::json::Fields;
+use stagewise_runtime::warm::Verdict;
 
 use crate::flags::SolverFlags;
 
@@ -22,9 +23,10 @@ pub(super) enum Job {
     /// Replace the game, and give its `Outline`.
     Create { parameters: Value, solver: SolverFlags },
     /// Solve, and give a [`Solved`].
-    Solve(Task, Attached),
-    /// Solve briefly from this start, which calls each of the game's functions, and give nothing.
-    Try(Option<State>),
+    Solve(Task, Attached, Replan),
+    /// Solve briefly under the attached inputs, which calls each of the game's functions, from the
+    /// first of these starts at which the game is finite. Attach the guess, rolled out.
+    Try(Vec<State>),
     /// Give the number of workers with this game that fit in memory, if that is known.
     Capacity { verifies: bool },
 }
@@ -55,25 +57,15 @@ pub(super) enum Attached {
     Warm(usize),
 }
 
-/// How much a solve's plan is worth.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Verdict {
-    Converged,
-    /// It was given little time or few steps, and more may yet make it converge.
-    Unfinished,
-    Failed,
-}
-
-impl Verdict {
-    pub(super) fn of(status: Status, options: &Options) -> Self {
-        let has_few_steps = options.max_iterations < Options::default().max_iterations;
-        match status {
-            Status::Converged => Self::Converged,
-            Status::Deadline | Status::Interrupted => Self::Unfinished,
-            Status::MaxIterations if has_few_steps => Self::Unfinished,
-            _ => Self::Failed,
-        }
-    }
+/// How a solve begins and goes on, and what it adds to the fields of its [`Task`].
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Replan {
+    /// Whether a search that is lost may restart from a disturbed guess, if not as by default.
+    pub may_restart: Option<bool>,
+    /// The controls to try once a warm start has failed, if not the game's own guess.
+    pub cold_controls: Option<Vec<f64>>,
+    pub guessed_states: Option<Vec<f64>>,
+    pub sensitivities: Vec<String>,
 }
 
 /// A solve that ran.
@@ -81,6 +73,8 @@ impl Verdict {
 pub(crate) struct Solved {
     pub verdict: Verdict,
     pub status: String,
+    /// Whether it came from a warm start.
+    pub is_warm: bool,
     pub time: Duration,
     /// Whether verification agreed that it is an equilibrium, if that was asked.
     pub is_verified: Option<bool>,

@@ -14,7 +14,7 @@ use stagewise_runtime::{Error, Result};
 use super::board::no_process;
 use super::hang::hang_limit;
 use super::process::Process;
-use super::protocol::{Attached, Attachments, Job, Solved, Task};
+use super::protocol::{Attached, Attachments, Job, Replan, Solved, Task};
 use crate::flags::{GameFlags, SolverFlags};
 
 /// How every worker of a command runs.
@@ -78,7 +78,12 @@ impl Remote {
     }
 
     /// Solves the game that was last prepared.
-    pub(crate) fn solve(&mut self, mut task: Task, guess: Guess<'_>) -> Result<Solved> {
+    pub(crate) fn solve(
+        &mut self,
+        mut task: Task,
+        guess: Guess<'_>,
+        replan: Replan,
+    ) -> Result<Solved> {
         let mut cold = Plan::default();
         let (kind, plan) = match guess {
             Guess::Warm { plan, advance } => (Attached::Warm(advance), plan),
@@ -90,13 +95,15 @@ impl Remote {
         };
         let inputs = std::mem::take(&mut task.inputs);
         let (solved, attached): (Solved, _) =
-            self.ask(&Job::Solve(task, kind), bytemuck::cast_slice(&inputs), plan)?;
+            self.ask(&Job::Solve(task, kind, replan), bytemuck::cast_slice(&inputs), plan)?;
         Ok(Solved { json: attached.bytes, plan: attached.plan, ..solved })
     }
 
-    /// Checks that the game that was last prepared survives the start of a solve.
-    pub(crate) fn try_out(&mut self, x0: Option<State>) -> Result<()> {
-        self.ask_plainly(&Job::Try(x0))
+    /// Checks that the game that was last prepared survives the start of a solve, from one of these
+    /// `starts`. Returns its guess from there.
+    pub(crate) fn try_out(&mut self, starts: Vec<State>, inputs: &[f64]) -> Result<Plan> {
+        let asked = self.ask(&Job::Try(starts), bytemuck::cast_slice(inputs), &Plan::default());
+        asked.map(|((), attached)| attached.plan)
     }
 
     /// How many workers with the game that was last prepared fit in memory, if that is known.

@@ -17,11 +17,12 @@ use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::output::verification::Judgement;
 use stagewise_runtime::plugin::{Image, Plugin};
 use stagewise_runtime::session::Session;
+use stagewise_runtime::warm::{self, Verdict};
 use stagewise_runtime::{Error, Result};
 
 use super::board::{Board, SharedBoard};
 use super::pace::Pace;
-use super::protocol::{Attached, Attachments, Job, Solved, Task, Verdict};
+use super::protocol::{Attached, Attachments, Job, Replan, Solved, Task};
 use crate::flags::SolverFlags;
 use crate::os;
 
@@ -80,15 +81,22 @@ impl Worker {
             Job::Create { parameters, solver } => {
                 plainly(channel, &self.create(&parameters, &solver))
             }
-            Job::Try(x0) => plainly(channel, &self.try_out(x0.as_ref())),
+            Job::Try(starts) => match self.try_out(&starts, &numbers(&attached.bytes)) {
+                Ok(guess) => channel.send(&Ok::<_, Error>(()), &[], &guess),
+                Err(error) => plainly(channel, &Err::<(), _>(error)),
+            },
             Job::Capacity { verifies } => {
                 let session = self.session.as_ref().ok_or_else(out_of_turn);
                 plainly(channel, &session.map(|session| session.capacity(verifies)))
             }
-            Job::Solve(mut task, kind) => {
-                task.inputs =
-                    attached.bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
-                match &self.solve(&task, kind, &attached.plan) {
+            Job::Solve(mut task, kind, replan) => {
+                task.inputs = numbers(&attached.bytes);
+                let guess = match kind {
+                    Attached::Nothing => Guess::Game,
+                    Attached::Controls => Guess::Controls(&attached.plan.controls),
+                    Attached::Warm(advance) => Guess::Warm { plan: &attached.plan, advance },
+                };
+                match &self.solve(&task, guess, &replan) {
                     answer @ Ok(solved) => channel.send(answer, &solved.json, &solved.plan),
                     answer => plainly(channel, answer),
                 }
@@ -111,41 +119,64 @@ impl Worker {
         Ok(outline)
     }
 
-    fn try_out(&mut self, x0: Option<&State>) -> Result<()> {
+    fn try_out(&mut self, starts: &[State], inputs: &[f64]) -> Result<Plan> {
         let session = self.session.as_mut().ok_or_else(out_of_turn)?;
-        let (started, is_enough) = (Instant::now(), AtomicBool::new(false));
-        let mut observer = |at: Progress<'_>| {
-            is_enough.store(at.iteration.iteration > 0 && started.elapsed() > TRIAL, Relaxed);
-        };
-        let request = Request::default().interrupt(&is_enough).observer(&mut observer);
-        let request = starting(request, x0, session.model())?;
-        // A trial is a few steps of one solve, whatever is asked afterwards.
-        let question = session.ask(Default::default())?;
-        let solution = session.solve(request);
-        session.ask(question)?;
-        let solution = solution?;
-        match solution.status {
-            Status::NonFinite => {
-                Err(Error::Plugin(format!("its trial run failed: {}", solution.message)))
+        session.model_mut().replace_inputs(inputs)?;
+        let mut failure = String::new();
+        for x0 in starts {
+            let (started, is_enough) = (Instant::now(), AtomicBool::new(false));
+            let mut guess = Plan::default();
+            let mut observer = |at: Progress<'_>| {
+                if at.iteration.iteration == 0 {
+                    (guess.states, guess.controls) = (at.states.into(), at.controls.into());
+                }
+                is_enough.store(at.iteration.iteration > 0 && started.elapsed() > TRIAL, Relaxed);
+            };
+            let request = Request::default().interrupt(&is_enough).observer(&mut observer);
+            let request = starting(request, Some(x0), session.model())?;
+            // A trial is a few steps of one solve, whatever is asked afterwards.
+            let question = session.ask(Default::default())?;
+            let solution = session.solve(request);
+            session.ask(question)?;
+            match solution? {
+                Solution { status: Status::NonFinite, message, .. } => failure = message,
+                _ => return Ok(guess),
             }
-            _ => Ok(()),
         }
+        Err(Error::Plugin(format!("its trial run failed: {failure}")))
     }
 
-    fn solve(&mut self, task: &Task, kind: Attached, plan: &Plan) -> Result<Solved> {
+    fn solve(&mut self, task: &Task, guess: Guess<'_>, replan: &Replan) -> Result<Solved> {
         let session = self.session.as_mut().ok_or_else(out_of_turn)?;
         session.model_mut().replace_inputs(&task.inputs)?;
-        let mut request = Request::default().interrupt(&self.board.interrupt).guess(match kind {
-            Attached::Nothing => Guess::Game,
-            Attached::Controls => Guess::Controls(&plan.controls),
-            Attached::Warm(advance) => Guess::Warm { plan, advance },
-        });
+        session.ask_sensitivities(&replan.sensitivities)?;
         let numbers = task.fields.numbers(session.model().description());
-        if let Some(left) = task.deadline {
-            let left = left.saturating_sub(self.pace.allowance(numbers));
-            request = request.deadline(Instant::now() + left);
-        }
-        let solution = session.solve(starting(request, task.x0.as_ref(), session.model())?)?;
+        let left = task.deadline.map(|left| left.saturating_sub(self.pace.allowance(numbers)));
+        let deadline = left.map(|left| Instant::now() + left);
+        let attempt = |session: &mut Session, guess| {
+            let mut request = Request::default()
+                .interrupt(&self.board.interrupt)
+                .estimate(task.fields.is_named("approximations"))
+                .guess(guess);
+            if let Some(may) = replan.may_restart {
+                request = request.may_restart(may);
+            }
+            if let Some(states) = &replan.guessed_states {
+                request = request.guess_states(states);
+            }
+            if let Some(deadline) = deadline {
+                request = request.deadline(deadline);
+            }
+            session.solve(starting(request, task.x0.as_ref(), session.model())?)
+        };
+        let cold = replan.cold_controls.as_deref().map_or(Guess::Game, Guess::Controls);
+        let (judging, game) = (Instant::now(), session.model().description());
+        let x0 =
+            task.x0.as_ref().map_or(Ok(&game.initial_state[..]), |x0| x0.fit("x0", game))?.to_vec();
+        let first = if warm::is_misleading(session, &x0, [guess, cold])? { cold } else { guess };
+        let judged = judging.elapsed();
+        let (mut solution, is_warm) = warm::solve_or_retry(session, [first, cold], attempt)?;
+        solution.timings.solve += judged;
         let verification = if task.verify { judge(session, &solution)? } else { None };
         let fields = task.deadline.map_or(task.fields, |_| task.fields.without("closed_form_gap"));
         let gathering = Instant::now();
@@ -161,6 +192,7 @@ impl Worker {
         Ok(Solved {
             verdict: Verdict::of(solution.status, session.options()),
             status: solution.status.to_string(),
+            is_warm,
             time: solution.timings.solve,
             is_verified: task.verify.then_some(is_verified),
             json: json.expect("a result is valid JSON"),
@@ -194,6 +226,10 @@ fn starting<'a>(request: Request<'a>, x0: Option<&'a State>, model: &Model) -> R
         Some(state) => Ok(request.initial_state(state.fit("x0", model.description())?)),
         None => Ok(request),
     }
+}
+
+fn numbers(bytes: &[u8]) -> Vec<f64> {
+    bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect()
 }
 
 fn out_of_turn() -> Error {

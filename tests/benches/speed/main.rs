@@ -2,6 +2,7 @@
 //! figures need an idle machine.
 
 mod growth;
+mod inputs;
 mod passes;
 mod peak;
 mod questions;
@@ -20,7 +21,7 @@ const USAGE: &str = "\
 Usage: cargo bench --bench speed -- [--small] [FILTER]...
 
   FILTER    Run only the parts whose name holds a filter: passes, threads, stages, solves,
-            formulas, replans, horizon, players, sparsity, questions, start, memory
+            formulas, replans, inputs, horizon, players, sparsity, questions, start, memory
   --small   Run one round of smaller games, to see that everything works";
 
 const METHOD: &str = "\
@@ -31,13 +32,14 @@ const METHOD: &str = "\
 /// A name, the seconds for which its rounds go on, and what prints its tables.
 type Part = (&'static str, u64, fn(Race));
 
-const PARTS: [Part; 12] = [
+const PARTS: [Part; 13] = [
     ("passes", 14, passes::report),
     ("threads", 8, passes::report_threads),
     ("stages", 2, stages::report),
     ("solves", 8, solves::report),
     ("formulas", 3, solves::report_formulas),
     ("replans", 4, replans::report),
+    ("inputs", 4, inputs::report),
     ("horizon", 10, growth::report_horizon),
     ("players", 5, growth::report_players),
     ("sparsity", 4, growth::report_sparsity),

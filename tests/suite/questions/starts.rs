@@ -73,7 +73,6 @@ fn one_equilibrium_is_listed_once_and_none_never() {
 }
 
 #[test]
-#[ignore = "`serve` does not yet take a guess or a named plan"]
 fn any_of_them_seeds_a_named_plan() {
     let game = "--plugin formula --params tests/corpus/cross-hard.toml --equilibrium open-loop";
     let result = run(&format!("{game} --starts 16 --json")).exits(0).json();

@@ -27,7 +27,7 @@ pub use cases::{Case, Cases, Columns, cases};
 pub use data::Filled;
 pub use document::Sound;
 pub use id::Id;
-pub use plans::{Sketch, SolutionFile, guess};
+pub use plans::{ObservedFile, Sketch, SolutionFile, guess};
 pub use state::State;
 
 use crate::Result;

@@ -46,6 +46,7 @@ const NAMES: &[&str] = &[
     "outputs",
     "stage_costs",
     "costates",
+    "sensitivities",
     "policy",
     "policy_error",
     "steady_state",
@@ -107,6 +108,12 @@ impl Fields {
             })?;
             Ok(Self(chosen | 1 << index))
         })
+    }
+
+    /// These and the field of that name.
+    #[must_use]
+    pub fn with(self, name: &str) -> Self {
+        Self(self.0 | !Self::ALL.without(name).0)
     }
 
     /// These but for the field of that name.
@@ -236,6 +243,9 @@ fn write_field<M: SerializeMap>(
         "costates" if !(ledger.stage_costs.is_empty() || report.question.stationary) => {
             let matrices = rows(&ledger.costates, horizon + 1, players * states);
             map.serialize_entry(name, &List(matrices.map(|all| List(rows(all, players, states)))))
+        }
+        "sensitivities" if !report.sensitivities.is_empty() => {
+            map.serialize_entry(name, &super::sensitivities::Field(report))
         }
         "params" => map.serialize_entry(name, model.instance().parameters()),
         "inputs" => map.serialize_entry(name, &model.inputs()),

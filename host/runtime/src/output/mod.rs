@@ -3,9 +3,11 @@
 pub(crate) mod csv;
 pub mod file;
 mod findings;
+pub mod fit;
 mod html;
 pub mod json;
 pub mod outline;
+mod sensitivities;
 pub mod sweep;
 pub mod table;
 mod verdict;
@@ -16,7 +18,7 @@ use std::path::Path;
 use stagewise::{Findings, Options, Question, Solution};
 
 use crate::model::Model;
-use crate::{Error, Ledger, Result};
+use crate::{Error, Ledger, Result, Sensitivity};
 pub use csv::Columns;
 use file::Destination;
 pub use html::Iterates;
@@ -38,6 +40,8 @@ pub struct Report<'a> {
     pub findings: &'a Findings,
     /// The outputs, stage costs and costates; empty unless they were asked for.
     pub ledger: Ledger,
+    /// The derivatives that were asked for.
+    pub sensitivities: Vec<Sensitivity>,
     /// The largest difference from the game's closed form, if it has one.
     pub closed_form_gap: Option<f64>,
 }

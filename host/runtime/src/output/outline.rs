@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::{Description, Player};
+use stagewise::{Constraint, Description, Player};
 
 use super::{json, table};
 use crate::input::Columns;
@@ -151,13 +151,16 @@ impl Outline {
     }
 
     /// The horizon, start and names: enough to check a user's input against, in a process that has
-    /// not loaded the game. It has no constraints and no patterns.
+    /// not loaded the game. It has no patterns, and of its constraints only the names and stages.
     pub fn shape(&self) -> Description {
         let mut shape = Description::default();
         shape.horizon = self.horizon;
         shape.states.clone_from(&self.state_names);
         shape.initial_state.clone_from(&self.x0);
         shape.players = self.players.iter().map(|p| Player::new(&p.name, &p.controls)).collect();
+        let constraints = self.constraints.iter();
+        shape.constraints =
+            constraints.map(|c| Constraint::new(&c.name, c.first_stage..=c.last_stage)).collect();
         shape
     }
 

@@ -47,6 +47,7 @@ pub fn render(report: &Report<'_>) -> String {
     let players: Vec<_> = std::iter::once(player_heading(game)).chain(rows).collect();
     let usual = [heading, history(game, &solution.history), verdict, columns(&players, 1)];
     let added = outputs(report).into_iter().chain(super::findings::paragraphs(report));
+    let added = added.chain(super::sensitivities::paragraph(report));
     usual.into_iter().chain(added).collect::<Vec<_>>().join("\n")
 }
 

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::{Value, json};
-use stagewise::{Description, Guess};
-use stagewise_runtime::input::{Assignment, Case, Columns, Filled, State};
+use stagewise::Description;
+use stagewise_runtime::input::{Assignment, Case, Columns, Filled, Sketch, State};
 use stagewise_runtime::output::json::{Fields, joined_line};
 use stagewise_runtime::output::sweep;
 use stagewise_runtime::plugin::Image;
@@ -16,7 +16,7 @@ use stagewise_runtime::{Error, Result, text};
 
 use super::Batch;
 use super::summary::Tally;
-use crate::isolation::{Remote, Settings, Solved, Task};
+use crate::isolation::{Remote, Replan, Settings, Solved, Task};
 use crate::os;
 
 /// The most descriptors that a job holds, which is while it starts a worker.
@@ -56,7 +56,7 @@ pub(super) struct Study {
     cases: PathBuf,
     inputs: Vec<Assignment>,
     task: Task,
-    guess: Option<Vec<f64>>,
+    guess: Sketch,
     format: Format,
     /// The names of the flags' game, for a case whose own could not be made.
     shape: Description,
@@ -81,7 +81,7 @@ impl Study {
             image: Arc::new(Image::find(&game.plugin)?),
             inputs: game.inputs.clone(),
             task: Task { x0, inputs, deadline, fields, wants_plan: false, verify: *verify },
-            guess: None,
+            guess: Sketch::default(),
             format,
             shape: Description::default(),
         };
@@ -100,7 +100,7 @@ impl Study {
         outline.inputs.clone().with(&study.inputs)?;
         (study.columns, study.shape) = (outline.columns(), outline.shape());
         start.initial_state(&study.shape)?;
-        study.guess = start.controls(&study.shape)?;
+        study.guess = start.sketch(&study.shape)?;
         study.limit_jobs(remote.capacity(*verify)?.unwrap_or(usize::MAX), "the memory");
         Ok(study)
     }
@@ -166,7 +166,8 @@ impl Study {
         let inputs = outline.inputs.clone().with(self.inputs.iter().chain(&case.inputs))?;
         let x0 = case.x0.clone().map(State).or_else(|| self.task.x0.clone());
         let task = Task { x0, inputs: inputs.numbers().to_vec(), ..self.task };
-        remote.solve(task, self.guess.as_deref().map_or(Guess::Game, Guess::Controls))
+        let replan = Replan { guessed_states: self.guess.states.clone(), ..Replan::default() };
+        remote.solve(task, self.guess.guess(), replan)
     }
 }
 

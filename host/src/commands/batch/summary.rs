@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use stagewise_runtime::Result;
 use stagewise_runtime::text::counted;
+use stagewise_runtime::warm::Verdict;
 
-use crate::isolation::{Solved, Verdict, costs_the_worker};
+use crate::isolation::{Solved, costs_the_worker};
 use crate::logging;
 
 /// Times are counted in buckets this much apart, which bounds both memory and a percentile's error.

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use serde_json::Value;
-use stagewise::Description;
+use stagewise::{Description, Plan};
 use stagewise_runtime::input::State;
 use stagewise_runtime::output::outline::Outline;
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::plugin::search::Location;
+use stagewise_runtime::warm::Renaming;
 use stagewise_runtime::{Inputs, Result};
 
 use crate::isolation::{Remote, Settings};
@@ -41,6 +42,10 @@ pub(super) struct Edition {
     /// The inputs in force, which last until a request changes them.
     pub inputs: Inputs,
     pub shape: Description,
+    /// The start of the last solve that did not fail.
+    pub measured: Option<Vec<f64>>,
+    /// The guess of its trial, for what a plan of an earlier edition lacks.
+    pub guess: Plan,
     pub remote: Remote,
 }
 
@@ -54,17 +59,35 @@ impl Edition {
             shape: outline.shape(),
             inputs: outline.inputs.clone(),
             outline,
+            measured: None,
+            guess: Plan::default(),
             remote,
         })
     }
 
-    /// Solves briefly, so that a game that fails at once never replaces one that works.
-    pub(super) fn tried(mut self, x0: Option<&State>) -> Result<Self> {
-        self.remote.try_out(self.fitting(x0))?;
+    /// Takes over from another, and solves briefly, so that a game that fails at once never replaces
+    /// one that works. The trial starts from the last measured state, since the game's own start may
+    /// lie far behind by now, or failing that from `x0` or its own.
+    pub(super) fn tried(mut self, earlier: &Handover, x0: Option<&State>) -> Result<Self> {
+        let own = self.fitting(x0).unwrap_or_else(|| State(self.shape.initial_state.clone()));
+        let renaming = Renaming::new(&earlier.shape, &self.shape);
+        let measured = earlier.measured.as_ref().map(|state| State(renaming.state(state, &own.0)));
+        let inputs = self.inputs.clone().inheriting(&earlier.inputs, &earlier.defaults);
+        self.guess =
+            self.remote.try_out(measured.into_iter().chain([own]).collect(), inputs.numbers())?;
         Ok(self)
     }
 
-    /// Whether a plan or a request for one of the two suits the other.
+    pub(super) fn handover(&self) -> Handover {
+        Handover {
+            shape: self.shape.clone(),
+            measured: self.measured.clone(),
+            inputs: self.inputs.clone(),
+            defaults: self.outline.inputs.clone(),
+        }
+    }
+
+    /// Whether a request for one of the two suits the other.
     pub(super) fn has_the_sizes_of(&self, other: &Self) -> bool {
         let sizes = |shape: &Description| (shape.state_count(), shape.control_count());
         sizes(&self.shape) == sizes(&other.shape)
@@ -74,4 +97,12 @@ impl Edition {
     pub(super) fn fitting(&self, x0: Option<&State>) -> Option<State> {
         x0.filter(|x0| x0.0.len() == self.shape.state_count()).cloned()
     }
+}
+
+/// What the trial of a new edition needs to know of the one in force.
+pub(super) struct Handover {
+    shape: Description,
+    measured: Option<Vec<f64>>,
+    inputs: Inputs,
+    defaults: Inputs,
 }

@@ -3,9 +3,9 @@
 mod edition;
 mod lines;
 mod margin;
+mod plans;
 mod request;
 mod server;
-mod warm;
 mod watch;
 
 use std::io::{self, Write};

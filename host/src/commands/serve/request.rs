@@ -15,13 +15,19 @@ pub(super) enum Request {
     Solve(Solve),
     Load(Load),
     Describe,
-    Reset,
+    /// Forget the plan of this name, or all.
+    Reset(Option<String>),
 }
 
 pub(super) struct Solve {
     pub x0: Option<State>,
     pub inputs: Vec<Assignment>,
-    pub advance: usize,
+    pub advance: f64,
+    /// The name of the warm start.
+    pub plan: String,
+    pub guess: Option<Value>,
+    pub may_restart: Option<bool>,
+    pub sensitivities: Vec<String>,
     pub deadline: Option<Duration>,
     pub fields: Fields,
 }
@@ -34,10 +40,23 @@ pub(super) struct Load {
 
 /// Each operation, with its keys beside `id` and `op`.
 const OPERATIONS: [(&str, &[&str]); 4] = [
-    ("solve", &["x0", "inputs", "advance", "deadline_ms", "fields"]),
+    (
+        "solve",
+        &[
+            "x0",
+            "inputs",
+            "advance",
+            "plan",
+            "guess",
+            "restart",
+            "sensitivity",
+            "deadline_ms",
+            "fields",
+        ],
+    ),
     ("load", &["plugin", "params", "set"]),
     ("describe", &[]),
-    ("reset", &[]),
+    ("reset", &["plan"]),
 ];
 
 /// The fields that the server adds to a result, which a request may name too.
@@ -79,29 +98,45 @@ impl Keys {
             "solve" => self.solve().map(Request::Solve),
             "load" => self.load().map(Request::Load),
             "describe" => Ok(Request::Describe),
-            _ => Ok(Request::Reset),
+            _ => self.plan().map(Request::Reset),
         }
     }
 
     fn solve(mut self) -> Result<Solve, String> {
-        const STAGES: &str = "a whole number of stages, 0 or more";
+        const STAGES: &str = "a number of stages, 0 or more";
         let advance: f64 = self.take("advance", STAGES)?.unwrap_or(0.0);
-        if advance < 0.0 || advance.fract() != 0.0 {
+        if advance < 0.0 {
             return Err(format!("`advance` must be {STAGES}"));
         }
         let deadline = self.take("deadline_ms", "a number")?.map(milliseconds).transpose();
         let fields = self
             .take("fields", "a list of names")?
             .map(|names: Vec<String>| Fields::named(&names, &REPLY_FIELDS));
+        let mut fields = fields.transpose()?.unwrap_or(Fields::ALL);
+        let sensitivities: Vec<_> = match self.0.get("sensitivity").and_then(Value::as_str) {
+            Some(name) => vec![name.to_owned()],
+            None => self.take("sensitivity", "a list of names")?.unwrap_or_default(),
+        };
+        if !sensitivities.is_empty() {
+            fields = fields.with("sensitivities");
+        }
         Ok(Solve {
             x0: self.take("x0", "a list of finite numbers")?,
             inputs: Assignment::each_of(
                 self.take("inputs", "an object of names and values")?.unwrap_or_default(),
             ),
-            advance: (advance as usize).min(game_abi::MAX_HORIZON),
+            advance,
+            plan: self.plan()?.unwrap_or_default(),
+            guess: self.0.remove("guess").filter(|guess| !guess.is_null()),
+            may_restart: self.take("restart", "true or false")?,
+            sensitivities,
             deadline: deadline.map_err(|why| format!("`deadline_ms`: {why}"))?,
-            fields: fields.transpose()?.unwrap_or(Fields::ALL),
+            fields,
         })
+    }
+
+    fn plan(&mut self) -> Result<Option<String>, String> {
+        self.take("plan", "a name, in quotes")
     }
 
     fn load(mut self) -> Result<Load, String> {

@@ -3,20 +3,21 @@
 use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
-use stagewise::{Guess, Status};
-use stagewise_runtime::input::{Filled, State};
+use stagewise::Status;
+use stagewise_runtime::input::{Filled, Sketch, State};
 use stagewise_runtime::output::json::joined_line;
 use stagewise_runtime::plugin::search;
+use stagewise_runtime::warm::{Moved, Renaming, Verdict};
 use stagewise_runtime::{Error, Result, text};
 
 use super::Serve;
 use super::edition::{Edition, Library};
 use super::lines::Line;
 use super::margin::Margin;
+use super::plans::Plans;
 use super::request::{self, Load, Request, Solve};
-use super::warm::{WarmStarts, foreseen};
 use super::watch::{Stamp, Watch};
-use crate::isolation::{Settings, Solved, Task, Verdict, costs_the_worker};
+use crate::isolation::{Replan, Settings, Solved, Task, costs_the_worker};
 
 pub(super) struct Server<'a> {
     flags: &'a Serve,
@@ -24,9 +25,9 @@ pub(super) struct Server<'a> {
     edition: Edition,
     /// Counts editions, from 1.
     generation: u64,
-    /// The controls of `--guess`, for as long as they fit the game.
-    guess: Option<Vec<f64>>,
-    warm: WarmStarts,
+    /// `--guess`, for as long as it fits the game.
+    guess: Sketch,
+    plans: Plans,
     margin: Margin,
     /// When the last request came and what it allowed, if its deadline cut it short.
     cut_short: Option<(Instant, Duration)>,
@@ -51,8 +52,7 @@ impl<'a> Server<'a> {
             Edition::new(library, remote, parameters).map_err(|e| flags.game.locate(e))?;
         edition.inputs = edition.inputs.with(&flags.game.inputs)?;
         flags.start.initial_state(&edition.shape)?;
-        let guess = flags.start.controls(&edition.shape)?;
-        let warm = WarmStarts::default();
+        let guess = flags.start.sketch(&edition.shape)?;
         tracing::info!(library_hash = edition.library.hash, "serving");
         Ok(Self {
             flags,
@@ -60,7 +60,7 @@ impl<'a> Server<'a> {
             edition,
             generation: 1,
             guess,
-            warm,
+            plans: Plans::default(),
             margin: Margin::default(),
             cut_short: None,
             fallback: None,
@@ -75,14 +75,14 @@ impl<'a> Server<'a> {
         let (id, request) = request::parse(line);
         let mut warm = None;
         let body = request.map_err(Error::Input).and_then(|request| match request {
-            Request::Solve(solve) => self.solve(solve, line.received).map(|(solved, was_warm)| {
-                warm = Some(was_warm);
+            Request::Solve(solve) => self.solve(solve, line.received).map(|solved| {
+                warm = Some(solved.is_warm);
                 solved.json
             }),
             Request::Load(load) => self.load(load).map(|()| self.describe()),
             Request::Describe => Ok(self.describe()),
-            Request::Reset => {
-                self.warm = WarmStarts::default();
+            Request::Reset(name) => {
+                self.plans.forget(name.as_deref());
                 Ok(Vec::new())
             }
         });
@@ -135,47 +135,67 @@ impl<'a> Server<'a> {
         serde_json::to_vec(&outline).expect("an outline is valid JSON")
     }
 
-    /// Solves, and says whether from a warm start.
-    fn solve(&mut self, request: Solve, received: Instant) -> Result<(Solved, bool)> {
-        let Solve { x0, inputs, advance, deadline, fields } = request;
+    fn solve(&mut self, request: Solve, received: Instant) -> Result<Solved> {
+        let Solve {
+            x0,
+            inputs,
+            advance,
+            plan: name,
+            guess,
+            may_restart,
+            sensitivities,
+            deadline,
+            fields,
+        } = request;
         let inputs = self.edition.inputs.clone().with(&inputs)?;
         let Edition { remote, parameters, shape, .. } = &mut self.edition;
         x0.as_ref().map(|x0| x0.fit("x0", shape)).transpose()?;
+        let seed = guess.map(|guess| Sketch::from_json("`guess`", &guess, shape)).transpose()?;
+        let earlier = self.plans.get(&name)?;
         remote.prepare(parameters)?;
-        let x0 = x0.or_else(|| match self.warm.latest() {
-            Some(plan) if advance > 0 => Some(State(foreseen(plan, advance).to_vec())),
-            _ => self.edition.fitting(self.flags.start.x0.as_ref()),
-        });
+        let foreseen = || earlier.filter(|_| advance > 0.0)?.foreseen(advance).map(State);
+        let x0 =
+            x0.or_else(foreseen).or_else(|| self.edition.fitting(self.flags.start.x0.as_ref()));
         let home = &self.edition.shape.initial_state;
-        let plan = self.warm.nearest(x0.as_ref().map_or(home, |x0| &x0.0), advance, home);
-        let allowed = deadline.or(self.settings.solver.deadline);
-        let to_solve = allowed.map(|allowed| self.margin.shorten(allowed));
-        let mut attempt = |guess| {
-            let deadline = to_solve.map(|to_solve| to_solve.saturating_sub(received.elapsed()));
-            let (x0, inputs) = (x0.clone(), inputs.numbers().to_vec());
-            let task = Task { x0, inputs, deadline, fields, wants_plan: true, verify: false };
-            let solved = self.edition.remote.solve(task, guess);
-            self.has_lost_worker = solved.as_ref().is_err_and(costs_the_worker);
-            solved
+        let start = x0.as_ref().map_or(home, |x0| &x0.0).clone();
+        let moved = earlier
+            .filter(|_| seed.is_none())
+            .and_then(|plans| plans.nearest(&start, advance, home));
+        // A plan or a guess stands for a choice among equilibria, which a restart could undo.
+        let may_restart = Some(may_restart.unwrap_or(moved.is_none() && seed.is_none()));
+        let cold = seed.as_ref().unwrap_or(&self.guess);
+        let replan = Replan {
+            may_restart,
+            cold_controls: cold.controls.clone().filter(|_| moved.is_some()),
+            guessed_states: cold.states.clone(),
+            sensitivities,
         };
-        let cold = self.guess.as_deref().map_or(Guess::Game, Guess::Controls);
-        let mut is_warm = plan.is_some();
-        let mut solved = attempt(plan.map_or(cold, |plan| Guess::Warm { plan, advance }))?;
-        // A stale plan must not cost an answer that a fresh server would have found.
-        if is_warm
-            && solved.verdict == Verdict::Failed
-            && let Ok(afresh @ Solved { verdict: Verdict::Converged, .. }) = attempt(cold)
-        {
-            (solved, is_warm) = (afresh, false);
-        }
+        let allowed = deadline.or(self.settings.solver.deadline);
+        let deadline =
+            allowed.map(|allowed| self.margin.shorten(allowed).saturating_sub(received.elapsed()));
+        let task = Task {
+            x0,
+            inputs: inputs.numbers().to_vec(),
+            deadline,
+            fields,
+            wants_plan: true,
+            verify: false,
+        };
+        let guess = moved.as_ref().map_or(cold.guess(), Moved::guess);
+        let solved = self.edition.remote.solve(task, guess, replan);
+        self.has_lost_worker = solved.as_ref().is_err_and(costs_the_worker);
+        let mut solved = solved?;
         self.edition.inputs = inputs;
         if solved.verdict != Verdict::Failed {
-            self.fallback = None;
+            (self.fallback, self.edition.measured) = (None, Some(start));
+            if seed.is_some() {
+                self.plans.forget(Some(&name));
+            }
         }
         let is_cut_short = solved.status == Status::Deadline.to_string();
         self.cut_short = allowed.filter(|_| is_cut_short).map(|allowed| (received, allowed));
-        self.warm.record(solved.verdict, std::mem::take(&mut solved.plan));
-        Ok((solved, is_warm))
+        self.plans.record(name, solved.verdict, std::mem::take(&mut solved.plan));
+        Ok(solved)
     }
 
     fn load(&mut self, Load { plugin, params, set }: Load) -> Result<()> {
@@ -187,8 +207,8 @@ impl<'a> Server<'a> {
         let kept = || is_same_game.then(|| self.edition.parameters.clone());
         let parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
         let parameters = Filled::new(parameters, None, &set)?.parameters;
-        let next =
-            Edition::new(library, remote, parameters)?.tried(self.flags.start.x0.as_ref())?;
+        let next = Edition::new(library, remote, parameters)?;
+        let next = next.tried(&self.edition.handover(), self.flags.start.x0.as_ref())?;
         self.retired = Some(self.switch_to(next));
         if let Some(watch) = &mut self.watch {
             watch.note_load(stamp);
@@ -199,6 +219,10 @@ impl<'a> Server<'a> {
     /// Serves `next` from now on, and returns the edition that it replaces.
     fn switch_to(&mut self, mut next: Edition) -> Edition {
         next.inputs = next.inputs.inheriting(&self.edition.inputs, &self.edition.outline.inputs);
+        let renaming = Renaming::new(&self.edition.shape, &next.shape);
+        let measured = self.edition.measured.as_ref();
+        next.measured = measured.map(|state| renaming.state(state, &next.shape.initial_state));
+        self.plans.carry_over(&renaming, &std::mem::take(&mut next.guess));
         let old = std::mem::replace(&mut self.edition, next);
         if old.has_the_sizes_of(&self.edition) {
             let good =
@@ -206,12 +230,13 @@ impl<'a> Server<'a> {
             self.fallback = (good.0.hash != self.edition.library.hash).then_some(good);
         } else {
             // The client now speaks of another game, which the old library could not answer for.
-            (self.warm, self.fallback) = (WarmStarts::default(), None);
+            self.fallback = None;
         }
-        let rows = |edition: &Edition| (edition.shape.horizon, edition.shape.control_count());
-        if rows(&old) != rows(&self.edition) {
-            self.guess = None;
-        }
+        let [before, after] = [&old.shape, &self.edition.shape].map(|game| {
+            [game.control_count(), game.state_count()].map(|width| (game.horizon, width))
+        });
+        self.guess.controls.take_if(|_| before[0] != after[0]);
+        self.guess.states.take_if(|_| before[1] != after[1]);
         self.generation += 1;
         tracing::info!(
             generation = self.generation,

@@ -11,12 +11,11 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
-use stagewise_runtime::input::State;
 use stagewise_runtime::plugin::search::Location;
 use stagewise_runtime::{Error, Result, text};
 
 use super::Serve;
-use super::edition::{Edition, Library};
+use super::edition::{Edition, Handover, Library};
 use crate::flags::GameFlags;
 use crate::isolation::Settings;
 use crate::os;
@@ -53,7 +52,7 @@ struct Stamps {
 
 enum Chore {
     /// Prepare an edition from this library, with these parameters or else the file's.
-    Prepare(Location, Option<Value>),
+    Prepare(Location, Option<Value>, Box<Handover>),
     Retire(Box<Edition>),
 }
 
@@ -87,8 +86,9 @@ impl Watch {
         let work = move || {
             for chore in to_do {
                 match chore {
-                    Chore::Prepare(location, kept) => {
-                        drop(done.send(prepare(location, kept, &game, &settings, x0.as_ref())));
+                    Chore::Prepare(location, kept, earlier) => {
+                        let next = prepare(location, kept, &game, &settings);
+                        drop(done.send(next.and_then(|next| next.tried(&earlier, x0.as_ref()))));
                     }
                     Chore::Retire(edition) => drop(edition),
                 }
@@ -158,7 +158,11 @@ impl Watch {
         if std::mem::replace(&mut self.seen, now) == now && now != self.attempted {
             let kept =
                 (now.parameters == self.applied.parameters).then(|| current.parameters.clone());
-            self.assign(Chore::Prepare(current.library.location.clone(), kept));
+            self.assign(Chore::Prepare(
+                current.library.location.clone(),
+                kept,
+                current.handover().into(),
+            ));
             (self.attempted, self.attempt) = (now, Attempt::Running);
         }
     }
@@ -190,7 +194,6 @@ fn prepare(
     kept: Option<Value>,
     game: &GameFlags,
     settings: &Settings,
-    x0: Option<&State>,
 ) -> Result<Edition> {
     let parameters = match (kept, &game.params) {
         (Some(kept), _) => kept,
@@ -205,5 +208,5 @@ fn prepare(
     };
     let library = Library::read(location)?;
     let remote = library.remote(settings);
-    Edition::new(library, remote, parameters).map_err(|error| game.locate(error))?.tried(x0)
+    Edition::new(library, remote, parameters).map_err(|error| game.locate(error))
 }

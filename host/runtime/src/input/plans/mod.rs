@@ -1,10 +1,12 @@
 //! Controls from a file: a guess to start from, or a solution to judge.
 
+mod observed;
 mod result;
 mod sheet;
 
 use std::path::Path;
 
+use serde::Serialize;
 use serde_json::Value;
 use stagewise::{Description, Equilibrium, Guess, Plan, Request};
 
@@ -13,6 +15,7 @@ use super::origin::Origin;
 use super::{MAX_PLAN_BYTES, lines};
 use crate::model::Model;
 use crate::{Inputs, Result};
+pub use observed::ObservedFile;
 use result::ResultFile;
 use sheet::Sheet;
 
@@ -25,7 +28,7 @@ pub fn guess(path: &Path, game: &Description) -> Result<Vec<f64>> {
 }
 
 /// Where a search should begin. The states need not obey the dynamics.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize)]
 pub struct Sketch {
     /// One row for each stage at which players act.
     pub controls: Option<Vec<f64>>,
@@ -44,9 +47,20 @@ impl Sketch {
         }
     }
 
+    /// The same from JSON in hand, which messages call `name`.
+    pub fn from_json(name: &str, json: &Value, game: &Description) -> Result<Self> {
+        ResultFile::parse(Json::new(&Origin::new(Path::new(name)), 1, json.to_string()))?
+            .sketch(game)
+    }
+
+    /// Its controls, or else the game's own.
+    pub fn guess(&self) -> Guess<'_> {
+        self.controls.as_deref().map_or(Guess::Game, Guess::Controls)
+    }
+
     /// `request`, beginning here.
     pub fn guide<'a>(&'a self, request: Request<'a>) -> Request<'a> {
-        let request = request.guess(self.controls.as_deref().map_or(Guess::Game, Guess::Controls));
+        let request = request.guess(self.guess());
         match &self.states {
             Some(states) => request.guess_states(states),
             None => request,
@@ -75,7 +89,10 @@ enum Contents {
 impl SolutionFile {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<Self> {
-        let (origin, text) = (Origin::new(path), lines::read_all(path, MAX_PLAN_BYTES)?);
+        Self::parse(Origin::new(path), lines::read_all(path, MAX_PLAN_BYTES)?)
+    }
+
+    fn parse(origin: Origin, text: String) -> Result<Self> {
         if !super::is_json(&origin, document::opening(&text)) {
             let contents = Contents::Table(Sheet { origin, text });
             return Ok(Self { game: None, equilibrium: None, parameters: None, contents });

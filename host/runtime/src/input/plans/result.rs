@@ -195,14 +195,14 @@ impl ResultFile {
 }
 
 /// The file's column for each of `names`: by name if it has the same names, or else by position.
-fn order(given: Option<&[String]>, names: &[impl AsRef<str>]) -> Vec<usize> {
+pub(super) fn order(given: Option<&[String]>, names: &[impl AsRef<str>]) -> Vec<usize> {
     let given = given.filter(|given| given.len() == names.len()).unwrap_or_default();
     let columns: HashMap<_, _> = given.iter().map(String::as_str).zip(0..).collect();
     let by_name: Option<_> = names.iter().map(|name| columns.get(name.as_ref()).copied()).collect();
     by_name.unwrap_or_else(|| (0..names.len()).collect())
 }
 
-fn wrong_width(key: &str, width: usize, names: &[String]) -> String {
+pub(super) fn wrong_width(key: &str, width: usize, names: &[String]) -> String {
     let (values, count, names) = (text::counted(width, "value"), names.len(), text::listed(names));
     format!("each row of `{key}` has {values}, but the game needs {count}: {names}")
 }

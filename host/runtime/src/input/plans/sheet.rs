@@ -92,12 +92,11 @@ impl Sheet {
             key: csv::stage_name(game),
             settable: None,
         };
-        let lines = self.text.lines().zip(1..);
-        Table::new(
-            &self.origin,
-            lines.map(|(text, number)| Ok(Line { number, text: text.into() })),
-            wanted,
-        )
+        Table::new(&self.origin, self.lines(), wanted)
+    }
+
+    pub(super) fn lines(&self) -> impl Iterator<Item = Result<Line>> {
+        self.text.lines().zip(1..).map(|(text, number)| Ok(Line { number, text: text.into() }))
     }
 }
 

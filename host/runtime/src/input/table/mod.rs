@@ -164,6 +164,30 @@ impl<L> Table<L> {
         self.numbers(record, first + some.start..first + some.end)
     }
 
+    /// The same with NaN for an absent column, and for a cell that is empty or left off.
+    pub(super) fn observed(&self, record: &Record, some: Range<usize>) -> Result<Vec<f64>> {
+        self.check_cells(record, true)?;
+        let read = |index: usize| match self.cell(record, self.wanted.needed.len() + index) {
+            Some(cell) if !number::is_missing(cell) => {
+                number::read(cell, self.mark).map_err(|why| {
+                    self.fault(
+                        record,
+                        format!("the cell for {} {why}", quoted(&self.wanted.optional[index])),
+                    )
+                })
+            }
+            _ => Ok(f64::NAN),
+        };
+        some.map(read).collect()
+    }
+
+    /// How many rows of empty cells end these `lines`. The iterator passes over such rows.
+    pub(super) fn empty_rows(&self, lines: &[&str]) -> usize {
+        let cells = lines.iter().rev().map_while(|line| self.layout.separator.split(line));
+        let empty = cells.take_while(|cells| separator::width(cells) == 0);
+        empty.filter(|cells| cells.len() > 1 || self.layout.width == 1).count()
+    }
+
     /// Whether the row has no value in any needed column.
     pub(super) fn lacks_needed(&self, record: &Record) -> bool {
         (0..self.wanted.needed.len())

@@ -1,0 +1,71 @@
+//! The outcome of a fit, as JSON and for people.
+
+use serde_json::{Map, Value, json};
+
+use super::{json::FORMAT, table};
+use crate::inputs::{element_names, nested};
+use crate::text::{columns, counted, magnitude, number, plain};
+use crate::{Estimate, Fit, Session};
+
+/// The whole outcome. The session's game must have the inputs that the fit left it with.
+pub fn json(session: &Session, fit: &Fit) -> Value {
+    let (model, plan) = (session.model(), &fit.solution.plan);
+    let game = model.description();
+    let by_name = |part: fn(&Estimate) -> &[f64]| -> Map<_, _> {
+        fit.estimates.iter().map(|one| (one.name.clone(), nested(part(one), &one.shape))).collect()
+    };
+    json!({
+        "format": FORMAT,
+        "game": model.instance().plugin().name,
+        "equilibrium": session.options().equilibrium.to_string(),
+        "status": fit.status.to_string(),
+        "message": fit.message,
+        "inputs": model.inputs(),
+        "estimates": by_name(|one| &one.values),
+        "standard_errors": by_name(|one| &one.standard_errors),
+        "unidentified": fit.unidentified,
+        "loss": fit.loss,
+        "deviation": fit.deviation,
+        "observations": fit.observations,
+        "iterations": fit.steps,
+        "solves": fit.solves,
+        "x0": plan.states[..game.state_count()],
+        "state_names": game.states,
+        "control_names": game.control_names().collect::<Vec<_>>(),
+        "states": nested(&plan.states, &[game.horizon + 1, game.state_count()]),
+        "controls": nested(&plan.controls, &[game.horizon, game.control_count()]),
+        "params": model.instance().parameters(),
+    })
+}
+
+/// The verdict, and each estimate with its standard error.
+pub fn render(session: &Session, fit: &Fit) -> String {
+    let instance = session.model().instance();
+    let mut rows = vec![["input", "estimate", "standard error"].map(str::to_owned).to_vec()];
+    for Estimate { name, shape, values, standard_errors } in &fit.estimates {
+        for (name, (&value, &error)) in
+            element_names(name, shape).zip(values.iter().zip(standard_errors))
+        {
+            let error = match fit.unidentified.contains(&name) {
+                true => "unidentified".into(),
+                false if error.is_nan() => "-".into(),
+                false => magnitude(error),
+            };
+            rows.push(vec![name, number(value), error]);
+        }
+    }
+    format!(
+        "{}: {}\n{} equilibrium, fitted to {}\n\n{} after {} and {}: {}\nLoss {}; the residuals' standard deviation is {}.\n\n{}",
+        plain(instance.title().unwrap_or(&instance.plugin().name)),
+        table::sizes(session.model().description()),
+        session.options().equilibrium,
+        counted(fit.observations, "observed value"),
+        fit.status,
+        counted(fit.steps, "step"),
+        counted(fit.solves, "solve"),
+        plain(&fit.message),
+        number(fit.loss),
+        magnitude(fit.deviation),
+        columns(&rows, 1),
+    )
+}

@@ -1,0 +1,48 @@
+//! Noticing a warm start that is far worse than none, as when a measured heading has wrapped at π.
+
+use std::time::Instant;
+
+use stagewise::{Guess, Plan, Request, Solution};
+
+use crate::{Result, Session};
+
+/// A state has jumped if it misses the plan by more than all its moves along it, and by this fraction
+/// of its size, or of 1.
+const LEAST_JUMP: f64 = 0.1;
+/// A warm start is far worse if it adds this many times the magnitude of the guess's costs to them.
+const FAR_WORSE: f64 = 2.0;
+
+/// Whether the first guess is a warm start that leads, from `x0`, to far higher costs than the second.
+/// The two are rolled out only if some state has jumped.
+pub fn is_misleading(
+    session: &mut Session,
+    x0: &[f64],
+    [warm, cold]: [Guess<'_>; 2],
+) -> Result<bool> {
+    if !matches!(warm, Guess::Warm { plan, advance } if has_jumped(plan, advance, x0)) {
+        return Ok(false);
+    }
+    let mut unmoved = |guess| {
+        session.solve(Request::default().initial_state(x0).guess(guess).deadline(Instant::now()))
+    };
+    let [warm, cold] = [unmoved(warm)?, unmoved(cold)?];
+    let total = |solution: &Solution| -> f64 {
+        let players = session.model().description().players.iter().zip(&solution.players);
+        players.map(|(player, found)| if player.maximizes { -found.cost } else { found.cost }).sum()
+    };
+    let magnitude: f64 = cold.players.iter().map(|player| player.cost.abs()).sum();
+    // A guess is often cheap only because it ignores the constraints.
+    let is_safer = warm.is_feasible() && !cold.is_feasible();
+    Ok(total(&warm) - total(&cold) > FAR_WORSE * magnitude && !is_safer)
+}
+
+fn has_jumped(plan: &Plan, advance: usize, x0: &[f64]) -> bool {
+    x0.iter().enumerate().any(|(state, measured)| {
+        let path = || plan.states.iter().skip(state).step_by(x0.len()).copied();
+        let range = path().fold(f64::MIN, f64::max) - path().fold(f64::MAX, f64::min);
+        let jump = |foreseen: f64| {
+            (measured - foreseen).abs() > range.max(LEAST_JUMP * foreseen.abs().max(1.0))
+        };
+        path().nth(advance.min(plan.horizon)).is_some_and(jump)
+    })
+}
