@@ -6,6 +6,7 @@ use crate::Status;
 
 /// What kept a solve from [`Status::Converged`]. A cause is named only if it was observed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Cause {
     /// The iterations ran out.
@@ -114,6 +115,7 @@ impl fmt::Display for Cause {
 
 /// A [`Cause`], and where it was observed. Indices are those of the game's description.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Diagnosis {
     /// What was observed.
@@ -138,6 +140,7 @@ impl Diagnosis {
 
 /// One way in which an answer is not exact. Its size is `None` if it was not estimated.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Approximation {
     /// The players take each other's policies as affine, which makes a quasi-Nash equilibrium. The

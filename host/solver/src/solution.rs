@@ -7,6 +7,7 @@ use crate::{Approximation, Diagnosis};
 
 /// How a solve ended. Only [`Status::Converged`] claims an equilibrium.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Status {
     /// Without regularisation the step is within tolerance, every number is finite, every player
@@ -55,6 +56,7 @@ impl fmt::Display for Status {
 /// A trajectory with its policy `u = controls[k] + gains[k] (x - states[k])`: all that a warm start
 /// needs. Every array is row-major, one row a stage.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Plan {
     /// The number of stages at which players act.
@@ -76,6 +78,7 @@ pub struct Plan {
 
 /// The evidence that one player is at a minimum.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Certificate {
     /// The player's total cost, or payoff for a maximiser.
@@ -89,6 +92,7 @@ pub struct Certificate {
 
 /// One line of a solve's history.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Iteration {
     /// How many steps led here; 0 is the guess.
@@ -126,6 +130,7 @@ pub struct Progress<'a> {
 
 /// Where a solve's time went.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Timings {
     /// The whole solve.
@@ -144,6 +149,7 @@ pub struct Timings {
 
 /// An equilibrium, or the best trajectory seen and the reason why it is none.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Solution {
     /// The verdict.
@@ -179,6 +185,7 @@ pub struct Solution {
     pub timings: Timings,
     /// The part of the message that says what to try.
     pub(crate) advice: String,
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub(crate) spare_lines: Spare,
 }
 

@@ -51,6 +51,7 @@ pub struct Answer {
 
 /// What each part of a [`Question`] adds to a solution.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Findings {
     /// The Markov policies, unless no induction came to its end.

@@ -38,6 +38,7 @@ pub struct Starts {
 
 /// One of several equilibria.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Found {
     /// Its status is [`Status::Converged`](crate::Status::Converged), and its plan is a warm start.

@@ -14,6 +14,7 @@ const ROUNDING: f64 = 1e-7;
 
 /// The planner's solution beside the equilibrium.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Cooperation {
     /// The weight of each player. The planner minimises the weighted costs, less the weighted payoffs.

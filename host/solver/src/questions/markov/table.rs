@@ -11,6 +11,7 @@ const MOST_ROWS: usize = 20_000;
 
 /// Each player's policy and value on an even grid over a box of states.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct PolicyTable {
     /// The lower and upper end of each state.

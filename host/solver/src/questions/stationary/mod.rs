@@ -26,6 +26,7 @@ const MOST_TRAFFIC: u128 = 1 << 33;
 
 /// Where a path over the infinite horizon comes to rest.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct SteadyState {
     /// The states there.
