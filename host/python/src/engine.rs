@@ -2,23 +2,26 @@
 
 use std::path::PathBuf;
 use std::sync::Mutex;
-use std::time::Instant;
 
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use serde::Serialize;
-use stagewise::{Guess, Plan, Progress, Request};
-use stagewise_runtime::input::{SolutionFile, milliseconds};
+use stagewise::{Description, Loss, Plan};
+use stagewise_runtime::input::{ObservedFile, Sketch, SolutionFile};
 use stagewise_runtime::output::json::Fields;
 use stagewise_runtime::output::outline::Outline;
 use stagewise_runtime::output::verification::Judgement;
 use stagewise_runtime::output::{Format, Iterates, Output, Report, table};
-use stagewise_runtime::{Error, Inputs, Model, Result, Session};
+use stagewise_runtime::{Assignment, Error, Inputs, Model, Result, Sensitivity, Session};
 
-use crate::boundary::{Stop, Watch, run, watched};
+use crate::boundary::{Stop, run, watched};
+use crate::fit::{Fitted, Task};
+use crate::plans::Plans;
 use crate::plugin::Plugin;
 use crate::settings::Settings;
 use crate::solved::Solved;
-use crate::values::{Json, Numbers};
+use crate::start::Start;
+use crate::values::{Json, Numbers, bytes};
 
 /// A game and a solver with fixed settings. Each call says which inputs it is about.
 #[pyclass(frozen, module = "stagewise._native")]
@@ -28,21 +31,6 @@ pub struct Engine {
     defaults: Inputs,
     asks_more: bool,
 }
-
-/// Where a solve starts, and when it must end: Python's `Start`.
-#[derive(FromPyObject)]
-pub struct Start(
-    /// The initial state.
-    Option<Numbers>,
-    /// Changes to the inputs.
-    Option<Json>,
-    /// The guess: controls, states, or an earlier solve and how many of its stages have passed.
-    Option<Numbers>,
-    Option<Numbers>,
-    Option<(Py<Solved>, usize)>,
-    /// The milliseconds allowed.
-    Option<f64>,
-);
 
 #[pymethods]
 impl Engine {
@@ -59,6 +47,7 @@ impl Engine {
             let (defaults, asks_more) = (model.inputs(), !question.is_plain());
             let mut session = Session::new(model, settings.options())?;
             session.ask(question)?;
+            session.ask_sensitivities(&settings.sensitivity)?;
             Ok(Self { session: session.into(), defaults, asks_more })
         })
     }
@@ -73,55 +62,34 @@ impl Engine {
         })
     }
 
-    /// Solves with the inputs of `after`, or else the game's own, and the changes in `start`.
-    fn solve(
+    /// Solves with the game's own inputs, but for those in `start`.
+    fn solve(&self, py: Python<'_>, start: Start, stop: Option<&Stop>) -> PyResult<Solved> {
+        watched(py, stop, |watch| {
+            self.with(self.defaults.numbers(), |session| {
+                change(session, &start.inputs)?;
+                let solution = start.solve(session, start.guess(), self.asks_more, watch)?;
+                Ok(Solved::new(solution, session))
+            })
+        })
+    }
+
+    /// Solves from `plans`, with the inputs of the `last` solve. Says whether it was warm.
+    fn replan(
         &self,
         py: Python<'_>,
         start: Start,
-        after: Option<&Solved>,
-        estimates: bool,
-        stop: Option<&Stop>,
-    ) -> PyResult<Solved> {
-        let began = Instant::now();
-        let Start(x0, changes, controls, states, warm, allowed) = start;
-        let _ = (estimates, states);
-        let guess = match (&warm, &controls) {
-            (Some((earlier, advance)), _) => {
-                Guess::Warm { plan: &earlier.get().solution.plan, advance: *advance }
-            }
-            (None, Some(controls)) => Guess::Controls(&controls.0),
-            (None, None) => Guess::Game,
-        };
-        let inputs = after.map_or(self.defaults.numbers(), |solved| &solved.inputs);
-        watched(py, stop, |watch| {
-            let allowed = allowed.map(milliseconds).transpose().map_err(Error::Input)?;
-            let interrupt = watch.interrupt;
-            let solve = |session: &mut Session, watch: Option<&mut Watch<'_>>| {
-                let mut watch = watch;
-                let mut observer = |progress: Progress<'_>| {
-                    let line = progress.iteration;
-                    tracing::info!(step = line.iteration, costs = ?line.costs, residual = line.residual, "iteration");
-                    watch.iter_mut().for_each(|watch| watch.poll());
-                };
-                let mut request =
-                    Request::default().guess(guess).interrupt(interrupt).observer(&mut observer);
-                if let Some(state) = &x0 {
-                    request = request.initial_state(&state.0);
-                }
-                if let Some(allowed) = allowed {
-                    request = request.deadline(began + allowed);
-                }
-                session.solve(request)
-            };
-            self.with(inputs, |session| {
-                change(session, changes)?;
-                // Not every question shows its progress, and each outlasts the start of a thread.
-                let solution = match self.asks_more {
-                    true => watch.beside(|| solve(session, None)),
-                    false => solve(session, Some(watch)),
-                }?;
-                let inputs = session.model_mut().game().inputs().to_vec();
-                Ok(Solved { solution, findings: session.findings().clone(), inputs })
+        last: Option<&Solved>,
+        plans: &mut Plans,
+        advance: f64,
+    ) -> PyResult<(Solved, bool)> {
+        watched(py, None, |watch| {
+            self.with(last.map_or(self.defaults.numbers(), |last| &last.inputs), |session| {
+                change(session, &start.inputs)?;
+                let (solution, is_warm) =
+                    plans.replan(session, &start, advance, |session, guess| {
+                        start.solve(session, guess, self.asks_more, watch)
+                    })?;
+                Ok((Solved::new(solution, session), is_warm))
             })
         })
     }
@@ -164,12 +132,61 @@ impl Engine {
 
     /// The initial state, the controls and the gains in a file.
     fn read_plan(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Vec<f64>; 3]> {
-        run(py, || {
+        let plan = self.read(py, |game| SolutionFile::read(&path)?.plan(game))?;
+        Ok([plan.states, plan.controls, plan.gains])
+    }
+
+    /// An input's shape; the derivatives by it of the states, controls and costs; and why not.
+    fn sensitivity<'py>(
+        &self,
+        py: Python<'py>,
+        solved: &Solved,
+        name: &str,
+    ) -> PyResult<Bound<'py, PyTuple>> {
+        let Sensitivity { shape, states, controls, costs, reason, .. } = run(py, || {
+            self.with(&solved.inputs, |session| {
+                Ok(session.sensitivities(&solved.solution, &[name])?.remove(0))
+            })
+        })?;
+        (shape, bytes(py, &states)?, bytes(py, &controls)?, bytes(py, &costs)?, reason)
+            .into_pyobject(py)
+    }
+
+    /// A loss's derivatives by all inputs and then by the start, from those by the states, controls
+    /// and costs; and why they are not exact.
+    fn gradient(
+        &self,
+        py: Python<'_>,
+        solved: &Solved,
+        slopes: (Numbers, Numbers, Numbers),
+    ) -> PyResult<(Vec<f64>, Option<String>)> {
+        let loss = Loss { states: &slopes.0.0, controls: &slopes.1.0, costs: &slopes.2.0 };
+        let found = run(py, || {
+            self.with(&solved.inputs, |session| session.gradient(&solved.solution, loss))
+        })?;
+        Ok(([found.inputs, found.initial_state].concat(), found.reason))
+    }
+
+    fn fit(&self, py: Python<'_>, start: Start, task: Task) -> PyResult<Fitted> {
+        watched(py, None, |watch| {
             self.with(self.defaults.numbers(), |session| {
-                let plan = SolutionFile::read(&path)?.plan(session.model().description())?;
-                Ok([plan.states, plan.controls, plan.gains])
+                change(session, &start.inputs)?;
+                let interrupt = watch.interrupt;
+                watch.beside(|| task.run(session, &start, interrupt))
             })
         })
+    }
+
+    /// The controls and the states in a file, as a guess.
+    fn read_guess(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Option<Vec<f64>>; 2]> {
+        let Sketch { controls, states } = self.read(py, |game| Sketch::read(&path, game))?;
+        Ok([controls, states])
+    }
+
+    /// The states and the controls in a file, with NaN for what was not observed.
+    fn read_observed(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Vec<f64>; 2]> {
+        let observed = self.read(py, |game| ObservedFile::read(&path)?.observations(game))?;
+        Ok([observed.states, observed.controls])
     }
 
     /// Judges a solve's own plan. Gives the judgement as JSON, and for people.
@@ -188,7 +205,7 @@ impl Engine {
         (Numbers(plan.states), Numbers(plan.controls), Numbers(plan.gains)) = parts;
         run(py, || {
             self.with(self.defaults.numbers(), |session| {
-                change(session, changes)?;
+                change(session, &changes.map_or(Vec::new(), Json::assignments))?;
                 plan.horizon = session.model().description().horizon;
                 judge(session, &plan)
             })
@@ -205,6 +222,16 @@ impl Engine {
         work(&mut session)
     }
 
+    fn read<T: Send>(
+        &self,
+        py: Python<'_>,
+        reader: impl FnOnce(&Description) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        run(py, || {
+            self.with(self.defaults.numbers(), |session| reader(session.model().description()))
+        })
+    }
+
     fn report<T>(
         &self,
         solved: &Solved,
@@ -218,8 +245,8 @@ impl Engine {
     }
 }
 
-fn change(session: &mut Session, inputs: Option<Json>) -> Result<()> {
-    inputs.map_or(Ok(()), |inputs| session.model_mut().set_inputs(&inputs.assignments()))
+fn change(session: &mut Session, inputs: &[Assignment]) -> Result<()> {
+    if inputs.is_empty() { Ok(()) } else { session.model_mut().set_inputs(inputs) }
 }
 
 fn judge(session: &mut Session, plan: &Plan) -> Result<(String, String)> {

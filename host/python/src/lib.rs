@@ -6,10 +6,13 @@
 
 mod boundary;
 mod engine;
+mod fit;
 mod logs;
+mod plans;
 mod plugin;
 mod settings;
 mod solved;
+mod start;
 mod values;
 
 #[pyo3::pymodule(name = "_native")]
@@ -20,6 +23,7 @@ mod native {
     use crate::{
         boundary::Stop,
         engine::Engine,
+        plans::Plans,
         plugin::{Plugin, read_parameters, with_changes, write_parameters},
         solved::Solved,
     };

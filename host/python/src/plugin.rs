@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
 use serde_json::Value;
+use stagewise_runtime::input::Filled;
 use stagewise_runtime::output::file::Destination;
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::{self as runtime, Error, Result};
@@ -56,11 +57,8 @@ pub fn read_parameters(py: Python<'_>, path: PathBuf) -> PyResult<String> {
 
 /// The parameters with the values of some dotted keys changed, as JSON.
 #[pyfunction]
-pub fn with_changes(py: Python<'_>, mut parameters: Json, changes: Json) -> PyResult<String> {
-    run(py, || {
-        changes.assignments().iter().try_for_each(|change| change.apply(&mut parameters.0))?;
-        Ok(parameters.0.to_string())
-    })
+pub fn with_changes(py: Python<'_>, parameters: Json, changes: Json) -> PyResult<String> {
+    run(py, || Ok(Filled::new(parameters.0, None, &changes.assignments())?.parameters.to_string()))
 }
 
 /// Writes parameters to a TOML or JSON file, whole or not at all.

@@ -11,7 +11,6 @@ pub struct Settings {
     tolerance: Option<f64>,
     max_iterations: Option<usize>,
     barrier: Option<f64>,
-    #[allow(dead_code)]
     accuracy: Option<f64>,
     as_published: Option<f64>,
     threads: usize,
@@ -22,6 +21,7 @@ pub struct Settings {
     weights: Vec<f64>,
     starts: Option<usize>,
     seed: Option<u64>,
+    pub sensitivity: Vec<String>,
 }
 
 impl Settings {
@@ -36,6 +36,7 @@ impl Settings {
         options.tolerance = self.tolerance.unwrap_or(options.tolerance);
         options.max_iterations = self.max_iterations.unwrap_or(options.max_iterations);
         options.barrier = self.barrier;
+        options.accuracy = self.accuracy;
         options.as_published = self.as_published;
         options.threads = self.threads;
         options

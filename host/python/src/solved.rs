@@ -2,12 +2,16 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
+use serde::{Deserialize, Serialize};
 use stagewise::{Findings, Solution};
+use stagewise_runtime::Session;
 
+use crate::boundary::InputError;
 use crate::values::bytes;
 
 /// A solution, with all that its result needs besides the game and the settings.
 #[pyclass(frozen, module = "stagewise._native")]
+#[derive(Serialize, Deserialize)]
 pub struct Solved {
     pub solution: Solution,
     pub findings: Findings,
@@ -15,8 +19,33 @@ pub struct Solved {
     pub inputs: Vec<f64>,
 }
 
+/// A pickle follows the layout of these types, which another version may change.
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+impl Solved {
+    /// The `solution` that `session` has just found.
+    pub fn new(solution: Solution, session: &mut Session) -> Self {
+        let inputs = session.model_mut().game().inputs().to_vec();
+        Self { solution, findings: session.findings().clone(), inputs }
+    }
+}
+
 #[pymethods]
 impl Solved {
+    #[new]
+    fn unpickle(version: &str, bytes: &[u8]) -> PyResult<Self> {
+        postcard::from_bytes(bytes).ok().filter(|_| version == VERSION).ok_or_else(|| {
+            InputError::new_err(format!(
+                "version {VERSION} cannot read this result, which version {version} pickled"
+            ))
+        })
+    }
+
+    fn __getnewargs__(&self) -> PyResult<(&str, Vec<u8>)> {
+        let bytes = postcard::to_allocvec(self);
+        Ok((VERSION, bytes.map_err(|why| InputError::new_err(why.to_string()))?))
+    }
+
     #[getter]
     fn status(&self) -> String {
         self.solution.status.to_string()
@@ -24,12 +53,12 @@ impl Solved {
 
     #[getter]
     fn finding(&self) -> &str {
-        &self.solution.message
+        self.solution.finding()
     }
 
     #[getter]
     fn cause(&self) -> Option<String> {
-        None
+        self.solution.diagnosis.map(|diagnosis| diagnosis.cause.to_string())
     }
 
     #[getter]

@@ -71,7 +71,9 @@ fn json(value: &Bound<'_, PyAny>, level: usize) -> PyResult<Value> {
         inner(&list.call0()?)
     } else {
         let kind = value.get_type().name()?;
-        refuse(&format!("a {kind} is no value for a game: give numbers, text, lists or arrays"))
+        refuse(&format!(
+            "`{kind}` is no type of value for a game: give numbers, text, lists or arrays"
+        ))
     }
 }
 

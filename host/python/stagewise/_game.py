@@ -1,0 +1,444 @@
+"""A game written in Python, which is a formula file in the making."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._document import Document
+from ._errors import InputError, TraceError
+from ._model import Model, Source
+from ._names import elements
+from ._settings import doubles, real, whole
+from ._solvable import Solvable
+from ._trace.graph import CONTROL, INPUT, STAGE, STATE, Graph
+from ._trace.printer import sketch
+from ._trace.symbol import Symbol, lift
+
+# What formulas mean by these names cannot be changed.
+RESERVED = frozenset(
+    "k pi horizon sin cos tan atan atan2 tanh exp log ln sqrt abs min max sigmoid "  # noqa: SIM905
+    "and or not for in if".split()
+)
+DEPENDENCE_WORDS = {CONTROL: "a control", STATE: "a state", STAGE: "game.k", INPUT: "an input"}
+
+
+class Constraint(NamedTuple):
+    """What `Game.constrain` declared, for `Result.multipliers`."""
+
+    condition: Symbol
+    names: NDArray[np.object_]
+    """The name in results of each element, or None for one that always holds."""
+
+
+class Game(Solvable):
+    """Players who steer one system over `horizon` stages, each with a cost of its own.
+
+    Declare states, players, controls and inputs, and write the rest with NumPy on the symbols that
+    they return. Saying again what a state's dynamics or a player's cost is replaces what was said.
+    """
+
+    def __init__(self, horizon: int, *, title: str | None = None) -> None:
+        self._graph = Graph()
+        self._document = Document(whole("horizon", horizon, 0), title)
+        self._players: list[Player] = []
+        self._names: set[str] = set()
+        self._written: Model | None = None
+        self.k = self._variables(["k"], (), STAGE)
+        """The stage, from 0 to `horizon`."""
+
+    @property
+    def horizon(self) -> int:
+        return self._document.horizon
+
+    @property
+    def players(self) -> tuple[Player, ...]:
+        return tuple(self._players)
+
+    def state(self, name: str, start: Any, *, guess: Any = None) -> Symbol:
+        """Declares a state with the shape of its `start`. See `guess` for that keyword."""
+        start = _finite(f"the start of `{name}`", start)
+        state = self._variables(elements(self._free(name), start.shape), start.shape, STATE)
+        guesses = {} if guess is None else self._guesses(state, guess)
+        document = self._declare(name)
+        document.starts.update(
+            zip(state.nodes.ravel().tolist(), start.ravel().tolist(), strict=True)
+        )
+        document.guesses.update(guesses)
+        return state
+
+    def input(self, name: str, value: Any) -> Symbol:
+        """Declares numbers that can change between solves, and that have sensitivities."""
+        value = _finite(f"the input `{name}`", value)
+        if name == "x0" or not value.size:
+            raise InputError("an input needs at least one number, and another name than `x0`")
+        symbol = self._variables(elements(self._free(name), value.shape), value.shape, INPUT)
+        self._declare(name).inputs[name] = value.tolist()
+        self._graph.inputs[symbol.nodes.tobytes()] = name, value.shape
+        return symbol
+
+    def series(self, values: Any) -> Symbol:
+        """`values[game.k]`, for data with a row for each stage. For an input, write just that."""
+        return lift(self._graph, values)[self.k]
+
+    def constant(self, values: Any) -> Symbol:
+        """Numbers as a symbol, which can take symbols in place and be indexed by `game.k`."""
+        return lift(self._graph, values).copy()
+
+    def player(self, name: str) -> Player:
+        """Declares a player. Results list the players, and their controls, in this order."""
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise InputError(f"a player's name is one line of text, not {name!r}")
+        if any(player.name == name for player in self._players):
+            raise InputError(f"there is already a player `{name}`")
+        self._edit().players.append({"name": name, "controls": []})
+        self._players.append(Player(self, len(self._players)))
+        return self._players[-1]
+
+    def next(self, state: Any, value: Any) -> None:
+        """Gives a state, a part of one or a list of them, its value at the next stage."""
+        self._dynamics("next", state, value)
+
+    def rate(self, state: Any, value: Any, *, dt: Any = None) -> None:
+        """Gives a state its derivative in time. A stage is one Runge-Kutta step of length `dt`.
+
+        All states share one `dt`, which need be given only once, and may be a formula of inputs.
+        """
+        step = None if dt is None else self._scalar("`dt`", dt, INPUT)
+        others = self._document.dynamics.keys() - set(lift(self._graph, state).nodes.flat)
+        if others and step is not None and self._document.dt not in (None, step):
+            raise InputError("all states share one `dt`, and another was given before")
+        self._dynamics("rate", state, value)
+        self._document.dt = self._document.dt if step is None else step
+
+    def guess(self, variable: Symbol, value: Any) -> None:
+        """Says where the search starts.
+
+        For a control, it is a formula of states, inputs and `game.k`, and by default zero. For a
+        state, it is a path that need not obey the dynamics. Either may have a row for each stage.
+        """
+        guesses = self._guesses(lift(self._graph, variable), value)
+        self._edit().guesses.update(guesses)
+
+    def constrain(
+        self,
+        condition: Any,
+        *,
+        players: Player | str | Iterable[Player | str] | None = None,
+        stages: int | tuple[int, int] | range | None = None,
+        name: str | None = None,
+        soft: Any = None,
+        shares: Sequence[float] | None = None,
+    ) -> Constraint:
+        """Makes `<=`, `>=` or `==` hold for every element, and likewise several joined by `&`.
+
+        `players` answer for it, by default all, with multipliers in the ratio of their `shares`.
+        `stages` is one stage, a range, or `(first, last)`; -1 is the last at which it can hold.
+        With `soft` it may be broken, at that cost a unit and stage to each who answers for it.
+        """
+        if isinstance(condition, bool | np.bool_):
+            raise TraceError("this comparison has no symbol in it, so nobody can influence it")
+        condition = lift(self._graph, condition)
+        common: dict[str, Any] = {}
+        if players is not None:
+            listed = [players] if isinstance(players, Player | str) else players
+            common["players"] = [self._player_name(player) for player in listed]
+        if shares is not None:
+            common["shares"] = _finite("`shares`", shares).tolist()
+        parts = self._comparisons(condition)
+        prices = (
+            None if soft is None else self._shaped("`soft`", soft, condition.shape, INPUT | STAGE)
+        )
+
+        tables, names = [], np.full(parts.shape, None, object)
+        taken = {table["name"] for table in self._document.constraints}
+        for index, label in zip(
+            np.ndindex(parts.shape), elements(name or "", parts.shape), strict=True
+        ):
+            if self._always_holds(node := int(parts[index])):
+                continue
+            label = " ".join((label if name else sketch(self._graph, node) or "constraint").split())
+            while label in taken:
+                label = f"{label} #{len(taken) + 1}"
+            taken.add(label)
+            names[index] = label
+            tables.append({"name": label, "holds": node, **common})
+            if stages is not None:
+                tables[-1]["stages"] = _stages(stages, self._graph.dependence[node])
+            if prices is not None:
+                tables[-1]["soft"] = int(prices[index[: condition.ndim]])
+        self._edit().constraints += tables
+        return Constraint(condition, names)
+
+    def output(self, name: str, value: Any) -> Symbol:
+        """Has results and reports show `value` at each stage, under this name. Returns it."""
+        symbol = lift(self._graph, value)
+        self._declare(self._free(name)).outputs[name] = symbol.nodes.copy()
+        return symbol
+
+    def draw(self, *, edges: Iterable[Any] = (), lanes: Iterable[Any] = (), dt: Any = None) -> None:
+        """Adds scenery for reports and plots: lines of points (x, y), and a stage's duration."""
+        lines = {"edges": edges, "lanes": lanes}
+        lines = {
+            kind: [_finite(kind, line).tolist() for line in all] for kind, all in lines.items()
+        }
+        drawing = self._edit().drawing
+        for kind, more in lines.items():
+            if more:
+                drawing[kind] = [*drawing.get(kind, ()), *more]
+        if dt is not None:
+            drawing["dt"] = real("dt", dt)
+
+    def __repr__(self) -> str:
+        players = ", ".join(player.name for player in self._players) or "no players"
+        return f"<game: {self.horizon} stages, {len(self._document.starts)} states; {players}>"
+
+    def _model(self) -> Model:
+        if self._written is None:
+            written = json.dumps(self._document.write(self._graph))
+            self._written = Model(Source(), written, self._graph.token)
+        return self._written
+
+    def _edit(self) -> Document:
+        self._written = None
+        return self._document
+
+    def _free(self, name: str) -> str:
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise InputError(f"a name is letters, digits and `_`, as in Python, not {name!r}")
+        if name in RESERVED or re.fullmatch(r"_\d+", name):
+            raise InputError(f"formulas have their own use for `{name}`; name it `{name}_`, say")
+        if name in self._names:
+            raise InputError(f"the name `{name}` is already taken in this game")
+        return name
+
+    def _declare(self, name: str) -> Document:
+        self._names.add(name)
+        return self._edit()
+
+    def _variables(self, names: list[str], shape: tuple[int, ...], dependence: int) -> Symbol:
+        nodes = [self._graph.variable(name, dependence) for name in names]
+        symbol = Symbol(self._graph, np.reshape(nodes, shape))
+        symbol.nodes.flags.writeable = False
+        return symbol
+
+    def _shaped(self, what: str, value: Any, shape: tuple[int, ...], allowed: int = ~0) -> Any:
+        """The nodes of `value` in this shape, if it depends on no more than is `allowed`."""
+        symbol = lift(self._graph, value)
+        for bit, word in DEPENDENCE_WORDS.items():
+            if symbol.dependence() & bit & ~allowed:
+                raise InputError(f"{what} cannot depend on {word}")
+        try:
+            nodes = symbol.nodes.reshape(()) if symbol.size == 1 else symbol.nodes
+            return np.broadcast_to(nodes, shape)
+        except ValueError:
+            advice = "" if shape else "; add its elements with np.sum"
+            wanted = f"have the shape {shape}" if shape else "be a scalar"
+            raise InputError(
+                f"{what} must {wanted}, but has the shape {symbol.shape}{advice}"
+            ) from None
+
+    def _scalar(self, what: str, value: Any, allowed: int = ~0) -> int:
+        return int(self._shaped(what, value, (), allowed))
+
+    def _dynamics(self, kind: str, state: Any, value: Any) -> None:
+        if isinstance(state, list | tuple) and isinstance(value, list | tuple):
+            if len(state) != len(value):
+                raise InputError(f"there are {len(state)} states, but {len(value)} values")
+            for pair in zip(state, value, strict=True):
+                self._dynamics(kind, *pair)
+            return
+        target = lift(self._graph, state)
+        nodes = target.nodes.ravel().tolist()
+        if not self._document.starts.keys() >= set(nodes):
+            raise InputError(f"game.{kind} takes a state first, or a part of one, not {target!r}")
+        values = self._shaped(f"the {kind} of {target!r}", value, target.shape).ravel().tolist()
+        self._edit().dynamics.update((x, (kind, y)) for x, y in zip(nodes, values, strict=True))
+
+    def _guesses(self, variable: Symbol, value: Any) -> dict[int, int]:
+        kind, path = variable.dependence(), lift(self._graph, value)
+        if not variable.size:
+            return {}
+        if kind not in (STATE, CONTROL) or not variable.names():
+            raise InputError(f"only a control or a state has a guess, not {variable!r}")
+        if path.ndim > variable.ndim and path.size > 1:
+            path = path[self.k]
+        nodes = self._shaped("a guess", path, variable.shape, ~(CONTROL | kind))
+        return dict(zip(variable.nodes.ravel().tolist(), nodes.ravel().tolist(), strict=True))
+
+    def _player_name(self, player: Player | str) -> str:
+        if not any(player is own or player == own.name for own in self._players):
+            raise InputError(f"{player!r} is not a player of this game")
+        return player if isinstance(player, str) else player.name
+
+    def _comparisons(self, condition: Symbol) -> Any:
+        """The nodes of `condition`, with one more axis for the parts that `&` joins."""
+
+        def parts(node: int) -> list[int]:
+            found, waiting = [], [node]
+            while waiting:
+                operation, operands, label = self._graph.nodes[node := waiting.pop()]
+                if operation == "and":
+                    waiting += reversed(operands)
+                elif operation in ("<=", "==") or label == 1:
+                    found.append(node)
+                elif operation == "<":
+                    raise TraceError("a constraint must include its boundary: write <= or >=")
+                elif label == 0:
+                    raise InputError("this constraint compares fixed numbers, and never holds")
+                else:
+                    raise TraceError("a constraint is a comparison with <=, >= or ==")
+            return found
+
+        rows = [parts(node) for node in condition.nodes.ravel().tolist()]
+        width = max(map(len, rows), default=1)
+        padded = [row + [self._graph.number(1)] * (width - len(row)) for row in rows]
+        return np.reshape(padded, condition.shape + (width,) * (width > 1))
+
+    def _always_holds(self, node: int) -> bool:
+        operation, operands, _ = self._graph.nodes[node]
+        if operation != "<=":
+            return operation == "number"
+        return self._graph.value(operands[0]) == -np.inf or self._graph.value(operands[1]) == np.inf
+
+
+class Player:
+    """One who chooses controls. `Game.player` makes one."""
+
+    def __init__(self, game: Game, index: int) -> None:
+        self._game = game
+        self.index = index
+        """Its position in a result's `costs`."""
+
+    @property
+    def name(self) -> str:
+        return str(self._game._document.players[self.index]["name"])
+
+    def control(
+        self,
+        name: str,
+        shape: int | tuple[int, ...] | None = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        guess: Any = None,
+    ) -> Symbol:
+        """Declares a control, by default with the shape of its bounds, or else a scalar.
+
+        This player alone answers for `lower` and `upper`, which may be formulas or infinite.
+        """
+        game = self._game
+        bounds = [lift(game._graph, -np.inf if lower is None else lower)]
+        bounds.append(lift(game._graph, np.inf if upper is None else upper))
+        if shape is None:
+            shape = max((bound.shape for bound in bounds), key=len)
+        shape = tuple(whole("shape", length, 0) for length in np.atleast_1d(shape).tolist())
+        low, high = (Symbol(game._graph, game._shaped("a bound", x, shape)) for x in bounds)
+        if any(game._graph.value(node) == 0 for node in (low <= high).nodes.ravel().tolist()):
+            raise InputError(f"the lower bound of `{name}` must not exceed the upper, or be NaN")
+        control = game._variables(elements(game._free(name), shape), shape, CONTROL)
+        guesses = {} if guess is None else game._guesses(control, guess)
+
+        document = game._declare(name)
+        document.players[self.index]["controls"] += control.nodes.ravel().tolist()
+        document.guesses.update(guesses)
+        # Two inequalities would leave an interior point method no interior.
+        limits = [
+            low[i] == control[i]
+            if low.nodes[i] == high.nodes[i]
+            else (low[i] <= control[i]) & (control[i] <= high[i])
+            for i in np.ndindex(shape)
+        ]
+        game.constrain(limits, players=self)
+        return control
+
+    def minimize(
+        self, stage: Any = None, terminal: Any = None, *, running: Any = None, discount: Any = None
+    ) -> None:
+        """Gives this player's cost: at each stage before the last, and at the last.
+
+        `running` is a cost a unit of time, integrated along with the rates. Stage k weighs
+        `discount**k`. A part that is left out stays as it was, at first zero.
+        """
+        self._objective(False, stage=stage, running=running, terminal=terminal, discount=discount)
+
+    def maximize(
+        self, stage: Any = None, terminal: Any = None, *, running: Any = None, discount: Any = None
+    ) -> None:
+        """As `minimize`, for a payoff. Results keep the sign that is written here."""
+        self._objective(True, stage=stage, running=running, terminal=terminal, discount=discount)
+
+    def costate(self, state: Symbol) -> Symbol:
+        """What a unit more of `state` adds to this player's cost, for outputs and for results."""
+        state = lift(self._game._graph, state)
+        if state.dependence() != STATE:
+            raise InputError(f"only a state has a costate, not {state!r}")
+        names = [f"costate({self.index}, {name})" for name in state.names()]
+        return self._game._variables(names, state.shape, STATE)
+
+    def draw(self, position: Any, radius: Any, *, heading: Any = None, goal: Any = None) -> None:
+        """Has reports and plots show a disc at `position`, which is two states, from above."""
+        game = self._game
+        x, y = Symbol(game._graph, game._shaped("`position`", position, (2,), STATE)).names()
+        body = {
+            "player": self.name,
+            "x": x,
+            "y": y,
+            "radius": game._scalar("`radius`", radius, INPUT),
+        }
+        if heading is not None:
+            body["heading"] = Symbol(
+                game._graph, game._scalar("`heading`", heading, STATE)
+            ).names()[0]
+        if goal is not None:
+            body["goal"] = game._shaped("`goal`", goal, (2,), INPUT).tolist()
+        game._edit().bodies.append(body)
+
+    def __repr__(self) -> str:
+        return f"<player {self.name}>"
+
+    def _objective(self, maximizes: bool, **parts: Any) -> None:
+        game = self._game
+        allowed = {"terminal": ~CONTROL, "discount": INPUT}
+        given = {
+            key: game._scalar(f"`{key}` of {self.name}", value, allowed.get(key, ~0))
+            for key, value in parts.items()
+            if value is not None
+        }
+        table = game._document.players[self.index]
+        kept = table.keys() & {"stage", "running", "terminal"} - given.keys()
+        if kept and table["maximize"] != maximizes:
+            raise InputError(f"{self.name} cannot minimise one part and maximise another")
+        game._edit().players[self.index].update(given, maximize=maximizes)
+
+
+def _finite(what: str, value: Any) -> Any:
+    if isinstance(value, Symbol):
+        raise TraceError(f"{what} must be numbers; to start elsewhere, give `x0` to a solve")
+    array = doubles(what, value)
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite")
+    return array
+
+
+def _stages(stages: Any, dependence: int) -> list[int | str]:
+    """The first and the last, with those from the end written so that the horizon may change."""
+    if isinstance(stages, range):
+        if not stages or (stages.step != 1 and len(stages) > 1):
+            raise InputError("a range of `stages` must be consecutive, and not empty")
+        stages = stages[0], stages[-1]
+    ends = np.ravel(stages).tolist()
+    if len(ends) not in (1, 2) or not all(isinstance(end, int) for end in ends):
+        raise InputError(f"`stages` is one stage, a range, or (first, last), not {stages!r:.60}")
+    spelled = (
+        end
+        if end >= 0
+        else f"horizon - {bool(dependence & CONTROL) - end - 1}".removesuffix(" - 0")
+        for end in (ends[0], ends[-1])
+    )
+    return list(spelled)

@@ -1,0 +1,183 @@
+"""A finished game: a plugin with its parameters, and the solvers that were made for it."""
+
+import json
+import os
+import threading
+import weakref
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import _native
+from ._errors import InputError, TraceError
+from ._names import family
+from ._settings import Settings, doubles, suggestion
+from ._trace.symbol import OTHER_GAME, Symbol
+
+T = TypeVar("T")
+
+FORMULA = "formula"
+# Idle solvers are kept for this many settings, the latest used.
+KEPT_SETTINGS = 4
+
+
+class Source:
+    """Where a game's code comes from. A library given by its path pickles with its bytes."""
+
+    def __init__(self, name: str | os.PathLike[str] = FORMULA, library: bytes | None = None):
+        self.name, self.library = os.fspath(name), library
+        if library:
+            self.plugin = _native.Plugin.restore(self.name, library)
+        elif self.name == FORMULA:
+            self.plugin = _native.Plugin.formula()
+        else:
+            self.plugin, library = _native.Plugin.open(self.name)
+            if Path(self.name).suffix and Path(self.name).is_file():
+                self.name, self.library = str(Path(self.name).absolute()), library
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, (self.name, self.library)
+
+
+class Model:
+    """It never changes, so results can keep it. Any number of threads may use it at once."""
+
+    def __init__(self, source: Source, parameters: str, token: str | None = None) -> None:
+        """`parameters` is JSON, and `token` that of the graph from which it was written."""
+        self.source, self.parameters, self.token = source, parameters, token
+        self._idle: dict[Settings, list[_native.Engine]] = {}
+        self._lock = threading.Lock()
+        _models.add(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.source, self.parameters, self.token)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Model":
+        """The game with other values for some parameters, by their dotted keys."""
+        if not isinstance(changes, Mapping):
+            raise InputError(f"parameters are set by a dict, not by {changes!r:.60}")
+        parameters = _native.with_changes(json.loads(self.parameters), dict(changes))
+        return Model(self.source, parameters, self.token)
+
+    def engine(self, settings: Settings) -> _native.Engine:
+        """A solver that nobody else is using."""
+        with self._lock:
+            if idle := self._idle.get(settings):
+                return idle.pop()
+        return _native.Engine(self.source.plugin, self.parameters, settings)
+
+    def lend(self, settings: Settings | None, work: Callable[[_native.Engine], T]) -> T:
+        """Does `work` on a solver, which is then kept unless it may be broken."""
+        settings = settings or next(iter(self._idle.copy()), Settings())
+        engine = self.engine(settings)
+        try:
+            result = work(engine)
+        except InputError:
+            self._keep(settings, engine)
+            raise
+        self._keep(settings, engine)
+        return result
+
+    def check(self, settings: Settings | None = None) -> None:
+        """Makes the game and a solver now, so that whatever is wrong with them raises now."""
+        self.lend(settings, lambda engine: None)
+        self.sizes  # noqa: B018
+
+    def _keep(self, settings: Settings, engine: _native.Engine) -> None:
+        with self._lock:
+            self._idle[settings] = [*self._idle.pop(settings, ()), engine]
+            if len(self._idle) > KEPT_SETTINGS:
+                del self._idle[next(iter(self._idle))]
+
+    @cached_property
+    def outline(self) -> dict[str, Any]:
+        """What `host describe --json` prints."""
+        outline: dict[str, Any] = json.loads(self.lend(None, _native.Engine.outline)[0])
+        return outline
+
+    @cached_property
+    def sizes(self) -> tuple[int, int, int]:
+        """The horizon, and the numbers of states and of controls."""
+        outline = self.outline
+        return outline["horizon"], len(outline["state_names"]), len(outline["control_names"])
+
+    def own(self, symbol: Symbol) -> Symbol:
+        if symbol.graph.token != self.token:
+            raise TraceError(OTHER_GAME)
+        return symbol
+
+    def columns(self, kind: str, key: Symbol | str) -> Any:
+        """The positions of a state or a control, in its shape; None if it is of another kind."""
+        names = self.outline[f"{kind}_names"]
+        if not isinstance(key, Symbol):
+            return family(names, str(key))
+        positions, own = {name: i for i, name in enumerate(names)}, self.own(key).names()
+        is_there = all(name in positions for name in own)
+        return np.array([positions[x] for x in own], int).reshape(key.shape) if is_there else None
+
+    def select(self, key: Symbol | str, tables: Any) -> Any:
+        """A variable's part of the `states` or the `controls` of `tables`, or else None."""
+        for kind in ("state", "control"):
+            if (columns := self.columns(kind, key)) is not None:
+                return getattr(tables, f"{kind}s").take(columns, axis=1)
+        return None
+
+    def initial_state(self, x0: Any, base: Any = None) -> Any:
+        """All the states, from an array of them or a dict of those that differ from `base`."""
+        if isinstance(x0, np.ndarray) or not isinstance(x0, Mapping):
+            state = doubles("x0", x0).ravel()
+            if len(state) != self.sizes[1]:
+                raise InputError(
+                    f"`x0` has {len(state)} numbers, but there are {self.sizes[1]} states"
+                )
+            return state
+        state = np.array(self.outline["x0"] if base is None else base, float)
+        for key, value in x0.items():
+            if (columns := self.columns("state", key)) is None:
+                hint = suggestion(str(key), self.outline["state_names"])
+                raise InputError(f"in `x0`, {key!r} is not a state{hint}")
+            state[columns] = shaped(f"the start of {key!r}", value, np.shape(columns))
+        return state
+
+    def inputs(self, inputs: Any) -> dict[str, Any] | None:
+        """Changes to the inputs by name, from a dict whose keys may be symbols."""
+        if inputs is None:
+            return None
+        if not hasattr(inputs, "items"):
+            raise InputError(f"`inputs` is a dict from names to values, not {inputs!r:.60}")
+        named: dict[str, Any] = {}
+        for key, value in inputs.items():
+            if not isinstance(key, Symbol):
+                named[key] = value
+            elif name := self.own(key).whole_input():
+                named[name] = value
+            else:
+                values = shaped(repr(key), value, key.shape).ravel().tolist()
+                named.update(zip(key.names(), values, strict=True))
+        return named
+
+
+_models: weakref.WeakSet[Model] = weakref.WeakSet()
+_inherited: list[Any] = []
+
+
+def _after_fork() -> None:
+    """A child has none of its parent's threads, so it must neither use nor drop their solvers."""
+    for model in _models:
+        _inherited.append(model._idle)
+        model._idle, model._lock = {}, threading.Lock()
+
+
+os.register_at_fork(after_in_child=_after_fork)
+
+
+def shaped(what: str, value: Any, shape: tuple[int, ...]) -> Any:
+    """`value`, broadcast to `shape`."""
+    array = doubles(what, value)
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise InputError(f"{what} must have the shape {shape}, not {array.shape}") from None

@@ -1,0 +1,198 @@
+"""What can be asked of any game, and games that are loaded."""
+
+from __future__ import annotations
+
+import html
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _native
+from ._errors import InputError
+from ._fit import Fit, fit
+from ._model import FORMULA, Model, Source
+from ._records import arrays
+from ._result import Result, Verification
+from ._settings import Options, Settings, doubles
+from ._solver import Solver, read_start, solve_cold, table
+
+
+class Solvable:
+    """A game, whether it was written in Python or loaded."""
+
+    def _model(self) -> Model:
+        raise NotImplementedError
+
+    def solve(
+        self,
+        *,
+        x0: Any = None,
+        inputs: Mapping[Any, Any] | None = None,
+        guess: Any = None,
+        deadline_ms: float | None = None,
+        deadline: float | None = None,
+        set: Mapping[str, Any] | None = None,
+        estimate: bool = True,
+        **options: Unpack[Options],
+    ) -> Result:
+        """Finds an equilibrium, or warns and returns the best trajectory that it saw.
+
+        `x0` is all the states, or a dict of some. `inputs` and `set`, which changes parameters,
+        hold for this solve only. `guess` is an array of controls, a result, a file, or a dict from
+        `"controls"`, `"states"` or variables to their paths. `deadline` is `deadline_ms` as the
+        executable spells it. `estimate` asks for the sizes of the result's `approximations`.
+        """
+        model = self._model() if set is None else self._model().changed(set)
+        allowed = deadline if deadline_ms is None else deadline_ms
+        settings = Settings.of(options)
+        start = read_start(model, settings, x0, inputs, guess, allowed, estimate)
+        return solve_cold(model, settings, start)._warn()
+
+    def solver(self, **options: Unpack[Options]) -> Solver:
+        """A solver that starts each solve from its last plan. Later changes to the game miss it."""
+        return Solver(self._model(), Settings.of(options))
+
+    def verify(
+        self,
+        controls: Any,
+        *,
+        gains: Any = None,
+        x0: Any = None,
+        inputs: Mapping[Any, Any] | None = None,
+        **options: Unpack[Options],
+    ) -> Verification:
+        """Judges anyone's controls, an array or a file: can a player gain by deviating alone?
+
+        In feedback the others follow `gains`, or else an equilibrium's gains at these controls.
+        """
+        model, settings = self._model(), Settings.of(options)
+        horizon, states, width = model.sizes
+        start = None
+        if isinstance(controls, str | os.PathLike):
+            start, controls, own = model.lend(settings, lambda it: it.read_plan(controls))
+            controls = np.reshape(controls, (horizon, width))
+            is_feedback = settings.equilibrium != "open-loop"
+            if gains is None and own and is_feedback:
+                gains = np.reshape(own, (horizon, width, states))
+        plan = (
+            model.initial_state({} if x0 is None else x0, start),
+            table("controls", controls, (horizon, width)),
+            doubles("gains", [])
+            if gains is None
+            else table("gains", gains, (horizon, width, states)),
+        )
+        changes = model.inputs(inputs)
+        return Verification(*model.lend(settings, lambda it: it.verify_controls(plan, changes)))
+
+    def fit(
+        self,
+        observed: Any,
+        estimate: Any,
+        *,
+        x0: Any = None,
+        inputs: Mapping[Any, Any] | None = None,
+        guess: Any = None,
+        noise: Mapping[Any, float] | None = None,
+        max_steps: int | None = None,
+        deadline_ms: float | None = None,
+        **options: Unpack[Options],
+    ) -> Fit:
+        """Finds the inputs whose equilibrium comes nearest to what was observed, by least squares.
+
+        `observed` is a result, a file, a data frame with a row for each stage, or a dict from
+        variables to their paths; NaN is unobserved. `estimate` lists inputs, parts of them, or
+        `"x0"`, which begin at the game's values or at those given here. `noise` is the standard
+        deviation of some variables' errors, beside the others' 1. A result brings its own start and
+        its kind of equilibrium.
+        """
+        if isinstance(observed, Result):
+            x0 = observed.states[0] if x0 is None else x0
+            options.setdefault("equilibrium", observed.equilibrium)
+        model, settings = self._model(), Settings.of(options)
+        start = read_start(model, settings, x0, inputs, guess, deadline_ms)
+        return fit(model, settings, start, observed, estimate, noise, max_steps)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a `.toml` or `.json` file for `host --params`: for a `Game`, a formula file."""
+        model = self._model()
+        model.check()
+        _native.write_parameters(path, json.loads(model.parameters))
+
+    def describe(self) -> dict[str, Any]:
+        """What `host describe --json` prints."""
+        described: dict[str, Any] = json.loads(json.dumps(self._model().outline))
+        return described
+
+    @property
+    def x0(self) -> Any:
+        """The initial state."""
+        return np.array(self._model().outline["x0"], float)
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The value of each input, where a solve gives it no other."""
+        return {name: arrays(value) for name, value in self._model().outline["inputs"].items()}
+
+    @property
+    def state_names(self) -> list[str]:
+        return list(self._model().outline["state_names"])
+
+    @property
+    def control_names(self) -> list[str]:
+        return list(self._model().outline["control_names"])
+
+    def __str__(self) -> str:
+        try:
+            return self._model().lend(None, _native.Engine.outline)[1]
+        except InputError as error:
+            return f"An unfinished game: {error}"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+class LoadedGame(Solvable):
+    """A game from a plugin or a formula file."""
+
+    def __init__(self, model: Model) -> None:
+        self._loaded = model
+
+    def _model(self) -> Model:
+        return self._loaded
+
+    @property
+    def horizon(self) -> int:
+        return self._loaded.sizes[0]
+
+    def __repr__(self) -> str:
+        horizon, states, controls = self._loaded.sizes
+        name = self._loaded.outline["game"]
+        return f"<game {name}: {horizon} stages, {states} states, {controls} controls>"
+
+
+def load(
+    game: str | os.PathLike[str],
+    params: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    **changes: Any,
+) -> LoadedGame:
+    """Loads a shipped game by its name, or a formula file or a plugin by its path.
+
+    `params` is a dict of parameters, whose keys may be dotted, or a file of them. Keywords are
+    parameters too. A plugin runs in this process, so one that crashes ends the interpreter.
+    """
+    if not isinstance(game, str | os.PathLike):
+        raise InputError(f"give a game's name or a path, not {game!r:.60}")
+    parameters = "{}"
+    if Path(game).suffix.lower() in (".toml", ".json"):
+        game, parameters = FORMULA, _native.read_parameters(game)
+    if isinstance(params, str | os.PathLike):
+        params = json.loads(_native.read_parameters(params))
+    model = Model(Source(game), parameters)
+    for more in filter(None, [params, changes]):
+        model = model.changed(more)
+    model.check()
+    return LoadedGame(model)

@@ -1,0 +1,68 @@
+"""The functions of formulas that NumPy lacks. All but `previous` work on plain numbers too."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, TraceError
+from .graph import Graph
+from .numeric import OPERATIONS
+from .symbol import Symbol, apply, graph_of, lift
+
+
+def sigmoid(x: Any) -> Any:
+    """1 / (1 + exp(-x)), without overflow."""
+    return _elementwise("sigmoid", x)
+
+
+def softplus(x: Any) -> Any:
+    """log(1 + exp(x)), a smooth max(x, 0), without overflow."""
+    return _elementwise("softplus", x)
+
+
+def erf(x: Any) -> Any:
+    """The error function."""
+    return _elementwise("erf", x)
+
+
+def spline(at: Any, knots: Any, values: Any) -> Any:
+    """The natural cubic spline through `values` at ascending `knots`, which may both be inputs.
+
+    Beyond its ends it goes straight on. `values` has a row for each knot, such as a point of a
+    track, and the result has the shape of `at` and then that of a row.
+    """
+    if graph := graph_of([at, knots, values]):
+        return curve(graph, "spline", at, knots, values)
+    _check_curve(np.shape(knots), np.shape(values), np.asarray(knots, float))
+    along = np.apply_along_axis(lambda row: OPERATIONS["spline"](at, knots, row), 0, values)
+    return along[()]
+
+
+def previous(value: Any, first: Any) -> Symbol:
+    """What `value` was a stage ago, or `first` at stage 0."""
+    if not (graph := graph_of([value, first])):
+        raise TraceError("sw.previous needs a formula of states, controls or game.k")
+    return apply(graph, "previous", value, first)
+
+
+def curve(graph: Graph, operation: str, at: Any, knots: Any, values: Any) -> Symbol:
+    at, knots, values = (lift(graph, part) for part in (at, knots, values))
+    fixed = None if knots.dependence() else np.array([graph.value(x) for x in knots.nodes.flat])
+    _check_curve(knots.shape, values.shape, fixed)
+    columns = Symbol(graph, np.moveaxis(values.nodes, 0, -1)).lists()
+    return apply(graph, operation, at[(..., *[None] * columns.ndim)], knots.lists(), columns)
+
+
+def _check_curve(knots: tuple[int, ...], values: tuple[int, ...], fixed: Any) -> None:
+    if len(knots) != 1 or knots[0] < 2 or values[:1] != knots:
+        raise InputError(
+            "a curve needs 2 or more knots, and a value for each, but the knots have the shape "
+            f"{knots} and the values {values}"
+        )
+    if fixed is not None and not (np.diff(fixed) > 0).all():
+        raise InputError("a curve's knots must strictly ascend")
+
+
+def _elementwise(operation: str, x: Any) -> Any:
+    graph = graph_of(x)
+    return apply(graph, operation, x) if graph else OPERATIONS[operation](x)

@@ -1,0 +1,120 @@
+import os
+import pickle
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+
+import stagewise as sw
+
+INTERCEPTS = np.linspace(5, 20, 120)
+
+
+class Counting(ProcessPoolExecutor):
+    """Counts the tasks, and those that bring the game along."""
+
+    tasks = games = 0
+
+    def submit(self, function, key, game, cases):
+        self.tasks += 1
+        self.games += game is not None
+        return super().submit(function, key, game, cases)
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with LocalCluster(dashboard_address=None, **settings) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(params=["default", "threads", "processes", "dask"])
+def executor(request):
+    if request.param in ("default", "dask"):
+        yield request.getfixturevalue("client") if request.param == "dask" else None
+    else:
+        is_threads = request.param == "threads"
+        pool = ThreadPoolExecutor(3) if is_threads else ProcessPoolExecutor(2, get_context("spawn"))
+        with pool:
+            yield pool
+
+
+def test_order_is_kept_and_a_bad_case_costs_only_itself(cournot, executor):
+    cases = [{"inputs": {cournot.a: a}} for a in INTERCEPTS]
+    bad = {3: {"inputs": {"b": 1}}, 40: {"x0": [1, 2]}, 41: None, 77: {"inputs": {"a": lambda: 0}}}
+    bad[90] = {"set": {"horizon": -1}}
+    cases, seen = [bad.get(i, case) for i, case in enumerate(cases)], []
+    with pytest.warns(sw.ConvergenceWarning, match="5 of 120 cases.*case 3"):
+        found = sw.study(
+            cournot.game, cases, executor=executor, chunk=7, progress=lambda *it: seen.append(it)
+        )
+    assert [i for i, outcome in enumerate(found) if outcome.status == "error"] == list(bad)
+    assert "no input `b`" in found[3].message
+    good = found.converged
+    assert_allclose(found.costs[good, 0], (INTERCEPTS[good] / 3) ** 2)
+    assert_allclose(found[-1][cournot.q], [[20 / 3, 17 / 3]])
+    assert seen == sorted(seen)
+    assert seen[-1] == (120, 120)
+    assert pickle.loads(pickle.dumps(found[3])).message == found[3].message
+
+
+def test_a_process_is_sent_the_game_once(cournot):
+    with Counting(1, get_context("spawn")) as pool:
+        sw.study(cournot.game, [{"a": a} for a in INTERCEPTS], executor=pool, chunk=10)
+    assert (pool.tasks, pool.games) == (12, 1)
+
+
+def test_a_killed_worker_loses_nothing(client):
+    game = sw.load("driving")
+    cases = [{"speeds.2": speed} for speed in np.linspace(0.8, 1.0, 300)]
+    workers = client.run(os.getpid)
+    living = [next(iter(workers.values()))]
+
+    def kill(done, total):
+        if living and done >= total // 4:
+            os.kill(living.pop(), signal.SIGKILL)
+
+    found = sw.study(game, cases, executor=client, chunk=5, progress=kill, equilibrium="open-loop")
+    assert_array_equal(found.costs, sw.study(game, cases, equilibrium="open-loop").costs)
+    client.wait_for_workers(2)
+    assert not living
+    assert set(client.run(os.getpid).values()) != set(workers.values())
+
+
+def test_a_table_names_inputs_states_and_parameters():
+    game = sw.load("owner-dog")
+    table = pd.DataFrame(
+        {"id": ["a", "b"], "care": [30, None], "x_dog": [1.5, 2], "horizon": [10, 6]}
+    )
+    found = sw.study(game, table)
+    assert_array_equal(found[0].states, game.solve(x0=[-1, 1.5], inputs={"care": 30}).states)
+    assert_array_equal(found[1].states, sw.load("owner-dog", horizon=6).solve().states)
+    frame = pickle.loads(pickle.dumps(found)).to_pandas()
+    assert list(frame["id"]) == ["a", "b"]
+    assert_array_equal(frame[["cost owner", "cost dog"]], found.costs)
+
+
+def test_rows_of_an_array_are_initial_states(walk):
+    starts = np.array([[-1.0, 2.0], [0.0, 1.5]])
+    assert_array_equal([it.states[0] for it in sw.study(walk.game, starts)], starts)
+    assert sw.study(walk.game, []).costs.shape == (0, 2)
+
+
+def test_what_is_wrong_for_all_cases_raises(walk):
+    with pytest.raises(sw.InputError, match="tolerance"):
+        sw.study(walk.game, [{}], tolerance=2)
+    with pytest.raises(sw.InputError, match="executor"):
+        sw.study(walk.game, [{}], executor="dask")
+
+
+def test_progress_is_one_line(walk, capsys, monkeypatch):
+    monkeypatch.setattr("stagewise._progress.INTERVAL", 0)
+    sw.study(walk.game, [{}] * 6, progress=True)
+    shown = capsys.readouterr().err
+    assert shown.count("\n") == 1
+    assert shown.rpartition("\r")[2].startswith("6 of 6 cases, in ")
