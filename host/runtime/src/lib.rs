@@ -22,6 +22,8 @@ pub mod os;
 #[doc(hidden)]
 pub mod output;
 #[doc(hidden)]
+pub mod planner;
+#[doc(hidden)]
 pub mod plugin;
 mod question;
 mod sensitivity;

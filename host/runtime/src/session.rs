@@ -1,6 +1,8 @@
 //! A game together with a solver that has room for it.
 
 use std::borrow::Cow;
+use std::fmt::Write;
+use std::mem::take;
 use std::path::Path;
 
 use serde_json::Value;
@@ -30,6 +32,8 @@ pub struct Session {
     findings: Findings,
     /// The latest plans with their helper variables, the newest first; if the game has any.
     whole_plans: Vec<Plan>,
+    /// Room for a start with its helper variables.
+    whole_start: Vec<f64>,
     /// The names by which every result is differentiated.
     sensitivities: Vec<String>,
 }
@@ -40,11 +44,12 @@ impl Session {
         memory::admit(model.whole_description(), &options, 1)?;
         let solver = Solver::new(model.whole_description(), options)?;
         Ok(Self {
+            whole_plans: vec![Plan::default(); model.view().map_or(0, |_| PLANS_KEPT)],
+            whole_start: model.whole_description().initial_state.clone(),
             model,
             solver,
             question: Question::default(),
             findings: Findings::default(),
-            whole_plans: Vec::new(),
             sensitivities: Vec::new(),
         })
     }
@@ -84,6 +89,15 @@ impl Session {
         self.solver.options()
     }
 
+    /// Replaces the solver by one with these settings, or changes nothing.
+    pub fn set_options(&mut self, options: Options) -> Result<()> {
+        let game = self.model.whole_description();
+        memory::admit(game, &options, 1)?;
+        self.question.validate(game, &options)?;
+        self.solver = Solver::new(game, options)?;
+        Ok(())
+    }
+
     /// How many such sessions fit in memory at once, if that is known.
     #[doc(hidden)]
     pub fn capacity(&self, verifies: bool) -> Option<usize> {
@@ -93,20 +107,61 @@ impl Session {
 
     /// Solves, and adds to the verdict what the solver cannot know.
     pub fn solve(&mut self, request: Request<'_>) -> Result<Solution> {
-        let Some(view) = self.model.view() else { return self.solve_whole(request) };
-        let request = view.widen_request(self.model.game(), request, &self.whole_plans)?;
-        let mut solution = request.with(|request| self.solve_whole(request))?;
-        self.whole_plans.truncate(PLANS_KEPT - 1);
-        self.whole_plans.insert(0, view.narrow(&mut solution));
-        narrow_findings(&view, &mut self.findings);
-        Ok(solution)
+        let mut solution = Solution::empty();
+        self.solve_into(request, &mut solution).map(|()| solution)
+    }
+
+    /// A solution with room for any result of this session, for [`Session::solve_into`].
+    pub fn reserve_solution(&mut self) -> Solution {
+        self.whole_plans.iter_mut().for_each(|plan| plan.reserve(self.model.whole_description()));
+        self.solver.reserve_solution()
+    }
+
+    /// As [`Session::solve`], but reuses the memory of `solution`.
+    ///
+    /// With one from [`Session::reserve_solution`] and no question or estimate, a warm solve allocates
+    /// nothing. For a game with soft constraints or `previous`, the plan must then be a recent one of
+    /// this session, and there must be no observer.
+    pub fn solve_into(&mut self, request: Request<'_>, solution: &mut Solution) -> Result<()> {
+        let Some(view) = self.model.view() else { return self.solve_whole(request, solution) };
+        let (known, mut start) = (take(&mut self.whole_plans), take(&mut self.whole_start));
+        let outcome = match view.widen_request(self.model.game(), request, &known, &mut start) {
+            Ok(request) => request.with(|request| self.solve_whole(request, solution)),
+            Err(error) => Err(error.into()),
+        };
+        (self.whole_plans, self.whole_start) = (known, start);
+        outcome.map(|()| self.hide_helpers(solution))
+    }
+
+    /// The same for a request whose start and guess have their helper variables already.
+    pub(crate) fn solve_widened(
+        &mut self,
+        request: Request<'_>,
+        solution: &mut Solution,
+    ) -> Result<()> {
+        self.solve_whole(request, solution).map(|()| self.hide_helpers(solution))
+    }
+
+    fn hide_helpers(&mut self, solution: &mut Solution) {
+        if let Some(view) = self.model.view() {
+            self.whole_plans.rotate_right(1);
+            self.whole_plans[0].clone_from(&solution.plan);
+            view.narrow(solution);
+            narrow_findings(&view, &mut self.findings);
+        }
+    }
+
+    /// The plan of a recent solution with its helper variables, unless it has been forgotten.
+    pub(crate) fn recent_plan<'a>(&'a self, solution: &'a Solution) -> Option<&'a Plan> {
+        let Some(view) = self.model.instance().view() else { return Some(&solution.plan) };
+        view.find(&solution.plan, &self.whole_plans)
     }
 
     /// `plan` as [`Model::game`] has it, with any helper variables.
     #[doc(hidden)]
     pub fn whole_plan<'a>(&mut self, plan: &'a Plan) -> Result<Cow<'a, Plan>> {
         let Some(view) = self.model.view() else { return Ok(Cow::Borrowed(plan)) };
-        Ok(Cow::Owned(view.recall(self.model.game(), plan, &self.whole_plans)?))
+        Ok(Cow::Owned(view.recall(self.model.game(), plan, &self.whole_plans)?.into_owned()))
     }
 
     /// Has every result from now on hold the [`Session::sensitivities`] to these names.
@@ -211,20 +266,19 @@ impl Session {
         Ledger::of(&mut self.model, &plan, response)
     }
 
-    fn solve_whole(&mut self, request: Request<'_>) -> Result<Solution> {
+    fn solve_whole(&mut self, request: Request<'_>, solution: &mut Solution) -> Result<()> {
         self.findings = Findings::default();
-        let mut solution = if self.question.is_plain() {
-            self.solver.solve(self.model.game(), request)?
+        if self.question.is_plain() {
+            self.solver.solve_into(self.model.game(), request, solution)?;
         } else {
             let options = self.solver.options();
             let answer = question::answer(&self.question, &mut self.model, options, request)?;
-            self.findings = answer.findings;
-            answer.solution
-        };
+            (self.findings, *solution) = (answer.findings, answer.solution);
+        }
         if qualify(&mut solution.message, &self.model) {
             solution.note_finite_differences();
         }
-        Ok(solution)
+        Ok(())
     }
 
     /// The whole result of the last solve, as `host --json` prints it.
@@ -356,7 +410,7 @@ fn qualify(verdict: &mut String, model: &Model) -> bool {
     let orders = differenced_orders(model);
     orders
         .map(|orders| {
-            *verdict += &format!("{stop} The {orders} derivatives come from finite differences.")
+            write!(verdict, "{stop} The {orders} derivatives come from finite differences.")
         })
         .is_some()
 }

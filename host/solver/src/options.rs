@@ -143,6 +143,7 @@ pub struct Request<'a> {
     pub(crate) states: Option<&'a [f64]>,
     pub(crate) may_restart: Option<bool>,
     pub(crate) estimates: bool,
+    pub(crate) is_real_time: bool,
     pub(crate) deadline: Option<Instant>,
     pub(crate) interrupt: Option<&'a AtomicBool>,
     pub(crate) observer: Option<&'a mut dyn FnMut(Progress<'_>)>,
@@ -180,6 +181,12 @@ impl<'a> Request<'a> {
     /// long. That also shows a player whose minimum the curvature of the others' policies undoes.
     pub fn estimate(self, estimates: bool) -> Self {
         Self { estimates, ..self }
+    }
+
+    /// Judges a cold solve as a warm one is judged, without the checks that allocate.
+    #[doc(hidden)]
+    pub fn real_time(self) -> Self {
+        Self { is_real_time: true, ..self }
     }
 
     /// Returns the best trajectory so far rather than start a step that would end after this time.

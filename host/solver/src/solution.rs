@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::{Approximation, Diagnosis};
+use crate::{Approximation, Description, Diagnosis};
 
 /// How a solve ended. Only [`Status::Converged`] claims an equilibrium.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,7 +55,7 @@ impl fmt::Display for Status {
 
 /// A trajectory with its policy `u = controls[k] + gains[k] (x - states[k])`: all that a warm start
 /// needs. Every array is row-major, one row a stage.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Plan {
@@ -74,6 +74,40 @@ pub struct Plan {
     /// The parameter below which the feedback iteration failed to settle; zero if it never did. A warm
     /// start does not try to go much lower.
     pub lowest_barrier: f64,
+}
+
+impl Clone for Plan {
+    fn clone(&self) -> Self {
+        let mut copy = Self::default();
+        copy.clone_from(self);
+        copy
+    }
+
+    /// Reuses the memory of `self`.
+    fn clone_from(&mut self, source: &Self) {
+        let Self { horizon, states, controls, gains, multipliers, barrier, lowest_barrier } =
+            source;
+        self.states.clone_from(states);
+        self.controls.clone_from(controls);
+        self.gains.clone_from(gains);
+        self.multipliers.clone_from(multipliers);
+        (self.horizon, self.barrier, self.lowest_barrier) = (*horizon, *barrier, *lowest_barrier);
+    }
+}
+
+impl Plan {
+    /// Makes room for any plan of this game, so that none that is written here allocates.
+    pub fn reserve(&mut self, game: &Description) {
+        let (states, controls) = (game.state_count(), game.control_count());
+        for (values, width) in [
+            (&mut self.states, states),
+            (&mut self.controls, controls),
+            (&mut self.gains, controls * states),
+            (&mut self.multipliers, game.constraints.len()),
+        ] {
+            values.reserve_exact(((game.horizon + 1) * width).saturating_sub(values.len()));
+        }
+    }
 }
 
 /// The evidence that one player is at a minimum.
@@ -200,7 +234,9 @@ impl PartialEq for Spare {
 }
 
 impl Solution {
-    pub(crate) fn empty() -> Self {
+    /// One that holds nothing yet, and has no room.
+    #[doc(hidden)]
+    pub fn empty() -> Self {
         Self {
             status: Status::MaxIterations,
             message: String::new(),

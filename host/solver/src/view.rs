@@ -1,6 +1,8 @@
 //! A game as its user sees it: without the helper states, controls and constraints that a front end
 //! adds for soft constraints and for memories of the stage before.
 
+use std::borrow::Cow;
+
 use crate::{
     Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Solver,
     Status,
@@ -38,6 +40,7 @@ pub struct View {
     own: Description,
     states: Columns,
     controls: Columns,
+    gains: Columns,
     constraints: Columns,
     slacks: Vec<Slack>,
 }
@@ -63,19 +66,57 @@ impl Columns {
 
     /// The user's part of whole rows.
     pub fn narrow(&self, rows: &[f64]) -> Vec<f64> {
+        self.pick(rows).collect()
+    }
+
+    fn pick(&self, rows: &[f64]) -> impl Iterator<Item = f64> {
         let rows = rows.chunks_exact(self.blank.len().max(1));
-        rows.flat_map(|row| self.kept.iter().map(|&column| row[column])).collect()
+        rows.flat_map(|row| self.kept.iter().map(|&column| row[column]))
+    }
+
+    /// Leaves the user's part of whole rows where they are. No number moves to the right.
+    fn narrow_in_place(&self, rows: &mut Vec<f64>) {
+        let (width, mut end) = (self.blank.len().max(1), 0);
+        for row in 0..rows.len() / width {
+            for column in &self.kept {
+                rows[end] = rows[row * width + column];
+                end += 1;
+            }
+        }
+        rows.truncate(end);
+    }
+
+    /// The entries of a matrix with these rows and those columns.
+    fn by(&self, columns: &Self) -> Self {
+        let width = columns.blank.len();
+        let row = |&row: &usize| columns.kept.iter().map(move |column| row * width + column);
+        Self {
+            kept: self.kept.iter().flat_map(row).collect(),
+            blank: vec![0.0; self.blank.len() * width],
+        }
     }
 
     /// `count` whole rows from the user's, which are called `what` if there are not as many.
     pub fn widen(&self, what: &str, rows: &[f64], count: usize) -> Result<Vec<f64>, Error> {
+        let mut whole = Vec::new();
+        self.widen_into(what, rows, count, &mut whole).map(|()| whole)
+    }
+
+    fn widen_into(
+        &self,
+        what: &str,
+        rows: &[f64],
+        count: usize,
+        whole: &mut Vec<f64>,
+    ) -> Result<(), Error> {
         let (given, needed) = (rows.len(), count.saturating_mul(self.kept.len()));
         if given != needed {
             return Err(Error::Input(format!("{what} must have {needed} numbers, not {given}")));
         }
-        let mut whole = self.blank.repeat(count);
-        self.overlay(rows, &mut whole);
-        Ok(whole)
+        whole.clear();
+        whole.extend(self.blank.iter().cycle().take(count.saturating_mul(self.blank.len())));
+        self.overlay(rows, whole);
+        Ok(())
     }
 
     /// As [`Columns::widen`], but with zeros for the helpers. No rows stay none.
@@ -129,10 +170,13 @@ impl View {
                 "a slack must be a helper with a sign of 1 or -1, in a constraint that is none",
             ));
         }
+        let states = Columns::leading(states, game.initial_state.clone());
+        let controls = Columns { kept, blank: vec![0.0; game.control_count()] };
         Ok(Self {
             own,
-            states: Columns::leading(states, game.initial_state.clone()),
-            controls: Columns { kept, blank: vec![0.0; game.control_count()] },
+            gains: controls.by(&states),
+            states,
+            controls,
             constraints: Columns::leading(constraints, vec![0.0; game.constraints.len()]),
             slacks: helpers.slacks,
         })
@@ -154,14 +198,8 @@ impl View {
     }
 
     /// The user's entries in a matrix of gains.
-    pub fn gains(&self) -> Columns {
-        let width = self.states.blank.len();
-        let row =
-            |&control: &usize| self.states.kept.iter().map(move |state| control * width + state);
-        Columns {
-            kept: self.controls.kept.iter().flat_map(row).collect(),
-            blank: vec![0.0; self.controls.blank.len() * width],
-        }
+    pub fn gains(&self) -> &Columns {
+        &self.gains
     }
 
     /// The user's part of a whole plan.
@@ -175,9 +213,9 @@ impl View {
         }
     }
 
-    /// Leaves the user's part of a solution, and returns its whole plan. The value of a soft
-    /// constraint is then what the user wrote, and so shows by how much it is broken.
-    pub fn narrow(&self, solution: &mut Solution) -> Plan {
+    /// Leaves the user's part of a solution, without allocating. The value of a soft constraint is
+    /// then what the user wrote, and so shows by how much it is broken.
+    pub fn narrow(&self, solution: &mut Solution) {
         let width = self.constraints.blank.len();
         for (slack, stage) in self.slack_stages() {
             let used = self.slack_control(slack, stage).and_then(|i| solution.plan.controls.get(i));
@@ -187,9 +225,11 @@ impl View {
                 *value -= slack.sign * used;
             }
         }
-        solution.constraint_values = self.constraints.narrow(&solution.constraint_values);
-        let narrow = self.narrow_plan(&solution.plan);
-        std::mem::replace(&mut solution.plan, narrow)
+        self.constraints.narrow_in_place(&mut solution.constraint_values);
+        self.states.narrow_in_place(&mut solution.plan.states);
+        self.controls.narrow_in_place(&mut solution.plan.controls);
+        self.gains.narrow_in_place(&mut solution.plan.gains);
+        self.constraints.narrow_in_place(&mut solution.plan.multipliers);
     }
 
     /// A whole plan from the user's part: memories follow the dynamics, and each slack is as small
@@ -316,22 +356,26 @@ impl View {
     }
 
     /// The whole of what the user's `request` asks. A warm start takes the first of the `known`
-    /// whole plans that it is part of, if any.
-    pub fn widen_request<'a>(
-        &self,
+    /// whole plans that it is part of, if any. The start is written to `initial_state`, and nothing
+    /// is allocated but for a guess that is not known.
+    pub fn widen_request<'a, 'r>(
+        &'a self,
         game: &mut dyn Game,
-        request: Request<'a>,
-        known: &[Plan],
-    ) -> Result<Widened<'a>, Error> {
+        request: Request<'r>,
+        known: &'a [Plan],
+        initial_state: &'a mut Vec<f64>,
+    ) -> Result<Widened<'a, 'r>, Error> {
         let start = request.initial_state.unwrap_or(&self.own.initial_state);
-        let initial_state = self.states.widen("the initial state", start, 1)?;
+        self.states.widen_into("the initial state", start, 1, initial_state)?;
         let plan = match request.guess {
-            Guess::Game => Plan::default(),
+            Guess::Game => Cow::default(),
             Guess::Controls(controls) => {
                 self.controls.widen("the guess", controls, self.own.horizon)?;
                 let (horizon, states, controls) =
                     (self.own.horizon, start.to_vec(), controls.to_vec());
-                self.widen_plan(game, &Plan { horizon, states, controls, ..Plan::default() })?
+                Cow::Owned(
+                    self.widen_plan(game, &Plan { horizon, states, controls, ..Plan::default() })?,
+                )
             }
             Guess::Warm { plan, .. } => self.recall(game, plan, known)?,
         };
@@ -342,33 +386,51 @@ impl View {
             request,
             initial_state,
             plan,
-            columns: [self.states.clone(), self.controls.clone()],
+            columns: [&self.states, &self.controls],
         })
     }
 
     /// The first of the `known` whole plans that `plan` is part of, or else [`Self::widen_plan`].
-    pub fn recall(&self, game: &mut dyn Game, plan: &Plan, known: &[Plan]) -> Result<Plan, Error> {
-        let is_it = |whole: &&Plan| {
-            self.controls.narrow(&whole.controls) == plan.controls
-                && self.narrow_plan(whole) == *plan
-        };
-        known
-            .iter()
-            .find(is_it)
-            .map_or_else(|| self.widen_plan(game, plan), |whole| Ok(whole.clone()))
+    pub fn recall<'a>(
+        &self,
+        game: &mut dyn Game,
+        plan: &Plan,
+        known: &'a [Plan],
+    ) -> Result<Cow<'a, Plan>, Error> {
+        match self.find(plan, known) {
+            Some(whole) => Ok(Cow::Borrowed(whole)),
+            None => self.widen_plan(game, plan).map(Cow::Owned),
+        }
+    }
+
+    /// The first of the `known` whole plans that `plan` is part of.
+    pub fn find<'a>(&self, plan: &Plan, known: &'a [Plan]) -> Option<&'a Plan> {
+        let numbers = |plan: &Plan| (plan.horizon, plan.barrier, plan.lowest_barrier);
+        known.iter().find(|whole| {
+            let tables = [
+                (&self.controls, &whole.controls, &plan.controls),
+                (&self.states, &whole.states, &plan.states),
+                (&self.gains, &whole.gains, &plan.gains),
+                (&self.constraints, &whole.multipliers, &plan.multipliers),
+            ];
+            numbers(whole) == numbers(plan)
+                && tables
+                    .iter()
+                    .all(|(columns, whole, own)| columns.pick(whole).eq(own.iter().copied()))
+        })
     }
 }
 
 /// A request for a whole game, with the arrays that it refers to.
-pub struct Widened<'a> {
-    request: Request<'a>,
-    initial_state: Vec<f64>,
+pub struct Widened<'a, 'r> {
+    request: Request<'r>,
+    initial_state: &'a [f64],
     guessed_states: Option<Vec<f64>>,
-    plan: Plan,
-    columns: [Columns; 2],
+    plan: Cow<'a, Plan>,
+    columns: [&'a Columns; 2],
 }
 
-impl Widened<'_> {
+impl Widened<'_, '_> {
     /// Hands the request to `solve`. Its observer still sees only the user's part.
     pub fn with<T>(self, solve: impl FnOnce(Request<'_>) -> T) -> T {
         let Self { mut request, initial_state, guessed_states, plan, columns: [states, controls] } =
@@ -387,7 +449,7 @@ impl Widened<'_> {
         };
         let observer = observer.as_mut().map(|observer| observer as &mut dyn FnMut(Progress<'_>));
         solve(Request {
-            initial_state: Some(&initial_state),
+            initial_state: Some(initial_state),
             guess,
             states: guessed_states.as_deref(),
             observer,

@@ -140,14 +140,17 @@ unsafe extern "C" fn guess_states<G: ManualGame>(
     initial_state: *const f64,
     states: *mut f64,
 ) -> Outcome {
+    let mut has_guess = true;
     // SAFETY: the host passes a live handle, a state, and room for a state at every stage.
-    unsafe {
+    let outcome = unsafe {
         with(handle, "guess_states", |game: &mut G, sizes| {
             let states = array_mut(states, (sizes.horizon + 1) * sizes.state_count);
-            let has_guess = game.guess_states(array(initial_state, sizes.state_count), states)?;
-            has_guess.then_some(()).ok_or_else(Error::outside_domain)
+            has_guess = game.guess_states(array(initial_state, sizes.state_count), states)?;
+            Ok(())
         })
-    }
+    };
+    // An `Error` would allocate, in every cold solve of a game that has no guess.
+    if has_guess { outcome } else { game_abi::OUTSIDE_DOMAIN }
 }
 
 unsafe extern "C" fn steps<G: ManualGame>(

@@ -42,6 +42,19 @@ pub struct Stencil {
 }
 
 impl Stencil {
+    /// With room for so many variables and functions, for which it then never allocates.
+    pub fn with_room(variables: usize, functions: usize) -> Self {
+        Self {
+            point: Vec::with_capacity(variables),
+            centre: Vec::with_capacity(functions),
+            samples: [(); 4].map(|()| Vec::with_capacity(functions)),
+            rooms: Vec::with_capacity(variables),
+            limits: Vec::with_capacity(functions),
+            along: Vec::with_capacity(functions),
+            across: Vec::with_capacity(functions),
+        }
+    }
+
     /// Moves to `point`, where the functions have these `values`.
     pub fn centre_on(&mut self, point: &[f64], values: &[f64]) {
         point.clone_into(&mut self.point);

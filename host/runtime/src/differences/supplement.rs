@@ -45,13 +45,20 @@ impl<G: Game> Differenced<G> {
         if !has_gradients {
             spare_the_start(&mut game, &mut description);
         }
+        let layouts = [stage_layout, terminal_layout];
+        let widths = layouts.each_ref().map(|layout| match *layout {
+            Layout::FromValues { outputs } => outputs,
+            Layout::FromGradients { own, .. } => own,
+        });
+        let (variables, functions) =
+            (variable_count(&description, false), widths[0].max(widths[1]));
         Ok(Self {
             game,
             description,
-            layouts: [stage_layout, terminal_layout],
-            stencil: Stencil::default(),
-            point: Vec::new(),
-            centre: Vec::new(),
+            layouts,
+            stencil: Stencil::with_room(variables, functions),
+            point: Vec::with_capacity(variables),
+            centre: Vec::with_capacity(functions),
         })
     }
 

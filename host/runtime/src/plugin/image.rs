@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use abi_stable::library::ROOT_MODULE_LOADER_NAME;
 use libloading::Library;
@@ -70,13 +71,17 @@ impl Image {
     /// Loads a private copy. It is never unloaded, since its code may have left threads or
     /// destructors behind.
     pub(super) fn load(&self) -> Result<&'static Library> {
+        /// Keeps them reachable, so that a leak checker has nothing to report.
+        static LOADED: Mutex<Vec<&Library>> = Mutex::new(Vec::new());
         self.inspect()?;
         let library = match self.file.as_deref().filter(|_| has_neighbours(&self.bytes)) {
             Some(file) => load_beside(file, &self.bytes),
             None => load_copy(&self.bytes),
         };
         let library = library.map_err(|why| refusal(&self.origin, why))?;
-        Ok(Box::leak(Box::new(library)))
+        let library = &*Box::leak(Box::new(library));
+        LOADED.lock().unwrap_or_else(PoisonError::into_inner).push(library);
+        Ok(library)
     }
 }
 

@@ -57,9 +57,19 @@ impl Plugin {
 
     /// A game that is linked into this program, such as `stagewise_sdk::link` gives.
     pub fn linked(game: Linked) -> Result<Self> {
-        const ORIGIN: &str = "this program";
         // SAFETY: whoever made the `Linked` vouched for its table.
-        unsafe { Self::from_table(game.table(), ORIGIN) }.map_err(|why| refusal(ORIGIN, why))
+        unsafe { Self::from_raw(game.table()) }
+    }
+
+    /// The same for a table that has not been looked at, and may be of another version.
+    ///
+    /// # Safety
+    /// `table` must be null, or lead to a table of some version of the ABI that outlasts its games.
+    #[doc(hidden)]
+    pub unsafe fn from_raw(table: *const GameTable) -> Result<Self> {
+        const ORIGIN: &str = "this program";
+        // SAFETY: the caller's promise.
+        unsafe { Self::from_table(table, ORIGIN) }.map_err(|why| refusal(ORIGIN, why))
     }
 
     /// Makes an instance of the game from a JSON object of parameters.

@@ -78,6 +78,11 @@ fn embedded() -> impl Iterator<Item = Location> {
 
 /// Finds a library by its path, its file name or its game's name.
 pub fn find(plugin: &Path) -> Result<Location> {
+    find_also_in(plugin, [])
+}
+
+/// The same, with `further` folders after the usual ones.
+pub fn find_also_in(plugin: &Path, further: impl IntoIterator<Item = PathBuf>) -> Result<Location> {
     let Some(word) = plugin.to_str().filter(|word| !word.contains('/')) else {
         let found = spellings(plugin).find(|path| path.exists());
         return Ok(Location::File(found.unwrap_or_else(|| plugin.to_owned())));
@@ -87,6 +92,7 @@ pub fn find(plugin: &Path) -> Result<Location> {
     let spelled = given.iter().flat_map(|name| spellings(name.as_ref()));
     let file_names: Vec<_> = spelled.map(|name| name.display().to_string()).collect();
     let mut folders = folders();
+    folders.extend(further);
     if is_file_name {
         folders.insert(0, PathBuf::from("."));
     }

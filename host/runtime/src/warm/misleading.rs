@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use stagewise::{Guess, Plan, Request, Solution};
+use stagewise::{Description, Guess, Plan, Request, Solution};
 
 use crate::{Result, Session};
 
@@ -26,17 +26,23 @@ pub fn is_misleading(
         session.solve(Request::default().initial_state(x0).guess(guess).deadline(Instant::now()))
     };
     let [warm, cold] = [unmoved(warm)?, unmoved(cold)?];
+    Ok(is_far_worse(session.model().description(), &warm, &cold))
+}
+
+/// Compares the two starts, each rolled out and no more.
+pub(crate) fn is_far_worse(game: &Description, warm: &Solution, cold: &Solution) -> bool {
     let total = |solution: &Solution| -> f64 {
-        let players = session.model().description().players.iter().zip(&solution.players);
+        let players = game.players.iter().zip(&solution.players);
         players.map(|(player, found)| if player.maximizes { -found.cost } else { found.cost }).sum()
     };
     let magnitude: f64 = cold.players.iter().map(|player| player.cost.abs()).sum();
     // A guess is often cheap only because it ignores the constraints.
     let is_safer = warm.is_feasible() && !cold.is_feasible();
-    Ok(total(&warm) - total(&cold) > FAR_WORSE * magnitude && !is_safer)
+    total(warm) - total(cold) > FAR_WORSE * magnitude && !is_safer
 }
 
-fn has_jumped(plan: &Plan, advance: usize, x0: &[f64]) -> bool {
+/// Whether `x0` is nowhere near what `plan` foresaw after `advance` stages.
+pub(crate) fn has_jumped(plan: &Plan, advance: usize, x0: &[f64]) -> bool {
     x0.iter().enumerate().any(|(state, measured)| {
         let path = || plan.states.iter().skip(state).step_by(x0.len()).copied();
         let range = path().fold(f64::MIN, f64::max) - path().fold(f64::MAX, f64::min);

@@ -5,11 +5,13 @@ mod moved;
 mod names;
 
 use serde::{Deserialize, Serialize};
-use stagewise::{Guess, Options, Plan, Solution, Status};
+use stagewise::{Description, Guess, Options, Plan, Solution, Status};
 
 use crate::{Result, Session};
 pub use misleading::is_misleading;
+pub(crate) use misleading::{has_jumped, is_far_worse};
 pub use moved::Moved;
+pub(crate) use moved::policy;
 pub use names::Renaming;
 
 /// An unfinished plan is passed over if it misses the state by this many times more than the game's
@@ -51,6 +53,8 @@ impl Verdict {
 pub struct WarmStarts {
     converged: Option<Plan>,
     unfinished: Option<Plan>,
+    /// Plans that are done with, for their memory; as many as [`WarmStarts::reserve`] made room for.
+    spare: Vec<Plan>,
 }
 
 impl WarmStarts {
@@ -67,25 +71,58 @@ impl WarmStarts {
 
     /// The plan that best foresaw `x0` after `advance` stages. `home` is the game's own start.
     pub fn nearest(&self, x0: &[f64], advance: f64, home: &[f64]) -> Option<Moved<'_>> {
+        self.nearest_plan(x0, advance, home).map(|plan| Moved::new(plan, advance))
+    }
+
+    pub(crate) fn nearest_plan(&self, x0: &[f64], advance: f64, home: &[f64]) -> Option<&Plan> {
         let miss = |plan: &Plan| distance(moved::state_after(plan, advance), x0);
         let farthest = WILD * distance(home.iter().copied(), x0);
         let unfinished = self.unfinished.iter().filter(|plan| miss(plan) <= farthest);
         // The first of equals wins.
-        let plan = unfinished.chain(&self.converged).min_by(|a, b| miss(a).total_cmp(&miss(b)))?;
-        Some(Moved::new(plan, advance))
+        unfinished.chain(&self.converged).min_by(|a, b| miss(a).total_cmp(&miss(b)))
     }
 
     /// Keeps the plan of a solve, if it is worth that.
     pub fn record(&mut self, verdict: Verdict, plan: Plan) {
         let arrays = [&plan.states, &plan.controls, &plan.gains, &plan.multipliers];
         let is_finite = || arrays.into_iter().flatten().all(|value| value.is_finite());
-        match verdict {
-            Verdict::Converged | Verdict::Approximate => {
-                *self = Self { converged: Some(plan), unfinished: None }
+        let displaced = match verdict {
+            Verdict::Converged | Verdict::Approximate => self.converged.replace(plan),
+            Verdict::Unfinished if is_finite() => {
+                let earlier = self.unfinished.replace(plan);
+                return self.recycle([earlier]);
             }
-            Verdict::Unfinished if is_finite() => self.unfinished = Some(plan),
-            Verdict::Unfinished | Verdict::Failed => self.unfinished = None,
-        }
+            Verdict::Unfinished | Verdict::Failed => Some(plan),
+        };
+        let unfinished = self.unfinished.take();
+        self.recycle([displaced, unfinished]);
+    }
+
+    /// Makes room for plans of this game, so that [`WarmStarts::record_copy`] allocates nothing.
+    pub(crate) fn reserve(&mut self, game: &Description) {
+        /// Those that are kept, and the one being recorded.
+        const MOST_PLANS: usize = 3;
+        self.spare.resize(MOST_PLANS, Plan::default());
+        let kept = self.converged.iter_mut().chain(&mut self.unfinished);
+        kept.chain(&mut self.spare).for_each(|plan| plan.reserve(game));
+    }
+
+    /// As [`WarmStarts::record`], in the memory of an earlier plan.
+    pub(crate) fn record_copy(&mut self, verdict: Verdict, plan: &Plan) {
+        let mut copy = self.spare.pop().unwrap_or_default();
+        copy.clone_from(plan);
+        self.record(verdict, copy);
+    }
+
+    /// Forgets both plans, and keeps their memory.
+    pub(crate) fn clear(&mut self) {
+        let plans = [self.converged.take(), self.unfinished.take()];
+        self.recycle(plans);
+    }
+
+    fn recycle(&mut self, plans: impl IntoIterator<Item = Option<Plan>>) {
+        let room = self.spare.capacity() - self.spare.len();
+        self.spare.extend(plans.into_iter().flatten().take(room));
     }
 
     /// Makes these the plans of another game. See [`Renaming::plan`].
@@ -114,12 +151,19 @@ pub fn solve_or_retry<'a>(
         return Ok((kept, is_warm));
     }
     let mut other = attempt(session, cold)?;
-    let is_better = other.status == Status::Converged || other.is_feasible() && !kept.is_feasible();
+    let has_changed = keep_the_better(&mut kept, &mut other);
+    Ok((kept, !has_changed))
+}
+
+/// Leaves in `kept` the better of a failed attempt and its retry, with the counts and times of both.
+/// Returns whether that is the retry.
+pub(crate) fn keep_the_better(kept: &mut Solution, retry: &mut Solution) -> bool {
+    let is_better = retry.status == Status::Converged || retry.is_feasible() && !kept.is_feasible();
     if is_better {
-        std::mem::swap(&mut kept, &mut other);
+        std::mem::swap(kept, retry);
     }
-    charge(&mut kept, &other);
-    Ok((kept, !is_better))
+    charge(kept, retry);
+    is_better
 }
 
 /// Adds the counts and times of an attempt that was `discarded` to those of the one that is `kept`.

@@ -18,16 +18,8 @@ use crate::{Certificate, Error, Guess, Iteration, Options, Request, Solution};
 /// A solution with room for any result.
 pub(crate) fn reserve(game: &Structure, options: &Options) -> Solution {
     let (mut solution, lines) = (Solution::empty(), options.max_iterations.min(MOST_RESERVED) + 1);
-    let plan = &mut solution.plan;
-    for (values, width) in [
-        (&mut plan.states, game.states),
-        (&mut plan.controls, game.controls),
-        (&mut plan.gains, game.controls * game.states),
-        (&mut plan.multipliers, game.constraints),
-        (&mut solution.constraint_values, game.constraints),
-    ] {
-        values.reserve_exact((game.horizon + 1) * width);
-    }
+    solution.plan.reserve(&game.description);
+    solution.constraint_values.reserve_exact((game.horizon + 1) * game.constraints);
     solution.message.reserve(message::longest(game));
     solution.advice.reserve(message::LONGEST);
     solution.approximations.reserve(4);
@@ -114,7 +106,7 @@ pub(super) fn write(
                 Effort::Estimate
             }
             Guess::Warm { .. } => Effort::None,
-            _ if has_time => Effort::Verdict,
+            _ if has_time && !request.is_real_time => Effort::Verdict,
             _ => Effort::None,
         };
         let exact = tools.exact.as_mut().map(|exact| &mut exact.newton);
