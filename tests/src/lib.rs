@@ -5,6 +5,7 @@
 
 pub mod bench;
 mod build;
+mod embedded;
 pub mod faulty;
 mod fish_war;
 mod processes;

@@ -8,6 +8,7 @@ mod check;
 mod compatibility;
 mod contract;
 mod differences;
+mod embedding;
 mod extensions;
 mod fit;
 mod games;
