@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::ending::Ending;
-use crate::exact::Exact;
+use crate::exact::{Attitude, Exact};
 use crate::iterate::Iterate;
 use crate::message::{self, Facts};
 use crate::pass::Flaw;
@@ -65,9 +65,9 @@ pub(crate) fn assess(
         let flaw;
         (curvature, flaw) = policy_curvature(problem, it, exact)?;
         failure = failure.or(flaw.map(Ending::HiddenMaximum));
-        if has_penalty && exact.initialise(problem, it, 1.0) {
+        if has_penalty && exact.initialise(problem, it, Attitude::TRUE) {
             it.point.duals.barrier.penalty *= STIFFER;
-            penalty = exact.propose(problem, it, 1.0)?.map(|_| change(game, it));
+            penalty = exact.propose(problem, it, Attitude::TRUE)?.map(|_| change(game, it));
         }
     }
     let is_notable =
@@ -110,12 +110,14 @@ fn policy_curvature(
     it: &mut Iterate,
     exact: &mut Exact,
 ) -> Result<(Option<f64>, Option<Flaw>), Error> {
-    if !exact.initialise(problem, it, 1.0) {
+    if !exact.initialise(problem, it, Attitude::TRUE) {
         return Ok((None, None));
     }
-    let Some(findings) = exact.propose(problem, it, 1.0)? else { return Ok((None, None)) };
+    let Some(findings) = exact.propose(problem, it, Attitude::TRUE)? else {
+        return Ok((None, None));
+    };
     exact.expect_true_slopes(problem.game, it);
-    let size = exact.propose(problem, it, 1.0)?.map(|_| change(problem.game, it));
+    let size = exact.propose(problem, it, Attitude::TRUE)?.map(|_| change(problem.game, it));
     // Beside a barrier, policies curve sharply over its own short reach, which says little unless
     // the point is stationary against them too.
     let is_clear = it.point.duals.multipliers.iter().all(|&y| y == 0.0)

@@ -51,7 +51,7 @@ impl Workspace {
         let tools = Tools {
             exact: has_exact.then(|| ExactTools {
                 newton: Exact::new(game, &iterate.pass.scope),
-                open_loop: open_loop().with_border(game),
+                open_loop: open_loop().with_border(game).with_equal_discounts(game),
                 checkpoint: Point::zeros(game),
             }),
             anderson: iterate.is_fixed_point().then(|| Anderson::zeros(game)),

@@ -15,7 +15,6 @@ use expansion::Expansion;
 use stage::{Change, Site, Stage};
 use third::Third;
 
-use crate::Error;
 use crate::dense::{Lu, add_product, axpy};
 use crate::iterate::{Iterate, Step};
 use crate::kernels::vectorised;
@@ -24,9 +23,29 @@ use crate::problem::Problem;
 use crate::structure::Structure;
 use crate::table::Table;
 use crate::trajectory::Trajectory;
+use crate::{Error, Output};
 
 /// Exact Newton is not offered to a game for which it would take more bytes than this.
 const MOST_BYTES: u128 = 256 << 20;
+
+/// How the players of a game on the way to the true one look ahead.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Attitude {
+    /// The fraction of the others' gains that each takes into account. At 0 the game is open loop.
+    pub(crate) reaction: f64,
+    /// How far each has moved from the most patient player's discount, at 0, to its own. In open loop,
+    /// unequal discounts leave the impatient next to nothing in the end, which is no place to start.
+    pub(crate) impatience: f64,
+}
+
+impl Attitude {
+    pub(crate) const TRUE: Self = Self { reaction: 1.0, impatience: 1.0 };
+
+    /// The factor on the next stage's values of `player`, whose costs have its own discount in them.
+    fn discount(self, game: &Structure, player: usize) -> f64 {
+        game.discount * game.impatience(Output::Cost(player)).powf(self.impatience - 1.0)
+    }
+}
 
 /// What a pass observed.
 #[derive(Clone, Copy, Default)]
@@ -114,19 +133,19 @@ impl Exact {
         self.values.copy_from_slice(&self.saved);
     }
 
-    /// Sets the values by the plain recursion, in which players take `reaction` of the others' gains
-    /// into account, and use `held` ones if the iterate has them. Returns whether it ran through.
+    /// Sets the values by the plain recursion, under the gains that the iterate holds if it has any.
+    /// Returns whether it ran through.
     pub(crate) fn initialise(
         &mut self,
         problem: &Problem<'_>,
         it: &mut Iterate,
-        reaction: f64,
+        attitude: Attitude,
     ) -> bool {
         let game = problem.game;
         self.is_offset = false;
         it.weigh(game, 1.0);
         for k in (0..=game.horizon).rev() {
-            self.load_next(game, k);
+            self.load_next(game, k, attitude);
             let mut site = site_of(
                 game,
                 (&it.derivatives, &it.weights),
@@ -135,7 +154,7 @@ impl Exact {
                 &self.expansions,
                 &self.scratch[0],
             );
-            site.reaction = reaction;
+            site.reaction = attitude.reaction;
             site.held =
                 it.held_gains().filter(|_| k < game.horizon).map_or(&[], |held| held.row(k));
             if !self.stage.evaluate(site, self.values.row_mut(k)) {
@@ -162,10 +181,13 @@ impl Exact {
         self.is_offset = true;
     }
 
-    fn load_next(&mut self, game: &Structure, k: usize) {
+    fn load_next(&mut self, game: &Structure, k: usize, attitude: Attitude) {
         self.scratch[0].fill(0.0);
-        if k < game.horizon {
-            axpy(&mut self.scratch[0], game.discount, self.values.row(k + 1));
+        let size = game.states * (game.states + 1);
+        for (index, &player) in self.players.iter().enumerate().filter(|_| k < game.horizon) {
+            let (next, discount) =
+                (&self.values.row(k + 1)[index * size..][..size], attitude.discount(game, player));
+            axpy(&mut self.scratch[0][index * size..], discount, next);
         }
     }
 
@@ -175,10 +197,9 @@ impl Exact {
         &mut self,
         problem: &mut Problem<'_>,
         it: &mut Iterate,
-        reaction: f64,
+        attitude: Attitude,
     ) -> Result<Option<Findings>, Error> {
-        let (_span, started) =
-            (tracing::debug_span!("exact", reaction).entered(), std::time::Instant::now());
+        let (_span, started) = (tracing::debug_span!("exact").entered(), std::time::Instant::now());
         let game = problem.game;
         it.weigh(game, 1.0);
         it.point.duals.differentiate_stiffness(
@@ -195,7 +216,7 @@ impl Exact {
             let Some(found) = &mut findings else { break };
             if !vectorised(
                 #[inline(always)]
-                || self.run_stage(problem, it, k, reaction, found),
+                || self.run_stage(problem, it, k, attitude, found),
             )? {
                 findings = None;
             }
@@ -211,12 +232,12 @@ impl Exact {
         problem: &mut Problem<'_>,
         it: &mut Iterate,
         k: usize,
-        reaction: f64,
+        attitude: Attitude,
         findings: &mut Findings,
     ) -> Result<bool, Error> {
         let game = problem.game;
         let (n, m, size) = (game.states, game.controls, self.values.width());
-        self.load_next(game, k);
+        self.load_next(game, k, attitude);
         let Self {
             stage,
             scratch: [next, next_change, mapped],
@@ -226,7 +247,7 @@ impl Exact {
             ..
         } = self;
         let site = Site {
-            reaction,
+            reaction: attitude.reaction,
             offset: if self.is_offset { self.offsets.row(k) } else { &[] },
             stiffening: &self.stiffening[k * game.constraints..],
             ..site_of(
@@ -247,25 +268,23 @@ impl Exact {
         let defects =
             it.point.path.defects().filter(|_| k < game.horizon).map_or(&[][..], |all| all.row(k));
         // The change of the next values that follows from one of this stage, over their first `len` entries.
-        let mut carry = |jacobian: &[f64],
-                         change: &[f64],
-                         affine: f64,
-                         len: usize,
-                         to: &mut [f64]| {
-            for (moved, row) in moved.iter_mut().zip(jacobian.chunks_exact(n + m)) {
-                *moved = crate::table::dot(row, change);
-            }
-            axpy(moved, affine, defects);
-            moved[n] = affine;
-            for (player, to) in to.chunks_exact_mut(n * (n + 1)).enumerate() {
-                to[..len].fill(0.0);
-                for (tangent, &moved) in
-                    later.chunks_exact(size).zip(&*moved).filter(|(_, moved)| **moved != 0.0)
-                {
-                    axpy(&mut to[..len], game.discount * moved, &tangent[player * n * (n + 1)..]);
+        let mut carry =
+            |jacobian: &[f64], change: &[f64], affine: f64, len: usize, to: &mut [f64]| {
+                for (moved, row) in moved.iter_mut().zip(jacobian.chunks_exact(n + m)) {
+                    *moved = crate::table::dot(row, change);
                 }
-            }
-        };
+                axpy(moved, affine, defects);
+                moved[n] = affine;
+                for (player, to) in to.chunks_exact_mut(n * (n + 1)).enumerate() {
+                    let discount = attitude.discount(game, site.players[player]);
+                    to[..len].fill(0.0);
+                    for (tangent, &moved) in
+                        later.chunks_exact(size).zip(&*moved).filter(|(_, moved)| **moved != 0.0)
+                    {
+                        axpy(&mut to[..len], discount * moved, &tangent[player * n * (n + 1)..]);
+                    }
+                }
+            };
 
         // Newton's equations for `h` need only the change of `v'`: one column for each variable.
         let policy = if k < game.horizon {

@@ -10,6 +10,8 @@ mod stage;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+
 pub(crate) use blocks::{FLAT, Flaw, OwnBlocks};
 use border::Border;
 pub(crate) use border::Equalities;
@@ -17,12 +19,12 @@ pub(crate) use model::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
 pub(crate) use scope::Scope;
 use stage::Stage;
 
-use crate::Method;
 use crate::derivatives::Derivatives;
 use crate::kernels::{Path, prefetch};
 use crate::policy::Policy;
 use crate::structure::Structure;
 use crate::table::{Table, worst};
+use crate::{Method, Output};
 
 /// What a pass reads.
 #[derive(Clone, Copy)]
@@ -103,6 +105,8 @@ pub(crate) struct Singular {
 pub(crate) struct Pass {
     pub(crate) scope: Scope,
     discount: f64,
+    /// Value matrices that are scaled further at each stage: where, and by what.
+    patience: Vec<(Range<usize>, f64)>,
     stage: Stage,
     /// In the last run under [`Costates::Adjoint`], the largest of the value functions' slopes, and
     /// the most by which a costate differed from its slope.
@@ -143,6 +147,7 @@ impl Pass {
             border: None,
             is_bordered: false,
             discount: game.discount,
+            patience: Vec::new(),
             stage,
             scope,
         }
@@ -151,6 +156,21 @@ impl Pass {
     /// Makes room to meet the game's equalities exactly. The scope must have every variable.
     pub(crate) fn with_border(self, game: &Structure) -> Self {
         Self { border: Border::new(game, &self.scope), ..self }
+    }
+
+    /// Open loop: has every player discount as the most patient one does.
+    pub(crate) fn with_equal_discounts(mut self, game: &Structure) -> Self {
+        let mut end = 0;
+        for decider in &self.scope.deciders {
+            let rows = end..end + decider.states.len();
+            self.patience.push((
+                self.stage.values.rows(&rows).span(),
+                game.impatience(Output::Cost(decider.player)).recip(),
+            ));
+            end = rows.end;
+        }
+        self.patience.retain(|&(_, factor)| factor != 1.0);
+        self
     }
 
     /// Notes that the policy was replaced by other means.
@@ -255,6 +275,9 @@ impl Pass {
         let arena = &mut **arena;
         for block in [values, costates].into_iter().filter(|_| self.discount != 1.0) {
             arena[block.span()].iter_mut().for_each(|value| *value *= self.discount);
+        }
+        for (span, factor) in &self.patience {
+            arena[span.clone()].iter_mut().for_each(|value| *value *= factor);
         }
         for (state, defect) in inputs.defects.map_or(&[][..], |all| all.row(k)).iter().enumerate() {
             arena[defects.at(state, 0)] = *defect;

@@ -14,8 +14,6 @@ pub(super) enum Start {
     OtherStates,
     /// At the guess plus seeded offsets, which may lead to another equilibrium.
     Disturbed(u64),
-    /// At the guess, by exact Newton.
-    Exact,
     /// At the open-loop equilibrium, from which the others' gains are phased in.
     OpenLoop,
 }
@@ -74,7 +72,6 @@ impl Attempt {
             ..damped
         };
         let fixed_point = [
-            Self { start: Start::Exact, ..plain },
             Self { start: Start::OpenLoop, ..plain },
             Self { barrier: 0.3, ..damped },
             Self { start: Start::OtherStates, ..damped },

@@ -5,7 +5,7 @@ use super::continuation::Continuation;
 use super::log::Log;
 use crate::FEASIBILITY;
 use crate::ending::Flow;
-use crate::exact::{Exact, Findings};
+use crate::exact::{Attitude, Exact, Findings};
 use crate::iterate::{Forward, Iterate, Point};
 use crate::problem::Problem;
 
@@ -16,14 +16,11 @@ const QUICK: usize = 3;
 /// One whose step grows by this factor, or begins longer than the second, has failed.
 const GROWTH: f64 = 2.0;
 const LONGEST_FIRST_STEP: f64 = 1.5;
-/// The most steps of damped Newton from a guess, and the most that one changes a control by.
-const MOST_DAMPED_STEPS: usize = 40;
-const LONGEST_DAMPED_STEP: f64 = 0.5;
 /// A point on the way is near enough once a step this short has been taken.
 const ON_THE_WAY: f64 = 3e-3;
-/// The first and the least advance of the others' reaction.
+/// The first and the least advance along a path.
 const FIRST_ADVANCE: f64 = 0.25;
-const LEAST_ADVANCE: f64 = 2e-3;
+const LEAST_ADVANCE: f64 = 5e-4;
 /// The first, the deepest and the shallowest cut of the barrier parameter.
 const FIRST_CUT: f64 = 0.4;
 const DEEPEST_CUT: f64 = 0.05;
@@ -38,7 +35,7 @@ const LEAST_PASSES: f64 = 30.0;
 pub(super) enum Entry {
     /// One that ordinary passes reached.
     Nearby,
-    Guess,
+    /// The open-loop equilibrium of equally patient players.
     OpenLoop,
 }
 
@@ -61,70 +58,47 @@ impl Homotopy<'_, '_, '_, '_> {
         self.log.steps.saturating_add((BUDGET * left as f64) as usize)
     }
 
-    /// From an open-loop equilibrium, raises the fraction of the others' gains that the players take
-    /// into account. Returns how far it came: 1 is feedback.
-    fn phase_in_reactions(&mut self) -> Flow<f64> {
-        let (mut reaction, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
-        if !self.exact.initialise(self.problem, self.it, 0.0) {
-            return Ok(0.0);
+    /// Comes near a feedback equilibrium. Returns the last game on the way that was solved, if any.
+    pub(super) fn enter(&mut self, entry: Entry) -> Flow<Option<Attitude>> {
+        let mut reached = match entry {
+            Entry::Nearby => Attitude::TRUE,
+            Entry::OpenLoop => Attitude { reaction: 0.0, impatience: 0.0 },
+        };
+        if !self.exact.initialise(self.problem, self.it, reached) {
+            return Ok(None);
         }
+        if matches!(entry, Entry::Nearby) {
+            return Ok(self.correct(reached, ON_THE_WAY)?.map(|_| reached));
+        }
+        reached.reaction = self.follow(|reaction| Attitude { reaction, impatience: 0.0 })?;
+        let discounts = &self.problem.game.description.discounts;
+        if discounts.iter().all(|&discount| discount == discounts[0]) {
+            reached.impatience = 1.0;
+        } else if reached.reaction == 1.0 {
+            reached.impatience = self.follow(|impatience| Attitude { impatience, ..reached })?;
+        }
+        Ok(Some(reached))
+    }
+
+    /// From a solution at the start of `path`, follows it towards 1. Returns how far it came.
+    fn follow(&mut self, path: impl Fn(f64) -> Attitude) -> Flow<f64> {
+        let (mut reached, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
         self.keep();
-        while reaction < 1.0 && advance >= LEAST_ADVANCE && self.log.steps < last {
-            let next = (reaction + advance).min(1.0);
-            match self.correct(next, ON_THE_WAY)? {
+        while reached < 1.0 && advance >= LEAST_ADVANCE && self.log.steps < last {
+            let next = (reached + advance).min(1.0);
+            match self.correct(path(next), ON_THE_WAY)? {
                 Some(steps) => {
                     self.keep();
-                    advance *= if steps <= QUICK { 2.0 } else { 1.0 };
-                    reaction = next;
+                    advance *= if steps <= QUICK + 1 { 2.0 } else { 1.0 };
+                    reached = next;
                 }
                 None => {
                     self.go_back()?;
-                    advance = (next - reaction) / 3.0;
+                    advance = (next - reached) / 3.0;
                 }
             }
         }
-        Ok(reaction)
-    }
-
-    /// Takes over from ordinary passes at the iterate. Returns whether it is then near a solution.
-    fn take_over(&mut self) -> Flow<bool> {
-        Ok(self.exact.initialise(self.problem, self.it, 1.0)
-            && self.correct(1.0, ON_THE_WAY)?.is_some())
-    }
-
-    /// Damped Newton from a guess, with the values of players who expect no reaction: those alone are
-    /// sure to be tame there. Returns whether it came near a solution.
-    fn approach(&mut self) -> Flow<bool> {
-        if !self.exact.initialise(self.problem, self.it, 0.0) {
-            return Ok(false);
-        }
-        for _ in 0..MOST_DAMPED_STEPS {
-            if self.propose(1.0)?.is_none() {
-                break;
-            }
-            let step = self.it.step;
-            let longest = step.to_boundary.min(LONGEST_DAMPED_STEP / step.residual);
-            if !(self.advance(longest)?
-                || self.advance(0.25 * longest)?
-                || self.advance(0.05 * longest)?)
-            {
-                break;
-            }
-            if step.residual < 10.0 * ON_THE_WAY {
-                return Ok(self.correct(1.0, ON_THE_WAY)?.is_some());
-            }
-        }
-        Ok(false)
-    }
-
-    /// Comes near a feedback equilibrium. Returns the fraction of the others' gains that players took
-    /// into account at the last point that was solved: 1 on success.
-    pub(super) fn enter(&mut self, entry: Entry) -> Flow<f64> {
-        match entry {
-            Entry::Nearby => self.take_over().map(f64::from),
-            Entry::Guess => self.approach().map(f64::from),
-            Entry::OpenLoop => self.phase_in_reactions(),
-        }
+        Ok(reached)
     }
 
     /// From near a solution, lowers the barrier for as long as that can be followed, and solves the
@@ -139,7 +113,7 @@ impl Homotopy<'_, '_, '_, '_> {
                 break;
             }
             continuation.cut(self.problem, self.it, cut);
-            match self.correct(1.0, ON_THE_WAY)? {
+            match self.correct(Attitude::TRUE, ON_THE_WAY)? {
                 Some(steps) => {
                     self.keep();
                     cut = if steps <= QUICK { cut.powf(1.5).max(DEEPEST_CUT) } else { cut };
@@ -151,7 +125,7 @@ impl Homotopy<'_, '_, '_, '_> {
             }
         }
         let tolerance = self.problem.options.tolerance;
-        let is_solved = self.correct(1.0, tolerance)?.is_some();
+        let is_solved = self.correct(Attitude::TRUE, tolerance)?.is_some();
         if is_solved {
             self.it.hold_gains(&self.exact.gains);
         }
@@ -160,10 +134,10 @@ impl Homotopy<'_, '_, '_, '_> {
 
     /// Newton's method, until it has taken a whole step no longer than `tolerance`. Returns the steps
     /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
-    fn correct(&mut self, reaction: f64, tolerance: f64) -> Flow<Option<usize>> {
+    fn correct(&mut self, attitude: Attitude, tolerance: f64) -> Flow<Option<usize>> {
         let mut longest = LONGEST_FIRST_STEP;
         for steps in 1..=MOST_STEPS {
-            let Some(findings) = self.propose(reaction)? else { break };
+            let Some(findings) = self.propose(attitude)? else { break };
             let step = self.it.step;
             if step.residual > longest.max(tolerance) || !self.advance(step.to_boundary)? {
                 break;
@@ -171,18 +145,18 @@ impl Homotopy<'_, '_, '_, '_> {
             let is_feasible = self.it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
             // The first step may be short only because the values have yet to follow.
             if steps > 1 && step.residual <= tolerance && step.to_boundary == 1.0 && is_feasible {
-                return Ok((reaction < 1.0 || findings.flaw.is_none()).then_some(steps));
+                return Ok((attitude != Attitude::TRUE || findings.flaw.is_none()).then_some(steps));
             }
             longest = if steps == 1 { longest } else { GROWTH * step.residual };
         }
         Ok(None)
     }
 
-    fn propose(&mut self, reaction: f64) -> Flow<Option<Findings>> {
+    fn propose(&mut self, attitude: Attitude) -> Flow<Option<Findings>> {
         self.log.check_limits(self.problem)?;
-        let findings = self.exact.propose(self.problem, self.it, reaction)?;
+        let findings = self.exact.propose(self.problem, self.it, attitude)?;
         let (step, barrier) = (self.it.step, self.it.point.duals.barrier.parameter);
-        tracing::trace!(reaction, barrier, step.residual, step.to_boundary, "exact Newton");
+        tracing::trace!(?attitude, barrier, step.residual, step.to_boundary, "exact Newton");
         self.log.write_line(self.problem, self.it);
         Ok(findings)
     }

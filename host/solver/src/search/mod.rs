@@ -84,7 +84,11 @@ impl Driver<'_, '_, '_> {
         {
             let is_proved =
                 matches!(ending, Ending::Infeasible) && self.problem.game.has_convex_violations;
-            if ending.is_conclusive()
+            // A stationary point that a player leaves is an answer too, and should come early.
+            let is_late =
+                matches!(ending, Ending::Saddle(_)) && 4 * self.log.steps > options.max_iterations;
+            if is_late
+                || ending.is_conclusive()
                 || ending.is_limit()
                 || is_proved
                 || dead_ends >= MOST_DEAD_ENDS
@@ -122,7 +126,7 @@ impl Driver<'_, '_, '_> {
     /// Whether an attempt from `start` is allowed, and could help.
     fn suits(&self, start: Start, is_warm: bool, is_at_dead_end: bool) -> bool {
         match start {
-            Start::Exact | Start::OpenLoop => !is_at_dead_end,
+            Start::OpenLoop => !is_at_dead_end,
             _ if self.request.stays_near => false,
             Start::Disturbed(_) => self.request.may_restart.unwrap_or(!is_warm),
             // Another kind of step leads to the same dead end. Another start may not.
@@ -145,9 +149,7 @@ impl Driver<'_, '_, '_> {
         let has_start = match attempt.start {
             Start::Request => true,
             Start::OpenLoop if tools.exact.is_none() || problem.tuning.homotopy == 0.0 => false,
-            // From a guess, the multipliers are too far off for exact Newton.
-            Start::Exact if tools.exact.is_none() || problem.game.has_inequalities() => false,
-            Start::Guess | Start::Exact | Start::OpenLoop => {
+            Start::Guess | Start::OpenLoop => {
                 it.point.path.copy_from(guess);
                 it.jump(problem)?.is_ok()
             }
@@ -180,13 +182,6 @@ impl Driver<'_, '_, '_> {
             }
             _ => Run::cold(problem, it, attempt, attempt.barrier),
         };
-        if attempt.start == Start::Exact {
-            let reached = run.follow_exactly(problem, it, tools, log, Entry::Guess);
-            let ending = |reached| {
-                if reached == Reached::Equilibrium { Ending::Converged } else { Ending::Stalled }
-            };
-            return reached.map(ending).or_else(Stop::ending).map(Some);
-        }
         let ending = run
             .finish(problem, it, tools, log, !is_warm || request.stays_near)
             .or_else(Stop::ending)?;

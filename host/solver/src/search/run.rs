@@ -13,6 +13,7 @@ use super::{escape, restoration};
 use crate::anderson::Anderson;
 use crate::certificate::{self, Verdict};
 use crate::ending::{Ending, Flow};
+use crate::exact::Attitude;
 use crate::iterate::{Iterate, Step};
 use crate::pass::Flaw;
 use crate::problem::Problem;
@@ -46,7 +47,7 @@ pub(super) struct Run {
     stepper: Stepper,
     pub(super) continuation: Continuation,
     progress: Progress,
-    /// The steps in a row that were within the tolerance.
+    /// How often the step was within the tolerance since the last one that was not.
     looks: usize,
     restorations: usize,
     escapes: usize,
@@ -167,9 +168,9 @@ impl Run {
         }
         self.continuation.hand_over(problem, it);
         let mut path = Homotopy { problem, it, log, exact: newton, checkpoint };
-        let reaction = path.enter(entry)?;
-        if reaction < 1.0 || !path.finish(&mut self.continuation)? {
-            return Ok(Reached::Reaction(reaction));
+        let reached = path.enter(entry)?;
+        if reached != Some(Attitude::TRUE) || !path.finish(&mut self.continuation)? {
+            return Ok(Reached::Reaction(reached.map_or(0.0, |attitude| attitude.reaction)));
         }
         let mut last = Self::new(problem, Attempt::first(), self.continuation, 0.0);
         last.escapes = usize::MAX / 2;
@@ -214,7 +215,8 @@ impl Run {
                 Some(Verdict::Unsettled) | None => {}
             }
             // A step within the tolerance is part of the verdict, and no iteration.
-            let (step, is_counted) = (it.step, self.looks == 0);
+            let (step, is_counted) =
+                (it.step, self.looks == 0 || it.step.distance() > problem.options.tolerance);
             if it.held_gains().is_some() && (step.shift > 0.0 || step.residual > HELD) {
                 return Ending::Stalled.stop();
             }
@@ -225,9 +227,10 @@ impl Run {
                 continue;
             };
             if is_counted {
-                log.count_step(&it.trial)
+                log.count_step(&it.trial);
+                self.looks = 0;
             } else {
-                log.leave()
+                log.leave();
             }
             let sample = sample(problem, it, tools, step, taken);
             if self.continuation.update(problem, it, &mut tools.checkpoint, (step, taken)) {
@@ -253,7 +256,6 @@ impl Run {
     ) -> Flow<Option<Verdict>> {
         let (distance, tolerance) = (it.step.distance(), problem.options.tolerance);
         if !(distance <= tolerance && self.continuation.is_last()) {
-            self.looks = 0;
             return Ok(None);
         }
         self.looks += 1;
@@ -270,9 +272,6 @@ impl Run {
         }
         let verdict = certificate::certify(problem, it, self.looks - 1)?;
         self.stepper.regulariser.drop_shift();
-        if it.step.residual > tolerance {
-            self.looks = 0;
-        }
         Ok(Some(verdict))
     }
 
