@@ -117,8 +117,8 @@ fn propose(problem: &mut Problem<'_>, work: &mut Workspace) -> Result<bool, Erro
     let it = &mut work.iterate;
     Ok(match &mut work.tools.exact {
         Some(exact) => {
-            exact.newton.initialise(problem, it, 1.0)
-                && exact.newton.propose(problem, it, 1.0)?.is_some()
+            exact.newton.initialise(problem, it, Attitude::TRUE)
+                && exact.newton.propose(problem, it, Attitude::TRUE)?.is_some()
         }
         None => it.propose(problem, Regularisation::NONE).is_ok(),
     })
