@@ -52,3 +52,13 @@ def test_the_diagnosis_names_who_and_leads_to_where(report):
     )
     page.locator("#particulars button").click()
     assert_reads(page, result, found["stage"])
+
+
+def test_a_sensitivity_has_a_line_for_each_of_its_inputs_numbers(report):
+    flags = "--equilibrium open-loop --sensitivity care --sensitivity goals"
+    page, result = report(f"--plugin owner-dog {flags}", "#stage=4")
+    care, goals = (result["sensitivities"][name] for name in ("care", "goals"))
+    reading = page.locator("#sensitivity-0 output").nth(1).text_content()
+    assert value_in(reading) == pytest.approx(care["states"][4][1], rel=1e-4)
+    figure = page.locator("#sensitivity-1 figure").last
+    assert values_in(figure) == pytest.approx(goals["controls"][4][1], rel=1e-4)

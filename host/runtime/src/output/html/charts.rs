@@ -7,7 +7,7 @@ use super::constraints::Activity;
 use super::section::{Chart, MOST_COMPARED, Section};
 use super::thinning::{CURVE_POINTS, Curve};
 use super::trajectory::Trajectory;
-use super::{Iterates, label, ledger, measure, policy, tolerance};
+use super::{Iterates, label, ledger, measure, policy, sensitivity, tolerance};
 use crate::output::{Report, table};
 
 /// The positions of all bodies together in the top view.
@@ -64,6 +64,7 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
             ledger::stage_costs(report),
             ledger::costates(report, &trajectory),
         ],
+        "sensitivities": sensitivity::sections(report, &trajectory),
         "costs": Section::new("costs", heading, (game.players.len(), "players"), costs),
         "residual": over_steps(&residual),
         "violation": is_constrained.then(|| over_steps(&|line| line.violation)),

@@ -11,6 +11,7 @@ mod markup;
 mod policy;
 mod scene;
 mod section;
+mod sensitivity;
 mod summary;
 mod thinning;
 mod trajectory;

@@ -191,6 +191,8 @@ const overStages = (sections) => sections.map((one) => section(one, stageAxis));
 reveal("trajectory", overStages(data.sections));
 if (data.constraints.count > 0) showConstraints();
 reveal("margins", overStages(data.margins));
+const numbered = (one, index) => ({ ...one, id: `${one.id}-${index}` });
+reveal("margins", overStages(data.sensitivities.map(numbered)));
 showConvergence();
 if (data.sketches.length > 1 && data.result.states.length > 0) showIterates();
 keepFiguresFitted();
