@@ -6,6 +6,7 @@
 use super::difference::{Probe, Rule};
 use super::{Irregularity, Parameter, Regular, Response, is_stationary};
 use crate::barrier::Barrier;
+use crate::exact::Attitude;
 use crate::fault::{Undefined, defined};
 use crate::iterate::{Point, Regularisation};
 use crate::problem::Problem;
