@@ -110,6 +110,10 @@ impl Structure {
         pattern.constant.iter().copied().filter(|(entry, _)| self.impatience(entry.output) < 1.0)
     }
 
+    pub(crate) fn has_equal_discounts(&self) -> bool {
+        self.description.discounts.windows(2).all(|pair| pair[0] == pair[1])
+    }
+
     /// The factor by which a function shrinks at each stage, beyond the common discount.
     pub(crate) fn impatience(&self, output: Output) -> f64 {
         match output {

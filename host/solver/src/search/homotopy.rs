@@ -71,8 +71,7 @@ impl Homotopy<'_, '_, '_, '_> {
             return Ok(self.correct(reached, ON_THE_WAY)?.map(|_| reached));
         }
         reached.reaction = self.follow(|reaction| Attitude { reaction, impatience: 0.0 })?;
-        let discounts = &self.problem.game.description.discounts;
-        if discounts.iter().all(|&discount| discount == discounts[0]) {
+        if self.problem.game.has_equal_discounts() {
             reached.impatience = 1.0;
         } else if reached.reaction == 1.0 {
             reached.impatience = self.follow(|impatience| Attitude { impatience, ..reached })?;
