@@ -124,7 +124,10 @@ impl Homotopy<'_, '_, '_, '_> {
             }
         }
         let tolerance = self.problem.options.tolerance;
-        let is_solved = self.correct(Attitude::TRUE, tolerance)?.is_some();
+        // The gains lag a step behind the controls, and what is held must be as exact as they are.
+        let is_solved = self.correct(Attitude::TRUE, tolerance)?.is_some()
+            && self.propose(Attitude::TRUE)?.is_some()
+            && self.advance(self.it.step.to_boundary)?;
         if is_solved {
             self.it.hold_gains(&self.exact.gains);
         }

@@ -87,8 +87,12 @@ impl Driver<'_, '_, '_> {
             // A stationary point that a player leaves is an answer too, and should come early.
             let is_late =
                 matches!(ending, Ending::Saddle(_)) && 4 * self.log.steps > options.max_iterations;
+            // Feedback passes can drive a state to a pole, where every game looks degenerate.
+            let is_doubtful = attempt.start == Start::OpenLoop
+                && matches!(ending, Ending::Flat(_) | Ending::Singular(_))
+                && !self.problem.game.is_linear_quadratic;
             if is_late
-                || ending.is_conclusive()
+                || ending.is_conclusive() && !is_doubtful
                 || ending.is_limit()
                 || is_proved
                 || dead_ends >= MOST_DEAD_ENDS
@@ -96,7 +100,7 @@ impl Driver<'_, '_, '_> {
                 break;
             }
             let is_after_warm = is_warm && index == 0;
-            if !(is_after_warm || self.suits(attempt.start, is_warm, dead_ends > 0)) {
+            if !(is_after_warm || self.suits(attempt.start, is_warm, (ending, dead_ends))) {
                 continue;
             }
             self.log.leave();
@@ -124,13 +128,13 @@ impl Driver<'_, '_, '_> {
     }
 
     /// Whether an attempt from `start` is allowed, and could help.
-    fn suits(&self, start: Start, is_warm: bool, is_at_dead_end: bool) -> bool {
+    fn suits(&self, start: Start, is_warm: bool, (ending, dead_ends): (Ending, usize)) -> bool {
         match start {
-            Start::OpenLoop => !is_at_dead_end,
+            Start::OpenLoop => !matches!(ending, Ending::Infeasible),
             _ if self.request.stays_near => false,
             Start::Disturbed(_) => self.request.may_restart.unwrap_or(!is_warm),
             // Another kind of step leads to the same dead end. Another start may not.
-            Start::Request | Start::Guess => !is_at_dead_end,
+            Start::Request | Start::Guess => dead_ends == 0,
             Start::OtherStates => true,
         }
     }
