@@ -45,6 +45,9 @@ pub(crate) fn run() -> Result<bool> {
             break;
         }
     }
+    // A parent that is killed hangs up before the signal of its death comes.
+    drop(worker);
+    os::end_own_group();
     Ok(true)
 }
 

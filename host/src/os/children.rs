@@ -33,6 +33,13 @@ pub(crate) fn end_group(leader: Pid) -> io::Result<ExitStatus> {
     end(leader)
 }
 
+/// Ends this process and the rest of its group, if it leads one.
+pub(crate) fn end_own_group() {
+    if process::getpgrp() == process::getpid() {
+        let _ = process::kill_current_process_group(Signal::KILL);
+    }
+}
+
 /// A child that is already dying keeps its own cause of death.
 fn end(child: Pid) -> io::Result<ExitStatus> {
     process::kill_process(child, Signal::KILL)?;

@@ -12,7 +12,7 @@ use std::{env, io};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-pub(crate) use children::{Condition, Forked, condition, end_group};
+pub(crate) use children::{Condition, Forked, condition, end_group, end_own_group};
 pub(crate) use signals::{
     catch_stop_requests, die_with_parent, exit_soon_after_a_stop_request, is_stopping,
     note_fatal_lack_of_memory, prepare_signals, take_stop_request, wind_down,
