@@ -1,4 +1,4 @@
-"""Times the Python package: `python host/python/benchmark.py [PART]...`, on a quiet machine.
+"""Times the Python package: `python -P host/python/benchmark.py [PART]...`, on a quiet machine.
 
 Each ratio is of the least times over interleaved rounds. `making` needs CasADi, SciPy and `gcc`.
 """
