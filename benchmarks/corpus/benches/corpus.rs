@@ -51,6 +51,9 @@ struct Flags {
     /// Switch each mechanism of the search off in turn, and print what is then solved
     #[arg(long, conflicts_with_all = ["record", "history", "tune"])]
     ablate: bool,
+    /// Believe every verdict, which is far quicker
+    #[arg(short, long, conflicts_with = "record")]
+    unjudged: bool,
     /// Print the solver's own log
     #[arg(long, requires = "history")]
     log: bool,
@@ -75,7 +78,7 @@ impl Flags {
             methods: vec![Method::Newton, Method::Ddp],
             variants: self.history.map_or((0..=self.perturbations).collect(), |only| vec![only]),
             seed: self.seed,
-            judges: !self.ablate,
+            judges: !(self.ablate || self.unjudged),
             tuning: self.tune.clone(),
             jobs: self.jobs.unwrap_or(thread::available_parallelism().map_or(1, usize::from)),
         };

@@ -116,12 +116,13 @@ impl<'a> Deviator<'a> {
         }
     }
 
-    /// Costs that vanish at the plan are measured by what they come to with all controls at the radius.
+    /// Costs that vanish at the plan are measured by what they come to with the player's controls at
+    /// the radius. The others' stay, since their moves might cancel its own.
     fn measure_size(&mut self) {
         let (judge, layout) = (self.judge, &self.judge.layout);
         self.size = self.stage_costs(&judge.path).map(f64::abs).sum();
-        for place in 0..self.path.controls.len() {
-            self.path.controls[place] += self.radius(place % layout.controls);
+        for (k, control) in self.variables() {
+            self.path.controls[k * layout.controls + control] += self.radius(control);
         }
         if self.path.evaluate(self.game, layout).is_some() {
             let changes = self.stage_costs(&self.path).zip(self.stage_costs(&judge.path));
