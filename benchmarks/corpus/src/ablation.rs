@@ -6,7 +6,7 @@ use stagewise_tests::bench::Table;
 use crate::{Class, Outcome, Result, Run, Study};
 
 /// Each mechanism, with the constant and the value that switch it off.
-const MECHANISMS: [(&str, &str, f64); 17] = [
+const MECHANISMS: [(&str, &str, f64); 19] = [
     ("Attempts after the first", "attempts", 1.0),
     ("Starting from x0 held", "held_start", f64::INFINITY),
     ("Moving the guess inside its bounds", "bound_push", 0.0),
@@ -21,6 +21,8 @@ const MECHANISMS: [(&str, &str, f64); 17] = [
     ("Restoration", "restorations", 0.0),
     ("Leaving saddles", "escapes", 0.0),
     ("Bordering equalities", "border", 0.0),
+    ("Steadying an unstable guess", "foresight", 0.0),
+    ("Passing over a first barrier", "skips", 0.0),
     ("Anderson acceleration", "acceleration", 0.0),
     ("Exact Newton", "exact_newton", 0.0),
     ("Continuation from open loop", "homotopy", 0.0),

@@ -1,14 +1,21 @@
 //! Small dense matrices, row-major, for the passes that are too rare to be worth planning.
 
+use std::ops::{AddAssign, Mul};
+
+/// What a matrix may hold: a number, or several side by side.
+pub(crate) trait Entry: Copy + AddAssign + Mul<f64, Output = Self> {}
+
+impl<T: Copy + AddAssign + Mul<f64, Output = T>> Entry for T {}
+
 /// `y += a x`.
 #[inline(always)]
-pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x);
+pub(crate) fn axpy<T: Entry>(y: &mut [T], a: f64, x: &[T]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += *x * a);
 }
 
 /// `C += A B`, where `C` and `B` have `width` columns. Zeros of `A` cost nothing.
 #[inline(always)]
-pub(crate) fn add_product(c: &mut [f64], a: &[f64], b: &[f64], width: usize) {
+pub(crate) fn add_product<T: Entry>(c: &mut [T], a: &[f64], b: &[T], width: usize) {
     if b.is_empty() {
         return;
     }
@@ -93,23 +100,25 @@ impl Lu {
     }
 
     /// Replaces `b`, which has `width` columns, with `-A⁻¹ b`.
-    #[inline]
-    pub(crate) fn solve_negated(&self, b: &mut [f64], width: usize) {
+    #[inline(always)]
+    pub(crate) fn solve_negated<T: Entry>(&self, b: &mut [T], width: usize) {
         let size = self.scales.len();
         for (k, &other) in self.exchanges.iter().enumerate().filter(|&(k, &other)| k != other) {
             (0..width).for_each(|j| b.swap(k * width + j, other * width + j));
         }
         for i in 0..size {
             let (above, row) = b[..(i + 1) * width].split_at_mut(i * width);
-            (0..i)
-                .for_each(|k| axpy(row, -self.matrix[i * size + k], &above[k * width..][..width]));
+            for k in 0..i {
+                axpy(row, -self.matrix[i * size + k], &above[k * width..][..width]);
+            }
         }
         for i in (0..size).rev() {
             let (row, below) = b[i * width..].split_at_mut(width);
             for k in i + 1..size {
                 axpy(row, self.matrix[i * size + k], &below[(k - i - 1) * width..][..width]);
             }
-            row.iter_mut().for_each(|value| *value /= -self.matrix[i * size + i]);
+            let inverse = -self.matrix[i * size + i].recip();
+            row.iter_mut().for_each(|value| *value = *value * inverse);
         }
     }
 

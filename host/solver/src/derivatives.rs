@@ -99,9 +99,9 @@ impl Derivatives {
         Self::with_rows(game, game.horizon)
     }
 
-    /// Room for [`Derivatives::evaluate_stage`] alone.
-    pub(crate) fn for_one_stage(game: &Structure) -> Self {
-        Self::with_rows(game, 1)
+    /// Room for [`Derivatives::evaluate_stages`] alone, at up to so many stages.
+    pub(crate) fn for_stages(game: &Structure, count: usize) -> Self {
+        Self::with_rows(game, count)
     }
 
     fn with_rows(game: &Structure, rows: usize) -> Self {
@@ -112,15 +112,15 @@ impl Derivatives {
         }
     }
 
-    /// Evaluates them at one point of one stage.
-    pub(crate) fn evaluate_stage(
+    /// Evaluates them at a run of stages, into the first rows of a table.
+    pub(crate) fn evaluate_stages(
         &mut self,
         model: &mut dyn Game,
         game: &Structure,
-        stage: Stages<'_>,
-    ) -> Result<Result<&[f64], Undefined>, Error> {
-        let run = if stage.first < self.horizon { &mut self.acting } else { &mut self.terminal };
-        Ok(run.evaluate(model, game, stage)?.map(|()| run.values.row(0)))
+        stages: Stages<'_>,
+    ) -> Result<Result<&Table, Undefined>, Error> {
+        let run = if stages.first < self.horizon { &mut self.acting } else { &mut self.terminal };
+        Ok(run.evaluate(model, game, stages)?.map(|()| &run.values))
     }
 
     #[inline]

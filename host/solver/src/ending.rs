@@ -77,6 +77,11 @@ impl Ending {
         matches!(self, Converged | Coarse(_) | Unbounded(_) | Flat(_) | Singular(_) | Undefined(_))
     }
 
+    /// Whether it says that the equilibrium is not isolated.
+    pub(crate) fn is_degenerate(self) -> bool {
+        matches!(self, Self::Flat(_) | Self::Singular(_))
+    }
+
     /// Whether the search came to rest at a point that is no answer.
     pub(crate) fn is_dead_end(self) -> bool {
         matches!(self, Self::Infeasible | Self::Saddle(_))

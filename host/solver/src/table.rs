@@ -28,6 +28,10 @@ impl Table {
         &mut self.values[row * self.width..][..self.width]
     }
 
+    pub(crate) fn rows(&self, rows: &Range<usize>) -> &[f64] {
+        &self[rows.start * self.width..rows.end * self.width]
+    }
+
     pub(crate) fn rows_mut(&mut self, rows: &Range<usize>) -> &mut [f64] {
         &mut self.values[rows.start * self.width..rows.end * self.width]
     }

@@ -101,8 +101,14 @@ tuning! {
 
     /// The scaling is calibrated again once the controls have moved by this many times their size.
     stale: 2.0,
-    /// An attempt ends after this many steps that go nowhere.
+    /// An attempt ends after this many steps that go nowhere. The feedback iteration rarely recovers,
+    /// and has better things to try.
     patience: 14.0,
+    feedback_patience: 6.0,
+    /// The most first barrier parameters that it passes over, because it does not settle there.
+    skips: 2.0,
+    /// Switch: whether an attempt may steady an unstable guess under other discounts.
+    foresight: 1.0,
     /// The most restoration phases, and the most stationary points to leave, in one attempt.
     restorations: 2.0,
     escapes: 3.0,

@@ -102,6 +102,30 @@ pub(crate) fn certify(
     kink::examine(problem, it)
 }
 
+/// Finds a player who drifts along a flat valley, at a point where nobody has more to gain than the
+/// barrier is worth. The iterate's step must have needed its shift.
+pub(crate) fn flat_valley(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+) -> Result<Option<Flaw>, Error> {
+    let (game, path, barrier) = (problem.game, &it.point.path, it.point.duals.barrier);
+    let is_level = it.step.shift > 0.0
+        && path.defects().is_none()
+        && path.violation < FEASIBILITY
+        && is_complementary(game, it)
+        && it.players().all(|player| it.pass.decrement(player) <= barrier.parameter);
+    let Some((control, stage)) = it.longest_change(game).filter(|_| is_level) else {
+        return Ok(None);
+    };
+    for player in it.players() {
+        Line::aim_along_step(game, it, player);
+        if !matches!(Line::Tangent.search(problem, it, player)?, Found::Nothing) {
+            return Ok(None);
+        }
+    }
+    Ok(Some(Flaw { player: game.owner(control), stage, is_flat: true }))
+}
+
 /// Whether the point is a feasible rollout, and Newton's method leaves it and its multipliers alone.
 fn is_stationary(problem: &Problem<'_>, it: &Iterate, looks: usize) -> bool {
     let (path, duals) = (&it.point.path, &it.point.duals);

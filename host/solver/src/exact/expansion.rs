@@ -1,5 +1,9 @@
 //! One stage's sparse derivatives, sorted for the dense algebra of exact Newton.
 
+use std::collections::BTreeSet;
+
+use super::lanes::Lanes;
+use crate::dense::Entry;
 use crate::kernels::Source;
 use crate::structure::Structure;
 use crate::{Output, Pattern};
@@ -17,6 +21,8 @@ pub(super) struct Term {
 pub(super) struct Terms {
     pub(super) slopes: Vec<Term>,
     pub(super) bends: Vec<Term>,
+    /// The function and the variable of each slope that the second derivatives turn.
+    pub(super) turning: Vec<[usize; 2]>,
 }
 
 #[derive(Default)]
@@ -24,8 +30,6 @@ pub(super) struct Expansion {
     pub(super) states: Terms,
     pub(super) costs: Terms,
     pub(super) constraints: Terms,
-    /// Whether any second derivative varies, so that there are third ones.
-    pub(super) is_cubic: bool,
 }
 
 impl Expansion {
@@ -44,8 +48,9 @@ impl Expansion {
         for terms in [&mut expansion.states, &mut expansion.costs, &mut expansion.constraints] {
             terms.slopes.sort_by_key(|term| term.function);
             terms.bends.sort_by_key(|term| term.function);
+            let turning = terms.bends.iter().flat_map(|t| t.variables.map(|by| [t.function, by]));
+            terms.turning = turning.collect::<BTreeSet<_>>().into_iter().collect();
         }
-        expansion.is_cubic = pattern.varying.iter().any(|entry| entry.second.is_some());
         expansion
     }
 }
@@ -59,30 +64,35 @@ impl Terms {
         }
     }
 
-    /// Writes how that Jacobian changes along `change`.
-    #[inline]
-    pub(super) fn write_turns(&self, values: &[f64], change: &[f64], turns: &mut [f64]) {
-        turns.fill(0.0);
+    /// Writes how that Jacobian changes along `change`. Where it has no entry, nothing is written.
+    #[inline(always)]
+    pub(super) fn write_turns(&self, values: &[f64], change: &[Lanes], turns: &mut [Lanes]) {
+        let slopes = self.slopes.iter().map(|term| [term.function, term.variables[0]]);
+        for [function, by] in slopes.chain(self.turning.iter().copied()) {
+            turns[function * change.len() + by] = Lanes::ZERO;
+        }
         for &Term { function, variables: [i, j], source } in &self.bends {
             let (row, bend) = (function * change.len(), source.read(values));
-            turns[row + i] += bend * change[j];
+            turns[row + i] += change[j] * bend;
             if i != j {
-                turns[row + j] += bend * change[i];
+                turns[row + j] += change[i] * bend;
             }
         }
     }
 
     /// Adds half of each second derivative's `weighted` value to a square of `width`, so that adding
     /// its transpose gives the whole.
-    #[inline]
-    pub(super) fn add_half_bends(
+    #[inline(always)]
+    pub(super) fn add_half_bends<T: Entry>(
         &self,
-        half: &mut [f64],
+        half: &mut [T],
         width: usize,
-        weighted: impl Fn(usize, Source) -> f64,
+        weighted: impl Fn(usize, Source) -> Option<T>,
     ) {
         for &Term { function, variables: [i, j], source } in &self.bends {
-            half[i * width + j] += weighted(function, source) * if i == j { 0.5 } else { 1.0 };
+            if let Some(value) = weighted(function, source) {
+                half[i * width + j] += value * if i == j { 0.5 } else { 1.0 };
+            }
         }
     }
 

@@ -2,17 +2,20 @@
 //!
 //! The ordinary pass leaves out how the value matrices move with the trajectory. Here every player's
 //! values `(v, S)` are unknowns too, and the pass carries their change back as an affine function of
-//! the state's. That takes one derivative of the stage for each state, and one for the residuals.
+//! the state's. That takes one derivative of the stage for each state, and one for the residuals,
+//! which run side by side in vector lanes.
 //! The game's third derivatives are differences of its second ones; all else is exact.
 
 mod expansion;
+mod lanes;
 mod stage;
+mod tangent;
 mod third;
 
-use std::ops::Range;
-
 use expansion::Expansion;
-use stage::{Change, Site, Stage};
+use lanes::{LANES, Lanes};
+use stage::{Site, Stage};
+use tangent::{Change, Tangent, entries};
 use third::Third;
 
 use crate::dense::{Lu, add_product, axpy};
@@ -21,7 +24,7 @@ use crate::kernels::vectorised;
 use crate::pass::{Flaw, Scope};
 use crate::problem::Problem;
 use crate::structure::Structure;
-use crate::table::Table;
+use crate::table::{Table, dot, worst};
 use crate::trajectory::Trajectory;
 use crate::{Error, Output};
 
@@ -62,7 +65,8 @@ pub(crate) struct Exact {
     /// Every player's values at every stage, and a copy that was set aside.
     values: Table,
     saved: Table,
-    /// At each stage, their change for a unit of each state, and then that for no change of the state.
+    /// At each stage, for each of their [`entries`], its change for a unit of each state, and then
+    /// that for no change of the state.
     tangents: Table,
     /// The gains `K` that the players assume, one stage a row.
     pub(crate) gains: Table,
@@ -71,12 +75,17 @@ pub(crate) struct Exact {
     is_offset: bool,
     stiffening: Vec<[f64; 2]>,
     stage: Stage,
+    tangent: Tangent,
     third: Third,
+    /// Newton's equations for the conditions `h` of one stage.
     lu: Lu,
-    /// The next stage's values, their change, and this stage's values as the map gives them.
-    scratch: [Vec<f64>; 3],
-    change: Vec<f64>,
-    next_change: Vec<f64>,
+    /// The next stage's values, and this stage's as the map gives them.
+    scratch: [Vec<f64>; 2],
+    /// A row over the states and controls, and one over the next states and 1.
+    row: Vec<f64>,
+    next_row: Vec<f64>,
+    /// The changes of the states and controls, and of the varying derivatives.
+    directions: [Vec<Lanes>; 2],
 }
 
 impl Exact {
@@ -86,10 +95,13 @@ impl Exact {
             game.players.iter().filter(|player| !player.controls.is_empty()).count() as u128;
         let [n, m, c] =
             [game.state_count(), game.control_count(), game.constraints.len()].map(|x| x as u128);
-        let values = players * n * (n + 1);
+        let (values, distinct) = (players * n * (n + 1), players * n * (n + 3) / 2);
         let stages = (game.horizon as u128 + 1)
-            .checked_mul(values * (n + 3) + 3 * m * (n + 1) + 2 * c + 8)?;
-        let bytes = 8 * (stages + (6 * players + 8) * (n + m + c).pow(2));
+            .checked_mul(2 * values + distinct * (n + 1) + 3 * m * (n + 1) + 2 * c + 8)?;
+        let lanes =
+            (2 * players + 5) * (n + m) * (n + m + c) + game.stage_pattern.varying.len() as u128;
+        let bytes = 8 * (stages + (6 * players + 8) * (n + m + c).pow(2) + LANES as u128 * lanes)
+            + Third::bytes(game);
         let is_affine =
             game.is_linear_quadratic() && game.constraints.iter().all(|c| c.is_equality);
         let is_of_use = players > 1 && n > 0 && game.horizon > 1 && !is_affine;
@@ -100,29 +112,32 @@ impl Exact {
         let players: Vec<_> = scope.deciders.iter().map(|decider| decider.player).collect();
         let (n, stages) = (game.states, game.horizon + 1);
         let size = players.len() * n * (n + 1);
+        let third = Third::new(game);
         Self {
             expansions: [0, game.horizon]
                 .map(|k| Expansion::new(game, game.description.pattern(k))),
             values: Table::zeros(stages, size),
             saved: Table::zeros(stages, size),
-            tangents: Table::zeros(stages, (n + 1) * size),
+            tangents: Table::zeros(stages, players.len() * entries(n).count() * (n + 1)),
             gains: Table::zeros(stages, game.controls * n),
             offsets: Table::zeros(stages, game.controls * n),
             is_offset: false,
             stiffening: vec![[0.0; 2]; stages * game.constraints],
             stage: Stage::new(game, players.len()),
-            third: Third::new(game),
+            tangent: Tangent::new(game, players.len()),
             lu: Lu::zeros(game.controls),
-            scratch: [(); 3].map(|()| vec![0.0; size]),
-            change: vec![0.0; n + game.controls],
-            next_change: vec![0.0; n + 1],
+            scratch: [(); 2].map(|()| vec![0.0; size]),
+            row: vec![0.0; n + game.controls],
+            next_row: vec![0.0; n + 1],
+            directions: [n + game.controls, third.len()].map(|len| vec![Lanes::ZERO; len]),
+            third,
             players,
         }
     }
 
     /// About how many ordinary passes one of its own costs.
     pub(crate) fn cost(game: &Structure) -> f64 {
-        8.0 * (game.states + 1) as f64
+        2.0 * (game.states + 1) as f64
     }
 
     pub(crate) fn save(&mut self) {
@@ -208,7 +223,7 @@ impl Exact {
             &it.weights,
             &mut self.stiffening,
         );
-        self.third.measure(game, &it.point.path);
+        self.third.begin(game, &it.point.path);
         it.step = Step::NONE;
         problem.passes += 1;
         let mut findings = Some(Findings::default());
@@ -236,16 +251,9 @@ impl Exact {
         findings: &mut Findings,
     ) -> Result<bool, Error> {
         let game = problem.game;
-        let (n, m, size) = (game.states, game.controls, self.values.width());
+        let (n, m) = (game.states, game.controls);
         self.load_next(game, k, attitude);
-        let Self {
-            stage,
-            scratch: [next, next_change, mapped],
-            change,
-            next_change: moved,
-            lu,
-            ..
-        } = self;
+        let Self { stage, scratch: [next, mapped], row, next_row, lu, .. } = self;
         let site = Site {
             reaction: attitude.reaction,
             offset: if self.is_offset { self.offsets.row(k) } else { &[] },
@@ -263,111 +271,101 @@ impl Exact {
             return Ok(false);
         }
         self.gains.row_mut(k).copy_from_slice(stage.gains());
-        let (here, later) = self.tangents[k * (n + 1) * size..].split_at_mut((n + 1) * size);
-        let later = later.get(..(n + 1) * size).unwrap_or_default();
+        let size = self.tangents.width();
+        let (here, later) = self.tangents[k * size..].split_at_mut(size);
+        let later = later.get(..size).unwrap_or_default();
         let defects =
             it.point.path.defects().filter(|_| k < game.horizon).map_or(&[][..], |all| all.row(k));
-        // The change of the next values that follows from one of this stage, over their first `len` entries.
-        let mut carry =
-            |jacobian: &[f64], change: &[f64], affine: f64, len: usize, to: &mut [f64]| {
-                for (moved, row) in moved.iter_mut().zip(jacobian.chunks_exact(n + m)) {
-                    *moved = crate::table::dot(row, change);
-                }
-                axpy(moved, affine, defects);
-                moved[n] = affine;
-                for (player, to) in to.chunks_exact_mut(n * (n + 1)).enumerate() {
-                    let discount = attitude.discount(game, site.players[player]);
-                    to[..len].fill(0.0);
-                    for (tangent, &moved) in
-                        later.chunks_exact(size).zip(&*moved).filter(|(_, moved)| **moved != 0.0)
-                    {
-                        axpy(&mut to[..len], discount * moved, &tangent[player * n * (n + 1)..]);
-                    }
-                }
-            };
+        let discount = |index: usize| attitude.discount(game, site.players[index]);
 
-        // Newton's equations for `h` need only the change of `v'`: one column for each variable.
-        let policy = if k < game.horizon {
-            &mut it.pass.policy.stage_mut(k)[..m * (n + 1)]
-        } else {
-            &mut []
-        };
-        for column in (0..=n + m).filter(|_| k < game.horizon) {
-            let affine = f64::from(column == n + m);
-            change.iter_mut().enumerate().for_each(|(i, change)| *change = f64::from(i == column));
-            carry(&stage.jacobian, change, affine, n, next_change);
-            stage.differentiate_slopes(
-                site,
-                Change { variables: change, derivatives: &[], next: next_change, affine },
-            );
-            for (control, [condition, slope]) in stage.conditions(site) {
-                match column.checked_sub(n) {
-                    None => policy[control * (n + 1) + column] = slope,
-                    Some(by) if by < m => lu.matrix[control * m + by] = slope,
-                    Some(_) => policy[control * (n + 1) + n] = slope + condition,
-                }
-            }
-        }
+        // Newton's equations for `h` need only the change of `v'`.
+        let mut policy: &mut [f64] = &mut [];
         if k < game.horizon {
+            policy = &mut it.pass.policy.stage_mut(k)[..m * (n + 1)];
+            for (index, control) in site.controls() {
+                let (player, own) = (&stage.players[index], n + control);
+                let slopes = later[index * size / site.players.len()..].chunks_exact(n + 1);
+                next_row.fill(0.0);
+                for (slope, effects) in slopes.zip(stage.jacobian.chunks_exact(n + m)) {
+                    axpy(next_row, discount(index) * effects[own], slope);
+                }
+                row.copy_from_slice(&player.hessian[own * (n + m)..][..n + m]);
+                add_product(row, &next_row[..n], &stage.jacobian, n + m);
+                policy[control * (n + 1)..][..n].copy_from_slice(&row[..n]);
+                lu.matrix[control * m..][..m].copy_from_slice(&row[n..]);
+                policy[control * (n + 1) + n] = player.slope[own]
+                    + (player.pull[own] + next_row[n] + dot(&next_row[..defects.len()], defects));
+            }
             let flaw = |player| Flaw { player, stage: k, is_flat: false };
             findings.flaw = findings.flaw.or_else(|| stage.flawed_player(site).map(flaw));
-            let mut is_hidden = |&who: &usize| {
-                let block = stage.spare_square();
-                block[..m * m].copy_from_slice(&lu.matrix);
-                !is_definite(block, m, game.owned[who].clone())
-            };
-            findings.hidden_flaw = findings
-                .hidden_flaw
-                .or_else(|| self.players.iter().copied().find(&mut is_hidden).map(flaw));
+            findings.hidden_flaw =
+                findings.hidden_flaw.or_else(|| stage.flawed_player_in(site, &lu.matrix).map(flaw));
             if !lu.factorise() {
                 return Ok(false);
             }
             lu.solve_negated(policy, n + 1);
         }
 
-        for (column, tangent) in here.chunks_exact_mut(size).enumerate() {
-            let affine = f64::from(column == n);
-            change
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, change)| *change = f64::from(i == column && i < n));
-            change[n..]
-                .iter_mut()
-                .zip(policy.chunks_exact(n + 1))
-                .for_each(|(change, row)| *change = row[column]);
-            carry(&stage.jacobian, change, affine, n * (n + 1), next_change);
-            let derivatives =
-                self.third.along(problem, (&it.point.path, k), change, site.expansion.is_cubic)?;
-            stage.differentiate(
-                site,
-                Change { variables: change, derivatives, next: next_change, affine },
-                tangent,
-            );
-            if column == n {
-                axpy(tangent, 1.0, mapped);
-                axpy(tangent, -1.0, self.values.row(k));
+        self.third.reach(problem, &it.point.path, k)?;
+        let [variables, derivatives] = &mut self.directions;
+        for first in (0..=n).step_by(LANES) {
+            let columns = first..(first + LANES).min(n + 1);
+            variables.fill(Lanes::ZERO);
+            for state in first..columns.end.min(n) {
+                variables[state] = Lanes::unit(state - first);
+            }
+            for (control, answer) in variables[n..].iter_mut().zip(policy.chunks_exact(n + 1)) {
+                *control = Lanes::read(&answer[columns.clone()]);
+            }
+            self.third.along(game, k, variables, derivatives);
+            let affine = Lanes::unit(n - first);
+            let change = Change { variables, derivatives, affine, defects, later };
+            let changes = self.tangent.differentiate(site, stage, change, discount);
+            for (row, change) in here.chunks_exact_mut(n + 1).zip(changes) {
+                change.write(&mut row[columns.clone()]);
+            }
+        }
+        // The values' own residuals are part of their step.
+        let mut rows = here.chunks_exact_mut(n + 1);
+        let pairs = mapped.chunks_exact(n * (n + 1)).zip(self.values.row(k).chunks(n * (n + 1)));
+        for (mapped, values) in pairs {
+            for ([at, _], row) in entries(n).zip(&mut rows) {
+                row[n] += mapped[at] - values[at];
             }
         }
         Ok(true)
     }
 
     /// Moves the values along with the trajectory, which took `fraction` of its step from `old` to `new`.
+    /// Returns their largest change relative to a player's values at that stage, at states of these `sizes`.
     pub(crate) fn advance(
         &mut self,
         game: &Structure,
         [old, new]: [&Trajectory; 2],
         fraction: f64,
-    ) {
-        let size = self.values.width();
+        sizes: &[f64],
+    ) -> f64 {
+        let (n, change, mut drift) = (game.states, &mut self.next_row, 0.0);
+        let scale =
+            |at: usize| sizes[at % n] * (at / n).checked_sub(1).map_or(1.0, |row| sizes[row]);
         for k in 0..=game.horizon {
             let pairs = new.states.row(k).iter().zip(old.states.row(k));
-            self.next_change
-                .iter_mut()
-                .zip(pairs)
-                .for_each(|(change, (new, old))| *change = new - old);
-            self.next_change[game.states] = fraction;
-            add_product(self.values.row_mut(k), &self.next_change, self.tangents.row(k), size);
+            change.iter_mut().zip(pairs).for_each(|(change, (new, old))| *change = new - old);
+            change[n] = fraction;
+            let mut rows = self.tangents.row(k).chunks_exact(n + 1);
+            for values in self.values.row_mut(k).chunks_exact_mut(n * (n + 1)) {
+                let (mut moved, mut size) = (0.0, f64::MIN_POSITIVE);
+                for ([at, mirrored], row) in entries(n).zip(&mut rows) {
+                    let (step, scale) = (dot(row, change), scale(at));
+                    values[at] += step;
+                    values[mirrored] = values[at];
+                    moved += scale * step.abs();
+                    size += scale * values[at].abs();
+                }
+                drift = worst(drift, moved / size);
+            }
         }
+        drift
     }
 }
 
@@ -393,19 +391,4 @@ fn site_of<'a>(
         offset: &[],
         held: &[],
     }
-}
-
-/// Whether the symmetric part of a diagonal `block` of a square of `width` is positive definite. It
-/// is overwritten.
-fn is_definite(matrix: &mut [f64], width: usize, block: Range<usize>) -> bool {
-    let at = |i: usize, j: usize| i * width + j;
-    for (i, j) in block.clone().flat_map(|i| (block.start..i).map(move |j| (i, j))) {
-        matrix[at(i, j)] = 0.5 * (matrix[at(i, j)] + matrix[at(j, i)]);
-    }
-    block.clone().all(|k| {
-        for (i, j) in (k + 1..block.end).flat_map(|i| (k + 1..=i).map(move |j| (i, j))) {
-            matrix[at(i, j)] -= matrix[at(i, k)] * matrix[at(j, k)] / matrix[at(k, k)];
-        }
-        matrix[at(k, k)] > 0.0
-    })
 }

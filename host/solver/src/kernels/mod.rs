@@ -23,15 +23,8 @@ pub(crate) use placement::{Placement, Source};
 pub(crate) use planner::Planner;
 pub(crate) use product::Products;
 pub(crate) use scatter::Scatter;
-pub(crate) use vector::Path;
 pub use vector::vector_path;
-
-/// Runs `work`, which should be inlined, with the compiler free to use the processor's widest vectors.
-/// That changes no digit of its result.
-#[inline(always)]
-pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
-}
+pub(crate) use vector::{Path, vectorised};
 
 /// Asks for `values` to be fetched into the cache.
 #[inline]

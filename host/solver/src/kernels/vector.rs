@@ -78,6 +78,19 @@ impl Path {
     }
 }
 
+/// Runs `work`, which should be inlined, with the compiler free to use the chosen path's vectors. That
+/// changes no digit of its result.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    match Path::chosen() {
+        #[cfg(target_arch = "x86_64")]
+        Path::Avx512(token) => token.vectorize(work),
+        #[cfg(target_arch = "x86_64")]
+        Path::Avx2(token) => token.vectorize(work),
+        _ => work(),
+    }
+}
+
 /// Evaluates an expression with `$V` standing for the [`Vector`] type of a [`Path`].
 macro_rules! for_path {
     ($path:expr, $V:ident => $body:expr) => {

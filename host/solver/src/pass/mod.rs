@@ -107,6 +107,8 @@ pub(crate) struct Pass {
     discount: f64,
     /// Value matrices that are scaled further at each stage: where, and by what.
     patience: Vec<(Range<usize>, f64)>,
+    /// A factor on the discount, which is 1 for the true game.
+    pub(crate) foresight: f64,
     stage: Stage,
     /// In the last run under [`Costates::Adjoint`], the largest of the value functions' slopes, and
     /// the most by which a costate differed from its slope.
@@ -148,6 +150,7 @@ impl Pass {
             is_bordered: false,
             discount: game.discount,
             patience: Vec::new(),
+            foresight: 1.0,
             stage,
             scope,
         }
@@ -273,8 +276,9 @@ impl Pass {
         self.stage.set_weights(inputs.weights.row(k));
         let Stage { arena, curved_slopes, values, costates, defects, .. } = &mut self.stage;
         let arena = &mut **arena;
-        for block in [values, costates].into_iter().filter(|_| self.discount != 1.0) {
-            arena[block.span()].iter_mut().for_each(|value| *value *= self.discount);
+        let discount = self.discount * self.foresight;
+        for block in [values, costates].into_iter().filter(|_| discount != 1.0) {
+            arena[block.span()].iter_mut().for_each(|value| *value *= discount);
         }
         for (span, factor) in &self.patience {
             arena[span.clone()].iter_mut().for_each(|value| *value *= factor);

@@ -14,8 +14,8 @@ pub(super) enum Start {
     OtherStates,
     /// At the guess plus seeded offsets, which may lead to another equilibrium.
     Disturbed(u64),
-    /// At the open-loop equilibrium, from which the others' gains are phased in.
-    OpenLoop,
+    /// At an unstable guess, which open-loop players under other discounts first improve.
+    Steadied,
 }
 
 /// What an open-loop pass must show before its step is believed.
@@ -33,6 +33,8 @@ pub(super) enum Convexity {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attempt {
     pub(super) start: Start,
+    /// Whether it seeks the open-loop equilibrium first, and then phases in the others' gains.
+    pub(super) is_via_open_loop: bool,
     pub(super) forward: Forward,
     pub(super) convexity: Convexity,
     /// The fraction of each step to take. Half steps still a cycle of two.
@@ -45,6 +47,7 @@ impl Attempt {
     pub(super) fn first() -> Self {
         Self {
             start: Start::Request,
+            is_via_open_loop: false,
             forward: Forward::Rollout,
             convexity: Convexity::Joint,
             damping: 1.0,
@@ -60,6 +63,7 @@ impl Attempt {
             Self { start: Start::OtherStates, ..plain },
             Self { forward, barrier: 10.0, ..plain },
             Self { convexity: Convexity::Ignored, ..plain },
+            Self { start: Start::Steadied, ..plain },
             Self { start: Start::Disturbed(1), ..plain },
             Self { start: Start::Disturbed(2), convexity: Convexity::Own, barrier: 10.0, ..plain },
             Self { start: Start::Disturbed(5), ..plain },
@@ -72,7 +76,8 @@ impl Attempt {
             ..damped
         };
         let fixed_point = [
-            Self { start: Start::OpenLoop, ..plain },
+            Self { is_via_open_loop: true, ..plain },
+            Self { is_via_open_loop: true, start: Start::Steadied, ..plain },
             Self { barrier: 0.3, ..damped },
             Self { start: Start::OtherStates, ..damped },
             Self { convexity: Convexity::Ignored, ..plain },

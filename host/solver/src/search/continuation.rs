@@ -43,6 +43,8 @@ pub(super) struct Continuation {
     settled: Option<f64>,
     /// The steps at the present parameter.
     steps: usize,
+    /// How many first parameters were passed over.
+    skips: usize,
     is_last: bool,
     /// Whether exact Newton has the path, which holds equalities by their penalty alone.
     is_exact: bool,
@@ -227,8 +229,21 @@ impl Continuation {
         true
     }
 
-    /// After a failure: returns to the checkpoint, to finish at its parameter; the second time, at a
-    /// higher one. Returns false if there is no such point, or no parameter left to try.
+    /// After a failure before any parameter settled: goes on to a lower one, under which the players
+    /// may feel fewer constraints. Returns false once there is none to try.
+    pub(super) fn skip(&mut self, problem: &Problem<'_>, it: &mut Iterate) -> bool {
+        self.skips += 1;
+        let may_skip = problem.game.has_inequalities()
+            && !self.is_last
+            && self.skips as f64 <= problem.tuning.skips;
+        if may_skip {
+            self.cut(problem, it, problem.tuning.feedback_cut);
+        }
+        may_skip
+    }
+
+    /// After a failure: returns to the checkpoint, to finish at its parameter; after that, at higher
+    /// ones in growing strides. Returns false if there is no such point, or no parameter left to try.
     pub(super) fn retreat(
         &mut self,
         problem: &Problem<'_>,
@@ -236,12 +251,13 @@ impl Continuation {
         checkpoint: &Point,
     ) -> bool {
         let Some(settled) = self.settled else { return false };
-        let first = problem.tuning.first_barrier * it.scaling.cost;
-        self.floor =
-            if self.floor >= settled { self.floor / problem.tuning.feedback_cut } else { settled };
-        if self.floor > settled.max(first) {
+        let highest = settled.max(problem.tuning.first_barrier * it.scaling.cost);
+        if self.floor >= highest {
             return false;
         }
+        let stride = self.floor / (settled * problem.tuning.feedback_cut);
+        self.floor =
+            if self.floor < settled { settled } else { (stride * self.floor).min(highest) };
         it.point.copy_from(checkpoint);
         self.set(problem, it, self.floor);
         true

@@ -6,21 +6,29 @@ use super::log::Log;
 use crate::FEASIBILITY;
 use crate::ending::Flow;
 use crate::exact::{Attitude, Exact, Findings};
-use crate::iterate::{Forward, Iterate, Point};
+use crate::iterate::{Forward, Iterate, Point, Step};
 use crate::problem::Problem;
 
 /// A corrector that has not converged in this many steps started too far away.
 const MOST_STEPS: usize = 8;
 /// One that takes no more than this many could have started further.
 const QUICK: usize = 3;
-/// One whose step grows by this factor, or begins longer than the second, has failed.
-const GROWTH: f64 = 2.0;
+/// One has failed if its first step is longer than this, or if its second grows by the next factor and
+/// is not short. Later steps must shrink.
 const LONGEST_FIRST_STEP: f64 = 1.5;
-/// A point on the way is near enough once a step this short has been taken.
+const GROWTH: f64 = 1.5;
+const SHORT: f64 = 1e-2;
+/// So has one of whose step the slacks allow less than this.
+const BLOCKED: f64 = 0.3;
+/// A point on the way is near enough once a step this short has been taken, which changed the values by
+/// less than the second. They show an error at stages whose controls are too small to.
 const ON_THE_WAY: f64 = 3e-3;
-/// The first and the least advance along a path.
+const SETTLED_VALUES: f64 = 3e-2;
+/// The first and the least advance along a path. Under a barrier, one that needs short advances has
+/// come to a fold.
 const FIRST_ADVANCE: f64 = 0.25;
 const LEAST_ADVANCE: f64 = 5e-4;
+const LEAST_ADVANCE_WITH_BARRIER: f64 = 0.02;
 /// The first, the deepest and the shallowest cut of the barrier parameter.
 const FIRST_CUT: f64 = 0.4;
 const DEEPEST_CUT: f64 = 0.05;
@@ -82,8 +90,10 @@ impl Homotopy<'_, '_, '_, '_> {
     /// From a solution at the start of `path`, follows it towards 1. Returns how far it came.
     fn follow(&mut self, path: impl Fn(f64) -> Attitude) -> Flow<f64> {
         let (mut reached, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
+        let has_barrier = self.problem.game.has_inequalities();
+        let least = if has_barrier { LEAST_ADVANCE_WITH_BARRIER } else { LEAST_ADVANCE };
         self.keep();
-        while reached < 1.0 && advance >= LEAST_ADVANCE && self.log.steps < last {
+        while reached < 1.0 && advance >= least && self.log.steps < last {
             let next = (reached + advance).min(1.0);
             match self.correct(path(next), ON_THE_WAY)? {
                 Some(steps) => {
@@ -127,7 +137,7 @@ impl Homotopy<'_, '_, '_, '_> {
         // The gains lag a step behind the controls, and what is held must be as exact as they are.
         let is_solved = self.correct(Attitude::TRUE, tolerance)?.is_some()
             && self.propose(Attitude::TRUE)?.is_some()
-            && self.advance(self.it.step.to_boundary)?;
+            && self.advance(self.it.step.to_boundary)?.is_some();
         if is_solved {
             self.it.hold_gains(&self.exact.gains);
         }
@@ -137,19 +147,25 @@ impl Homotopy<'_, '_, '_, '_> {
     /// Newton's method, until it has taken a whole step no longer than `tolerance`. Returns the steps
     /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
     fn correct(&mut self, attitude: Attitude, tolerance: f64) -> Flow<Option<usize>> {
-        let mut longest = LONGEST_FIRST_STEP;
+        let (mut longest, has_barrier) = (LONGEST_FIRST_STEP, self.problem.game.has_inequalities());
         for steps in 1..=MOST_STEPS {
             let Some(findings) = self.propose(attitude)? else { break };
-            let step = self.it.step;
-            if step.residual > longest.max(tolerance) || !self.advance(step.to_boundary)? {
+            let Step { residual, to_boundary, .. } = self.it.step;
+            if residual > longest.max(tolerance) || to_boundary < BLOCKED {
                 break;
             }
+            let Some(drift) = self.advance(to_boundary)? else { break };
             let is_feasible = self.it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
             // The first step may be short only because the values have yet to follow.
-            if steps > 1 && step.residual <= tolerance && step.to_boundary == 1.0 && is_feasible {
+            let is_near = steps > 1 && residual <= tolerance && drift <= SETTLED_VALUES;
+            if is_near && to_boundary == 1.0 && is_feasible {
                 return Ok((attitude != Attitude::TRUE || findings.flaw.is_none()).then_some(steps));
             }
-            longest = if steps == 1 { longest } else { GROWTH * step.residual };
+            longest = if steps == 1 { SHORT.max(GROWTH * residual) } else { residual };
+            // A stiffness is far from linear in its slack, so the values are better found afresh.
+            if has_barrier && !self.exact.initialise(self.problem, self.it, attitude) {
+                break;
+            }
         }
         Ok(None)
     }
@@ -163,16 +179,16 @@ impl Homotopy<'_, '_, '_, '_> {
         Ok(findings)
     }
 
-    /// Takes `fraction` of the step, if the game is defined there.
-    fn advance(&mut self, fraction: f64) -> Flow<bool> {
+    /// Takes `fraction` of the step, if the game is defined there. Returns how much the values changed.
+    fn advance(&mut self, fraction: f64) -> Flow<Option<f64>> {
         let Self { problem, it, log, exact, .. } = self;
         let is_defined = it.try_step(problem, fraction, Forward::Rollout)?.is_ok()
             && it.advance(problem, fraction)?.is_ok();
-        if is_defined {
-            exact.advance(problem.game, [&it.trial, &it.point.path], fraction);
+        Ok(is_defined.then(|| {
             log.count_step(&it.trial);
-        }
-        Ok(is_defined)
+            let ends = [&it.trial, &it.point.path];
+            exact.advance(problem.game, ends, fraction, &it.scaling.sizes.states)
+        }))
     }
 
     fn keep(&mut self) {

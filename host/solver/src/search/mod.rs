@@ -3,6 +3,7 @@
 mod attempt;
 mod continuation;
 mod escape;
+mod foresight;
 mod homotopy;
 mod log;
 mod postmortem;
@@ -82,25 +83,11 @@ impl Driver<'_, '_, '_> {
         for (index, attempt) in
             fallbacks.enumerate().take(self.problem.tuning.attempts as usize - 1)
         {
-            let is_proved =
-                matches!(ending, Ending::Infeasible) && self.problem.game.has_convex_violations;
-            // A stationary point that a player leaves is an answer too, and should come early.
-            let is_late =
-                matches!(ending, Ending::Saddle(_)) && 4 * self.log.steps > options.max_iterations;
-            // Feedback passes can drive a state to a pole, where every game looks degenerate.
-            let is_doubtful = attempt.start == Start::OpenLoop
-                && matches!(ending, Ending::Flat(_) | Ending::Singular(_))
-                && !self.problem.game.is_linear_quadratic;
-            if is_late
-                || ending.is_conclusive() && !is_doubtful
-                || ending.is_limit()
-                || is_proved
-                || dead_ends >= MOST_DEAD_ENDS
-            {
+            if self.is_last_word(ending, attempt) || dead_ends >= MOST_DEAD_ENDS {
                 break;
             }
             let is_after_warm = is_warm && index == 0;
-            if !(is_after_warm || self.suits(attempt.start, is_warm, (ending, dead_ends))) {
+            if !(is_after_warm || self.suits(attempt, is_warm, (ending, dead_ends))) {
                 continue;
             }
             self.log.leave();
@@ -121,20 +108,41 @@ impl Driver<'_, '_, '_> {
         Ok(if is_refuted { Ending::Stalled } else { ending })
     }
 
+    /// Whether `ending` stands, so that neither the `next` attempt nor any later one is made.
+    fn is_last_word(&self, ending: Ending, next: Attempt) -> bool {
+        let Problem { game, options, .. } = &self.problem;
+        match ending {
+            Ending::Infeasible => game.has_convex_violations,
+            // A stationary point that a player leaves is an answer too, and should come early.
+            Ending::Saddle(_) => 4 * self.log.steps > options.max_iterations,
+            // Feedback passes can drive a state to a pole, where every game looks degenerate.
+            _ if ending.is_degenerate() && next.is_via_open_loop => game.is_linear_quadratic,
+            _ => ending.is_conclusive() || ending.is_limit(),
+        }
+    }
+
     /// Whether `verify` has met feedback controls at which no pass settles. It can then only compare
     /// them with what a whole search finds.
     fn is_unsettled_check(&self) -> bool {
         self.tools.exact.is_some() && self.problem.game.constraints == 0
     }
 
-    /// Whether an attempt from `start` is allowed, and could help.
-    fn suits(&self, start: Start, is_warm: bool, (ending, dead_ends): (Ending, usize)) -> bool {
-        match start {
-            Start::OpenLoop => !matches!(ending, Ending::Infeasible),
+    /// Whether `attempt` is allowed, and could help.
+    fn suits(&self, attempt: Attempt, is_warm: bool, (ending, dead_ends): (Ending, usize)) -> bool {
+        let Problem { game, tuning, .. } = &self.problem;
+        match attempt.start {
+            Start::Steadied if game.is_linear_quadratic || tuning.foresight == 0.0 => false,
+            _ if attempt.is_via_open_loop => {
+                let is_possible = self.tools.exact.is_some() && tuning.homotopy > 0.0;
+                // Another start leads to the same open-loop equilibrium, and so to the same path.
+                let is_new = self.outcome.continuation.is_none();
+                is_possible && is_new && !matches!(ending, Ending::Infeasible)
+            }
             _ if self.request.stays_near => false,
             Start::Disturbed(_) => self.request.may_restart.unwrap_or(!is_warm),
             // Another kind of step leads to the same dead end. Another start may not.
             Start::Request | Start::Guess => dead_ends == 0,
+            Start::Steadied => dead_ends == 0 && self.it.is_open_game(),
             Start::OtherStates => true,
         }
     }
@@ -152,10 +160,10 @@ impl Driver<'_, '_, '_> {
         let Self { problem, it, tools, guess, log, request, .. } = self;
         let has_start = match attempt.start {
             Start::Request => true,
-            Start::OpenLoop if tools.exact.is_none() || problem.tuning.homotopy == 0.0 => false,
-            Start::Guess | Start::OpenLoop => {
-                it.point.path.copy_from(guess);
-                it.jump(problem)?.is_ok()
+            Start::Guess => start::again(problem, it, guess)?,
+            Start::Steadied => {
+                start::again(problem, it, guess)?
+                    && foresight::offsetting(problem.game, it).is_some()
             }
             Start::OtherStates => {
                 !problem.game.curved.is_empty() && start::with_other_states(problem, it, guess)?
@@ -166,10 +174,11 @@ impl Driver<'_, '_, '_> {
             return Ok(None);
         }
         it.staleness = f64::INFINITY;
-        it.uses_adjoint =
-            problem.options.method == Method::Newton && attempt.start != Start::OpenLoop;
+        it.uses_adjoint = problem.options.method == Method::Newton
+            && !attempt.is_via_open_loop
+            && attempt.start != Start::Steadied;
         tools.last_step.fill(0.0);
-        if attempt.start == Start::OpenLoop {
+        if attempt.is_via_open_loop {
             return self.continue_from_open_loop(attempt);
         }
         let is_warm =
@@ -182,7 +191,7 @@ impl Driver<'_, '_, '_> {
                     it.point.duals.barrier.is_bordered = is_bordered;
                     it.hold_gains(&plan.gains);
                 }
-                Run::new(problem, attempt, continuation, 0.0)
+                Run::new(problem, it, attempt, continuation, 0.0)
             }
             _ => Run::cold(problem, it, attempt, attempt.barrier),
         };

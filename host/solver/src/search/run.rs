@@ -9,7 +9,7 @@ use super::log::Log;
 use super::progress::{Progress, Sample, Trouble};
 use super::regulariser::Regulariser;
 use super::step::{Stepper, Taken};
-use super::{escape, restoration};
+use super::{escape, foresight, restoration};
 use crate::anderson::Anderson;
 use crate::certificate::{self, Verdict};
 use crate::ending::{Ending, Flow};
@@ -34,7 +34,7 @@ const HELD: f64 = 1e-5;
 const BARRIER_AFTER_ESCAPE: f64 = 0.1;
 
 /// How far exact Newton came.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reached {
     /// To players who take this fraction of the others' gains into account.
     Reaction(f64),
@@ -59,6 +59,7 @@ impl Run {
     /// Begins under `shift`, at an iterate whose barrier `continuation` has set.
     pub(super) fn new(
         problem: &Problem<'_>,
+        it: &Iterate,
         attempt: Attempt,
         continuation: Continuation,
         shift: f64,
@@ -68,7 +69,7 @@ impl Run {
             attempt,
             stepper: Stepper::new(attempt, Regulariser::new(shift, tuning)),
             continuation,
-            progress: Progress::new(tuning.patience),
+            progress: watch(problem, it),
             looks: 0,
             restorations: 0,
             escapes: 0,
@@ -90,7 +91,7 @@ impl Run {
             || attempt.convexity == Convexity::Ignored;
         let shift = if is_tame { 0.0 } else { problem.tuning.cold_shift };
         let continuation = Continuation::cold(problem, it, barrier);
-        Self::new(problem, attempt, continuation, shift)
+        Self::new(problem, it, attempt, continuation, shift)
     }
 
     /// Goes on as `fresh` would, but remembers what was tried.
@@ -100,7 +101,8 @@ impl Run {
     }
 
     /// Runs to an ending. Where the feedback iteration fails, half steps come first, since they are
-    /// cheap; then exact Newton, if it `may`; and last a return to a barrier parameter that settled.
+    /// cheap, and under a lower barrier if none has settled; then exact Newton, if it `may`; and last a
+    /// return to a barrier parameter that settled.
     pub(super) fn finish(
         &mut self,
         problem: &mut Problem<'_>,
@@ -117,35 +119,46 @@ impl Run {
             log.leave();
             let has_checkpoint = self.continuation.has_checkpoint();
             let is_damped = self.attempt.damping < 1.0;
-            if (is_damped || !has_checkpoint)
-                && std::mem::take(&mut may)
-                && !matches!(ending, Ending::Infeasible | Ending::Diverged)
-            {
-                if has_checkpoint {
-                    it.point.copy_from(&tools.checkpoint);
-                }
-                it.jump(problem)??;
-                let continuation = self.continuation;
-                if self.follow_exactly(problem, it, tools, log, Entry::Nearby)?
-                    >= Reached::Equilibrium
-                {
+            let may_skip =
+                self.attempt.start == Start::Request && matches!(ending, Ending::Stalled) && may;
+            let goes_on = if has_checkpoint {
+                !is_damped
+            } else {
+                may_skip && self.continuation.skip(problem, it)
+            };
+            if !goes_on {
+                let is_near = !matches!(ending, Ending::Infeasible | Ending::Diverged);
+                if std::mem::take(&mut may) && is_near && self.rescue(problem, it, tools, log)? {
                     return Ok(Ending::Converged);
                 }
-                (self.continuation, it.staleness) = (continuation, it.staleness.max(0.0));
-            }
-            if !has_checkpoint
-                || is_damped && !self.continuation.retreat(problem, it, &tools.checkpoint)
-            {
-                return Ok(ending);
+                if !self.continuation.retreat(problem, it, &tools.checkpoint) {
+                    return Ok(ending);
+                }
             }
             it.jump(problem)??;
-            self.renew(Self::new(
-                problem,
-                Attempt { damping: 0.5, ..self.attempt },
-                self.continuation,
-                0.0,
-            ));
+            let damped = Attempt { damping: 0.5, ..self.attempt };
+            self.renew(Self::new(problem, it, damped, self.continuation, 0.0));
         }
+    }
+
+    /// Tries exact Newton from the checkpoint, or else from the iterate. Returns whether that converged.
+    fn rescue(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        tools: &mut Tools,
+        log: &mut Log<'_, '_>,
+    ) -> Flow<bool> {
+        let continuation = self.continuation;
+        if continuation.has_checkpoint() {
+            it.point.copy_from(&tools.checkpoint);
+        }
+        it.jump(problem)??;
+        let reached = self.follow_exactly(problem, it, tools, log, Entry::Nearby)?;
+        if reached != Reached::Equilibrium {
+            (self.continuation, it.staleness) = (continuation, it.staleness.max(0.0));
+        }
+        Ok(reached == Reached::Equilibrium)
     }
 
     /// Hands the iterate to exact Newton.
@@ -172,7 +185,7 @@ impl Run {
         if reached != Some(Attitude::TRUE) || !path.finish(&mut self.continuation)? {
             return Ok(Reached::Reaction(reached.map_or(0.0, |attitude| attitude.reaction)));
         }
-        let mut last = Self::new(problem, Attempt::first(), self.continuation, 0.0);
+        let mut last = Self::new(problem, it, Attempt::first(), self.continuation, 0.0);
         last.escapes = usize::MAX / 2;
         Ok(match last.until_stopped(problem, it, tools, log)? {
             Ending::Converged => Reached::Equilibrium,
@@ -202,6 +215,9 @@ impl Run {
         tools: &mut Tools,
         log: &mut Log<'_, '_>,
     ) -> Flow<Infallible> {
+        if self.attempt.start == Start::Steadied {
+            foresight::approach(problem, it, log)?;
+        }
         loop {
             self.stepper.propose(problem, it, log)?;
             log.note(problem, it);
@@ -234,13 +250,13 @@ impl Run {
             }
             let sample = sample(problem, it, tools, step, taken);
             if self.continuation.update(problem, it, &mut tools.checkpoint, (step, taken)) {
-                self.progress = Progress::new(problem.tuning.patience);
+                self.progress = watch(problem, it);
                 tools.anderson.iter_mut().for_each(Anderson::forget);
                 continue;
             }
             match self.progress.add(sample) {
                 None => {}
-                Some(Trouble::Stalled) => return Ending::Stalled.stop(),
+                Some(Trouble::Stalled) => return self.explain_stall(problem, it, log)?.stop(),
                 Some(Trouble::Diverged) => return Ending::Diverged.stop(),
                 Some(Trouble::Jammed) => self.restore(problem, it, tools, log)?,
             }
@@ -271,12 +287,26 @@ impl Run {
             return Ok(None);
         }
         // With equal discounts this is another game than the one that the certificate would judge.
-        if self.attempt.start == Start::OpenLoop && !problem.game.has_equal_discounts() {
+        if self.attempt.is_via_open_loop && !problem.game.has_equal_discounts() {
             return Ok(Some(Verdict::Certified));
         }
         let verdict = certificate::certify(problem, it, self.looks - 1)?;
         self.stepper.regulariser.drop_shift();
         Ok(Some(verdict))
+    }
+
+    /// Along a flat valley, the slight pull of the last barrier keeps shifted steps from getting short.
+    fn explain_stall(
+        &mut self,
+        problem: &mut Problem<'_>,
+        it: &mut Iterate,
+        log: &Log<'_, '_>,
+    ) -> Flow<Ending> {
+        if it.is_fixed_point() || !it.point.duals.barrier.is_truncated {
+            return Ok(Ending::Stalled);
+        }
+        self.stepper.propose(problem, it, log)?;
+        Ok(certificate::flat_valley(problem, it)?.map_or(Ending::Stalled, Ending::Flat))
     }
 
     fn escape(
@@ -323,6 +353,11 @@ impl Run {
         self.renew(Self::cold(problem, it, self.attempt, self.attempt.barrier));
         Ok(())
     }
+}
+
+fn watch(problem: &Problem<'_>, it: &Iterate) -> Progress {
+    let tuning = problem.tuning;
+    Progress::new(if it.is_fixed_point() { tuning.feedback_patience } else { tuning.patience })
 }
 
 /// Sums up the step that led from the trial trajectory to the iterate's.

@@ -224,6 +224,16 @@ fn push_inside(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error>
     Ok(())
 }
 
+/// Makes the iterate `guess` again. Returns whether the game is defined there.
+pub(super) fn again(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    guess: &Trajectory,
+) -> Result<bool, Error> {
+    it.point.path.copy_from(guess);
+    Ok(it.jump(problem)?.is_ok())
+}
+
 /// Makes the iterate `guess` with the other choice of states. Returns whether the game is defined there.
 pub(super) fn with_other_states(
     problem: &mut Problem<'_>,
@@ -243,8 +253,7 @@ pub(super) fn disturbed(
     guess: &Trajectory,
     seed: u64,
 ) -> Result<bool, Error> {
-    it.point.path.copy_from(guess);
-    if it.jump(problem)?.is_err() {
+    if !again(problem, it, guess)? {
         return Ok(false);
     }
     it.calibrate(problem);

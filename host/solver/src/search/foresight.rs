@@ -1,0 +1,71 @@
+//! A start for players who share a system that is unstable along the guess.
+//!
+//! In open loop nobody counts on the others to steady it. So patient players' costates grow apart at
+//! every stage on the way back, until they swamp the steps, and impatient players let the late stages
+//! run away. Between the two lies a discount that just offsets the growth. The search begins there, and
+//! each equilibrium is then steady enough for a discount a little nearer the true one.
+
+use super::attempt::Attempt;
+use super::log::Log;
+use super::regulariser::Regulariser;
+use super::step::Stepper;
+use crate::ending::Flow;
+use crate::iterate::Iterate;
+use crate::problem::Problem;
+use crate::scaling::Scaling;
+use crate::structure::Structure;
+use crate::table::largest;
+
+/// A system is unstable if a disturbance grows by this factor, within at most so many stages.
+const UNSTABLE: f64 = 1e3;
+const MOST_STAGES: usize = 100;
+/// The first factor on the discount is within this ratio of 1, and each is within the second of the last.
+const FARTHEST: f64 = 3.0;
+const STRIDE: f64 = 1.06;
+/// The next follows a step this short, or so many tries.
+const NEAR: f64 = 0.1;
+const MOST_TRIES: usize = 8;
+
+/// The factor on the discount that offsets the growth of a disturbance along the iterate, if that grows.
+pub(super) fn offsetting(game: &Structure, it: &mut Iterate) -> Option<f64> {
+    let Iterate { direction, derivatives, scaling: Scaling { sizes, .. }, .. } = it;
+    direction.sweep(game, derivatives, |k, _, controls| {
+        controls.iter_mut().zip(&sizes.units).filter(|_| k == 0).for_each(|(to, unit)| *to = *unit);
+    });
+    let size =
+        |k| largest(direction.changes.row(k).iter().zip(&sizes.states).map(|(x, of)| x / of));
+    let last = game.horizon.min(MOST_STAGES);
+    let growth = size(last) / size(last.min(1));
+    let rate = growth.powf((last as f64 - 1.0).recip());
+    (growth > UNSTABLE).then(|| (game.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))
+}
+
+/// Moves the iterate towards the open-loop equilibrium, by way of those under other discounts.
+pub(super) fn approach(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    log: &mut Log<'_, '_>,
+) -> Flow<()> {
+    let mut stepper = Stepper::new(Attempt::first(), Regulariser::new(0.0, problem.tuning));
+    let first = offsetting(problem.game, it).unwrap_or(1.0);
+    let strides = (first.ln().abs() / STRIDE.ln()).ceil();
+    let outcome = (1..=strides as usize).rev().try_for_each(|left| {
+        it.pass.foresight = first.powf(left as f64 / strides);
+        for _ in 0..MOST_TRIES {
+            log.check_limits(problem)?;
+            stepper.propose(problem, it, log)?;
+            log.write_line(problem, it);
+            let distance = it.step.distance();
+            if stepper.take(problem, it, &mut None)?.is_some() {
+                log.count_step(&it.trial);
+                if distance < NEAR {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    });
+    it.pass.foresight = 1.0;
+    it.forget_steps();
+    outcome
+}
