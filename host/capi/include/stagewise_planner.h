@@ -198,7 +198,7 @@ typedef struct StagewiseSensitivity {
   StagewiseMatrix costs;
 } StagewiseSensitivity;
 
-// The library's version, such as "1.0.0". Lasts for ever.
+// The library's version, such as "1.1.0". Lasts for ever.
 const char *stagewise_version(void);
 
 // Why this thread's last failed call failed, or "". Lasts until another call of this thread fails.
