@@ -43,7 +43,7 @@ fn scores(
         };
         let states = plan.states.iter().zip(states.iter().cycle()).map(seen).collect();
         session.model_mut().replace_inputs(own.numbers()).unwrap();
-        let observed = Observations { states, controls: Vec::new() };
+        let observed = Observations::new(states, Vec::new());
         let fit = session.fit(&observed, &names, &FitOptions::default()).unwrap();
         assert_eq!(fit.status, Status::Converged, "{}", fit.message);
         let pairs = fit.estimates.iter().zip(truth);

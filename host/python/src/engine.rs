@@ -179,7 +179,7 @@ impl Engine {
 
     /// The controls and the states in a file, as a guess.
     fn read_guess(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Option<Vec<f64>>; 2]> {
-        let Sketch { controls, states } = self.read(py, |game| Sketch::read(&path, game))?;
+        let Sketch { controls, states, .. } = self.read(py, |game| Sketch::read(&path, game))?;
         Ok([controls, states])
     }
 

@@ -27,20 +27,18 @@ impl Task {
         interrupt: &AtomicBool,
     ) -> Result<Fitted> {
         let Self(Numbers(states), Numbers(controls), names, noise, max_steps) = self;
-        let guess = Sketch {
-            controls: match start.guess() {
-                Guess::Warm { plan, .. } => Some(plan.controls.clone()),
-                Guess::Controls(controls) => Some(controls.into()),
-                _ => None,
-            },
-            states: start.states.as_ref().map(|states| states.0.clone()),
+        let guessed = match start.guess() {
+            Guess::Warm { plan, .. } => Some(plan.controls.clone()),
+            Guess::Controls(controls) => Some(controls.into()),
+            _ => None,
         };
+        let guess = Sketch::new(guessed, start.states.as_ref().map(|states| states.0.clone()));
         let mut options = FitOptions::default();
         options.initial_state = start.x0.as_ref().map(|state| &state.0[..]);
         (options.guess, options.noise) = (Some(&guess), &noise);
         (options.deadline, options.interrupt) = (start.deadline, Some(interrupt));
         options.max_steps = max_steps.unwrap_or(options.max_steps);
-        let found = session.fit(&Observations { states, controls }, &names, &options)?;
+        let found = session.fit(&Observations::new(states, controls), &names, &options)?;
         let (json, text) = (fit::json(session, &found).to_string(), fit::render(session, &found));
         Ok((json, text, Solved::new(found.solution, session)))
     }

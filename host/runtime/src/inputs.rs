@@ -20,6 +20,7 @@ pub struct Inputs {
 
 impl Inputs {
     /// The inputs as they now stand in `game`.
+    #[doc(hidden)]
     pub fn of(game: &dyn Game) -> Self {
         Self { declared: game.description().inputs.clone(), numbers: game.inputs().to_vec() }
     }
@@ -60,6 +61,7 @@ impl Inputs {
     /// own value if the old game lacked it, or had another shape or other `defaults` for it: whoever
     /// made the new game has then asked for something else.
     #[must_use]
+    #[doc(hidden)]
     pub fn inheriting(mut self, values: &Self, defaults: &Self) -> Self {
         for (input, numbers) in values.parts() {
             if self.declared.contains(input)

@@ -114,6 +114,7 @@ impl Model {
     }
 
     /// The game as its plugin gives it, with its parameters and extensions.
+    #[doc(hidden)]
     pub fn instance(&self) -> &Instance {
         match &self.source {
             Source::Exact(instance) => instance,
@@ -122,6 +123,7 @@ impl Model {
     }
 
     /// The game as its plugin gives it, to call.
+    #[doc(hidden)]
     pub fn instance_mut(&mut self) -> &mut Instance {
         match &mut self.source {
             Source::Exact(instance) => instance,

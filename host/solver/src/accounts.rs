@@ -73,6 +73,7 @@ impl Accounts {
 
 impl Plan {
     /// The points of a run of stages of `game`, which must fit the plan.
+    #[doc(hidden)]
     pub fn stages(&self, game: &Description, run: Range<usize>) -> Stages<'_> {
         let (states, controls) = (game.state_count(), game.control_count());
         Stages {

@@ -97,6 +97,7 @@ impl Clone for Plan {
 
 impl Plan {
     /// Makes room for any plan of this game, so that none that is written here allocates.
+    #[doc(hidden)]
     pub fn reserve(&mut self, game: &Description) {
         let (states, controls) = (game.state_count(), game.control_count());
         for (values, width) in [
@@ -266,6 +267,7 @@ impl Solution {
     }
 
     /// Notes that the game's derivatives come from finite differences, which only its caller knows.
+    #[doc(hidden)]
     pub fn note_finite_differences(&mut self) {
         if matches!(self.status, Status::Converged | Status::Approximate) {
             self.approximations.push(Approximation::FiniteDifferences(None));

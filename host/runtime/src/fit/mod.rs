@@ -27,11 +27,19 @@ const HIDDEN: f64 = 100.0;
 
 /// What was seen of a trajectory. NaN marks a value that was not, and an array may be empty.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Observations {
     /// Laid out as [`Plan::states`].
     pub states: Vec<f64>,
     /// Laid out as [`Plan::controls`].
     pub controls: Vec<f64>,
+}
+
+impl Observations {
+    /// Those of these states and controls.
+    pub fn new(states: Vec<f64>, controls: Vec<f64>) -> Self {
+        Self { states, controls }
+    }
 }
 
 /// How to go about a fit. Start from the default.

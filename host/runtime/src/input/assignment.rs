@@ -37,6 +37,7 @@ pub(super) fn value(text: &str) -> Result<Value, String> {
 
 impl Assignment {
     /// One for each member of an object whose keys may be dotted.
+    #[doc(hidden)]
     pub fn each_of(object: Map<String, Value>) -> Vec<Self> {
         object.into_iter().map(|(key, value)| Self { key, value }).collect()
     }

@@ -53,6 +53,7 @@ impl ClosedForm {
 
 impl Plugin {
     /// The parameters that the game documents, if it does.
+    #[doc(hidden)]
     pub fn parameter_docs(&self) -> Result<Vec<ParameterDoc>> {
         // SAFETY: this is the table of that name.
         let table = unsafe { self.extension::<abi::Parameters>(abi::PARAMETERS) };
@@ -65,6 +66,7 @@ impl Plugin {
     }
 
     /// Whether some instances of the game may have a closed form.
+    #[doc(hidden)]
     pub fn offers_closed_form(&self) -> bool {
         // SAFETY: this is the table of that name.
         unsafe { self.extension::<abi::ClosedForm>(abi::CLOSED_FORM) }.is_some()

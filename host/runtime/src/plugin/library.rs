@@ -44,6 +44,7 @@ impl Plugin {
     }
 
     /// Loads a private copy of a library, which stays until the process ends.
+    #[doc(hidden)]
     pub fn load(image: &Image) -> Result<Self> {
         let library = image.load()?;
         let table =
@@ -73,6 +74,7 @@ impl Plugin {
     }
 
     /// Makes an instance of the game from a JSON object of parameters.
+    #[doc(hidden)]
     pub fn create(&self, parameters: &Value) -> Result<Instance> {
         Instance::new(self, parameters)
     }

@@ -29,6 +29,7 @@ pub fn guess(path: &Path, game: &Description) -> Result<Vec<f64>> {
 
 /// Where a search should begin. The states need not obey the dynamics.
 #[derive(Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Sketch {
     /// One row for each stage at which players act.
     pub controls: Option<Vec<f64>>,
@@ -37,6 +38,11 @@ pub struct Sketch {
 }
 
 impl Sketch {
+    /// One of these controls and states.
+    pub fn new(controls: Option<Vec<f64>>, states: Option<Vec<f64>>) -> Self {
+        Self { controls, states }
+    }
+
     /// Reads controls, or from JSON also states, or states alone.
     pub fn read(path: &Path, game: &Description) -> Result<Self> {
         match SolutionFile::read(path)?.contents {
