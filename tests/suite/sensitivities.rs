@@ -314,3 +314,20 @@ fn a_wrong_name_is_refused_and_a_failed_solve_has_a_reason() {
         found["costs"][0].is_null() && found["reason"].as_str().unwrap().contains("max-iterations")
     );
 }
+
+/// `fixtures/inputs.c` gives values only. Its best control is `reference / (1 + effort)`.
+#[test]
+fn a_c_game_without_derivatives_has_them_too() {
+    let here = Scratch::default();
+    here.compile("tests/fixtures/inputs.c", "game.so", &[]);
+    for equilibrium in ["feedback", "open-loop"] {
+        let asked = "--sensitivity reference --sensitivity effort --sensitivity x0";
+        let solved =
+            here.run(&format!("--plugin game.so --equilibrium {equilibrium} {asked} --json"));
+        let found = &solved.exits(0).json()["sensitivities"];
+        assert_close(&found["reference"]["controls"], &[0.5, 0.0, 0.0, 0.5], 1e-5);
+        assert_close(&found["effort"]["controls"], &[-0.5, -1.0], 1e-5);
+        assert_close(&found["effort"]["costs"], &[1.0 + 4.0], 1e-5);
+        assert_close(&found["x0"]["states"], &[1.0, 0.0, 0.0], 1e-5);
+    }
+}
