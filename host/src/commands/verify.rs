@@ -18,7 +18,7 @@ use crate::flags::{GameFlags, GoalFlags};
 
 /// Judge anyone's controls: can any player gain by deviating alone?
 ///
-/// A result is judged with the equilibrium, parameters, inputs, start and barrier level that it
+/// A result is judged with the equilibrium, parameters, inputs, start and barrier parameter that it
 /// records, unless a flag says otherwise.
 #[derive(Args)]
 pub(crate) struct Verify {

@@ -78,7 +78,7 @@ pub(crate) fn stage_name(game: &Description) -> String {
     unused_name("stage", &variable_names(game))
 }
 
-/// The names of the multipliers and then of their barrier level, if the game has constraints.
+/// The names of the multipliers and then of their barrier parameter, if the game has constraints.
 /// Without these, `verify` would not know at which level to judge. Constraints may share a name, so
 /// they are numbered.
 pub(crate) fn dual_names(game: &Description) -> Vec<String> {

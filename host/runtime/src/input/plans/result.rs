@@ -149,7 +149,7 @@ impl ResultFile {
         self.finite("gains", rows.flatten().collect())
     }
 
-    /// The multipliers and their barrier level, if they belong to as many constraints as the game's.
+    /// The multipliers and their barrier parameter, if they belong to as many constraints as the game's.
     pub(super) fn multipliers(&self, game: &Description) -> Result<(Vec<f64>, f64)> {
         let count = game.constraints.len();
         let Some(given) = self.fields.constraints.as_ref().filter(|given| given.len() == count)

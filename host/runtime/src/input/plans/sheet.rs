@@ -66,7 +66,7 @@ impl Sheet {
         }
     }
 
-    /// The multipliers and their barrier level, if the table has them all.
+    /// The multipliers and their barrier parameter, if the table has them all.
     pub(super) fn multipliers(&self, game: &Description) -> Result<(Vec<f64>, f64)> {
         let (mut table, count) = (self.table(game)?, game.constraints.len());
         let columns = game.state_count()..game.state_count() + count + 1;
