@@ -1,4 +1,8 @@
 //! Plugins and files of version 1 keep working. See `fixtures/v1`.
+//!
+//! Each other folder of frozen files has a module here.
+
+mod v1_rust;
 
 use serde_json::Value;
 use stagewise_tests::{Scratch, assert_close, repository, run};
@@ -11,6 +15,18 @@ fn frozen(names: &[&str]) -> Scratch {
     let here = Scratch::default();
     names.iter().for_each(|name| _ = here.copy(format!("tests/fixtures/v1/{name}"), name));
     here
+}
+
+/// Asserts that `new` has every field of `old`, with its type. A list is judged by its first item.
+fn assert_kept(old: &Value, new: &Value, path: &str) {
+    assert_eq!(std::mem::discriminant(old), std::mem::discriminant(new), "{path}");
+    for (key, old) in old.as_object().into_iter().flatten() {
+        let path = format!("{path}.{key}");
+        assert_kept(old, new.get(key).unwrap_or_else(|| panic!("{path} is missing")), &path);
+    }
+    if let Some(first) = old.get(0) {
+        assert_kept(first, &new[0], &format!("{path}[0]"));
+    }
 }
 
 fn assert_works(here: &Scratch, library: &str) {
@@ -61,15 +77,6 @@ fn a_result_is_read_as_a_solution_and_as_a_guess() {
 
 #[test]
 fn a_result_keeps_every_field_and_its_type() {
-    fn assert_kept(old: &Value, new: &Value, path: &str) {
-        assert_eq!(std::mem::discriminant(old), std::mem::discriminant(new), "{path}");
-        for (key, old) in old.as_object().into_iter().flatten() {
-            assert_kept(old, &new[key], &format!("{path}.{key}"));
-        }
-        if let Some(first) = old.get(0) {
-            assert_kept(first, &new[0], &format!("{path}[0]"));
-        }
-    }
     let old = serde_json::from_slice(&std::fs::read(repository().join(RESULT)).unwrap()).unwrap();
     assert_kept(&old, &run(&format!("{FORMULAS} --json")).json(), "result");
 }
