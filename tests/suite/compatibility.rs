@@ -2,6 +2,7 @@
 //!
 //! Each other folder of frozen files has a module here.
 
+mod v1_1;
 mod v1_rust;
 
 use serde_json::Value;
