@@ -110,6 +110,9 @@
 // The name of `StagewiseSteps`.
 #define STAGEWISE_STEPS "stagewise.steps/1"
 
+// The name of `StagewiseCurvature`.
+#define STAGEWISE_CURVATURE "stagewise.curvature/1"
+
 // Which of a game's functions an [`Entry`] differentiates: one of the `OUTPUT_` constants.
 typedef uint32_t StagewiseOutput;
 
@@ -457,6 +460,49 @@ typedef struct StagewiseSteps {
   // Writes, for each stage, the row that `step` would. The terminal stage never comes.
   StagewiseOutcome (*next)(StagewiseHandle game, const struct StagewiseStages *stages, double *next);
 } StagewiseSteps;
+
+// One outer product in the second derivatives of the dynamics.
+typedef struct StagewiseCurvatureTerm {
+  // One form, by its position among all forms.
+  uint32_t first;
+  // The other, which may be the same.
+  uint32_t second;
+} StagewiseCurvatureTerm;
+
+// The factors that an instance gives.
+typedef struct StagewiseCurvatureShape {
+  // The next states that have coefficients, in ascending order.
+  const uint32_t *states;
+  // The length of `states`.
+  size_t state_count;
+  // The number of forms.
+  size_t form_count;
+  // The terms.
+  const struct StagewiseCurvatureTerm *terms;
+  // The length of `terms`.
+  size_t term_count;
+} StagewiseCurvatureShape;
+
+// Second derivatives of the dynamics as factors, for next states that have too many to list.
+//
+// A form is a vector with a number for each state and control, such as the gradient of the argument
+// of a sine. A term of forms `a` and `b` has a coefficient `c` for each next state in the shape, and
+// adds `c (a b' + b a') / 2` to the second derivatives that the pattern lists for that state. The
+// pattern still lists every first derivative, and `derivative_order` must be 2.
+//
+// A host that takes factors answers this name too, with a pointer that is not null and leads to
+// nothing. Ask in `create`; for any other host, list every second derivative.
+typedef struct StagewiseCurvature {
+  // A shape that lives until `destroy`, or null if this instance has no factors.
+  const struct StagewiseCurvatureShape *(*shape)(StagewiseHandle game);
+  // Writes a row for each stage: each form in turn, then each term's coefficients. The rows start
+  // `stride` numbers apart, and what lies between them must stay. A form need not be finite where
+  // all the coefficients of its terms are zero. The terminal stage never comes.
+  StagewiseOutcome (*factors)(StagewiseHandle game,
+                              const struct StagewiseStages *stages,
+                              double *values,
+                              size_t stride);
+} StagewiseCurvature;
 
 #ifdef __cplusplus
 extern "C"

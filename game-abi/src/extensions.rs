@@ -250,3 +250,59 @@ pub struct Steps {
         unsafe extern "C" fn(game: Handle, stages: *const Stages, next: *mut f64) -> Outcome,
     >,
 }
+
+/// The name of [`Curvature`].
+pub const CURVATURE: &CStr = c"stagewise.curvature/1";
+
+/// One outer product in the second derivatives of the dynamics.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CurvatureTerm {
+    /// One form, by its position among all forms.
+    pub first: u32,
+    /// The other, which may be the same.
+    pub second: u32,
+}
+
+/// The factors that an instance gives.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct CurvatureShape {
+    /// The next states that have coefficients, in ascending order.
+    pub states: *const u32,
+    /// The length of `states`.
+    pub state_count: usize,
+    /// The number of forms.
+    pub form_count: usize,
+    /// The terms.
+    pub terms: *const CurvatureTerm,
+    /// The length of `terms`.
+    pub term_count: usize,
+}
+
+/// Second derivatives of the dynamics as factors, for next states that have too many to list.
+///
+/// A form is a vector with a number for each state and control, such as the gradient of the argument
+/// of a sine. A term of forms `a` and `b` has a coefficient `c` for each next state in the shape, and
+/// adds `c (a b' + b a') / 2` to the second derivatives that the pattern lists for that state. The
+/// pattern still lists every first derivative, and `derivative_order` must be 2.
+///
+/// A host that takes factors answers this name too, with a pointer that is not null and leads to
+/// nothing. Ask in `create`; for any other host, list every second derivative.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Curvature {
+    /// A shape that lives until `destroy`, or null if this instance has no factors.
+    pub shape: Option<unsafe extern "C" fn(game: Handle) -> *const CurvatureShape>,
+    /// Writes a row for each stage: each form in turn, then each term's coefficients. The rows start
+    /// `stride` numbers apart, and what lies between them must stay. A form need not be finite where
+    /// all the coefficients of its terms are zero. The terminal stage never comes.
+    pub factors: Option<
+        unsafe extern "C" fn(
+            game: Handle,
+            stages: *const Stages,
+            values: *mut f64,
+            stride: usize,
+        ) -> Outcome,
+    >,
+}

@@ -28,7 +28,7 @@ fn preamble() -> String {
 }
 
 /// Each extension's macro, table and name.
-const EXTENSIONS: [(&str, &str, &CStr); 11] = [
+const EXTENSIONS: [(&str, &str, &CStr); 12] = [
     ("PARAMETERS", "Parameters", extensions::PARAMETERS),
     ("CLOSED_FORM", "ClosedForm", extensions::CLOSED_FORM),
     ("DRAWING", "Drawing", extensions::DRAWING),
@@ -40,6 +40,7 @@ const EXTENSIONS: [(&str, &str, &CStr); 11] = [
     ("TITLE", "Title", extensions::TITLE),
     ("HELPERS", "Helpers", extensions::HELPERS),
     ("STEPS", "Steps", extensions::STEPS),
+    ("CURVATURE", "Curvature", extensions::CURVATURE),
 ];
 
 /// cbindgen exports no text constants, so these come from the compiled crate.

@@ -40,14 +40,13 @@ fn a_game_past_the_memory_at_hand_is_refused_by_every_command() {
 #[test]
 fn a_game_that_runs_out_of_memory_is_not_said_to_crash() {
     let here = Scratch::default();
-    // Each of 200 states depends on all, which gives the SDK a great many derivatives to find.
-    let mean: Vec<_> = (0..200).map(|i| format!("x{i}")).collect();
-    let state =
-        |i| json!({"name": format!("x{i}"), "start": 0, "rate": format!("sin(m - x{i}) + u")});
+    // The cost ties each of 2,000 states to all, which gives the SDK a great many derivatives to find.
+    let state = |i| json!({"name": format!("x{i}"), "start": 0, "next": "u"});
+    let sum: Vec<_> = (0..2000).map(|i| format!("sin(x{i})")).collect();
     let game = json!({
-        "horizon": 2, "dt": 0.1, "define": {"m": format!("({})/200", mean.join("+"))},
-        "states": (0..200).map(state).collect::<Value>(),
-        "players": [{"name": "one", "controls": ["u"], "stage": "u^2 + m^2"}],
+        "horizon": 2, "define": {"m": sum.join("+")},
+        "states": (0..2000).map(state).collect::<Value>(),
+        "players": [{"name": "one", "controls": ["u"], "stage": "u^2 + exp(m)"}],
     });
     here.faulty("game.so", "greed", "create").write("game.json", game.to_string());
     for line in

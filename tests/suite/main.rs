@@ -7,6 +7,7 @@ mod c_games;
 mod check;
 mod compatibility;
 mod contract;
+mod curvature;
 mod differences;
 mod embedding;
 mod extensions;

@@ -5,7 +5,7 @@ use crate::kernels::prefetch;
 use crate::structure::Structure;
 use crate::table::{Table, first_non_finite};
 use crate::trajectory::Trajectory;
-use crate::{Error, Game, Output, Pattern, Stages};
+use crate::{Entry, Error, Game, Output, Pattern, Stages};
 
 /// The values that a core's own cache holds beside the rest of a solve.
 const CACHED: usize = 50_000;
@@ -27,10 +27,12 @@ struct Run {
     fading: Vec<(usize, f64)>,
     /// Their constants, which follow the varying entries.
     constants: Vec<f64>,
+    /// How many factors of the curvature end a row.
+    factors: usize,
 }
 
 impl Run {
-    fn zeros(game: &Structure, pattern: &Pattern, stages: usize) -> Self {
+    fn zeros(game: &Structure, pattern: &Pattern, stages: usize, factors: usize) -> Self {
         let entries =
             || pattern.varying.iter().copied().chain(game.fading_constants(pattern).map(|c| c.0));
         let outputs = || entries().map(|entry| entry.output).enumerate();
@@ -39,7 +41,8 @@ impl Run {
             _ => None,
         };
         Self {
-            values: Table::zeros(stages, entries().count()),
+            values: Table::zeros(stages, entries().count() + factors),
+            factors,
             fading: outputs()
                 .map(|(at, o)| (at, game.impatience(o)))
                 .filter(|f| f.1 < 1.0)
@@ -63,7 +66,16 @@ impl Run {
         defined!(sort(model.derivatives(stages, &mut values[..count * given]), first));
         for row in (0..count).rev().filter(|_| width > given) {
             values.copy_within(row * given..(row + 1) * given, row * width);
-            values[row * width..][given..width].copy_from_slice(&self.constants);
+            values[row * width..][given..width - self.factors].copy_from_slice(&self.constants);
+        }
+        if self.factors > 0 {
+            let start = width - self.factors;
+            defined!(sort(model.curvature(stages, &mut values[start..], width), first));
+            for (stage, row) in (first..).zip(values.chunks_exact_mut(width)) {
+                if let Err(entry) = mend_factors(game, stage, &mut row[start..]) {
+                    return Ok(Err(Undefined::Derivative { stage, entry }));
+                }
+            }
         }
         for &position in &self.negated {
             values[position..].iter_mut().step_by(width).for_each(|value| *value = -*value);
@@ -94,6 +106,23 @@ impl Run {
     }
 }
 
+/// Clears the factors that are not finite, unless one spoils a derivative that matters.
+fn mend_factors(game: &Structure, stage: usize, row: &mut [f64]) -> Result<(), Entry> {
+    let (curvature, sizes) =
+        (&game.description.curvature, [game.states, game.states + game.controls]);
+    for position in first_non_finite(row).unwrap_or(row.len())..row.len() {
+        if !row[position].is_finite() {
+            match curvature.spoilt(sizes, row, position) {
+                Some(entry) if stage > 0 || entry.variables().all(|v| v >= game.states) => {
+                    return Err(entry);
+                }
+                _ => row[position] = 0.0,
+            }
+        }
+    }
+    Ok(())
+}
+
 impl Derivatives {
     pub(crate) fn zeros(game: &Structure) -> Self {
         Self::with_rows(game, game.horizon)
@@ -107,8 +136,13 @@ impl Derivatives {
     fn with_rows(game: &Structure, rows: usize) -> Self {
         Self {
             horizon: game.horizon,
-            acting: Run::zeros(game, &game.description.stage_pattern, rows),
-            terminal: Run::zeros(game, &game.description.terminal_pattern, 1),
+            acting: Run::zeros(
+                game,
+                &game.description.stage_pattern,
+                rows,
+                game.description.curvature_width(),
+            ),
+            terminal: Run::zeros(game, &game.description.terminal_pattern, 1, 0),
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt::{Display, from_fn};
 use std::ops::{Range, RangeInclusive};
 
-use crate::Error;
+use crate::{Curvature, Error};
 
 /// One of a game's scalar functions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -176,6 +176,10 @@ pub struct Description {
     /// and those of stage `k` count by the factor to the power `k`. No horizon is then so long that
     /// its last stages underflow.
     pub discounts: Vec<f64>,
+    /// Further second derivatives of the dynamics, which [`Game::curvature`](crate::Game::curvature)
+    /// writes.
+    #[doc(hidden)]
+    pub curvature: Curvature,
 }
 
 impl Description {
@@ -218,6 +222,12 @@ impl Description {
     /// The declared discount factor of `player`, or 1.
     pub fn discount(&self, player: usize) -> f64 {
         self.discounts.get(player).copied().unwrap_or(1.0)
+    }
+
+    /// The length of a row of [`Game::curvature`](crate::Game::curvature).
+    #[doc(hidden)]
+    pub fn curvature_width(&self) -> usize {
+        self.curvature.width(self.state_count() + self.control_count())
     }
 
     /// The pattern of `stage`.
@@ -268,13 +278,16 @@ impl Description {
             .and_then(|()| self.constraints.iter().try_for_each(|c| self.check_constraint(c)))
             .and_then(|()| self.check_pattern(&self.stage_pattern, false))
             .and_then(|()| self.check_pattern(&self.terminal_pattern, true))
+            .and_then(|()| self.curvature.check(self.state_count()))
             .map_err(Error::Description)
     }
 
     /// Whether the dynamics and constraints have no second derivatives.
     pub(crate) fn has_convex_violations(&self) -> bool {
         let mut entries = self.stage_pattern.entries().chain(self.terminal_pattern.entries());
-        entries.all(|entry| entry.second.is_none() || matches!(entry.output, Output::Cost(_)))
+        self.curvature.is_empty()
+            && entries
+                .all(|entry| entry.second.is_none() || matches!(entry.output, Output::Cost(_)))
     }
 
     /// Whether the costs, besides, have constant ones.
@@ -291,7 +304,8 @@ impl Description {
         };
         (self.horizon, &self.states, &self.players, &self.constraints)
             == (other.horizon, &other.states, &other.players, &other.constraints)
-            && (&self.inputs, &self.discounts) == (&other.inputs, &other.discounts)
+            && (&self.inputs, &self.discounts, &self.curvature)
+                == (&other.inputs, &other.discounts, &other.curvature)
             && same(&self.stage_pattern, &other.stage_pattern)
             && same(&self.terminal_pattern, &other.terminal_pattern)
     }

@@ -84,6 +84,19 @@ pub trait Game {
     /// Writes, for each stage, a row with the varying entries of that stage's
     /// [`Pattern`](crate::Pattern).
     fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<(), GameError>;
+
+    /// Writes, for each stage of a run before the terminal one, the factors of the curvature that the
+    /// description declares. The rows start `stride` apart, and what lies between them stays.
+    #[doc(hidden)]
+    fn curvature(
+        &mut self,
+        stages: Stages<'_>,
+        values: &mut [f64],
+        stride: usize,
+    ) -> Result<(), GameError> {
+        let _ = (stages, values, stride);
+        Err(GameError::Failed("the game declares a curvature, but does not give it".into()))
+    }
 }
 
 /// The points at which to evaluate a run of consecutive stages.

@@ -8,6 +8,7 @@ mod approximation;
 mod barrier;
 mod bounds;
 mod certificate;
+mod curvature;
 mod dense;
 mod derivatives;
 mod description;
@@ -43,6 +44,8 @@ mod view;
 mod workspace;
 
 pub use accounts::{Accounts, Response};
+#[doc(hidden)]
+pub use curvature::{Curvature, Factors};
 pub use description::{Constraint, Description, Entry, Input, Output, Pattern, Player};
 pub use diagnosis::{Approximation, Cause, Diagnosis};
 pub use error::Error;

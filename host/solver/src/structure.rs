@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::bounds::Bounds;
 use crate::kernels::Source;
 use crate::taylor::Taylor;
-use crate::{Description, Entry, Output, Pattern};
+use crate::{Description, Entry, Factors, Output, Pattern};
 
 /// What follows from a valid [`Description`].
 pub(crate) struct Structure {
@@ -51,6 +51,9 @@ impl Structure {
             Output::State(state) => entry.second.map(|_| state),
             _ => None,
         });
+        let factored =
+            description.curvature.states.iter().filter(|_| !description.curvature.is_empty());
+        let curved = curved.chain(factored.copied());
         let mut structure = Self {
             bounds: Bounds::new(description),
             discount: description.discounts.iter().copied().reduce(f64::max).unwrap_or(1.0),
@@ -68,6 +71,7 @@ impl Structure {
             description: description.clone(),
         };
         structure.taylors = patterns.map(|pattern| Taylor::new(&structure, pattern));
+        structure.taylors[0].states.add_curvature(&description.curvature);
         structure
     }
 
@@ -85,6 +89,13 @@ impl Structure {
     #[inline]
     pub(crate) fn taylor(&self, stage: usize) -> &Taylor {
         &self.taylors[usize::from(stage >= self.horizon)]
+    }
+
+    /// The factors among the derivatives of `stage`, if it has any.
+    pub(crate) fn factors<'a>(&'a self, stage: usize, values: &'a [f64]) -> Option<Factors<'a>> {
+        let curvature = &self.description.curvature;
+        (stage < self.horizon && !curvature.is_empty())
+            .then(|| curvature.factors(self.states + self.controls, values))
     }
 
     /// The entries of `pattern`, with where their values are. A maximiser's have the sign of a cost,

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use crate::kernels::Source;
 use crate::structure::Structure;
-use crate::{Output, Pattern};
+use crate::{Curvature, Output, Pattern};
 
 /// The Taylor terms of every function of a stage. A change is a row of states, then controls.
 #[derive(Default)]
@@ -24,6 +24,8 @@ pub(crate) struct Expansion {
     squares: Vec<Term<u32, 1>>,
     /// A square's factor of ½ is in its value.
     fixed_bends: Vec<Term<f64, 2>>,
+    /// Its factors end a stage's values.
+    curvature: Option<Curvature>,
 }
 
 /// One derivative. Its `value` is a position among a stage's values, or the number itself.
@@ -79,6 +81,10 @@ impl<V, const ORDER: usize> Term<V, ORDER> {
 }
 
 impl Expansion {
+    pub(crate) fn add_curvature(&mut self, curvature: &Curvature) {
+        self.curvature = (!curvature.is_empty()).then(|| curvature.clone());
+    }
+
     /// Adds each function's first-order change to `sums`, given the stages' varying derivatives.
     #[inline]
     pub(crate) fn add_linear<const N: usize>(
@@ -119,6 +125,9 @@ impl Expansion {
         for term in &self.fixed_bends {
             term.add([term.value; N], change, sums);
         }
+        if let Some(curvature) = &self.curvature {
+            add_factored(curvature, values, change, sums);
+        }
     }
 
     /// Shows `visit` every first derivative, with its function and its variable.
@@ -146,6 +155,21 @@ impl Expansion {
     pub(crate) fn curved(&self) -> impl Iterator<Item = usize> {
         let bends = self.bends.iter().map(|term| term.function);
         let others = self.squares.iter().chain(&self.slopes).map(|term| term.function);
-        bends.chain(others).map(|index| index as usize)
+        let factored = self.curvature.iter().flat_map(|curvature| &curvature.states).copied();
+        bends.chain(others).map(|index| index as usize).chain(factored)
+    }
+}
+
+#[inline(never)]
+fn add_factored<const N: usize>(
+    curvature: &Curvature,
+    values: [&[f64]; N],
+    change: &[[f64; N]],
+    sums: &mut [[f64; N]],
+) {
+    for (lane, values) in values.into_iter().enumerate() {
+        let (factors, along) = (curvature.factors(change.len(), values), change.iter());
+        factors
+            .for_each_change(along.map(|all| all[lane]), |state, term| sums[state][lane] += term);
     }
 }

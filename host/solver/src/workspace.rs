@@ -45,7 +45,7 @@ impl Workspace {
     pub(crate) fn new(game: &Structure, scope: Scope, options: &Options, path: Path) -> Self {
         let restores = game.constraints > 0 && scope.is_everyone(game);
         let iterate = Iterate::new(game, scope, options, path);
-        let has_exact = iterate.is_fixed_point() && Exact::bytes(&game.description).is_some();
+        let has_exact = iterate.is_fixed_point() && exact_bytes(&game.description).is_some();
         let open_loop =
             || Pass::new(game, Scope::everyone(game, Equilibrium::OpenLoop), Method::Ddp, path, 1);
         let tools = Tools {
@@ -93,13 +93,14 @@ impl Workspace {
         let equalities = count(description.constraints.iter().filter(|c| c.is_equality).count());
         let passed = states.min(equalities * (count(description.horizon) + 1));
         let border = (equalities + passed) * (states + 1 + passed);
-        let exact = Exact::bytes(description).filter(|_| feedback == 1);
+        let exact = exact_bytes(description).filter(|_| feedback == 1);
         let point = variables + states + players + 4 * constraints;
         let per_stage = 5 * point
             + count(
                 description.stage_pattern.varying.len()
                     + description.discounts.len().min(1) * description.stage_pattern.constant.len(),
             )
+            + count(description.curvature_width())
             + (3 + count(WEIGHTS)) * constraints
             + players
             + 3 * controls
@@ -118,4 +119,9 @@ impl Workspace {
             + PLANNED * entries * 4
             + exact.unwrap_or(0)
     }
+}
+
+/// The bytes of exact Newton, if the game can have it. It reads second derivatives entry by entry.
+fn exact_bytes(description: &Description) -> Option<u128> {
+    Exact::bytes(description).filter(|_| description.curvature.is_empty())
 }

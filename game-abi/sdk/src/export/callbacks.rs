@@ -80,9 +80,13 @@ pub(super) unsafe extern "C" fn create<G: ManualGame>(
             drop(json);
             let in_force =
                 Some(parameters.to_json()).filter(Value::is_object).map(|x| x.to_string());
-            let discounts = ((*host).extension)((*host).context, extensions::DISCOUNTS.as_ptr());
-            let make = if discounts.0.is_null() { G::new } else { G::in_current_value };
-            let game = make(parameters)?;
+            let [discounts, takes_factors] = [extensions::DISCOUNTS, extensions::CURVATURE]
+                .map(|name| !((*host).extension)((*host).context, name.as_ptr()).0.is_null());
+            let game = match (discounts, takes_factors) {
+                (_, true) => G::factored(parameters, discounts),
+                (true, false) => G::in_current_value(parameters),
+                (false, false) => G::new(parameters),
+            }?;
             let description = game.describe();
             description.check_limits()?;
             let declaration = Declaration::new(&description, in_force.as_deref());

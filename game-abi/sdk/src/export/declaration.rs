@@ -7,7 +7,7 @@ use std::ffi::{CString, c_char};
 use game_abi::{self as abi, extensions};
 
 use super::text;
-use crate::manual::{Description, Entry, Output, Pattern};
+use crate::manual::{Curvature, Description, Entry, Output, Pattern};
 
 /// The description that the host reads, and the memory that it points to.
 pub(super) struct Declaration {
@@ -21,6 +21,7 @@ pub(super) struct Declaration {
     pub discounts: Vec<f64>,
     pub shares: BTreeMap<usize, Vec<f64>>,
     pub helpers: Option<extensions::HelperList>,
+    pub curvature: Option<extensions::CurvatureShape>,
     _memory: Memory,
 }
 
@@ -75,8 +76,22 @@ impl Declaration {
             slacks: memory.array(helpers.slacks.clone()),
             slack_count: helpers.slacks.len(),
         });
+        let curvature = game.curvature.as_ref().map(|Curvature { states, forms, terms }| {
+            let term = |&[p, q]: &[usize; 2]| extensions::CurvatureTerm {
+                first: p as u32,
+                second: q as u32,
+            };
+            extensions::CurvatureShape {
+                states: memory.array(states.iter().map(|&state| state as u32).collect()),
+                state_count: states.len(),
+                form_count: *forms,
+                terms: memory.array(terms.iter().map(term).collect()),
+                term_count: terms.len(),
+            }
+        });
         Self {
             description,
+            curvature,
             hints: game.drawing.to_json().map(|hints| text(&hints.to_string())),
             title: (!game.title.is_empty()).then(|| text(&game.title)),
             inputs,

@@ -24,6 +24,8 @@ pub(super) unsafe extern "C" fn find<G: ManualGame>(name: *const c_char) -> Exte
     };
     let outputs =
         const { &abi::Outputs { names: Some(output_names::<G>), evaluate: Some(outputs::<G>) } };
+    let curvature =
+        const { &abi::Curvature { shape: Some(curvature::<G>), factors: Some(factors::<G>) } };
     let offers = [
         offer(
             abi::PARAMETERS,
@@ -39,6 +41,7 @@ pub(super) unsafe extern "C" fn find<G: ManualGame>(name: *const c_char) -> Exte
         offer(abi::TITLE, const { &abi::Title { text: Some(title::<G>) } }),
         offer(abi::STEPS, const { &abi::Steps { next: Some(steps::<G>) } }),
         offer(abi::HELPERS, const { &abi::Helpers { list: Some(helpers::<G>) } }),
+        offer(abi::CURVATURE, curvature),
     ];
     // SAFETY: the host passes text that ends with a NUL.
     let name = unsafe { CStr::from_ptr(name) };
@@ -81,6 +84,31 @@ unsafe extern "C" fn shares<G>(handle: Handle, constraint: usize) -> *const f64 
 unsafe extern "C" fn helpers<G>(handle: Handle) -> *const abi::HelperList {
     // SAFETY: the host passes a live handle.
     unsafe { declared::<G>(handle) }.helpers.as_ref().map_or(null(), std::ptr::from_ref)
+}
+
+unsafe extern "C" fn curvature<G>(handle: Handle) -> *const abi::CurvatureShape {
+    // SAFETY: the host passes a live handle.
+    unsafe { declared::<G>(handle) }.curvature.as_ref().map_or(null(), std::ptr::from_ref)
+}
+
+unsafe extern "C" fn factors<G: ManualGame>(
+    handle: Handle,
+    points: *const Stages,
+    values: *mut f64,
+    stride: usize,
+) -> Outcome {
+    // SAFETY: the host passes a live handle, and an array from the first stage's row to the last's.
+    unsafe {
+        let shape = declared::<G>(handle).curvature;
+        with(handle, "factors", |game: &mut G, sizes| {
+            let Some(shape) = shape else { return Ok(()) };
+            let (stages, variables) =
+                (stages(points, sizes), sizes.state_count + sizes.control_count);
+            let width = shape.form_count * variables + shape.term_count * shape.state_count;
+            game.factors(stages, array_mut(values, (stages.count - 1) * stride + width), stride);
+            Ok(())
+        })
+    }
 }
 
 unsafe extern "C" fn inputs<G>(handle: Handle, count: *mut usize) -> *const abi::Input {

@@ -9,6 +9,7 @@ mod differentiate;
 mod function;
 mod lists;
 mod partials;
+mod tangents;
 
 use std::hash::{Hash, Hasher};
 
@@ -18,6 +19,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 pub(crate) use function::Function;
 pub(crate) use lists::{ListId, item, knots_passed, position};
 pub(crate) use partials::By;
+pub(crate) use tangents::Bend;
 
 /// The most nodes in a graph, derivatives included: some 300 robots that all avoid each other, in
 /// about a gigabyte.

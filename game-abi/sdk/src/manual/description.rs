@@ -39,6 +39,7 @@ pub struct Description {
     /// For the constraints with these indices: the ratio of the multipliers of those who answer.
     pub shares: BTreeMap<usize, Vec<f64>>,
     pub(crate) helpers: Helpers,
+    pub(crate) curvature: Option<Curvature>,
 }
 
 /// A named array of numbers that can change between solves.
@@ -81,6 +82,14 @@ pub(crate) struct Helpers {
     pub controls: Vec<usize>,
     pub constraints: usize,
     pub slacks: Vec<Slack>,
+}
+
+/// As [`CurvatureShape`](game_abi::extensions::CurvatureShape).
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Curvature {
+    pub states: Vec<usize>,
+    pub forms: usize,
+    pub terms: Vec<[usize; 2]>,
 }
 
 impl Description {

@@ -9,10 +9,10 @@
 
 mod description;
 
-pub(crate) use description::Helpers;
 pub use description::{
     Constraint, Description, Entry, Input, Output, Pattern, Player, check_horizon, check_sizes,
 };
+pub(crate) use description::{Curvature, Helpers};
 
 pub use crate::export::link_manual as link;
 use crate::{Error, Parameter, Result};
@@ -41,6 +41,19 @@ pub trait ManualGame: Sized + Send + 'static {
     /// [`discounts`](Description::discounts), and give its costs without their weights.
     fn in_current_value(parameters: Self::Parameters) -> Result<Self> {
         Self::new(parameters)
+    }
+
+    /// Makes an instance for a host that takes the dynamics' curvature as factors. Only a traced game
+    /// can declare them.
+    #[doc(hidden)]
+    fn factored(parameters: Self::Parameters, host_discounts: bool) -> Result<Self> {
+        if host_discounts { Self::in_current_value(parameters) } else { Self::new(parameters) }
+    }
+
+    /// Writes those factors.
+    #[doc(hidden)]
+    fn factors(&mut self, stages: Stages<'_>, values: &mut [f64], stride: usize) {
+        let _ = (stages, values, stride);
     }
 
     /// The sizes, names and sparsity. It is called once.

@@ -49,6 +49,7 @@ impl Compiled {
         define: &dyn Fn(&mut Model) -> Result<()>,
         path: Path,
         host_discounts: bool,
+        factor_from: Option<usize>,
     ) -> Result<Self> {
         let mut model = Model::new();
         let (recorded, graph) = Recording::record(|| {
@@ -63,7 +64,7 @@ impl Compiled {
         });
         let (functions, layout, discounts) = recorded?;
         let (horizon, recorded_nodes) = (functions[1].stages.start, graph.len());
-        let mut compiler = Compiler { graph, model: &model, layout: &layout, path };
+        let mut compiler = Compiler { graph, model: &model, layout: &layout, path, factor_from };
 
         let dynamics = compiler.schedule(&functions[0].next, horizon)?;
         let policy =
@@ -79,8 +80,14 @@ impl Compiled {
         let mut upkeep = Upkeep::new(&compiler)?;
         let (stage_pattern, stage) = compiler.stage(&functions[0])?;
         let (terminal_pattern, terminal) = compiler.stage(&functions[1])?;
-        let description =
-            Description { stage_pattern, terminal_pattern, discounts, ..model.describe(&layout) };
+        let curvature = stage.factored.as_ref().map(|factored| factored.curvature.clone());
+        let description = Description {
+            stage_pattern,
+            terminal_pattern,
+            discounts,
+            curvature,
+            ..model.describe(&layout)
+        };
 
         let mut graph = compiler.graph;
         let lists = graph.lists().map(|list| graph.items(list).iter().map(|x| x.scale).collect());

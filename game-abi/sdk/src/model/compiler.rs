@@ -7,6 +7,7 @@ use game_abi::{NO_VARIABLE, extensions};
 use super::Model;
 use super::check::check_room;
 use super::coupled::Coupled;
+use super::factored::Factored;
 use crate::graph::{Graph, Leaf, Operation, Term};
 use crate::manual::{self, Description, Entry, Helpers, Output, Pattern, Stages};
 use crate::tape::{Batch, Data, Path, Schedule, Single};
@@ -180,6 +181,8 @@ pub(super) struct Tapes {
     derivatives: Batch,
     /// Their derivatives follow all the others.
     coupled: Vec<Coupled>,
+    /// And these come last.
+    pub factored: Option<Factored>,
     pub outputs: Option<Batch>,
     /// The instructions for the values and for the derivatives.
     pub lengths: [usize; 2],
@@ -189,6 +192,10 @@ impl Tapes {
     pub fn derivatives(&mut self, stages: Stages<'_>, data: &Data, values: &mut [f64]) {
         self.derivatives.run(stages, data, [values, &mut []]);
         let mut column = self.derivatives.width();
+        if let Some(factored) = &mut self.factored {
+            column -= factored.columns();
+            factored.slopes(stages, data, values, column);
+        }
         for group in self.coupled.iter_mut().rev() {
             column -= group.columns();
             group.run(stages, data, values, column);
@@ -201,6 +208,8 @@ pub(super) struct Compiler<'a> {
     pub model: &'a Model,
     pub layout: &'a Layout,
     pub path: Path,
+    /// From how many second derivatives on the dynamics are factored, if the host allows that.
+    pub factor_from: Option<usize>,
 }
 
 impl Compiler<'_> {
@@ -210,12 +219,14 @@ impl Compiler<'_> {
         let outputs = (0..next.len()).map(Output::State).chain((0..costs.len()).map(Output::Cost));
         let outputs = outputs.chain((0..).map(Output::Constraint));
         let (mut pattern, mut varying) = (Pattern::default(), Vec::new());
-        let (coupled, entries): (Vec<_>, Vec<_>) =
-            self.coupled(next, stages.end)?.into_iter().unzip();
-        let is_coupled = |output| matches!(output, Output::State(i) if coupled.iter().any(|x: &Coupled| x.states.contains(&i)));
-        for (output, &function) in
-            outputs.zip(next.iter().chain(&values)).filter(|&(output, _)| !is_coupled(output))
-        {
+        // A next state that has a tape of its own kind leaves nothing to differentiate here.
+        let mut rest = next.clone();
+        let (factored, slopes) = self.factored(next, stages.end)?.unzip();
+        factored.iter().flat_map(|x| &x.curvature.states).for_each(|&i| rest[i] = Term::ZERO);
+        let (coupled, entries): (Vec<Coupled>, Vec<_>) =
+            self.coupled(&rest, stages.end)?.into_iter().unzip();
+        coupled.iter().flat_map(|x| &x.states).for_each(|&i| rest[i] = Term::ZERO);
+        for (output, &function) in outputs.zip(rest.iter().chain(&values)) {
             for (entry, value) in self.differentiate(output, function) {
                 // A constant that is not finite goes on the tape, so that the solver names a stage.
                 match value.as_constant().filter(|value| value.is_finite()) {
@@ -232,12 +243,13 @@ impl Compiler<'_> {
 
         let values = self.schedule(&values, stages.end)?;
         let derivatives = self.schedule(&varying, stages.end)?;
-        pattern.varying.extend(entries.into_iter().flatten());
+        pattern.varying.extend(entries.into_iter().chain(slopes).flatten());
         let tapes = Tapes {
             values: Batch::new(&values, costs.len(), self.path),
             derivatives: Batch::new(&derivatives, varying.len(), self.path)
                 .leaving(pattern.varying.len() - varying.len()),
             coupled,
+            factored,
             outputs: (!self.model.outputs.is_empty()).then(|| self.outputs(stages)).transpose()?,
             lengths: [values.len(), derivatives.len()],
         };

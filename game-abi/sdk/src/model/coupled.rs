@@ -11,7 +11,7 @@ use super::compiler::Compiler;
 use crate::Result;
 use crate::graph::{Leaf, MAX_NODES, Operation, Term};
 use crate::manual::{Entry, Output, Stages};
-use crate::tape::{BLOCK, Batch, Data};
+use crate::tape::{Columns, Data};
 
 /// Below this many states, or this many nodes for all their derivatives, code for each of them is
 /// soon made, and runs faster.
@@ -27,10 +27,7 @@ pub(super) struct Coupled {
     pub states: Vec<usize>,
     /// How many derivatives each of them has.
     width: usize,
-    tape: Batch,
-    /// A row for each stage of a block.
-    weights: Vec<f64>,
-    rows: Vec<f64>,
+    tape: Columns,
 }
 
 impl Compiler<'_> {
@@ -69,11 +66,8 @@ impl Compiler<'_> {
                         .map(move |&entry| Entry { output: Output::State(state), ..entry })
                 };
                 let entries = states.iter().flat_map(of).collect();
-                let tape = Batch::new(&self.schedule(&values, end)?, values.len(), self.path);
-                let (weights, rows) =
-                    (vec![0.0; BLOCK * states.len()], vec![0.0; BLOCK * values.len()]);
-                groups
-                    .push((Coupled { states, width: values.len(), tape, weights, rows }, entries));
+                let tape = Columns::new(&self.schedule(&values, end)?, states.len(), self.path);
+                groups.push((Coupled { states, width: values.len(), tape }, entries));
             }
         }
         Ok(groups)
@@ -111,27 +105,9 @@ impl Coupled {
 
     /// Writes its derivatives into each stage's row of `values`, from column `first` on.
     pub fn run(&mut self, stages: Stages<'_>, data: &Data, values: &mut [f64], first: usize) {
-        let (members, width) = (self.states.len(), self.width);
-        let [states, controls, stride] =
-            [stages.states, stages.controls, &*values].map(|rows| rows.len() / stages.count);
-        for start in (0..stages.count).step_by(BLOCK) {
-            let count = BLOCK.min(stages.count - start);
-            let block = Stages {
-                first: stages.first + start,
-                count,
-                states: &stages.states[start * states..][..count * states],
-                controls: &stages.controls[start * controls..][..count * controls],
-            };
-            let (weights, rows) =
-                (&mut self.weights[..count * members], &mut self.rows[..count * width]);
-            for member in 0..members {
-                weights.fill(0.0);
-                weights[member..].iter_mut().step_by(members).for_each(|weight| *weight = 1.0);
-                self.tape.run_weighted(block, &[weights], data, [rows, &mut []]);
-                for (stage, row) in (start..).zip(rows.chunks_exact(width)) {
-                    values[stage * stride + first + member * width..][..width].copy_from_slice(row);
-                }
-            }
-        }
+        let (stride, width) = (values.len() / stages.count, self.width);
+        self.tape.run(stages, data, &mut |row, member, derivatives| {
+            values[row * stride + first + member * width..][..width].copy_from_slice(derivatives);
+        });
     }
 }

@@ -7,6 +7,7 @@ mod constraint;
 mod coupled;
 mod curves;
 mod dynamics;
+mod factored;
 mod helpers;
 mod inputs;
 pub(crate) mod inspect;

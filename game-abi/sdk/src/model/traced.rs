@@ -3,6 +3,7 @@
 use super::Game;
 use super::compiled::Compiled;
 use super::compiler::Tapes;
+use super::factored::LEAST_ENTRIES;
 use crate::manual::{ClosedForm, Description, InputGradient, ManualGame, Stages};
 use crate::tape::Path;
 use crate::{Error, Result};
@@ -16,11 +17,17 @@ pub struct Traced<G> {
 
 impl<G: Game> Traced<G> {
     pub(crate) fn on_path(game: G, path: Path) -> Result<Self> {
-        Self::compile(game, path, false)
+        Self::compile(game, path, false, None)
     }
 
-    fn compile(game: G, path: Path, host_discounts: bool) -> Result<Self> {
-        let compiled = Compiled::new(&|model| game.define(model), path, host_discounts)?;
+    pub(crate) fn compile(
+        game: G,
+        path: Path,
+        host_discounts: bool,
+        factor_from: Option<usize>,
+    ) -> Result<Self> {
+        let compiled =
+            Compiled::new(&|model| game.define(model), path, host_discounts, factor_from)?;
         Ok(Self { game, compiled })
     }
 }
@@ -50,7 +57,11 @@ impl<G: Game> ManualGame for Traced<G> {
     }
 
     fn in_current_value(game: G) -> Result<Self> {
-        Self::compile(game, Path::chosen(), true)
+        Self::compile(game, Path::chosen(), true, None)
+    }
+
+    fn factored(game: G, host_discounts: bool) -> Result<Self> {
+        Self::compile(game, Path::chosen(), host_discounts, Some(LEAST_ENTRIES))
     }
 
     fn describe(&self) -> Description {
@@ -97,6 +108,12 @@ impl<G: Game> ManualGame for Traced<G> {
         let (tapes, data) = self.compiled.tapes(stages);
         tapes.derivatives(stages, data, values);
         Ok(())
+    }
+
+    fn factors(&mut self, stages: Stages<'_>, values: &mut [f64], stride: usize) {
+        if let (Tapes { factored: Some(factored), .. }, data) = self.compiled.tapes(stages) {
+            factored.factors(stages, data, values, stride);
+        }
     }
 
     fn set_inputs(&mut self, values: &[f64]) -> Result<()> {

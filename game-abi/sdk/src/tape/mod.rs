@@ -4,6 +4,7 @@
 //! has only one stage at a time, so a [`Single`] fills its lanes with like functions instead.
 
 mod batch;
+mod columns;
 mod elementary;
 mod kernel;
 mod lanes;
@@ -13,7 +14,7 @@ mod single;
 mod tests;
 
 pub(crate) use batch::Batch;
-pub(crate) use kernel::BLOCK;
+pub(crate) use columns::Columns;
 pub(crate) use lanes::Path;
 pub(crate) use schedule::Schedule;
 pub(crate) use single::Single;

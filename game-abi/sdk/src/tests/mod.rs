@@ -1,4 +1,5 @@
 mod expressions;
+mod factored;
 mod inputs;
 mod manual;
 mod modelling;

@@ -20,6 +20,10 @@ const CAUTION: f64 = 10.0;
 /// A difference below this share of a function's value and largest derivative is only rounding.
 const NEGLIGIBLE: f64 = 1e-12;
 
+/// A factored second derivative is a long sum. So each variable is paired with itself and with about
+/// this many others, which in a small game are all.
+const PARTNERS: usize = 8;
+
 /// Where a game's claim about a derivative comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -136,6 +140,9 @@ impl Comparer {
         }
         given.extend(&self.constants);
         let sizes = self.sizes(&centre[..outputs], &given);
+        let (curvature, factors) =
+            (game.description().curvature.clone(), sampler::factors(game, stage, point)?);
+        let spacing = point.len().div_ceil(PARTNERS);
         self.stencil.centre_on(point, &centre);
 
         let mut mismatches = Vec::new();
@@ -148,6 +155,15 @@ impl Comparer {
                 if !sampler::applies(game.description(), output, stage) {
                     continue;
                 }
+                let factored = match (output, of) {
+                    (Output::State(state), Some(of)) if !factors.is_empty() => {
+                        curvature.states.binary_search(&state).ok().map(|index| (index, of))
+                    }
+                    _ => None,
+                };
+                if factored.is_some_and(|(_, of)| of.abs_diff(variable) % spacing != 0) {
+                    continue;
+                }
                 if limit.relative_error > RESOLVED || limit.is_disputed {
                     self.undecided += 1;
                     continue;
@@ -156,7 +172,10 @@ impl Comparer {
                     continue;
                 }
                 self.compared += 1;
-                let given = place.map_or(0.0, |place| given[place]);
+                let given = place.map_or(0.0, |place| given[place])
+                    + factored.map_or(0.0, |(index, of)| {
+                        curvature.factors(point.len(), &factors).entry(index, [of, variable])
+                    });
                 let entry = match of {
                     None => Entry::gradient(output, variable),
                     Some(of) => Entry::hessian(output, of.min(variable), of.max(variable)),
@@ -165,6 +184,7 @@ impl Comparer {
                     continue;
                 }
                 let source = match place {
+                    _ if factored.is_some() => Source::Varying,
                     None => Source::Missing,
                     Some(place) if place < varying => Source::Varying,
                     Some(_) => Source::Constant,

@@ -72,3 +72,14 @@ pub fn derivatives(
     }
     outcome
 }
+
+/// The row of the curvature's factors: NaN outside the domain, and empty if the stage has none.
+pub fn factors(game: &mut dyn Game, stage: usize, point: &[f64]) -> Result<Vec<f64>, GameError> {
+    let (description, at) = (game.description(), alone(game.description(), stage, point));
+    let width = if stage < description.horizon { description.curvature_width() } else { 0 };
+    let mut row = vec![0.0; width];
+    if width > 0 {
+        or_nan(game.curvature(at, &mut row, width), &mut row)?;
+    }
+    Ok(row)
+}

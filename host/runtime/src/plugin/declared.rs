@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use game_abi::extensions as abi;
 use game_abi::{Handle, NO_VARIABLE};
-use stagewise::{Description, Helpers, Input, Slack, View};
+use stagewise::{Curvature, Description, Helpers, Input, Slack, View};
 
 use super::description::{MAX_ENTRIES, list, names};
 use super::{Plugin, copy_text};
@@ -19,6 +19,7 @@ pub(super) struct Tables {
     pub outputs: Option<abi::Outputs>,
     pub state_guess: Option<abi::StateGuess>,
     pub steps: Option<abi::Steps>,
+    pub curvature: Option<abi::Curvature>,
 }
 
 #[derive(Debug, Default)]
@@ -34,7 +35,7 @@ pub(super) struct Declared {
 }
 
 impl Declared {
-    /// Reads an instance's extensions, and adds its inputs, discounts and shares to `game`.
+    /// Reads an instance's extensions, and adds its inputs, discounts, shares and curvature to `game`.
     ///
     /// # Safety
     /// `handle` must be a live instance of `plugin`, and `game` its description.
@@ -51,6 +52,7 @@ impl Declared {
                 outputs: plugin.table(abi::OUTPUTS),
                 state_guess: plugin.table(abi::STATE_GUESS),
                 steps: plugin.table(abi::STEPS),
+                curvature: plugin.table(abi::CURVATURE),
             };
             let mut declared = Self { tables, ..Self::default() };
             let mut count = 0;
@@ -86,6 +88,15 @@ impl Declared {
             if let Some(abi::Helpers { list: Some(raw) }) = plugin.table(abi::HELPERS) {
                 let raw = optional("helpers", raw(handle), 1)?.pop();
                 declared.helpers = raw.map(|raw| helpers(&raw, game)).transpose()?;
+            }
+            if let Some(abi::Curvature { shape: Some(shape), factors }) = tables.curvature
+                && let Some(raw) = optional("curvature", shape(handle), 1)?.pop()
+            {
+                factors.ok_or("it has a curvature, but its `factors` is null")?;
+                game.curvature = curvature(&raw)?;
+                if game.curvature_width() > MAX_ENTRIES {
+                    return Err(format!("its curvature has over {MAX_ENTRIES} factors a stage"));
+                }
             }
             Ok(declared)
         }
@@ -146,5 +157,20 @@ unsafe fn helpers(raw: &abi::HelperList, game: &Description) -> Result<Helpers, 
         controls: controls.to_vec(),
         constraints: raw.constraint_count,
         slacks: slacks.iter().map(copy).collect(),
+    })
+}
+
+/// # Safety
+/// As for [`input`].
+unsafe fn curvature(raw: &abi::CurvatureShape) -> Result<Curvature, String> {
+    // SAFETY: the caller's promise.
+    let (states, terms) = unsafe {
+        let states = list("the curvature's `states`", raw.states, raw.state_count);
+        (states?, list("the curvature's `terms`", raw.terms, raw.term_count)?)
+    };
+    Ok(Curvature {
+        states: states.iter().map(|&state| state as usize).collect(),
+        forms: raw.form_count,
+        terms: terms.iter().map(|term| [term.first as usize, term.second as usize]).collect(),
     })
 }

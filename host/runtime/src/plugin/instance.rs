@@ -151,6 +151,9 @@ impl Instance {
             abi::DONE
         })?;
         self.declared = declared.map_err(inconsistent)?;
+        if raw.derivative_order < 2 && !description.curvature.is_empty() {
+            return Err(inconsistent("it has a curvature, but `derivative_order` is not 2".into()));
+        }
         description.validate()?;
         let view = self.declared.helpers.take().map(|helpers| View::new(&description, helpers));
         self.declared.view = view.transpose()?.map(Arc::new);
@@ -391,6 +394,23 @@ impl Game for Instance {
             derivatives(game, piece, values[row * entries..].as_mut_ptr())
         })
     }
+
+    fn curvature(
+        &mut self,
+        stages: Stages<'_>,
+        values: &mut [f64],
+        stride: usize,
+    ) -> Result<(), GameError> {
+        let (stages, width) = (self.checked_stages(stages)?, self.description.curvature_width());
+        let factors = self.declared.tables.curvature.and_then(|table| table.factors);
+        let Some(factors) = factors.filter(|_| width > 0) else { return Ok(()) };
+        require(stages.first < self.description.horizon && stride >= width)?;
+        require(values.len() >= (stages.count - 1).saturating_mul(stride).saturating_add(width))?;
+        // SAFETY: the handle is live, and every array is long enough.
+        self.call_in_pieces(Call::Derivatives, stages, |game, piece, row| unsafe {
+            factors(game, piece, values[row * stride..].as_mut_ptr(), stride)
+        })
+    }
 }
 
 impl Drop for Instance {
@@ -419,10 +439,10 @@ unsafe extern "C" fn log(_context: Handle, level: abi::LogLevel, message: *const
     }
 }
 
-/// Tells a game that this host discounts. The pointer only has to differ from null.
+/// Tells a game that this host discounts, and takes factors. The pointer only has to differ from null.
 unsafe extern "C" fn extension(context: Handle, name: *const c_char) -> Extension {
+    let answered = [abi::extensions::DISCOUNTS, abi::extensions::CURVATURE];
     // SAFETY: a name that is not null is text.
-    let discounts =
-        !name.is_null() && unsafe { CStr::from_ptr(name) } == abi::extensions::DISCOUNTS;
-    Extension(if discounts { context.0 } else { std::ptr::null() })
+    let is_known = !name.is_null() && answered.contains(&unsafe { CStr::from_ptr(name) });
+    Extension(if is_known { context.0 } else { std::ptr::null() })
 }

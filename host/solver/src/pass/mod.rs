@@ -1,5 +1,6 @@
 //! The backward pass: from the derivatives along a trajectory to a step and its gains.
 
+mod bending;
 mod blocks;
 mod border;
 mod model;
@@ -305,9 +306,12 @@ impl Pass {
     #[inline(always)]
     fn form_system(&mut self, k: usize, inputs: &Inputs<'_>) {
         let (values, shift) = (inputs.derivatives.row(k), inputs.shift);
-        let Stage { arena, assemble, form_system, system, hessians, .. } = &mut self.stage;
+        let Stage { arena, assemble, bending, form_system, system, hessians, .. } = &mut self.stage;
         let arena = &mut **arena;
         assemble.run(values, arena);
+        if let Some(bending) = bending {
+            bending.run(values, arena);
+        }
         form_system.run(arena);
         self.blocks.record(k, arena, *system, hessians, &self.scope, shift);
         for &control in &self.followers {

@@ -58,6 +58,11 @@ impl PlainPass<'_> {
                 for (weight, entries) in weights.iter().zip(&bends) {
                     entries.iter().for_each(|&(i, j, bend)| model[(i, j)] += weight * bend);
                 }
+                if let Some(factors) = self.game.factors(stage, derivatives.row(stage)) {
+                    let (sum, size) = (factors.weighted(|state| weights[state]), one + controls);
+                    let sum = DMatrix::from_vec(size, size, sum);
+                    model += sum.insert_row(one, 0.0).insert_column(one, 0.0);
+                }
                 let model = self.regularise(model);
                 let own_rows = model.rows(one + 1 + owned.start, owned.len());
                 system.rows_mut(owned.start, owned.len()).copy_from(&own_rows);

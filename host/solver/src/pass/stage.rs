@@ -15,6 +15,7 @@
 
 use std::ops::Range;
 
+use super::bending::Bending;
 use super::model::{Assembler, Model, WEIGHTS};
 use super::recursion::{Parts, Recursion};
 use super::scope::{Decider, Scope};
@@ -49,6 +50,7 @@ pub(super) struct Stage {
     /// Starts `values` and `costates`, which must be zero, from the terminal derivatives.
     pub(super) terminal: Scatter,
     pub(super) assemble: Scatter,
+    pub(super) bending: Option<Box<Bending>>,
     pub(super) form_system: Products,
     pub(super) elimination: Elimination,
     /// Entries to clear before `update`: a player's costate sees only the others' gains.
@@ -95,7 +97,7 @@ impl Stage {
         let costates = planner.matrix(deciders.len(), one);
         let carried_costates = costates.rows(&(0..costate_count));
         let gradients = planner.matrix(costate_count, width);
-        let hessians: Vec<_> = deciders.iter().map(|_| planner.matrix(width, width)).collect();
+        let mut hessians: Vec<_> = deciders.iter().map(|_| planner.matrix(width, width)).collect();
         let value_rows: Vec<_> = (deciders.iter())
             .scan(0, |end, d| Some(std::mem::replace(end, *end + height(d))..*end))
             .collect();
@@ -145,6 +147,7 @@ impl Stage {
         terminal.renew_constants();
         terminal.announce(&mut planner);
         assemble.announce(&mut planner);
+        let bending = Bending::plan(game, scope, &mut planner, &stage_models, &mut hessians);
         let mut is_tied = vec![false; controls.len()];
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             let own = hessian.rows(&scope.control_columns(&decider.controls)).columns(states);
@@ -248,6 +251,7 @@ impl Stage {
             system,
             terminal,
             assemble,
+            bending: bending.map(Box::new),
             form_system,
             elimination,
             own_slopes,

@@ -11,7 +11,8 @@ use crate::structure::Structure;
 use crate::table::Table;
 use crate::trajectory::Trajectory;
 use crate::{
-    Description, Entry, Equilibrium, Game, GameError, Method, Output, Pattern, Player, Stages,
+    Curvature, Description, Entry, Equilibrium, Game, GameError, Method, Output, Pattern, Player,
+    Stages,
 };
 
 const HORIZON: usize = 4;
@@ -31,7 +32,13 @@ enum Shape {
     Separate,
     /// The players' conditions need an exchange of rows.
     Crossed,
+    /// As `Dense`, and every other state has factors too.
+    Factored,
+    /// As `Separate`, and the last player's states have factors too.
+    SeparateFactored,
 }
+
+const FACTORED: [Shape; 2] = [Shape::Factored, Shape::SeparateFactored];
 
 impl Noise {
     fn new(states: usize, controls: &[usize], shape: Shape) -> Self {
@@ -48,6 +55,13 @@ impl Noise {
             Self { description, random: Xoshiro256PlusPlus::seed_from_u64(states as u64) };
         noise.description.stage_pattern = noise.pattern(shape, false);
         noise.description.terminal_pattern = noise.pattern(shape, true);
+        let is_factored = |&state: &usize| match shape {
+            Shape::Factored => state % 2 == 0,
+            Shape::SeparateFactored => state * controls.len() / states == controls.len() - 1,
+            _ => false,
+        };
+        let (states, terms) = ((0..states).filter(is_factored).collect(), [[0, 0], [0, 1], [2, 1]]);
+        noise.description.curvature = Curvature { states, forms: 3, terms: terms.into() };
         noise
     }
 
@@ -75,9 +89,11 @@ impl Noise {
                     is_effort && entry.second == Some(entry.first) && is_own(entry.first);
                 let is_bend = matches!(output, Output::State(_)) && entry.second.is_some();
                 let is_present = match shape {
-                    Shape::Separate => entry.variables().all(is_own),
+                    Shape::Separate | Shape::SeparateFactored => entry.variables().all(is_own),
                     Shape::Scattered => self.random.random_bool(0.2),
-                    Shape::Dense | Shape::Crossed => !is_bend || self.random.random_bool(0.05),
+                    Shape::Dense | Shape::Crossed | Shape::Factored => {
+                        !is_bend || self.random.random_bool(0.05)
+                    }
                 };
                 match shape {
                     Shape::Crossed if is_own_effort => {}
@@ -113,6 +129,24 @@ impl Game for Noise {
     fn derivatives(&mut self, _: Stages<'_>, values: &mut [f64]) -> Result<(), GameError> {
         let size = (self.description.state_count() as f64 + 4.0).sqrt().recip();
         values.fill_with(|| self.random.random_range(-size..size));
+        Ok(())
+    }
+
+    fn curvature(
+        &mut self,
+        at: Stages<'_>,
+        values: &mut [f64],
+        stride: usize,
+    ) -> Result<(), GameError> {
+        let game = self.description.clone();
+        let (variables, curvature) = (game.state_count() + game.control_count(), &game.curvature);
+        // No function has a second derivative by a variable without having a first.
+        let slope = |variable| Entry::gradient(Output::State(curvature.states[0]), variable);
+        let is_idle = |&i: &usize| !game.stage_pattern.varying.contains(&slope(i % variables));
+        for row in values.chunks_mut(stride) {
+            self.derivatives(at, &mut row[..game.curvature_width()])?;
+            (0..curvature.forms * variables).filter(is_idle).for_each(|i| row[i] = 0.0);
+        }
         Ok(())
     }
 }
@@ -170,7 +204,9 @@ fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
 fn every_path_agrees_with_the_plain_pass_at_small_sizes() {
     for states in 1..=13 {
         for controls in [&[1][..], &[2, 2], &[1, 0, 3], &[2, 1, 2, 4]] {
-            for shape in [Shape::Dense, Shape::Scattered, Shape::Separate] {
+            for shape in
+                [Shape::Dense, Shape::Scattered, Shape::Separate].into_iter().chain(FACTORED)
+            {
                 compare(states, controls, shape);
             }
         }
@@ -185,6 +221,7 @@ fn every_path_agrees_with_the_plain_pass_at_large_sizes() {
         compare(states, controls, Shape::Dense);
         compare(states, controls, Shape::Scattered);
         compare(states, controls, Shape::Separate);
+        FACTORED.into_iter().for_each(|shape| _ = compare(states, controls, shape));
     }
 }
 

@@ -241,6 +241,15 @@ impl Riccati {
             matrix[term.row * width + term.column] +=
                 term.factor * weights[term.weight] * term.source.read(values);
         }
+        for rows in &self.players {
+            let Some(factors) = game.factors(k, values) else { break };
+            let costate = |state| self.row(game, rows, state).map_or(0.0, |row| weights[1 + row]);
+            for (variable, bends) in factors.weighted(costate).chunks_exact(width).enumerate() {
+                if let Some(row) = self.row(game, rows, variable) {
+                    axpy(matrix.row_mut(row), 1.0, bends);
+                }
+            }
+        }
         for term in terms.slopes.iter().filter(|term| term.weight > 0) {
             axpy(
                 matrix.row_mut(term.row),

@@ -154,6 +154,15 @@ impl Game for Planner<'_, '_> {
         Ok(())
     }
 
+    fn curvature(
+        &mut self,
+        stages: Stages<'_>,
+        values: &mut [f64],
+        stride: usize,
+    ) -> Result<(), GameError> {
+        self.game.borrow_mut().curvature(stages, values, stride)
+    }
+
     fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<(), GameError> {
         let merger = &self.mergers[usize::from(stages.first == self.description.horizon)];
         let [own_width, width] = merger.widths;

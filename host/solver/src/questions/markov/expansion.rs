@@ -83,7 +83,8 @@ impl Outputs {
         if !is_defined(game.derivatives(at, &mut self.scratch))? {
             return Ok(false);
         }
-        let (game, pattern) = (game.description(), game.description().pattern(at.first));
+        let model = game;
+        let (game, pattern) = (model.description(), model.description().pattern(at.first));
         let varying = pattern.varying.iter().copied().zip(self.scratch.iter().copied());
         for (entry, value) in varying.chain(pattern.constant.iter().copied()) {
             let function = &mut self.functions[Self::place(game, entry.output)];
@@ -94,6 +95,25 @@ impl Outputs {
                     function.hessian[(second, entry.first)] = value;
                 }
             }
+        }
+        if at.first == game.horizon || game.curvature.is_empty() {
+            return Ok(true);
+        }
+        self.add_curvature(model, at)
+    }
+
+    fn add_curvature(&mut self, game: &mut dyn Game, at: Stages<'_>) -> Result<bool, Error> {
+        let width = game.description().curvature_width();
+        self.scratch.resize(width, 0.0);
+        if !is_defined(game.curvature(at, &mut self.scratch, width))? {
+            return Ok(false);
+        }
+        let (curvature, size) =
+            (&game.description().curvature, at.states.len() + at.controls.len());
+        let factors = curvature.factors(size, &self.scratch);
+        for (index, &state) in curvature.states.iter().enumerate() {
+            self.functions[state].hessian +=
+                DMatrix::from_fn(size, size, |i, j| factors.entry(index, [i, j]));
         }
         Ok(true)
     }

@@ -139,6 +139,17 @@ impl Game for Stretched<'_> {
         Ok(())
     }
 
+    fn curvature(
+        &mut self,
+        stages: Stages<'_>,
+        values: &mut [f64],
+        stride: usize,
+    ) -> Result<(), GameError> {
+        self.in_runs(stages, |game, run, row| {
+            game.curvature(run, &mut values[row * stride..], stride)
+        })
+    }
+
     fn derivatives(&mut self, stages: Stages<'_>, values: &mut [f64]) -> Result<(), GameError> {
         let width = self.description.pattern(stages.first).varying.len();
         self.in_runs(stages, |game, run, row| {
