@@ -5,11 +5,13 @@
 //! of one quantity, such as a distance, costs one first and one second derivative however many
 //! variables lie behind it; and what is left at the end is the sparsity pattern.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
+use std::collections::BinaryHeap;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
 
 use super::partials::{By, Gated, PAIRS, Partials};
-use super::{Function, Graph, Leaf, NodeId, Operation, Term};
+use super::{Function, Graph, Leaf, NodeId, Operation, Term, UNIT};
 
 /// A derivative that is not identically zero.
 #[derive(Clone, Copy, Debug)]
@@ -21,26 +23,48 @@ pub(crate) struct Derivative {
 
 /// What a coefficient of the expansion multiplies. The order is that of elimination, reversed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Factor {
+struct Factor(u32);
+
+impl Factor {
     /// The missing second factor of a first derivative.
-    Nothing,
-    Variable(NodeId),
-    Inner(NodeId),
+    const NOTHING: Self = Self(UNIT);
+    /// Marks a node that is still to be eliminated. Any other is a variable.
+    const INNER: u32 = 1 << 31;
+
+    fn inner(self) -> Option<NodeId> {
+        self.0.checked_sub(Self::INNER)
+    }
+}
+
+/// Two factors, the greater first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Pair(u64);
+
+impl Pair {
+    fn new(a: Factor, b: Factor) -> Self {
+        Self(u64::from(a.max(b).0) << 32 | u64::from(a.min(b).0))
+    }
+
+    fn factors(self) -> [Factor; 2] {
+        [Factor((self.0 >> 32) as u32), Factor(self.0 as u32)]
+    }
 }
 
 struct Sweep<'a> {
     graph: &'a mut Graph,
     by: By,
     has_second_order: bool,
-    /// Derivatives by pairs of factors, the greater first.
-    expansion: BTreeMap<(Factor, Factor), Gated>,
+    /// Derivatives by pairs of factors.
+    expansion: FxHashMap<Pair, Gated>,
+    /// Those of its pairs that have an inner node.
+    pending: BinaryHeap<Pair>,
 }
 
 impl Graph {
     /// The first and second derivatives of `result` by states and controls, each listed once.
     pub fn differentiate(&mut self, result: Term) -> Vec<Derivative> {
         let derivatives = self.sweep(result, By::Variables, true).into_iter();
-        let derivatives = derivatives.filter_map(|((first, second), value)| {
+        let derivatives = derivatives.filter_map(|([first, second], value)| {
             Some(Derivative { first: self.variable(first)?, second: self.variable(second), value })
         });
         derivatives.collect()
@@ -49,42 +73,34 @@ impl Graph {
     /// The first derivatives of `result` that are not zero, each with the node that it is by.
     pub fn gradient(&mut self, result: Term, by: By) -> Vec<(NodeId, Term)> {
         let slopes = self.sweep(result, by, false).into_iter();
-        let slopes = slopes.filter_map(|((factor, _), slope)| match factor {
-            Factor::Variable(id) => Some((id, slope)),
-            _ => None,
-        });
-        slopes.collect()
+        slopes.map(|([Factor(id), _], slope)| (id, slope)).collect()
     }
 
-    fn sweep(
-        &mut self,
-        result: Term,
-        by: By,
-        has_second_order: bool,
-    ) -> Vec<((Factor, Factor), Term)> {
+    fn sweep(&mut self, result: Term, by: By, has_second_order: bool) -> Vec<([Factor; 2], Term)> {
         if !by.moves(self.facts(result.node)) {
             return Vec::new();
         }
-        let mut sweep = Sweep { graph: self, by, has_second_order, expansion: BTreeMap::new() };
+        let (expansion, pending) = Default::default();
+        let mut sweep = Sweep { graph: self, by, has_second_order, expansion, pending };
         let seed = Gated::open(Term::constant(result.scale));
-        sweep.accumulate(sweep.factor(result.node), Factor::Nothing, seed);
-        while let Some((&(Factor::Inner(id), _), _)) = sweep.expansion.last_key_value() {
+        sweep.accumulate(Pair::new(sweep.factor(result.node), Factor::NOTHING), seed);
+        while let Some(id) = sweep.pending.peek().and_then(|pair| pair.factors()[0].inner()) {
             sweep.eliminate(id);
             sweep.graph.claim(sweep.expansion.len());
             if sweep.graph.overflowed {
                 return Vec::new();
             }
         }
-        let Sweep { expansion, .. } = sweep;
-        let derivatives = expansion.into_iter().filter_map(|(factors, weight)| {
+        let mut expansion = Vec::from_iter(sweep.expansion);
+        expansion.sort_unstable_by_key(|&(pair, _)| pair);
+        let derivatives = expansion.into_iter().filter_map(|(pair, weight)| {
             let value = self.select(weight.gate, weight.value, Term::ZERO);
-            (!value.is_zero()).then_some((factors, value))
+            (!value.is_zero()).then_some((pair.factors(), value))
         });
         derivatives.collect()
     }
 
-    fn variable(&self, factor: Factor) -> Option<Leaf> {
-        let Factor::Variable(id) = factor else { return None };
+    fn variable(&self, Factor(id): Factor) -> Option<Leaf> {
         let Operation::Leaf(leaf) = self.node(id).operation else { return None };
         Some(leaf)
     }
@@ -95,9 +111,8 @@ impl Sweep<'_> {
     fn eliminate(&mut self, id: NodeId) {
         let Partials { operands, first, second } = self.graph.partials(id, self.by);
         let operands = operands.map(|operand| self.factor(operand));
-        let node = Factor::Inner(id);
-        while let Some(last) = self.expansion.last_entry().filter(|last| last.key().0 == node) {
-            let ((_, other), weight) = last.remove_entry();
+        let node = Factor(Factor::INNER | id);
+        while let Some((other, weight)) = self.take(node) {
             if other == node {
                 for (i, j) in PAIRS {
                     let half = self.multiply(weight, first[i]);
@@ -110,7 +125,7 @@ impl Sweep<'_> {
                 let pushed = self.multiply(weight, first[i]);
                 self.accumulate_pair(operands[i], other, true, pushed);
             }
-            if other == Factor::Nothing && self.has_second_order {
+            if other == Factor::NOTHING && self.has_second_order {
                 for ((i, j), curvature) in PAIRS.into_iter().zip(second) {
                     let created = self.multiply(weight, Gated::open(curvature));
                     self.accumulate_pair(operands[i], operands[j], i != j, created);
@@ -119,11 +134,18 @@ impl Sweep<'_> {
         }
     }
 
+    /// Removes the last derivative, if it is by `node`, and returns it with its other factor.
+    fn take(&mut self, node: Factor) -> Option<(Factor, Gated)> {
+        self.pending.peek().filter(|pair| pair.factors()[0] == node)?;
+        let pair = self.pending.pop()?;
+        Some((pair.factors()[1], self.expansion.remove(&pair)?))
+    }
+
     fn factor(&self, id: NodeId) -> Factor {
         match self.graph.node(id).operation {
-            Operation::Leaf(_) => Factor::Variable(id),
-            Operation::Pick(_) if self.by == By::Inputs => Factor::Variable(id),
-            _ => Factor::Inner(id),
+            Operation::Leaf(_) => Factor(id),
+            Operation::Pick(_) if self.by == By::Inputs => Factor(id),
+            _ => Factor(Factor::INNER | id),
         }
     }
 
@@ -132,16 +154,21 @@ impl Sweep<'_> {
         if mirrored && a == b {
             weight.value = self.graph.scale(2.0, weight.value);
         }
-        self.accumulate(a.max(b), a.min(b), weight);
+        self.accumulate(Pair::new(a, b), weight);
     }
 
-    fn accumulate(&mut self, greater: Factor, lesser: Factor, weight: Gated) {
+    fn accumulate(&mut self, pair: Pair, weight: Gated) {
         if weight.value.is_zero() {
             return;
         }
         let graph = &mut *self.graph;
-        match self.expansion.entry((greater, lesser)) {
-            Entry::Vacant(entry) => drop(entry.insert(weight)),
+        match self.expansion.entry(pair) {
+            Entry::Vacant(entry) => {
+                entry.insert(weight);
+                if pair.factors()[0].inner().is_some() {
+                    self.pending.push(pair);
+                }
+            }
             Entry::Occupied(entry) => {
                 let sum = entry.into_mut();
                 if sum.gate == weight.gate {

@@ -9,16 +9,18 @@ mod differentiate;
 mod function;
 mod lists;
 mod partials;
+mod store;
 mod tangents;
 
 use std::hash::{Hash, Hasher};
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 pub(crate) use function::Function;
 pub(crate) use lists::{ListId, item, knots_passed, position};
 pub(crate) use partials::By;
+use store::Store;
 pub(crate) use tangents::Bend;
 
 /// The most nodes in a graph, derivatives included: some 300 robots that all avoid each other, in
@@ -155,7 +157,7 @@ impl Facts {
 
 #[derive(Debug)]
 pub(crate) struct Graph {
-    nodes: IndexSet<Node, FxBuildHasher>,
+    nodes: Store,
     facts: Vec<Facts>,
     /// Lists of uniform terms, each with whether it uses an input.
     lists: IndexMap<Box<[Term]>, bool, FxBuildHasher>,
@@ -165,10 +167,7 @@ pub(crate) struct Graph {
 impl Graph {
     pub fn new() -> Self {
         Self {
-            nodes: IndexSet::from_iter([Node {
-                operation: Operation::Unit,
-                operands: [Term::ZERO; 3],
-            }]),
+            nodes: Store::new(),
             facts: vec![Facts { never_negative: true, ..Facts::default() }],
             lists: IndexMap::default(),
             overflowed: false,
@@ -181,7 +180,7 @@ impl Graph {
 
     /// Forgets all but the first `length` nodes, and frees their memory.
     pub fn truncate(&mut self, length: usize) {
-        self.nodes = self.nodes.iter().take(length).copied().collect();
+        self.nodes.truncate(length);
         self.facts = self.facts[..length].to_vec();
         self.overflowed = false;
     }
@@ -196,8 +195,9 @@ impl Graph {
         self.overflowed |= derivatives > MAX_NODES;
     }
 
+    #[inline(always)]
     pub fn node(&self, id: NodeId) -> Node {
-        self.nodes[id as usize]
+        self.nodes.get(id)
     }
 
     pub fn facts(&self, id: NodeId) -> Facts {
@@ -251,11 +251,11 @@ impl Graph {
             return Term::ONE;
         }
         let node = Node { operation, operands };
-        let (id, is_new) = self.nodes.insert_full(node);
+        let (id, is_new) = self.nodes.insert(node);
         if is_new {
             self.facts.push(self.infer(node));
         }
-        Term::of(id as NodeId)
+        Term::of(id)
     }
 
     fn infer(&self, Node { operation, operands }: Node) -> Facts {

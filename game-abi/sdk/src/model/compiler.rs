@@ -241,17 +241,21 @@ impl Compiler<'_> {
             check_room(&self.graph)?;
         }
 
-        let values = self.schedule(&values, stages.end)?;
-        let derivatives = self.schedule(&varying, stages.end)?;
+        // A large schedule is freed before the next is made.
+        let batch = |outputs: &[Term], split| -> Result<_> {
+            let schedule = self.schedule(outputs, stages.end)?;
+            Ok((Batch::new(&schedule, split, self.path), schedule.len()))
+        };
+        let (values, value_length) = batch(&values, costs.len())?;
+        let (derivatives, derivative_length) = batch(&varying, varying.len())?;
         pattern.varying.extend(entries.into_iter().chain(slopes).flatten());
         let tapes = Tapes {
-            values: Batch::new(&values, costs.len(), self.path),
-            derivatives: Batch::new(&derivatives, varying.len(), self.path)
-                .leaving(pattern.varying.len() - varying.len()),
+            values,
+            derivatives: derivatives.leaving(pattern.varying.len() - varying.len()),
             coupled,
             factored,
             outputs: (!self.model.outputs.is_empty()).then(|| self.outputs(stages)).transpose()?,
-            lengths: [values.len(), derivatives.len()],
+            lengths: [value_length, derivative_length],
         };
         Ok((pattern, tapes))
     }

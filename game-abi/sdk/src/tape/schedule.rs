@@ -77,9 +77,9 @@ impl Schedule {
                     continue;
                 }
                 let (mut instruction, results) = uses.instruction(graph, id);
-                let mut operands = instruction.operands.into_iter();
-                if let Some(missing) = operands.find(|&x| values[x as usize] == UNSCHEDULED) {
-                    pending.push(missing);
+                let (operands, waiting) = (instruction.operands.into_iter().rev(), pending.len());
+                pending.extend(operands.filter(|&x| values[x as usize] == UNSCHEDULED));
+                if pending.len() > waiting {
                     continue;
                 }
                 if let Action::Load(leaf) = &mut instruction.action {
