@@ -10,6 +10,7 @@ use serde_json::Value;
 use stagewise::{Description, Options, Question};
 use stagewise_runtime::input::{self, Assignment, State, milliseconds};
 use stagewise_runtime::model::Model;
+use stagewise_runtime::plugin::Plugin;
 use stagewise_runtime::{Error, Result};
 
 use crate::os;
@@ -61,12 +62,12 @@ impl GameFlags {
 
     /// Loads the plugin and makes its game, with every `--input` applied.
     pub fn open(&self) -> Result<Model> {
-        self.open_with(&self.parameters()?)
+        self.open_with(self.parameters()?)
     }
 
     /// As [`GameFlags::open`], for parameters that have been read.
-    pub fn open_with(&self, parameters: &Value) -> Result<Model> {
-        let model = Model::open(&self.plugin, parameters);
+    pub fn open_with(&self, parameters: Value) -> Result<Model> {
+        let model = Plugin::open(&self.plugin)?.create_from(parameters).and_then(Model::of);
         let mut model = model.map_err(|error| self.locate(error))?;
         model.set_inputs(&self.inputs)?;
         Ok(model)

@@ -30,7 +30,12 @@ impl Model {
 
     /// Makes a plugin's game from a JSON object of parameters.
     pub fn new(plugin: &Plugin, parameters: &Value) -> Result<Self> {
-        let instance = plugin.create(parameters)?;
+        Self::of(plugin.create(parameters)?)
+    }
+
+    /// Supplies the derivatives that `instance` lacks.
+    #[doc(hidden)]
+    pub fn of(instance: Instance) -> Result<Self> {
         let scratch = instance.inputs().to_vec();
         let source = match instance.derivative_order() {
             order @ (0 | 1) => Source::Differenced(Differenced::new(instance, order == 1)?.into()),
@@ -48,7 +53,7 @@ impl Model {
     /// Another game with the same parameters and inputs, for another thread.
     pub(crate) fn copy(&self) -> Result<Self> {
         let instance = self.instance();
-        let mut copy = Self::new(instance.plugin(), instance.parameters())?;
+        let mut copy = Self::of(instance.plugin().create_from(instance.in_force().to_tree())?)?;
         copy.replace_inputs(instance.inputs())?;
         Ok(copy)
     }

@@ -39,6 +39,20 @@ impl Entry {
         Self { output, first, second: Some(second) }
     }
 
+    /// A number that only the same derivative has, in whichever order its variables are.
+    fn key(self) -> u128 {
+        let (kind, index) = match self.output {
+            Output::State(index) => (0, index),
+            Output::Cost(index) => (1, index),
+            Output::Constraint(index) => (2, index),
+        };
+        let [lesser, greater] = match self.second {
+            None => [0, self.first],
+            Some(second) => [1 + self.first.min(second), self.first.max(second)],
+        };
+        [index, lesser, greater].into_iter().fold(kind, |key, part| key << 40 | part as u128)
+    }
+
     /// The one or two variables.
     pub(crate) fn variables(&self) -> impl Iterator<Item = usize> + use<> {
         std::iter::once(self.first).chain(self.second)
@@ -349,9 +363,9 @@ impl Description {
     fn check_pattern(&self, pattern: &Pattern, terminal: bool) -> Result<(), String> {
         let which = if terminal { "terminal" } else { "stage" };
         let variables = self.state_count() + if terminal { 0 } else { self.control_count() };
-        let mut seen = HashSet::with_capacity(pattern.varying.len() + pattern.constant.len());
+        let place = |position| format!("entry {position} of the {which} pattern");
         for (position, entry) in pattern.entries().enumerate() {
-            let place = || format!("entry {position} of the {which} pattern");
+            let place = || place(position);
             let (kind, index, count) = match entry.output {
                 Output::State(i) => ("next state", i, if terminal { 0 } else { self.states.len() }),
                 Output::Cost(i) => ("player", i, self.players.len()),
@@ -363,14 +377,15 @@ impl Description {
             if let Some(v) = entry.variables().find(|&v| v >= variables) {
                 return Err(format!("{} names variable {v}, but there are {variables}", place()));
             }
-            let unordered = entry.second.map_or(entry, |second| {
-                Entry::hessian(entry.output, entry.first.min(second), entry.first.max(second))
-            });
-            if !seen.insert(unordered) {
-                return Err(format!("{} repeats {}", place(), self.entry_name(entry)));
-            }
         }
-        Ok(())
+        // Most patterns are nearly in order, so sorting beats hashing, in time and in memory.
+        let mut keys: Vec<_> = pattern.entries().map(Entry::key).collect();
+        keys.sort();
+        let Some(pair) = keys.windows(2).find(|pair| pair[0] == pair[1]) else { return Ok(()) };
+        let repeat = pattern.entries().enumerate().filter(|(_, x)| x.key() == pair[0]).nth(1);
+        repeat.map_or(Ok(()), |(position, entry)| {
+            Err(format!("{} repeats {}", place(position), self.entry_name(entry)))
+        })
     }
 }
 

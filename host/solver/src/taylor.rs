@@ -39,10 +39,7 @@ struct Term<V, const ORDER: usize> {
 impl Taylor {
     pub(crate) fn new(game: &Structure, pattern: &Pattern) -> Self {
         let mut taylor = Self::default();
-        let mut sources: Vec<_> = game.sources(pattern).collect();
-        // Terms of one function, one after the other, would each wait for the last one's sum.
-        sources.sort_by_key(|(entry, _)| (entry.first, entry.second));
-        for (entry, source) in sources {
+        for (entry, source) in game.sources(pattern) {
             let (to, function) = match entry.output {
                 Output::State(state) => (&mut taylor.states, state as u32),
                 Output::Cost(player) => (&mut taylor.costs, player as u32),
@@ -62,8 +59,21 @@ impl Taylor {
                 }
             }
         }
+        for kind in [&mut taylor.states, &mut taylor.costs, &mut taylor.constraints] {
+            interleave(&mut kind.slopes);
+            interleave(&mut kind.fixed_slopes);
+            interleave(&mut kind.bends);
+            interleave(&mut kind.squares);
+            interleave(&mut kind.fixed_bends);
+        }
         taylor
     }
+}
+
+/// Terms of one function, one after the other, would each wait for the last one's sum.
+fn interleave<V, const ORDER: usize>(terms: &mut Vec<Term<V, ORDER>>) {
+    terms.shrink_to_fit();
+    terms.sort_by_key(|term| term.variables);
 }
 
 fn term<V, const ORDER: usize>(value: V, function: u32, variables: [u32; ORDER]) -> Term<V, ORDER> {

@@ -1,6 +1,7 @@
 //! `host describe`.
 
 use clap::Args;
+use serde_json::Value;
 use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::plugin::Plugin;
 use stagewise_runtime::{Error, Result};
@@ -22,7 +23,7 @@ impl Describe {
     pub(crate) fn run(&self) -> Result<bool> {
         let parameters = self.game.parameters()?;
         let plugin = Plugin::open(&self.game.plugin)?;
-        match plugin.create(&parameters) {
+        match plugin.create_from(parameters) {
             Ok(mut instance) => {
                 let mut outline = Outline::of(&instance)?;
                 outline.inputs = outline.inputs.with(&self.game.inputs)?;
@@ -34,7 +35,7 @@ impl Describe {
                 if !self.game.has_parameters() && self.game.inputs.is_empty() =>
             {
                 let identity = Identity::of(&plugin)?;
-                let (heading, list) = (identity.heading(), identity.parameter_list(&parameters));
+                let (heading, list) = (identity.heading(), identity.parameter_list(&Value::Null));
                 self.print(
                     &identity,
                     format!("{heading}\n{list}\nIts sizes depend on its parameters: {needs}\n"),

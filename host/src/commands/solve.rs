@@ -61,8 +61,7 @@ impl Solve {
         let filled = self.game.filled_or(Value::Object(Map::new()))?;
         let outputs = self.outputs(&filled.tables)?;
         let model =
-            tracing::info_span!("load").in_scope(|| self.game.open_with(&filled.parameters))?;
-        drop(filled);
+            tracing::info_span!("load").in_scope(|| self.game.open_with(filled.parameters))?;
         let initial_state = self.start.initial_state(model.description())?;
         let sketch = self.start.sketch(model.description())?;
         let mut session = Session::new(model, options)?;

@@ -131,3 +131,25 @@ fn a_date_in_toml_is_its_text() {
         "{refused:?}"
     );
 }
+
+#[test]
+fn a_large_matrix_is_read_and_repeated_exactly_and_later_faults_keep_their_lines() {
+    let rows: Vec<Vec<f64>> =
+        (0..300).map(|i| (0..300).map(|j| f64::from(300 * i + j).sin()).collect()).collect();
+    let lines: String = rows.iter().map(|row| format!("{row:?},\n")).collect();
+    let game = format!(
+        "horizon = 1\n[define]\nA = [\n{lines}]\n\
+         [[players]]\nname = 'one'\ncontrols = ['u']\nstage = '(u - A[299][1])^2'\n"
+    );
+    let here = Scratch::default();
+    here.write("game.toml", &game).write("bad.toml", format!("{game}oops = 1 2\n"));
+    let run =
+        |command| here.run(&format!("{command} --plugin formula --params game.toml")).exits(0);
+    let result = run("--json").json();
+    assert_close(&result["controls"], &[rows[299][1]], 1e-9);
+    for repeated in [result, run("describe --json").json()] {
+        assert!(repeated["params"]["define"]["A"] == json!(rows));
+    }
+    run("describe").prints(&[&format!("[[0.0,{},", 1f64.sin())]);
+    here.run("--plugin formula --params bad.toml").fails(2, &["309", "oops"]);
+}

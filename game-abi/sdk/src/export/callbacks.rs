@@ -11,6 +11,9 @@ use super::guard::guarded;
 use crate::manual::{ManualGame, Stages};
 use crate::{Error, Parameter, Result};
 
+/// From this many bytes of JSON on, the memory of the parameters' trees is worth giving back.
+const LARGE_PARAMETERS: usize = 1 << 20;
+
 /// What a [`Handle`] points to.
 struct Instance<G> {
     game: G,
@@ -64,6 +67,17 @@ pub(super) unsafe fn stages<'a>(
     }
 }
 
+/// glibc keeps the many small blocks of a freed tree resident, yet maps each large array afresh.
+fn return_freed_pages() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        unsafe extern "C" {
+            safe fn malloc_trim(padding: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
+}
+
 pub(super) unsafe extern "C" fn create<G: ManualGame>(
     host: *const Host,
     parameters: *const c_char,
@@ -80,6 +94,9 @@ pub(super) unsafe extern "C" fn create<G: ManualGame>(
             drop(json);
             let in_force =
                 Some(parameters.to_json()).filter(Value::is_object).map(|x| x.to_string());
+            if in_force.as_ref().is_some_and(|text| text.len() >= LARGE_PARAMETERS) {
+                return_freed_pages();
+            }
             let [discounts, takes_factors] = [extensions::DISCOUNTS, extensions::CURVATURE]
                 .map(|name| !((*host).extension)((*host).context, name.as_ptr()).0.is_null());
             let game = match (discounts, takes_factors) {

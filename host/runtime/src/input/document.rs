@@ -7,6 +7,7 @@ use serde::de::{self, DeserializeOwned, IgnoredAny, MapAccess, SeqAccess, Visito
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
+use super::matrices::Matrices;
 use super::origin::{Origin, quoted};
 use crate::{Error, Result};
 
@@ -103,18 +104,21 @@ fn typography(text: &str) -> Option<String> {
 }
 
 pub(super) fn toml(origin: &Origin, text: &str) -> Result<Map<String, Value>> {
+    let (mut matrices, rest) = Matrices::take(text);
     // TOML has no null, so one stands for `nan` or `inf`. Only then is it read again, for the place.
     let sound = |table: Map<String, Value>| match table.values().any(has_null) {
-        true => toml::from_str(text).map(|Sound| table),
+        true => toml::from_str(&rest).map(|Sound| table),
         false => Ok(table),
     };
-    toml::from_str(text).map(object).and_then(sound).map_err(|error| {
+    let mut table = toml::from_str(&rest).map(object).and_then(sound).map_err(|error| {
         let span = error.span().unwrap_or_default();
-        let index = text[..text.floor_char_boundary(span.start)].matches('\n').count();
+        let index = rest[..rest.floor_char_boundary(span.start)].matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let why = typography(line).unwrap_or_else(|| error.message().to_owned());
         origin.fault_at(index + 1, format!("{why}, in {}", quoted(line)))
-    })
+    })?;
+    table.values_mut().for_each(|value| matrices.restore(value));
+    Ok(table)
 }
 
 fn has_null(value: &Value) -> bool {

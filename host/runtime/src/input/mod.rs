@@ -10,6 +10,7 @@ mod document;
 mod encoding;
 mod id;
 mod lines;
+mod matrices;
 mod number;
 mod origin;
 mod plans;

@@ -247,7 +247,7 @@ fn write_field<M: SerializeMap>(
         "sensitivities" if !report.sensitivities.is_empty() => {
             map.serialize_entry(name, &super::sensitivities::Field(report))
         }
-        "params" => map.serialize_entry(name, model.instance().parameters()),
+        "params" => map.serialize_entry(name, model.instance().in_force()),
         "inputs" => map.serialize_entry(name, &model.inputs()),
         "history" => {
             let lines = solution.history.iter().map(|line| history_line(line, is_constrained));

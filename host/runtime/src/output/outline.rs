@@ -7,7 +7,7 @@ use stagewise::{Constraint, Description, Player};
 use super::{json, table};
 use crate::input::Columns;
 use crate::inputs::shape_in_words;
-use crate::plugin::{Instance, ParameterDoc, Plugin};
+use crate::plugin::{InForce, Instance, ParameterDoc, Plugin};
 use crate::text::{columns, listed};
 use crate::{Inputs, Result};
 
@@ -41,7 +41,7 @@ pub struct Outline {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     output_names: Vec<String>,
     derivative_order: u32,
-    params: Value,
+    params: InForce,
     /// The inputs, as they stood when the game was asked.
     pub inputs: Inputs,
 }
@@ -145,7 +145,7 @@ impl Outline {
             title: instance.title().map(str::to_owned),
             output_names: instance.output_names().to_vec(),
             derivative_order: instance.derivative_order(),
-            params: instance.parameters().clone(),
+            params: instance.in_force().clone(),
             inputs: Inputs::of(instance),
         })
     }
@@ -169,7 +169,7 @@ impl Outline {
         let mut columns = self.identity.columns();
         columns.states.clone_from(&self.state_names);
         columns.inputs = self.inputs.declared().iter().map(|input| input.name.clone()).collect();
-        for (key, value) in self.params.as_object().into_iter().flatten() {
+        for (key, value) in self.params.head().as_object().into_iter().flatten() {
             let inner = value.as_object().into_iter().flatten();
             let numbers = inner.filter(|(_, value)| value.is_number() || value.is_array());
             columns.parameters.push(key.clone());
@@ -219,7 +219,7 @@ impl Outline {
             section("Constraints", constraints.collect()),
             section("Inputs, which can change between solves", inputs.collect()),
             section("Outputs", self.output_names.iter().map(|name| vec![name.clone()]).collect()),
-            Some(self.identity.parameter_list(&self.params)),
+            Some(self.identity.parameter_list(&self.params.head())),
         ];
         sections.into_iter().flatten().collect::<Vec<_>>().join("\n")
     }

@@ -11,6 +11,7 @@ use stagewise::{Description, Game, GameError, Stages, View, Weights};
 
 use super::activity::Call;
 use super::declared::Declared;
+use super::in_force::InForce;
 use super::{Plugin, copy_text, description};
 use crate::{Error, Result, text};
 
@@ -33,7 +34,7 @@ pub struct Instance {
     description: Description,
     control_count: usize,
     derivative_order: u32,
-    parameters: Value,
+    parameters: InForce,
     pub(super) declared: Declared,
 }
 
@@ -41,7 +42,8 @@ pub struct Instance {
 unsafe impl Send for Instance {}
 
 impl Instance {
-    pub(super) fn new(plugin: &Plugin, parameters: &Value) -> Result<Self> {
+    /// `parameters` is JSON.
+    pub(super) fn new(plugin: &Plugin, parameters: String) -> Result<Self> {
         let lent = Rc::new_cyclic(|lent: &std::rc::Weak<Lent>| {
             let context = Handle(lent.as_ptr().cast_mut().cast());
             Lent {
@@ -56,14 +58,12 @@ impl Instance {
             description: Description::default(),
             control_count: 0,
             derivative_order: 0,
-            parameters: Value::Null,
+            parameters: InForce::default(),
             declared: Declared::default(),
         };
-        instance.create(parameters)?;
-        instance.describe()?;
-        if instance.parameters.is_null() {
-            instance.parameters = parameters.clone();
-        }
+        let parameters = CString::new(parameters).expect("JSON escapes NUL");
+        instance.create(&parameters)?;
+        instance.describe(parameters)?;
         Ok(instance)
     }
 
@@ -79,6 +79,11 @@ impl Instance {
 
     /// The parameters in force, with their defaults if the game tells them.
     pub fn parameters(&self) -> &Value {
+        self.parameters.tree()
+    }
+
+    /// The same, to write or to copy.
+    pub(crate) fn in_force(&self) -> &InForce {
         &self.parameters
     }
 
@@ -112,8 +117,7 @@ impl Instance {
         Ok(outcome?)
     }
 
-    fn create(&mut self, parameters: &Value) -> Result<()> {
-        let parameters = CString::new(parameters.to_string()).expect("JSON escapes NUL");
+    fn create(&mut self, parameters: &CStr) -> Result<()> {
         let mut handle = Handle(std::ptr::null_mut());
         let create = self.plugin.functions.create;
         // SAFETY: `lent` outlives the instance, and the other arguments the call.
@@ -127,16 +131,16 @@ impl Instance {
         Ok(())
     }
 
-    fn describe(&mut self) -> Result<()> {
+    /// The `given` parameters are in force, unless the game tells its own.
+    fn describe(&mut self, given: CString) -> Result<()> {
         // SAFETY: a description holds only numbers and pointers, for which zero is valid.
         let mut raw: abi::Description = unsafe { std::mem::zeroed() };
         let describe = self.plugin.functions.describe;
         // SAFETY: the handle is live, and `raw` outlives the call.
         self.call(Call::Describe, |game| unsafe { describe(game, &mut raw) })?;
+        let given = raw.parameters.is_null().then_some(given);
         // SAFETY: the game keeps all that its description points to until it is destroyed.
-        let (description, parameters) =
-            Call::Describe.run(|| unsafe { (description::copy(&raw), copy_text(raw.parameters)) });
-        self.description = description?;
+        self.description = Call::Describe.run(|| unsafe { description::copy(&raw) })?;
         self.control_count = raw.control_count;
         self.derivative_order = raw.derivative_order;
         let inconsistent = |why: String| Error::from(stagewise::Error::Description(why));
@@ -158,12 +162,13 @@ impl Instance {
         let view = self.declared.helpers.take().map(|helpers| View::new(&description, helpers));
         self.declared.view = view.transpose()?.map(Arc::new);
         self.description = description;
-        if let Some(parameters) = parameters {
-            let parsed = serde_json::from_str(&parameters).map(Value::Object);
-            self.parameters = parsed.map_err(|error| {
+        // SAFETY: as for the description.
+        self.parameters = match Call::Describe.run(|| unsafe { copy_text(raw.parameters) }) {
+            Some(told) => InForce::parse(told).map_err(|error| {
                 inconsistent(format!("`parameters` is no JSON object: {error}"))
-            })?;
-        }
+            })?,
+            None => InForce::given(given.unwrap_or_default().into_string().unwrap_or_default()),
+        };
         Ok(())
     }
 

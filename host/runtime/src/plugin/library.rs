@@ -76,7 +76,15 @@ impl Plugin {
     /// Makes an instance of the game from a JSON object of parameters.
     #[doc(hidden)]
     pub fn create(&self, parameters: &Value) -> Result<Instance> {
-        Instance::new(self, parameters)
+        Instance::new(self, parameters.to_string())
+    }
+
+    /// As [`Plugin::create`], but frees the parameters before the game makes its own tree of them.
+    #[doc(hidden)]
+    pub fn create_from(&self, parameters: Value) -> Result<Instance> {
+        let text = parameters.to_string();
+        drop(parameters);
+        Instance::new(self, text)
     }
 
     /// # Safety

@@ -6,7 +6,9 @@ mod declared;
 mod description;
 mod embedded;
 mod extensions;
+mod head;
 mod image;
+mod in_force;
 mod instance;
 mod library;
 mod root_module;
@@ -17,6 +19,7 @@ use std::ffi::{CStr, c_char};
 pub use extensions::{ClosedForm, ParameterDoc};
 pub use game_abi::Linked;
 pub use image::Image;
+pub(crate) use in_force::InForce;
 pub use instance::Instance;
 pub use library::Plugin;
 
