@@ -14,9 +14,21 @@ const ALWAYS_AT_HAND: u128 = 16_000_000;
 /// If not even this fits, a shorter horizon is no advice.
 const SHORTEST_USEFUL_HORIZON: usize = 2;
 
-/// Checks that so many `solvers` for `game`, each with a result, fit in the memory at hand.
+/// The most bytes that so many `solvers` for `game` take, with their results. A second one has room
+/// for the estimates of the first.
+fn needed(game: &Description, options: &Options, solvers: u128) -> u128 {
+    let (solver, estimates) =
+        (Solver::memory_needed(game, options), Solver::memory_to_estimate(game, options));
+    let ledger = [game.horizon + 1, game.players.len(), game.state_count() + 1, size_of::<f64>()];
+    solver
+        + estimates.max((solvers - 1) * solver)
+        + ledger.map(|x| x as u128).iter().product::<u128>()
+}
+
+/// Checks that so many `solvers` for `game` fit in the memory at hand.
 pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Result<()> {
-    let needed = solvers * Solver::memory_needed(game, options);
+    let needs = |game| needed(game, options, solvers);
+    let needed = needs(game);
     if needed <= ALWAYS_AT_HAND {
         return Ok(());
     }
@@ -26,7 +38,7 @@ pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Res
     };
     let mut shortest = game.clone();
     shortest.horizon = game.horizon.min(SHORTEST_USEFUL_HORIZON);
-    let would_fit = solvers * Solver::memory_needed(&shortest, options) <= bytes.into();
+    let would_fit = needs(&shortest) <= bytes.into();
     let advice = if would_fit { "shorten the horizon" } else { "use fewer states and players" };
     Err(Error::Memory(format!(
         "a horizon of {} needs {} of memory for this game, but {source} only {}; {advice}, or find \
@@ -40,7 +52,7 @@ pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Res
 /// How many solvers for `game` fit in memory if each has a process of its own, if that is known.
 pub(crate) fn capacity(game: &Description, options: &Options) -> Option<u128> {
     let (bytes, _) = shared(Path::new("/"))?;
-    Some(u128::from(bytes) / Solver::memory_needed(game, options).max(1))
+    Some(u128::from(bytes) / needed(game, options, 1).max(1))
 }
 
 /// So many bytes, and what leaves no more.

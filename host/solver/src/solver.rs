@@ -11,7 +11,7 @@ use crate::workspace::Workspace;
 use crate::{
     Description, Error, Game, Gradient, Loss, Options, Parameter, Plan, Request, Solution, Tangent,
 };
-use crate::{search, sensitivity};
+use crate::{footprint, search, sensitivity};
 
 /// The most bytes of one stage's matrices: the kernels address them with 32 bits.
 const LARGEST_STAGE: u128 = 8 << 32;
@@ -39,6 +39,13 @@ impl Solver {
     /// The most bytes that a solver for this game and one of its solutions take.
     pub fn memory_needed(description: &Description, options: &Options) -> u128 {
         Workspace::bytes(description, options)
+    }
+
+    /// The most bytes that a solve takes beyond [`Solver::memory_needed`], for a while, if it measures
+    /// what its barrier costs.
+    #[doc(hidden)]
+    pub fn memory_to_estimate(description: &Description, options: &Options) -> u128 {
+        footprint::response(description, options)
     }
 
     /// The settings that it was made with.

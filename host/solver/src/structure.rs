@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::bounds::Bounds;
 use crate::kernels::Source;
+use crate::reach::reaches;
 use crate::taylor::Taylor;
 use crate::{Description, Entry, Factors, Output, Pattern};
 
@@ -29,6 +30,7 @@ pub(crate) struct Structure {
     pub(crate) has_convex_violations: bool,
     /// Whether the costs, besides, have constant ones.
     pub(crate) is_linear_quadratic: bool,
+    reaches: Vec<Range<usize>>,
     /// The expansions of the stages at which players act, and of the terminal one.
     taylors: [Taylor; 2],
 }
@@ -60,6 +62,7 @@ impl Structure {
             curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
             has_convex_violations: description.has_convex_violations(),
             is_linear_quadratic: description.is_linear_quadratic(),
+            reaches: reaches(description),
             taylors: Default::default(),
             horizon: description.horizon,
             states,
@@ -181,25 +184,8 @@ impl Structure {
         &self.description.players[player].name
     }
 
-    /// A range of states that holds all that `player` can ever move while the others stand still,
-    /// and that moves none outside it. For a robot among robots it is that robot's own states.
+    /// The states that `player` can move: see [`reaches`].
     pub(crate) fn reach(&self, player: usize) -> Range<usize> {
-        let owned = &self.owned[player];
-        let owned = self.states + owned.start..self.states + owned.end;
-        let mut reach = 0..0;
-        loop {
-            let before = reach.clone();
-            for entry in self.description.stage_pattern.entries() {
-                if let Output::State(state) = entry.output
-                    && entry.variables().any(|v| owned.contains(&v) || reach.contains(&v))
-                {
-                    let start = if reach.is_empty() { state } else { reach.start.min(state) };
-                    reach = start..reach.end.max(state + 1);
-                }
-            }
-            if reach == before {
-                return reach;
-            }
-        }
+        self.reaches[player].clone()
     }
 }

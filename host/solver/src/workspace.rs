@@ -1,15 +1,15 @@
 //! All the memory of a solve, allocated once.
 
-use crate::anderson::{self, Anderson};
+use crate::anderson::Anderson;
 use crate::exact::Exact;
 use crate::history::History;
 use crate::iterate::{Iterate, Point};
 use crate::kernels::Path;
-use crate::pass::{Pass, Scope, WEIGHTS};
+use crate::pass::{Pass, Scope};
 use crate::structure::Structure;
 use crate::table::Table;
 use crate::trajectory::Trajectory;
-use crate::{Description, Equilibrium, Method, Options};
+use crate::{Description, Equilibrium, Method, Options, footprint};
 
 pub(crate) struct Workspace {
     pub(crate) iterate: Iterate,
@@ -72,52 +72,7 @@ impl Workspace {
 
     /// An upper bound on the bytes of a workspace and of the solution made from it.
     pub(crate) fn bytes(description: &Description, options: &Options) -> u128 {
-        /// The most that padding adds to a row or to a stage's gains.
-        const PAD: u128 = 8;
-        /// The bytes of plans for each derivative, or product of two, that a pass scatters.
-        const PLANNED: u128 = 64;
-        let count = |n: usize| n as u128;
-        let (states, controls) =
-            (count(description.state_count()), count(description.control_count()));
-        let (players, constraints) =
-            (count(description.players.len()), count(description.constraints.len()));
-        let squares: u128 =
-            description.players.iter().map(|p| count(p.controls.len()).pow(2)).sum();
-        let variables = states + controls;
-
-        let gains = controls * (states + 1);
-        // The open-loop own passes together are no larger than the main one.
-        let passes = 2 * (gains + squares + 3 * controls) + PAD * (players + 2);
-        let restoration = if constraints > 0 { gains + controls * (controls + 4) + PAD } else { 0 };
-        let feedback = u128::from(options.equilibrium == Equilibrium::Feedback);
-        let equalities = count(description.constraints.iter().filter(|c| c.is_equality).count());
-        let passed = states.min(equalities * (count(description.horizon) + 1));
-        let border = (equalities + passed) * (states + 1 + passed);
-        let exact = exact_bytes(description).filter(|_| feedback == 1);
-        let point = variables + states + players + 4 * constraints;
-        let per_stage = 5 * point
-            + count(
-                description.stage_pattern.varying.len()
-                    + description.discounts.len().min(1) * description.stage_pattern.constant.len(),
-            )
-            + count(description.curvature_width())
-            + (3 + count(WEIGHTS)) * constraints
-            + players
-            + 3 * controls
-            + passes
-            + border
-            + restoration
-            + feedback * (count(anderson::MEMORY + 1) * (variables + controls) + controls * states)
-            + exact.map_or(0, |_| point + passes / 2 + border)
-            + 2 * (variables + constraints)
-            + gains;
-        let width = variables + 1 + PAD;
-        let matrices = (2 * players + 1) * 4 * width * width
-            + 4 * (equalities + passed) * (players + 3) * width;
-        let entries = count(description.stage_pattern.entries().count());
-        8 * ((count(description.horizon) + 1) * per_stage + matrices)
-            + PLANNED * entries * 4
-            + exact.unwrap_or(0)
+        footprint::solver(description, options, exact_bytes(description))
     }
 }
 
