@@ -22,11 +22,11 @@ pub struct FishWar {
 }
 
 impl FishWar {
-    /// A war of two to four countries, over up to six stages.
-    pub fn draw(random: &mut Random) -> Self {
-        let countries = random.random_range(2..=4);
+    /// A war of two or more countries, and one or more stages, up to these numbers.
+    pub fn draw(random: &mut Random, most_countries: usize, most_stages: usize) -> Self {
+        let countries = random.random_range(2..=most_countries);
         Self {
-            horizon: random.random_range(1..=6),
+            horizon: random.random_range(1..=most_stages),
             stock: 10f64.powf(random.random_range(-3.0..4.0)),
             exponent: random.random_range(0.3..0.9),
             discounts: (0..countries).map(|_| random.random_range(0.7..0.99)).collect(),

@@ -6,7 +6,7 @@ use stagewise_tests::bench::Table;
 use crate::{Class, Outcome, Result, Run, Study};
 
 /// Each mechanism, with the constant and the value that switch it off.
-const MECHANISMS: [(&str, &str, f64); 19] = [
+const MECHANISMS: [(&str, &str, f64); 20] = [
     ("Attempts after the first", "attempts", 1.0),
     ("Starting from x0 held", "held_start", f64::INFINITY),
     ("Moving the guess inside its bounds", "bound_push", 0.0),
@@ -24,6 +24,7 @@ const MECHANISMS: [(&str, &str, f64); 19] = [
     ("Steadying an unstable guess", "foresight", 0.0),
     ("Passing over a first barrier", "skips", 0.0),
     ("Anderson acceleration", "acceleration", 0.0),
+    ("Ordinary passes from open loop", "from_open_loop", 0.0),
     ("Exact Newton", "exact_newton", 0.0),
     ("Continuation from open loop", "homotopy", 0.0),
 ];

@@ -63,6 +63,7 @@ impl Fidelity {
     ///
     /// A state or constraint whose first two derivatives vanish has no terms to compare its error
     /// with. An error of `allowance` a stage passes regardless.
+    #[inline(always)]
     pub(crate) fn mismatch(
         &mut self,
         game: &Structure,
@@ -89,13 +90,15 @@ impl Fidelity {
             }
             if run.start < game.horizon && !curved.is_empty() {
                 states.expand(&taylor.states, values, change);
-                let next = [origin, moved].map(|at| stages.map(|k| at.states.row(k + 1)));
-                let defects =
-                    [origin, moved].map(|at| at.defects().map(|d| stages.map(|k| d.row(k))));
+                let later = stages.map(|k| k + 1);
+                let next = [rows(&origin.states, later), rows(&moved.states, later)];
+                let defects = [origin.defects(), moved.defects()];
                 for &state in &*curved {
-                    let mut ends = column(next, state);
+                    let mut ends = column(&next, state);
                     for (end, defects) in ends.iter_mut().zip(defects) {
-                        defects.inspect(|rows| *end = from_fn(|i| end[i] + rows[i][state]));
+                        if let Some(defects) = defects {
+                            *end = from_fn(|lane| end[lane] + defects.row(stages[lane])[state]);
+                        }
                     }
                     // A state mostly carries itself over, which says nothing about the model.
                     states.compare(state, ends, 1.0, change[state], weights);
@@ -103,13 +106,13 @@ impl Fidelity {
             }
             if !curved_constraints.is_empty() {
                 constraints.expand(&taylor.constraints, values, change);
-                let ends = [origin, moved].map(|at| stages.map(|k| at.constraints.row(k)));
+                let ends = [rows(&origin.constraints, stages), rows(&moved.constraints, stages)];
                 for &constraint in &*curved_constraints {
                     let is_enforced = stages.map(|k| game.enforced[constraint].contains(&k));
                     let weights = from_fn(|lane| weights[lane] * f64::from(is_enforced[lane]));
                     constraints.compare(
                         constraint,
-                        column(ends, constraint),
+                        column(&ends, constraint),
                         1.0,
                         [0.0; LANES],
                         weights,
@@ -117,10 +120,10 @@ impl Fidelity {
                 }
             }
             costs.expand(&taylor.costs, values, change);
-            let ends = [origin, moved].map(|at| stages.map(|k| at.costs.row(k)));
+            let ends = [rows(&origin.costs, stages), rows(&moved.costs, stages)];
             for player in players.clone().filter(|&player| !game.owned[player].is_empty()) {
                 let sign = game.description.players[player].sign();
-                costs.compare(player, column(ends, player), sign, [0.0; LANES], weights);
+                costs.compare(player, column(&ends, player), sign, [0.0; LANES], weights);
             }
         }
         let allowance = allowance * game.horizon as f64;
@@ -136,7 +139,7 @@ impl Comparison {
         Self { linear: each.clone(), quadratic: each, sums: vec![[[0.0; LANES]; 2]; functions] }
     }
 
-    #[inline]
+    #[inline(always)]
     fn expand(&mut self, expansion: &Expansion, values: [&[f64]; LANES], change: &[Lanes]) {
         self.linear.fill([0.0; LANES]);
         self.quadratic.fill([0.0; LANES]);
@@ -175,13 +178,18 @@ impl Comparison {
 }
 
 #[inline(always)]
-fn column(ends: [[&[f64]; LANES]; 2], function: usize) -> [Lanes; 2] {
-    ends.map(|rows| rows.map(|row| row[function]))
+fn rows(table: &Table, [a, b, c, d]: [usize; LANES]) -> [&[f64]; LANES] {
+    [table.row(a), table.row(b), table.row(c), table.row(d)]
 }
 
-#[inline]
+#[inline(always)]
+fn column([old, new]: &[[&[f64]; LANES]; 2], function: usize) -> [Lanes; 2] {
+    [from_fn(|lane| old[lane][function]), from_fn(|lane| new[lane][function])]
+}
+
+#[inline(always)]
 fn subtract(new: &Table, old: &Table, stages: [usize; LANES], change: &mut [Lanes]) {
-    let [new, old] = [new, old].map(|table| stages.map(|k| &table.row(k)[..change.len()]));
+    let (new, old) = (rows(new, stages), rows(old, stages));
     for (column, change) in change.iter_mut().enumerate() {
         *change = from_fn(|lane| new[lane][column] - old[lane][column]);
     }

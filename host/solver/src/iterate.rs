@@ -7,7 +7,7 @@ use crate::derivatives::Derivatives;
 use crate::direction::{Along, Direction};
 use crate::fault::{Evaluation, defined};
 use crate::fidelity::Fidelity;
-use crate::kernels::Path;
+use crate::kernels::{Path, vectorised};
 use crate::pass::{
     Costates, Equalities, FLAT, Flaw, Inputs, Pass, Scope, Shift, Singular, WEIGHTS,
 };
@@ -86,11 +86,13 @@ pub(crate) struct Step {
     pub(crate) residual: f64,
     /// The fraction of it that the slacks allow.
     pub(crate) to_boundary: f64,
+    /// The largest change of a slack, relative to that slack.
+    pub(crate) slack_change: f64,
 }
 
 impl Step {
     pub(crate) const NONE: Self =
-        Self { shift: 0.0, bend: 1.0, residual: f64::NAN, to_boundary: 1.0 };
+        Self { shift: 0.0, bend: 1.0, residual: f64::NAN, to_boundary: 1.0, slack_change: 0.0 };
 
     pub(crate) fn regularisation(self) -> Regularisation {
         Regularisation { shift: self.shift, bend: self.bend }
@@ -328,9 +330,11 @@ impl Iterate {
     /// Finds the duals' step that goes with the direction, which may use up `most` of a slack.
     pub(crate) fn follow_duals(&mut self, game: &Structure, most: f64) {
         let at = (&self.point.path, &self.point.duals, &self.derivatives);
-        let used = self.dual_step.follow(game, at, (&self.scaling, &self.weights), &self.direction);
+        let [used, added] =
+            self.dual_step.follow(game, at, (&self.scaling, &self.weights), &self.direction);
         self.pass.add_border_multipliers(&self.direction.changes, &mut self.dual_step.multipliers);
         self.step.to_boundary = most / used.max(most);
+        self.step.slack_change = used.max(added);
     }
 
     /// The control with the largest residual, and the stage at which the direction changes it most.
@@ -398,12 +402,10 @@ impl Iterate {
             |player| if is_known { COST_ALLOWANCE * scaling.cost_of(player) } else { 0.0 };
         let (ends, players) = ([&self.point.path, &self.trial], self.pass.scope.players());
         timed(&mut problem.timings.forward, || {
-            self.fidelity.mismatch(
-                problem.game,
-                &self.derivatives,
-                ends,
-                players,
-                (allowance, of_cost),
+            let (game, allowances) = (problem.game, (allowance, of_cost));
+            vectorised(
+                #[inline(always)]
+                || self.fidelity.mismatch(game, &self.derivatives, ends, players, allowances),
             )
         })
     }

@@ -96,7 +96,7 @@ impl Expansion {
     }
 
     /// Adds each function's first-order change to `sums`, given the stages' varying derivatives.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add_linear<const N: usize>(
         &self,
         values: [&[f64]; N],
@@ -118,7 +118,7 @@ impl Expansion {
     }
 
     /// Adds each function's second-order change to `sums`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add_quadratic<const N: usize>(
         &self,
         values: [&[f64]; N],

@@ -39,7 +39,7 @@ tuning! {
     most_mismatch: 0.3,
     /// The same for a first step without a shift, and for one with a pivot that is not positive.
     bold_mismatch: 0.05,
-    /// A step of which the slacks allow less than this is proposed again under a larger shift.
+    /// In feedback, a step of which the slacks allow less than this is proposed again under a larger shift.
     blocked_fraction: 0.1,
     /// One of which they allow less than this says nothing in favour of a smaller shift.
     hindered_fraction: 0.3,
@@ -50,11 +50,9 @@ tuning! {
     /// Switch: Anderson acceleration of the feedback iteration.
     acceleration: 1.0,
 
-    /// The shift after a failed first try, which halves a step.
-    first_shift: 1.0,
-    /// The first shift under constraints, which keeps the players on the sides of each other on
-    /// which the guess put them.
-    cold_shift: 4.0,
+    /// The shift after a failed first try, and the first under constraints. It keeps the players on the
+    /// sides of each other on which the guess put them.
+    first_shift: 4.0,
     /// The least shift after a step that was too long.
     least_raised_shift: 0.04,
     /// The factors on the shift after a refusal, after a step, and after one that was well predicted.
@@ -83,9 +81,11 @@ tuning! {
     /// The least first slack, in units of the distance over which the barrier matches the costs.
     slack_margin: 0.03,
 
-    /// The first barrier parameter, as a fraction of the cost scale. A higher one pushes the players
-    /// so far from their constraints that they end up on another side of each other.
-    first_barrier: 1e-3,
+    /// The first barrier parameter, as a fraction of the cost scale. Under a lower one the first steps
+    /// crawl along the constraints. In feedback it also moves the gains, and a higher one pushes the
+    /// players so far from their constraints that they end up on another side of each other.
+    first_barrier: 1e-2,
+    low_first_barrier: 1e-3,
     /// It then follows what a step gained, by the lesser of two measures, but falls by no more than
     /// the last factor at once.
     barrier_per_energy: 0.03,
@@ -93,9 +93,12 @@ tuning! {
     deepest_cut: 0.01,
     /// It does not fall under a larger shift than this.
     most_shift_for_cuts: 1.0,
-    /// In feedback it falls by this factor, once the residual has settled below the second.
+    /// In feedback it falls by this factor, once the residual has settled below the second. A step that
+    /// changes a slack by more than the third is short only because the gains have yet to follow, and is
+    /// not accelerated either.
     feedback_cut: 0.2,
     settled_residual: 1e-3,
+    settled_slacks: 0.5,
     /// In feedback, equalities are met exactly below this fraction of the cost scale. At 0, never.
     border: 1e-3,
 
@@ -112,6 +115,8 @@ tuning! {
     /// The most restoration phases, and the most stationary points to leave, in one attempt.
     restorations: 2.0,
     escapes: 3.0,
+    /// Switch: ordinary feedback passes from the open-loop equilibrium.
+    from_open_loop: 1.0,
     /// Switches: exact Newton at all, and its continuation from open loop.
     exact_newton: 1.0,
     homotopy: 1.0,

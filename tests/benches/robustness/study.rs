@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use stagewise_tests::bench::{MERGE_SPREADS, Random, disturbed, seeded};
 use stagewise_tests::{FishWar, numbers, run};
 
-pub const STUDIES: [Study; 6] = [
+pub const STUDIES: [Study; 7] = [
     Study {
         name: "owner-dog",
         title: "Owner-dog, within ±1",
@@ -32,7 +32,14 @@ pub const STUDIES: [Study; 6] = [
         title: "Fish war",
         plugin: "formula",
         counts: Counts::both(200),
-        draw: Draw::FishWar,
+        draw: Draw::FishWar { countries: 4, stages: 6 },
+    },
+    Study {
+        name: "long-war",
+        title: "Fish war, up to 200 stages",
+        plugin: "formula",
+        counts: Counts::both(200),
+        draw: Draw::FishWar { countries: 6, stages: 200 },
     },
     Study {
         name: "merge",
@@ -78,15 +85,11 @@ impl Counts {
 
 enum Draw {
     /// The game's own start, [`disturbed`].
-    Near {
-        scenario: Option<&'static str>,
-        spreads: &'static [f64],
-    },
+    Near { scenario: Option<&'static str>, spreads: &'static [f64] },
     /// Starts and goals anywhere.
-    Scattered {
-        robots: usize,
-    },
-    FishWar,
+    Scattered { robots: usize },
+    /// With up to so many.
+    FishWar { countries: usize, stages: usize },
 }
 
 pub struct Case {
@@ -126,8 +129,8 @@ impl Study {
                 };
                 (0..count).map(line).map(plain).collect()
             }
-            Draw::FishWar => (0..count)
-                .map(|_| FishWar::draw(random))
+            Draw::FishWar { countries, stages } => (0..count)
+                .map(|_| FishWar::draw(random, countries, stages))
                 .map(|war| Case { line: json!({"params": war.formulas()}), closed_form: Some(war) })
                 .collect(),
         }

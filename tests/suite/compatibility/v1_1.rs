@@ -63,6 +63,19 @@ fn assert_is_the_quota_game(run: impl Fn(&str) -> Run) {
 }
 
 #[test]
+fn a_c_plugin_gives_its_curvature_as_factors() {
+    let here = Scratch::default();
+    here.compile(frozen("curved.c"), "game.so", &[]);
+    let gains = |how: &str| {
+        here.run(&format!("--plugin game.so --json {how}")).exits(0).json()["gains"].take()
+    };
+    assert_close(&gains(""), &numbers(&gains("--set listed=true")), CLOSE);
+    // A wrong factor shows that they are read.
+    here.compile(frozen("curved.c"), "wrong.so", &["-DSLIP=\"half\""]);
+    here.run("check --plugin wrong.so").exits(1);
+}
+
+#[test]
 fn a_c_plugin_works_with_every_extension() {
     let here = c_game();
     let run = |arguments: &str| here.run(&format!("{arguments} --plugin game.so"));

@@ -64,9 +64,24 @@ fn long_wars_match_the_closed_form_and_are_called_exact() {
 }
 
 #[test]
-#[ignore = "stalls: from this guess, the open-loop game that starts the path is not solved"]
 fn a_long_war_of_six_over_a_slowly_recovering_stock_matches_too() {
     assert_exact(&long_wars()[7]);
+}
+
+/// Along the guess, a disturbance of the stock grows at every stage: faster than the countries discount
+/// in the first war, and more slowly in the second.
+#[test]
+fn wars_that_are_unstable_along_the_guess_match_in_feedback() {
+    for change in [1.0, 1.003] {
+        for (horizon, stock, discounts) in
+            [(150, 1e-3, vec![0.93, 0.94, 0.96, 0.91, 0.95, 0.85]), (160, 0.05, vec![0.78, 0.75])]
+        {
+            let war = FishWar { horizon, stock, exponent: 0.88 * change, discounts };
+            let plan =
+                equilibrium(&mut Formulas(war.formulas()).create(), &Options::default()).plan;
+            assert_relative(&plan.controls, &war.catches(true), 1e-8);
+        }
+    }
 }
 
 #[test]

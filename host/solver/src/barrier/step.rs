@@ -31,17 +31,17 @@ impl DualStep {
     }
 
     /// Finds the changes that go with `direction`, under the `weights` that it was found with.
-    /// Returns the largest fraction of a slack that it would use up.
+    /// Returns the largest fractions of a slack that it would use up, and add.
     pub(crate) fn follow(
         &mut self,
         game: &Structure,
         (at, duals, derivatives): (&Trajectory, &Duals, &Derivatives),
         (scaling, weights): (&Scaling, &Table),
         direction: &Direction,
-    ) -> f64 {
+    ) -> [f64; 2] {
         // The slacks' table first holds each constraint's own change.
         direction.constraint_changes(game, derivatives, &mut self.slacks);
-        let ((weights, _), mut used) = (weights.as_chunks::<WEIGHTS>(), 0.0);
+        let ((weights, _), [mut used, mut added]) = (weights.as_chunks::<WEIGHTS>(), [0.0; 2]);
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
             let has_slack = !game.is_equality(constraint);
             let Centre { relaxation, compliance, .. } = Centre::new(scale, duals.barrier);
@@ -59,10 +59,12 @@ impl DualStep {
                 self.slacks[i] = -fall;
                 if has_slack && fall > used * slack {
                     used = fall / slack;
+                } else if has_slack && -fall > added * slack {
+                    added = -fall / slack;
                 }
             }
         }
-        used
+        [used, added]
     }
 
     /// Whether the step moves away from some inequality by much of its slack. Such a step is short

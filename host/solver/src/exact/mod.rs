@@ -311,8 +311,8 @@ impl Exact {
         for first in (0..=n).step_by(LANES) {
             let columns = first..(first + LANES).min(n + 1);
             variables.fill(Lanes::ZERO);
-            for state in first..columns.end.min(n) {
-                variables[state] = Lanes::unit(state - first);
+            for (lane, state) in variables[first..columns.end.min(n)].iter_mut().enumerate() {
+                *state = Lanes::unit(lane);
             }
             for (control, answer) in variables[n..].iter_mut().zip(policy.chunks_exact(n + 1)) {
                 *control = Lanes::read(&answer[columns.clone()]);

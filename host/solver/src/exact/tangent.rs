@@ -217,7 +217,8 @@ impl Tangent {
         }
         for i in 0..width {
             for j in 0..=i {
-                half[i * width + j] = half[i * width + j] + half[j * width + i];
+                let mirrored = half[j * width + i];
+                half[i * width + j] += mirrored;
             }
         }
 

@@ -24,7 +24,7 @@ use crate::derivatives::Derivatives;
 use crate::kernels::{Path, prefetch};
 use crate::policy::Policy;
 use crate::structure::Structure;
-use crate::table::{Table, worst};
+use crate::table::{Table, larger, worst};
 use crate::{Method, Output};
 
 /// What a pass reads.
@@ -289,13 +289,13 @@ impl Pass {
         }
         match inputs.costates {
             Costates::Adjoint => {
+                let (mut size, mut gap) = (0.0, 0.0);
                 for &[slope, costate] in &*curved_slopes {
-                    let [size, gap] = self.costate_gap;
-                    self.costate_gap = [
-                        size.max(arena[slope].abs()),
-                        worst(gap, (arena[costate] - arena[slope]).abs()),
-                    ];
+                    size = larger(size, arena[slope].abs());
+                    gap = worst(gap, (arena[costate] - arena[slope]).abs());
                 }
+                let [earlier_size, earlier_gap] = self.costate_gap;
+                self.costate_gap = [larger(earlier_size, size), worst(earlier_gap, gap)];
             }
             Costates::Slopes(factor) => {
                 curved_slopes.iter().for_each(|&[slope, to]| arena[to] = factor * arena[slope]);

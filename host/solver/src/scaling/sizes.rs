@@ -3,7 +3,7 @@
 use crate::derivatives::Derivatives;
 use crate::direction::Direction;
 use crate::structure::Structure;
-use crate::table::{Table, worst};
+use crate::table::{Table, larger, worst};
 use crate::trajectory::Trajectory;
 
 /// A control that is zero throughout counts as this fraction of its unit. At the default tolerance
@@ -149,10 +149,4 @@ impl Sizes {
     pub(crate) fn typical(&self, control: usize) -> f64 {
         self.controls[control].max(self.modest(control))
     }
-}
-
-/// One instruction, where `f64::max` takes four. Callers look for NaN separately.
-#[inline]
-fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
 }

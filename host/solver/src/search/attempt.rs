@@ -2,6 +2,7 @@
 
 use crate::Method;
 use crate::iterate::Forward;
+use crate::problem::Problem;
 
 /// Where an attempt begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +17,16 @@ pub(super) enum Start {
     Disturbed(u64),
     /// At an unstable guess, which open-loop players under other discounts first improve.
     Steadied,
+}
+
+/// How an attempt comes to a feedback equilibrium.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Route {
+    Direct,
+    /// By ordinary passes from the open-loop equilibrium, whose search is better at meeting constraints.
+    FromOpenLoop,
+    /// From the same point by exact Newton, as the others' gains are phased in.
+    Homotopy,
 }
 
 /// What an open-loop pass must show before its step is believed.
@@ -33,8 +44,7 @@ pub(super) enum Convexity {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attempt {
     pub(super) start: Start,
-    /// Whether it seeks the open-loop equilibrium first, and then phases in the others' gains.
-    pub(super) is_via_open_loop: bool,
+    pub(super) route: Route,
     pub(super) forward: Forward,
     pub(super) convexity: Convexity,
     /// The fraction of each step to take. Half steps still a cycle of two.
@@ -47,12 +57,34 @@ impl Attempt {
     pub(super) fn first() -> Self {
         Self {
             start: Start::Request,
-            is_via_open_loop: false,
+            route: Route::Direct,
             forward: Forward::Rollout,
             convexity: Convexity::Joint,
             damping: 1.0,
             barrier: 1.0,
         }
+    }
+
+    pub(super) fn is_via_open_loop(self) -> bool {
+        self.route != Route::Direct
+    }
+
+    /// Whether this kind of game has any use for it.
+    pub(super) fn fits(
+        self,
+        Problem { game, tuning, .. }: &Problem<'_>,
+        is_fixed_point: bool,
+    ) -> bool {
+        let fits_route = match self.route {
+            // Without a shift, feedback steps collapse the slacks.
+            Route::Direct => {
+                !(self.convexity == Convexity::Ignored && is_fixed_point && game.has_inequalities())
+            }
+            Route::FromOpenLoop => game.has_inequalities() && tuning.from_open_loop > 0.0,
+            Route::Homotopy => tuning.homotopy > 0.0,
+        };
+        let may_steady = !game.is_linear_quadratic && tuning.foresight > 0.0;
+        fits_route && (self.start != Start::Steadied || may_steady)
     }
 
     /// The attempts after the first, in order.
@@ -76,8 +108,9 @@ impl Attempt {
             ..damped
         };
         let fixed_point = [
-            Self { is_via_open_loop: true, ..plain },
-            Self { is_via_open_loop: true, start: Start::Steadied, ..plain },
+            Self { route: Route::FromOpenLoop, ..plain },
+            Self { route: Route::Homotopy, ..plain },
+            Self { route: Route::Homotopy, start: Start::Steadied, ..plain },
             Self { barrier: 0.3, ..damped },
             Self { start: Start::OtherStates, ..damped },
             Self { convexity: Convexity::Ignored, ..plain },

@@ -21,7 +21,7 @@ const STIFFEST: f64 = 1e8;
 const STIFFEST_IN_FEEDBACK: f64 = 1e6;
 /// An inequality may be this many times stiffer still, in open loop and in feedback.
 const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
-/// A warm start inherits no parameter above this fraction of the cost scale.
+/// A warm start inherits no parameter, and a failure leads to none, above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
 const WARM: f64 = 0.1;
@@ -55,11 +55,7 @@ impl Continuation {
     pub(super) fn cold(problem: &mut Problem<'_>, it: &mut Iterate, multiple: f64) -> Self {
         let mut continuation = Self::calibrated(problem, it);
         if !continuation.is_last {
-            continuation.set(
-                problem,
-                it,
-                multiple * problem.tuning.first_barrier * it.scaling.cost,
-            );
+            continuation.set(problem, it, multiple * Self::first(problem, it));
             it.point.duals.barrier.is_first = !continuation.is_last;
             centre(problem, it);
         }
@@ -94,7 +90,7 @@ impl Continuation {
             return Self::cold(problem, it, 1.0);
         }
         let disturbance = it.point.duals.inherit(game, &it.point.path, plan, advance);
-        let first = problem.tuning.first_barrier * it.scaling.cost;
+        let first = problem.tuning.low_first_barrier * it.scaling.cost;
         let is_undisturbed = disturbance <= 2.0 * plan.barrier;
         let mending = if is_undisturbed { 0.0 } else { (WARM * disturbance).min(first) };
         continuation.set(problem, it, mending.max(plan.barrier));
@@ -123,6 +119,12 @@ impl Continuation {
     /// Whether the present barrier problem is the one to solve.
     pub(super) fn is_last(&self) -> bool {
         self.is_last
+    }
+
+    /// The usual first parameter. It also sets the first penalty on equalities, which must be stiff.
+    fn first(Problem { game, tuning, .. }: &Problem<'_>, it: &Iterate) -> f64 {
+        let is_low = it.is_fixed_point() || game.has_equalities();
+        it.scaling.cost * if is_low { tuning.low_first_barrier } else { tuning.first_barrier }
     }
 
     /// The parameter that the options ask for.
@@ -198,6 +200,7 @@ impl Continuation {
         let parameter = if it.is_fixed_point() && problem.game.has_inequalities() {
             // The feedback iteration may fail at any parameter, so each must first settle.
             if step.distance() > tuning.settled_residual
+                || step.slack_change > tuning.settled_slacks
                 || step.shift > 0.0
                 || it.point.path.violation >= FEASIBILITY
             {
@@ -242,6 +245,22 @@ impl Continuation {
         may_skip
     }
 
+    /// After a warm start's failure: finishes at a higher parameter, where the iteration contracts
+    /// faster. Returns false once there is none to try.
+    pub(super) fn raise(&mut self, problem: &Problem<'_>, it: &mut Iterate) -> bool {
+        let (present, highest) = (it.point.duals.barrier.parameter, HIGHEST * it.scaling.cost);
+        let raised = (present / problem.tuning.feedback_cut).max((present * highest).sqrt());
+        let may_raise = problem.game.has_inequalities()
+            && it.point.path.violation < FEASIBILITY
+            && present < 0.5 * highest;
+        if may_raise {
+            self.floor = raised.min(0.9 * highest);
+            self.set(problem, it, self.floor);
+            centre(problem, it);
+        }
+        may_raise
+    }
+
     /// After a failure: returns to the checkpoint, to finish at its parameter; after that, at higher
     /// ones in growing strides. Returns false if there is no such point, or no parameter left to try.
     pub(super) fn retreat(
@@ -251,7 +270,7 @@ impl Continuation {
         checkpoint: &Point,
     ) -> bool {
         let Some(settled) = self.settled else { return false };
-        let highest = settled.max(problem.tuning.first_barrier * it.scaling.cost);
+        let highest = settled.max(HIGHEST * it.scaling.cost);
         if self.floor >= highest {
             return false;
         }
@@ -260,14 +279,23 @@ impl Continuation {
             if self.floor < settled { settled } else { (stride * self.floor).min(highest) };
         it.point.copy_from(checkpoint);
         self.set(problem, it, self.floor);
+        centre(problem, it);
         true
     }
 
-    /// Stays at the first parameter, where the feedback conditions are smooth.
-    pub(super) fn stay(&mut self, problem: &Problem<'_>, it: &mut Iterate) {
+    /// Goes no lower than where feedback begins, and its conditions are smooth.
+    pub(super) fn end_where_feedback_begins(&mut self, problem: &Problem<'_>, it: &mut Iterate) {
         if problem.game.has_inequalities() {
-            self.stop_here(problem, it);
+            self.floor = problem.tuning.low_first_barrier * it.scaling.cost;
+            self.set(problem, it, it.point.duals.barrier.parameter);
         }
+    }
+
+    /// Goes on from the present parameter, which was the last in open loop, as the first in feedback.
+    pub(super) fn resume(problem: &Problem<'_>, it: &mut Iterate) -> Self {
+        let mut continuation = Self::default();
+        continuation.set(problem, it, it.point.duals.barrier.parameter);
+        continuation
     }
 
     /// Makes the present parameter the last.

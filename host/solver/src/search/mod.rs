@@ -16,7 +16,7 @@ mod run;
 mod start;
 mod step;
 
-use attempt::{Attempt, Start};
+use attempt::{Attempt, Route, Start};
 use continuation::Continuation;
 use homotopy::Entry;
 use log::Log;
@@ -116,7 +116,7 @@ impl Driver<'_, '_, '_> {
             // A stationary point that a player leaves is an answer too, and should come early.
             Ending::Saddle(_) => 4 * self.log.steps > options.max_iterations,
             // Feedback passes can drive a state to a pole, where every game looks degenerate.
-            _ if ending.is_degenerate() && next.is_via_open_loop => game.is_linear_quadratic,
+            _ if ending.is_degenerate() && next.is_via_open_loop() => game.is_linear_quadratic,
             _ => ending.is_conclusive() || ending.is_limit(),
         }
     }
@@ -129,14 +129,14 @@ impl Driver<'_, '_, '_> {
 
     /// Whether `attempt` is allowed, and could help.
     fn suits(&self, attempt: Attempt, is_warm: bool, (ending, dead_ends): (Ending, usize)) -> bool {
-        let Problem { game, tuning, .. } = &self.problem;
+        if !attempt.fits(self.problem, self.it.is_fixed_point()) {
+            return false;
+        }
         match attempt.start {
-            Start::Steadied if game.is_linear_quadratic || tuning.foresight == 0.0 => false,
-            _ if attempt.is_via_open_loop => {
-                let is_possible = self.tools.exact.is_some() && tuning.homotopy > 0.0;
+            _ if attempt.is_via_open_loop() => {
                 // Another start leads to the same open-loop equilibrium, and so to the same path.
                 let is_new = self.outcome.continuation.is_none();
-                is_possible && is_new && !matches!(ending, Ending::Infeasible)
+                self.tools.exact.is_some() && is_new && !matches!(ending, Ending::Infeasible)
             }
             _ if self.request.stays_near => false,
             Start::Disturbed(_) => self.request.may_restart.unwrap_or(!is_warm),
@@ -175,14 +175,12 @@ impl Driver<'_, '_, '_> {
         }
         it.staleness = f64::INFINITY;
         it.uses_adjoint = problem.options.method == Method::Newton
-            && !attempt.is_via_open_loop
+            && !attempt.is_via_open_loop()
             && attempt.start != Start::Steadied;
         tools.last_step.fill(0.0);
-        if attempt.is_via_open_loop {
-            return self.continue_from_open_loop(attempt);
+        if attempt.is_via_open_loop() {
+            return self.go_via_open_loop(attempt).or_else(Stop::ending).map(Some);
         }
-        let is_warm =
-            attempt.start == Start::Request && matches!(request.guess, Guess::Warm { .. });
         let mut run = match (attempt.start, request.guess) {
             (Start::Request, Guess::Warm { plan, advance }) => {
                 let continuation =
@@ -195,8 +193,10 @@ impl Driver<'_, '_, '_> {
             }
             _ => Run::cold(problem, it, attempt, attempt.barrier),
         };
+        let is_warm =
+            matches!((attempt.start, request.guess), (Start::Request, Guess::Warm { .. }));
         let ending = run
-            .finish(problem, it, tools, log, !is_warm || request.stays_near)
+            .finish(problem, it, tools, log, is_warm && !request.stays_near)
             .or_else(Stop::ending)?;
         let ending = match (ending, run.saddle) {
             (Ending::Stalled | Ending::Diverged | Ending::MaxIterations, Some(flaw))
@@ -210,8 +210,8 @@ impl Driver<'_, '_, '_> {
         Ok(Some(ending))
     }
 
-    /// Finds the open-loop equilibrium under a high barrier, and follows it to the feedback one.
-    fn continue_from_open_loop(&mut self, attempt: Attempt) -> Result<Option<Ending>, Error> {
+    /// Finds the open-loop equilibrium under a high barrier, and goes on from there to the feedback one.
+    fn go_via_open_loop(&mut self, attempt: Attempt) -> Flow<Ending> {
         let Self { problem, it, tools, log, .. } = self;
         let swap_passes = |it: &mut Iterate, tools: &mut Tools| {
             tools
@@ -223,23 +223,32 @@ impl Driver<'_, '_, '_> {
         swap_passes(it, tools);
         log.pause(true);
         let mut run = Run::cold(problem, it, attempt, attempt.barrier);
-        run.continuation.stay(problem, it);
+        run.continuation.end_where_feedback_begins(problem, it);
         let ending = run.until_stopped(problem, it, tools, log);
         log.pause(false);
         swap_passes(it, tools);
-        let reached = match ending? {
-            Ending::Converged => run.follow_exactly(problem, it, tools, log, Entry::OpenLoop),
-            ending => return Ok(Some(if ending.is_limit() { ending } else { Ending::Stalled })),
-        };
+        let ending =
+            match ending? {
+                Ending::Converged if attempt.route == Route::FromOpenLoop => {
+                    let continuation = Continuation::resume(problem, it);
+                    let direct = Attempt { route: Route::Direct, ..attempt };
+                    it.uses_adjoint = problem.options.method == Method::Newton;
+                    run = Run::new(problem, it, direct, continuation, 0.0);
+                    run.finish(problem, it, tools, log, false)
+                }
+                Ending::Converged => run
+                    .follow_exactly(problem, it, tools, log, Entry::OpenLoop)
+                    .map(|reached| match reached {
+                        Reached::Equilibrium => Ending::Converged,
+                        Reached::Reaction(reaction) => {
+                            self.outcome.continuation = Some(reaction);
+                            Ending::Stalled
+                        }
+                    }),
+                ending => return Ok(if ending.is_limit() { ending } else { Ending::Stalled }),
+            };
         self.note_floors(&run);
-        Ok(Some(match reached {
-            Ok(Reached::Equilibrium) => Ending::Converged,
-            Ok(Reached::Reaction(reaction)) => {
-                self.outcome.continuation = Some(reaction);
-                Ending::Stalled
-            }
-            Err(stop) => stop.ending()?,
-        }))
+        ending
     }
 
     fn note_floors(&mut self, run: &Run) {

@@ -89,7 +89,7 @@ impl Run {
         let is_tame = game.constraints == 0
             || game.is_linear_quadratic
             || attempt.convexity == Convexity::Ignored;
-        let shift = if is_tame { 0.0 } else { problem.tuning.cold_shift };
+        let shift = if is_tame { 0.0 } else { problem.tuning.first_shift };
         let continuation = Continuation::cold(problem, it, barrier);
         Self::new(problem, it, attempt, continuation, shift)
     }
@@ -101,34 +101,35 @@ impl Run {
     }
 
     /// Runs to an ending. Where the feedback iteration fails, half steps come first, since they are
-    /// cheap, and under a lower barrier if none has settled; then exact Newton, if it `may`; and last a
-    /// return to a barrier parameter that settled.
+    /// cheap, and under a lower barrier parameter if none has settled; then exact Newton; and last a
+    /// return to a parameter that settled. A warm start has no time for those, and raises the parameter.
     pub(super) fn finish(
         &mut self,
         problem: &mut Problem<'_>,
         it: &mut Iterate,
         tools: &mut Tools,
         log: &mut Log<'_, '_>,
-        mut may: bool,
+        is_warm: bool,
     ) -> Flow<Ending> {
+        let mut may_rescue = !is_warm;
         loop {
             let ending = self.until_stopped(problem, it, tools, log)?;
             if ending.is_conclusive() || ending.is_limit() || !it.is_fixed_point() {
                 return Ok(ending);
             }
             log.leave();
-            let has_checkpoint = self.continuation.has_checkpoint();
-            let is_damped = self.attempt.damping < 1.0;
-            let may_skip =
-                self.attempt.start == Start::Request && matches!(ending, Ending::Stalled) && may;
-            let goes_on = if has_checkpoint {
-                !is_damped
-            } else {
-                may_skip && self.continuation.skip(problem, it)
+            let goes_on = match (ending, self.attempt.start) {
+                _ if self.continuation.has_checkpoint() => !is_warm && self.attempt.damping == 1.0,
+                (Ending::Stalled, _) if is_warm => self.continuation.raise(problem, it),
+                (Ending::Stalled, Start::Request) => self.continuation.skip(problem, it),
+                _ => false,
             };
             if !goes_on {
                 let is_near = !matches!(ending, Ending::Infeasible | Ending::Diverged);
-                if std::mem::take(&mut may) && is_near && self.rescue(problem, it, tools, log)? {
+                if std::mem::take(&mut may_rescue)
+                    && is_near
+                    && self.rescue(problem, it, tools, log)?
+                {
                     return Ok(Ending::Converged);
                 }
                 if !self.continuation.retreat(problem, it, &tools.checkpoint) {
@@ -136,8 +137,8 @@ impl Run {
                 }
             }
             it.jump(problem)??;
-            let damped = Attempt { damping: 0.5, ..self.attempt };
-            self.renew(Self::new(problem, it, damped, self.continuation, 0.0));
+            let attempt = Attempt { damping: if is_warm { 1.0 } else { 0.5 }, ..self.attempt };
+            self.renew(Self::new(problem, it, attempt, self.continuation, 0.0));
         }
     }
 
@@ -271,6 +272,18 @@ impl Run {
         steps: usize,
     ) -> Flow<Option<Verdict>> {
         let (distance, tolerance) = (it.step.distance(), problem.options.tolerance);
+        if self.attempt.is_via_open_loop() {
+            // This point is only a start, and with equal discounts not even of the true game.
+            let (path, has_barrier) = (&it.point.path, problem.game.has_inequalities());
+            let is_near = distance
+                <= if has_barrier { problem.tuning.settled_residual } else { tolerance }
+                && it.step.shift == 0.0
+                && path.violation < FEASIBILITY
+                && path.defects().is_none();
+            if is_near && self.continuation.is_last() {
+                return Ok(Some(Verdict::Certified));
+            }
+        }
         if !(distance <= tolerance && self.continuation.is_last()) {
             return Ok(None);
         }
@@ -285,10 +298,6 @@ impl Run {
             is_slow && distance > SLOW_MARGIN * tolerance && self.looks <= MOST_LOOKS / 3;
         if is_early || it.point.path.violation >= FEASIBILITY || it.point.path.defects().is_some() {
             return Ok(None);
-        }
-        // With equal discounts this is another game than the one that the certificate would judge.
-        if self.attempt.is_via_open_loop && !problem.game.has_equal_discounts() {
-            return Ok(Some(Verdict::Certified));
         }
         let verdict = certificate::certify(problem, it, self.looks - 1)?;
         self.stepper.regulariser.drop_shift();

@@ -114,7 +114,7 @@ impl Stepper {
         let is_hindered = |least| step.to_boundary < least && !problem.game.is_linear_quadratic;
         let [is_blocked, is_hindered] =
             [tuning.blocked_fraction, tuning.hindered_fraction].map(is_hindered);
-        if is_blocked && may_shift {
+        if is_blocked && may_shift && it.is_fixed_point() {
             return self.refuse(problem, anderson);
         }
         let is_accelerated =
@@ -188,8 +188,10 @@ impl Stepper {
             (problem.game, self.attempt.damping, problem.tuning.fraction_to_boundary);
         let local =
             if game.has_inequalities() && damping == 1.0 { LOCAL_WITH_BARRIER } else { LOCAL };
-        let is_steady =
-            it.step.shift == 0.0 && it.step.residual < local && it.step.to_boundary >= damping;
+        let is_steady = it.step.shift == 0.0
+            && it.step.residual < local
+            && it.step.slack_change <= problem.tuning.settled_slacks
+            && it.step.to_boundary >= damping;
         if !(is_steady
             && it.is_fixed_point()
             && it.held_gains().is_none()
