@@ -1,6 +1,5 @@
 """One problem, solved by Stagewise and by a peer in turn."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +8,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from server import BenchmarkError, Reply, serve
+from timing import Effort, least_times, timed
 
 Array: TypeAlias = NDArray[np.float64]
 Solve: TypeAlias = Callable[[], Array]
 
-# Solves in a row by one solver. The first refills the caches that the other solver emptied.
-BURST = 3
 # CasADi's options for compiling a function to machine code, instead of interpreting it. The files
 # stay in the current folder.
 COMPILED = {
@@ -50,16 +48,12 @@ class Outcome:
     difference: float
 
 
-def hold(contest: Contest, binaries: Path, rounds: int) -> Outcome:
+def hold(contest: Contest, binaries: Path, effort: Effort) -> Outcome:
     """Checks that the answers agree, then takes each solver's least time over all rounds."""
     with serve(binaries, contest.flags) as server:
-        difference = compare(contest, server.solve("controls", "gains"))
-        ours: list[float] = []
-        theirs: list[float] = []
-        for _ in range(rounds):
-            ours += (server.solve("seconds")["seconds"]["solve"] for _ in range(BURST))
-            theirs += (seconds(contest.solve) for _ in range(BURST))
-    return Outcome(min(ours), min(theirs), difference)
+        difference = compare(contest, server.solve_cold("controls", "gains"))
+        ours, theirs = least_times([server.time_cold, timed(contest.solve)], effort)
+    return Outcome(ours, theirs, difference)
 
 
 def compare(contest: Contest, result: Reply) -> float:
@@ -71,9 +65,3 @@ def compare(contest: Contest, result: Reply) -> float:
             f"{difference:.1e}, and at most {contest.tolerance:.0e} is allowed"
         )
     return difference
-
-
-def seconds(solve: Solve) -> float:
-    started = time.perf_counter()
-    solve()
-    return time.perf_counter() - started

@@ -4,14 +4,12 @@
 equilibrium. The example's horizon is long enough for its first stage to have the same policies.
 """
 
-from pathlib import Path
-
 import numpy as np
+from catalogue import SHIPPED
 from contest import Array, Contest
 from quantecon import nnash
 from server import Reply
 
-GAME = Path(__file__).resolve().parents[2] / "examples" / "duopoly.toml"
 INTERCEPT, SLOPE = 10.0, 2.0
 ADJUSTMENT = 12.0
 DISCOUNT = 0.96
@@ -38,7 +36,7 @@ def contests() -> list[Contest]:
         )
         return np.vstack([first, second])
 
-    flags = ["--plugin", "formula", "--params", str(GAME)]
+    flags = SHIPPED["duopoly"]
     peer = "QuantEcon's `nnash`"
     return [
         Contest("Duopoly, feedback", peer, flags, solve, 1e-7, first_policy),

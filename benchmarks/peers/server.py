@@ -31,19 +31,31 @@ class Server:
             raise BenchmarkError(f"`host serve` refused {request}: {reply['error']}")
         return reply
 
-    def solve(self, *fields: str) -> Reply:
+    def solve(self, *fields: str, **request: object) -> Reply:
+        """Solves from the last solution, if there is one."""
+        return self.ask(op="solve", fields=["status", "message", *fields], **request)
+
+    def solve_cold(self, *fields: str) -> Reply:
         """Solves from the game's own guess, never from the last solution."""
         self.ask(op="reset")
-        reply = self.ask(op="solve", fields=["status", "message", *fields])
-        if reply["status"] != "converged":
+        return self.solve(*fields)
+
+    def time_cold(self) -> list[float]:
+        """The seconds of a whole solve, with its verdict."""
+        reply = self.solve_cold("seconds")
+        if not has_converged(reply):
             raise BenchmarkError(f"Stagewise did not converge: {reply['message']}")
-        return reply
+        return [reply["seconds"]["solve"]]
+
+
+def has_converged(reply: Reply) -> bool:
+    return bool(reply["status"] == "converged")
 
 
 @contextmanager
 def serve(binaries: Path, flags: Sequence[str]) -> Iterator[Server]:
     """Runs the `host` in `binaries`, on the games beside it."""
-    command = [str(binaries / "host"), "serve", "--quiet", *flags]
+    command = [str(binaries / "host"), "serve", "--quiet", "--threads", "1", *flags]
     environment = os.environ | {"STAGEWISE_PLUGIN_PATH": str(binaries)}
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as host:
