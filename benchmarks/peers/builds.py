@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from server import BenchmarkError, Reply, Server, has_converged, serve
+from server import BenchmarkError, Host, Reply, Server, has_converged
 from timing import Effort, least_times
 
 FIELDS = ("iterations", "controls", "barrier", "seconds")
@@ -70,7 +70,7 @@ class Builds:
             def start(is_baseline: bool) -> tuple[Server, Reply]:
                 folder = self.baseline if is_baseline else self.ours
                 try:
-                    server = stack.enter_context(serve(folder, flags))
+                    server = stack.enter_context(Host(folder, flags).serve())
                     solution = server.solve_cold(*FIELDS)
                 except BenchmarkError as error:
                     if not is_baseline:

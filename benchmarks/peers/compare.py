@@ -1,36 +1,24 @@
-"""Times Stagewise beside its peers, on the same problems, and prints a Markdown table.
+"""Times Stagewise beside its peers, or beside another build, and prints Markdown tables.
 
-The solvers take turns, and each one's least time counts. Answers that differ end the run.
+The solvers take turns on the same problems, and each one's least time counts.
 """
 
 import argparse
 import os
-import platform
-import subprocess
 import sys
 from collections.abc import Iterable
-from contextlib import chdir
-from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import baseline
-import duopoly
-import merge
-import robots
+import corpus
+import standings
 from builds import Builds
 from catalogue import CORPUS, EQUILIBRIA, ROOT, SHIPPED
-from contest import Contest, Outcome, hold
 from server import BenchmarkError
 from timing import LEAST_ROUNDS, Effort
 
-GAMES = {"robots": robots.contests, "merge": merge.contests, "duopoly": duopoly.contests}
 PARTS = {"shipped": SHIPPED, "corpus": CORPUS}
 SECONDS = {"peers": 2.0, "shipped": 0.7, "corpus": 0.15}
-PACKAGES = ["CasADi", "SciPy", "NumPy", "QuantEcon"]
-HEADER = """\
-| Work | Peer | Peer (ms) | Stagewise (ms) | Ratio | Answers differ by |
-|---|---|--:|--:|--:|--:|"""
 
 
 def build(folder: str) -> Path:
@@ -60,6 +48,18 @@ def parse_arguments() -> argparse.Namespace:
         help=f"the time for a row's turns, of which there are {LEAST_ROUNDS} at least "
         f"(default: {', '.join(f'{time} for {part}' for part, time in SECONDS.items())})",
     )
+    peers = parser.add_argument_group("against the peers")
+    peers.add_argument(
+        "--profile",
+        type=lambda file: Path(file).resolve(),
+        metavar="FILE",
+        help="draw the performance profile over the corpus games, as SVG",
+    )
+    peers.add_argument(
+        "--tune",
+        action="store_true",
+        help="seek the fastest settings of Fatrop and IPOPT afresh, and write settings.json",
+    )
     other = parser.add_argument_group("against another build, instead of the peers")
     other.add_argument(
         "--baseline", type=build, metavar="FOLDER", help="where its `host` and games are"
@@ -74,12 +74,18 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.rounds < 1:
         parser.error("--rounds must be at least 1")
+    if arguments.baseline and (arguments.profile or arguments.tune):
+        parser.error("--profile and --tune do not go with --baseline")
+    if arguments.profile and not os.access(arguments.profile.parent, os.W_OK):
+        parser.error(f"--profile cannot write in {arguments.profile.parent}")
+    if arguments.profile and set(arguments.game or corpus.GAMES).isdisjoint(corpus.GAMES):
+        parser.error("--profile needs a game of the corpus")
     if arguments.baseline:
         known = [game for part in chosen(PARTS, arguments.part) for game in PARTS[part]]
     elif arguments.part or arguments.equilibrium or arguments.own_barriers:
         parser.error("--part, --equilibrium and --own-barriers need --baseline")
     else:
-        known = list(GAMES)
+        known = list(standings.GAMES)
     for game in arguments.game or []:
         if game not in known:
             parser.error(f"there is no game `{game}`: choose from {', '.join(known)}")
@@ -95,27 +101,9 @@ def effort(arguments: argparse.Namespace, part: str) -> Effort:
     return Effort(arguments.rounds, seconds)
 
 
-def row(contest: Contest, outcome: Outcome) -> str:
-    theirs, ours = 1e3 * outcome.peer_seconds, 1e3 * outcome.our_seconds
-    figures = f"{theirs:.3g} | {ours:.3g} | {theirs / ours:.1f} | {outcome.difference:.0e}"
-    return f"| {contest.work} | {contest.peer} | {figures} |"
-
-
-def versions(binaries: Path) -> str:
-    ours = subprocess.check_output([binaries / "host", "--version"], text=True).split()[-1]
-    packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
-    return f"Stagewise {ours}; Python {platform.python_version()}, {packages}."
-
-
 def against_peers(arguments: argparse.Namespace) -> None:
-    print(HEADER, flush=True)
-    # CasADi compiles in the current folder.
-    with TemporaryDirectory() as scratch, chdir(scratch):
-        for game in arguments.game or GAMES:
-            for contest in GAMES[game]():
-                outcome = hold(contest, arguments.binaries, effort(arguments, "peers"))
-                print(row(contest, outcome), flush=True)
-    print(f"\n{versions(arguments.binaries)}")
+    games, turns = arguments.game or list(standings.GAMES), effort(arguments, "peers")
+    standings.report(arguments.binaries, games, turns, arguments.profile, arguments.tune)
 
 
 def against_baseline(arguments: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
-"""One problem, solved by Stagewise and by a peer in turn."""
+"""One problem, solved by Stagewise and by its peers in turn."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,61 +8,75 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from server import BenchmarkError, Reply, serve
-from timing import Effort, least_times, timed
+from server import BenchmarkError, Host, Reply, Server, has_converged
+from timing import Effort, Run, least_times, timed
 
 Array: TypeAlias = NDArray[np.float64]
-Solve: TypeAlias = Callable[[], Array]
 
-# CasADi's options for compiling a function to machine code, instead of interpreting it. The files
-# stay in the current folder.
-COMPILED = {
-    "jit": True,
-    "jit_cleanup": False,
-    "compiler": "shell",
-    "jit_options": {"flags": ["-O2", "-march=native"], "cleanup": False},
-}
+STAGEWISE = "Stagewise"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A solver that is set up, which is not timed, and whose answer has been judged."""
+
+    name: str
+    # None if it found no equilibrium.
+    run: Run | None
+    answer: str
+    iterations: int | None = None
+
+
+# Makes its entry, given the server that solved the problem and its result.
+Peer: TypeAlias = Callable[[Server, Reply], Entry]
+
+
+@dataclass(frozen=True)
+class Contest:
+    work: str
+    # What `host` needs to solve the same problem.
+    flags: Sequence[str]
+    peers: Sequence[Peer]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    entry: Entry
+    # Infinite for a failure.
+    seconds: float
+
+
+def hold(contest: Contest, binaries: Path, effort: Effort) -> list[Outcome]:
+    """Stagewise's outcome, and then each peer's."""
+    with Host(binaries, contest.flags).serve() as server:
+        result = server.solve_cold("states", "controls", "gains", "iterations")
+        run = server.time_cold if has_converged(result) else None
+        entries = [Entry(STAGEWISE, run, result["status"], result["iterations"])]
+        entries += (peer(server, result) for peer in contest.peers)
+        times = iter(least_times([entry.run for entry in entries if entry.run], effort))
+    return [Outcome(entry, next(times) if entry.run else math.inf) for entry in entries]
 
 
 def controls(result: Reply) -> Array:
     return np.array(result["controls"])
 
 
-@dataclass(frozen=True)
-class Contest:
-    work: str
-    peer: str
-    # What `host` needs to solve the same problem.
-    flags: Sequence[str]
-    # The peer, already set up: that is not timed.
-    solve: Solve
-    # The largest difference allowed between the peer's answer and ours.
-    tolerance: float
-    # Our result, in the form of the peer's answer.
-    answer: Callable[[Reply], Array] = controls
+def agreeing(
+    name: str,
+    solve: Callable[[], Array],
+    tolerance: float,
+    answer: Callable[[Reply], Array] = controls,
+) -> Peer:
+    """A peer that must give our `answer`, to within `tolerance`."""
 
+    def enter(_: Server, result: Reply) -> Entry:
+        ours, theirs = answer(result), solve()
+        difference = np.abs(ours - theirs).max() if ours.shape == theirs.shape else np.inf
+        if not difference <= tolerance:
+            raise BenchmarkError(
+                f"the answer of {name} differs from ours by {difference:.1e}, "
+                f"and at most {tolerance:.0e} is allowed"
+            )
+        return Entry(name, timed(solve), f"same to {difference:.0e}")
 
-@dataclass(frozen=True)
-class Outcome:
-    our_seconds: float
-    peer_seconds: float
-    difference: float
-
-
-def hold(contest: Contest, binaries: Path, effort: Effort) -> Outcome:
-    """Checks that the answers agree, then takes each solver's least time over all rounds."""
-    with serve(binaries, contest.flags) as server:
-        difference = compare(contest, server.solve_cold("controls", "gains"))
-        ours, theirs = least_times([server.time_cold, timed(contest.solve)], effort)
-    return Outcome(ours, theirs, difference)
-
-
-def compare(contest: Contest, result: Reply) -> float:
-    ours, theirs = contest.answer(result), contest.solve()
-    difference = float(np.abs(ours - theirs).max() if ours.shape == theirs.shape else np.inf)
-    if not difference <= contest.tolerance:
-        raise BenchmarkError(
-            f"{contest.work}: the answer of {contest.peer} differs from ours by "
-            f"{difference:.1e}, and at most {contest.tolerance:.0e} is allowed"
-        )
-    return difference
+    return enter

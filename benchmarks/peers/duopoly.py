@@ -6,7 +6,7 @@ equilibrium. The example's horizon is long enough for its first stage to have th
 
 import numpy as np
 from catalogue import SHIPPED
-from contest import Array, Contest
+from contest import Array, Contest, agreeing
 from quantecon import nnash
 from server import Reply
 
@@ -37,8 +37,8 @@ def contests() -> list[Contest]:
         return np.vstack([first, second])
 
     flags = SHIPPED["duopoly"]
-    peer = "QuantEcon's `nnash`"
+    peers = [agreeing("QuantEcon's `nnash`", solve, 1e-7, first_policy)]
     return [
-        Contest("Duopoly, feedback", peer, flags, solve, 1e-7, first_policy),
-        Contest("Duopoly, stationary", peer, [*flags, "--stationary"], solve, 1e-7, first_policy),
+        Contest("Duopoly, feedback", flags, peers),
+        Contest("Duopoly, stationary", [*flags, "--stationary"], peers),
     ]

@@ -6,7 +6,8 @@ as it stands. A robot steers only its own position, so it needs costates for tha
 
 import casadi as ca
 import numpy as np
-from contest import COMPILED, Array, Contest
+from catalogue import SHIPPED
+from contest import Array, Contest, agreeing
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 from server import BenchmarkError
@@ -25,6 +26,14 @@ MAX_ITERATIONS = 50
 DAMPING = (10.0, 4.0, 1.0)
 # A narrow band gains nothing from reordering, from supernodes, or from pivoting without need.
 FACTORING = {"permc_spec": "NATURAL", "panel_size": 1, "relax": 1, "diag_pivot_thresh": 0.01}
+# CasADi's options for compiling a function to machine code, instead of interpreting it. The files
+# stay in the current folder.
+COMPILED = {
+    "jit": True,
+    "jit_cleanup": False,
+    "compiler": "shell",
+    "jit_options": {"flags": ["-O2", "-march=native"], "cleanup": False},
+}
 
 
 def positions(state: ca.SX) -> list[ca.SX]:
@@ -123,6 +132,6 @@ class StackedNewton:
 
 
 def contests() -> list[Contest]:
-    flags = ["--plugin", "planar-robots", "--equilibrium", "open-loop"]
+    flags = [*SHIPPED["robots"], "--equilibrium", "open-loop"]
     peer = "CasADi, Newton's method, SciPy's `splu`"
-    return [Contest("Robots, open loop", peer, flags, StackedNewton(), 1e-6)]
+    return [Contest("Robots, open loop", flags, [agreeing(peer, StackedNewton(), 1e-6)])]

@@ -35,10 +35,10 @@ class Server:
         """Solves from the last solution, if there is one."""
         return self.ask(op="solve", fields=["status", "message", *fields], **request)
 
-    def solve_cold(self, *fields: str) -> Reply:
-        """Solves from the game's own guess, never from the last solution."""
+    def solve_cold(self, *fields: str, **request: object) -> Reply:
+        """Solves from the game's own guess or the request's, never from the last solution."""
         self.ask(op="reset")
-        return self.solve(*fields)
+        return self.solve(*fields, **request)
 
     def time_cold(self) -> list[float]:
         """The seconds of a whole solve, with its verdict."""
@@ -52,12 +52,27 @@ def has_converged(reply: Reply) -> bool:
     return bool(reply["status"] == "converged")
 
 
-@contextmanager
-def serve(binaries: Path, flags: Sequence[str]) -> Iterator[Server]:
-    """Runs the `host` in `binaries`, on the games beside it."""
-    command = [str(binaries / "host"), "serve", "--quiet", "--threads", "1", *flags]
-    environment = os.environ | {"STAGEWISE_PLUGIN_PATH": str(binaries)}
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as host:
-        assert host.stdin and host.stdout
-        yield Server(host.stdin, host.stdout)
+@dataclass(frozen=True)
+class Host:
+    """The `host` in `binaries`, on the games beside it."""
+
+    binaries: Path
+    flags: Sequence[str]
+
+    @contextmanager
+    def start(self, *arguments: str) -> Iterator[tuple[IO[str], IO[str]]]:
+        command = [str(self.binaries / "host"), *arguments, *self.flags]
+        environment = os.environ | {"STAGEWISE_PLUGIN_PATH": str(self.binaries)}
+        pipe = subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as host:
+            assert host.stdin and host.stdout
+            yield host.stdin, host.stdout
+
+    @contextmanager
+    def serve(self) -> Iterator[Server]:
+        with self.start("serve", "--quiet", "--threads", "1") as pipes:
+            yield Server(*pipes)
+
+    def version(self) -> str:
+        with self.start("--version") as (_, output):
+            return output.read().split()[-1]
