@@ -155,3 +155,16 @@ fn a_new_game_is_tried_from_the_last_measured_state() {
     server.refused(load(60.0), "trial run failed");
     assert_eq!(server.ok(json!({"op": "solve", "advance": 1}))["status"], "converged");
 }
+
+/// Ordinary feedback passes do not contract at the low barrier to which the first solve follows this game.
+#[test]
+fn a_replan_raises_its_barrier_rather_than_begin_again() {
+    let mut server = serve("--plugin driving --set scenario=intersection");
+    let mut reply = server.ok(json!({"op": "solve"}));
+    for nudge in [1e-3, -2e-3] {
+        let x0: Vec<_> = numbers(&reply["states"][1]).iter().map(|x| x + nudge).collect();
+        reply = server.ok(json!({"op": "solve", "advance": 1, "x0": x0}));
+        assert_eq!((&reply["status"], &reply["warm"]), (&json!("converged"), &json!(true)));
+        assert!(reply["iterations"].as_u64() < Some(150), "{}", reply["iterations"]);
+    }
+}

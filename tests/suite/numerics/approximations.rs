@@ -3,7 +3,7 @@
 use serde_json::json;
 use stagewise::Equilibrium::Feedback;
 use stagewise::{Approximation, Cause, Options, Request, Status, verify};
-use stagewise_tests::{Scratch, run};
+use stagewise_tests::{FishWar, Scratch, run};
 
 use super::formulas::Formulas;
 use super::{converged, methods, open, solve};
@@ -130,4 +130,23 @@ fn verify_says_that_a_markov_path_fails_the_affine_conditions() {
     here.write("path.json", json!({"controls": markov["controls"]}).to_string());
     let verify = "verify --plugin formula --params lake.toml --x0 0.1 --solution path.json";
     here.run(verify).exits(1).prints(&["affine", "--equilibrium markov"]);
+}
+
+/// A catch `z` that must be zero leaves the fish war as it was, so its closed form shows the error.
+#[test]
+fn the_penalty_of_exact_newton_is_listed_with_the_size_of_its_error() {
+    let war = FishWar { horizon: 40, stock: 1.0, exponent: 0.5, discounts: vec![0.9; 2] };
+    let mut formulas = Formulas(war.formulas()).subject_to(&["z == 0"]);
+    formulas.0["constraints"][0]["players"] = json!(["catcher_of_c1"]);
+    formulas.0["states"][0]["next"] = "(fish - c1 - c2 - z)^0.5".into();
+    let one = &mut formulas.0["players"][0];
+    (one["controls"], one["guess"]) = (json!(["c1", "z"]), json!(["0.1*fish", "0.01"]));
+    one["stage"] = "log(c1) + z".into();
+
+    let request = Request::default().estimate(true);
+    let solution = converged(&mut formulas.create(), &Options::default(), request);
+    let error = (solution.plan.controls[0] / war.catches(true)[0] - 1.0).abs();
+    let penalty = solution.approximations.iter().find(|found| found.cause() == "penalty");
+    let size = penalty.and_then(|found| found.size()).unwrap();
+    assert!((error / 3.0..3.0 * error).contains(&size), "{size} for an error of {error}");
 }

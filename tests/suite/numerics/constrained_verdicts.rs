@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use stagewise::Equilibrium::{Feedback, OpenLoop};
 use stagewise::Status::{Converged, Degenerate, Infeasible, NotAnEquilibrium};
-use stagewise::{Guess, Options, Plan, Request, Verification, verify};
+use stagewise::{Cause, Guess, Options, Plan, Request, Verification, verify};
 
 use super::formulas::Formulas;
 use super::{assert_near, equilibrium, methods, settings, solve};
@@ -339,5 +339,28 @@ fn a_barrier_that_outweighs_the_costs_is_no_equilibrium() {
         let costs: f64 = solution.players.iter().map(|player| player.cost).sum();
         let is_modest = 50.0 * solution.plan.barrier <= 0.1 * costs;
         assert!(is_modest || solution.status != Converged, "{}", solution.message);
+    }
+}
+
+#[test]
+fn a_constraint_too_large_to_hold_is_blamed_on_rounding_error() {
+    for target in ["2e12", "3.1e12"] {
+        let game = Formulas::new(5).state("x", 0.1, "x + a + 0.1*sin(x)").player("a", "a^2", "0");
+        let game = game.subject_to(&[&format!("1e12*x^2 == {target}")]).during(5, 5);
+        for solution in game.outcomes() {
+            assert_eq!(solution.diagnosis.unwrap().cause, Cause::RoundingError);
+        }
+    }
+}
+
+/// Full thrust and then full braking cover a distance d in 2 √d, however the steps divide that time.
+#[test]
+fn a_flat_valley_between_bounds_is_degenerate_at_the_least_cost() {
+    for distance in [1.0_f64, 1.07] {
+        let mut game = Formulas::file("tests/corpus/least-time");
+        game.0["constraints"][2]["holds"] = format!("p == {distance}").into();
+        let solution = solve(&mut game.create(), &Options::default(), Request::default());
+        assert_eq!(solution.status, Degenerate, "{}", solution.message);
+        assert_near(&[solution.players[0].cost], &[2.0 * distance.sqrt()], 1e-6);
     }
 }
