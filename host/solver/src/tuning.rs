@@ -104,8 +104,8 @@ tuning! {
 
     /// The scaling is calibrated again once the controls have moved by this many times their size.
     stale: 2.0,
-    /// An attempt ends after this many steps that go nowhere. The feedback iteration rarely recovers,
-    /// and has better things to try.
+    /// An attempt ends after this many steps that go nowhere. Under a barrier the feedback iteration
+    /// rarely recovers, and has better things to try.
     patience: 14.0,
     feedback_patience: 6.0,
     /// The most first barrier parameters that it passes over, because it does not settle there.

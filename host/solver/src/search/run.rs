@@ -364,9 +364,9 @@ impl Run {
     }
 }
 
-fn watch(problem: &Problem<'_>, it: &Iterate) -> Progress {
-    let tuning = problem.tuning;
-    Progress::new(if it.is_fixed_point() { tuning.feedback_patience } else { tuning.patience })
+fn watch(Problem { game, tuning, .. }: &Problem<'_>, it: &Iterate) -> Progress {
+    let has_barrier = it.is_fixed_point() && game.has_inequalities();
+    Progress::new(if has_barrier { tuning.feedback_patience } else { tuning.patience })
 }
 
 /// Sums up the step that led from the trial trajectory to the iterate's.
