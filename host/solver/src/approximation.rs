@@ -15,6 +15,8 @@ use crate::{Approximation, Cause, Diagnosis, Error, Solution, verify};
 
 /// A barrier that nobody asked for may leave a player this fraction of its costs to gain.
 const MOST_GAIN: f64 = 0.2;
+/// The duality gap can be well below the gain, which is measured if the gap exceeds this.
+const SUSPECT_GAP: f64 = 0.04;
 /// An estimate takes long from this many multiply-adds on, which is about a second.
 const LONG: f64 = 2e9;
 /// An estimate below this many tolerances is the solve's own error.
@@ -48,7 +50,7 @@ pub(crate) fn assess(
         let mut gain = largest_of(game, |player| duality_gap(game, it, player));
         let may_fail = facts.floor > 0.0 && options.barrier.is_none();
         let is_measured = effort == Effort::Estimate
-            || effort == Effort::Verdict && may_fail && gain.1 > MOST_GAIN;
+            || effort == Effort::Verdict && may_fail && gain.1 > SUSPECT_GAP;
         if is_measured {
             let gains = verify::gains_alone(problem, &solution.plan, &it.scaling.sizes)?;
             gain = largest_of(game, |player| gains[player] / it.point.path.cost_size(game, player));

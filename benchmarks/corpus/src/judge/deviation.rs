@@ -25,8 +25,9 @@ const PROBE: f64 = 0.03;
 const FIRST_PENALTY: f64 = 0.1;
 const PENALTY_GROWTH: f64 = 5.0;
 const MOST_ROUNDS: usize = 12;
-/// No multiplier is taken to exceed this, in units of the cost and of the constraint's range. A
-/// deviation counts only if its worst violation would not explain its gain even at this price.
+/// No multiplier is taken to exceed this, in units of the constraint's range and of the largest costs
+/// among those who share it. A deviation counts only if its worst violation would not explain its gain
+/// even at this price.
 const LARGEST_MULTIPLIER: f64 = 1e3;
 /// A constraint that is slack by this fraction of its range starts with no multiplier.
 const SLACK: f64 = 0.1;
@@ -37,6 +38,7 @@ struct Limit {
     /// How much the constraint changes within the radius.
     range: f64,
     multiplier: f64,
+    largest_multiplier: f64,
 }
 
 impl Limit {
@@ -78,7 +80,7 @@ impl<'a> Deviator<'a> {
         let discount = description.discount(player);
         let weights = std::iter::successors(Some(sign), |weight| Some(weight * discount));
         let binds = |row: &&Row| description.constraints[row.constraint].binds(player);
-        let limit = |&row| Limit { row, range: 0.0, multiplier: 0.0 };
+        let limit = |&row| Limit { row, range: 0.0, multiplier: 0.0, largest_multiplier: 0.0 };
         let mut deviator = Self {
             limits: layout.enforced.iter().filter(binds).map(limit).collect(),
             reacting: if is_feedback { 0..layout.controls } else { own.clone() },
@@ -93,6 +95,7 @@ impl<'a> Deviator<'a> {
         };
         deviator.measure_ranges();
         deviator.measure_size();
+        deviator.measure_prices();
         deviator
     }
 
@@ -133,6 +136,21 @@ impl<'a> Deviator<'a> {
         self.size = size;
     }
 
+    /// A shared multiplier is of the size that the player with the most at stake needs.
+    fn measure_prices(&mut self) {
+        let (description, players) = (self.game.description(), self.judge.layout.players);
+        let size = |player: usize| -> f64 {
+            let costs = self.judge.path.costs[player..].iter().step_by(players);
+            costs.zip(0..).map(|(cost, k)| cost.abs() * description.discount(player).powi(k)).sum()
+        };
+        for limit in &mut self.limits {
+            let constraint = &description.constraints[limit.row.constraint];
+            let others = (0..players).filter(|&n| n != self.player && constraint.binds(n));
+            let largest = others.map(size).fold(self.size, f64::max);
+            limit.largest_multiplier = LARGEST_MULTIPLIER * largest / self.size;
+        }
+    }
+
     /// What a barrier with this parameter leaves the player to gain, if its problem is convex.
     pub(super) fn duality_gap(&self, barrier: f64) -> f64 {
         let inequalities = self.limits.iter().filter(|limit| !limit.row.is_equality).count();
@@ -157,7 +175,8 @@ impl<'a> Deviator<'a> {
         for limit in &mut self.limits {
             let given = self.judge.plan.multipliers.get(limit.row.place).copied().unwrap_or(0.0);
             let scaled = given * limit.range / self.size;
-            let is_usable = scaled.abs() < LARGEST_MULTIPLIER && limit.value(planned) > -SLACK;
+            let is_usable =
+                scaled.abs() < limit.largest_multiplier && limit.value(planned) > -SLACK;
             let is_signed = limit.row.is_equality || scaled > 0.0;
             limit.multiplier = if is_usable && is_signed { scaled } else { 0.0 };
         }
@@ -172,9 +191,10 @@ impl<'a> Deviator<'a> {
                 limit.multiplier = limit.slope(&self.path, self.penalty);
                 let violation = limit.row.violation(limit.value(&self.path));
                 gain -= 2.0 * limit.multiplier.abs() * violation;
-                worst = violation.max(worst);
+                worst = (limit.largest_multiplier * violation).max(worst);
             }
-            if gain > least && gain > LARGEST_MULTIPLIER * worst {
+
+            if gain > least.max(worst) {
                 return Some(gain);
             }
             self.penalty *= PENALTY_GROWTH;

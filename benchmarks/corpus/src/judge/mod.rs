@@ -19,8 +19,9 @@ use path::{Layout, Path};
 const DEFECT: f64 = 1e-7;
 /// No player may gain this fraction of the sum of its stage costs' magnitudes.
 const GAIN: f64 = 1e-4;
-/// A barrier excuses a gain of its parameter for each inequality, but not beyond this fraction.
-const BARRIER_GAIN: f64 = 0.05;
+/// A barrier excuses a gain of its parameter for each inequality, but not beyond this fraction, from
+/// which the manual says that the status is `stalled`.
+const BARRIER_GAIN: f64 = 0.2;
 /// A variable that stays below this fraction of its unit is zero, and takes the unit as its scale.
 const NEGLIGIBLE: f64 = 1e-3;
 

@@ -21,7 +21,7 @@ const STIFFEST: f64 = 1e8;
 const STIFFEST_IN_FEEDBACK: f64 = 1e6;
 /// An inequality may be this many times stiffer still, in open loop and in feedback.
 const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
-/// A warm start inherits no parameter, and a failure leads to none, above this fraction of the cost scale.
+/// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
 const WARM: f64 = 0.1;
@@ -268,9 +268,11 @@ impl Continuation {
         problem: &Problem<'_>,
         it: &mut Iterate,
         checkpoint: &Point,
+        is_warm: bool,
     ) -> bool {
         let Some(settled) = self.settled else { return false };
-        let highest = settled.max(HIGHEST * it.scaling.cost);
+        let highest = if is_warm { HIGHEST * it.scaling.cost } else { Self::first(problem, it) };
+        let highest = settled.max(highest);
         if self.floor >= highest {
             return false;
         }

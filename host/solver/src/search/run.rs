@@ -132,7 +132,7 @@ impl Run {
                 {
                     return Ok(Ending::Converged);
                 }
-                if !self.continuation.retreat(problem, it, &tools.checkpoint) {
+                if !self.continuation.retreat(problem, it, &tools.checkpoint, is_warm) {
                     return Ok(ending);
                 }
             }
