@@ -19,6 +19,8 @@ const MOST_GAIN: f64 = 0.2;
 const SUSPECT_GAP: f64 = 0.04;
 /// An estimate takes long from this many multiply-adds on, which is about a second.
 const LONG: f64 = 2e9;
+/// A verdict includes one after a search that cost as much as this many of exact Newton's passes.
+const SLOW: f64 = 10.0;
 /// An estimate below this many tolerances is the solve's own error.
 const NEGLIGIBLE: f64 = 10.0;
 /// With an estimate below this, a point counts as stationary against the policies as they curve.
@@ -61,9 +63,9 @@ pub(crate) fn assess(
     let has_penalty = it.is_fixed_point() && game.has_equalities() && !it.is_bordered();
     let (mut curvature, mut penalty) = (None, None);
     let is_wanted = effort == Effort::Estimate && (options.accuracy.is_some() || work(game) < LONG);
-    if let Some(exact) =
-        exact.filter(|_| is_wanted || effort == Effort::Verdict && work(game) < 1e-6 * LONG)
-    {
+    // Policies that curve enough to hide a maximum also slow the iteration, unless it began there.
+    let is_cheap = work(game) < 1e-6 * LONG || problem.passes as f64 > SLOW * Exact::cost(game);
+    if let Some(exact) = exact.filter(|_| is_wanted || effort == Effort::Verdict && is_cheap) {
         let flaw;
         (curvature, flaw) = policy_curvature(problem, it, exact)?;
         failure = failure.or(flaw.map(Ending::HiddenMaximum));

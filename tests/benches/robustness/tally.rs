@@ -8,6 +8,8 @@ use stagewise_tests::numbers;
 
 /// How far each control may be from the closed form's, relative to itself.
 const AGREEMENT: f64 = 1e-6;
+/// The solver's tolerance does not reach controls below this fraction of the largest.
+const SMALL_CONTROL: f64 = 1e-4;
 /// The highest barrier level that counts as low.
 const LOW_BARRIER: f64 = 1e-3;
 const NEGLIGIBLE_BARRIER: f64 = 1e-7;
@@ -37,6 +39,7 @@ impl Tally {
         A case counts if it converges with the default settings, passes `host verify`, and in the \
         fish war matches the closed form to 1e-6. A `converged` that fails either check is false, \
         unless `verify` certifies the point too, and finds a better response only further away. \
+        An error only in catches below 1e-4 of the largest is a failure, `inexact`. \
         The disturbed guesses and the steps are those of the cases that count.";
     pub const VERDICT_HEADINGS: [&str; 6] = [
         "Converged and verified",
@@ -63,9 +66,14 @@ impl Tally {
             self.beaten_from_afar += 1;
             return Err("a player has a better response further away".into());
         }
-        if let Some(objection) = objection(result, exact) {
+        let found = numbers(&result["controls"]);
+        if let Some(objection) = objection(result, &found, exact.as_deref()) {
             self.falsely_converged += 1;
             return Err(format!("falsely converged, {objection}"));
+        }
+        if let Some(gap) = exact.and_then(|exact| gap(&found, &exact, 0.0)) {
+            *self.failures.entry("inexact".into()).or_default() += 1;
+            return Err(format!("a small control is {gap:.1e} from the closed form"));
         }
         self.steps.push(number(&result["iterations"]));
         self.from_disturbed_guess += usize::from(result["restarts"] != 0);
@@ -121,16 +129,20 @@ fn is_beaten_from_afar(verification: &Value) -> bool {
 }
 
 /// Why a converged result is not to be believed.
-fn objection(result: &Value, exact: Option<Vec<f64>>) -> Option<String> {
+fn objection(result: &Value, found: &[f64], exact: Option<&[f64]>) -> Option<String> {
     let verdict = &result["verification"]["status"];
     if verdict != "converged" {
         return Some(format!("verified as {}", verdict.as_str().unwrap_or("nothing")));
     }
-    let (exact, found) = (exact?, numbers(&result["controls"]));
+    let least = SMALL_CONTROL * exact?.iter().fold(0.0, |most, x| x.abs().max(most));
+    gap(found, exact?, least).map(|gap| format!("{gap:.1e} from the closed form"))
+}
+
+/// The largest relative error, if it is too large. Controls count as no smaller than `least`.
+fn gap(found: &[f64], exact: &[f64], least: f64) -> Option<f64> {
     assert_eq!(found.len(), exact.len());
-    let gaps = found.iter().zip(exact).map(|(found, exact)| (found / exact - 1.0).abs());
-    let gap = gaps.max_by(f64::total_cmp)?;
-    (gap > AGREEMENT || gap.is_nan()).then(|| format!("{gap:.1e} from the closed form"))
+    let gaps = found.iter().zip(exact).map(|(a, b)| (a - b).abs() / b.abs().max(least));
+    gaps.max_by(f64::total_cmp).filter(|&gap| gap > AGREEMENT || gap.is_nan())
 }
 
 fn quantile(values: &[f64], share: f64) -> Option<f64> {

@@ -17,8 +17,10 @@ use crate::{Description, Error, Pattern, Stages};
 
 /// The step of a difference, relative to each variable. It leaves about ten digits.
 const STEP: f64 = 1e-5;
-/// A variable counts as at least this fraction of its largest value.
+/// A variable counts as at least this fraction of its largest value. One that keeps its sign may have a
+/// pole at zero, and counts as less.
 const LEAST_SIZE: f64 = 1e-3;
+const LEAST_SIGNED_SIZE: f64 = 1e-6;
 /// The stages in a block.
 const BLOCK: usize = 16;
 
@@ -63,11 +65,12 @@ impl Third {
 
     /// Prepares for a backward pass along `at`.
     pub(super) fn begin(&mut self, game: &Structure, at: &Trajectory) {
-        let states = (0..game.states).map(|state| largest(at.states.column(state)));
-        let sizes =
-            states.chain((0..game.controls).map(|control| largest(at.controls.column(control))));
-        for (least, size) in self.least_sizes.iter_mut().zip(sizes) {
-            *least = LEAST_SIZE * size.max(LEAST_SIZE);
+        let states = (0..game.states).map(|state| (&at.states, state));
+        let columns = states.chain((0..game.controls).map(|control| (&at.controls, control)));
+        for (least, (table, column)) in self.least_sizes.iter_mut().zip(columns) {
+            let is_signed = table.column(column).all(|value| value * table[column] > 0.0);
+            let fraction = if is_signed { LEAST_SIGNED_SIZE } else { LEAST_SIZE };
+            *least = (fraction * largest(table.column(column))).max(LEAST_SIZE * LEAST_SIZE);
         }
         self.block = 0..0;
     }

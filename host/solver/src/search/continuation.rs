@@ -21,6 +21,9 @@ const STIFFEST: f64 = 1e8;
 const STIFFEST_IN_FEEDBACK: f64 = 1e6;
 /// An inequality may be this many times stiffer still, in open loop and in feedback.
 const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
+/// Under a high barrier none gets near that, and the cap is this many times the parameter, relative to the
+/// cost scale. It then leaves no trace in the gains, which `verify` finds again under a scaling of its own.
+const STIFFEST_PER_PARAMETER: f64 = 1e15;
 /// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
@@ -156,7 +159,9 @@ impl Continuation {
             is_truncated: self.is_last && may_truncate(problem, it, parameter),
             is_first: false,
             is_for_gains: it.is_fixed_point(),
-            stiffest: stiffest * STIFFER_INEQUALITIES[usize::from(it.is_fixed_point())],
+            stiffest: (stiffest * STIFFER_INEQUALITIES[usize::from(it.is_fixed_point())]).max(
+                if it.is_fixed_point() { STIFFEST_PER_PARAMETER * parameter / cost } else { 0.0 },
+            ),
             is_bordered: !self.is_exact
                 && problem.tuning.border > 0.0
                 && (self.is_last

@@ -16,8 +16,8 @@ use crate::scaling::Scaling;
 use crate::structure::Structure;
 use crate::table::largest;
 
-/// A system is unstable if a disturbance grows by this factor, within at most so many stages.
-const UNSTABLE: f64 = 1e3;
+/// A system is out of balance if a disturbance grows or dies by this factor, within so many stages.
+const UNBALANCED: f64 = 1e3;
 const MOST_STAGES: usize = 100;
 /// The first factor on the discount is within this ratio of 1, and each is within the second of the last.
 const FARTHEST: f64 = 3.0;
@@ -26,7 +26,8 @@ const STRIDE: f64 = 1.06;
 const NEAR: f64 = 0.1;
 const MOST_TRIES: usize = 8;
 
-/// The factor on the discount that offsets the growth of a disturbance along the iterate, if that grows.
+/// The factor on the discount that offsets the growth of a disturbance along the iterate, if it
+/// needs offsetting. One that dies lets early players use up a stock, unless a constraint stops them.
 pub(super) fn offsetting(game: &Structure, it: &mut Iterate) -> Option<f64> {
     let Iterate { direction, derivatives, scaling: Scaling { sizes, .. }, .. } = it;
     direction.sweep(game, derivatives, |k, _, controls| {
@@ -37,7 +38,9 @@ pub(super) fn offsetting(game: &Structure, it: &mut Iterate) -> Option<f64> {
     let last = game.horizon.min(MOST_STAGES);
     let growth = size(last) / size(last.min(1));
     let rate = growth.powf((last as f64 - 1.0).recip());
-    (growth > UNSTABLE).then(|| (game.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))
+    let dies = growth > 0.0 && growth * UNBALANCED < 1.0 && game.constraints == 0;
+    (growth > UNBALANCED || dies)
+        .then(|| (game.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))
 }
 
 /// Moves the iterate towards the open-loop equilibrium, by way of those under other discounts.

@@ -148,6 +148,8 @@ impl Homotopy<'_, '_, '_, '_> {
     /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
     fn correct(&mut self, attitude: Attitude, tolerance: f64) -> Flow<Option<usize>> {
         let (mut longest, has_barrier) = (LONGEST_FIRST_STEP, self.problem.game.has_inequalities());
+        let settled =
+            if has_barrier { SETTLED_VALUES } else { SETTLED_VALUES.min(tolerance.sqrt()) };
         for steps in 1..=MOST_STEPS {
             let Some(findings) = self.propose(attitude)? else { break };
             let Step { residual, to_boundary, .. } = self.it.step;
@@ -157,7 +159,7 @@ impl Homotopy<'_, '_, '_, '_> {
             let Some(drift) = self.advance(to_boundary)? else { break };
             let is_feasible = self.it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
             // The first step may be short only because the values have yet to follow.
-            let is_near = steps > 1 && residual <= tolerance && drift <= SETTLED_VALUES;
+            let is_near = steps > 1 && residual <= tolerance && drift <= settled;
             if is_near && to_boundary == 1.0 && is_feasible {
                 return Ok((attitude != Attitude::TRUE || findings.flaw.is_none()).then_some(steps));
             }
