@@ -78,6 +78,8 @@ tuning! {
     slack_lift: 0.5,
     /// A multiplier is at least this fraction of its value on the central path.
     least_centrality: 0.5,
+    /// A factor on the greatest stiffness of an inequality.
+    stiffness_cap: 1.0,
     /// The least first slack, in units of the distance over which the barrier matches the costs.
     slack_margin: 0.03,
 

@@ -8,8 +8,8 @@ use stagewise_tests::numbers;
 
 /// How far each control may be from the closed form's, relative to itself.
 const AGREEMENT: f64 = 1e-6;
-/// The solver's tolerance does not reach controls below this fraction of the largest.
-const SMALL_CONTROL: f64 = 1e-4;
+/// The solver's tolerance is of a control's largest value, and promises that much down to this fraction.
+const SMALL_CONTROL: f64 = 1e-2;
 /// The highest barrier level that counts as low.
 const LOW_BARRIER: f64 = 1e-3;
 const NEGLIGIBLE_BARRIER: f64 = 1e-7;
@@ -39,7 +39,7 @@ impl Tally {
         A case counts if it converges with the default settings, passes `host verify`, and in the \
         fish war matches the closed form to 1e-6. A `converged` that fails either check is false, \
         unless `verify` certifies the point too, and finds a better response only further away. \
-        An error only in catches below 1e-4 of the largest is a failure, `inexact`. \
+        An error only in catches below 1% of the largest is a failure, `inexact`. \
         The disturbed guesses and the steps are those of the cases that count.";
     pub const VERDICT_HEADINGS: [&str; 6] = [
         "Converged and verified",

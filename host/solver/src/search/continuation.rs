@@ -154,14 +154,17 @@ impl Continuation {
             || problem.game.is_linear_quadratic && !problem.game.has_inequalities();
         let parameter = if self.is_last { last } else { parameter };
         let stiffest = if it.is_fixed_point() { STIFFEST_IN_FEEDBACK } else { STIFFEST };
+        let cap = if it.is_fixed_point() {
+            (stiffest * STIFFER_INEQUALITIES[1]).max(STIFFEST_PER_PARAMETER * parameter / cost)
+        } else {
+            stiffest * STIFFER_INEQUALITIES[0]
+        };
         it.point.duals.barrier = Barrier {
             parameter,
             is_truncated: self.is_last && may_truncate(problem, it, parameter),
             is_first: false,
             is_for_gains: it.is_fixed_point(),
-            stiffest: (stiffest * STIFFER_INEQUALITIES[usize::from(it.is_fixed_point())]).max(
-                if it.is_fixed_point() { STIFFEST_PER_PARAMETER * parameter / cost } else { 0.0 },
-            ),
+            stiffest: problem.tuning.stiffness_cap * cap,
             is_bordered: !self.is_exact
                 && problem.tuning.border > 0.0
                 && (self.is_last

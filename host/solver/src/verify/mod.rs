@@ -32,6 +32,9 @@ const DISTANCES: [f64; 4] = [0.0, 1e-3, 1e-2, 5e-2];
 /// no more than `NEARER` of a distance.
 const SHARPER: f64 = 1e-2;
 const NEARER: f64 = 0.5;
+/// Under a low barrier the gains depend on the inequalities' greatest stiffness. That is a power of ten,
+/// and the search that found them may have had a neighbouring one, from a scaling at another point.
+const CAPS: [f64; 5] = [1.0, 10.0, 0.1, 100.0, 0.01];
 /// A gain below this fraction of the sum of the stage costs' magnitudes may be rounding error.
 const ROUNDING: f64 = 1e-13;
 
@@ -213,8 +216,10 @@ impl Judge<'_> {
         let has_gains =
             !plan.gains.is_empty() && self.problem.options.equilibrium == Equilibrium::Feedback;
         let borders = if self.problem.game.has_equalities() { &[true, false][..] } else { &[true] };
-        for &is_bordered in borders.iter().filter(|_| has_gains) {
-            let held = self.examine((&rollout, Some(is_bordered)), barrier, false)?;
+        let caps = if self.problem.game.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
+        let ways = caps.iter().flat_map(|&cap| borders.iter().map(move |&is| (is, cap)));
+        for way in ways.filter(|_| has_gains) {
+            let held = self.examine((&rollout, Some(way)), barrier, false)?;
             if self.is_near(&held.0, &typical_changes(&held.1.iterate.scaling.sizes)) {
                 return Ok(held);
             }
@@ -248,11 +253,12 @@ impl Judge<'_> {
         Ok(nearest)
     }
 
-    /// Starts a search at `plan`, whose gains it may hold. Unless it `may_move`, that only
+    /// Starts a search at `plan`, whose gains it may hold, with or without a border and under one of
+    /// the [`CAPS`]. Unless it `may_move`, that only
     /// asks the certificate. Otherwise, what counts is how far it had to go.
     fn examine(
         &mut self,
-        (plan, holds_gains): (&Plan, Option<bool>),
+        (plan, holding): (&Plan, Option<(bool, f64)>),
         barrier: Option<f64>,
         may_move: bool,
     ) -> Result<Nearest, Error> {
@@ -265,11 +271,11 @@ impl Judge<'_> {
         }
         let mut work =
             Workspace::new(game, Scope::sought(game, &options), &options, Path::chosen());
+        let (holds_gains, stiffness_cap) = holding.unzip();
+        let tuning = Tuning { stiffness_cap: stiffness_cap.unwrap_or(1.0), ..Tuning::default() };
         let request = Request { holds_gains, ..near(self.given.states.row(0), plan) };
-        let (problem, mut solution) = (
-            Problem::new(self.problem.model, game, &options, self.problem.tuning),
-            Solution::empty(),
-        );
+        let (problem, mut solution) =
+            (Problem::new(self.problem.model, game, &options, &tuning), Solution::empty());
         search::solve(problem, &mut work, request, &mut solution)?;
         Ok((solution, work))
     }
