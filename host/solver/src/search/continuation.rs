@@ -24,6 +24,8 @@ const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
 /// Under a high barrier none gets near that, and the cap is this many times the parameter, relative to the
 /// cost scale. It then leaves no trace in the gains, which `verify` finds again under a scaling of its own.
 const STIFFEST_PER_PARAMETER: f64 = 1e15;
+/// Above this fraction of the cost scale, the cap is far away.
+const UNCAPPED: f64 = 1e-6;
 /// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
@@ -314,7 +316,7 @@ impl Continuation {
         self.set(problem, it, self.floor);
     }
 
-    /// Hands the path to exact Newton at the present parameter, under a scaling that then stays.
+    /// Hands the path to exact Newton at the present parameter, under a scaling that steps do not age.
     pub(super) fn hand_over(&mut self, problem: &mut Problem<'_>, it: &mut Iterate) {
         if problem.game.constraints > 0 {
             let parameter = it.point.duals.barrier.parameter;
@@ -324,6 +326,15 @@ impl Continuation {
             (self.floor, self.ordinary_floor, it.staleness) = (0.0, parameter, f64::NEG_INFINITY);
             self.is_exact = true;
             self.set(problem, it, parameter);
+        }
+    }
+
+    /// Calibrates at a point on exact Newton's path, for as long as that changes no stiffness. The caps
+    /// at the end of the path are then those that `verify` finds there.
+    pub(super) fn recalibrate(problem: &mut Problem<'_>, it: &mut Iterate) {
+        if it.point.duals.barrier.parameter > UNCAPPED * it.scaling.cost {
+            it.calibrate(problem);
+            it.staleness = f64::NEG_INFINITY;
         }
     }
 

@@ -124,6 +124,7 @@ impl Homotopy<'_, '_, '_, '_> {
             continuation.cut(self.problem, self.it, cut);
             match self.correct(Attitude::TRUE, ON_THE_WAY)? {
                 Some(steps) => {
+                    Continuation::recalibrate(self.problem, self.it);
                     self.keep();
                     cut = if steps <= QUICK { cut.powf(1.5).max(DEEPEST_CUT) } else { cut };
                 }
