@@ -24,8 +24,6 @@ const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
 /// Under a high barrier none gets near that, and the cap is this many times the parameter, relative to the
 /// cost scale. It then leaves no trace in the gains, which `verify` finds again under a scaling of its own.
 const STIFFEST_PER_PARAMETER: f64 = 1e15;
-/// Above this fraction of the cost scale, the cap is far away.
-const UNCAPPED: f64 = 1e-6;
 /// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
@@ -329,13 +327,11 @@ impl Continuation {
         }
     }
 
-    /// Calibrates at a point on exact Newton's path, for as long as that changes no stiffness. The caps
-    /// at the end of the path are then those that `verify` finds there.
+    /// Calibrates at a point on exact Newton's path, so that the caps on stiffness at its end are those
+    /// that `verify` finds there.
     pub(super) fn recalibrate(problem: &mut Problem<'_>, it: &mut Iterate) {
-        if it.point.duals.barrier.parameter > UNCAPPED * it.scaling.cost {
-            it.calibrate(problem);
-            it.staleness = f64::NEG_INFINITY;
-        }
+        it.calibrate(problem);
+        it.staleness = f64::NEG_INFINITY;
     }
 
     pub(super) fn cut(&mut self, problem: &Problem<'_>, it: &mut Iterate, factor: f64) {
