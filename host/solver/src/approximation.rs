@@ -20,7 +20,7 @@ const SUSPECT_GAP: f64 = 0.04;
 /// An estimate takes long from this many multiply-adds on, which is about a second.
 const LONG: f64 = 2e9;
 /// A verdict includes one after a search that cost as much as this many of exact Newton's passes.
-const SLOW: f64 = 10.0;
+const SLOW: f64 = 4.0;
 /// An estimate below this many tolerances is the solve's own error.
 const NEGLIGIBLE: f64 = 10.0;
 /// With an estimate below this, a point counts as stationary against the policies as they curve.

@@ -137,7 +137,7 @@ impl Exact {
 
     /// About how many ordinary passes one of its own costs.
     pub(crate) fn cost(game: &Structure) -> f64 {
-        2.0 * (game.states + 1) as f64
+        5.0 * (game.states + 1) as f64
     }
 
     pub(crate) fn save(&mut self) {
