@@ -109,7 +109,7 @@ tuning! {
     /// An attempt ends after this many steps that go nowhere. Under a barrier the feedback iteration
     /// rarely recovers, and has better things to try.
     patience: 14.0,
-    feedback_patience: 4.0,
+    feedback_patience: 6.0,
     /// The most first barrier parameters that it passes over, because it does not settle there.
     skips: 2.0,
     /// Switch: whether an attempt may steady an unstable guess under other discounts.

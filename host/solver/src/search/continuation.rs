@@ -21,9 +21,6 @@ const STIFFEST: f64 = 1e8;
 const STIFFEST_IN_FEEDBACK: f64 = 1e6;
 /// An inequality may be this many times stiffer still, in open loop and in feedback.
 const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
-/// Under a high barrier none gets near that, and the cap is this many times the parameter, relative to the
-/// cost scale. It then leaves no trace in the gains, which `verify` finds again under a scaling of its own.
-const STIFFEST_PER_PARAMETER: f64 = 1e15;
 /// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
@@ -154,11 +151,7 @@ impl Continuation {
             || problem.game.is_linear_quadratic && !problem.game.has_inequalities();
         let parameter = if self.is_last { last } else { parameter };
         let stiffest = if it.is_fixed_point() { STIFFEST_IN_FEEDBACK } else { STIFFEST };
-        let cap = if it.is_fixed_point() {
-            (stiffest * STIFFER_INEQUALITIES[1]).max(STIFFEST_PER_PARAMETER * parameter / cost)
-        } else {
-            stiffest * STIFFER_INEQUALITIES[0]
-        };
+        let cap = stiffest * STIFFER_INEQUALITIES[usize::from(it.is_fixed_point())];
         it.point.duals.barrier = Barrier {
             parameter,
             is_truncated: self.is_last && may_truncate(problem, it, parameter),
