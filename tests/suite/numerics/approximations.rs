@@ -6,7 +6,7 @@ use stagewise::{Approximation, Cause, Options, Request, Status, verify};
 use stagewise_tests::{FishWar, Scratch, run};
 
 use super::formulas::Formulas;
-use super::{converged, methods, open, solve};
+use super::{converged, distance, methods, open, solve};
 
 fn corpus(name: &str) -> Formulas {
     Formulas::file(&format!("tests/corpus/{name}"))
@@ -134,7 +134,7 @@ fn verify_says_that_a_markov_path_fails_the_affine_conditions() {
 
 /// A catch `z` that must be zero leaves the fish war as it was, so its closed form shows the error.
 #[test]
-fn the_penalty_of_exact_newton_is_listed_with_the_size_of_its_error() {
+fn the_penalty_of_exact_newton_is_listed_with_a_size_that_covers_its_error() {
     let war = FishWar { horizon: 40, stock: 1.0, exponent: 0.5, discounts: vec![0.9; 2] };
     let mut formulas = Formulas(war.formulas()).subject_to(&["z == 0"]);
     formulas.0["constraints"][0]["players"] = json!(["catcher_of_c1"]);
@@ -145,8 +145,9 @@ fn the_penalty_of_exact_newton_is_listed_with_the_size_of_its_error() {
 
     let request = Request::default().estimate(true);
     let solution = converged(&mut formulas.create(), &Options::default(), request);
-    let error = (solution.plan.controls[0] / war.catches(true)[0] - 1.0).abs();
+    let catches: Vec<_> = solution.plan.controls.chunks(3).flat_map(|u| [u[0], u[2]]).collect();
+    let error = distance(&catches, &war.catches(true)) / catches[0];
     let penalty = solution.approximations.iter().find(|found| found.cause() == "penalty");
     let size = penalty.and_then(|found| found.size()).unwrap();
-    assert!((error / 3.0..3.0 * error).contains(&size), "{size} for an error of {error}");
+    assert!((error..10.0 * error).contains(&size), "{size} for an error of {error}");
 }
