@@ -2,16 +2,13 @@
 
 use std::fmt;
 
-use crate::kernels::Path;
-use crate::pass::Scope;
-use crate::problem::Problem;
-use crate::structure::Structure;
-use crate::tuning::Tuning;
-use crate::workspace::Workspace;
-use crate::{
-    Description, Error, Game, Gradient, Loss, Options, Parameter, Plan, Request, Solution, Tangent,
-};
-use crate::{footprint, search, sensitivity};
+use crate::analysis::{Gradient, Loss, Parameter, Tangent, sensitivity};
+use crate::api::{Description, Error, Game, Options, Plan, Request, Solution};
+use crate::linalg::kernels::Path;
+use crate::model::{Problem, Structure, Tuning};
+use crate::riccati::Scope;
+use crate::search::Workspace;
+use crate::{footprint, search};
 
 /// The most bytes of one stage's matrices: the kernels address them with 32 bits.
 const LARGEST_STAGE: u128 = 8 << 32;

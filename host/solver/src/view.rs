@@ -3,10 +3,10 @@
 
 use std::borrow::Cow;
 
-use crate::{
-    Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Solver,
-    Status,
+use crate::api::{
+    Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Status,
 };
+use crate::solver::Solver;
 
 /// Which of a game's variables and constraints are helpers. They come after the user's own.
 #[derive(Clone, Debug, Default, PartialEq)]

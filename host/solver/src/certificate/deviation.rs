@@ -1,14 +1,10 @@
 //! Lets one player deviate along a line on the true game, to see whether it gains.
 
-use crate::direction::Along;
-use crate::fault::Evaluation;
-use crate::iterate::Iterate;
-use crate::pass::{Flaw, Pass, STIFFNESS, WEIGHTS};
-use crate::problem::Problem;
-use crate::structure::Structure;
-use crate::table::largest;
-use crate::trajectory::{Trajectory, weights};
-use crate::{Error, Output};
+use crate::api::{Error, Output};
+use crate::linalg::largest;
+use crate::model::{Evaluation, Problem, Structure, Trajectory, weights};
+use crate::riccati::{Flaw, Pass, STIFFNESS, WEIGHTS};
+use crate::step::{Along, Iterate};
 
 /// The first length tried, as a fraction of a typical change of the control.
 const SHORTEST: f64 = 1e-4;

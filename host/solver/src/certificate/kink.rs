@@ -7,12 +7,11 @@ use rand::{RngExt, SeedableRng};
 
 use super::deviation::own_pass;
 use super::{Found, Line, Verdict, follow};
-use crate::Error;
-use crate::ending::Ending;
-use crate::iterate::{Forward, Iterate};
-use crate::pass::Flaw;
-use crate::problem::Problem;
-use crate::structure::Structure;
+use crate::api::Error;
+use crate::certificate::Ending;
+use crate::model::{Problem, Structure};
+use crate::riccati::Flaw;
+use crate::step::{Forward, Iterate};
 
 /// The length of the probe, as a fraction of a typical change.
 const PROBE: f64 = 1e-5;

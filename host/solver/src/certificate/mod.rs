@@ -5,18 +5,18 @@
 //! leave the others as they are.
 
 mod deviation;
+mod ending;
 mod kink;
 
 pub(crate) use deviation::{Found, Line};
+pub(crate) use ending::{Ending, Flow, Stop};
 pub(crate) use kink::{Roughness, roughness};
 
-use crate::ending::Ending;
-use crate::iterate::{Iterate, Refusal, Regularisation};
-use crate::pass::Flaw;
-use crate::problem::Problem;
-use crate::structure::Structure;
-use crate::table::largest;
-use crate::{Error, FEASIBILITY};
+use crate::api::{Error, FEASIBILITY};
+use crate::linalg::largest;
+use crate::model::{Problem, Structure};
+use crate::riccati::Flaw;
+use crate::step::{Iterate, Refusal, Regularisation};
 
 /// The most that a pivot may change across the last step. Near an inflection it halves with every
 /// step, and near a pole it falls to a quarter, however small the steps are.

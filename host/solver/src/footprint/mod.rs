@@ -7,10 +7,11 @@ mod scatter;
 
 use scatter::Scattered;
 
-use crate::history::MOST_RESERVED;
-use crate::pass::WEIGHTS;
-use crate::reach::reaches;
-use crate::{Description, Entry, Equilibrium, Options, Pattern, anderson};
+use crate::api::{Description, Entry, Equilibrium, Options, Pattern};
+use crate::model::reaches;
+use crate::riccati::WEIGHTS;
+use crate::search::MOST_RESERVED;
+use crate::step::anderson;
 
 const WORD: f64 = size_of::<f64>() as f64;
 /// The most words that padding adds to a row, or to a stage's gains.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Description, Entry, Output, Pattern};
+use crate::api::{Description, Entry, Output, Pattern};
 
 /// The bytes of each thing that is counted: in the finished plan, and while it is being made.
 const COPY: [f64; 2] = [8.0, 48.0];

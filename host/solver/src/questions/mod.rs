@@ -20,10 +20,11 @@ pub use markov::{Markov, PolicyTable};
 pub use starts::{Found, Starts};
 pub use stationary::SteadyState;
 
-use crate::{
+use crate::api::{
     Description, Diagnosis, Equilibrium, Error, Game, Guess, Options, Progress, Request, Solution,
-    Solver, Status,
+    Status,
 };
+use crate::solver::Solver;
 
 /// What to ask of a game. The default asks what a [`Solver`] does, and the fields combine.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -2,7 +2,8 @@
 
 use std::iter::successors;
 
-use crate::{Description, Error, Game, GameError, Output, Plan, Stages, fault};
+use crate::api::{Description, Error, Game, GameError, Output, Plan, Stages};
+use crate::model::sort;
 
 /// A column whose entries are all below this, and this far below another column's, counts as zero.
 /// That is how a barrier leaves a control that rests on a bound of zero.
@@ -12,7 +13,7 @@ const VANISHING: f64 = 1e-9;
 
 /// Whether a call found the game defined. A game that failed is an error.
 pub(super) fn is_defined<T>(outcome: Result<T, GameError>) -> Result<bool, Error> {
-    Ok(fault::sort(outcome.map(drop), 0)?.is_ok())
+    Ok(sort(outcome.map(drop), 0)?.is_ok())
 }
 
 pub(super) fn are_finite(values: &[f64]) -> bool {

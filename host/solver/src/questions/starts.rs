@@ -10,7 +10,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::play::{self, Values};
 use super::{Answer, Ask, Layer, Observer, Reply};
-use crate::{Error, Game, Guess, Options, Solution};
+use crate::api::{Error, Game, Guess, Options, Solution};
 
 /// The noise on a control is a sum of this many cosines over the horizon, the first of them constant.
 /// Independent noise at each stage would cancel, and leave the path where it was.

@@ -1,8 +1,8 @@
 //! The short schedule of ways to go about a search.
 
-use crate::Method;
-use crate::iterate::Forward;
-use crate::problem::Problem;
+use crate::api::Method;
+use crate::model::Problem;
+use crate::step::Forward;
 
 /// Where an attempt begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

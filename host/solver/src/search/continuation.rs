@@ -1,11 +1,10 @@
 //! The one owner of the barrier parameter: where it starts, when it falls, and where it stops.
 
 use super::step::Taken;
-use crate::barrier::{Barrier, REACH};
-use crate::iterate::{Iterate, Point, Step};
-use crate::problem::Problem;
-use crate::table::{first_non_finite, largest};
-use crate::{FEASIBILITY, Plan};
+use crate::api::{FEASIBILITY, Plan};
+use crate::linalg::{first_non_finite, largest};
+use crate::model::Problem;
+use crate::step::{Barrier, Iterate, Point, REACH, Step};
 
 /// The default last parameter, in tolerances of the cost scale. It is no more than as many tolerances
 /// outright, unless that is below `LOWEST` of the cost scale, where slacks drown in rounding error.

@@ -4,10 +4,9 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::certificate::Line;
-use crate::fault::{Evaluation, defined};
-use crate::iterate::{Forward, Iterate};
-use crate::pass::Flaw;
-use crate::problem::Problem;
+use crate::model::{Evaluation, Problem, defined};
+use crate::riccati::Flaw;
+use crate::step::{Forward, Iterate};
 
 /// A shake moves each control by up to this fraction of a typical change.
 const SHAKE: f64 = 0.05;

@@ -9,12 +9,10 @@ use super::attempt::Attempt;
 use super::log::Log;
 use super::regulariser::Regulariser;
 use super::step::Stepper;
-use crate::ending::Flow;
-use crate::iterate::Iterate;
-use crate::problem::Problem;
-use crate::scaling::Scaling;
-use crate::structure::Structure;
-use crate::table::largest;
+use crate::certificate::Flow;
+use crate::linalg::largest;
+use crate::model::{Problem, Structure};
+use crate::step::{Iterate, Scaling};
 
 /// A system is out of balance if a disturbance grows or dies by this factor, within so many stages.
 const UNBALANCED: f64 = 1e3;

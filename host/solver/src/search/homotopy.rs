@@ -3,11 +3,11 @@
 
 use super::continuation::Continuation;
 use super::log::Log;
-use crate::FEASIBILITY;
-use crate::ending::Flow;
-use crate::exact::{Attitude, Exact, Findings};
-use crate::iterate::{Forward, Iterate, Point, Step};
-use crate::problem::Problem;
+use crate::api::FEASIBILITY;
+use crate::certificate::Flow;
+use crate::model::Problem;
+use crate::riccati::{Attitude, Exact, Findings};
+use crate::step::{Forward, Iterate, Point, Step};
 
 /// A corrector that has not converged in this many steps started too far away.
 const MOST_STEPS: usize = 8;

@@ -3,12 +3,11 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use crate::ending::{Ending, Flow};
-use crate::history::History;
-use crate::iterate::{Iterate, Point, Regularisation};
-use crate::problem::Problem;
-use crate::trajectory::Trajectory;
-use crate::{FEASIBILITY, Progress, Request};
+use crate::api::{FEASIBILITY, Progress, Request};
+use crate::certificate::{Ending, Flow};
+use crate::model::{Problem, Trajectory};
+use crate::search::History;
+use crate::step::{Iterate, Point, Regularisation};
 
 /// Before a deadline, a search keeps this many of its average passes in hand: one for the next step,
 /// one for the way back to the best point, and one for those two being slower than the average.

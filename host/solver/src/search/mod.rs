@@ -4,6 +4,7 @@ mod attempt;
 mod continuation;
 mod escape;
 mod foresight;
+mod history;
 mod homotopy;
 mod log;
 mod postmortem;
@@ -15,22 +16,23 @@ mod restoration;
 mod run;
 mod start;
 mod step;
+mod workspace;
 
 use attempt::{Attempt, Route, Start};
 use continuation::Continuation;
+pub(crate) use history::{History, MOST_RESERVED};
 use homotopy::Entry;
 use log::Log;
 pub(crate) use report::reserve;
 use run::{Reached, Run};
 pub(crate) use start::check;
+pub(crate) use workspace::{ExactTools, Tools, Workspace};
 
-use crate::ending::{Ending, Flow, Stop};
-use crate::iterate::Iterate;
-use crate::message::Facts;
-use crate::problem::Problem;
-use crate::trajectory::Trajectory;
-use crate::workspace::{Tools, Workspace};
-use crate::{Error, Guess, Method, Request, Solution};
+use crate::api::{Error, Guess, Method, Request, Solution};
+use crate::certificate::{Ending, Flow, Stop};
+use crate::model::{Problem, Trajectory};
+use crate::step::Iterate;
+use crate::wording::message::Facts;
 
 /// After this many attempts that end infeasible, or at a point that a player leaves, that is the answer.
 const MOST_DEAD_ENDS: usize = 4;

@@ -1,11 +1,10 @@
 //! Experiments at the best point of a search that got nowhere, to observe why.
 
-use crate::Error;
-use crate::certificate::{Found, Line, Roughness, roughness};
-use crate::ending::Ending;
-use crate::iterate::{Forward, Iterate, Refusal};
-use crate::pass::Flaw;
-use crate::problem::Problem;
+use crate::api::Error;
+use crate::certificate::{Ending, Found, Line, Roughness, roughness};
+use crate::model::Problem;
+use crate::riccati::Flaw;
+use crate::step::{Forward, Iterate, Refusal};
 
 /// Rounding error is to blame if it alone changes the step by this fraction.
 const NOISY: f64 = 0.1;
@@ -40,7 +39,7 @@ pub(super) fn observe(
         }
     }
     let player = game.owner(control);
-    if it.point.path.defects().is_none() && it.point.path.violation < crate::FEASIBILITY {
+    if it.point.path.defects().is_none() && it.point.path.violation < crate::api::FEASIBILITY {
         Line::aim_along_step(game, it, player);
         if matches!(Line::Tangent.search(problem, it, player)?, Found::NoBottom) {
             return Ok(Ending::Unbounded(Flaw { player, stage, is_flat: false }));

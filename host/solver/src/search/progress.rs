@@ -1,6 +1,6 @@
 //! Noticing early that the steps lead nowhere: a pure function of their history.
 
-use crate::FEASIBILITY;
+use crate::api::FEASIBILITY;
 
 /// A step has made progress if it cuts the least distance so far by this factor.
 const PROGRESS: f64 = 0.5;

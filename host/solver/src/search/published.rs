@@ -1,12 +1,12 @@
 //! The algorithm of Di and Lamperski to the letter: a constant regulariser and full steps.
 
 use super::log::Log;
-use crate::Equilibrium;
-use crate::certificate::{self, Verdict};
-use crate::ending::{Ending, Flow, Stop};
-use crate::iterate::{Forward, Iterate, Regularisation, Step};
-use crate::pass::plain::PlainPass;
-use crate::problem::{Problem, timed};
+use crate::api::Equilibrium;
+use crate::certificate;
+use crate::certificate::{Ending, Flow, Stop, Verdict};
+use crate::model::{Problem, timed};
+use crate::riccati::pass::plain::PlainPass;
+use crate::step::{Forward, Iterate, Regularisation, Step};
 
 pub(super) fn run(
     problem: &mut Problem<'_>,

@@ -1,7 +1,7 @@
 //! How large a proximal term to add to each player's curvature.
 
-use crate::iterate::Regularisation;
-use crate::tuning::Tuning;
+use crate::model::Tuning;
+use crate::step::Regularisation;
 
 /// Under this shift a step is rounding error.
 const HOPELESS_SHIFT: f64 = 1e12;

@@ -2,18 +2,16 @@
 
 use super::log::Log;
 use super::postmortem;
-use crate::approximation::{self, Effort};
-use crate::ending::{Ending, Flow, Stop};
-use crate::exact::Exact;
-use crate::history::MOST_RESERVED;
-use crate::iterate::{Iterate, Point, Regularisation, Step};
-use crate::message::{self, Facts};
-use crate::problem::Problem;
-use crate::structure::Structure;
-use crate::table::largest;
-use crate::trajectory::weights;
-use crate::workspace::Tools;
-use crate::{Certificate, Error, Guess, Iteration, Options, Request, Solution};
+use crate::analysis::{Effort, approximation};
+use crate::api::{Certificate, Error, Guess, Iteration, Options, Request, Solution};
+use crate::certificate::{Ending, Flow, Stop};
+use crate::linalg::largest;
+use crate::model::{Problem, Structure, weights};
+use crate::riccati::Exact;
+use crate::search::{MOST_RESERVED, Tools};
+use crate::step::{Iterate, Point, Regularisation, Step};
+use crate::wording::message;
+use crate::wording::message::Facts;
 
 /// A solution with room for any result.
 pub(crate) fn reserve(game: &Structure, options: &Options) -> Solution {
@@ -146,7 +144,7 @@ fn examine_failure(
 }
 
 /// Runs the least shifted pass that is sound. Returns how the unshifted one fared.
-fn find_gains(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), crate::iterate::Refusal> {
+fn find_gains(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), crate::step::Refusal> {
     let unshifted = it.propose(problem, Regularisation::NONE);
     let _ = it.check_alone(problem);
     if unshifted.is_err() {

@@ -1,16 +1,12 @@
 //! Seeking any feasible trajectory, when the constraints have jammed the search.
 
 use super::log::Log;
-use crate::FEASIBILITY;
-use crate::direction::Along;
-use crate::ending::{Ending, Flow};
-use crate::iterate::{Iterate, Step};
-use crate::pass::{Costates, Inputs, PULL, Pass, STIFFNESS, Shift, WEIGHTS};
-use crate::problem::{Problem, timed};
-use crate::scaling::Scaling;
-use crate::structure::Structure;
-use crate::table::Table;
-use crate::trajectory::Trajectory;
+use crate::api::FEASIBILITY;
+use crate::certificate::{Ending, Flow};
+use crate::linalg::Table;
+use crate::model::{Problem, Structure, Trajectory, timed};
+use crate::riccati::{Costates, Inputs, PULL, Pass, STIFFNESS, Shift, WEIGHTS};
+use crate::step::{Along, Iterate, Scaling, Step};
 
 /// The first Levenberg-Marquardt term, and the factor by which it adapts.
 const FIRST_DAMPING: f64 = 1e-2;
@@ -37,7 +33,7 @@ pub(super) fn restore(
     it.calibrate(problem);
     if it.point.path.defects().is_some() {
         it.direction.changes.fill(0.0);
-        if it.try_step(problem, 1.0, crate::iterate::Forward::Rollout)?.is_err()
+        if it.try_step(problem, 1.0, crate::step::Forward::Rollout)?.is_err()
             || it.move_to_trial(problem)?.is_err()
         {
             return Ending::Stalled.stop();

@@ -10,16 +10,14 @@ use super::progress::{Progress, Sample, Trouble};
 use super::regulariser::Regulariser;
 use super::step::{Stepper, Taken};
 use super::{escape, foresight, restoration};
-use crate::anderson::Anderson;
-use crate::certificate::{self, Verdict};
-use crate::ending::{Ending, Flow};
-use crate::exact::Attitude;
-use crate::iterate::{Iterate, Step};
-use crate::pass::Flaw;
-use crate::problem::Problem;
-use crate::table::largest;
-use crate::workspace::{ExactTools, Tools};
-use crate::{Error, FEASIBILITY};
+use crate::api::{Error, FEASIBILITY};
+use crate::certificate;
+use crate::certificate::{Ending, Flow, Verdict};
+use crate::linalg::largest;
+use crate::model::Problem;
+use crate::riccati::{Attitude, Flaw};
+use crate::search::{ExactTools, Tools};
+use crate::step::{Anderson, Iterate, Step};
 
 /// A point that the certificate still finds unsettled after this many steps within the tolerance
 /// will stay so.

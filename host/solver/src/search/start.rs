@@ -5,14 +5,11 @@ use std::f64::consts::PI;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use crate::ending::Flow;
-use crate::fault::{Evaluation, defined, sort};
-use crate::iterate::Iterate;
-use crate::problem::{Problem, timed};
-use crate::structure::Structure;
-use crate::table::{dot, first_non_finite, largest};
-use crate::trajectory::Trajectory;
-use crate::{Error, Guess, Plan};
+use crate::api::{Error, Guess, Plan};
+use crate::certificate::Flow;
+use crate::linalg::{dot, first_non_finite, largest};
+use crate::model::{Evaluation, Problem, Structure, Trajectory, defined, sort, timed};
+use crate::step::Iterate;
 
 /// Defects below this fraction of the largest state may be rounding error.
 const ROUNDING: f64 = 1e-14;

@@ -6,11 +6,10 @@
 use super::attempt::{Attempt, Convexity};
 use super::log::Log;
 use super::regulariser::Regulariser;
-use crate::Method;
-use crate::anderson::Anderson;
-use crate::ending::{Ending, Flow};
-use crate::iterate::{Forward, Iterate};
-use crate::problem::Problem;
+use crate::api::Method;
+use crate::certificate::{Ending, Flow};
+use crate::model::Problem;
+use crate::step::{Anderson, Forward, Iterate};
 
 /// A step this small relative to the controls is kept without asking how well it was predicted,
 /// which rounding error would decide.

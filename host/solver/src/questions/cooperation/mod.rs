@@ -6,7 +6,7 @@ use std::cell::RefCell;
 
 use super::play::Values;
 use super::{Answer, Ask, Layer, Observer, Reply};
-use crate::{Certificate, Description, Error, Game, Guess, Iteration, Progress, Status};
+use crate::api::{Certificate, Description, Error, Game, Guess, Iteration, Progress, Status};
 use planner::Planner;
 
 /// The planner is worse off than at the equilibrium only by more than this fraction of its costs.

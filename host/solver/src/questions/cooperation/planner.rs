@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use crate::{Description, Entry, Game, GameError, Output, Pattern, Player, Stages};
+use crate::api::{Description, Entry, Game, GameError, Output, Pattern, Player, Stages};
 
 /// One of the players' derivatives, as a part of one of the planner's.
 struct Term {

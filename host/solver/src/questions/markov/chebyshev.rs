@@ -81,7 +81,7 @@ impl Basis {
         // Each round transforms the fastest axis, and makes it the slowest.
         for _ in &self.region.0 {
             let along =
-                |weights| terms.chunks(side).map(move |line| crate::table::dot(weights, line));
+                |weights| terms.chunks(side).map(move |line| crate::linalg::dot(weights, line));
             terms = self.transform.chunks(side).flat_map(along).collect();
         }
         let run = if self.region.0.is_empty() { 1 } else { side };
@@ -148,7 +148,7 @@ impl Basis {
         jet.hessian.rotate_left(idle);
         for (i, row) in jet.hessian.iter_mut().enumerate() {
             row.rotate_left(idle);
-            let bend = crate::table::dot(row, &point.offset);
+            let bend = crate::linalg::dot(row, &point.offset);
             jet.value += (jet.gradient[i] + 0.5 * bend) * point.offset[i];
             jet.gradient[i] += bend;
         }

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::super::play::{are_finite, has_control, is_defined, largest};
 use super::chebyshev::{Basis, Point, Series};
 use super::region::Region;
-use crate::{Description, Error, Game, Output, Stages};
+use crate::api::{Description, Error, Game, Output, Stages};
 
 /// A scalar function with its derivatives.
 #[derive(Clone)]

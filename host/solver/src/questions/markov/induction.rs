@@ -5,7 +5,7 @@ use super::super::play::{self, largest, row};
 use super::chebyshev::{Basis, Point, Series};
 use super::region::Region;
 use super::stage_game::{Outcome, Setting, StageGame, Trouble};
-use crate::{Error, Game, Plan, Status};
+use crate::api::{Error, Game, Plan, Status};
 
 /// The points between the nodes at which each stage is solved again, for each state.
 const CHECKS: usize = 24;

@@ -18,7 +18,7 @@ pub use table::PolicyTable;
 
 use super::play::{self, Values};
 use super::{Answer, Ask, Reply};
-use crate::{Certificate, Description, Equilibrium, Error, Game, Iteration, Options, Plan};
+use crate::api::{Certificate, Description, Equilibrium, Error, Game, Iteration, Options, Plan};
 use chebyshev::MOST_STATES;
 use induction::{Halt, Induction, Inductor};
 use refinement::{Refined, Refinement};

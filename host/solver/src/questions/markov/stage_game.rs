@@ -8,7 +8,7 @@ use super::super::play::largest;
 use super::conditions::{Conditions, Iterate};
 use super::dense::least_eigenpair;
 use super::expansion::{Continuation, Expansion, Limit};
-use crate::{Description, Error, FEASIBILITY, Game};
+use crate::api::{Description, Error, FEASIBILITY, Game};
 
 const MOST_STEPS: usize = 40;
 const MOST_HALVINGS: usize = 30;

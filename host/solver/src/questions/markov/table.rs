@@ -2,7 +2,7 @@
 
 use super::super::play;
 use super::induction::{Halt, Induction, Inductor};
-use crate::Error;
+use crate::api::Error;
 
 /// The points on each axis, for 0 to 3 states.
 const SIDES: [usize; 4] = [2, 101, 21, 9];

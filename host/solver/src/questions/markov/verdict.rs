@@ -4,7 +4,7 @@ use super::induction::{Halt, Kink};
 use super::refinement::Refined;
 use super::region::{Region, SLACK};
 use super::stage_game::Trouble;
-use crate::{Cause, Description, Diagnosis};
+use crate::api::{Cause, Description, Diagnosis};
 
 const CONVERGED: &str = "This is a Markov-perfect equilibrium: at every stage, each player's \
     control is best against the others' true policies.";

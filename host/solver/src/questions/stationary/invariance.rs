@@ -2,7 +2,7 @@
 
 use super::super::Ask;
 use super::super::play::{self, column, largest, row};
-use crate::{Description, Error, Game, Output, Stages};
+use crate::api::{Description, Error, Game, Output, Stages};
 
 /// The game is tried at this many points near its start, of at most that many.
 const POINTS: usize = 2;

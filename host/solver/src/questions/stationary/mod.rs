@@ -10,7 +10,8 @@ mod value;
 
 use super::play::{self, Values, row};
 use super::{Answer, Ask, Layer, Reply};
-use crate::{Cause, Description, Diagnosis, Error, Game, Guess, Plan, Solver};
+use crate::api::{Cause, Description, Diagnosis, Error, Game, Guess, Plan};
+use crate::solver::Solver;
 use stretched::Stretched;
 use turnpike::{BLOCKS, Turnpike};
 use value::Value;

@@ -1,6 +1,6 @@
 //! A game that does not vary with time, over a horizon of any length.
 
-use crate::{Description, Game, GameError, Output, Stages};
+use crate::api::{Description, Game, GameError, Output, Stages};
 
 /// Every stage is the game's stage 1, where all its constraints hold. The discount is declared, so
 /// that no horizon is too long.

@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, Schur};
 
 use super::super::play::{self, row};
 use super::SteadyState;
-use crate::{Description, Error, Game, Output, Plan, Stages};
+use crate::api::{Description, Error, Game, Output, Plan, Stages};
 
 /// A plan is searched in this many blocks, two at a time.
 pub(super) const BLOCKS: usize = 16;

@@ -1,0 +1,167 @@
+//! How far from exact an equilibrium is, and what that means for its verdict.
+
+use std::time::Instant;
+
+use crate::analysis::verify;
+use crate::api::{Approximation, Cause, Diagnosis, Error, Solution};
+use crate::certificate::Ending;
+use crate::linalg::largest;
+use crate::model::{Problem, Structure, present_value};
+use crate::riccati::{Attitude, Exact, Flaw};
+use crate::step::Iterate;
+use crate::wording::message;
+use crate::wording::message::Facts;
+
+/// A barrier that nobody asked for may leave a player this fraction of its costs to gain.
+const MOST_GAIN: f64 = 0.2;
+/// The duality gap can be well below the gain, which is measured if the gap exceeds this.
+const SUSPECT_GAP: f64 = 0.04;
+/// An estimate takes long from this many multiply-adds on, which is about a second.
+const LONG: f64 = 2e9;
+/// A verdict includes one after a search that cost as much as this many of exact Newton's passes.
+const SLOW: f64 = 4.0;
+/// An estimate below this many tolerances is the solve's own error.
+const NEGLIGIBLE: f64 = 10.0;
+/// With an estimate below this, a point counts as stationary against the policies as they curve.
+const STATIONARY: f64 = 1e-6;
+/// The factor on the equalities' penalty that shows how much the answer depends on it.
+const STIFFER: f64 = 10.0;
+
+/// How much work the caller wants spent.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// None, and no allocation: a warm start, or a solve that is short of time.
+    None,
+    /// What it takes to decide the status.
+    Verdict,
+    Estimate,
+}
+
+/// Lists the approximations of the converged `solution`, which is the iterate's, and revises its
+/// verdict by them. The iterate's pass is spoilt.
+pub(crate) fn assess(
+    problem: &mut Problem<'_>,
+    (it, exact): (&mut Iterate, Option<&mut Exact>),
+    (facts, effort): (Facts, Effort),
+    solution: &mut Solution,
+) -> Result<(), Error> {
+    let (game, options, started) = (problem.game, problem.options, Instant::now());
+    let (mut barrier, mut failure) = (None, None);
+    if game.has_inequalities() && !it.point.duals.barrier.is_truncated {
+        let mut gain = largest_of(game, |player| duality_gap(game, it, player));
+        let may_fail = facts.floor > 0.0 && options.barrier.is_none();
+        let is_measured = effort == Effort::Estimate
+            || effort == Effort::Verdict && may_fail && gain.1 > SUSPECT_GAP;
+        if is_measured {
+            let gains = verify::gains_alone(problem, &solution.plan, &it.scaling.sizes)?;
+            gain = largest_of(game, |player| gains[player] / it.point.path.cost_size(game, player));
+        }
+        barrier = Some(Approximation::Barrier(is_measured.then_some(gain.1)));
+        failure = (may_fail && gain.1 > MOST_GAIN).then_some(Ending::HighBarrier(gain.0, gain.1));
+    }
+    let has_penalty = it.is_fixed_point() && game.has_equalities() && !it.is_bordered();
+    let (mut curvature, mut penalty) = (None, None);
+    let is_wanted = effort == Effort::Estimate && (options.accuracy.is_some() || work(game) < LONG);
+    // Policies that curve enough to hide a maximum also slow the iteration, unless it began there.
+    let is_cheap = work(game) < 1e-6 * LONG || problem.passes as f64 > SLOW * Exact::cost(game);
+    if let Some(exact) = exact.filter(|_| is_wanted || effort == Effort::Verdict && is_cheap) {
+        let flaw;
+        (curvature, flaw) = policy_curvature(problem, it, exact)?;
+        failure = failure.or(flaw.map(Ending::HiddenMaximum));
+        if has_penalty && exact.initialise(problem, it, Attitude::TRUE) {
+            it.point.duals.barrier.penalty *= STIFFER;
+            penalty = exact.propose(problem, it, Attitude::TRUE)?.map(|_| change(game, it));
+        }
+    }
+    let is_notable =
+        |size: Option<f64>| size.is_none_or(|size| size > NEGLIGIBLE * options.tolerance);
+    let curvature = (message::is_quasi(game, it) && is_notable(curvature))
+        .then_some(Approximation::PolicyCurvature(curvature));
+    let penalty = (has_penalty && is_notable(penalty)).then_some(Approximation::Penalty(penalty));
+    solution.approximations.extend([curvature, barrier, penalty].into_iter().flatten());
+    if let Some(ending) = failure {
+        message::conclude(solution, problem, it, Facts { ending, ..facts });
+    } else {
+        message::add_approximations(solution, message::is_quasi(game, it));
+        hold_to_accuracy(solution, options.accuracy);
+    }
+    solution.timings.estimate =
+        if effort == Effort::Estimate { started.elapsed() } else { Default::default() };
+    Ok(())
+}
+
+/// Makes a converged solution approximate if any approximation exceeds `accuracy`, or has no size.
+fn hold_to_accuracy(solution: &mut Solution, accuracy: Option<f64>) {
+    let Some(accuracy) = accuracy else { return };
+    let exceeds = |found: &&Approximation| found.size().is_none_or(|size| size > accuracy);
+    if let Some(cause) = solution.approximations.iter().find(exceeds).map(|found| found.cause()) {
+        message::add_finding(
+            solution,
+            format_args!(
+                " Its {cause} approximation is not within the accuracy of {accuracy:e} that was asked for."
+            ),
+        );
+        (solution.status, solution.diagnosis) =
+            (Cause::Accuracy.status(), Some(Diagnosis::new(Cause::Accuracy)));
+    }
+}
+
+/// Lets the players expect the true slopes of each other's answers, and measures one Newton step.
+/// Those slopes also show a player who is at a maximum.
+fn policy_curvature(
+    problem: &mut Problem<'_>,
+    it: &mut Iterate,
+    exact: &mut Exact,
+) -> Result<(Option<f64>, Option<Flaw>), Error> {
+    if !exact.initialise(problem, it, Attitude::TRUE) {
+        return Ok((None, None));
+    }
+    let Some(findings) = exact.propose(problem, it, Attitude::TRUE)? else {
+        return Ok((None, None));
+    };
+    exact.expect_true_slopes(problem.game, it);
+    let size = exact.propose(problem, it, Attitude::TRUE)?.map(|_| change(problem.game, it));
+    // Beside a barrier, policies curve sharply over its own short reach, which says little unless
+    // the point is stationary against them too.
+    let is_clear = it.point.duals.multipliers.iter().all(|&y| y == 0.0)
+        || size.is_some_and(|size| size < STATIONARY);
+    Ok((size, findings.hidden_flaw.filter(|_| is_clear)))
+}
+
+/// The largest change of a control in the iterate's direction, over the largest size of that control.
+fn change(game: &Structure, it: &Iterate) -> f64 {
+    largest((0..game.controls).map(|control| {
+        let size =
+            largest(it.point.path.controls.column(control)).max(it.scaling.sizes.floor(control));
+        largest(it.direction.changes.column(game.states + control)) / size
+    }))
+}
+
+/// What a player's multipliers say that it could gain at most, over the size of its costs.
+fn duality_gap(game: &Structure, it: &Iterate, player: usize) -> f64 {
+    let (path, multipliers) = (&it.point.path, &it.point.duals.multipliers);
+    let gap = |k: usize| {
+        let terms = multipliers
+            .row(k)
+            .iter()
+            .zip(path.constraints.row(k))
+            .zip(&game.description.constraints);
+        // A constraint that is far from binding has as large a product, but gives nothing up.
+        terms.map(|((y, g), declared)| -declared.share(player) * y * g).fold(0.0, f64::max)
+    };
+    present_value(game, (0..=game.horizon).map(gap)) / path.cost_size(game, player)
+}
+
+/// The deciding player for whom `measure` is largest, and its value.
+fn largest_of(game: &Structure, measure: impl Fn(usize) -> f64) -> (usize, f64) {
+    let deciders = (0..game.players).filter(|&player| !game.owned[player].is_empty());
+    deciders
+        .map(|player| (player, measure(player)))
+        .fold((0, 0.0), |a, b| if b.1 > a.1 { b } else { a })
+}
+
+/// About how many multiply-adds an estimate takes.
+fn work(game: &Structure) -> f64 {
+    let [n, m] = [game.states, game.controls].map(|size| size as f64);
+    2.0 * (game.horizon * game.players) as f64 * (n + 1.0) * n * (n * n + 4.0 * (n + m) * (m + 1.0))
+}

@@ -1,0 +1,319 @@
+//! Derivatives of an equilibrium by the game's inputs and by its start.
+//!
+//! The implicit function theorem makes each the answer of the linearised equilibrium conditions to
+//! the change of their residuals. `open_loop` factorises those conditions once, for any number of
+//! right-hand sides and for the transpose. `feedback` needs the exact Newton pass, since the others'
+//! gains move too. Only the residuals' own change is a finite difference; nothing is solved again.
+
+mod difference;
+mod feedback;
+mod open_loop;
+mod riccati;
+
+use crate::api::{Error, Output, Plan};
+use crate::linalg::{Table, dot, first_non_finite, largest};
+use crate::model::{Problem, Structure, weights};
+use crate::search::{Workspace, check};
+use crate::step::Iterate;
+use feedback::Feedback;
+use open_loop::OpenLoop;
+
+/// A barrier parameter below this fraction of the cost scale stands for exact complementarity.
+const NEGLIGIBLE_BARRIER: f64 = 1e-7;
+/// A constraint is weakly active if its multiplier would double or vanish before the trajectory has
+/// moved by this fraction of a typical change. The barrier rounds a corner off over a tenth of that.
+const NEAREST_CORNER: f64 = 3e-4;
+/// An equality has no such corner, unless it repeats another. Its multiplier counts as at least this
+/// many times its natural size.
+const LEAST_EQUALITY: f64 = 100.0;
+const LEAST_ALLOWANCE: f64 = 1e-4;
+
+/// A number to differentiate by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parameter {
+    /// This one of [`Game::inputs`](crate::Game::inputs).
+    Input(usize),
+    /// This component of the initial state.
+    Start(usize),
+}
+
+/// Why an equilibrium has no derivative.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Irregularity {
+    /// The plan is no equilibrium of the game with its present inputs.
+    NotAnEquilibrium,
+    /// The linearised conditions are singular.
+    Degenerate,
+    /// A constraint holds with no force, or repeats others that move differently.
+    WeaklyActive {
+        /// Which one.
+        constraint: usize,
+        /// Where.
+        stage: usize,
+    },
+    /// The game is not defined on either side of the parameter.
+    Undefined,
+    /// The linearised conditions would take too much memory.
+    TooLarge,
+}
+
+/// The derivative of an equilibrium by one [`Parameter`], laid out as its [`Plan`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Tangent {
+    /// That of the states.
+    pub states: Vec<f64>,
+    /// That of the controls.
+    pub controls: Vec<f64>,
+    /// That of each player's total, in its author's sign.
+    pub costs: Vec<f64>,
+    /// Why there is none. At a weakly active constraint the numbers lie between the derivatives on
+    /// the two sides; otherwise they are NaN.
+    pub irregularity: Option<Irregularity>,
+}
+
+/// The derivatives of a scalar function by an equilibrium. An empty slice stands for zeros.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Loss<'a> {
+    /// Those by [`Plan::states`].
+    pub states: &'a [f64],
+    /// Those by [`Plan::controls`].
+    pub controls: &'a [f64],
+    /// Those by each player's total.
+    pub costs: &'a [f64],
+}
+
+/// The derivatives of a [`Loss`] through an equilibrium.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gradient {
+    /// Those by the numbers of all inputs.
+    pub inputs: Vec<f64>,
+    /// Those by the start.
+    pub initial_state: Vec<f64>,
+    /// As [`Tangent::irregularity`].
+    pub irregularity: Option<Irregularity>,
+}
+
+/// The outer error is the caller's or the game's. The inner one says that there is no derivative.
+type Regular<T> = Result<Result<T, Irregularity>, Error>;
+
+/// The derivatives of a loss by all inputs and then by the start, and why they are none.
+type Slopes = (Vec<f64>, Option<Irregularity>);
+
+/// How an equilibrium answers a unit of one parameter.
+struct Response {
+    /// `(δx, δu)` at each stage. A moved start is not among them, but acts as an input does.
+    changes: Table,
+    multipliers: Table,
+    /// The change of each player's total along the unmoved trajectory.
+    direct_costs: Vec<f64>,
+    /// The reciprocal of the parameter's own size.
+    unit: f64,
+}
+
+/// The equilibrium conditions around a plan, which the workspace's iterate holds.
+enum Conditions {
+    OpenLoop(Box<OpenLoop>),
+    Feedback(Box<Feedback>),
+}
+
+impl Conditions {
+    fn new(problem: &mut Problem<'_>, work: &mut Workspace, plan: &Plan) -> Regular<Self> {
+        let game = problem.game;
+        check("the plan's states", &plan.states, (game.horizon + 1) * game.states)?;
+        check("the plan's controls", &plan.controls, game.horizon * game.controls)?;
+        check("the plan's multipliers", &plan.multipliers, (game.horizon + 1) * game.constraints)?;
+        if !take_up(problem, &mut work.iterate, plan)? {
+            return Ok(Err(Irregularity::NotAnEquilibrium));
+        }
+        // Where nobody can react to anybody, the two equilibria are one.
+        Ok(if work.iterate.is_fixed_point() && game.states > 0 && game.horizon > 1 {
+            Feedback::new(problem, work, plan)?.map(|found| Self::Feedback(found.into()))
+        } else {
+            OpenLoop::new(problem, &work.iterate, plan).map(|found| Self::OpenLoop(found.into()))
+        })
+    }
+
+    fn tangent(
+        &mut self,
+        problem: &mut Problem<'_>,
+        work: &mut Workspace,
+        (plan, by): (&Plan, Parameter),
+    ) -> Result<Tangent, Error> {
+        let response = match self {
+            Self::OpenLoop(conditions) => conditions.respond(problem, &work.iterate, by)?,
+            Self::Feedback(conditions) => conditions.respond(problem, work, by)?,
+        };
+        Ok(match response {
+            Ok(response) if first_non_finite(&response.changes).is_none() => {
+                let mut tangent = response.into_tangent(problem.game, &work.iterate, plan);
+                if let Parameter::Start(state) = by {
+                    tangent.states[state] = 1.0;
+                }
+                tangent
+            }
+            other => Tangent::none(problem.game, other.err().unwrap_or(Irregularity::Degenerate)),
+        })
+    }
+
+    /// The derivatives of a loss by all inputs, and then by the start.
+    fn pull_back(
+        &mut self,
+        problem: &mut Problem<'_>,
+        work: &mut Workspace,
+        (plan, loss): (&Plan, Loss<'_>),
+    ) -> Result<Slopes, Error> {
+        if let Self::OpenLoop(conditions) = self
+            && let Some(found) = conditions.pull_back(problem, &work.iterate, loss)?
+        {
+            return Ok(found);
+        }
+        let (mut slopes, mut irregularity) = (Vec::new(), None);
+        let inputs = (0..problem.model.inputs().len()).map(Parameter::Input);
+        for by in inputs.chain((0..problem.game.states).map(Parameter::Start)) {
+            let tangent = self.tangent(problem, work, (plan, by))?;
+            let along = dot(loss.states, &tangent.states) + dot(loss.controls, &tangent.controls);
+            slopes.push(along + dot(loss.costs, &tangent.costs));
+            irregularity = irregularity.or(tangent.irregularity);
+        }
+        Ok((slopes, irregularity))
+    }
+}
+
+/// Makes `plan` the iterate. Returns whether it obeys the dynamics, and its multipliers the constraints.
+fn take_up(problem: &mut Problem<'_>, it: &mut Iterate, plan: &Plan) -> Result<bool, Error> {
+    let (game, allowance) = (problem.game, allowance(problem));
+    it.point.path.states.copy_from_slice(&plan.states);
+    it.point.path.controls.copy_from_slice(&plan.controls);
+    if it.point.path.shoot(problem.model, game)?.is_err() || it.jump(problem)?.is_err() {
+        return Ok(false);
+    }
+    it.point.duals.clear();
+    it.scaling.sizes.find_units(game, &it.derivatives, &it.point.path);
+    if game.constraints > 0 || it.is_fixed_point() {
+        it.calibrate(problem);
+    }
+    let path = &it.point.path;
+    let gap = it.point.duals.inherit(game, path, plan, 0);
+    let follows = |(state, size): (usize, &f64)| {
+        path.defects().is_none_or(|all| largest(all.column(state)) <= allowance * size)
+    };
+    Ok(it.scaling.sizes.states.iter().enumerate().all(follows)
+        && path.violation <= allowance
+        && (game.constraints == 0 || gap <= 2.0 * plan.barrier + allowance * it.scaling.cost))
+}
+
+/// Whether these Newton steps, the largest of each control, are those of a solution.
+fn is_stationary(problem: &Problem<'_>, it: &Iterate, steps: impl Iterator<Item = f64>) -> bool {
+    let sizes = difference::sizes(it).skip(problem.game.states);
+    steps.zip(sizes).all(|(step, size)| step <= allowance(problem) * size)
+}
+
+/// The relative residual above which a plan is taken to solve another game.
+fn allowance(problem: &Problem<'_>) -> f64 {
+    problem.options.tolerance.sqrt().max(LEAST_ALLOWANCE)
+}
+
+pub(crate) fn tangents(
+    problem: &mut Problem<'_>,
+    work: &mut Workspace,
+    plan: &Plan,
+    by: &[Parameter],
+) -> Result<Vec<Tangent>, Error> {
+    let (game, inputs) = (problem.game, problem.model.inputs().len());
+    let is_missing = |parameter: &&Parameter| match **parameter {
+        Parameter::Input(index) => index >= inputs,
+        Parameter::Start(state) => state >= game.states,
+    };
+    if let Some(missing) = by.iter().find(is_missing) {
+        return Err(Error::Input(format!("the game has no parameter {missing:?}")));
+    }
+    match Conditions::new(problem, work, plan)? {
+        Ok(mut found) => by.iter().map(|&by| found.tangent(problem, work, (plan, by))).collect(),
+        Err(why) => Ok(vec![Tangent::none(game, why); by.len()]),
+    }
+}
+
+pub(crate) fn gradient(
+    problem: &mut Problem<'_>,
+    work: &mut Workspace,
+    plan: &Plan,
+    loss: Loss<'_>,
+) -> Result<Gradient, Error> {
+    let (game, inputs) = (problem.game, problem.model.inputs().len());
+    for (what, given, needed) in [
+        ("the loss's derivatives by the states", loss.states, plan.states.len()),
+        ("the loss's derivatives by the controls", loss.controls, plan.controls.len()),
+        ("the loss's derivatives by the costs", loss.costs, game.players),
+    ] {
+        check(what, given, if given.is_empty() { 0 } else { needed })?;
+    }
+    let (mut slopes, irregularity) = match Conditions::new(problem, work, plan)? {
+        Ok(mut conditions) => conditions.pull_back(problem, work, (plan, loss))?,
+        Err(why) => (vec![f64::NAN; inputs + game.states], Some(why)),
+    };
+    let initial_state = slopes.split_off(inputs);
+    Ok(Gradient { inputs: slopes, initial_state, irregularity })
+}
+
+impl Tangent {
+    fn none(game: &Structure, why: Irregularity) -> Self {
+        let [states, controls, costs] =
+            [(game.horizon + 1) * game.states, game.horizon * game.controls, game.players]
+                .map(|count| vec![f64::NAN; count]);
+        Self { states, controls, costs, irregularity: Some(why) }
+    }
+}
+
+impl Response {
+    fn into_tangent(self, game: &Structure, it: &Iterate, plan: &Plan) -> Tangent {
+        let irregularity = self.corner(game, it, plan);
+        let Self { changes, direct_costs: mut costs, .. } = self;
+        let mut stage_costs = vec![0.0; game.players];
+        for (k, weight) in (0..=game.horizon).zip(weights(game)) {
+            stage_costs.fill(0.0);
+            let terms = &game.taylor(k).costs;
+            terms.add_linear_at(it.derivatives.row(k), changes.row(k), &mut stage_costs);
+            for (player, (total, change)) in costs.iter_mut().zip(&stage_costs).enumerate() {
+                *total += game.sign(Output::Cost(player)) * weight * change;
+            }
+        }
+        let states = (0..=game.horizon).flat_map(|k| &changes.row(k)[..game.states]);
+        let controls = (0..game.horizon).flat_map(|k| &changes.row(k)[game.states..]);
+        let (states, controls) = (states.copied().collect(), controls.copied().collect());
+        Tangent { states, controls, costs, irregularity }
+    }
+
+    /// The constraint whose multiplier changes out of all proportion to the trajectory, if any does.
+    fn corner(&self, game: &Structure, it: &Iterate, plan: &Plan) -> Option<Irregularity> {
+        if game.constraints == 0 {
+            return None;
+        }
+        let moves = it.scaling.moves.iter().enumerate();
+        let moved = largest(moves.map(|(z, size)| largest(self.changes.column(z)) / size));
+        let relative_change = |(stage, constraint): (usize, usize)| {
+            let (multiplier, scale) = (
+                it.point.duals.multipliers.row(stage)[constraint],
+                it.scaling.constraints[constraint],
+            );
+            let size = match game.is_equality(constraint) {
+                true => multiplier.abs().max(LEAST_EQUALITY * scale.cost / scale.span),
+                false if multiplier > 0.0 && has_corners(it, plan) => multiplier,
+                false => f64::INFINITY,
+            };
+            let change = self.multipliers.row(stage)[constraint].abs() / size;
+            (change, Irregularity::WeaklyActive { constraint, stage })
+        };
+        let (change, corner) =
+            game.enforcements().map(relative_change).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        // A price may well change while the trajectory rests, but not at once.
+        (NEAREST_CORNER * change > moved.max(self.unit)).then_some(corner)
+    }
+}
+
+/// Whether the plan's barrier is too low to be part of the answer, which it would make smooth.
+fn has_corners(it: &Iterate, plan: &Plan) -> bool {
+    plan.barrier <= NEGLIGIBLE_BARRIER * it.scaling.cost
+}

@@ -1,0 +1,390 @@
+//! Judging controls from any source, by letting each player try to do better.
+
+mod response;
+
+pub(crate) use response::gains_alone;
+use response::{Response, near, respond, typical_changes};
+
+use crate::analysis::{Effort, approximation};
+use crate::api::{
+    Approximation, Cause, Diagnosis, Equilibrium, Error, FEASIBILITY, Game, Options, Plan, Request,
+    Solution, Status,
+};
+use crate::certificate::Ending;
+use crate::linalg::kernels::Path;
+use crate::linalg::worst;
+use crate::model::{Problem, Trajectory, Tuning, weights};
+use crate::riccati::Scope;
+use crate::search;
+use crate::search::Workspace;
+use crate::solver::prepare;
+use crate::wording::message;
+use crate::wording::message::Facts;
+
+/// A point passes with a residual of up to this many tolerances, since a solver that stopped at the
+/// tolerance by another measure, or wrote fewer digits, has still found the equilibrium.
+const LENIENCE: f64 = 100.0;
+/// Each player re-optimises from the given point, and from points this far from it in units of a
+/// typical change of each control.
+const DISTANCES: [f64; 4] = [0.0, 1e-3, 1e-2, 5e-2];
+/// This factor on the barrier parameter cuts a margin to a tenth or less, so it has helped if it leaves
+/// no more than `NEARER` of a distance.
+const SHARPER: f64 = 1e-2;
+const NEARER: f64 = 0.5;
+/// Under a low barrier the gains depend on the inequalities' greatest stiffness. That is a power of ten,
+/// and the search that found them may have had a neighbouring one, from a scaling at another point.
+const CAPS: [f64; 5] = [1.0, 10.0, 0.1, 100.0, 0.01];
+/// A gain below this fraction of the sum of the stage costs' magnitudes may be rounding error.
+const ROUNDING: f64 = 1e-13;
+
+/// The verdict on a given trajectory.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Verification {
+    /// [`Status::Converged`] if it is an equilibrium.
+    pub status: Status,
+    /// The verdict in words: for a failure, who would deviate and by how much.
+    pub message: String,
+    /// The verdict as fields, for every status but [`Status::Converged`].
+    pub diagnosis: Option<Diagnosis>,
+    /// The ways in which an equilibrium is not exact, with their sizes unless those would take long.
+    pub approximations: Vec<Approximation>,
+    /// The worst violation of a constraint.
+    pub violation: f64,
+    /// The evidence for each player.
+    pub players: Vec<Deviation>,
+}
+
+/// What one player could do instead.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Deviation {
+    /// The player's total cost, or payoff for a maximiser.
+    pub cost: f64,
+    /// How far its controls are from stationary, relative to their size.
+    pub residual: f64,
+    /// As in a [`Certificate`](crate::Certificate).
+    pub curvature: Option<f64>,
+    /// The most that it gained by re-optimising alone on the true game, within its constraints.
+    pub best_response_gain: f64,
+}
+
+/// Judges whether `plan` is an equilibrium of the kind in `options`.
+///
+/// Only the plan's horizon and controls are needed. Its first state, if it has one, replaces the
+/// game's. In feedback, the others follow its gains, or the equilibrium's gains if it has none. With
+/// constraints it is judged at its own barrier parameter, unless `options` names one.
+///
+/// The check is local: each player re-optimises from the given controls and from points near them.
+pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Verification, Error> {
+    let _span = tracing::info_span!("verify").entered();
+    // It is the plan's own barrier that is judged, not where a search would have to stop.
+    let plan = &Plan { lowest_barrier: 0.0, ..plan.clone() };
+    let is_named = options.barrier.is_some();
+    let barrier = options.barrier.or(Some(plan.barrier).filter(|&level| level > 0.0));
+    let options = Options { as_published: None, barrier, ..options.clone() };
+    let game = prepare(model.description(), &options)?;
+    if plan.horizon != game.horizon {
+        let (given, horizon) = (plan.horizon, game.horizon);
+        return Err(Error::Input(format!(
+            "the solution has {given} stages, but the game {horizon}"
+        )));
+    }
+    search::check("the solution's controls", &plan.controls, game.horizon * game.controls)?;
+    if !plan.gains.is_empty() {
+        search::check("the solution's gains", &plan.gains, plan.controls.len() * game.states)?;
+    }
+    let start = plan.states.get(..game.states).unwrap_or(&game.description.initial_state);
+    search::check("the initial state", start, game.states)?;
+
+    let mut given = Trajectory::zeros(&game);
+    given.states.row_mut(0).copy_from_slice(start);
+    given.controls.copy_from_slice(&plan.controls);
+    if let Err(undefined) = given.roll_out(model, &game, |_, _, _| {})? {
+        let unknown = |player| Deviation {
+            cost: given.total(&game, player),
+            residual: f64::NAN,
+            curvature: None,
+            best_response_gain: f64::NAN,
+        };
+        return Ok(Verification {
+            status: Status::NonFinite,
+            message: format!("Under these controls, {}.", message::describe(&game, undefined)),
+            diagnosis: Some(Diagnosis {
+                stage: Some(undefined.stage()),
+                ..Diagnosis::new(Cause::NonFinite)
+            }),
+            approximations: Vec::new(),
+            violation: given.violation,
+            players: (0..game.players).map(unknown).collect(),
+        });
+    }
+    let tuning = Tuning::default();
+    Judge { problem: Problem::new(model, &game, &options, &tuning), given, is_named }.judge(plan)
+}
+
+struct Judge<'a> {
+    problem: Problem<'a>,
+    given: Trajectory,
+    /// Whether the caller named the barrier parameter.
+    is_named: bool,
+}
+
+/// The equilibrium that a search finds nearest to the given point, with the workspace that holds it.
+type Nearest = (Solution, Workspace);
+
+impl Judge<'_> {
+    fn judge(mut self, plan: &Plan) -> Result<Verification, Error> {
+        let (game, options) = (self.problem.game, self.problem.options);
+        let (mut nearest, mut work) = self.find_nearest(plan)?;
+        let typical = typical_changes(&work.iterate.scaling.sizes);
+        let is_feedback = options.equilibrium == Equilibrium::Feedback;
+        let gains =
+            if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
+        let rollout =
+            Plan { states: self.given.states.to_vec(), gains: gains.clone(), ..plan.clone() };
+        let responses = (0..game.players)
+            .map(|player| respond(&mut self.problem, player, &rollout, &typical, &DISTANCES));
+        let responses = responses.collect::<Result<Vec<_>, _>>()?;
+
+        // Where no constraint is shared, each player has multipliers of its own. Those of a point
+        // among many equilibria need not be the ones that a joint search is drawn to.
+        let is_own = |constraint: &crate::api::Constraint| {
+            (0..game.players).filter(|&n| constraint.binds(n)).count() <= 1
+        };
+        let is_alone = !is_feedback || game.horizon == 1;
+        let is_separate =
+            is_alone && game.constraints > 0 && game.description.constraints.iter().all(is_own);
+        let is_separate = is_separate && !self.is_near(&nearest, &typical);
+        let (mut players, mut deviators, mut uncertified) = (Vec::new(), Vec::new(), None);
+        for (player, Response { gain, cost_scale, nearest: own }) in responses.iter().enumerate() {
+            let evidence = own.as_ref().filter(|_| is_separate).unwrap_or(&nearest);
+            if *gain > self.allowance(player, &evidence.plan, *cost_scale) {
+                deviators.push((player, *gain));
+            }
+            if evidence.status != Status::Converged && (own.is_some() || !is_separate) {
+                uncertified.get_or_insert(evidence);
+            }
+            let certificate = evidence.players[player];
+            players.push(Deviation {
+                cost: self.given.total(game, player),
+                residual: worst(
+                    certificate.residual,
+                    self.distance(player, &evidence.plan, &typical),
+                ),
+                curvature: certificate.curvature,
+                best_response_gain: *gain,
+            });
+        }
+        let is_quasi = message::is_quasi(game, &work.iterate);
+        let (mut diagnosis, mut message) =
+            self.conclude(uncertified, &players, &deviators, is_quasi);
+        if diagnosis.is_none() {
+            let level = if self.is_named || !is_separate { nearest.plan.barrier } else { 0.0 };
+            message += &if level > 0.0 {
+                format!(" beyond what a barrier of {level:.1e} leaves.")
+            } else {
+                ".".into()
+            };
+            message += " The check is local: it finds no better response far from these controls.";
+        }
+        if diagnosis.is_none() && !is_separate {
+            nearest.message = message;
+            let exact = work.tools.exact.as_mut().map(|exact| &mut exact.newton);
+            let facts = (Facts::new(Ending::Converged), Effort::Estimate);
+            approximation::assess(
+                &mut self.problem,
+                (&mut work.iterate, exact),
+                facts,
+                &mut nearest,
+            )?;
+            (diagnosis, message) = (nearest.diagnosis, nearest.message);
+        }
+        let status = diagnosis.map_or(Status::Converged, |found| found.cause.status());
+        let (approximations, violation) = (nearest.approximations, self.given.violation);
+        Ok(Verification { status, message, diagnosis, approximations, violation, players })
+    }
+
+    /// Gives the point the certificate: with the gains that a pass finds there, or else with its own.
+    /// Bare controls at which passes do not settle are compared with where a whole search leads.
+    fn find_nearest(&mut self, plan: &Plan) -> Result<Nearest, Error> {
+        let (barrier, is_constrained) =
+            (self.problem.options.barrier, self.problem.game.constraints > 0);
+        let bare = Plan { gains: Vec::new(), ..plan.clone() };
+        let rollout = Plan { states: self.given.states.to_vec(), ..plan.clone() };
+        let has_gains =
+            !plan.gains.is_empty() && self.problem.options.equilibrium == Equilibrium::Feedback;
+        let borders = if self.problem.game.has_equalities() { &[true, false][..] } else { &[true] };
+        let caps = if self.problem.game.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
+        let ways = caps.iter().flat_map(|&cap| borders.iter().map(move |&is| (is, cap)));
+        for way in ways.filter(|_| has_gains) {
+            let held = self.examine((&rollout, Some(way)), barrier, false)?;
+            if self.is_near(&held.0, &typical_changes(&held.1.iterate.scaling.sizes)) {
+                return Ok(held);
+            }
+        }
+        let mut nearest = self.examine((&bare, None), barrier, is_constrained)?;
+        let typical = typical_changes(&nearest.1.iterate.scaling.sizes);
+        if nearest.0.status != Status::Converged
+            && !is_constrained
+            && !has_gains
+            && nearest.1.tools.exact.is_some()
+        {
+            let found = self.examine((&bare, None), barrier, true)?;
+            nearest = if self.is_near(&found.0, &typical) { found } else { nearest };
+        }
+        // Controls that name no barrier may be exact, while the search keeps a margin from a
+        // constraint that only just binds. Its parameter falls for as long as that brings it nearer.
+        while barrier.is_none()
+            && nearest.0.status == Status::Converged
+            && nearest.0.plan.barrier > 0.0
+            && !self.is_near(&nearest.0, &typical)
+        {
+            let plan = Plan { gains: Vec::new(), ..nearest.0.plan.clone() };
+            let lower = self.examine((&plan, None), Some(SHARPER * plan.barrier), true)?;
+            if !(lower.0.status == Status::Converged
+                && self.gap(&lower.0, &typical) < NEARER * self.gap(&nearest.0, &typical))
+            {
+                break;
+            }
+            nearest = lower;
+        }
+        Ok(nearest)
+    }
+
+    /// Starts a search at `plan`, whose gains it may hold, with or without a border and under one of
+    /// the [`CAPS`]. Unless it `may_move`, that only
+    /// asks the certificate. Otherwise, what counts is how far it had to go.
+    fn examine(
+        &mut self,
+        (plan, holding): (&Plan, Option<(bool, f64)>),
+        barrier: Option<f64>,
+        may_move: bool,
+    ) -> Result<Nearest, Error> {
+        let game = self.problem.game;
+        let mut options = Options { barrier, ..self.problem.options.clone() };
+        if may_move {
+            options.tolerance = (options.tolerance * self.most_residual()).sqrt();
+        } else {
+            (options.max_iterations, options.tolerance) = (0, self.most_residual());
+        }
+        let mut work =
+            Workspace::new(game, Scope::sought(game, &options), &options, Path::chosen());
+        let (holds_gains, stiffness_cap) = holding.unzip();
+        let tuning = Tuning { stiffness_cap: stiffness_cap.unwrap_or(1.0), ..Tuning::default() };
+        let request = Request { holds_gains, ..near(self.given.states.row(0), plan) };
+        let (problem, mut solution) =
+            (Problem::new(self.problem.model, game, &options, &tuning), Solution::empty());
+        search::solve(problem, &mut work, request, &mut solution)?;
+        Ok((solution, work))
+    }
+
+    /// The gain that rounding, the tolerances and the barrier explain.
+    fn allowance(&self, player: usize, nearest: &Plan, cost_scale: f64) -> f64 {
+        let (game, options) = (self.problem.game, self.problem.options);
+        let level = options.barrier.map_or(nearest.barrier, |most| most.min(nearest.barrier));
+        let weights: Vec<_> = weights(game).take(game.horizon + 1).collect();
+        let constraints = game.enforcements().map(|(k, constraint)| {
+            let multiplier = nearest.multipliers[k * game.constraints + constraint];
+            // Against a constraint, a miss within the tolerance costs to first order.
+            let miss = self.given.constraints.row(k)[constraint].abs().min(self.most_residual());
+            game.description.constraints[constraint].share(player)
+                * (weights[k] * level + (FEASIBILITY + miss) * multiplier.abs())
+        });
+        ROUNDING * self.given.cost_size(game, player)
+            + options.tolerance * cost_scale
+            + constraints.sum::<f64>()
+    }
+
+    /// How far the player's given controls are from those of `other`, relative to their size.
+    fn distance(&self, player: usize, other: &Plan, typical: &[f64]) -> f64 {
+        let (game, pairs) =
+            (self.problem.game, self.given.controls.iter().zip(&other.controls).enumerate());
+        let owned = pairs.filter(|(i, _)| game.owned[player].contains(&(i % game.controls)));
+        owned.map(|(i, (a, b))| (a - b).abs() / typical[i % game.controls]).fold(0.0, worst)
+    }
+
+    fn gap(&self, to: &Solution, typical: &[f64]) -> f64 {
+        (0..self.problem.game.players).map(|n| self.distance(n, &to.plan, typical)).fold(0.0, worst)
+    }
+
+    fn is_near(&self, found: &Solution, typical: &[f64]) -> bool {
+        found.status == Status::Converged && self.gap(found, typical) <= self.most_residual()
+    }
+
+    fn most_residual(&self) -> f64 {
+        let tolerance = self.problem.options.tolerance;
+        (LENIENCE * tolerance).min(tolerance.sqrt())
+    }
+
+    /// The verdict. The sentence for an equilibrium is left open.
+    fn conclude(
+        &self,
+        uncertified: Option<&Solution>,
+        players: &[Deviation],
+        deviators: &[(usize, f64)],
+        is_quasi: bool,
+    ) -> (Option<Diagnosis>, String) {
+        let (game, equilibrium) = (self.problem.game, self.problem.options.equilibrium);
+        let kind = message::equilibrium_name(equilibrium, is_quasi);
+        let against =
+            if equilibrium == Equilibrium::Feedback { "affine policies" } else { "fixed controls" };
+        let markov = match is_quasi {
+            true => {
+                " These are the conditions of players who take each other's policies as affine, which a true Markov equilibrium need not meet: see --equilibrium markov."
+            }
+            false => "",
+        };
+        let blame =
+            |player| Some(Diagnosis { player: Some(player), ..Diagnosis::new(Cause::Deviation) });
+        let restless =
+            players.iter().enumerate().max_by(|a, b| a.1.residual.total_cmp(&b.1.residual));
+        let restless = restless.filter(|(_, player)| {
+            worst(0.0, player.residual).total_cmp(&self.most_residual()).is_gt()
+        });
+        if let Some((stage, constraint)) = self.given.worst_violation(game) {
+            let diagnosis = Diagnosis {
+                stage: Some(stage),
+                constraint: Some(constraint),
+                ..Diagnosis::new(Cause::Infeasible)
+            };
+            (
+                Some(diagnosis),
+                format!("These controls break {}.", message::violated(game, &self.given)),
+            )
+        } else if let [(first, _), ..] = deviators {
+            let each = deviators.iter().map(|&(player, gain)| {
+                format!("player {} gains {gain:.3e}", game.player_name(player))
+            });
+            let who = each.collect::<Vec<_>>().join(", and ");
+            (
+                blame(*first),
+                format!(
+                    "This is not {kind}: by deviating alone against the others' {against}, {who}.{markov}"
+                ),
+            )
+        } else if let Some((player, Deviation { residual, .. })) = restless {
+            let name = game.player_name(player);
+            let message = format!(
+                "This is not {kind} to the tolerance: no deviation gained measurably, but the \
+                 controls of player {name} are {residual:.1e} of their size from stationary.{markov}"
+            );
+            (blame(player), message)
+        } else if let Some(Solution { status, diagnosis, message, .. }) = uncertified {
+            let cause = |found: Diagnosis| {
+                if *status == Status::Degenerate { found.cause } else { Cause::Deviation }
+            };
+            let message = format!(
+                "No deviation gained measurably, but the point has no certificate. {message}"
+            );
+            (diagnosis.map(|found| Diagnosis { cause: cause(found), ..found }), message)
+        } else {
+            (
+                None,
+                format!(
+                    "This is {kind}: against the others' {against}, no player gains by a small deviation"
+                ),
+            )
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Bounds on single controls: the inequalities that a plan can always keep.
+
+use crate::api::{Description, FEASIBILITY, Output};
+use crate::model::{Structure, Trajectory};
+
+/// The inequalities whose only derivative is a constant one by a control.
+pub(crate) struct Bounds {
+    /// For each control, its constraints with their slopes.
+    of_control: Vec<Vec<(usize, f64)>>,
+    is_empty: bool,
+}
+
+impl Bounds {
+    pub(crate) fn new(game: &Description) -> Self {
+        let mut entries = vec![0; game.constraints.len()];
+        for entry in game.stage_pattern.entries() {
+            if let Output::Constraint(constraint) = entry.output {
+                entries[constraint] += 1;
+            }
+        }
+        let mut of_control = vec![Vec::new(); game.control_count()];
+        for &(entry, slope) in &game.stage_pattern.constant {
+            if let Output::Constraint(constraint) = entry.output
+                && let Some(control) = entry.first.checked_sub(game.state_count())
+                && entries[constraint] == 1
+                && entry.second.is_none()
+                && slope.is_normal()
+                && !game.constraints[constraint].is_equality
+            {
+                of_control[control].push((constraint, slope));
+            }
+        }
+        Self { is_empty: of_control.iter().all(Vec::is_empty), of_control }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+
+    /// The least and the greatest value of a control at stage `k`, read off the constraints of `at`.
+    #[inline]
+    pub(crate) fn interval(
+        &self,
+        game: &Structure,
+        at: &Trajectory,
+        k: usize,
+        control: usize,
+    ) -> [f64; 2] {
+        let [mut low, mut high] = [f64::NEG_INFINITY, f64::INFINITY];
+        for &(constraint, slope) in &self.of_control[control] {
+            if game.enforced[constraint].contains(&k) {
+                let bound = at.controls.row(k)[control] - at.constraints.row(k)[constraint] / slope;
+                if slope > 0.0 { high = high.min(bound) } else { low = low.max(bound) }
+            }
+        }
+        [low, high]
+    }
+
+    /// Lets `controls` go at most `fraction` of the way from those of `origin` to their bounds, and
+    /// no further beyond a bound than they were.
+    #[inline]
+    pub(crate) fn restrain(
+        &self,
+        game: &Structure,
+        origin: &Trajectory,
+        k: usize,
+        fraction: f64,
+        controls: &mut [f64],
+    ) {
+        for (control, value) in controls.iter_mut().enumerate().filter(|_| !self.is_empty) {
+            let ([low, high], old) =
+                (self.interval(game, origin, k, control), origin.controls.row(k)[control]);
+            if *value > old {
+                *value = value.min(old + fraction * (high - old).max(0.0));
+            } else if *value < old {
+                *value = value.max(old + fraction * (low - old).min(0.0));
+            }
+        }
+    }
+
+    /// Moves each of `controls` that is not strictly inside the bounds that `known` shows at stage `k`
+    /// to `push` of the bound's size, or of the width between two, inside them.
+    pub(crate) fn project(
+        &self,
+        game: &Structure,
+        known: &Trajectory,
+        k: usize,
+        push: f64,
+        controls: &mut [f64],
+    ) {
+        for (control, value) in controls.iter_mut().enumerate().filter(|_| !self.is_empty) {
+            let [low, high] = self.interval(game, known, k, control);
+            let margin = |bound: f64| push * bound.abs().max(1.0).min(high - low);
+            if low <= high && *value <= low {
+                *value = low + margin(low);
+            } else if low <= high && *value >= high {
+                *value = high - margin(high);
+            }
+        }
+    }
+
+    /// Whether `at` breaks any of them.
+    pub(crate) fn are_broken(&self, at: &Trajectory) -> bool {
+        let mut bounds = self.of_control.iter().flatten();
+        bounds.any(|&(constraint, _)| {
+            at.constraints.column(constraint).any(|value| value >= FEASIBILITY)
+        })
+    }
+}

@@ -1,0 +1,186 @@
+//! The varying derivatives along a trajectory, as the game wrote them: sparse, one row a stage.
+
+use crate::api::{Entry, Error, Game, Output, Pattern, Stages};
+use crate::linalg::kernels::prefetch;
+use crate::linalg::{Table, first_non_finite};
+use crate::model::{Evaluation, Structure, Trajectory, Undefined, defined, sort};
+
+/// The values that a core's own cache holds beside the rest of a solve.
+const CACHED: usize = 50_000;
+
+pub(crate) struct Derivatives {
+    horizon: usize,
+    acting: Run,
+    terminal: Run,
+}
+
+/// The stages that share a pattern.
+struct Run {
+    values: Table,
+    /// The entries of maximisers' payoffs.
+    negated: Vec<usize>,
+    /// The entries of constraints, each with its constraint.
+    constrained: Vec<(usize, usize)>,
+    /// The entries of impatient players, each with its factor a stage.
+    fading: Vec<(usize, f64)>,
+    /// Their constants, which follow the varying entries.
+    constants: Vec<f64>,
+    /// How many factors of the curvature end a row.
+    factors: usize,
+}
+
+impl Run {
+    fn zeros(game: &Structure, pattern: &Pattern, stages: usize, factors: usize) -> Self {
+        let entries =
+            || pattern.varying.iter().copied().chain(game.fading_constants(pattern).map(|c| c.0));
+        let outputs = || entries().map(|entry| entry.output).enumerate();
+        let constraint = |(position, output)| match output {
+            Output::Constraint(constraint) => Some((position, constraint)),
+            _ => None,
+        };
+        Self {
+            values: Table::zeros(stages, entries().count() + factors),
+            factors,
+            fading: outputs()
+                .map(|(at, o)| (at, game.impatience(o)))
+                .filter(|f| f.1 < 1.0)
+                .collect(),
+            constants: game.fading_constants(pattern).map(|(_, value)| value).collect(),
+            negated: outputs().filter(|&(_, o)| game.sign(o) < 0.0).map(|(at, _)| at).collect(),
+            constrained: outputs().filter_map(constraint).collect(),
+        }
+    }
+
+    /// Writes the rows of `stages`. Payoffs become costs.
+    fn evaluate(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        stages: Stages<'_>,
+    ) -> Evaluation {
+        let Stages { first, count, .. } = stages;
+        let (width, entries) = (self.values.width(), &game.description.pattern(first).varying);
+        let (given, values) = (entries.len(), self.values.rows_mut(&(0..count)));
+        defined!(sort(model.derivatives(stages, &mut values[..count * given]), first));
+        for row in (0..count).rev().filter(|_| width > given) {
+            values.copy_within(row * given..(row + 1) * given, row * width);
+            values[row * width..][given..width - self.factors].copy_from_slice(&self.constants);
+        }
+        if self.factors > 0 {
+            let start = width - self.factors;
+            defined!(sort(model.curvature(stages, &mut values[start..], width), first));
+            for (stage, row) in (first..).zip(values.chunks_exact_mut(width)) {
+                if let Err(entry) = mend_factors(game, stage, &mut row[start..]) {
+                    return Ok(Err(Undefined::Derivative { stage, entry }));
+                }
+            }
+        }
+        for &position in &self.negated {
+            values[position..].iter_mut().step_by(width).for_each(|value| *value = -*value);
+        }
+        for &(position, factor) in &self.fading {
+            let mut weight = factor.powf(first as f64);
+            for value in values[position..].iter_mut().step_by(width) {
+                (*value, weight) = (*value * weight, weight * factor);
+            }
+        }
+        for &(position, constraint) in &self.constrained {
+            for stage in game.idle(constraint).filter(|k| (first..first + count).contains(k)) {
+                values[(stage - first) * width + position] = 0.0;
+            }
+        }
+        while let Some(position) = first_non_finite(values) {
+            let stage = first + position / width;
+            match entries.get(position % width) {
+                // The start is fixed, so nothing needs a derivative by it.
+                Some(entry) if stage == 0 && entry.variables().any(|v| v < game.states) => {
+                    values[position] = 0.0;
+                }
+                Some(&entry) => return Ok(Err(Undefined::Derivative { stage, entry })),
+                None => return Ok(Err(Undefined::Refused { stage })),
+            }
+        }
+        Ok(Ok(()))
+    }
+}
+
+/// Clears the factors that are not finite, unless one spoils a derivative that matters.
+fn mend_factors(game: &Structure, stage: usize, row: &mut [f64]) -> Result<(), Entry> {
+    let (curvature, sizes) =
+        (&game.description.curvature, [game.states, game.states + game.controls]);
+    for position in first_non_finite(row).unwrap_or(row.len())..row.len() {
+        if !row[position].is_finite() {
+            match curvature.spoilt(sizes, row, position) {
+                Some(entry) if stage > 0 || entry.variables().all(|v| v >= game.states) => {
+                    return Err(entry);
+                }
+                _ => row[position] = 0.0,
+            }
+        }
+    }
+    Ok(())
+}
+
+impl Derivatives {
+    pub(crate) fn zeros(game: &Structure) -> Self {
+        Self::with_rows(game, game.horizon)
+    }
+
+    /// Room for [`Derivatives::evaluate_stages`] alone, at up to so many stages.
+    pub(crate) fn for_stages(game: &Structure, count: usize) -> Self {
+        Self::with_rows(game, count)
+    }
+
+    fn with_rows(game: &Structure, rows: usize) -> Self {
+        Self {
+            horizon: game.horizon,
+            acting: Run::zeros(
+                game,
+                &game.description.stage_pattern,
+                rows,
+                game.description.curvature_width(),
+            ),
+            terminal: Run::zeros(game, &game.description.terminal_pattern, 1, 0),
+        }
+    }
+
+    /// Evaluates them at a run of stages, into the first rows of a table.
+    pub(crate) fn evaluate_stages(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        stages: Stages<'_>,
+    ) -> Result<Result<&Table, Undefined>, Error> {
+        let run = if stages.first < self.horizon { &mut self.acting } else { &mut self.terminal };
+        Ok(run.evaluate(model, game, stages)?.map(|()| &run.values))
+    }
+
+    #[inline]
+    pub(crate) fn row(&self, stage: usize) -> &[f64] {
+        if stage < self.horizon { self.acting.values.row(stage) } else { &self.terminal.values }
+    }
+
+    /// Asks for a stage's row to be fetched into the cache, if they are too many to stay there. Its
+    /// readers jump about in it, which hides their progress from the processor.
+    #[inline]
+    pub(crate) fn prefetch(&self, stage: usize) {
+        if self.acting.values.len() > CACHED && stage < self.horizon {
+            prefetch(self.row(stage));
+        }
+    }
+
+    /// Evaluates them along `at`. Payoffs become costs, and values that cannot matter become zero.
+    pub(crate) fn evaluate(
+        &mut self,
+        model: &mut dyn Game,
+        game: &Structure,
+        at: &Trajectory,
+    ) -> Evaluation {
+        for stages in at.runs(game) {
+            let is_acting = stages.first < self.horizon;
+            let run = if is_acting { &mut self.acting } else { &mut self.terminal };
+            defined!(run.evaluate(model, game, stages));
+        }
+        Ok(Ok(()))
+    }
+}

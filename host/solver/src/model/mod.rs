@@ -1,0 +1,21 @@
+//! A game as the numerical code sees it: its structure, a trajectory, and the derivatives along it.
+
+mod bounds;
+mod derivatives;
+mod fault;
+mod problem;
+mod reach;
+mod structure;
+mod taylor;
+mod trajectory;
+mod tuning;
+
+pub(crate) use bounds::Bounds;
+pub(crate) use derivatives::Derivatives;
+pub(crate) use fault::{Evaluation, Undefined, defined, sort};
+pub(crate) use problem::{Problem, timed};
+pub(crate) use reach::reaches;
+pub(crate) use structure::Structure;
+pub(crate) use taylor::{Expansion, Taylor};
+pub(crate) use trajectory::{Trajectory, present_value, weights};
+pub(crate) use tuning::Tuning;

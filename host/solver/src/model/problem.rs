@@ -1,0 +1,34 @@
+//! A game as one solve sees it, with a tally of the work done on it.
+
+use std::time::{Duration, Instant};
+
+use crate::api::{Game, Options, Timings};
+use crate::model::{Structure, Tuning};
+
+pub(crate) struct Problem<'a> {
+    pub(crate) model: &'a mut dyn Game,
+    pub(crate) game: &'a Structure,
+    pub(crate) options: &'a Options,
+    pub(crate) tuning: &'a Tuning,
+    pub(crate) passes: usize,
+    pub(crate) timings: Timings,
+}
+
+impl<'a> Problem<'a> {
+    pub(crate) fn new(
+        model: &'a mut dyn Game,
+        game: &'a Structure,
+        options: &'a Options,
+        tuning: &'a Tuning,
+    ) -> Self {
+        Self { model, game, options, tuning, passes: 0, timings: Timings::default() }
+    }
+}
+
+/// Adds the time that `work` takes to `total`.
+pub(crate) fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
+    let started = Instant::now();
+    let result = work();
+    *total += started.elapsed();
+    result
+}

@@ -1,0 +1,189 @@
+//! A game's description as the numerical code wants it: sizes, ranges, and everyone minimising.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use crate::api::{Description, Entry, Factors, Output, Pattern};
+use crate::linalg::kernels::Source;
+use crate::model::{Bounds, Taylor, reaches};
+
+/// What follows from a valid [`Description`].
+pub(crate) struct Structure {
+    pub(crate) description: Description,
+    pub(crate) horizon: usize,
+    pub(crate) states: usize,
+    pub(crate) controls: usize,
+    pub(crate) players: usize,
+    pub(crate) constraints: usize,
+    /// Each player's controls.
+    pub(crate) owned: Vec<Range<usize>>,
+    /// The stages at which each constraint is enforced.
+    pub(crate) enforced: Vec<Range<usize>>,
+    pub(crate) bounds: Bounds,
+    /// The largest declared discount factor. Costs and multipliers are held in its current values.
+    pub(crate) discount: f64,
+    /// The states whose dynamics have second derivatives.
+    pub(crate) curved: Vec<usize>,
+    /// Whether the dynamics and constraints have no second derivatives.
+    pub(crate) has_convex_violations: bool,
+    /// Whether the costs, besides, have constant ones.
+    pub(crate) is_linear_quadratic: bool,
+    reaches: Vec<Range<usize>>,
+    /// The expansions of the stages at which players act, and of the terminal one.
+    taylors: [Taylor; 2],
+}
+
+impl Structure {
+    pub(crate) fn new(description: &Description) -> Self {
+        let states = description.state_count();
+        let mut has_control = vec![false; description.constraints.len()];
+        for entry in description.stage_pattern.entries() {
+            if let Output::Constraint(constraint) = entry.output {
+                has_control[constraint] |= entry.variables().any(|variable| variable >= states);
+            }
+        }
+        let enforced = description.constraints.iter().zip(has_control).map(|(c, has_control)| {
+            let first = (*c.stages.start()).max(usize::from(!has_control));
+            if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
+        });
+        let patterns = [&description.stage_pattern, &description.terminal_pattern];
+        let curved = description.stage_pattern.entries().filter_map(|entry| match entry.output {
+            Output::State(state) => entry.second.map(|_| state),
+            _ => None,
+        });
+        let factored =
+            description.curvature.states.iter().filter(|_| !description.curvature.is_empty());
+        let curved = curved.chain(factored.copied());
+        let mut structure = Self {
+            bounds: Bounds::new(description),
+            discount: description.discounts.iter().copied().reduce(f64::max).unwrap_or(1.0),
+            curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
+            has_convex_violations: description.has_convex_violations(),
+            is_linear_quadratic: description.is_linear_quadratic(),
+            reaches: reaches(description),
+            taylors: Default::default(),
+            horizon: description.horizon,
+            states,
+            controls: description.control_count(),
+            players: description.players.len(),
+            constraints: description.constraints.len(),
+            owned: description.control_ranges().collect(),
+            enforced: enforced.collect(),
+            description: description.clone(),
+        };
+        structure.taylors = patterns.map(|pattern| Taylor::new(&structure, pattern));
+        structure.taylors[0].states.add_curvature(&description.curvature);
+        structure
+    }
+
+    /// The same game, enforcing only the constraints that `player` answers for.
+    pub(crate) fn with_constraints_of(&self, player: usize) -> Self {
+        let mut game = Self::new(&self.description);
+        for (stages, constraint) in game.enforced.iter_mut().zip(&self.description.constraints) {
+            if !constraint.binds(player) {
+                *stages = 0..0;
+            }
+        }
+        game
+    }
+
+    #[inline]
+    pub(crate) fn taylor(&self, stage: usize) -> &Taylor {
+        &self.taylors[usize::from(stage >= self.horizon)]
+    }
+
+    /// The factors among the derivatives of `stage`, if it has any.
+    pub(crate) fn factors<'a>(&'a self, stage: usize, values: &'a [f64]) -> Option<Factors<'a>> {
+        let curvature = &self.description.curvature;
+        (stage < self.horizon && !curvature.is_empty())
+            .then(|| curvature.factors(self.states + self.controls, values))
+    }
+
+    /// The entries of `pattern`, with where their values are. A maximiser's have the sign of a cost,
+    /// as they do in [`Derivatives`](crate::model::Derivatives).
+    pub(crate) fn sources<'a>(
+        &'a self,
+        pattern: &'a Pattern,
+    ) -> impl Iterator<Item = (Entry, Source)> + 'a {
+        let varying = pattern.varying.iter().enumerate().map(|(i, &e)| (e, Source::Varying(i)));
+        let fading = self.fading_constants(pattern).enumerate();
+        let fading = fading.map(|(i, (e, _))| (e, Source::Varying(pattern.varying.len() + i)));
+        let constant = (pattern.constant.iter())
+            .filter(|(entry, value)| *value != 0.0 && self.impatience(entry.output) == 1.0)
+            .map(|&(e, value)| (e, Source::Constant(self.sign(e.output) * value)));
+        varying.chain(fading).chain(constant)
+    }
+
+    /// The constants of players who discount faster than the rest. Their values follow the varying ones.
+    pub(crate) fn fading_constants<'a>(
+        &'a self,
+        pattern: &'a Pattern,
+    ) -> impl Iterator<Item = (Entry, f64)> + 'a {
+        pattern.constant.iter().copied().filter(|(entry, _)| self.impatience(entry.output) < 1.0)
+    }
+
+    pub(crate) fn has_equal_discounts(&self) -> bool {
+        self.description.discounts.windows(2).all(|pair| pair[0] == pair[1])
+    }
+
+    /// The factor by which a function shrinks at each stage, beyond the common discount.
+    pub(crate) fn impatience(&self, output: Output) -> f64 {
+        match output {
+            Output::Cost(player) => self.description.discount(player) / self.discount,
+            _ => 1.0,
+        }
+    }
+
+    /// The factor that turns what the author wrote into what the solver works with.
+    pub(crate) fn sign(&self, output: Output) -> f64 {
+        match output {
+            Output::Cost(player) => self.description.players[player].sign(),
+            _ => 1.0,
+        }
+    }
+
+    /// The stages at which a constraint is not enforced.
+    pub(crate) fn idle(&self, constraint: usize) -> impl Iterator<Item = usize> + use<> {
+        let enforced = &self.enforced[constraint];
+        (0..enforced.start).chain(enforced.end..self.horizon + 1)
+    }
+
+    /// Where a constraint is enforced, as positions in a table with one column a constraint.
+    #[inline]
+    pub(crate) fn positions(&self, constraint: usize) -> impl Iterator<Item = usize> + use<> {
+        let width = self.constraints;
+        self.enforced[constraint].clone().map(move |stage| stage * width + constraint)
+    }
+
+    /// Every stage and constraint that is enforced there.
+    pub(crate) fn enforcements(&self) -> impl Iterator<Item = (usize, usize)> {
+        let enforced = self.enforced.iter().enumerate();
+        enforced.flat_map(|(constraint, stages)| stages.clone().map(move |k| (k, constraint)))
+    }
+
+    pub(crate) fn is_equality(&self, constraint: usize) -> bool {
+        self.description.constraints[constraint].is_equality
+    }
+
+    pub(crate) fn has_equalities(&self) -> bool {
+        (0..self.constraints).any(|constraint| self.is_equality(constraint))
+    }
+
+    pub(crate) fn has_inequalities(&self) -> bool {
+        (0..self.constraints).any(|constraint| !self.is_equality(constraint))
+    }
+
+    /// The player who owns a control.
+    pub(crate) fn owner(&self, control: usize) -> usize {
+        self.owned.iter().position(|owned| owned.contains(&control)).unwrap_or(0)
+    }
+
+    pub(crate) fn player_name(&self, player: usize) -> &str {
+        &self.description.players[player].name
+    }
+
+    /// The states that `player` can move: see [`reaches`].
+    pub(crate) fn reach(&self, player: usize) -> Range<usize> {
+        self.reaches[player].clone()
+    }
+}

@@ -1,0 +1,185 @@
+//! The game's functions to second order, evaluated straight from their sparse derivatives.
+
+use std::array::from_fn;
+
+use crate::api::{Curvature, Output, Pattern};
+use crate::linalg::kernels::Source;
+use crate::model::Structure;
+
+/// The Taylor terms of every function of a stage. A change is a row of states, then controls.
+#[derive(Default)]
+pub(crate) struct Taylor {
+    pub(crate) states: Expansion,
+    pub(crate) costs: Expansion,
+    pub(crate) constraints: Expansion,
+}
+
+/// The Taylor terms of one kind of function, for `N` stages at a time.
+#[derive(Default)]
+pub(crate) struct Expansion {
+    slopes: Vec<Term<u32, 1>>,
+    fixed_slopes: Vec<Term<f64, 1>>,
+    /// Second derivatives by two different variables, and twice by one.
+    bends: Vec<Term<u32, 2>>,
+    squares: Vec<Term<u32, 1>>,
+    /// A square's factor of ½ is in its value.
+    fixed_bends: Vec<Term<f64, 2>>,
+    /// Its factors end a stage's values.
+    curvature: Option<Curvature>,
+}
+
+/// One derivative. Its `value` is a position among a stage's values, or the number itself.
+#[derive(Clone, Copy)]
+struct Term<V, const ORDER: usize> {
+    value: V,
+    function: u32,
+    variables: [u32; ORDER],
+}
+
+impl Taylor {
+    pub(crate) fn new(game: &Structure, pattern: &Pattern) -> Self {
+        let mut taylor = Self::default();
+        for (entry, source) in game.sources(pattern) {
+            let (to, function) = match entry.output {
+                Output::State(state) => (&mut taylor.states, state as u32),
+                Output::Cost(player) => (&mut taylor.costs, player as u32),
+                Output::Constraint(constraint) => (&mut taylor.constraints, constraint as u32),
+            };
+            let (i, j) = (entry.first as u32, entry.second.map(|second| second as u32));
+            match (source, j) {
+                (Source::Varying(at), None) => to.slopes.push(term(at as u32, function, [i])),
+                (Source::Varying(at), Some(j)) if j == i => {
+                    to.squares.push(term(at as u32, function, [i]));
+                }
+                (Source::Varying(at), Some(j)) => to.bends.push(term(at as u32, function, [i, j])),
+                (Source::Constant(value), None) => to.fixed_slopes.push(term(value, function, [i])),
+                (Source::Constant(value), Some(j)) => {
+                    let value = if j == i { 0.5 * value } else { value };
+                    to.fixed_bends.push(term(value, function, [i, j]));
+                }
+            }
+        }
+        for kind in [&mut taylor.states, &mut taylor.costs, &mut taylor.constraints] {
+            interleave(&mut kind.slopes);
+            interleave(&mut kind.fixed_slopes);
+            interleave(&mut kind.bends);
+            interleave(&mut kind.squares);
+            interleave(&mut kind.fixed_bends);
+        }
+        taylor
+    }
+}
+
+/// Terms of one function, one after the other, would each wait for the last one's sum.
+fn interleave<V, const ORDER: usize>(terms: &mut Vec<Term<V, ORDER>>) {
+    terms.shrink_to_fit();
+    terms.sort_by_key(|term| term.variables);
+}
+
+fn term<V, const ORDER: usize>(value: V, function: u32, variables: [u32; ORDER]) -> Term<V, ORDER> {
+    Term { value, function, variables }
+}
+
+impl<V, const ORDER: usize> Term<V, ORDER> {
+    #[inline(always)]
+    fn add<const N: usize>(&self, factor: [f64; N], change: &[[f64; N]], sums: &mut [[f64; N]]) {
+        let changes = self.variables.map(|variable| change[variable as usize]);
+        let product = changes.iter().fold(factor, |all, one| from_fn(|i| all[i] * one[i]));
+        let sum = &mut sums[self.function as usize];
+        *sum = from_fn(|i| sum[i] + product[i]);
+    }
+}
+
+impl Expansion {
+    pub(crate) fn add_curvature(&mut self, curvature: &Curvature) {
+        self.curvature = (!curvature.is_empty()).then(|| curvature.clone());
+    }
+
+    /// Adds each function's first-order change to `sums`, given the stages' varying derivatives.
+    #[inline(always)]
+    pub(crate) fn add_linear<const N: usize>(
+        &self,
+        values: [&[f64]; N],
+        change: &[[f64; N]],
+        sums: &mut [[f64; N]],
+    ) {
+        for term in &self.slopes {
+            term.add(from_fn(|i| values[i][term.value as usize]), change, sums);
+        }
+        for term in &self.fixed_slopes {
+            term.add([term.value; N], change, sums);
+        }
+    }
+
+    /// The same for one stage.
+    #[inline]
+    pub(crate) fn add_linear_at(&self, values: &[f64], change: &[f64], sums: &mut [f64]) {
+        self.add_linear([values], change.as_chunks().0, sums.as_chunks_mut().0);
+    }
+
+    /// Adds each function's second-order change to `sums`.
+    #[inline(always)]
+    pub(crate) fn add_quadratic<const N: usize>(
+        &self,
+        values: [&[f64]; N],
+        change: &[[f64; N]],
+        sums: &mut [[f64; N]],
+    ) {
+        for term in &self.bends {
+            term.add(from_fn(|i| values[i][term.value as usize]), change, sums);
+        }
+        for term in &self.squares {
+            let once = change[term.variables[0] as usize];
+            term.add(from_fn(|i| 0.5 * once[i] * values[i][term.value as usize]), change, sums);
+        }
+        for term in &self.fixed_bends {
+            term.add([term.value; N], change, sums);
+        }
+        if let Some(curvature) = &self.curvature {
+            add_factored(curvature, values, change, sums);
+        }
+    }
+
+    /// Shows `visit` every first derivative, with its function and its variable.
+    #[inline]
+    pub(crate) fn for_each_slope(&self, values: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
+        for term in &self.slopes {
+            visit(term.function as usize, term.variables[0] as usize, values[term.value as usize]);
+        }
+        for term in &self.fixed_slopes {
+            visit(term.function as usize, term.variables[0] as usize, term.value);
+        }
+    }
+
+    /// Shows `visit` each second derivative twice by one variable, with its function and variable.
+    pub(crate) fn for_each_square(&self, values: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
+        for term in &self.squares {
+            visit(term.function as usize, term.variables[0] as usize, values[term.value as usize]);
+        }
+        for term in self.fixed_bends.iter().filter(|term| term.variables[0] == term.variables[1]) {
+            visit(term.function as usize, term.variables[0] as usize, 2.0 * term.value);
+        }
+    }
+
+    /// The functions with a derivative that varies, some more than once.
+    pub(crate) fn curved(&self) -> impl Iterator<Item = usize> {
+        let bends = self.bends.iter().map(|term| term.function);
+        let others = self.squares.iter().chain(&self.slopes).map(|term| term.function);
+        let factored = self.curvature.iter().flat_map(|curvature| &curvature.states).copied();
+        bends.chain(others).map(|index| index as usize).chain(factored)
+    }
+}
+
+#[inline(never)]
+fn add_factored<const N: usize>(
+    curvature: &Curvature,
+    values: [&[f64]; N],
+    change: &[[f64; N]],
+    sums: &mut [[f64; N]],
+) {
+    for (lane, values) in values.into_iter().enumerate() {
+        let (factors, along) = (curvature.factors(change.len(), values), change.iter());
+        factors
+            .for_each_change(along.map(|all| all[lane]), |state, term| sums[state][lane] += term);
+    }
+}

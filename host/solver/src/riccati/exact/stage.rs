@@ -1,0 +1,233 @@
+//! One stage of the feedback recursion as a map.
+//!
+//! Over `z = (x, u)`, and given each player's next values `(v', S')`:
+//!
+//! ```text
+//! p = g + y ∇c + Jᵀ v'                      h = each player's own rows of p
+//! Γ = H + y ∇²c + σ ∇cᵀ∇c + v' G + Jᵀ S' J    K = -F⁻¹ P, from the own rows of Γ
+//! v = Eᵀ p        S = Eᵀ Γ E                E = [I; K], with the others' rows times λ
+//! ```
+//!
+//! A player's values are laid out as `v`, and then the rows of `S`.
+
+use std::ops::Range;
+
+use super::expansion::Expansion;
+use crate::linalg::kernels::Source;
+use crate::linalg::{
+    Lu, Table, add_own_transpose, add_product, add_transposed_product, axpy, transpose,
+};
+use crate::model::Structure;
+use crate::riccati::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
+
+/// What a stage reads.
+#[derive(Clone, Copy)]
+pub(super) struct Site<'a> {
+    pub(super) game: &'a Structure,
+    /// The players who decide.
+    pub(super) players: &'a [usize],
+    pub(super) expansion: &'a Expansion,
+    pub(super) is_terminal: bool,
+    pub(super) derivatives: &'a [f64],
+    /// The constraints' weights.
+    pub(super) weights: &'a [f64],
+    /// For each constraint, the change of its stiffness under a step, and for each unit of `∇c δz`.
+    pub(super) stiffening: &'a [[f64; 2]],
+    /// Every player's values at the next stage, discounted.
+    pub(super) next: &'a [f64],
+    /// The fraction of the others' gains that a player takes into account, and what it adds to them.
+    pub(super) reaction: f64,
+    pub(super) offset: &'a [f64],
+    /// The gains to use in place of the stage's own, if any.
+    pub(super) held: &'a [f64],
+}
+
+impl Site<'_> {
+    /// Each control, after its owner's place among the players who decide.
+    pub(super) fn controls(&self) -> impl Iterator<Item = (usize, usize)> {
+        let owned = |(index, &who): (usize, &usize)| {
+            self.game.owned[who].clone().map(move |control| (index, control))
+        };
+        self.players.iter().enumerate().flat_map(owned)
+    }
+}
+
+/// What one player has at a stage.
+#[derive(Clone)]
+pub(super) struct Player {
+    /// `p`.
+    pub(super) slope: Vec<f64>,
+    /// `Γ`, `E` and `Γ E`.
+    curvature: Vec<f64>,
+    pub(super) embedding: Vec<f64>,
+    pub(super) closed: Vec<f64>,
+    /// `S' J`.
+    pub(super) carried: Vec<f64>,
+    /// `Γ` without that term: the Hessian of the stage's Lagrangian.
+    pub(super) hessian: Vec<f64>,
+    /// What the multipliers' own step adds to `p`.
+    pub(super) pull: Vec<f64>,
+}
+
+pub(super) struct Stage {
+    states: usize,
+    width: usize,
+    pub(super) jacobian: Vec<f64>,
+    /// `[I; K]`.
+    embedding: Vec<f64>,
+    pub(super) players: Vec<Player>,
+    costs: Table,
+    pub(super) constraints: Table,
+    /// The factors of `F`.
+    pub(super) lu: Lu,
+    scratch: Vec<f64>,
+}
+
+impl Stage {
+    pub(super) fn new(game: &Structure, players: usize) -> Self {
+        let (states, width) = (game.states, game.states + game.controls);
+        let [row, tall, square] = [1, states, width].map(|columns| vec![0.0; width * columns]);
+        let player = Player {
+            slope: row.clone(),
+            curvature: square.clone(),
+            embedding: tall.clone(),
+            closed: tall.clone(),
+            carried: tall.clone(),
+            hessian: square.clone(),
+            pull: row,
+        };
+        Self {
+            states,
+            width,
+            jacobian: tall.clone(),
+            embedding: tall,
+            players: vec![player; players],
+            costs: Table::zeros(game.players, width),
+            constraints: Table::zeros(game.constraints, width),
+            lu: Lu::zeros(game.controls),
+            scratch: square,
+        }
+    }
+
+    /// The length of one player's values.
+    fn size(&self) -> usize {
+        self.states * (self.states + 1)
+    }
+
+    /// `K`.
+    pub(super) fn gains(&self) -> &[f64] {
+        &self.embedding[self.states * self.states..]
+    }
+
+    /// Evaluates the map into `values`. Returns whether `F` is regular.
+    #[inline(always)]
+    pub(super) fn evaluate(&mut self, site: Site<'_>, values: &mut [f64]) -> bool {
+        let Site { game, expansion, derivatives, weights, .. } = site;
+        let (n, width, size) = (self.states, self.width, self.size());
+        expansion.states.write_slopes(derivatives, &mut self.jacobian, width);
+        expansion.costs.write_slopes(derivatives, &mut self.costs, width);
+        expansion.constraints.write_slopes(derivatives, &mut self.constraints, width);
+        for ((&who, player), next) in
+            site.players.iter().zip(&mut self.players).zip(site.next.chunks(size))
+        {
+            let (slopes, matrix) = next.split_at(n);
+            let weight = |c: usize, kind| {
+                game.description.constraints[c].share(who) * weights[WEIGHTS * c + kind]
+            };
+            let half = &mut player.hessian;
+            half.fill(0.0);
+            let read = |source: Source| source.read(derivatives);
+            expansion.costs.add_half_bends(half, width, |n, s| (n == who).then(|| read(s)));
+            expansion.states.add_half_bends(half, width, |l, s| Some(slopes[l] * read(s)));
+            let constraints = &expansion.constraints;
+            constraints.add_half_bends(half, width, |c, s| Some(weight(c, MULTIPLIER) * read(s)));
+            player.slope.copy_from_slice(self.costs.row(who));
+            player.pull.fill(0.0);
+            add_product(&mut player.slope, slopes, &self.jacobian, width);
+            for (c, terms) in constraints.gradients() {
+                let [pull, stiffness, multiplier] =
+                    [PULL, STIFFNESS, MULTIPLIER].map(|kind| weight(c, kind));
+                let slopes = || terms.iter().map(|term| (term.variables[0], read(term.source)));
+                for (i, slope) in slopes() {
+                    player.slope[i] += multiplier * slope;
+                    player.pull[i] += (pull - multiplier) * slope;
+                    for (j, other) in slopes() {
+                        half[i * width + j] += 0.5 * stiffness * slope * other;
+                    }
+                }
+            }
+            add_own_transpose(half, width);
+            player.carried.fill(0.0);
+            add_product(&mut player.carried, matrix, &self.jacobian, width);
+            player.curvature.copy_from_slice(&player.hessian);
+            add_transposed_product(&mut player.curvature, &self.jacobian, &player.carried, width);
+        }
+        self.embedding.fill(0.0);
+        (0..n).for_each(|i| self.embedding[i * n + i] = 1.0);
+        if !site.held.is_empty() {
+            self.embedding[n * n..].copy_from_slice(site.held);
+        } else if !site.is_terminal {
+            for (index, control) in site.controls() {
+                let row = &self.players[index].curvature[(n + control) * width..][..width];
+                self.embedding[(n + control) * n..][..n].copy_from_slice(&row[..n]);
+                self.lu.matrix[control * game.controls..][..game.controls]
+                    .copy_from_slice(&row[n..]);
+            }
+            if !self.lu.factorise() {
+                return false;
+            }
+            self.lu.solve_negated(&mut self.embedding[n * n..], n);
+        }
+        values.fill(0.0);
+        for ((&who, player), values) in
+            site.players.iter().zip(&mut self.players).zip(values.chunks_mut(size))
+        {
+            player.embedding.copy_from_slice(&self.embedding);
+            for control in (0..game.controls).filter(|c| !game.owned[who].contains(c)) {
+                let gains = &mut player.embedding[(n + control) * n..][..n];
+                gains.iter_mut().for_each(|gain| *gain *= site.reaction);
+                axpy(gains, 1.0, site.offset.get(control * n..).unwrap_or_default());
+            }
+            // `Γ` is symmetric, and `Eᵀ Γ` the cheaper product.
+            let wide = &mut self.scratch[..n * width];
+            wide.fill(0.0);
+            add_transposed_product(wide, &player.embedding, &player.curvature, width);
+            transpose(&mut player.closed, 1.0, wide, width);
+            let (slopes, matrix) = values.split_at_mut(n);
+            add_product(slopes, &player.slope, &player.embedding, n);
+            add_transposed_product(matrix, &player.embedding, &player.closed, n);
+        }
+        true
+    }
+
+    /// The first player whose own block of `Γ` is not positive definite.
+    pub(super) fn flawed_player(&mut self, site: Site<'_>) -> Option<usize> {
+        let (n, width) = (self.states, self.width);
+        site.players.iter().zip(&self.players).find_map(|(&who, player)| {
+            let block = n + site.game.owned[who].start..n + site.game.owned[who].end;
+            (!is_definite(&player.curvature, width, block, &mut self.scratch)).then_some(who)
+        })
+    }
+
+    /// The same for the square `matrix` over the controls.
+    pub(super) fn flawed_player_in(&mut self, site: Site<'_>, matrix: &[f64]) -> Option<usize> {
+        site.players.iter().copied().find(|&who| {
+            let block = site.game.owned[who].clone();
+            !is_definite(matrix, site.game.controls, block, &mut self.scratch)
+        })
+    }
+}
+
+/// Whether the symmetric part of a diagonal `block` of a square of `width` is positive definite.
+fn is_definite(matrix: &[f64], width: usize, block: Range<usize>, scratch: &mut [f64]) -> bool {
+    let at = |i: usize, j: usize| i * width + j;
+    for (i, j) in block.clone().flat_map(|i| (block.start..=i).map(move |j| (i, j))) {
+        scratch[at(i, j)] = 0.5 * (matrix[at(i, j)] + matrix[at(j, i)]);
+    }
+    block.clone().all(|k| {
+        for (i, j) in (k + 1..block.end).flat_map(|i| (k + 1..=i).map(move |j| (i, j))) {
+            scratch[at(i, j)] -= scratch[at(i, k)] * scratch[at(j, k)] / scratch[at(k, k)];
+        }
+        scratch[at(k, k)] > 0.0
+    })
+}

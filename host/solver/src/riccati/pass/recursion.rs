@@ -1,0 +1,118 @@
+//! Plans how one player's value matrix moves back by a stage.
+
+use std::ops::Range;
+
+use crate::linalg::kernels::{Block, Planner, Products};
+
+/// A tile of a sparse product costs at least this many steps, however few entries it has.
+const SHALLOWEST: usize = 4;
+
+/// The named parts of the variables `(x, 1, u)`.
+pub(super) struct Parts {
+    pub(super) states: Range<usize>,
+    pub(super) affine: Range<usize>,
+    pub(super) controls: Range<usize>,
+}
+
+/// What the players' value updates share.
+pub(super) struct Recursion<'a> {
+    pub(super) parts: &'a Parts,
+    pub(super) jacobian: Block,
+    pub(super) closed_loop: Block,
+    pub(super) gains: Block,
+    /// Whether to find `v` as a row below `S` rather than as a column beside it, which symmetry
+    /// allows in feedback. Where the states fill their vectors, that saves one in every row.
+    pub(super) is_bordered: bool,
+}
+
+impl Recursion<'_> {
+    /// The rows and the columns of a value matrix that are computed in feedback.
+    fn shape(&self) -> [&Range<usize>; 2] {
+        let Parts { states, affine, .. } = self.parts;
+        if self.is_bordered { [affine, states] } else { [states, affine] }
+    }
+
+    /// `carried = S (J E)`, for the rows of one value matrix or of several.
+    pub(super) fn plan_carry(
+        &self,
+        planner: &mut Planner,
+        update: &mut Products,
+        [values, scratch, zeros]: [Block; 3],
+    ) -> Block {
+        let [_, columns] = self.shape();
+        let [carried, zeros] =
+            [scratch, zeros].map(|block| block.rows(&(0..values.height)).columns(columns));
+        let factors = [(values.columns(columns), self.closed_loop.rows(columns).columns(columns))];
+        planner.product(update, carried, zeros, &factors);
+        carried
+    }
+
+    pub(super) fn plan_open_loop(
+        &self,
+        planner: &mut Planner,
+        update: &mut Products,
+        [value, hessian, carried]: [Block; 3],
+        reach: &Range<usize>,
+    ) {
+        let Parts { affine, controls, .. } = self.parts;
+        let transition = self.jacobian.rows(reach).columns(reach).transposed();
+        let hessian = hessian.rows(reach);
+        let factors = [(transition, carried), (hessian.columns(controls), self.gains)];
+        planner.product(update, value, hessian.columns(affine), &factors);
+    }
+
+    /// `Eᵀ Jᵀ carried` can be grouped in two ways. The closed loop `J E` is dense but small, which
+    /// suits dense dynamics. Applying `Jᵀ` first keeps its zeros, but fills every control's row.
+    ///
+    /// `scratch` has a row for each control.
+    pub(super) fn plan_feedback(
+        &self,
+        planner: &mut Planner,
+        update: &mut Products,
+        [value, hessian, carried]: [Block; 3],
+        scratch: Block,
+    ) {
+        let (Parts { states, controls, .. }, [rows, columns]) = (self.parts, self.shape());
+        let (by_control, gains) = (hessian.rows(controls), self.gains.columns(columns));
+        let costed = planner.row_supports(by_control).iter().filter(|row| !row.is_empty()).count();
+        let moved = planner.row_supports(self.jacobian.rows(states).transposed());
+        let through_jacobian = moved.iter().map(|rows| rows.len().max(SHALLOWEST)).sum::<usize>()
+            + controls.len() * states.len();
+        let through_closed_loop = (states.len() + costed) * states.len();
+
+        let mut factors = vec![(by_control.columns(controls), gains)];
+        let (transition, costed) = if through_jacobian < through_closed_loop {
+            factors.push((self.jacobian.rows(rows).columns(controls).transposed(), carried));
+            (self.jacobian, 0..controls.len())
+        } else {
+            (self.closed_loop, used(planner, by_control))
+        };
+        factors.iter_mut().for_each(|(left, _)| *left = left.rows(&costed));
+        let control_rows = scratch.rows(&(0..costed.len())).columns(columns);
+        planner.product(update, control_rows, by_control.rows(&costed).columns(columns), &factors);
+
+        let factors = |part: &Range<usize>| {
+            [
+                (transition.rows(rows).columns(part).transposed(), carried),
+                (hessian.rows(part).columns(controls), gains),
+                (self.gains.rows(&costed).columns(part).transposed(), control_rows),
+            ]
+        };
+        let cut = |block: Block, part: &Range<usize>| block.rows(part).columns(columns);
+        let border = &(states.end..rows.end);
+        planner.product(update, cut(value, border), cut(hessian, border), &factors(border));
+        planner.symmetric_product(
+            update,
+            cut(value, states),
+            cut(hessian, states),
+            &factors(states),
+        );
+    }
+}
+
+/// The rows of `block` from the first to the last that may be non-zero.
+fn used(planner: &Planner, block: Block) -> Range<usize> {
+    let supports = planner.row_supports(block);
+    let first = supports.iter().position(|row| !row.is_empty()).unwrap_or(0);
+    first..supports.iter().rposition(|row| !row.is_empty()).map_or(first, |last| last + 1)
+}

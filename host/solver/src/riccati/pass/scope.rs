@@ -1,0 +1,136 @@
+//! The part of a game that one backward pass covers.
+
+use std::ops::Range;
+
+use crate::api::{Equilibrium, Options};
+use crate::model::Structure;
+
+/// Who decides, and which variables move.
+///
+/// A pass numbers its variables `(x, 1, u)`: the constant in the middle turns every gradient into
+/// one more column of a Hessian, and every step into one more column of the gains.
+#[derive(Clone)]
+pub(crate) struct Scope {
+    pub(crate) equilibrium: Equilibrium,
+    pub(crate) states: Range<usize>,
+    /// Controls here that no decider owns follow the gains that they already have.
+    pub(crate) controls: Range<usize>,
+    pub(crate) deciders: Vec<Decider>,
+    /// Whether to leave the costs out, and have the deciders answer for every constraint.
+    pub(crate) constraints_only: bool,
+    game_states: usize,
+}
+
+/// A player who optimises. Ranges count from the start of the scope's.
+#[derive(Clone)]
+pub(crate) struct Decider {
+    pub(crate) player: usize,
+    pub(crate) controls: Range<usize>,
+    /// The rows of the player's value matrix that can affect its decisions.
+    pub(crate) states: Range<usize>,
+}
+
+impl Scope {
+    /// The game itself, for a search. In one stage nobody can react, and the equilibria are one.
+    pub(crate) fn sought(game: &Structure, options: &Options) -> Self {
+        let is_static = game.horizon == 1 && options.as_published.is_none();
+        Self::everyone(game, if is_static { Equilibrium::OpenLoop } else { options.equilibrium })
+    }
+
+    /// The game itself.
+    pub(crate) fn everyone(game: &Structure, equilibrium: Equilibrium) -> Self {
+        let players = (0..game.players).filter(|&player| !game.owned[player].is_empty());
+        let decider = |player| Decider {
+            player,
+            controls: game.owned[player].clone(),
+            states: match equilibrium {
+                Equilibrium::Feedback => 0..game.states,
+                Equilibrium::OpenLoop => game.reach(player),
+            },
+        };
+        Self {
+            equilibrium,
+            states: 0..game.states,
+            controls: 0..game.controls,
+            deciders: players.map(decider).collect(),
+            constraints_only: false,
+            game_states: game.states,
+        }
+    }
+
+    /// One player's own problem while the others follow their policies.
+    pub(crate) fn against_policies(game: &Structure, player: usize) -> Self {
+        let mut scope = Self::everyone(game, Equilibrium::Feedback);
+        scope.deciders.retain(|decider| decider.player == player);
+        scope
+    }
+
+    /// One player's own problem while the others' controls stay fixed.
+    pub(crate) fn alone(game: &Structure, player: usize) -> Self {
+        let (states, controls) = (game.reach(player), game.owned[player].clone());
+        Self {
+            equilibrium: Equilibrium::Feedback,
+            deciders: vec![Decider {
+                player,
+                controls: 0..controls.len(),
+                states: 0..states.len(),
+            }],
+            states,
+            controls,
+            constraints_only: false,
+            game_states: game.states,
+        }
+    }
+
+    /// All controls in one hand, to meet the constraints at any cost.
+    pub(crate) fn restoration(game: &Structure) -> Self {
+        let deciders =
+            vec![Decider { player: 0, controls: 0..game.controls, states: 0..game.states }];
+        Self { deciders, constraints_only: true, ..Self::everyone(game, Equilibrium::Feedback) }
+    }
+
+    /// Whether every control of the game has a decider.
+    pub(crate) fn is_everyone(&self, game: &Structure) -> bool {
+        self.deciders.iter().map(|decider| decider.controls.len()).sum::<usize>() == game.controls
+    }
+
+    /// The players from the first decider to the last.
+    pub(crate) fn players(&self) -> Range<usize> {
+        let ends = self.deciders.first().zip(self.deciders.last());
+        ends.map_or(0..0, |(first, last)| first.player..last.player + 1)
+    }
+
+    pub(crate) fn is_feedback(&self) -> bool {
+        self.equilibrium == Equilibrium::Feedback
+    }
+
+    /// The column of the constant.
+    pub(crate) fn one(&self) -> usize {
+        self.states.len()
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.states.len() + 1 + self.controls.len()
+    }
+
+    /// The columns of some of the scope's controls.
+    pub(crate) fn control_columns(&self, controls: &Range<usize>) -> Range<usize> {
+        self.one() + 1 + controls.start..self.one() + 1 + controls.end
+    }
+
+    /// The column of one of the game's variables, if it moves.
+    pub(crate) fn column(&self, variable: usize) -> Option<usize> {
+        match variable.checked_sub(self.game_states) {
+            None => self.states.contains(&variable).then(|| variable - self.states.start),
+            Some(control) => (self.controls.contains(&control))
+                .then(|| self.one() + 1 + control - self.controls.start),
+        }
+    }
+
+    /// Whether a row of the decider's stage model is ever read.
+    pub(crate) fn needs_row(&self, decider: &Decider, row: usize) -> bool {
+        self.equilibrium == Equilibrium::Feedback
+            || decider.states.contains(&row)
+            || self.control_columns(&decider.controls).contains(&row)
+    }
+}

@@ -1,0 +1,88 @@
+//! The slacks and multipliers from which to start, cold or warm.
+
+use super::{Centre, Duals};
+use crate::api::{FEASIBILITY, Plan};
+use crate::linalg::worst;
+use crate::model::{Structure, Trajectory, weights};
+use crate::step::Scaling;
+
+impl Duals {
+    /// Takes the multipliers of `plan`, moved on by `advance` stages. Returns the largest `|y g|` at
+    /// `at`, which shows how much has changed since.
+    pub(crate) fn inherit(
+        &mut self,
+        game: &Structure,
+        at: &Trajectory,
+        plan: &Plan,
+        advance: usize,
+    ) -> f64 {
+        let (mut disturbance, passed) = (0.0, game.discount.powf(advance as f64));
+        for (k, weight) in weights(game).enumerate().take(game.horizon + 1) {
+            // The terminal stage's multipliers belong to the terminal stage wherever it has moved.
+            let last = plan.horizon.saturating_sub(usize::from(k < game.horizon));
+            let earlier = k.saturating_add(advance).min(last);
+            let is_shifted = earlier == k.saturating_add(advance);
+            let weight =
+                if is_shifted { weight * passed } else { game.discount.powf(earlier as f64) };
+            for c in (0..game.constraints).filter(|&c| game.enforced[c].contains(&k)) {
+                let (i, given) =
+                    (k * game.constraints + c, plan.multipliers[earlier * game.constraints + c]);
+                let multiplier = Some(given / weight).filter(|y| y.is_finite()).unwrap_or(0.0);
+                self.multipliers[i] =
+                    if game.is_equality(c) { multiplier } else { multiplier.max(0.0) };
+                if (0.0..FEASIBILITY).contains(&at.constraints[i]) {
+                    self.is_relaxed[i] = self.multipliers[i] > 0.0;
+                } else {
+                    disturbance =
+                        worst(disturbance, (self.multipliers[i] * at.constraints[i]).abs());
+                }
+            }
+        }
+        disturbance
+    }
+
+    /// Brings every slack and multiplier near the central path. Multipliers that are large enough
+    /// already stay. A slack is at least `margin` of the distance over which the barrier matches the
+    /// costs, unless its multiplier asks for less.
+    pub(crate) fn centre(
+        &mut self,
+        game: &Structure,
+        at: &Trajectory,
+        scaling: &Scaling,
+        margin: f64,
+    ) {
+        for (constraint, scale) in scaling.constraints.iter().enumerate() {
+            let general = Centre::new(scale, self.barrier);
+            let margin = margin * scale.span * (general.parameter / scale.cost).sqrt();
+            for i in game.positions(constraint).filter(|_| !game.is_equality(constraint)) {
+                let centre = general.at(scaling.fades[i], self.is_relaxed[i]);
+                let (multiplier, value) =
+                    (self.multipliers[i], at.constraints[i] - centre.relaxation);
+                let least = margin.min(centre.parameter / multiplier);
+                let slack = if value < 0.0 && multiplier > 0.0 && -value > 0.5 * least {
+                    -value
+                } else {
+                    value.abs().max(least)
+                };
+                let [product, _] = centre.product(slack);
+                self.multipliers[i] =
+                    if product > 0.0 { multiplier.max(product / slack) } else { 0.0 };
+                self.slacks[i] = slack;
+            }
+        }
+    }
+
+    /// Makes the multipliers' own products `y t` the central path, up to the barrier parameter. That
+    /// sets the problem which an earlier search solved, whatever its scaling was.
+    pub(crate) fn adopt(&self, game: &Structure, at: &Trajectory, scaling: &mut Scaling) {
+        for (constraint, scale) in scaling.constraints.iter_mut().enumerate() {
+            scale.share = 1.0;
+            for i in game.positions(constraint).filter(|_| !game.is_equality(constraint)) {
+                if at.constraints[i] < 0.0 {
+                    let product = -self.multipliers[i] * at.constraints[i];
+                    scaling.fades[i] = (product / self.barrier.parameter).min(1.0);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! How slacks and multipliers follow a step of the trajectory.
+
+use super::{Centre, Duals};
+use crate::linalg::{Table, largest};
+use crate::model::{Derivatives, Structure, Trajectory, Tuning};
+use crate::riccati::{PULL, STIFFNESS, WEIGHTS};
+use crate::step::{Direction, Scaling};
+
+/// An inequality has no interior if its slack falls below its relaxation while its multiplier is
+/// this many times its natural size.
+const RUNAWAY: f64 = 1e3;
+/// Far inside the central path, each step doubles a slack. This much growth shows it.
+const RECOIL: f64 = 0.3;
+/// A multiplier below this fraction of its natural size need not be accurate relative to itself.
+const NEGLIGIBLE_MULTIPLIER: f64 = 1e-2;
+
+/// The changes of slacks and multipliers that go with a step.
+pub(crate) struct DualStep {
+    pub(crate) multipliers: Table,
+    slacks: Table,
+}
+
+impl DualStep {
+    pub(crate) fn zeros(game: &Structure) -> Self {
+        let table = || Table::zeros(game.horizon + 1, game.constraints);
+        Self { multipliers: table(), slacks: table() }
+    }
+
+    /// Finds the changes that go with `direction`, under the `weights` that it was found with.
+    /// Returns the largest fractions of a slack that it would use up, and add.
+    pub(crate) fn follow(
+        &mut self,
+        game: &Structure,
+        (at, duals, derivatives): (&Trajectory, &Duals, &Derivatives),
+        (scaling, weights): (&Scaling, &Table),
+        direction: &Direction,
+    ) -> [f64; 2] {
+        // The slacks' table first holds each constraint's own change.
+        direction.constraint_changes(game, derivatives, &mut self.slacks);
+        let ((weights, _), [mut used, mut added]) = (weights.as_chunks::<WEIGHTS>(), [0.0; 2]);
+        for (constraint, scale) in scaling.constraints.iter().enumerate() {
+            let has_slack = !game.is_equality(constraint);
+            let Centre { relaxation, compliance, .. } = Centre::new(scale, duals.barrier);
+            for i in game.positions(constraint) {
+                let (change, slack) = (self.slacks[i], duals.slacks[i]);
+                let aim = weights[i][PULL] + weights[i][STIFFNESS] * change;
+                self.multipliers[i] = aim - duals.multipliers[i];
+                let value = at.constraints[i] - if duals.is_relaxed[i] { relaxation } else { 0.0 };
+                let give = if weights[i][STIFFNESS] > 0.0 {
+                    compliance * self.multipliers[i]
+                } else {
+                    0.0
+                };
+                let fall = value + slack + change - give;
+                self.slacks[i] = -fall;
+                if has_slack && fall > used * slack {
+                    used = fall / slack;
+                } else if has_slack && -fall > added * slack {
+                    added = -fall / slack;
+                }
+            }
+        }
+        [used, added]
+    }
+
+    /// Whether the step moves away from some inequality by much of its slack. Such a step is short
+    /// only because the slack is, and says nothing of the distance to the solution.
+    pub(crate) fn is_recoiling(&self, game: &Structure, duals: &Duals) -> bool {
+        let mut inequalities = (0..game.constraints).filter(|&c| !game.is_equality(c));
+        inequalities.any(|constraint| {
+            let recoils =
+                |i: usize| !duals.is_relaxed[i] && self.slacks[i] > RECOIL * duals.slacks[i];
+            game.positions(constraint).any(recoils)
+        })
+    }
+
+    /// The largest change of a multiplier, relative to that constraint's largest.
+    ///
+    /// A wrong multiplier of a stiff constraint hardly shows in the step of the controls.
+    pub(crate) fn residual(&self, duals: &Duals, scaling: &Scaling) -> f64 {
+        largest(scaling.constraints.iter().enumerate().map(|(constraint, scale)| {
+            let negligible = NEGLIGIBLE_MULTIPLIER * scale.cost / scale.span;
+            let size = largest(duals.multipliers.column(constraint)).max(negligible);
+            largest(self.multipliers.column(constraint)) / size
+        }))
+    }
+}
+
+impl Duals {
+    /// Follows the trajectory, which has moved by `fraction` of its step to `at`.
+    pub(crate) fn advance(
+        &mut self,
+        game: &Structure,
+        (at, scaling): (&Trajectory, &Scaling),
+        (step, fraction): (&DualStep, f64),
+        tuning: &Tuning,
+    ) {
+        let dual_fraction = (tuning.dual_lead * fraction).min(1.0);
+        for (constraint, scale) in scaling.constraints.iter().enumerate() {
+            if game.is_equality(constraint) {
+                for i in game.positions(constraint) {
+                    self.multipliers[i] += fraction * step.multipliers[i];
+                }
+                continue;
+            }
+            let general = Centre::new(scale, self.barrier);
+            for i in game.positions(constraint) {
+                let centre = general.at(scaling.fades[i], self.is_relaxed[i]);
+                let (value, old) = (at.constraints[i] - centre.relaxation, self.multipliers[i]);
+                let stepped = self.slacks[i] + fraction * step.slacks[i];
+                let mut slack = stepped.max(-value).max(tuning.slack_lift * value);
+                let [product, _] = centre.product(slack);
+                let mut multiplier = (old + dual_fraction * step.multipliers[i])
+                    .max((1.0 - tuning.fraction_to_boundary) * old)
+                    .max(tuning.least_centrality * product / slack);
+                if product == 0.0 {
+                    multiplier = 0.0;
+                } else if slack < general.relaxation
+                    && multiplier > (RUNAWAY * general.multiplier).max(3.0 * old)
+                    && value > -0.5 * slack
+                    && !std::mem::replace(&mut self.is_relaxed[i], true)
+                {
+                    slack = general.relaxation - value.min(0.0);
+                    multiplier = general.multiplier;
+                }
+                (self.slacks[i], self.multipliers[i]) = (slack, multiplier);
+            }
+        }
+    }
+
+    /// Gives the multipliers their pending change, which is all but free accuracy at the end.
+    pub(crate) fn polish(&mut self, game: &Structure, step: &DualStep) {
+        for constraint in 0..game.constraints {
+            for i in game.positions(constraint) {
+                let polished = self.multipliers[i] + step.multipliers[i];
+                if game.is_equality(constraint) || polished >= 0.0 {
+                    self.multipliers[i] = polished;
+                }
+            }
+        }
+    }
+}

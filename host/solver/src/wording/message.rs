@@ -1,0 +1,422 @@
+//! An ending in words: what happened, to whom and where, and then what to try.
+//!
+//! Nothing here allocates, given a string with room enough.
+
+use std::fmt::{self, Display, Write, from_fn};
+
+use crate::api::{
+    Approximation, Diagnosis, Equilibrium, FEASIBILITY, Output, Player, Solution, Status,
+};
+use crate::certificate::Ending;
+use crate::model::{Problem, Structure, Trajectory, Undefined};
+use crate::riccati::{Flaw, Singular};
+use crate::step::Iterate;
+
+/// How many violated constraints a message names.
+const MOST_NAMED: usize = 5;
+/// A constraint is named if its violation is at least this fraction of the worst.
+const NOTABLE_VIOLATION: f64 = 1e-3;
+/// The most bytes of a message, besides the names in it.
+pub(crate) const LONGEST: usize = 2000;
+
+/// What a message reports, besides the iterate.
+#[derive(Clone, Copy)]
+pub(crate) struct Facts {
+    pub(crate) ending: Ending,
+    pub(crate) steps: usize,
+    pub(crate) restarts: usize,
+    /// How far the continuation from open loop came, if it stopped short.
+    pub(crate) continuation: Option<f64>,
+    /// The barrier parameter below which the feedback iteration did not settle, or zero.
+    pub(crate) floor: f64,
+    /// The same for ordinary passes alone.
+    pub(crate) lowest_barrier: f64,
+}
+
+impl Facts {
+    pub(crate) fn new(ending: Ending) -> Self {
+        Self { ending, steps: 0, restarts: 0, continuation: None, floor: 0.0, lowest_barrier: 0.0 }
+    }
+}
+
+/// The most bytes of a message about this game.
+pub(crate) fn longest(game: &Structure) -> usize {
+    let names = &game.description;
+    let variables = names.states.iter().map(String::as_str).chain(names.control_names());
+    let others =
+        names.players.iter().map(|p| &*p.name).chain(names.constraints.iter().map(|c| &*c.name));
+    LONGEST + 2 * MOST_NAMED * variables.chain(others).map(str::len).max().unwrap_or(0)
+}
+
+/// The ending as fields. `None` for an equilibrium.
+fn diagnose(game: &Structure, it: &Iterate, facts: Facts) -> Option<Diagnosis> {
+    let mut diagnosis =
+        Diagnosis { continuation: facts.continuation, ..Diagnosis::new(facts.ending.cause()?) };
+    let violation = it.point.path.worst_violation(game);
+    diagnosis.constraint = violation.map(|(_, constraint)| constraint);
+    (diagnosis.player, diagnosis.stage) = match facts.ending {
+        Ending::Breakdown(flaw)
+        | Ending::Saddle(flaw)
+        | Ending::HiddenMaximum(flaw)
+        | Ending::Unbounded(flaw)
+        | Ending::Flat(flaw) => (Some(flaw.player), Some(flaw.stage)),
+        Ending::Singular(Singular { stage, control }) => (Some(game.owner(control)), Some(stage)),
+        Ending::HighBarrier(player, _) => (Some(player), None),
+        Ending::Infeasible | Ending::Coarse(_) => (None, violation.map(|(stage, _)| stage)),
+        Ending::Edge(undefined) | Ending::Undefined(undefined) => {
+            let output = match undefined {
+                Undefined::Value { output, .. } => Some(output),
+                Undefined::Derivative { entry, .. } => Some(entry.output),
+                Undefined::Control { control, .. } => Some(Output::Cost(game.owner(control))),
+                Undefined::Refused { .. } => None,
+            };
+            diagnosis.constraint =
+                if let Some(Output::Constraint(c)) = output { Some(c) } else { None };
+            (
+                if let Some(Output::Cost(player)) = output { Some(player) } else { None },
+                Some(undefined.stage()),
+            )
+        }
+        _ => it.longest_change(game).map(|(control, stage)| (game.owner(control), stage)).unzip(),
+    };
+    Some(diagnosis)
+}
+
+/// Gives `solution` its status, its diagnosis and its message.
+pub(crate) fn conclude(solution: &mut Solution, problem: &Problem<'_>, it: &Iterate, facts: Facts) {
+    solution.diagnosis = diagnose(problem.game, it, facts);
+    solution.status = solution.diagnosis.map_or(Status::Converged, |found| found.cause.status());
+    let text = &mut solution.message;
+    text.clear();
+    // Writing to a string cannot fail.
+    let _ = write_finding(text, problem, it, facts);
+    solution.advice.clear();
+    solution.advice.push_str(advice(problem, facts.ending));
+    let is_lost = matches!(
+        facts.ending,
+        Ending::Stalled | Ending::Breakdown(_) | Ending::HighBarrier(..) | Ending::Saddle(_)
+    );
+    if is_lost && it.is_fixed_point() {
+        solution.advice.push_str(" Or try --equilibrium open-loop.");
+    }
+    text.push_str(&solution.advice);
+}
+
+/// Says in words how a converged solution is not exact.
+pub(crate) fn add_approximations(solution: &mut Solution, is_quasi: bool) {
+    const AFFINE: &str = " The players take each other's policies as affine in the state";
+    if is_quasi
+        && !matches!(solution.approximations.first(), Some(Approximation::PolicyCurvature(_)))
+    {
+        add_finding(
+            solution,
+            format_args!("{AFFINE}, which by the estimate moves no control here."),
+        );
+    }
+    for index in 0..solution.approximations.len() {
+        let found = solution.approximations[index];
+        let size = percent(found.size().unwrap_or(0.0));
+        let sentence = match found {
+            Approximation::PolicyCurvature(Some(_)) => format_args!(
+                "{AFFINE}, which may move the controls by about {} of their size.",
+                &size
+            ),
+            Approximation::PolicyCurvature(None) => {
+                format_args!("{AFFINE}. By how much that moves the controls was not estimated.")
+            }
+            Approximation::Barrier(Some(_)) => {
+                format_args!(" The barrier leaves a player {} of its costs to gain alone.", &size)
+            }
+            Approximation::Penalty(Some(_)) => format_args!(
+                " The gains hold the equalities by a penalty, and a stiffer one would move the controls by about {} of their size.",
+                &size
+            ),
+            Approximation::Penalty(None) => {
+                format_args!(" The gains hold the equalities by a penalty.")
+            }
+            _ => continue,
+        };
+        add_finding(solution, sentence);
+    }
+}
+
+/// A fraction, to about two digits.
+pub(crate) fn percent(fraction: f64) -> impl Display {
+    from_fn(move |f| match 100.0 * fraction {
+        share if share >= 10.0 => write!(f, "{share:.0}%"),
+        share if share >= 0.1 => write!(f, "{share:.1}%"),
+        _ => write!(f, "{fraction:.0e}"),
+    })
+}
+
+/// Adds a sentence to the finding of a solution, before its advice.
+pub(crate) fn add_finding(solution: &mut Solution, sentence: fmt::Arguments<'_>) {
+    solution.message.truncate(solution.finding().len());
+    let _ = solution.message.write_fmt(sentence);
+    solution.message.push_str(&solution.advice);
+}
+
+pub(crate) fn add_defect(solution: &mut Solution) {
+    let defect = solution.defect;
+    add_finding(
+        solution,
+        format_args!(
+            " This plan is no rollout: its states miss the dynamics by up to {defect:.1e}."
+        ),
+    );
+}
+
+fn write_finding(f: &mut String, problem: &Problem<'_>, it: &Iterate, facts: Facts) -> fmt::Result {
+    let (game, path, steps) = (problem.game, &it.point.path, facts.steps);
+    let (left, barrier) = (what_is_left(game, it), it.point.duals.barrier.parameter);
+    let name = |flaw: Flaw| game.player_name(flaw.player);
+    let best = |flaw: Flaw| optimum(game.description.players[flaw.player..=flaw.player].iter());
+    match facts.ending {
+        Ending::Converged => {
+            let constraints =
+                if game.constraints > 0 { ", and every constraint holds" } else { "" };
+            let is_held_up = facts.floor > 0.0;
+            let up_to = if is_held_up { " up to its barrier" } else { "" };
+            let kind = equilibrium_name(problem.options.equilibrium, is_quasi(game, it));
+            write!(
+                f,
+                "This is {kind}{up_to}: every player is at a strict local {}{constraints}.",
+                optimum(game.description.players.iter())
+            )?;
+            if is_held_up {
+                write!(
+                    f,
+                    " It stands at a barrier parameter of {barrier:.1e}, because lower ones did not settle: the players keep a margin from their constraints."
+                )?;
+            }
+            if facts.restarts > 0 {
+                f.push_str(" The search from the guess did not settle, and this was reached from a disturbed one, so it may lie far from the guess.");
+            }
+            Ok(())
+        }
+        Ending::MaxIterations if problem.options.as_published.is_some() => write!(
+            f,
+            "The published algorithm has taken its {steps} steps. Its constant regularisation biases the point where it settles: {left}"
+        ),
+        Ending::MaxIterations => write!(f, "No equilibrium within {steps} iterations: {left}"),
+        Ending::Deadline => write!(
+            f,
+            "The deadline came after {steps} iterations, and this is the best trajectory so far: {left}"
+        ),
+        Ending::Interrupted => write!(
+            f,
+            "Interrupted after {steps} iterations, and this is the best trajectory so far: {left}"
+        ),
+        Ending::Stalled => write!(f, "The iteration stopped getting closer: {left}"),
+        Ending::Kink => {
+            write!(f, "The iteration stopped at a kink, where a derivative jumps: {left}")
+        }
+        Ending::Rough => write!(
+            f,
+            "The game does not follow its derivatives, even over the shortest steps: {left}"
+        ),
+        Ending::NoiseFloor(noise) => {
+            write!(f, "Rounding error alone moves the step by {noise:.1e}, and {left}")
+        }
+        Ending::Coarse(constraint) => write!(
+            f,
+            "The steps have stopped, but the terms of constraint `{}` are so large that rounding error alone breaks it: by {:.1e}, where {FEASIBILITY:.0e} is allowed.",
+            game.description.constraints[constraint].name, path.violation
+        ),
+        Ending::HighBarrier(player, gain) => write!(
+            f,
+            "The feedback iteration settled only at a barrier parameter of {barrier:.1e}, which leaves player {} {:.0}% of its cost to gain alone.",
+            game.player_name(player),
+            100.0 * gain
+        ),
+        Ending::Breakdown(flaw) => write!(
+            f,
+            "The feedback recursion breaks down at stage {}, where player {} has no {}, so there may be no smooth feedback equilibrium nearby.",
+            flaw.stage,
+            name(flaw),
+            best(flaw)
+        ),
+        Ending::Edge(undefined) => write!(
+            f,
+            "The steps lead out of the game's domain: just beyond this point, {}.",
+            describe(game, undefined)
+        ),
+        Ending::Diverged => {
+            write!(f, "The iteration diverges, with controls that grow without bound: {left}")
+        }
+        Ending::Saddle(flaw) => write!(
+            f,
+            "The search reached a stationary point at which player {} is not at a {} at stage {}, and moving away found no equilibrium.",
+            name(flaw),
+            best(flaw),
+            flaw.stage
+        ),
+        Ending::HiddenMaximum(flaw) => write!(
+            f,
+            "This point is stationary if the players take each other's policies as affine (a quasi-Nash equilibrium). But against those policies as they curve, player {} is not at a {} at stage {}.",
+            name(flaw),
+            best(flaw),
+            flaw.stage
+        ),
+        Ending::Unbounded(flaw) => write!(
+            f,
+            "Player {} can improve without limit by deviating at stage {}.",
+            name(flaw),
+            flaw.stage
+        ),
+        Ending::Flat(flaw) => write!(
+            f,
+            "This point is stationary, but the cost of player {} has no curvature at stage {}, so its best response may not be unique.",
+            name(flaw),
+            flaw.stage
+        ),
+        Ending::Singular(Singular { stage, control }) => write!(
+            f,
+            "The players' conditions at stage {stage} do not determine control {} of player {}, so any equilibrium here is not isolated.",
+            game.description.variable_name(game.states + control),
+            game.player_name(game.owner(control))
+        ),
+        Ending::Infeasible => write!(
+            f,
+            "No controls near those tried meet the constraints. At best they break {}.",
+            violated(game, path)
+        ),
+        Ending::Undefined(undefined) => {
+            write!(f, "At the guess, and at every nudge of it, {}.", describe(game, undefined))
+        }
+    }?;
+    match facts.continuation.filter(|_| !matches!(facts.ending, Ending::Converged)) {
+        Some(reached) => write!(
+            f,
+            " The continuation from the open-loop equilibrium stopped at {reached:.3} of the way to feedback."
+        ),
+        None => Ok(()),
+    }
+}
+
+/// What these players seek.
+fn optimum<'a>(players: impl Iterator<Item = &'a Player> + Clone) -> &'static str {
+    let any =
+        |maximizes| players.clone().any(|p| p.maximizes == maximizes && !p.controls.is_empty());
+    match [false, true].map(any) {
+        [_, false] => "minimum",
+        [false, true] => "maximum",
+        [true, true] => "optimum",
+    }
+}
+
+/// What to try, in the words of the `host` executable.
+fn advice(problem: &Problem<'_>, ending: Ending) -> &'static str {
+    match ending {
+        Ending::Converged | Ending::Deadline | Ending::Interrupted => "",
+        Ending::MaxIterations if problem.options.as_published.is_some() => {
+            " Solve without --as-published for an equilibrium."
+        }
+        Ending::MaxIterations => {
+            " Allow more with --max-iterations, or go on from this result with --guess."
+        }
+        Ending::Stalled | Ending::Saddle(_) | Ending::Breakdown(_) => " Try another guess.",
+        Ending::HiddenMaximum(_) => " Try another guess, or --equilibrium markov.",
+        Ending::Kink => " Smooth the abs, min or max that makes it, or state it by constraints.",
+        Ending::Rough => {
+            " Test them with `host check`, and look for a jump in a cost or in the dynamics."
+        }
+        Ending::NoiseFloor(_) => {
+            " Move the origin of any state that is far larger than its changes, or try a larger --tolerance."
+        }
+        Ending::Coarse(_) => " Divide both its sides by their size.",
+        Ending::HighBarrier(..) => {
+            " Give each shared constraint to one player, or accept this barrier with --barrier."
+        }
+        Ending::Edge(_) => " If the players should stop at that edge, state it as a constraint.",
+        Ending::Diverged => " Check that this player's cost has a minimum, or try another guess.",
+        Ending::Unbounded(_) => " Check the sign of its cost, or bound its controls.",
+        Ending::Flat(_) | Ending::Singular(_) => " Give the controls a small quadratic cost.",
+        Ending::Infeasible => " Relax one of them, or try a guess that meets them.",
+        Ending::Undefined(_) => {
+            " Check the initial state, or give a guess inside the game's domain."
+        }
+    }
+}
+
+/// The largest remaining step, and any violated constraints, as the end of a sentence.
+fn what_is_left<'a>(game: &'a Structure, it: &'a Iterate) -> impl Display + 'a {
+    from_fn(|f| {
+        let Some((control, stage)) = it.longest_change(game) else {
+            return f.write_str("nothing is left to choose.");
+        };
+        let (player, residual) =
+            (game.player_name(game.owner(control)), it.scaling.sizes.residuals[control]);
+        let name = game.description.variable_name(game.states + control);
+        write!(
+            f,
+            "player {player} would still change {name} by {residual:.1e} of its size, most at stage {stage}"
+        )?;
+        if it.point.path.violation >= FEASIBILITY {
+            write!(f, ", and the trajectory breaks {}", violated(game, &it.point.path))?;
+        }
+        f.write_str(".")
+    })
+}
+
+/// Whether the true policies may curve, while the players take them as affine.
+pub(crate) fn is_quasi(game: &Structure, it: &Iterate) -> bool {
+    let is_affine = game.is_linear_quadratic
+        && (!game.has_inequalities() || it.point.duals.barrier.is_truncated);
+    it.is_fixed_point() && game.horizon > 1 && game.states > 0 && !is_affine
+}
+
+pub(crate) fn equilibrium_name(equilibrium: Equilibrium, is_quasi: bool) -> &'static str {
+    match equilibrium {
+        Equilibrium::OpenLoop => "an open-loop Nash equilibrium",
+        _ if is_quasi => "a feedback quasi-Nash equilibrium",
+        _ => "a feedback Nash equilibrium",
+    }
+}
+
+/// The violated constraints, each with its stages and its worst excess.
+pub(crate) fn violated<'a>(game: &'a Structure, at: &'a Trajectory) -> impl Display + 'a {
+    from_fn(|f| {
+        let (least, mut count) = (FEASIBILITY.max(NOTABLE_VIOLATION * at.violation), 0);
+        for (index, constraint) in game.description.constraints.iter().enumerate() {
+            let excess = |stage| at.excess(game, stage, index);
+            let mut stages = game.enforced[index].clone().filter(|&stage| excess(stage) >= least);
+            let worst = stages.clone().map(excess).fold(0.0, f64::max);
+            let Some(first) = stages.next() else { continue };
+            count += 1;
+            if count <= MOST_NAMED {
+                write!(
+                    f,
+                    "{}constraint `{}` at ",
+                    if count > 1 { ", " } else { "" },
+                    constraint.name
+                )?;
+                match stages.next_back() {
+                    Some(last) => write!(f, "stages {first} to {last} (by {worst:.1e})")?,
+                    None => write!(f, "stage {first} (by {worst:.1e})")?,
+                }
+            }
+        }
+        if count > MOST_NAMED { write!(f, " and {} more", count - MOST_NAMED) } else { Ok(()) }
+    })
+}
+
+pub(crate) fn describe(game: &Structure, undefined: Undefined) -> impl Display + '_ {
+    let (names, stage) = (&game.description, undefined.stage());
+    from_fn(move |f| {
+        match undefined {
+            Undefined::Control { control, .. } => {
+                write!(f, "control {}", names.variable_name(game.states + control))
+            }
+            Undefined::Value { output, .. } => names.name_output(output).fmt(f),
+            Undefined::Derivative { entry, .. } => names.name_entry(entry).fmt(f),
+            Undefined::Refused { .. } => {
+                return write!(
+                    f,
+                    "the game declares stage {stage} or a later one outside its domain"
+                );
+            }
+        }?;
+        write!(f, " is not finite at stage {stage}")
+    })
+}

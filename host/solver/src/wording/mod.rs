@@ -1,0 +1,3 @@
+//! Findings in words.
+
+pub(crate) mod message;
