@@ -3,7 +3,6 @@
 //! Each other folder of frozen files has a module here.
 
 mod v1_1;
-mod v1_rust;
 
 use serde_json::Value;
 use stagewise_tests::{Scratch, assert_close, repository, run};

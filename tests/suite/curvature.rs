@@ -5,7 +5,7 @@ use stagewise_tests::{Scratch, assert_close, numbers};
 
 fn with_slip(slip: &str) -> Scratch {
     let here = Scratch::default();
-    here.compile("tests/fixtures/curved.c", "game.so", &[&format!("-DSLIP={slip:?}")]);
+    here.compile("tests/fixtures/v1.1/curved.c", "game.so", &[&format!("-DSLIP={slip:?}")]);
     here
 }
 

@@ -36,8 +36,6 @@ pub struct Expected {
     #[serde(rename = "open-loop")]
     open_loop: Class,
     feedback: Class,
-    #[serde(default)]
-    first_release: Vec<String>,
     /// Whether another start would make it a game of another class.
     #[serde(default)]
     pub(crate) fixed_start: bool,
@@ -47,11 +45,6 @@ impl Expected {
     /// What is known under this equilibrium.
     pub fn class(&self, equilibrium: Equilibrium) -> Class {
         if equilibrium == Equilibrium::OpenLoop { self.open_loop } else { self.feedback }
-    }
-
-    /// Whether release 1.0 gets it right.
-    pub(crate) fn was_right(&self, equilibrium: Equilibrium) -> bool {
-        self.first_release.contains(&equilibrium.to_string())
     }
 }
 

@@ -64,8 +64,6 @@ impl Record {
             let is_solved = run.outcome == Outcome::Solved;
             if run.outcome == Outcome::False && !was(Outcome::False) {
                 found.push(format!("{name} is a new false verdict"));
-            } else if run.was_right && !run.outcome.is_right() {
-                found.push(format!("{name} is right in release 1.0"));
             } else if run.variant == 0 && was(Outcome::Solved) && !is_solved {
                 found.push(format!("{name} is no longer solved"));
             }

@@ -47,8 +47,6 @@ pub struct Run {
     pub perturbation: Perturbation,
     /// What is known of the game.
     pub class: Class,
-    /// Whether release 1.0 gets this run right.
-    pub was_right: bool,
     /// What came of it.
     pub outcome: Outcome,
     /// Why it is not right; or, if it is, anything unusual.
@@ -138,8 +136,6 @@ impl Study<'_> {
                         variant,
                         perturbation: perturbation.clone(),
                         class: expected.class(equilibrium),
-                        was_right: (variant, method) == (0, Method::Newton)
-                            && expected.was_right(equilibrium),
                         outcome: Outcome::Missed,
                         remark: String::new(),
                         solution: None,

@@ -49,7 +49,7 @@ pub(crate) struct Solve {
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Column {
     /// Each player's cost at each stage
-    #[value(name = "stage_costs", alias = "stage-costs")]
+    #[value(name = "stage_costs")]
     StageCosts,
     /// Each player's shadow price of each state
     Costates,
