@@ -13,7 +13,9 @@ use stagewise_tests::{Scratch, repository};
 /// The README and the pages under `docs/`.
 fn pages() -> Vec<PathBuf> {
     let docs = fs::read_dir(repository().join("docs")).into_iter().flatten();
-    let paths = docs.map(|entry| entry.unwrap().path()).chain([repository().join("README.md")]);
+    let paths = docs
+        .map(|entry| entry.unwrap().path())
+        .chain(["README.md", "CHANGELOG.md"].map(|name| repository().join(name)));
     paths.filter(|path| path.extension().is_some_and(|ending| ending == "md")).collect()
 }
 
