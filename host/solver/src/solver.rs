@@ -4,8 +4,8 @@ use std::fmt;
 
 use crate::analysis::{Gradient, Loss, Parameter, Tangent, sensitivity};
 use crate::api::{Description, Error, Game, Options, Plan, Request, Solution};
-use crate::linalg::kernels::Path;
-use crate::model::{Problem, Structure, Tuning};
+use crate::linalg::kernels::Isa;
+use crate::model::{Problem, Shape, Tuning};
 use crate::riccati::Scope;
 use crate::search::Workspace;
 use crate::{footprint, search};
@@ -18,7 +18,7 @@ const LARGEST_STAGE: u128 = 8 << 32;
 /// It allocates when it is made and when it returns a [`Solution`], but not while it iterates. A
 /// solve depends only on its own game and [`Request`], never on the solves before it.
 pub struct Solver {
-    game: Structure,
+    shape: Shape,
     options: Options,
     tuning: Tuning,
     workspace: Workspace,
@@ -27,10 +27,10 @@ pub struct Solver {
 impl Solver {
     /// Checks the description and the options, plans the passes and allocates the workspace.
     pub fn new(description: &Description, options: Options) -> Result<Self, Error> {
-        let game = prepare(description, &options)?;
-        let scope = Scope::sought(&game, &options);
-        let workspace = Workspace::new(&game, scope, &options, Path::chosen());
-        Ok(Self { game, options, tuning: Tuning::default(), workspace })
+        let shape = prepare(description, &options)?;
+        let scope = Scope::sought(&shape, &options);
+        let workspace = Workspace::new(&shape, scope, &options, Isa::chosen());
+        Ok(Self { shape, options, tuning: Tuning::default(), workspace })
     }
 
     /// The most bytes that a solver for this game and one of its solutions take.
@@ -62,7 +62,7 @@ impl Solver {
 
     /// A solution with room for any result of this solver, for [`Solver::solve_into`].
     pub fn reserve_solution(&self) -> Solution {
-        search::reserve(&self.game, &self.options)
+        search::reserve(&self.shape, &self.options)
     }
 
     /// Sets one of the search's constants, for the benchmark that measures what each is worth. The
@@ -118,12 +118,12 @@ impl Solver {
         &'a mut self,
         game: &'a mut dyn Game,
     ) -> Result<(Problem<'a>, &'a mut Workspace), Error> {
-        if !self.game.description.has_the_shape_of(game.description()) {
+        if !self.shape.description.has_the_shape_of(game.description()) {
             return Err(Error::Input(
                 "this solver was made for a game of another description".into(),
             ));
         }
-        Ok((Problem::new(game, &self.game, &self.options, &self.tuning), &mut self.workspace))
+        Ok((Problem::new(game, &self.shape, &self.options, &self.tuning), &mut self.workspace))
     }
 }
 
@@ -134,7 +134,7 @@ impl fmt::Debug for Solver {
 }
 
 /// Checks all that can be checked before allocating.
-pub(crate) fn prepare(description: &Description, options: &Options) -> Result<Structure, Error> {
+pub(crate) fn prepare(description: &Description, options: &Options) -> Result<Shape, Error> {
     options.validate()?;
     description.validate()?;
     if options.as_published.is_some() && !description.constraints.is_empty() {
@@ -150,5 +150,5 @@ pub(crate) fn prepare(description: &Description, options: &Options) -> Result<St
     if !(is_addressable && can_be_had) {
         return Err(Error::OutOfMemory { bytes });
     }
-    Ok(Structure::new(description))
+    Ok(Shape::new(description))
 }

@@ -98,13 +98,13 @@ struct Sweep<'a> {
     plan: &'a Plan,
     response: Response,
     /// For each variable, the derivative by it of each player's Hamiltonian.
-    slopes: Vec<f64>,
+    gradients: Vec<f64>,
 }
 
 impl<'a> Sweep<'a> {
     fn new(game: &'a Description, plan: &'a Plan, response: Response) -> Self {
-        let slopes = vec![0.0; (game.state_count() + game.control_count()) * game.players.len()];
-        Self { game, plan, response, slopes }
+        let gradients = vec![0.0; (game.state_count() + game.control_count()) * game.players.len()];
+        Self { game, plan, response, gradients }
     }
 
     /// Writes the costates of `stage` from the `later` ones.
@@ -116,7 +116,7 @@ impl<'a> Sweep<'a> {
         later: &[f64],
         costates: &mut [f64],
     ) {
-        let Self { game, plan, response, slopes } = self;
+        let Self { game, plan, response, gradients } = self;
         let (players, states, controls) =
             (game.players.len(), game.state_count(), game.control_count());
         let pattern = game.pattern(stage);
@@ -126,14 +126,14 @@ impl<'a> Sweep<'a> {
             .copied()
             .zip(varying.iter().copied())
             .chain(pattern.constant.iter().copied());
-        slopes.fill(0.0);
+        gradients.fill(0.0);
         for (entry, value) in entries.filter(|(entry, _)| entry.second.is_none()) {
-            let slopes = &mut slopes[entry.first * players..][..players];
+            let gradients = &mut gradients[entry.first * players..][..players];
             match entry.output {
                 Output::State(state) => {
-                    (0..players).for_each(|i| slopes[i] += later[i * states + state] * value)
+                    (0..players).for_each(|i| gradients[i] += later[i * states + state] * value)
                 }
-                Output::Cost(i) => slopes[i] += weights[i] * value,
+                Output::Cost(i) => gradients[i] += weights[i] * value,
                 Output::Constraint(index) => {
                     let multiplier = plan.multipliers.get(stage * game.constraints.len() + index);
                     // Where it is zero, the constraint need not be defined.
@@ -143,7 +143,7 @@ impl<'a> Sweep<'a> {
                         continue;
                     };
                     for (i, player) in game.players.iter().enumerate() {
-                        slopes[i] +=
+                        gradients[i] +=
                             player.sign() * game.constraints[index].share(i) * multiplier * value;
                     }
                 }
@@ -152,8 +152,8 @@ impl<'a> Sweep<'a> {
         let gains = plan.gains.get(stage * controls * states..(stage + 1) * controls * states);
         for (i, own) in game.control_ranges().enumerate() {
             let costate = &mut costates[i * states..][..states];
-            (0..states).for_each(|state| costate[state] = slopes[state * players + i]);
-            // The slopes by a player's own controls are zero at an equilibrium. But following its
+            (0..states).for_each(|state| costate[state] = gradients[state * players + i]);
+            // The derivatives by a player's own controls are zero at an equilibrium. But following its
             // gains keeps their errors from growing on the way back through unstable dynamics.
             let moved = if *response == Response::Players(Equilibrium::OpenLoop) {
                 own
@@ -164,11 +164,11 @@ impl<'a> Sweep<'a> {
                 .into_iter()
                 .flat_map(|gains| moved.clone().map(move |control| (gains, control)))
             {
-                let slope = slopes[(states + control) * players + i];
+                let partial = gradients[(states + control) * players + i];
                 costate
                     .iter_mut()
                     .zip(&gains[control * states..])
-                    .for_each(|(sum, gain)| *sum += gain * slope);
+                    .for_each(|(sum, gain)| *sum += gain * partial);
             }
         }
     }

@@ -6,8 +6,8 @@ use crate::analysis::verify;
 use crate::api::{Approximation, Cause, Diagnosis, Error, Solution};
 use crate::certificate::Ending;
 use crate::linalg::largest;
-use crate::model::{Problem, Structure, present_value};
-use crate::riccati::{Attitude, Exact, Flaw};
+use crate::model::{Problem, Shape, present_value};
+use crate::riccati::{Exact, Flaw, HomotopyPoint};
 use crate::step::Iterate;
 use crate::wording::message;
 use crate::wording::message::Facts;
@@ -45,44 +45,46 @@ pub(crate) fn assess(
     (facts, effort): (Facts, Effort),
     solution: &mut Solution,
 ) -> Result<(), Error> {
-    let (game, options, started) = (problem.game, problem.options, Instant::now());
+    let (shape, options, started) = (problem.shape, problem.options, Instant::now());
     let (mut barrier, mut failure) = (None, None);
-    if game.has_inequalities() && !it.point.duals.barrier.is_truncated {
-        let mut gain = largest_of(game, |player| duality_gap(game, it, player));
+    if shape.has_inequalities() && !it.point.duals.barrier.is_truncated {
+        let mut gain = largest_of(shape, |player| duality_gap(shape, it, player));
         let may_fail = facts.floor > 0.0 && options.barrier.is_none();
         let is_measured = effort == Effort::Estimate
             || effort == Effort::Verdict && may_fail && gain.1 > SUSPECT_GAP;
         if is_measured {
             let gains = verify::gains_alone(problem, &solution.plan, &it.scaling.sizes)?;
-            gain = largest_of(game, |player| gains[player] / it.point.path.cost_size(game, player));
+            gain =
+                largest_of(shape, |player| gains[player] / it.point.path.cost_size(shape, player));
         }
         barrier = Some(Approximation::Barrier(is_measured.then_some(gain.1)));
         failure = (may_fail && gain.1 > MOST_GAIN).then_some(Ending::HighBarrier(gain.0, gain.1));
     }
-    let has_penalty = it.is_fixed_point() && game.has_equalities() && !it.is_bordered();
+    let has_penalty = it.is_fixed_point() && shape.has_equalities() && !it.is_bordered();
     let (mut curvature, mut penalty) = (None, None);
-    let is_wanted = effort == Effort::Estimate && (options.accuracy.is_some() || work(game) < LONG);
+    let is_wanted =
+        effort == Effort::Estimate && (options.accuracy.is_some() || work(shape) < LONG);
     // Policies that curve enough to hide a maximum also slow the iteration, unless it began there.
-    let is_cheap = work(game) < 1e-6 * LONG || problem.passes as f64 > SLOW * Exact::cost(game);
+    let is_cheap = work(shape) < 1e-6 * LONG || problem.passes as f64 > SLOW * Exact::cost(shape);
     if let Some(exact) = exact.filter(|_| is_wanted || effort == Effort::Verdict && is_cheap) {
         let flaw;
         (curvature, flaw) = policy_curvature(problem, it, exact)?;
         failure = failure.or(flaw.map(Ending::HiddenMaximum));
-        if has_penalty && exact.initialise(problem, it, Attitude::TRUE) {
+        if has_penalty && exact.initialise(problem, it, HomotopyPoint::TRUE) {
             it.point.duals.barrier.penalty *= STIFFER;
-            penalty = exact.propose(problem, it, Attitude::TRUE)?.map(|_| change(game, it));
+            penalty = exact.propose(problem, it, HomotopyPoint::TRUE)?.map(|_| change(shape, it));
         }
     }
     let is_notable =
         |size: Option<f64>| size.is_none_or(|size| size > NEGLIGIBLE * options.tolerance);
-    let curvature = (message::is_quasi(game, it) && is_notable(curvature))
+    let curvature = (message::is_quasi(shape, it) && is_notable(curvature))
         .then_some(Approximation::PolicyCurvature(curvature));
     let penalty = (has_penalty && is_notable(penalty)).then_some(Approximation::Penalty(penalty));
     solution.approximations.extend([curvature, barrier, penalty].into_iter().flatten());
     if let Some(ending) = failure {
         message::conclude(solution, problem, it, Facts { ending, ..facts });
     } else {
-        message::add_approximations(solution, message::is_quasi(game, it));
+        message::add_approximations(solution, message::is_quasi(shape, it));
         hold_to_accuracy(solution, options.accuracy);
     }
     solution.timings.estimate =
@@ -106,21 +108,21 @@ fn hold_to_accuracy(solution: &mut Solution, accuracy: Option<f64>) {
     }
 }
 
-/// Lets the players expect the true slopes of each other's answers, and measures one Newton step.
-/// Those slopes also show a player who is at a maximum.
+/// Lets the players expect the true derivatives of each other's answers, and measures one Newton step.
+/// Those derivatives also show a player who is at a maximum.
 fn policy_curvature(
     problem: &mut Problem<'_>,
     it: &mut Iterate,
     exact: &mut Exact,
 ) -> Result<(Option<f64>, Option<Flaw>), Error> {
-    if !exact.initialise(problem, it, Attitude::TRUE) {
+    if !exact.initialise(problem, it, HomotopyPoint::TRUE) {
         return Ok((None, None));
     }
-    let Some(findings) = exact.propose(problem, it, Attitude::TRUE)? else {
+    let Some(findings) = exact.propose(problem, it, HomotopyPoint::TRUE)? else {
         return Ok((None, None));
     };
-    exact.expect_true_slopes(problem.game, it);
-    let size = exact.propose(problem, it, Attitude::TRUE)?.map(|_| change(problem.game, it));
+    exact.expect_true_gains(problem.shape, it);
+    let size = exact.propose(problem, it, HomotopyPoint::TRUE)?.map(|_| change(problem.shape, it));
     // Beside a barrier, policies curve sharply over its own short reach, which says little unless
     // the point is stationary against them too.
     let is_clear = it.point.duals.multipliers.iter().all(|&y| y == 0.0)
@@ -129,39 +131,42 @@ fn policy_curvature(
 }
 
 /// The largest change of a control in the iterate's direction, over the largest size of that control.
-fn change(game: &Structure, it: &Iterate) -> f64 {
-    largest((0..game.controls).map(|control| {
+fn change(shape: &Shape, it: &Iterate) -> f64 {
+    largest((0..shape.controls).map(|control| {
         let size =
             largest(it.point.path.controls.column(control)).max(it.scaling.sizes.floor(control));
-        largest(it.direction.changes.column(game.states + control)) / size
+        largest(it.direction.changes.column(shape.states + control)) / size
     }))
 }
 
 /// What a player's multipliers say that it could gain at most, over the size of its costs.
-fn duality_gap(game: &Structure, it: &Iterate, player: usize) -> f64 {
+fn duality_gap(shape: &Shape, it: &Iterate, player: usize) -> f64 {
     let (path, multipliers) = (&it.point.path, &it.point.duals.multipliers);
     let gap = |k: usize| {
         let terms = multipliers
             .row(k)
             .iter()
             .zip(path.constraints.row(k))
-            .zip(&game.description.constraints);
+            .zip(&shape.description.constraints);
         // A constraint that is far from binding has as large a product, but gives nothing up.
         terms.map(|((y, g), declared)| -declared.share(player) * y * g).fold(0.0, f64::max)
     };
-    present_value(game, (0..=game.horizon).map(gap)) / path.cost_size(game, player)
+    present_value(shape, (0..=shape.horizon).map(gap)) / path.cost_size(shape, player)
 }
 
 /// The deciding player for whom `measure` is largest, and its value.
-fn largest_of(game: &Structure, measure: impl Fn(usize) -> f64) -> (usize, f64) {
-    let deciders = (0..game.players).filter(|&player| !game.owned[player].is_empty());
+fn largest_of(shape: &Shape, measure: impl Fn(usize) -> f64) -> (usize, f64) {
+    let deciders = (0..shape.players).filter(|&player| !shape.owned[player].is_empty());
     deciders
         .map(|player| (player, measure(player)))
         .fold((0, 0.0), |a, b| if b.1 > a.1 { b } else { a })
 }
 
 /// About how many multiply-adds an estimate takes.
-fn work(game: &Structure) -> f64 {
-    let [n, m] = [game.states, game.controls].map(|size| size as f64);
-    2.0 * (game.horizon * game.players) as f64 * (n + 1.0) * n * (n * n + 4.0 * (n + m) * (m + 1.0))
+fn work(shape: &Shape) -> f64 {
+    let [n, m] = [shape.states, shape.controls].map(|size| size as f64);
+    2.0 * (shape.horizon * shape.players) as f64
+        * (n + 1.0)
+        * n
+        * (n * n + 4.0 * (n + m) * (m + 1.0))
 }

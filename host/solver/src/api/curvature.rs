@@ -25,7 +25,7 @@ pub struct Curvature {
 /// One stage's row.
 #[derive(Clone, Copy)]
 pub struct Factors<'a> {
-    shape: &'a Curvature,
+    curvature: &'a Curvature,
     variables: usize,
     row: &'a [f64],
 }
@@ -45,7 +45,7 @@ impl Curvature {
 
     /// The factors at the end of `values`, which must hold a whole row.
     pub fn factors<'a>(&'a self, variables: usize, values: &'a [f64]) -> Factors<'a> {
-        Factors { shape: self, variables, row: &values[values.len() - self.width(variables)..] }
+        Factors { curvature: self, variables, row: &values[values.len() - self.width(variables)..] }
     }
 
     pub(crate) fn check(&self, state_count: usize) -> Result<(), String> {
@@ -90,8 +90,13 @@ impl<'a> Factors<'a> {
 
     /// Each term's forms and coefficients.
     pub(crate) fn terms(self) -> impl Iterator<Item = ([usize; 2], &'a [f64])> {
-        let coefficients = self.row.get(self.shape.forms * self.variables..).unwrap_or_default();
-        self.shape.terms.iter().copied().zip(coefficients.chunks(self.shape.states.len().max(1)))
+        let coefficients =
+            self.row.get(self.curvature.forms * self.variables..).unwrap_or_default();
+        self.curvature
+            .terms
+            .iter()
+            .copied()
+            .zip(coefficients.chunks(self.curvature.states.len().max(1)))
     }
 
     /// What it adds to the derivative of the `index`th of its states by two variables.
@@ -106,12 +111,12 @@ impl<'a> Factors<'a> {
 
     /// The sum of all states' second derivatives, each times its `weight`, as a square matrix.
     pub(crate) fn weighted(self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
-        let weights: Vec<_> = self.shape.states.iter().map(|&state| weight(state)).collect();
+        let weights: Vec<_> = self.curvature.states.iter().map(|&state| weight(state)).collect();
         let mut sum = vec![0.0; self.variables.pow(2)];
         for ([p, q], coefficients) in self.terms() {
             let half = 0.5 * dot(coefficients, &weights);
-            for (row, &slope) in sum.chunks_exact_mut(self.variables).zip(self.form(p)) {
-                axpy(row, half * slope, self.form(q));
+            for (row, &partial) in sum.chunks_exact_mut(self.variables).zip(self.form(p)) {
+                axpy(row, half * partial, self.form(q));
             }
         }
         crate::linalg::add_own_transpose(&mut sum, self.variables);
@@ -128,7 +133,7 @@ impl<'a> Factors<'a> {
         for ([p, q], coefficients) in self.terms() {
             let first: f64 = along(p);
             let half = 0.5 * first * if p == q { first } else { along(q) };
-            self.shape.states.iter().zip(coefficients).for_each(|(&i, c)| visit(i, c * half));
+            self.curvature.states.iter().zip(coefficients).for_each(|(&i, c)| visit(i, c * half));
         }
     }
 }

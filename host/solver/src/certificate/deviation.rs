@@ -2,7 +2,7 @@
 
 use crate::api::{Error, Output};
 use crate::linalg::largest;
-use crate::model::{Evaluation, Problem, Structure, Trajectory, weights};
+use crate::model::{Evaluation, Problem, Shape, Trajectory, weights};
 use crate::riccati::{Flaw, Pass, STIFFNESS, WEIGHTS};
 use crate::step::{Along, Iterate};
 
@@ -38,13 +38,13 @@ pub(crate) enum Line {
 
 impl Line {
     /// Points the direction along the curvature that a failed pass found not to be positive.
-    pub(super) fn aim_at_flaw(game: &Structure, it: &mut Iterate, flaw: Flaw) {
+    pub(super) fn aim_at_flaw(shape: &Shape, it: &mut Iterate, flaw: Flaw) {
         let source = own_pass(&it.pass, &it.own_passes, flaw.player);
         let (descent, controls) = (&source.blocks.descent, source.scope.controls.clone());
         let length = largest(
             descent.iter().zip(controls.clone()).map(|(d, c)| d / it.scaling.sizes.typical(c)),
         );
-        it.direction.sweep(game, &it.derivatives, |k, state, changes| {
+        it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
             if k == flaw.stage {
                 changes[controls.clone()]
                     .iter_mut()
@@ -57,9 +57,9 @@ impl Line {
     }
 
     /// Points the direction along one control at one stage, after which the gains act.
-    pub(super) fn aim_at_control(game: &Structure, it: &mut Iterate, stage: usize, control: usize) {
-        let source = own_pass(&it.pass, &it.own_passes, game.owner(control));
-        it.direction.sweep(game, &it.derivatives, |k, state, changes| {
+    pub(super) fn aim_at_control(shape: &Shape, it: &mut Iterate, stage: usize, control: usize) {
+        let source = own_pass(&it.pass, &it.own_passes, shape.owner(control));
+        it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
             source.policy.apply(k, state, 0.0, changes);
             if k == stage {
                 changes[control] = it.scaling.sizes.typical(control);
@@ -68,9 +68,9 @@ impl Line {
     }
 
     /// Points the direction along the part of the proposed step that is `player`'s own.
-    pub(crate) fn aim_along_step(game: &Structure, it: &mut Iterate, player: usize) {
-        let (reacts, owned) = (it.is_fixed_point(), game.owned[player].clone());
-        it.direction.sweep(game, &it.derivatives, |k, state, changes| {
+    pub(crate) fn aim_along_step(shape: &Shape, it: &mut Iterate, player: usize) {
+        let (reacts, owned) = (it.is_fixed_point(), shape.owned[player].clone());
+        it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
             if reacts {
                 it.pass.policy.apply(k, state, 0.0, changes);
             }
@@ -85,11 +85,11 @@ impl Line {
         it: &mut Iterate,
         player: usize,
     ) -> Result<Found, Error> {
-        let game = problem.game;
-        let start = self.merit(game, it, &it.point.path, player).unwrap_or(f64::NEG_INFINITY);
-        let size = it.point.path.cost_size(game, player);
+        let shape = problem.shape;
+        let start = self.merit(shape, it, &it.point.path, player).unwrap_or(f64::NEG_INFINITY);
+        let size = it.point.path.cost_size(shape, player);
         // Under a barrier, a flat cost is stationary only to the tolerance.
-        let slack = if game.constraints > 0 {
+        let slack = if shape.constraints > 0 {
             problem.options.tolerance * it.scaling.cost_of(player)
         } else {
             0.0
@@ -100,7 +100,7 @@ impl Line {
             let (mut length, mut previous) = (sense * SHORTEST, start);
             for doubling in 0..=MOST_DOUBLINGS {
                 let outcome = Self::deviate(problem, it, player, length)?;
-                let cost = outcome.ok().and_then(|()| self.merit(game, it, &it.trial, player));
+                let cost = outcome.ok().and_then(|()| self.merit(shape, it, &it.trial, player));
                 let Some(cost) = cost.filter(|&cost| cost <= previous + noise) else { break };
                 if cost < least - noise {
                     if doubling == MOST_DOUBLINGS && cost < start - size {
@@ -125,19 +125,19 @@ impl Line {
     ) -> Evaluation {
         let policy = &own_pass(&it.pass, &it.own_passes, player).policy;
         let along = Along { origin: &it.point.path, policy, fraction: length, is_bounded: true };
-        it.direction.roll_out(problem.model, problem.game, along, &mut it.trial)
+        it.direction.roll_out(problem.game, problem.shape, along, &mut it.trial)
     }
 
     /// The player's Lagrangian at `at`. `None` if that strays from the constraints.
-    fn merit(self, game: &Structure, it: &Iterate, at: &Trajectory, player: usize) -> Option<f64> {
-        let (sign, mut merit) = (game.sign(Output::Cost(player)), 0.0);
-        for (k, weight) in weights(game).enumerate().take(game.horizon + 1) {
+    fn merit(self, shape: &Shape, it: &Iterate, at: &Trajectory, player: usize) -> Option<f64> {
+        let (sign, mut merit) = (shape.sign(Output::Cost(player)), 0.0);
+        for (k, weight) in weights(shape).enumerate().take(shape.horizon + 1) {
             let mut cost = sign * at.costs.row(k)[player];
-            for (c, declared) in game.description.constraints.iter().enumerate() {
+            for (c, declared) in shape.description.constraints.iter().enumerate() {
                 let (value, before) =
                     (at.constraints.row(k)[c], it.point.path.constraints.row(k)[c]);
                 let (share, span) = (declared.share(player), it.scaling.constraints[c].span);
-                if share == 0.0 || !game.enforced[c].contains(&k) {
+                if share == 0.0 || !shape.enforced[c].contains(&k) {
                     continue;
                 }
                 let leans = before >= -LEANING * span;

@@ -9,7 +9,7 @@ use super::deviation::own_pass;
 use super::{Found, Line, Verdict, follow};
 use crate::api::Error;
 use crate::certificate::Ending;
-use crate::model::{Problem, Structure};
+use crate::model::{Problem, Shape};
 use crate::riccati::Flaw;
 use crate::step::{Forward, Iterate};
 
@@ -27,22 +27,22 @@ const MOST_HALVINGS: usize = 30;
 
 /// Probes every control in both senses. If the game strays from its derivatives, lets each player try.
 pub(super) fn examine(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Verdict, Error> {
-    let (game, mut is_kinked) = (problem.game, false);
-    aim(game, it, None);
+    let (shape, mut is_kinked) = (problem.shape, false);
+    aim(shape, it, None);
     for length in [PROBE, -PROBE] {
         is_kinked = is_kinked
             || it.try_step(problem, length, Forward::Linear)?.is_err()
             || it.mismatch(problem, 0.0) > KINKED;
     }
-    for player in it.players().filter(|&player| is_kinked && !game.owned[player].is_empty()) {
-        aim(game, it, Some(player));
+    for player in it.players().filter(|&player| is_kinked && !shape.owned[player].is_empty()) {
+        aim(shape, it, Some(player));
         let found = Line::Free.search(problem, it, player)?;
         if !matches!(found, Found::Nothing) {
             return Ok(follow(Flaw { player, stage: 0, is_flat: false }, found));
         }
         for length in [PLATEAU, -PLATEAU] {
             if Line::deviate(problem, it, player, length)?.is_ok()
-                && game.constraints == 0
+                && shape.constraints == 0
                 && it.trial.costs.column(player).eq(it.point.path.costs.column(player))
             {
                 return Ok(Verdict::Refuted(Ending::Flat(Flaw {
@@ -57,14 +57,14 @@ pub(super) fn examine(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Ver
 }
 
 /// Points the direction along all controls, or one player's. Those that a constraint holds hardly move.
-fn aim(game: &Structure, it: &mut Iterate, player: Option<usize>) {
+fn aim(shape: &Shape, it: &mut Iterate, player: Option<usize>) {
     let source = player.map_or(&it.pass, |player| own_pass(&it.pass, &it.own_passes, player));
-    let controls = player.map_or(0..game.controls, |player| game.owned[player].clone());
+    let controls = player.map_or(0..shape.controls, |player| shape.owned[player].clone());
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    it.direction.sweep(game, &it.derivatives, |k, state, changes| {
+    it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
         source.policy.apply(k, state, 0.0, changes);
         for control in controls.clone() {
-            let freedom = match game.constraints {
+            let freedom = match shape.constraints {
                 0 => 1.0,
                 _ => (it.scaling.metric.row(k)[control]
                     / it.pass.blocks.curvatures.row(k)[control])

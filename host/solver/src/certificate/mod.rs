@@ -14,7 +14,7 @@ pub(crate) use kink::{Roughness, roughness};
 
 use crate::api::{Error, FEASIBILITY};
 use crate::linalg::largest;
-use crate::model::{Problem, Structure};
+use crate::model::{Problem, Shape};
 use crate::riccati::Flaw;
 use crate::step::{Iterate, Refusal, Regularisation};
 
@@ -31,7 +31,7 @@ const SETTLED_FOR_GAINS: f64 = 1e-7;
 const MOST_LOOKS: usize = 4;
 
 /// Negative curvature below this fraction of a control's own is none: the floor of a valley that
-/// bends has some wherever the point is off it by the tolerance.
+/// curves has some wherever the point is off it by the tolerance.
 const FLAT: f64 = 1e-5;
 
 /// The most by which a held gain may differ from the best reply, relative to the largest of its row.
@@ -64,20 +64,20 @@ pub(crate) fn certify(
         }
         // So slight a shift held the step only if the curvature is slighter still.
         let is_held = shift <= FLAT && it.step.residual > problem.options.tolerance.sqrt();
-        if let Some((control, stage)) = it.longest_change(problem.game).filter(|_| is_held) {
-            let flaw = Flaw { player: problem.game.owner(control), stage, is_flat: true };
+        if let Some((control, stage)) = it.longest_change(problem.shape).filter(|_| is_held) {
+            let flaw = Flaw { player: problem.shape.owner(control), stage, is_flat: true };
             return Ok(follow(flaw, Line::Free.search(problem, it, flaw.player)?));
         }
     }
     if !is_stationary(problem, it, looks) {
         return Ok(Verdict::Unsettled);
     }
-    let game = problem.game;
-    if !gains_reply_to_themselves(game, it) {
+    let shape = problem.shape;
+    if !gains_reply_to_themselves(shape, it) {
         return Ok(Verdict::Refuted(Ending::Stalled));
     }
     let is_exact =
-        game.is_linear_quadratic && !game.has_inequalities() || it.pass.pivots.is_empty();
+        shape.is_linear_quadratic && !shape.has_inequalities() || it.pass.pivots.is_empty();
     if !(is_exact || it.has_earlier_pivots)
         && let Err(undefined) = it.look_ahead(problem)?
     {
@@ -94,9 +94,9 @@ pub(crate) fn certify(
         return explain_refusal(problem, it, refusal);
     }
     if let Some((position, _)) = drift {
-        let (stage, control) = (position / game.controls, position % game.controls);
-        let flaw = Flaw { player: game.owner(control), stage, is_flat: true };
-        Line::aim_at_control(game, it, stage, control);
+        let (stage, control) = (position / shape.controls, position % shape.controls);
+        let flaw = Flaw { player: shape.owner(control), stage, is_flat: true };
+        Line::aim_at_control(shape, it, stage, control);
         return Ok(follow(flaw, Line::Tangent.search(problem, it, flaw.player)?));
     }
     kink::examine(problem, it)
@@ -108,22 +108,22 @@ pub(crate) fn flat_valley(
     problem: &mut Problem<'_>,
     it: &mut Iterate,
 ) -> Result<Option<Flaw>, Error> {
-    let (game, path, barrier) = (problem.game, &it.point.path, it.point.duals.barrier);
+    let (shape, path, barrier) = (problem.shape, &it.point.path, it.point.duals.barrier);
     let is_level = it.step.shift > 0.0
         && path.defects().is_none()
         && path.violation < FEASIBILITY
-        && is_complementary(game, it)
+        && is_complementary(shape, it)
         && it.players().all(|player| it.pass.decrement(player) <= barrier.parameter);
-    let Some((control, stage)) = it.longest_change(game).filter(|_| is_level) else {
+    let Some((control, stage)) = it.longest_change(shape).filter(|_| is_level) else {
         return Ok(None);
     };
     for player in it.players() {
-        Line::aim_along_step(game, it, player);
+        Line::aim_along_step(shape, it, player);
         if !matches!(Line::Tangent.search(problem, it, player)?, Found::Nothing) {
             return Ok(None);
         }
     }
-    Ok(Some(Flaw { player: game.owner(control), stage, is_flat: true }))
+    Ok(Some(Flaw { player: shape.owner(control), stage, is_flat: true }))
 }
 
 /// Whether the point is a feasible rollout, and Newton's method leaves it and its multipliers alone.
@@ -133,26 +133,26 @@ fn is_stationary(problem: &Problem<'_>, it: &Iterate, looks: usize) -> bool {
     it.step.residual <= problem.options.tolerance
         && path.defects().is_none()
         && path.violation < FEASIBILITY
-        && is_complementary(problem.game, it)
-        && !it.dual_step.is_recoiling(problem.game, duals)
+        && is_complementary(problem.shape, it)
+        && !it.dual_step.is_recoiling(problem.shape, duals)
         && (looks >= MOST_LOOKS || it.dual_step.residual(duals, &it.scaling) <= settled)
 }
 
 /// Whether no inequality has a larger multiplier than the barrier gives it at its true distance.
-fn is_complementary(game: &Structure, it: &Iterate) -> bool {
+fn is_complementary(shape: &Shape, it: &Iterate) -> bool {
     let (path, duals) = (&it.point.path, &it.point.duals);
-    (0..game.constraints).filter(|&c| !game.is_equality(c)).all(|constraint| {
+    (0..shape.constraints).filter(|&c| !shape.is_equality(c)).all(|constraint| {
         let gap = |i: usize| duals.multipliers[i] * (-path.constraints[i] - FEASIBILITY);
-        game.positions(constraint).all(|i| gap(i) <= CENTRAL * duals.barrier.parameter)
+        shape.positions(constraint).all(|i| gap(i) <= CENTRAL * duals.barrier.parameter)
     })
 }
 
 /// Whether gains that are held are each stage's best reply to those of the later stages.
-fn gains_reply_to_themselves(game: &Structure, it: &Iterate) -> bool {
+fn gains_reply_to_themselves(shape: &Shape, it: &Iterate) -> bool {
     let Some(held) = it.held_gains() else { return true };
     let sizes = &it.scaling.sizes;
-    (0..game.horizon).all(|k| {
-        held.row(k).chunks_exact(game.states).enumerate().all(|(control, held)| {
+    (0..shape.horizon).all(|k| {
+        held.row(k).chunks_exact(shape.states).enumerate().all(|(control, held)| {
             let terms = || held.iter().zip(it.pass.policy.gains(k, control)).zip(&sizes.states);
             let size =
                 largest(terms().map(|((held, _), size)| held * size)).max(sizes.typical(control));
@@ -191,7 +191,7 @@ fn explain_refusal(
             Verdict::Refuted(Ending::Breakdown(flaw))
         }
         Refusal::Flaw(flaw) => {
-            Line::aim_at_flaw(problem.game, it, flaw);
+            Line::aim_at_flaw(problem.shape, it, flaw);
             follow(flaw, Line::Tangent.search(problem, it, flaw.player)?)
         }
         Refusal::Singular(singular) => Verdict::Refuted(Ending::Singular(singular)),
@@ -212,8 +212,8 @@ fn follow(flaw: Flaw, found: Found) -> Verdict {
 /// A shift changes the feedback gains, and with them the point that settles. That happened here if
 /// the unshifted pass would move the stages after its flaw.
 fn is_breakdown(problem: &Problem<'_>, it: &Iterate, flaw: Flaw) -> bool {
-    let (game, most) = (problem.game, problem.options.tolerance.sqrt());
+    let (shape, most) = (problem.shape, problem.options.tolerance.sqrt());
     let moves = |k, c| it.pass.policy.step(k, c).abs() > most * it.scaling.sizes.typical(c);
     it.is_fixed_point()
-        && (flaw.stage + 1..game.horizon).any(|k| (0..game.controls).any(|c| moves(k, c)))
+        && (flaw.stage + 1..shape.horizon).any(|k| (0..shape.controls).any(|c| moves(k, c)))
 }

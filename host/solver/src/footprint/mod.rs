@@ -24,7 +24,7 @@ const EXACT_ENTRY: f64 = 96.0;
 const LINE: f64 = 160.0;
 /// The bytes of the tiles that compute one word of a product.
 const TILES: f64 = 8.0;
-/// The bytes with which a planner follows one word of an arena.
+/// The bytes with which a builder follows one word of an arena.
 const MARKS: f64 = 4.0;
 /// The bytes of a name, and of the small lists that have an item for each variable or constraint.
 const ITEM: f64 = 512.0;
@@ -211,13 +211,13 @@ impl Pass {
         let tallest = deciders.iter().map(|[rows, _]| rows + 1.0).fold(0.0, f64::max);
         let shared = if threads > 1 && count > 1.0 { values + count * m } else { 0.0 };
         let curvature = &game.curvature;
-        let bent = if curvature.is_empty() { 0.0 } else { count * width };
+        let factored = if curvature.is_empty() { 0.0 } else { count * width };
         let arena = wide
-            * (n + 1.0 + m + count * (width + 2.0) + bent + 2.0 * curvature.forms as f64)
+            * (n + 1.0 + m + count * (width + 2.0) + factored + 2.0 * curvature.forms as f64)
             + narrow * (values + count + n + tallest + 2.0 * m + shared + 4.0)
             + (WEIGHTS * game.constraints.len()) as f64;
         let replies = if is_feedback { count * m } else { 0.0 };
-        let computed = narrow * (2.0 * values + n + m + replies) + wide * (m + bent);
+        let computed = narrow * (2.0 * values + n + m + replies) + wide * (m + factored);
         let per_stage = m * (n + 1.0) + PAD + squares + 3.0 * m;
         Self {
             held: WORD * (stages * per_stage + arena + squares) + TILES * computed + 8.0 * ITEM,

@@ -74,17 +74,17 @@ impl Scattered {
     }
 
     fn add(&mut self, game: &Description, pattern: &Pattern, models: &[Model]) {
-        let mut slopes = vec![0.0; game.constraints.len()];
+        let mut partials = vec![0.0; game.constraints.len()];
         for entry in pattern.entries().filter(|entry| entry.second.is_none()) {
             if let Output::Constraint(constraint) = entry.output {
-                slopes.get_mut(constraint).into_iter().for_each(|count| *count += 1.0);
+                partials.get_mut(constraint).into_iter().for_each(|count| *count += 1.0);
             }
         }
         for (position, entry) in pattern.entries().enumerate() {
-            let (is_slope, is_varying) = (entry.second.is_none(), position < pattern.varying.len());
+            let (is_first, is_varying) = (entry.second.is_none(), position < pattern.varying.len());
             let set = if is_varying { &mut self.copies } else { &mut self.constants };
             match entry.output {
-                Output::State(_) if is_slope => *set += 1.0,
+                Output::State(_) if is_first => *set += 1.0,
                 Output::State(state) => {
                     let moving = models.iter().filter(|model| model.rows[0].contains(&state));
                     self.products += moving.map(|model| model.places(entry)).sum::<f64>();
@@ -92,16 +92,16 @@ impl Scattered {
                 }
                 Output::Cost(player) => {
                     let model = models.get(player).filter(|model| model.player.is_some());
-                    // A slope is in a column, and in a row for the value and one for the costate.
-                    *set += model.map_or(0.0, |x| x.places(entry) + 2.0 * f64::from(is_slope));
+                    // A first derivative is in a column, and in a row for the value and one for the costate.
+                    *set += model.map_or(0.0, |x| x.places(entry) + 2.0 * f64::from(is_first));
                 }
                 Output::Constraint(index) => {
                     let Some(constraint) = game.constraints.get(index) else { continue };
                     let bound =
                         models.iter().filter(|x| x.player.is_none_or(|x| constraint.binds(x)));
-                    let partners = if is_slope { slopes[index] + 3.0 } else { 1.0 };
+                    let partners = if is_first { partials[index] + 3.0 } else { 1.0 };
                     self.products += partners * bound.map(|model| model.places(entry)).sum::<f64>();
-                    self.factors += 1.0 + f64::from(is_slope);
+                    self.factors += 1.0 + f64::from(is_first);
                 }
             }
         }

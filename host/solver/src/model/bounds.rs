@@ -1,11 +1,11 @@
 //! Bounds on single controls: the inequalities that a plan can always keep.
 
 use crate::api::{Description, FEASIBILITY, Output};
-use crate::model::{Structure, Trajectory};
+use crate::model::{Shape, Trajectory};
 
 /// The inequalities whose only derivative is a constant one by a control.
 pub(crate) struct Bounds {
-    /// For each control, its constraints with their slopes.
+    /// For each control, its constraints with its coefficient in each.
     of_control: Vec<Vec<(usize, f64)>>,
     is_empty: bool,
 }
@@ -19,15 +19,15 @@ impl Bounds {
             }
         }
         let mut of_control = vec![Vec::new(); game.control_count()];
-        for &(entry, slope) in &game.stage_pattern.constant {
+        for &(entry, coefficient) in &game.stage_pattern.constant {
             if let Output::Constraint(constraint) = entry.output
                 && let Some(control) = entry.first.checked_sub(game.state_count())
                 && entries[constraint] == 1
                 && entry.second.is_none()
-                && slope.is_normal()
+                && coefficient.is_normal()
                 && !game.constraints[constraint].is_equality
             {
-                of_control[control].push((constraint, slope));
+                of_control[control].push((constraint, coefficient));
             }
         }
         Self { is_empty: of_control.iter().all(Vec::is_empty), of_control }
@@ -41,16 +41,17 @@ impl Bounds {
     #[inline]
     pub(crate) fn interval(
         &self,
-        game: &Structure,
+        shape: &Shape,
         at: &Trajectory,
         k: usize,
         control: usize,
     ) -> [f64; 2] {
         let [mut low, mut high] = [f64::NEG_INFINITY, f64::INFINITY];
-        for &(constraint, slope) in &self.of_control[control] {
-            if game.enforced[constraint].contains(&k) {
-                let bound = at.controls.row(k)[control] - at.constraints.row(k)[constraint] / slope;
-                if slope > 0.0 { high = high.min(bound) } else { low = low.max(bound) }
+        for &(constraint, coefficient) in &self.of_control[control] {
+            if shape.enforced[constraint].contains(&k) {
+                let bound =
+                    at.controls.row(k)[control] - at.constraints.row(k)[constraint] / coefficient;
+                if coefficient > 0.0 { high = high.min(bound) } else { low = low.max(bound) }
             }
         }
         [low, high]
@@ -61,7 +62,7 @@ impl Bounds {
     #[inline]
     pub(crate) fn restrain(
         &self,
-        game: &Structure,
+        shape: &Shape,
         origin: &Trajectory,
         k: usize,
         fraction: f64,
@@ -69,7 +70,7 @@ impl Bounds {
     ) {
         for (control, value) in controls.iter_mut().enumerate().filter(|_| !self.is_empty) {
             let ([low, high], old) =
-                (self.interval(game, origin, k, control), origin.controls.row(k)[control]);
+                (self.interval(shape, origin, k, control), origin.controls.row(k)[control]);
             if *value > old {
                 *value = value.min(old + fraction * (high - old).max(0.0));
             } else if *value < old {
@@ -82,14 +83,14 @@ impl Bounds {
     /// to `push` of the bound's size, or of the width between two, inside them.
     pub(crate) fn project(
         &self,
-        game: &Structure,
+        shape: &Shape,
         known: &Trajectory,
         k: usize,
         push: f64,
         controls: &mut [f64],
     ) {
         for (control, value) in controls.iter_mut().enumerate().filter(|_| !self.is_empty) {
-            let [low, high] = self.interval(game, known, k, control);
+            let [low, high] = self.interval(shape, known, k, control);
             let margin = |bound: f64| push * bound.abs().max(1.0).min(high - low);
             if low <= high && *value <= low {
                 *value = low + margin(low);

@@ -3,7 +3,7 @@
 use crate::api::{Entry, Error, Game, Output, Pattern, Stages};
 use crate::linalg::kernels::prefetch;
 use crate::linalg::{Table, first_non_finite};
-use crate::model::{Evaluation, Structure, Trajectory, Undefined, defined, sort};
+use crate::model::{Evaluation, Shape, Trajectory, Undefined, defined, sort};
 
 /// The values that a core's own cache holds beside the rest of a solve.
 const CACHED: usize = 50_000;
@@ -30,9 +30,9 @@ struct Run {
 }
 
 impl Run {
-    fn zeros(game: &Structure, pattern: &Pattern, stages: usize, factors: usize) -> Self {
+    fn zeros(shape: &Shape, pattern: &Pattern, stages: usize, factors: usize) -> Self {
         let entries =
-            || pattern.varying.iter().copied().chain(game.fading_constants(pattern).map(|c| c.0));
+            || pattern.varying.iter().copied().chain(shape.fading_constants(pattern).map(|c| c.0));
         let outputs = || entries().map(|entry| entry.output).enumerate();
         let constraint = |(position, output)| match output {
             Output::Constraint(constraint) => Some((position, constraint)),
@@ -42,35 +42,30 @@ impl Run {
             values: Table::zeros(stages, entries().count() + factors),
             factors,
             fading: outputs()
-                .map(|(at, o)| (at, game.impatience(o)))
+                .map(|(at, o)| (at, shape.impatience(o)))
                 .filter(|f| f.1 < 1.0)
                 .collect(),
-            constants: game.fading_constants(pattern).map(|(_, value)| value).collect(),
-            negated: outputs().filter(|&(_, o)| game.sign(o) < 0.0).map(|(at, _)| at).collect(),
+            constants: shape.fading_constants(pattern).map(|(_, value)| value).collect(),
+            negated: outputs().filter(|&(_, o)| shape.sign(o) < 0.0).map(|(at, _)| at).collect(),
             constrained: outputs().filter_map(constraint).collect(),
         }
     }
 
     /// Writes the rows of `stages`. Payoffs become costs.
-    fn evaluate(
-        &mut self,
-        model: &mut dyn Game,
-        game: &Structure,
-        stages: Stages<'_>,
-    ) -> Evaluation {
+    fn evaluate(&mut self, game: &mut dyn Game, shape: &Shape, stages: Stages<'_>) -> Evaluation {
         let Stages { first, count, .. } = stages;
-        let (width, entries) = (self.values.width(), &game.description.pattern(first).varying);
+        let (width, entries) = (self.values.width(), &shape.description.pattern(first).varying);
         let (given, values) = (entries.len(), self.values.rows_mut(&(0..count)));
-        defined!(sort(model.derivatives(stages, &mut values[..count * given]), first));
+        defined!(sort(game.derivatives(stages, &mut values[..count * given]), first));
         for row in (0..count).rev().filter(|_| width > given) {
             values.copy_within(row * given..(row + 1) * given, row * width);
             values[row * width..][given..width - self.factors].copy_from_slice(&self.constants);
         }
         if self.factors > 0 {
             let start = width - self.factors;
-            defined!(sort(model.curvature(stages, &mut values[start..], width), first));
+            defined!(sort(game.curvature(stages, &mut values[start..], width), first));
             for (stage, row) in (first..).zip(values.chunks_exact_mut(width)) {
-                if let Err(entry) = mend_factors(game, stage, &mut row[start..]) {
+                if let Err(entry) = mend_factors(shape, stage, &mut row[start..]) {
                     return Ok(Err(Undefined::Derivative { stage, entry }));
                 }
             }
@@ -85,7 +80,7 @@ impl Run {
             }
         }
         for &(position, constraint) in &self.constrained {
-            for stage in game.idle(constraint).filter(|k| (first..first + count).contains(k)) {
+            for stage in shape.idle(constraint).filter(|k| (first..first + count).contains(k)) {
                 values[(stage - first) * width + position] = 0.0;
             }
         }
@@ -93,7 +88,7 @@ impl Run {
             let stage = first + position / width;
             match entries.get(position % width) {
                 // The start is fixed, so nothing needs a derivative by it.
-                Some(entry) if stage == 0 && entry.variables().any(|v| v < game.states) => {
+                Some(entry) if stage == 0 && entry.variables().any(|v| v < shape.states) => {
                     values[position] = 0.0;
                 }
                 Some(&entry) => return Ok(Err(Undefined::Derivative { stage, entry })),
@@ -105,13 +100,13 @@ impl Run {
 }
 
 /// Clears the factors that are not finite, unless one spoils a derivative that matters.
-fn mend_factors(game: &Structure, stage: usize, row: &mut [f64]) -> Result<(), Entry> {
+fn mend_factors(shape: &Shape, stage: usize, row: &mut [f64]) -> Result<(), Entry> {
     let (curvature, sizes) =
-        (&game.description.curvature, [game.states, game.states + game.controls]);
+        (&shape.description.curvature, [shape.states, shape.states + shape.controls]);
     for position in first_non_finite(row).unwrap_or(row.len())..row.len() {
         if !row[position].is_finite() {
             match curvature.spoilt(sizes, row, position) {
-                Some(entry) if stage > 0 || entry.variables().all(|v| v >= game.states) => {
+                Some(entry) if stage > 0 || entry.variables().all(|v| v >= shape.states) => {
                     return Err(entry);
                 }
                 _ => row[position] = 0.0,
@@ -122,37 +117,37 @@ fn mend_factors(game: &Structure, stage: usize, row: &mut [f64]) -> Result<(), E
 }
 
 impl Derivatives {
-    pub(crate) fn zeros(game: &Structure) -> Self {
-        Self::with_rows(game, game.horizon)
+    pub(crate) fn zeros(shape: &Shape) -> Self {
+        Self::with_rows(shape, shape.horizon)
     }
 
     /// Room for [`Derivatives::evaluate_stages`] alone, at up to so many stages.
-    pub(crate) fn for_stages(game: &Structure, count: usize) -> Self {
-        Self::with_rows(game, count)
+    pub(crate) fn for_stages(shape: &Shape, count: usize) -> Self {
+        Self::with_rows(shape, count)
     }
 
-    fn with_rows(game: &Structure, rows: usize) -> Self {
+    fn with_rows(shape: &Shape, rows: usize) -> Self {
         Self {
-            horizon: game.horizon,
+            horizon: shape.horizon,
             acting: Run::zeros(
-                game,
-                &game.description.stage_pattern,
+                shape,
+                &shape.description.stage_pattern,
                 rows,
-                game.description.curvature_width(),
+                shape.description.curvature_width(),
             ),
-            terminal: Run::zeros(game, &game.description.terminal_pattern, 1, 0),
+            terminal: Run::zeros(shape, &shape.description.terminal_pattern, 1, 0),
         }
     }
 
     /// Evaluates them at a run of stages, into the first rows of a table.
     pub(crate) fn evaluate_stages(
         &mut self,
-        model: &mut dyn Game,
-        game: &Structure,
+        game: &mut dyn Game,
+        shape: &Shape,
         stages: Stages<'_>,
     ) -> Result<Result<&Table, Undefined>, Error> {
         let run = if stages.first < self.horizon { &mut self.acting } else { &mut self.terminal };
-        Ok(run.evaluate(model, game, stages)?.map(|()| &run.values))
+        Ok(run.evaluate(game, shape, stages)?.map(|()| &run.values))
     }
 
     #[inline]
@@ -172,14 +167,14 @@ impl Derivatives {
     /// Evaluates them along `at`. Payoffs become costs, and values that cannot matter become zero.
     pub(crate) fn evaluate(
         &mut self,
-        model: &mut dyn Game,
-        game: &Structure,
+        game: &mut dyn Game,
+        shape: &Shape,
         at: &Trajectory,
     ) -> Evaluation {
-        for stages in at.runs(game) {
+        for stages in at.runs(shape) {
             let is_acting = stages.first < self.horizon;
             let run = if is_acting { &mut self.acting } else { &mut self.terminal };
-            defined!(run.evaluate(model, game, stages));
+            defined!(run.evaluate(game, shape, stages));
         }
         Ok(Ok(()))
     }

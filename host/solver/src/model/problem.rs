@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use crate::api::{Game, Options, Timings};
-use crate::model::{Structure, Tuning};
+use crate::model::{Shape, Tuning};
 
 pub(crate) struct Problem<'a> {
-    pub(crate) model: &'a mut dyn Game,
-    pub(crate) game: &'a Structure,
+    pub(crate) game: &'a mut dyn Game,
+    pub(crate) shape: &'a Shape,
     pub(crate) options: &'a Options,
     pub(crate) tuning: &'a Tuning,
     pub(crate) passes: usize,
@@ -16,12 +16,12 @@ pub(crate) struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub(crate) fn new(
-        model: &'a mut dyn Game,
-        game: &'a Structure,
+        game: &'a mut dyn Game,
+        shape: &'a Shape,
         options: &'a Options,
         tuning: &'a Tuning,
     ) -> Self {
-        Self { model, game, options, tuning, passes: 0, timings: Timings::default() }
+        Self { game, shape, options, tuning, passes: 0, timings: Timings::default() }
     }
 }
 

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use crate::api::{Curvature, Output, Pattern};
 use crate::linalg::kernels::Source;
-use crate::model::Structure;
+use crate::model::Shape;
 
 /// The Taylor terms of every function of a stage. A change is a row of states, then controls.
 #[derive(Default)]
@@ -17,13 +17,13 @@ pub(crate) struct Taylor {
 /// The Taylor terms of one kind of function, for `N` stages at a time.
 #[derive(Default)]
 pub(crate) struct Expansion {
-    slopes: Vec<Term<u32, 1>>,
-    fixed_slopes: Vec<Term<f64, 1>>,
+    gradient: Vec<Term<u32, 1>>,
+    fixed_gradient: Vec<Term<f64, 1>>,
     /// Second derivatives by two different variables, and twice by one.
-    bends: Vec<Term<u32, 2>>,
+    hessian: Vec<Term<u32, 2>>,
     squares: Vec<Term<u32, 1>>,
     /// A square's factor of ½ is in its value.
-    fixed_bends: Vec<Term<f64, 2>>,
+    fixed_hessian: Vec<Term<f64, 2>>,
     /// Its factors end a stage's values.
     curvature: Option<Curvature>,
 }
@@ -37,9 +37,9 @@ struct Term<V, const ORDER: usize> {
 }
 
 impl Taylor {
-    pub(crate) fn new(game: &Structure, pattern: &Pattern) -> Self {
+    pub(crate) fn new(shape: &Shape, pattern: &Pattern) -> Self {
         let mut taylor = Self::default();
-        for (entry, source) in game.sources(pattern) {
+        for (entry, source) in shape.sources(pattern) {
             let (to, function) = match entry.output {
                 Output::State(state) => (&mut taylor.states, state as u32),
                 Output::Cost(player) => (&mut taylor.costs, player as u32),
@@ -47,24 +47,28 @@ impl Taylor {
             };
             let (i, j) = (entry.first as u32, entry.second.map(|second| second as u32));
             match (source, j) {
-                (Source::Varying(at), None) => to.slopes.push(term(at as u32, function, [i])),
+                (Source::Varying(at), None) => to.gradient.push(term(at as u32, function, [i])),
                 (Source::Varying(at), Some(j)) if j == i => {
                     to.squares.push(term(at as u32, function, [i]));
                 }
-                (Source::Varying(at), Some(j)) => to.bends.push(term(at as u32, function, [i, j])),
-                (Source::Constant(value), None) => to.fixed_slopes.push(term(value, function, [i])),
+                (Source::Varying(at), Some(j)) => {
+                    to.hessian.push(term(at as u32, function, [i, j]))
+                }
+                (Source::Constant(value), None) => {
+                    to.fixed_gradient.push(term(value, function, [i]))
+                }
                 (Source::Constant(value), Some(j)) => {
                     let value = if j == i { 0.5 * value } else { value };
-                    to.fixed_bends.push(term(value, function, [i, j]));
+                    to.fixed_hessian.push(term(value, function, [i, j]));
                 }
             }
         }
         for kind in [&mut taylor.states, &mut taylor.costs, &mut taylor.constraints] {
-            interleave(&mut kind.slopes);
-            interleave(&mut kind.fixed_slopes);
-            interleave(&mut kind.bends);
+            interleave(&mut kind.gradient);
+            interleave(&mut kind.fixed_gradient);
+            interleave(&mut kind.hessian);
             interleave(&mut kind.squares);
-            interleave(&mut kind.fixed_bends);
+            interleave(&mut kind.fixed_hessian);
         }
         taylor
     }
@@ -103,10 +107,10 @@ impl Expansion {
         change: &[[f64; N]],
         sums: &mut [[f64; N]],
     ) {
-        for term in &self.slopes {
+        for term in &self.gradient {
             term.add(from_fn(|i| values[i][term.value as usize]), change, sums);
         }
-        for term in &self.fixed_slopes {
+        for term in &self.fixed_gradient {
             term.add([term.value; N], change, sums);
         }
     }
@@ -125,14 +129,14 @@ impl Expansion {
         change: &[[f64; N]],
         sums: &mut [[f64; N]],
     ) {
-        for term in &self.bends {
+        for term in &self.hessian {
             term.add(from_fn(|i| values[i][term.value as usize]), change, sums);
         }
         for term in &self.squares {
             let once = change[term.variables[0] as usize];
             term.add(from_fn(|i| 0.5 * once[i] * values[i][term.value as usize]), change, sums);
         }
-        for term in &self.fixed_bends {
+        for term in &self.fixed_hessian {
             term.add([term.value; N], change, sums);
         }
         if let Some(curvature) = &self.curvature {
@@ -142,11 +146,15 @@ impl Expansion {
 
     /// Shows `visit` every first derivative, with its function and its variable.
     #[inline]
-    pub(crate) fn for_each_slope(&self, values: &[f64], mut visit: impl FnMut(usize, usize, f64)) {
-        for term in &self.slopes {
+    pub(crate) fn for_each_partial(
+        &self,
+        values: &[f64],
+        mut visit: impl FnMut(usize, usize, f64),
+    ) {
+        for term in &self.gradient {
             visit(term.function as usize, term.variables[0] as usize, values[term.value as usize]);
         }
-        for term in &self.fixed_slopes {
+        for term in &self.fixed_gradient {
             visit(term.function as usize, term.variables[0] as usize, term.value);
         }
     }
@@ -156,17 +164,18 @@ impl Expansion {
         for term in &self.squares {
             visit(term.function as usize, term.variables[0] as usize, values[term.value as usize]);
         }
-        for term in self.fixed_bends.iter().filter(|term| term.variables[0] == term.variables[1]) {
+        for term in self.fixed_hessian.iter().filter(|term| term.variables[0] == term.variables[1])
+        {
             visit(term.function as usize, term.variables[0] as usize, 2.0 * term.value);
         }
     }
 
     /// The functions with a derivative that varies, some more than once.
     pub(crate) fn curved(&self) -> impl Iterator<Item = usize> {
-        let bends = self.bends.iter().map(|term| term.function);
-        let others = self.squares.iter().chain(&self.slopes).map(|term| term.function);
+        let hessian = self.hessian.iter().map(|term| term.function);
+        let others = self.squares.iter().chain(&self.gradient).map(|term| term.function);
         let factored = self.curvature.iter().flat_map(|curvature| &curvature.states).copied();
-        bends.chain(others).map(|index| index as usize).chain(factored)
+        hessian.chain(others).map(|index| index as usize).chain(factored)
     }
 }
 

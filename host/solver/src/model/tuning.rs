@@ -62,8 +62,8 @@ tuning! {
     /// Below this shift, the pass is tried without one.
     negligible_shift: 0.01,
     /// The factors on the dynamics' curvature after a pass without a minimum, and after a step.
-    bend_cut: 0.25,
-    bend_recovery: 3.0,
+    curvature_cut: 0.25,
+    curvature_recovery: 3.0,
     /// The shift at which the constraints' curvature counts by half. That of keeping apart is
     /// negative, and builds up over the stages faster than a shift can cancel it.
     half_constraint_curvature: 0.01,
@@ -113,13 +113,13 @@ tuning! {
     /// The most first barrier parameters that it passes over, because it does not settle there.
     skips: 2.0,
     /// Switch: whether an attempt may steady an unstable guess under other discounts.
-    foresight: 1.0,
+    discount_homotopy: 1.0,
     /// The most restoration phases, and the most stationary points to leave, in one attempt.
     restorations: 2.0,
     escapes: 3.0,
     /// Switch: ordinary feedback passes from the open-loop equilibrium.
     from_open_loop: 1.0,
-    /// Switches: exact Newton at all, and its continuation from open loop.
+    /// Switches: exact Newton at all, and its homotopy from open loop.
     exact_newton: 1.0,
     homotopy: 1.0,
 }

@@ -72,18 +72,20 @@ impl Attempt {
     /// Whether this kind of game has any use for it.
     pub(super) fn fits(
         self,
-        Problem { game, tuning, .. }: &Problem<'_>,
+        Problem { shape, tuning, .. }: &Problem<'_>,
         is_fixed_point: bool,
     ) -> bool {
         let fits_route = match self.route {
             // Without a shift, feedback steps collapse the slacks.
             Route::Direct => {
-                !(self.convexity == Convexity::Ignored && is_fixed_point && game.has_inequalities())
+                !(self.convexity == Convexity::Ignored
+                    && is_fixed_point
+                    && shape.has_inequalities())
             }
-            Route::FromOpenLoop => game.has_inequalities() && tuning.from_open_loop > 0.0,
+            Route::FromOpenLoop => shape.has_inequalities() && tuning.from_open_loop > 0.0,
             Route::Homotopy => tuning.homotopy > 0.0,
         };
-        let may_steady = !game.is_linear_quadratic && tuning.foresight > 0.0;
+        let may_steady = !shape.is_linear_quadratic && tuning.discount_homotopy > 0.0;
         fits_route && (self.start != Start::Steadied || may_steady)
     }
 

@@ -25,8 +25,8 @@ pub(super) fn leave(
     if is_shaken {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(count as u64);
         it.direction.changes.iter_mut().for_each(|change| *change *= length);
-        for k in 0..problem.game.horizon {
-            let changes = &mut it.direction.changes.row_mut(k)[problem.game.states..];
+        for k in 0..problem.shape.horizon {
+            let changes = &mut it.direction.changes.row_mut(k)[problem.shape.states..];
             for control in
                 it.pass.scope.deciders.iter().flat_map(|decider| decider.controls.clone())
             {

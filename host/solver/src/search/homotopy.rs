@@ -1,12 +1,12 @@
 //! Following a feedback equilibrium with exact Newton as the corrector: from the open-loop one, as
 //! the others' gains are phased in, and down the barrier.
 
-use super::continuation::Continuation;
+use super::barrier::BarrierStrategy;
 use super::log::Log;
 use crate::api::FEASIBILITY;
 use crate::certificate::Flow;
 use crate::model::Problem;
-use crate::riccati::{Attitude, Exact, Findings};
+use crate::riccati::{Exact, Findings, HomotopyPoint};
 use crate::step::{Forward, Iterate, Point, Step};
 
 /// A corrector that has not converged in this many steps started too far away.
@@ -48,7 +48,7 @@ pub(super) enum Entry {
 }
 
 /// A path of feedback games, and the last point on it that was solved.
-pub(super) struct Homotopy<'a, 'p, 'l, 'r> {
+pub(super) struct Tracker<'a, 'p, 'l, 'r> {
     pub(super) problem: &'a mut Problem<'p>,
     pub(super) it: &'a mut Iterate,
     pub(super) log: &'a mut Log<'l, 'r>,
@@ -56,9 +56,9 @@ pub(super) struct Homotopy<'a, 'p, 'l, 'r> {
     pub(super) checkpoint: &'a mut Point,
 }
 
-impl Homotopy<'_, '_, '_, '_> {
+impl Tracker<'_, '_, '_, '_> {
     pub(super) fn has_time(problem: &Problem<'_>, log: &Log<'_, '_>) -> bool {
-        log.has_time_for(problem, LEAST_PASSES * Exact::cost(problem.game))
+        log.has_time_for(problem, LEAST_PASSES * Exact::cost(problem.shape))
     }
 
     fn last_step(&self) -> usize {
@@ -67,10 +67,10 @@ impl Homotopy<'_, '_, '_, '_> {
     }
 
     /// Comes near a feedback equilibrium. Returns the last game on the way that was solved, if any.
-    pub(super) fn enter(&mut self, entry: Entry) -> Flow<Option<Attitude>> {
+    pub(super) fn enter(&mut self, entry: Entry) -> Flow<Option<HomotopyPoint>> {
         let mut reached = match entry {
-            Entry::Nearby => Attitude::TRUE,
-            Entry::OpenLoop => Attitude { reaction: 0.0, impatience: 0.0 },
+            Entry::Nearby => HomotopyPoint::TRUE,
+            Entry::OpenLoop => HomotopyPoint { reaction: 0.0, impatience: 0.0 },
         };
         if !self.exact.initialise(self.problem, self.it, reached) {
             return Ok(None);
@@ -78,19 +78,20 @@ impl Homotopy<'_, '_, '_, '_> {
         if matches!(entry, Entry::Nearby) {
             return Ok(self.correct(reached, ON_THE_WAY)?.map(|_| reached));
         }
-        reached.reaction = self.follow(|reaction| Attitude { reaction, impatience: 0.0 })?;
-        if self.problem.game.has_equal_discounts() {
+        reached.reaction = self.follow(|reaction| HomotopyPoint { reaction, impatience: 0.0 })?;
+        if self.problem.shape.has_equal_discounts() {
             reached.impatience = 1.0;
         } else if reached.reaction == 1.0 {
-            reached.impatience = self.follow(|impatience| Attitude { impatience, ..reached })?;
+            reached.impatience =
+                self.follow(|impatience| HomotopyPoint { impatience, ..reached })?;
         }
         Ok(Some(reached))
     }
 
     /// From a solution at the start of `path`, follows it towards 1. Returns how far it came.
-    fn follow(&mut self, path: impl Fn(f64) -> Attitude) -> Flow<f64> {
+    fn follow(&mut self, path: impl Fn(f64) -> HomotopyPoint) -> Flow<f64> {
         let (mut reached, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
-        let has_barrier = self.problem.game.has_inequalities();
+        let has_barrier = self.problem.shape.has_inequalities();
         let least = if has_barrier { LEAST_ADVANCE_WITH_BARRIER } else { LEAST_ADVANCE };
         self.keep();
         while reached < 1.0 && advance >= least && self.log.steps < last {
@@ -112,32 +113,32 @@ impl Homotopy<'_, '_, '_, '_> {
 
     /// From near a solution, lowers the barrier for as long as that can be followed, and solves the
     /// last problem to the tolerance. Returns whether it did; the iterate then holds the gains.
-    pub(super) fn finish(&mut self, continuation: &mut Continuation) -> Flow<bool> {
+    pub(super) fn finish(&mut self, strategy: &mut BarrierStrategy) -> Flow<bool> {
         let (mut cut, last) = (FIRST_CUT, self.last_step());
         self.keep();
-        while !continuation.is_last() {
-            let before = *continuation;
+        while !strategy.is_last() {
+            let before = *strategy;
             if cut > SHALLOWEST_CUT || self.log.steps >= last {
-                continuation.stop_here(self.problem, self.it);
+                strategy.stop_here(self.problem, self.it);
                 break;
             }
-            continuation.cut(self.problem, self.it, cut);
-            match self.correct(Attitude::TRUE, ON_THE_WAY)? {
+            strategy.cut(self.problem, self.it, cut);
+            match self.correct(HomotopyPoint::TRUE, ON_THE_WAY)? {
                 Some(steps) => {
-                    Continuation::recalibrate(self.problem, self.it);
+                    BarrierStrategy::recalibrate(self.problem, self.it);
                     self.keep();
                     cut = if steps <= QUICK { cut.powf(1.5).max(DEEPEST_CUT) } else { cut };
                 }
                 None => {
                     self.go_back()?;
-                    (*continuation, cut) = (before, cut.powf(0.4));
+                    (*strategy, cut) = (before, cut.powf(0.4));
                 }
             }
         }
         let tolerance = self.problem.options.tolerance;
         // The gains lag a step behind the controls, and what is held must be as exact as they are.
-        let is_solved = self.correct(Attitude::TRUE, tolerance)?.is_some()
-            && self.propose(Attitude::TRUE)?.is_some()
+        let is_solved = self.correct(HomotopyPoint::TRUE, tolerance)?.is_some()
+            && self.propose(HomotopyPoint::TRUE)?.is_some()
             && self.advance(self.it.step.to_boundary)?.is_some();
         if is_solved {
             self.it.hold_gains(&self.exact.gains);
@@ -147,12 +148,13 @@ impl Homotopy<'_, '_, '_, '_> {
 
     /// Newton's method, until it has taken a whole step no longer than `tolerance`. Returns the steps
     /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
-    fn correct(&mut self, attitude: Attitude, tolerance: f64) -> Flow<Option<usize>> {
-        let (mut longest, has_barrier) = (LONGEST_FIRST_STEP, self.problem.game.has_inequalities());
+    fn correct(&mut self, at: HomotopyPoint, tolerance: f64) -> Flow<Option<usize>> {
+        let (mut longest, has_barrier) =
+            (LONGEST_FIRST_STEP, self.problem.shape.has_inequalities());
         let settled =
             if has_barrier { SETTLED_VALUES } else { SETTLED_VALUES.min(tolerance.sqrt()) };
         for steps in 1..=MOST_STEPS {
-            let Some(findings) = self.propose(attitude)? else { break };
+            let Some(findings) = self.propose(at)? else { break };
             let Step { residual, to_boundary, .. } = self.it.step;
             if residual > longest.max(tolerance) || to_boundary < BLOCKED {
                 break;
@@ -162,22 +164,22 @@ impl Homotopy<'_, '_, '_, '_> {
             // The first step may be short only because the values have yet to follow.
             let is_near = steps > 1 && residual <= tolerance && drift <= settled;
             if is_near && to_boundary == 1.0 && is_feasible {
-                return Ok((attitude != Attitude::TRUE || findings.flaw.is_none()).then_some(steps));
+                return Ok((at != HomotopyPoint::TRUE || findings.flaw.is_none()).then_some(steps));
             }
             longest = if steps == 1 { SHORT.max(GROWTH * residual) } else { residual };
             // A stiffness is far from linear in its slack, so the values are better found afresh.
-            if has_barrier && !self.exact.initialise(self.problem, self.it, attitude) {
+            if has_barrier && !self.exact.initialise(self.problem, self.it, at) {
                 break;
             }
         }
         Ok(None)
     }
 
-    fn propose(&mut self, attitude: Attitude) -> Flow<Option<Findings>> {
+    fn propose(&mut self, at: HomotopyPoint) -> Flow<Option<Findings>> {
         self.log.check_limits(self.problem)?;
-        let findings = self.exact.propose(self.problem, self.it, attitude)?;
+        let findings = self.exact.propose(self.problem, self.it, at)?;
         let (step, barrier) = (self.it.step, self.it.point.duals.barrier.parameter);
-        tracing::trace!(?attitude, barrier, step.residual, step.to_boundary, "exact Newton");
+        tracing::trace!(?at, barrier, step.residual, step.to_boundary, "exact Newton");
         self.log.write_line(self.problem, self.it);
         Ok(findings)
     }
@@ -190,7 +192,7 @@ impl Homotopy<'_, '_, '_, '_> {
         Ok(is_defined.then(|| {
             log.count_step(&it.trial);
             let ends = [&it.trial, &it.point.path];
-            exact.advance(problem.game, ends, fraction, &it.scaling.sizes.states)
+            exact.advance(problem.shape, ends, fraction, &it.scaling.sizes.states)
         }))
     }
 

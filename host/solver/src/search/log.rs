@@ -97,11 +97,12 @@ impl<'a, 'r> Log<'a, 'r> {
 
     /// Writes the current point's line of the history.
     pub(super) fn write_line(&mut self, problem: &Problem<'_>, it: &Iterate) {
-        let (game, Point { path, duals }, line) = (problem.game, &it.point, &mut self.history.open);
-        line.costs.iter_mut().enumerate().for_each(|(n, cost)| *cost = path.total(game, n));
+        let (shape, Point { path, duals }, line) =
+            (problem.shape, &it.point, &mut self.history.open);
+        line.costs.iter_mut().enumerate().for_each(|(n, cost)| *cost = path.total(shape, n));
         (line.residual, line.shift, line.violation) =
             (it.step.residual, it.step.shift, path.violation);
-        line.barrier = if game.has_inequalities() { duals.barrier.parameter } else { 0.0 };
+        line.barrier = if shape.has_inequalities() { duals.barrier.parameter } else { 0.0 };
     }
 
     /// Writes that line, and keeps the point if it is the best so far.

@@ -1,9 +1,9 @@
 //! The search for an equilibrium: for each attempt of a short schedule, run, and keep the best.
 
 mod attempt;
-mod continuation;
+mod barrier;
+mod discounts;
 mod escape;
-mod foresight;
 mod history;
 mod homotopy;
 mod log;
@@ -19,7 +19,7 @@ mod step;
 mod workspace;
 
 use attempt::{Attempt, Route, Start};
-use continuation::Continuation;
+use barrier::BarrierStrategy;
 pub(crate) use history::{History, MOST_RESERVED};
 use homotopy::Entry;
 use log::Log;
@@ -46,8 +46,8 @@ pub(crate) fn solve(
 ) -> Result<(), Error> {
     let Workspace { iterate: it, tools, guess, best, history } = work;
     let log = Log::new(history, best, &mut request);
-    let start = request.initial_state.unwrap_or(&problem.model.description().initial_state);
-    check("the initial state", start, problem.game.states)?;
+    let start = request.initial_state.unwrap_or(&problem.game.description().initial_state);
+    check("the initial state", start, problem.shape.states)?;
     it.point.path.states.row_mut(0).copy_from_slice(start);
     it.trial.states.row_mut(0).copy_from_slice(start);
 
@@ -112,13 +112,13 @@ impl Driver<'_, '_, '_> {
 
     /// Whether `ending` stands, so that neither the `next` attempt nor any later one is made.
     fn is_last_word(&self, ending: Ending, next: Attempt) -> bool {
-        let Problem { game, options, .. } = &self.problem;
+        let Problem { shape, options, .. } = &self.problem;
         match ending {
-            Ending::Infeasible => game.has_convex_violations,
+            Ending::Infeasible => shape.has_convex_violations,
             // A stationary point that a player leaves is an answer too, and should come early.
             Ending::Saddle(_) => 4 * self.log.steps > options.max_iterations,
             // Feedback passes can drive a state to a pole, where every game looks degenerate.
-            _ if ending.is_degenerate() && next.is_via_open_loop() => game.is_linear_quadratic,
+            _ if ending.is_degenerate() && next.is_via_open_loop() => shape.is_linear_quadratic,
             _ => ending.is_conclusive() || ending.is_limit(),
         }
     }
@@ -126,7 +126,7 @@ impl Driver<'_, '_, '_> {
     /// Whether `verify` has met feedback controls at which no pass settles. It can then only compare
     /// them with what a whole search finds.
     fn is_unsettled_check(&self) -> bool {
-        self.tools.exact.is_some() && self.problem.game.constraints == 0
+        self.tools.exact.is_some() && self.problem.shape.constraints == 0
     }
 
     /// Whether `attempt` is allowed, and could help.
@@ -165,10 +165,10 @@ impl Driver<'_, '_, '_> {
             Start::Guess => start::again(problem, it, guess)?,
             Start::Steadied => {
                 start::again(problem, it, guess)?
-                    && foresight::offsetting(problem.game, it).is_some()
+                    && discounts::offsetting(problem.shape, it).is_some()
             }
             Start::OtherStates => {
-                !problem.game.curved.is_empty() && start::with_other_states(problem, it, guess)?
+                !problem.shape.curved.is_empty() && start::with_other_states(problem, it, guess)?
             }
             Start::Disturbed(seed) => start::disturbed(problem, it, guess, seed)?,
         };
@@ -185,13 +185,13 @@ impl Driver<'_, '_, '_> {
         }
         let mut run = match (attempt.start, request.guess) {
             (Start::Request, Guess::Warm { plan, advance }) => {
-                let continuation =
-                    Continuation::warm(problem, it, (plan, advance), request.stays_near);
+                let strategy =
+                    BarrierStrategy::warm(problem, it, (plan, advance), request.stays_near);
                 if let Some(is_bordered) = request.holds_gains.filter(|_| it.is_fixed_point()) {
                     it.point.duals.barrier.is_bordered = is_bordered;
                     it.hold_gains(&plan.gains);
                 }
-                Run::new(problem, it, attempt, continuation, 0.0)
+                Run::new(problem, it, attempt, strategy, 0.0)
             }
             _ => Run::cold(problem, it, attempt, attempt.barrier),
         };
@@ -225,17 +225,17 @@ impl Driver<'_, '_, '_> {
         swap_passes(it, tools);
         log.pause(true);
         let mut run = Run::cold(problem, it, attempt, attempt.barrier);
-        run.continuation.end_where_feedback_begins(problem, it);
+        run.strategy.end_where_feedback_begins(problem, it);
         let ending = run.until_stopped(problem, it, tools, log);
         log.pause(false);
         swap_passes(it, tools);
         let ending =
             match ending? {
                 Ending::Converged if attempt.route == Route::FromOpenLoop => {
-                    let continuation = Continuation::resume(problem, it);
+                    let strategy = BarrierStrategy::resume(problem, it);
                     let direct = Attempt { route: Route::Direct, ..attempt };
                     it.uses_adjoint = problem.options.method == Method::Newton;
-                    run = Run::new(problem, it, direct, continuation, 0.0);
+                    run = Run::new(problem, it, direct, strategy, 0.0);
                     run.finish(problem, it, tools, log, false)
                 }
                 Ending::Converged => run
@@ -254,8 +254,7 @@ impl Driver<'_, '_, '_> {
     }
 
     fn note_floors(&mut self, run: &Run) {
-        self.outcome.floor = run.continuation.floor(self.problem, self.it);
-        self.outcome.lowest_barrier =
-            run.continuation.lowest_for_warm_starts(self.problem, self.it);
+        self.outcome.floor = run.strategy.floor(self.problem, self.it);
+        self.outcome.lowest_barrier = run.strategy.lowest_for_warm_starts(self.problem, self.it);
     }
 }

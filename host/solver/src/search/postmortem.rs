@@ -19,8 +19,8 @@ pub(super) fn observe(
     ending: Ending,
     unshifted: Result<(), Refusal>,
 ) -> Result<Ending, Error> {
-    let game = problem.game;
-    let Some((control, stage)) = it.longest_change(game) else { return Ok(ending) };
+    let shape = problem.shape;
+    let Some((control, stage)) = it.longest_change(shape) else { return Ok(ending) };
     if matches!(ending, Ending::Stalled) {
         if let (Err(Refusal::Flaw(flaw)), true) = (unshifted, it.is_fixed_point()) {
             return Ok(Ending::Breakdown(flaw));
@@ -38,9 +38,9 @@ pub(super) fn observe(
             return Ok(rounding_noise(problem, it)?.map_or(ending, Ending::NoiseFloor));
         }
     }
-    let player = game.owner(control);
+    let player = shape.owner(control);
     if it.point.path.defects().is_none() && it.point.path.violation < crate::api::FEASIBILITY {
-        Line::aim_along_step(game, it, player);
+        Line::aim_along_step(shape, it, player);
         if matches!(Line::Tangent.search(problem, it, player)?, Found::NoBottom) {
             return Ok(Ending::Unbounded(Flaw { player, stage, is_flat: false }));
         }
@@ -51,10 +51,10 @@ pub(super) fn observe(
 /// How much the step's length changes when the controls change in their last digits, if by much.
 fn rounding_noise(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Option<f64>, Error> {
     const LAST_DIGITS: [f64; 3] = [4.0, -4.0, 8.0];
-    let (game, step) = (problem.game, it.step);
+    let (shape, step) = (problem.shape, it.step);
     it.direction.changes.fill(0.0);
-    for k in 0..game.horizon {
-        let pairs = it.direction.changes.row_mut(k)[game.states..]
+    for k in 0..shape.horizon {
+        let pairs = it.direction.changes.row_mut(k)[shape.states..]
             .iter_mut()
             .zip(it.point.path.controls.row(k));
         for (index, (change, control)) in pairs.enumerate() {

@@ -29,9 +29,9 @@ pub(super) fn run(
 
 fn propose(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64) -> Flow<()> {
     let _span = tracing::debug_span!("backward").entered();
-    let (game, method) = (problem.game, problem.options.method);
+    let (shape, method) = (problem.shape, problem.options.method);
     let plain =
-        PlainPass { game, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
+        PlainPass { shape, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
     problem.passes += 1;
     timed(&mut problem.timings.backward, || {
         plain.run(&it.point.path, &it.derivatives, &mut it.pass.policy)

@@ -8,7 +8,7 @@ const HOPELESS_SHIFT: f64 = 1e12;
 /// Under less than this, rounding error moves the controls along a flat direction.
 const LEAST_SHIFT: f64 = 1e-6;
 /// After a step, the dynamics' curvature counts by at least this.
-const LEAST_BEND: f64 = 0.02;
+const LEAST_CURVATURE: f64 = 0.02;
 /// A step whose mismatch is below this was well predicted.
 const WELL_PREDICTED: f64 = 0.03;
 
@@ -18,7 +18,7 @@ pub(super) struct Regulariser {
     /// The shift to use, unless the unshifted pass is to be tried first.
     level: f64,
     /// The factor on the curvature of the dynamics, under that shift.
-    bend: f64,
+    curvature: f64,
     tries_unshifted: bool,
     was_refused: bool,
     is_fresh: bool,
@@ -28,7 +28,13 @@ impl Regulariser {
     /// Starts from this shift, which may be zero.
     pub(super) fn new(shift: f64, tuning: &Tuning) -> Self {
         let level = if shift > 0.0 { shift } else { tuning.first_shift };
-        Self { level, bend: 1.0, tries_unshifted: shift == 0.0, was_refused: false, is_fresh: true }
+        Self {
+            level,
+            curvature: 1.0,
+            tries_unshifted: shift == 0.0,
+            was_refused: false,
+            is_fresh: true,
+        }
     }
 
     pub(super) fn shift(&self) -> f64 {
@@ -39,7 +45,7 @@ impl Regulariser {
         if self.tries_unshifted {
             Regularisation::NONE
         } else {
-            Regularisation { shift: self.level, bend: self.bend }
+            Regularisation { shift: self.level, curvature: self.curvature }
         }
     }
 
@@ -51,7 +57,7 @@ impl Regulariser {
     /// After a pass that found no minimum. Returns false once no shift helps.
     pub(super) fn convexify(&mut self, tuning: &Tuning) -> bool {
         if !self.tries_unshifted {
-            self.bend *= tuning.bend_cut;
+            self.curvature *= tuning.curvature_cut;
         }
         self.raise(0.0, tuning)
     }
@@ -81,7 +87,7 @@ impl Regulariser {
             false => (factor * self.level).max(LEAST_SHIFT),
         };
         self.tries_unshifted |= self.level < tuning.negligible_shift;
-        self.bend = (tuning.bend_recovery * self.bend).clamp(LEAST_BEND, 1.0);
+        self.curvature = (tuning.curvature_recovery * self.curvature).clamp(LEAST_CURVATURE, 1.0);
         self.is_fresh = false;
     }
 
@@ -104,7 +110,7 @@ mod tests {
         );
         assert!(regulariser.convexify(tuning) && regulariser.convexify(tuning));
         let raised = regulariser.regularisation();
-        assert!(raised.shift > tuning.first_shift && raised.bend < 1.0);
+        assert!(raised.shift > tuning.first_shift && raised.curvature < 1.0);
         (0..6).for_each(|_| regulariser.relax(0.0, tuning));
         assert!(
             !regulariser.is_on_probation() && regulariser.regularisation() == Regularisation::NONE
@@ -116,6 +122,6 @@ mod tests {
         let tuning = &Tuning::default();
         let mut regulariser = Regulariser::new(1.0, tuning);
         let refusals = (0..100).take_while(|_| regulariser.shorten(tuning)).count();
-        assert_eq!((refusals, regulariser.regularisation().bend), (19, 1.0));
+        assert_eq!((refusals, regulariser.regularisation().curvature), (19, 1.0));
     }
 }

@@ -6,7 +6,7 @@ use crate::analysis::{Effort, approximation};
 use crate::api::{Certificate, Error, Guess, Iteration, Options, Request, Solution};
 use crate::certificate::{Ending, Flow, Stop};
 use crate::linalg::largest;
-use crate::model::{Problem, Structure, weights};
+use crate::model::{Problem, Shape, weights};
 use crate::riccati::Exact;
 use crate::search::{MOST_RESERVED, Tools};
 use crate::step::{Iterate, Point, Regularisation, Step};
@@ -14,16 +14,16 @@ use crate::wording::message;
 use crate::wording::message::Facts;
 
 /// A solution with room for any result.
-pub(crate) fn reserve(game: &Structure, options: &Options) -> Solution {
+pub(crate) fn reserve(shape: &Shape, options: &Options) -> Solution {
     let (mut solution, lines) = (Solution::empty(), options.max_iterations.min(MOST_RESERVED) + 1);
-    solution.plan.reserve(&game.description);
-    solution.constraint_values.reserve_exact((game.horizon + 1) * game.constraints);
-    solution.message.reserve(message::longest(game));
+    solution.plan.reserve(&shape.description);
+    solution.constraint_values.reserve_exact((shape.horizon + 1) * shape.constraints);
+    solution.message.reserve(message::longest(shape));
     solution.advice.reserve(message::LONGEST);
     solution.approximations.reserve(4);
-    solution.players.reserve(game.players);
+    solution.players.reserve(shape.players);
     solution.history.reserve(lines);
-    solution.spare_lines.0 = vec![Iteration::zeros(game.players); lines];
+    solution.spare_lines.0 = vec![Iteration::zeros(shape.players); lines];
     solution
 }
 
@@ -34,15 +34,15 @@ pub(super) fn write(
     (outcome, request): (Facts, &Request<'_>),
     solution: &mut Solution,
 ) -> Result<(), Error> {
-    let (game, mut ending) = (problem.game, outcome.ending);
+    let (shape, mut ending) = (problem.shape, outcome.ending);
     let is_ours = problem.options.as_published.is_none();
     let has_curvatures = matches!(ending, Ending::Converged)
         || is_ours
             && !matches!(ending, Ending::Undefined(_) | Ending::Deadline | Ending::Interrupted);
     if matches!(ending, Ending::Converged) {
-        it.point.duals.polish(game, &it.dual_step);
+        it.point.duals.polish(shape, &it.dual_step);
     } else if matches!(ending, Ending::Undefined(_)) {
-        it.pass.policy.clear(0..game.horizon);
+        it.pass.policy.clear(0..shape.horizon);
         it.scaling.sizes.residuals.fill(f64::NAN);
         it.step = Step::NONE;
     } else if is_ours {
@@ -66,7 +66,7 @@ pub(super) fn write(
     solution.restarts = facts.restarts;
     solution.approximations.clear();
     let plan = &mut solution.plan;
-    plan.horizon = game.horizon;
+    plan.horizon = shape.horizon;
     path.states[..].clone_into(&mut plan.states);
     path.controls[..].clone_into(&mut plan.controls);
     match it.held_gains() {
@@ -74,20 +74,20 @@ pub(super) fn write(
         None => it.pass.policy.write_gains(&mut plan.gains),
     }
     duals.multipliers[..].clone_into(&mut plan.multipliers);
-    if game.discount != 1.0 && game.constraints > 0 {
-        for (row, weight) in plan.multipliers.chunks_mut(game.constraints).zip(weights(game)) {
+    if shape.discount != 1.0 && shape.constraints > 0 {
+        for (row, weight) in plan.multipliers.chunks_mut(shape.constraints).zip(weights(shape)) {
             row.iter_mut().for_each(|multiplier| *multiplier *= weight);
         }
     }
-    plan.barrier = if game.has_inequalities() { duals.barrier.parameter } else { 0.0 };
+    plan.barrier = if shape.has_inequalities() { duals.barrier.parameter } else { 0.0 };
     plan.lowest_barrier = facts.lowest_barrier;
     path.constraints[..].clone_into(&mut solution.constraint_values);
     (solution.residual, solution.violation) = (it.step.residual, path.violation);
     solution.players.clear();
-    for player in 0..game.players {
+    for player in 0..shape.players {
         solution.players.push(Certificate {
-            cost: it.point.path.total(game, player),
-            residual: it.scaling.sizes.residual_of(game, player),
+            cost: it.point.path.total(shape, player),
+            residual: it.scaling.sizes.residual_of(shape, player),
             curvature: has_curvatures
                 .then(|| it.own_pass(player).blocks.least_eigenvalue(player))
                 .flatten(),
@@ -98,7 +98,7 @@ pub(super) fn write(
     solution.timings = problem.timings;
     solution.timings.solve = log.started.elapsed();
     if matches!(ending, Ending::Converged) && !request.stays_near {
-        let has_time = log.has_time_for(problem, 4.0 * Exact::cost(game));
+        let has_time = log.has_time_for(problem, 4.0 * Exact::cost(shape));
         let effort = match request.guess {
             _ if has_time && (request.estimates || problem.options.accuracy.is_some()) => {
                 Effort::Estimate
@@ -126,7 +126,7 @@ fn examine_failure(
     if matches!(ending, Ending::Deadline | Ending::Interrupted) {
         // There is time for the gains at most, and the best point's pass was sound.
         if shift.is_some_and(|shift| it.propose(problem, shift).is_err()) {
-            it.pass.policy.clear(0..problem.game.horizon);
+            it.pass.policy.clear(0..problem.shape.horizon);
         }
         return Ok(ending);
     }
@@ -150,8 +150,10 @@ fn find_gains(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), crate::
     if unshifted.is_err() {
         it.calibrate(problem);
         let mut shifts = (-2..12).map(|power| 10_f64.powi(power));
-        if !shifts.any(|shift| it.propose(problem, Regularisation { shift, bend: 0.0 }).is_ok()) {
-            it.pass.policy.clear(0..problem.game.horizon);
+        if !shifts
+            .any(|shift| it.propose(problem, Regularisation { shift, curvature: 0.0 }).is_ok())
+        {
+            it.pass.policy.clear(0..problem.shape.horizon);
         }
     }
     unshifted
@@ -160,20 +162,20 @@ fn find_gains(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), crate::
 /// Makes a plan that is no equilibrium fit to act on: a rollout under its gains, within its bounds.
 fn make_usable(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error> {
     let Iterate { point: Point { path, .. }, trial, pass, direction, .. } = it;
-    let (game, is_broken) = (problem.game, problem.game.bounds.are_broken(path));
+    let (shape, is_broken) = (problem.shape, problem.shape.bounds.are_broken(path));
     if path.defects().is_none() && !is_broken {
         return Ok(());
     }
-    let deviation = &mut direction.changes.row_mut(0)[..game.states];
+    let deviation = &mut direction.changes.row_mut(0)[..shape.states];
     for reacts in [true, false] {
-        let outcome = trial.roll_out(problem.model, game, |k, state, controls| {
+        let outcome = trial.roll_out(problem.game, shape, |k, state, controls| {
             controls.copy_from_slice(path.controls.row(k));
             if reacts {
                 let pairs = deviation.iter_mut().zip(state.iter().zip(path.states.row(k)));
                 pairs.for_each(|(deviation, (state, planned))| *deviation = state - planned);
                 pass.policy.apply(k, deviation, 0.0, controls);
             }
-            game.bounds.project(game, path, k, 0.0, controls);
+            shape.bounds.project(shape, path, k, 0.0, controls);
         })?;
         if outcome.is_ok() {
             std::mem::swap(path, trial);
@@ -181,8 +183,8 @@ fn make_usable(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error>
         }
     }
     trial.copy_from(path);
-    for k in 0..game.horizon {
-        game.bounds.project(game, trial, k, 0.0, path.controls.row_mut(k));
+    for k in 0..shape.horizon {
+        shape.bounds.project(shape, trial, k, 0.0, path.controls.row_mut(k));
     }
-    path.shoot(problem.model, game).map(drop)
+    path.shoot(problem.game, shape).map(drop)
 }

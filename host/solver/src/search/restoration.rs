@@ -4,8 +4,8 @@ use super::log::Log;
 use crate::api::FEASIBILITY;
 use crate::certificate::{Ending, Flow};
 use crate::linalg::Table;
-use crate::model::{Problem, Structure, Trajectory, timed};
-use crate::riccati::{Costates, Inputs, PULL, Pass, STIFFNESS, Shift, WEIGHTS};
+use crate::model::{Problem, Shape, Trajectory, timed};
+use crate::riccati::{Costates, Inputs, PREDICTED, Pass, STIFFNESS, Shift, WEIGHTS};
 use crate::step::{Along, Iterate, Scaling, Step};
 
 /// The first Levenberg-Marquardt term, and the factor by which it adapts.
@@ -29,7 +29,7 @@ pub(super) fn restore(
     log: &mut Log<'_, '_>,
 ) -> Flow<()> {
     let _span = tracing::debug_span!("restoration").entered();
-    let game = problem.game;
+    let shape = problem.shape;
     it.calibrate(problem);
     if it.point.path.defects().is_some() {
         it.direction.changes.fill(0.0);
@@ -39,8 +39,8 @@ pub(super) fn restore(
             return Ending::Stalled.stop();
         }
     }
-    for k in 0..game.horizon {
-        let metric = it.scaling.metric.row_mut(k).iter_mut().zip(&it.scaling.moves[game.states..]);
+    for k in 0..shape.horizon {
+        let metric = it.scaling.metric.row_mut(k).iter_mut().zip(&it.scaling.moves[shape.states..]);
         metric.for_each(|(curvature, change)| *curvature = change.powi(-2));
     }
     (it.staleness, it.step) = (f64::INFINITY, Step::NONE);
@@ -51,20 +51,20 @@ pub(super) fn restore(
         }
         log.check_limits(problem)?;
         let Iterate { point, trial, derivatives, direction, scaling, weights, .. } = it;
-        let before = weigh(game, &point.path, scaling, weights);
+        let before = weigh(shape, &point.path, scaling, weights);
         let shift = Shift {
             ratio: damping,
             units: &scaling.sizes.units,
             curvatures: Some(&scaling.metric),
         };
-        let inputs = Inputs::new(derivatives, weights, shift, Costates::Slopes(0.0));
+        let inputs = Inputs::new(derivatives, weights, shift, Costates::Values(0.0));
         problem.passes += 1;
         let is_sound = timed(&mut problem.timings.backward, || pass.run(inputs)).is_ok();
-        direction.follow(game, derivatives, &point.path, &pass.policy);
+        direction.follow(shape, derivatives, &point.path, &pass.policy);
         let along =
             Along { origin: &point.path, policy: &pass.policy, fraction: 1.0, is_bounded: false };
-        let is_sound = is_sound && direction.roll_out(problem.model, game, along, trial)?.is_ok();
-        let after = if is_sound { weigh(game, trial, scaling, weights) } else { f64::INFINITY };
+        let is_sound = is_sound && direction.roll_out(problem.game, shape, along, trial)?.is_ok();
+        let after = if is_sound { weigh(shape, trial, scaling, weights) } else { f64::INFINITY };
         if after < before && it.move_to_trial(problem)?.is_ok() {
             log.count_step(&it.trial);
             log.note(problem, it);
@@ -80,31 +80,31 @@ pub(super) fn restore(
 
 /// Computes the weights under which a pass minimises the squared violations at `at`, each over its
 /// constraint's span, and returns their sum.
-fn weigh(game: &Structure, at: &Trajectory, scaling: &Scaling, weights: &mut Table) -> f64 {
+fn weigh(shape: &Shape, at: &Trajectory, scaling: &Scaling, weights: &mut Table) -> f64 {
     weights.fill(0.0);
     let mut sum = 0.0;
     for (k, c) in
-        game.enforcements().filter(|&(k, c)| at.excess(game, k, c) > 0.0 || game.is_equality(c))
+        shape.enforcements().filter(|&(k, c)| at.excess(shape, k, c) > 0.0 || shape.is_equality(c))
     {
         let (value, stiffness) = (at.constraints.row(k)[c], scaling.constraints[c].span.powi(-2));
         let weights = &mut weights.row_mut(k)[WEIGHTS * c..][..WEIGHTS];
-        (weights[STIFFNESS], weights[PULL]) = (stiffness, stiffness * value);
+        (weights[STIFFNESS], weights[PREDICTED]) = (stiffness, stiffness * value);
         sum += stiffness * value * value;
     }
     sum
 }
 
 /// The constraint that is broken most, if rounding error in its terms explains that.
-pub(super) fn coarse_constraint(game: &Structure, it: &Iterate) -> Option<usize> {
+pub(super) fn coarse_constraint(shape: &Shape, it: &Iterate) -> Option<usize> {
     let path = &it.point.path;
-    let (k, constraint) = path.worst_violation(game)?;
+    let (k, constraint) = path.worst_violation(shape)?;
     let mut terms = 0.0;
-    game.taylor(k).constraints.for_each_slope(it.derivatives.row(k), |c, by, slope| {
-        let variable = match by.checked_sub(game.states) {
+    shape.taylor(k).constraints.for_each_partial(it.derivatives.row(k), |c, by, partial| {
+        let variable = match by.checked_sub(shape.states) {
             Some(control) => path.controls.row(k)[control],
             None => path.states.row(k)[by],
         };
-        terms += if c == constraint { (slope * variable).abs() } else { 0.0 };
+        terms += if c == constraint { (partial * variable).abs() } else { 0.0 };
     });
     (path.violation <= ROUNDING * terms).then_some(constraint)
 }

@@ -3,19 +3,19 @@
 use std::convert::Infallible;
 
 use super::attempt::{Attempt, Convexity, Start};
-use super::continuation::Continuation;
-use super::homotopy::{Entry, Homotopy};
+use super::barrier::BarrierStrategy;
+use super::homotopy::{Entry, Tracker};
 use super::log::Log;
 use super::progress::{Progress, Sample, Trouble};
 use super::regulariser::Regulariser;
 use super::step::{Stepper, Taken};
-use super::{escape, foresight, restoration};
+use super::{discounts, escape, restoration};
 use crate::api::{Error, FEASIBILITY};
 use crate::certificate;
 use crate::certificate::{Ending, Flow, Verdict};
 use crate::linalg::largest;
 use crate::model::Problem;
-use crate::riccati::{Attitude, Flaw};
+use crate::riccati::{Flaw, HomotopyPoint};
 use crate::search::{ExactTools, Tools};
 use crate::step::{Anderson, Iterate, Step};
 
@@ -43,7 +43,7 @@ pub(super) enum Reached {
 pub(super) struct Run {
     attempt: Attempt,
     stepper: Stepper,
-    pub(super) continuation: Continuation,
+    pub(super) strategy: BarrierStrategy,
     progress: Progress,
     /// How often the step was within the tolerance since the last one that was not.
     looks: usize,
@@ -54,19 +54,19 @@ pub(super) struct Run {
 }
 
 impl Run {
-    /// Begins under `shift`, at an iterate whose barrier `continuation` has set.
+    /// Begins under `shift`, at an iterate whose barrier `strategy` has set.
     pub(super) fn new(
         problem: &Problem<'_>,
         it: &Iterate,
         attempt: Attempt,
-        continuation: Continuation,
+        strategy: BarrierStrategy,
         shift: f64,
     ) -> Self {
         let tuning = problem.tuning;
         Self {
             attempt,
             stepper: Stepper::new(attempt, Regulariser::new(shift, tuning)),
-            continuation,
+            strategy,
             progress: watch(problem, it),
             looks: 0,
             restorations: 0,
@@ -82,14 +82,14 @@ impl Run {
         attempt: Attempt,
         barrier: f64,
     ) -> Self {
-        let game = problem.game;
+        let shape = problem.shape;
         // A first shift keeps the players on the sides of each other on which the guess put them.
-        let is_tame = game.constraints == 0
-            || game.is_linear_quadratic
+        let is_tame = shape.constraints == 0
+            || shape.is_linear_quadratic
             || attempt.convexity == Convexity::Ignored;
         let shift = if is_tame { 0.0 } else { problem.tuning.first_shift };
-        let continuation = Continuation::cold(problem, it, barrier);
-        Self::new(problem, it, attempt, continuation, shift)
+        let strategy = BarrierStrategy::cold(problem, it, barrier);
+        Self::new(problem, it, attempt, strategy, shift)
     }
 
     /// Goes on as `fresh` would, but remembers what was tried.
@@ -117,9 +117,9 @@ impl Run {
             }
             log.leave();
             let goes_on = match (ending, self.attempt.start) {
-                _ if self.continuation.has_checkpoint() => !is_warm && self.attempt.damping == 1.0,
-                (Ending::Stalled, _) if is_warm => self.continuation.raise(problem, it),
-                (Ending::Stalled, Start::Request) => self.continuation.skip(problem, it),
+                _ if self.strategy.has_checkpoint() => !is_warm && self.attempt.damping == 1.0,
+                (Ending::Stalled, _) if is_warm => self.strategy.raise(problem, it),
+                (Ending::Stalled, Start::Request) => self.strategy.skip(problem, it),
                 _ => false,
             };
             if !goes_on {
@@ -130,13 +130,13 @@ impl Run {
                 {
                     return Ok(Ending::Converged);
                 }
-                if !self.continuation.retreat(problem, it, &tools.checkpoint, is_warm) {
+                if !self.strategy.retreat(problem, it, &tools.checkpoint, is_warm) {
                     return Ok(ending);
                 }
             }
             it.jump(problem)??;
             let attempt = Attempt { damping: if is_warm { 1.0 } else { 0.5 }, ..self.attempt };
-            self.renew(Self::new(problem, it, attempt, self.continuation, 0.0));
+            self.renew(Self::new(problem, it, attempt, self.strategy, 0.0));
         }
     }
 
@@ -148,14 +148,14 @@ impl Run {
         tools: &mut Tools,
         log: &mut Log<'_, '_>,
     ) -> Flow<bool> {
-        let continuation = self.continuation;
-        if continuation.has_checkpoint() {
+        let strategy = self.strategy;
+        if strategy.has_checkpoint() {
             it.point.copy_from(&tools.checkpoint);
         }
         it.jump(problem)??;
         let reached = self.follow_exactly(problem, it, tools, log, Entry::Nearby)?;
         if reached != Reached::Equilibrium {
-            (self.continuation, it.staleness) = (continuation, it.staleness.max(0.0));
+            (self.strategy, it.staleness) = (strategy, it.staleness.max(0.0));
         }
         Ok(reached == Reached::Equilibrium)
     }
@@ -175,16 +175,16 @@ impl Run {
         else {
             return Ok(Reached::Reaction(0.0));
         };
-        if it.point.path.defects().is_some() || !Homotopy::has_time(problem, log) {
+        if it.point.path.defects().is_some() || !Tracker::has_time(problem, log) {
             return Ok(Reached::Reaction(0.0));
         }
-        self.continuation.hand_over(problem, it);
-        let mut path = Homotopy { problem, it, log, exact: newton, checkpoint };
+        self.strategy.hand_over(problem, it);
+        let mut path = Tracker { problem, it, log, exact: newton, checkpoint };
         let reached = path.enter(entry)?;
-        if reached != Some(Attitude::TRUE) || !path.finish(&mut self.continuation)? {
-            return Ok(Reached::Reaction(reached.map_or(0.0, |attitude| attitude.reaction)));
+        if reached != Some(HomotopyPoint::TRUE) || !path.finish(&mut self.strategy)? {
+            return Ok(Reached::Reaction(reached.map_or(0.0, |point| point.reaction)));
         }
-        let mut last = Self::new(problem, it, Attempt::first(), self.continuation, 0.0);
+        let mut last = Self::new(problem, it, Attempt::first(), self.strategy, 0.0);
         last.escapes = usize::MAX / 2;
         Ok(match last.until_stopped(problem, it, tools, log)? {
             Ending::Converged => Reached::Equilibrium,
@@ -215,7 +215,7 @@ impl Run {
         log: &mut Log<'_, '_>,
     ) -> Flow<Infallible> {
         if self.attempt.start == Start::Steadied {
-            foresight::approach(problem, it, log)?;
+            discounts::approach(problem, it, log)?;
         }
         loop {
             self.stepper.propose(problem, it, log)?;
@@ -248,7 +248,7 @@ impl Run {
                 log.leave();
             }
             let sample = sample(problem, it, tools, step, taken);
-            if self.continuation.update(problem, it, &mut tools.checkpoint, (step, taken)) {
+            if self.strategy.update(problem, it, &mut tools.checkpoint, (step, taken)) {
                 self.progress = watch(problem, it);
                 tools.anderson.iter_mut().for_each(Anderson::forget);
                 continue;
@@ -272,22 +272,22 @@ impl Run {
         let (distance, tolerance) = (it.step.distance(), problem.options.tolerance);
         if self.attempt.is_via_open_loop() {
             // This point is only a start, and with equal discounts not even of the true game.
-            let (path, has_barrier) = (&it.point.path, problem.game.has_inequalities());
+            let (path, has_barrier) = (&it.point.path, problem.shape.has_inequalities());
             let is_near = distance
                 <= if has_barrier { problem.tuning.settled_residual } else { tolerance }
                 && it.step.shift == 0.0
                 && path.violation < FEASIBILITY
                 && path.defects().is_none();
-            if is_near && self.continuation.is_last() {
+            if is_near && self.strategy.is_last() {
                 return Ok(Some(Verdict::Certified));
             }
         }
-        if !(distance <= tolerance && self.continuation.is_last()) {
+        if !(distance <= tolerance && self.strategy.is_last()) {
             return Ok(None);
         }
         self.looks += 1;
         if self.looks > MOST_LOOKS {
-            return restoration::coarse_constraint(problem.game, it)
+            return restoration::coarse_constraint(problem.shape, it)
                 .map_or(Ending::Stalled, Ending::Coarse)
                 .stop();
         }
@@ -302,7 +302,7 @@ impl Run {
         Ok(Some(verdict))
     }
 
-    /// Along a flat valley, the slight pull of the last barrier keeps shifted steps from getting short.
+    /// Along a flat valley, the slight gradient of the last barrier keeps shifted steps from getting short.
     fn explain_stall(
         &mut self,
         problem: &mut Problem<'_>,
@@ -347,12 +347,12 @@ impl Run {
         tools: &mut Tools,
         log: &mut Log<'_, '_>,
     ) -> Flow<()> {
-        if let Some(constraint) = restoration::coarse_constraint(problem.game, it) {
+        if let Some(constraint) = restoration::coarse_constraint(problem.shape, it) {
             return Ending::Coarse(constraint).stop();
         }
         self.restorations += 1;
         let may_restore = self.restorations as f64 <= problem.tuning.restorations
-            && !self.continuation.has_checkpoint();
+            && !self.strategy.has_checkpoint();
         let Some(pass) = tools.restoration.as_mut().filter(|_| may_restore) else {
             return Ending::Stalled.stop();
         };
@@ -362,8 +362,8 @@ impl Run {
     }
 }
 
-fn watch(Problem { game, tuning, .. }: &Problem<'_>, it: &Iterate) -> Progress {
-    let has_barrier = it.is_fixed_point() && game.has_inequalities();
+fn watch(Problem { shape, tuning, .. }: &Problem<'_>, it: &Iterate) -> Progress {
+    let has_barrier = it.is_fixed_point() && shape.has_inequalities();
     Progress::new(if has_barrier { tuning.feedback_patience } else { tuning.patience })
 }
 
@@ -375,11 +375,11 @@ fn sample(
     step: Step,
     taken: Taken,
 ) -> Sample {
-    let (game, path) = (problem.game, &it.point.path);
+    let (shape, path) = (problem.shape, &it.point.path);
     let mut overlap = 0.0;
-    for k in 0..game.horizon {
+    for k in 0..shape.horizon {
         let changes =
-            it.direction.changes.row(k)[game.states..].iter().zip(tools.last_step.row_mut(k));
+            it.direction.changes.row(k)[shape.states..].iter().zip(tools.last_step.row_mut(k));
         for ((change, last), weight) in changes.zip(&it.scaling.sizes.weights) {
             overlap += change * weight * std::mem::replace(last, change * weight);
         }
@@ -388,8 +388,8 @@ fn sample(
         distance: step.distance(),
         fraction: taken.fraction,
         is_straight: overlap > 0.0,
-        cost: it.players().map(|player| path.cost(game, player)).sum(),
+        cost: it.players().map(|player| path.cost(shape, player)).sum(),
         violation: path.violation,
-        size: largest((0..game.controls).map(|control| it.scaling.sizes.typical(control))),
+        size: largest((0..shape.controls).map(|control| it.scaling.sizes.typical(control))),
     }
 }

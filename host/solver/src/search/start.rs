@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use crate::api::{Error, Guess, Plan};
 use crate::certificate::Flow;
 use crate::linalg::{dot, first_non_finite, largest};
-use crate::model::{Evaluation, Problem, Structure, Trajectory, defined, sort, timed};
+use crate::model::{Evaluation, Problem, Shape, Trajectory, defined, sort, timed};
 use crate::step::Iterate;
 
 /// Defects below this fraction of the largest state may be rounding error.
@@ -62,19 +62,19 @@ pub(super) fn begin(
     is_free: bool,
 ) -> Flow<()> {
     let _span = tracing::debug_span!("guess").entered();
-    let (game, path) = (problem.game, &mut it.point.path);
+    let (shape, path) = (problem.shape, &mut it.point.path);
     it.point.duals.clear();
     it.staleness = f64::INFINITY;
     path.controls.fill(0.0);
     let mut has_states = false;
     match guess {
         Guess::Game => {
-            if sort(problem.model.guess(path.states.row(0), &mut path.controls), 0)?.is_err() {
+            if sort(problem.game.guess(path.states.row(0), &mut path.controls), 0)?.is_err() {
                 path.controls.fill(0.0);
             }
             if is_free && states.is_none() {
                 path.hold_start();
-                let outcome = problem.model.guess_states(it.trial.states.row(0), &mut path.states);
+                let outcome = problem.game.guess_states(it.trial.states.row(0), &mut path.states);
                 has_states = outcome == Ok(true);
                 sort(outcome.map(drop), 0)?.ok();
             }
@@ -84,15 +84,15 @@ pub(super) fn begin(
             path.controls.copy_from_slice(controls);
         }
         Guess::Warm { plan, advance } => {
-            check_plan(game, plan)?;
+            check_plan(shape, plan)?;
             let deviation = it.direction.changes.row_mut(0);
             let steer = |k: usize, state: &[f64], control: &mut [f64]| {
                 follow(plan, k.saturating_add(advance), state, deviation, control);
             };
             let outcome =
-                timed(&mut problem.timings.forward, || path.roll_out(problem.model, game, steer))?;
+                timed(&mut problem.timings.forward, || path.roll_out(problem.game, shape, steer))?;
             if outcome.is_ok() && it.jump(problem)?.is_ok() {
-                it.scaling.sizes.find_units(game, &it.derivatives, &it.point.path);
+                it.scaling.sizes.find_units(shape, &it.derivatives, &it.point.path);
                 return Ok(());
             }
         }
@@ -108,7 +108,7 @@ pub(super) fn begin(
     let outcome = place(problem, it, has_states, is_free)?;
     if outcome.is_err() && !(is_free && nudge(problem, it, scratch, has_states)?) {
         it.point.path.copy_from(scratch);
-        it.point.path.roll_out(problem.model, game, |_, _, _| {})?.ok();
+        it.point.path.roll_out(problem.game, shape, |_, _, _| {})?.ok();
         outcome?;
     }
     Ok(())
@@ -122,7 +122,7 @@ fn nudge(
     guess: &Trajectory,
     has_states: bool,
 ) -> Result<bool, Error> {
-    let game = problem.game;
+    let shape = problem.shape;
     let mut try_nudge = |it: &mut Iterate, Nudge { keep, offset, noise }: &Nudge| {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         it.point.path.copy_from(guess);
@@ -140,7 +140,7 @@ fn nudge(
         }
         if try_nudge(it, nudge)?.is_ok() {
             let path = &it.point.path;
-            let cost: f64 = (0..game.players).map(|player| path.cost(game, player)).sum();
+            let cost: f64 = (0..shape.players).map(|player| path.cost(shape, player)).sum();
             let merit = (path.defects().is_some(), path.violation, cost);
             if best.is_none_or(|(_, least)| merit < least) {
                 best = Some((nudge, merit));
@@ -160,8 +160,8 @@ fn place(
     has_states: bool,
     is_free: bool,
 ) -> Evaluation {
-    let game = problem.game;
-    if is_free && !game.bounds.is_empty() && problem.tuning.bound_push > 0.0 {
+    let shape = problem.shape;
+    if is_free && !shape.bounds.is_empty() && problem.tuning.bound_push > 0.0 {
         push_inside(problem, it)?;
     }
     if has_states && settle(problem, it, true)?.is_ok() {
@@ -173,16 +173,16 @@ fn place(
         }
     }
     let outcome = settle(problem, it, false)?;
-    if !is_free || game.states == 0 {
+    if !is_free || shape.states == 0 {
         return Ok(outcome);
     }
     it.trial.controls.copy_from_slice(&it.point.path.controls);
     it.trial.hold_start();
     let is_better = it.trial.controls.first_non_finite().is_none()
-        && it.trial.evaluate(problem.model, game)?.is_ok()
+        && it.trial.evaluate(problem.game, shape)?.is_ok()
         && (outcome.is_err()
-            || problem.tuning.held_start * it.trial.magnitude(game)
-                < it.point.path.magnitude(game));
+            || problem.tuning.held_start * it.trial.magnitude(shape)
+                < it.point.path.magnitude(shape));
     if !is_better {
         return Ok(outcome);
     }
@@ -192,26 +192,26 @@ fn place(
 
 /// Evaluates the iterate's controls, with the states that it has or else by a rollout.
 fn settle(problem: &mut Problem<'_>, it: &mut Iterate, keeps_states: bool) -> Evaluation {
-    let (game, path) = (problem.game, &mut it.point.path);
+    let (shape, path) = (problem.shape, &mut it.point.path);
     defined!(timed(&mut problem.timings.forward, || match keeps_states {
-        true if path.controls.first_non_finite().is_none() => path.shoot(problem.model, game),
-        _ => path.roll_out(problem.model, game, |_, _, _| {}),
+        true if path.controls.first_non_finite().is_none() => path.shoot(problem.game, shape),
+        _ => path.roll_out(problem.game, shape, |_, _, _| {}),
     }));
     defined!(it.jump(problem));
-    it.scaling.sizes.find_units(game, &it.derivatives, &it.point.path);
+    it.scaling.sizes.find_units(shape, &it.derivatives, &it.point.path);
     Ok(Ok(()))
 }
 
 /// Moves the controls that are not strictly inside their bounds a little way in.
 fn push_inside(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error> {
-    let (game, known) = (problem.game, &mut it.trial);
+    let (shape, known) = (problem.shape, &mut it.trial);
     known.controls.copy_from_slice(&it.point.path.controls);
     known.hold_start();
     // The bounds are known even where the costs are not finite.
-    known.evaluate(problem.model, game)?.ok();
-    for k in 0..game.horizon {
-        game.bounds.project(
-            game,
+    known.evaluate(problem.game, shape)?.ok();
+    for k in 0..shape.horizon {
+        shape.bounds.project(
+            shape,
             known,
             k,
             problem.tuning.bound_push,
@@ -254,19 +254,19 @@ pub(super) fn disturbed(
         return Ok(false);
     }
     it.calibrate(problem);
-    let game = problem.game;
+    let shape = problem.shape;
     for halvings in 0..MOST_HALVINGS {
         // Seeds come in pairs of opposite senses, and each pair goes further than the last.
         let (pair, sense) = (seed.div_ceil(2), if seed.is_multiple_of(2) { -1.0 } else { 1.0 });
         let size = sense * KICK * pair as f64 / f64::from(1 << halvings);
         it.point.path.copy_from(guess);
-        for k in 0..game.horizon {
+        for k in 0..shape.horizon {
             let (mut random, controls) =
                 (Xoshiro256PlusPlus::seed_from_u64(pair), it.point.path.controls.row_mut(k));
-            let wave = (PI * k as f64 / game.horizon as f64).cos();
+            let wave = (PI * k as f64 / shape.horizon as f64).cos();
             for (index, control) in controls.iter_mut().enumerate() {
                 let sizes = &it.scaling.sizes;
-                let typical = it.scaling.moves[game.states + index]
+                let typical = it.scaling.moves[shape.states + index]
                     .max(3.0 * sizes.modest(index))
                     .min(sizes.units[index]);
                 let [level, swing] = [(); 2].map(|()| {
@@ -274,7 +274,7 @@ pub(super) fn disturbed(
                 });
                 *control += size * typical * (0.5 * level + swing * wave);
             }
-            game.bounds.restrain(game, guess, k, 0.5, controls);
+            shape.bounds.restrain(shape, guess, k, 0.5, controls);
         }
         if settle(problem, it, guess.defects().is_some())?.is_ok() {
             it.staleness = f64::INFINITY;
@@ -304,12 +304,12 @@ fn follow(plan: &Plan, k: usize, state: &[f64], deviation: &mut [f64], control: 
 }
 
 /// Checks that a plan's controls, and its gains if it has any, fit the game.
-pub(crate) fn check_plan(game: &Structure, plan: &Plan) -> Result<(), Error> {
-    let controls = plan.horizon.saturating_mul(game.controls);
+pub(crate) fn check_plan(shape: &Shape, plan: &Plan) -> Result<(), Error> {
+    let controls = plan.horizon.saturating_mul(shape.controls);
     check("the plan's controls", &plan.controls, controls)?;
     if !plan.gains.is_empty() {
-        check("the plan's gains", &plan.gains, controls.saturating_mul(game.states))?;
-        check("the plan's states", &plan.states, (plan.horizon + 1) * game.states)?;
+        check("the plan's gains", &plan.gains, controls.saturating_mul(shape.states))?;
+        check("the plan's states", &plan.states, (plan.horizon + 1) * shape.states)?;
     }
     Ok(())
 }

@@ -22,7 +22,7 @@ const ALLOWANCE: f64 = 1e-6;
 const MOST_HALVINGS: usize = 12;
 /// Below this residual the iteration is local. Acceleration then takes it as linear.
 const LOCAL: f64 = 0.3;
-/// A barrier bends it far sooner than costs do, unless the steps are damped.
+/// A barrier makes it nonlinear far sooner than costs do, unless the steps are damped.
 const LOCAL_WITH_BARRIER: f64 = 0.05;
 
 /// Below this residual the last steps begin.
@@ -59,7 +59,7 @@ impl Stepper {
     ) -> Flow<()> {
         loop {
             let shift = self.regulariser.shift();
-            if shift > 0.0 && problem.game.constraints > 0 && it.staleness > problem.tuning.stale {
+            if shift > 0.0 && problem.shape.constraints > 0 && it.staleness > problem.tuning.stale {
                 it.calibrate(problem);
             }
             if it.propose(problem, self.regulariser.regularisation()).is_ok()
@@ -92,7 +92,7 @@ impl Stepper {
             Convexity::Joint => {
                 // Best responses fly apart here. That is no harm to a step that is nearly exact.
                 self.is_irregular = true;
-                let may_be_exact = problem.game.is_linear_quadratic
+                let may_be_exact = problem.shape.is_linear_quadratic
                     || it.step.residual < LOCAL
                     || self.regulariser.is_on_probation();
                 it.step.shift == 0.0 && may_be_exact && it.check_alone(problem).is_ok()
@@ -110,7 +110,7 @@ impl Stepper {
         let (tuning, step) = (problem.tuning, it.step);
         let may_shift = step.shift < tuning.most_shift_for_steps
             && self.attempt.convexity != Convexity::Ignored;
-        let is_hindered = |least| step.to_boundary < least && !problem.game.is_linear_quadratic;
+        let is_hindered = |least| step.to_boundary < least && !problem.shape.is_linear_quadratic;
         let [is_blocked, is_hindered] =
             [tuning.blocked_fraction, tuning.hindered_fraction].map(is_hindered);
         if is_blocked && may_shift && it.is_fixed_point() {
@@ -167,7 +167,7 @@ impl Stepper {
         let shoots = problem.options.method == Method::Newton && it.point.path.defects().is_some();
         let is_linear = (shoots || self.attempt.forward == Forward::Linear)
             && problem.tuning.linear_steps > 0.0;
-        let is_far = it.step.residual > LAST_STEPS && !problem.game.is_linear_quadratic;
+        let is_far = it.step.residual > LAST_STEPS && !problem.shape.is_linear_quadratic;
         if is_linear && is_far { Forward::Linear } else { Forward::Rollout }
     }
 
@@ -183,10 +183,10 @@ impl Stepper {
 
     /// Improves the direction from the steps before it, where the iteration is only linear.
     fn accelerate(&self, problem: &Problem<'_>, it: &mut Iterate, anderson: &mut Anderson) -> bool {
-        let (game, damping, most) =
-            (problem.game, self.attempt.damping, problem.tuning.fraction_to_boundary);
+        let (shape, damping, most) =
+            (problem.shape, self.attempt.damping, problem.tuning.fraction_to_boundary);
         let local =
-            if game.has_inequalities() && damping == 1.0 { LOCAL_WITH_BARRIER } else { LOCAL };
+            if shape.has_inequalities() && damping == 1.0 { LOCAL_WITH_BARRIER } else { LOCAL };
         let is_steady = it.step.shift == 0.0
             && it.step.residual < local
             && it.step.slack_change <= problem.tuning.settled_slacks
@@ -201,16 +201,16 @@ impl Stepper {
             return false;
         }
         let size_of = |control| it.scaling.sizes.typical(control);
-        if !anderson.accelerate(game, &it.point.path, size_of, damping, &mut it.direction) {
+        if !anderson.accelerate(shape, &it.point.path, size_of, damping, &mut it.direction) {
             return false;
         }
-        it.follow_duals(game, most);
+        it.follow_duals(shape, most);
         // Steps vanish at a constraint's boundary too, which would pass for a fixed point.
         let is_inside = it.step.to_boundary >= 1.0;
         if !is_inside {
             anderson.forget();
-            it.direction.follow(game, &it.derivatives, &it.point.path, &it.pass.policy);
-            it.follow_duals(game, most);
+            it.direction.follow(shape, &it.derivatives, &it.point.path, &it.pass.policy);
+            it.follow_duals(shape, most);
         }
         is_inside
     }

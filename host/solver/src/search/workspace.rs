@@ -3,8 +3,8 @@
 use crate::api::{Description, Equilibrium, Method, Options};
 use crate::footprint;
 use crate::linalg::Table;
-use crate::linalg::kernels::Path;
-use crate::model::{Structure, Trajectory};
+use crate::linalg::kernels::Isa;
+use crate::model::{Shape, Trajectory};
 use crate::riccati::{Exact, Pass, Scope};
 use crate::search::History;
 use crate::step::{Anderson, Iterate, Point};
@@ -40,31 +40,32 @@ pub(crate) struct ExactTools {
 }
 
 impl Workspace {
-    pub(crate) fn new(game: &Structure, scope: Scope, options: &Options, path: Path) -> Self {
-        let restores = game.constraints > 0 && scope.is_everyone(game);
-        let iterate = Iterate::new(game, scope, options, path);
-        let has_exact = iterate.is_fixed_point() && exact_bytes(&game.description).is_some();
-        let open_loop =
-            || Pass::new(game, Scope::everyone(game, Equilibrium::OpenLoop), Method::Ddp, path, 1);
+    pub(crate) fn new(shape: &Shape, scope: Scope, options: &Options, path: Isa) -> Self {
+        let restores = shape.constraints > 0 && scope.is_everyone(shape);
+        let iterate = Iterate::new(shape, scope, options, path);
+        let has_exact = iterate.is_fixed_point() && exact_bytes(&shape.description).is_some();
+        let open_loop = || {
+            Pass::new(shape, Scope::everyone(shape, Equilibrium::OpenLoop), Method::Ddp, path, 1)
+        };
         let tools = Tools {
             exact: has_exact.then(|| ExactTools {
-                newton: Exact::new(game, &iterate.pass.scope),
-                open_loop: open_loop().with_border(game).with_equal_discounts(game),
-                checkpoint: Point::zeros(game),
+                newton: Exact::new(shape, &iterate.pass.scope),
+                open_loop: open_loop().with_border(shape).with_equal_discounts(shape),
+                checkpoint: Point::zeros(shape),
             }),
-            anderson: iterate.is_fixed_point().then(|| Anderson::zeros(game)),
+            anderson: iterate.is_fixed_point().then(|| Anderson::zeros(shape)),
             restoration: restores.then(|| {
-                Pass::new(game, Scope::restoration(game), Method::Ddp, path, options.threads)
+                Pass::new(shape, Scope::restoration(shape), Method::Ddp, path, options.threads)
             }),
-            checkpoint: Point::zeros(game),
-            last_step: Table::zeros(game.horizon, game.controls),
+            checkpoint: Point::zeros(shape),
+            last_step: Table::zeros(shape.horizon, shape.controls),
         };
         Self {
             iterate,
             tools,
-            guess: Trajectory::zeros(game),
-            best: Point::zeros(game),
-            history: History::new(game.players, options.max_iterations),
+            guess: Trajectory::zeros(shape),
+            best: Point::zeros(shape),
+            history: History::new(shape.players, options.max_iterations),
         }
     }
 

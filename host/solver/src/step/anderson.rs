@@ -3,7 +3,7 @@
 use nalgebra::{SMatrix, SVector};
 
 use crate::linalg::{Table, dot};
-use crate::model::{Structure, Trajectory};
+use crate::model::{Shape, Trajectory};
 use crate::step::Direction;
 
 /// How many earlier steps are combined.
@@ -24,11 +24,14 @@ pub(crate) struct Anderson {
 }
 
 impl Anderson {
-    pub(crate) fn zeros(game: &Structure) -> Self {
+    pub(crate) fn zeros(shape: &Shape) -> Self {
         Self {
-            targets: Table::zeros(MEMORY + 1, (game.horizon + 1) * (game.states + game.controls)),
-            steps: Table::zeros(MEMORY + 1, game.horizon * game.controls),
-            sizes: vec![0.0; game.controls],
+            targets: Table::zeros(
+                MEMORY + 1,
+                (shape.horizon + 1) * (shape.states + shape.controls),
+            ),
+            steps: Table::zeros(MEMORY + 1, shape.horizon * shape.controls),
+            sizes: vec![0.0; shape.controls],
             gram: SMatrix::zeros(),
             seen: 0,
         }
@@ -43,7 +46,7 @@ impl Anderson {
     /// of what the earlier steps do not explain. Returns whether it did.
     pub(crate) fn accelerate(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         at: &Trajectory,
         size_of: impl Fn(usize) -> f64,
         damping: f64,
@@ -57,7 +60,7 @@ impl Anderson {
         }
         let (slot, filled) = ((self.seen + MEMORY - 1) % MEMORY, self.seen.min(MEMORY));
         self.seen += 1;
-        self.remember(game, at, (direction, damping), slot);
+        self.remember(shape, at, (direction, damping), slot);
         if filled == 0 {
             return false;
         }
@@ -89,7 +92,7 @@ impl Anderson {
 
     fn remember(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         at: &Trajectory,
         (direction, damping): (&Direction, f64),
         slot: usize,
@@ -98,16 +101,16 @@ impl Anderson {
         let (step_change, step) = self.steps.two_rows_mut(slot, MEMORY);
         let mut targets = target_change.iter_mut().zip(target);
         let mut steps = step_change.iter_mut().zip(step);
-        for k in 0..=game.horizon {
+        for k in 0..=shape.horizon {
             let changes = direction.changes.row(k);
-            let controls = if k < game.horizon { at.controls.row(k) } else { &[] };
+            let controls = if k < shape.horizon { at.controls.row(k) } else { &[] };
             let point = at.states.row(k).iter().chain(controls);
             for ((value, change), (difference, latest)) in point.zip(changes).zip(&mut targets) {
                 let target = value + damping * change;
                 *difference = target - std::mem::replace(latest, target);
             }
             let scaled =
-                changes[game.states..].iter().zip(&self.sizes).map(|(u, weight)| u * weight);
+                changes[shape.states..].iter().zip(&self.sizes).map(|(u, weight)| u * weight);
             for (scaled, (difference, latest)) in scaled.zip(&mut steps) {
                 *difference = scaled - std::mem::replace(latest, scaled);
             }

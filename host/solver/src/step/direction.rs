@@ -2,7 +2,7 @@
 
 use crate::api::Game;
 use crate::linalg::Table;
-use crate::model::{Derivatives, Evaluation, Structure, Trajectory};
+use crate::model::{Derivatives, Evaluation, Shape, Trajectory};
 use crate::riccati::Policy;
 
 /// A sweep gets through about this many stages while memory answers.
@@ -30,52 +30,54 @@ pub(crate) struct Direction {
 }
 
 impl Direction {
-    pub(crate) fn zeros(game: &Structure) -> Self {
+    pub(crate) fn zeros(shape: &Shape) -> Self {
         Self {
-            changes: Table::zeros(game.horizon + 1, game.states + game.controls),
-            surprise: vec![0.0; game.states],
+            changes: Table::zeros(shape.horizon + 1, shape.states + shape.controls),
+            surprise: vec![0.0; shape.states],
         }
     }
 
     /// The step that `policy` proposes from `at`, which closes the defects to first order.
     pub(crate) fn follow(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         derivatives: &Derivatives,
         at: &Trajectory,
         policy: &Policy,
     ) {
         self.changes.fill(0.0);
         if let Some(defects) = at.defects() {
-            for k in 0..game.horizon {
-                self.changes.row_mut(k + 1)[..game.states].copy_from_slice(defects.row(k));
+            for k in 0..shape.horizon {
+                self.changes.row_mut(k + 1)[..shape.states].copy_from_slice(defects.row(k));
             }
         }
-        self.propagate(game, derivatives, |k, state, control| policy.apply(k, state, 1.0, control));
+        self.propagate(shape, derivatives, |k, state, control| {
+            policy.apply(k, state, 1.0, control)
+        });
     }
 
     /// Runs the linearised dynamics from a fixed start. `steer` adds to each stage's `δu`.
     pub(crate) fn sweep(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         derivatives: &Derivatives,
         steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
         self.changes.fill(0.0);
-        self.propagate(game, derivatives, steer);
+        self.propagate(shape, derivatives, steer);
     }
 
     fn propagate(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         derivatives: &Derivatives,
         mut steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
-        let dynamics = &game.taylor(0).states;
-        for stage in 0..game.horizon {
+        let dynamics = &shape.taylor(0).states;
+        for stage in 0..shape.horizon {
             derivatives.prefetch(stage + AHEAD);
             let (change, next) = self.changes.row_and_next(stage);
-            let (state, control) = change.split_at_mut(game.states);
+            let (state, control) = change.split_at_mut(shape.states);
             steer(stage, state, control);
             dynamics.add_linear_at(derivatives.row(stage), change, next);
         }
@@ -84,13 +86,13 @@ impl Direction {
     /// Writes the first-order change of each constraint at each stage.
     pub(crate) fn constraint_changes(
         &self,
-        game: &Structure,
+        shape: &Shape,
         derivatives: &Derivatives,
         changes: &mut Table,
     ) {
         changes.fill(0.0);
-        for k in (0..=game.horizon).filter(|_| game.constraints > 0) {
-            let constraints = &game.taylor(k).constraints;
+        for k in (0..=shape.horizon).filter(|_| shape.constraints > 0) {
+            let constraints = &shape.taylor(k).constraints;
             constraints.add_linear_at(derivatives.row(k), self.changes.row(k), changes.row_mut(k));
         }
     }
@@ -98,32 +100,32 @@ impl Direction {
     /// Moves states and controls alike to a point on this direction, leaving defects of second order.
     pub(crate) fn shoot(
         &self,
-        model: &mut dyn Game,
-        game: &Structure,
+        game: &mut dyn Game,
+        shape: &Shape,
         Along { origin, fraction, .. }: Along<'_>,
         into: &mut Trajectory,
     ) -> Evaluation {
-        for k in 0..=game.horizon {
-            let (state, control) = self.changes.row(k).split_at(game.states);
+        for k in 0..=shape.horizon {
+            let (state, control) = self.changes.row(k).split_at(shape.states);
             add(origin.states.row(k), fraction, state, into.states.row_mut(k));
-            if k < game.horizon {
+            if k < shape.horizon {
                 add(origin.controls.row(k), fraction, control, into.controls.row_mut(k));
             }
         }
-        into.shoot(model, game)
+        into.shoot(game, shape)
     }
 
     /// Follows the true dynamics to a point on this direction, closing that fraction of each defect.
     pub(crate) fn roll_out(
         &mut self,
-        model: &mut dyn Game,
-        game: &Structure,
+        game: &mut dyn Game,
+        shape: &Shape,
         along: Along<'_>,
         into: &mut Trajectory,
     ) -> Evaluation {
         let Along { origin, policy, fraction, is_bounded } = along;
         let kept = origin.defects().filter(|_| fraction != 1.0).map(|all| (all, 1.0 - fraction));
-        into.roll_out_keeping(model, game, kept, |k, state, control| {
+        into.roll_out_keeping(game, shape, kept, |k, state, control| {
             let (state_change, control_change) = self.changes.row(k).split_at(state.len());
             let predicted = origin.states.row(k).iter().zip(state_change);
             let surprises = self.surprise.iter_mut().zip(state).zip(predicted);
@@ -133,7 +135,7 @@ impl Direction {
             add(origin.controls.row(k), fraction, control_change, control);
             policy.apply(k, &self.surprise, 0.0, control);
             if is_bounded {
-                game.bounds.restrain(game, origin, k, TO_THE_BOUND, control);
+                shape.bounds.restrain(shape, origin, k, TO_THE_BOUND, control);
             }
         })
     }

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use crate::api::{Method, Options};
-use crate::linalg::kernels::{Path, vectorised};
+use crate::linalg::kernels::{Isa, vectorised};
 use crate::linalg::{Table, largest, worst};
-use crate::model::{Derivatives, Evaluation, Problem, Structure, Trajectory, defined, timed};
+use crate::model::{Derivatives, Evaluation, Problem, Shape, Trajectory, defined, timed};
 use crate::riccati::{
     Costates, Equalities, FLAT, Flaw, Inputs, Pass, Scope, Shift, Singular, WEIGHTS,
 };
-use crate::step::{Along, Direction, DualStep, Duals, Fidelity, Scaling};
+use crate::step::{Along, Direction, DualStep, Duals, Mismatch, Scaling};
 
 /// The shift under which a calibration begins: enough for a sound pass, too little to weaken gains.
 const CALIBRATION_SHIFT: f64 = 0.01;
@@ -33,8 +33,8 @@ pub(crate) struct Point {
 }
 
 impl Point {
-    pub(crate) fn zeros(game: &Structure) -> Self {
-        Self { path: Trajectory::zeros(game), duals: Duals::zeros(game) }
+    pub(crate) fn zeros(shape: &Shape) -> Self {
+        Self { path: Trajectory::zeros(shape), duals: Duals::zeros(shape) }
     }
 
     pub(crate) fn copy_from(&mut self, other: &Self) {
@@ -58,14 +58,14 @@ pub(crate) struct Regularisation {
     /// A proximal term, relative to each control's own curvature.
     pub(crate) shift: f64,
     /// The factor on the curvature of the dynamics. At 0 the pass is Gauss-Newton's.
-    pub(crate) bend: f64,
+    pub(crate) curvature: f64,
 }
 
 impl Regularisation {
     pub(crate) const NONE: Self = Self::shift(0.0);
 
     pub(crate) const fn shift(shift: f64) -> Self {
-        Self { shift, bend: 1.0 }
+        Self { shift, curvature: 1.0 }
     }
 }
 
@@ -74,7 +74,7 @@ impl Regularisation {
 pub(crate) struct Step {
     /// The shift that it was found under.
     pub(crate) shift: f64,
-    pub(crate) bend: f64,
+    pub(crate) curvature: f64,
     /// Its size relative to the controls. NaN if there is none.
     pub(crate) residual: f64,
     /// The fraction of it that the slacks allow.
@@ -84,11 +84,16 @@ pub(crate) struct Step {
 }
 
 impl Step {
-    pub(crate) const NONE: Self =
-        Self { shift: 0.0, bend: 1.0, residual: f64::NAN, to_boundary: 1.0, slack_change: 0.0 };
+    pub(crate) const NONE: Self = Self {
+        shift: 0.0,
+        curvature: 1.0,
+        residual: f64::NAN,
+        to_boundary: 1.0,
+        slack_change: 0.0,
+    };
 
     pub(crate) fn regularisation(self) -> Regularisation {
-        Regularisation { shift: self.shift, bend: self.bend }
+        Regularisation { shift: self.shift, curvature: self.curvature }
     }
 
     /// About how long it would be without its shift.
@@ -131,38 +136,38 @@ pub(crate) struct Iterate {
     holds_gains: bool,
     /// How far the point has moved since the scaling was calibrated, in sizes of the controls.
     pub(crate) staleness: f64,
-    fidelity: Fidelity,
+    mismatch: Mismatch,
 }
 
 impl Iterate {
-    pub(crate) fn new(game: &Structure, scope: Scope, options: &Options, path: Path) -> Self {
-        let pass = |scope, method| Pass::new(game, scope, method, path, options.threads);
+    pub(crate) fn new(shape: &Shape, scope: Scope, options: &Options, path: Isa) -> Self {
+        let pass = |scope, method| Pass::new(shape, scope, method, path, options.threads);
         let is_open_game = scope.deciders.len() > 1 && !scope.is_feedback();
         // At a stationary point the two methods weigh alike, and DDP has less to carry.
         let own_passes = (scope.deciders.iter().filter(|_| is_open_game))
-            .map(|decider| pass(Scope::alone(game, decider.player), Method::Ddp));
+            .map(|decider| pass(Scope::alone(shape, decider.player), Method::Ddp));
         let own_passes = own_passes.collect();
         let is_fixed_point = scope.deciders.len() > 1 && scope.is_feedback();
-        let pass = pass(scope, options.method).with_border(game);
+        let pass = pass(scope, options.method).with_border(shape);
         Self {
-            point: Point::zeros(game),
-            trial: Trajectory::zeros(game),
-            derivatives: Derivatives::zeros(game),
-            scaling: Scaling::new(game),
-            weights: Table::zeros(game.horizon + 1, WEIGHTS * game.constraints),
+            point: Point::zeros(shape),
+            trial: Trajectory::zeros(shape),
+            derivatives: Derivatives::zeros(shape),
+            scaling: Scaling::new(shape),
+            weights: Table::zeros(shape.horizon + 1, WEIGHTS * shape.constraints),
             step: Step::NONE,
-            direction: Direction::zeros(game),
-            dual_step: DualStep::zeros(game),
-            earlier_pivots: Table::zeros(game.horizon, game.controls),
+            direction: Direction::zeros(shape),
+            dual_step: DualStep::zeros(shape),
+            earlier_pivots: Table::zeros(shape.horizon, shape.controls),
             has_earlier_pivots: false,
             uses_adjoint: false,
             held_gains: Table::zeros(
-                if is_fixed_point { game.horizon } else { 0 },
-                game.controls * game.states,
+                if is_fixed_point { shape.horizon } else { 0 },
+                shape.controls * shape.states,
             ),
             holds_gains: false,
             staleness: f64::INFINITY,
-            fidelity: Fidelity::new(game),
+            mismatch: Mismatch::new(shape),
             own_passes,
             pass,
         }
@@ -202,8 +207,13 @@ impl Iterate {
     }
 
     /// Computes the constraints' weights at the point. See [`Duals::weigh`].
-    pub(crate) fn weigh(&mut self, game: &Structure, bend: f64) {
-        self.point.duals.weigh(game, (&self.point.path, &self.scaling), bend, &mut self.weights);
+    pub(crate) fn weigh(&mut self, shape: &Shape, curvature: f64) {
+        self.point.duals.weigh(
+            shape,
+            (&self.point.path, &self.scaling),
+            curvature,
+            &mut self.weights,
+        );
     }
 
     /// The pass in which `player` decides alone: against fixed controls, or against policies.
@@ -225,21 +235,21 @@ impl Iterate {
 
     fn differentiate(&mut self, problem: &mut Problem<'_>) -> Evaluation {
         let _span = tracing::debug_span!("derivatives").entered();
-        let Problem { model, game, timings, .. } = problem;
+        let Problem { game, shape, timings, .. } = problem;
         timed(&mut timings.derivatives, || {
-            self.derivatives.evaluate(*model, game, &self.point.path)
+            self.derivatives.evaluate(*game, shape, &self.point.path)
         })
     }
 
     /// Finds the scaling at this point. It spoils the last pass and its step.
     pub(crate) fn calibrate(&mut self, problem: &mut Problem<'_>) {
         let Self { point: Point { path, .. }, derivatives, scaling, weights, pass, .. } = self;
-        scaling.sizes.find_units(problem.game, derivatives, path);
+        scaling.sizes.find_units(problem.shape, derivatives, path);
         weights.fill(0.0);
         let mut ratio = CALIBRATION_SHIFT;
         for round in 1..=MOST_CALIBRATIONS {
             let shift = Shift { ratio, units: &scaling.sizes.units, curvatures: None };
-            let costates = Costates::Slopes(0.0);
+            let costates = Costates::Values(0.0);
             let inputs = Inputs::new(derivatives, weights, shift, costates);
             problem.passes += 1;
             let outcome = timed(&mut problem.timings.backward, || pass.run(inputs));
@@ -250,7 +260,7 @@ impl Iterate {
             }
             ratio *= CALIBRATION_RAISE;
         }
-        scaling.calibrate(problem.game, (path, derivatives), (pass, ratio), &mut self.direction);
+        scaling.calibrate(problem.shape, (path, derivatives), (pass, ratio), &mut self.direction);
         tracing::trace!(ratio, ?scaling.costs, ?scaling.moves, "calibrated");
         (self.staleness, self.step) = (0.0, Step::NONE);
     }
@@ -260,22 +270,22 @@ impl Iterate {
     pub(crate) fn propose(
         &mut self,
         problem: &mut Problem<'_>,
-        Regularisation { shift, bend }: Regularisation,
+        Regularisation { shift, curvature }: Regularisation,
     ) -> Result<(), Refusal> {
         let _span = tracing::debug_span!("backward", shift).entered();
-        let (game, tuning) = (problem.game, problem.tuning);
+        let (shape, tuning) = (problem.shape, problem.tuning);
         let (needs_minimum, is_bordered) = (!self.is_open_game(), self.is_bordered());
         let is_adjoint = self.uses_adjoint
-            && bend == 1.0
+            && curvature == 1.0
             && self.point.path.defects().is_none()
             && !self.holds_gains
             && !self.point.duals.barrier.is_first;
         let half = tuning.half_constraint_curvature;
-        self.weigh(game, half / (half + shift));
+        self.weigh(shape, half / (half + shift));
         let Self { point: Point { path, .. }, derivatives, scaling, weights, pass, .. } = self;
-        let costates = if is_adjoint { Costates::Adjoint } else { Costates::Slopes(bend) };
+        let costates = if is_adjoint { Costates::Adjoint } else { Costates::Values(curvature) };
         // The curvature that a pass meets includes the barrier's, which is no measure for a shift.
-        let curvatures = (game.constraints > 0).then_some(&scaling.metric);
+        let curvatures = (shape.constraints > 0).then_some(&scaling.metric);
         let inputs = Inputs {
             defects: path.defects(),
             equalities: is_bordered
@@ -291,51 +301,51 @@ impl Iterate {
         problem.passes += 1;
         let outcome = timed(&mut problem.timings.backward, || pass.run(inputs));
         let outcome = examine(pass, outcome, needs_minimum);
-        self.step = Step { shift, bend, ..Step::NONE };
-        let [slope, gap] = pass.costate_gap;
+        self.step = Step { shift, curvature, ..Step::NONE };
+        let [gradient, gap] = pass.costate_gap;
         let outcome = outcome.and_then(|()| self.follow(problem));
         // The two differ by about the distance to the answer, unless the dynamics amplify that.
         let distance = if outcome.is_ok() { self.step.distance().max(1e-10) } else { 1.0 };
-        if gap.is_nan() || gap > (MOST_AMPLIFICATION * distance).min(MOST_GAP) * slope {
+        if gap.is_nan() || gap > (MOST_AMPLIFICATION * distance).min(MOST_GAP) * gradient {
             self.uses_adjoint = false;
-            return self.propose(problem, Regularisation { shift, bend });
+            return self.propose(problem, Regularisation { shift, curvature });
         }
         outcome
     }
 
     /// Finds the step that the pass's policy proposes.
     pub(crate) fn follow(&mut self, problem: &mut Problem<'_>) -> Result<(), Refusal> {
-        let (game, tuning) = (problem.game, problem.tuning);
+        let (shape, tuning) = (problem.shape, problem.tuning);
         timed(&mut problem.timings.forward, || {
             let path = &self.point.path;
-            self.direction.follow(game, &self.derivatives, path, &self.pass.policy);
-            self.step.residual = self.scaling.sizes.measure(game, path, &self.direction);
-            for state in (0..game.states).filter(|_| path.defects().is_some()) {
+            self.direction.follow(shape, &self.derivatives, path, &self.pass.policy);
+            self.step.residual = self.scaling.sizes.measure(shape, path, &self.direction);
+            for state in (0..shape.states).filter(|_| path.defects().is_some()) {
                 let defect = largest(path.defects().into_iter().flat_map(|all| all.column(state)));
                 self.step.residual =
                     worst(self.step.residual, (defect / self.scaling.sizes.states[state]).min(1.0));
             }
-            self.follow_duals(game, tuning.fraction_to_boundary);
+            self.follow_duals(shape, tuning.fraction_to_boundary);
         });
         if self.step.residual.is_nan() { Err(Refusal::Overflow) } else { Ok(()) }
     }
 
     /// Finds the duals' step that goes with the direction, which may use up `most` of a slack.
-    pub(crate) fn follow_duals(&mut self, game: &Structure, most: f64) {
+    pub(crate) fn follow_duals(&mut self, shape: &Shape, most: f64) {
         let at = (&self.point.path, &self.point.duals, &self.derivatives);
         let [used, added] =
-            self.dual_step.follow(game, at, (&self.scaling, &self.weights), &self.direction);
+            self.dual_step.follow(shape, at, (&self.scaling, &self.weights), &self.direction);
         self.pass.add_border_multipliers(&self.direction.changes, &mut self.dual_step.multipliers);
         self.step.to_boundary = most / used.max(most);
         self.step.slack_change = used.max(added);
     }
 
     /// The control with the largest residual, and the stage at which the direction changes it most.
-    pub(crate) fn longest_change(&self, game: &Structure) -> Option<(usize, usize)> {
+    pub(crate) fn longest_change(&self, shape: &Shape) -> Option<(usize, usize)> {
         let residuals = self.scaling.sizes.residuals.iter().enumerate();
         let (control, _) = residuals.max_by(|a, b| a.1.total_cmp(b.1))?;
-        let change = |k: &usize| self.direction.changes.row(*k)[game.states + control].abs();
-        Some((control, (0..game.horizon).max_by(|a, b| change(a).total_cmp(&change(b)))?))
+        let change = |k: &usize| self.direction.changes.row(*k)[shape.states + control].abs();
+        Some((control, (0..shape.horizon).max_by(|a, b| change(a).total_cmp(&change(b)))?))
     }
 
     /// Whether every pivot of the last pass is clearly positive, as it is in a monotone game.
@@ -349,8 +359,8 @@ impl Iterate {
         let _span = tracing::debug_span!("curvature").entered();
         let Self { own_passes, derivatives, weights, scaling, step, .. } = self;
         let (units, curvatures) =
-            (&scaling.sizes.units, (problem.game.constraints > 0).then_some(&scaling.metric));
-        let costates = Costates::Slopes(step.bend);
+            (&scaling.sizes.units, (problem.shape.constraints > 0).then_some(&scaling.metric));
+        let costates = Costates::Values(step.curvature);
         let shift = Shift { ratio: step.shift, units, curvatures };
         let inputs = Inputs::new(derivatives, weights, shift, costates);
         let outcomes = own_passes.iter_mut().map(|pass| {
@@ -374,7 +384,7 @@ impl Iterate {
         forward: Forward,
     ) -> Evaluation {
         let _span = tracing::debug_span!("forward", fraction).entered();
-        let Problem { model, game, timings, .. } = problem;
+        let Problem { game, shape, timings, .. } = problem;
         let along = Along {
             origin: &self.point.path,
             policy: &self.pass.policy,
@@ -382,12 +392,12 @@ impl Iterate {
             is_bounded: true,
         };
         timed(&mut timings.forward, || match forward {
-            Forward::Linear => self.direction.shoot(*model, game, along, &mut self.trial),
-            Forward::Rollout => self.direction.roll_out(*model, game, along, &mut self.trial),
+            Forward::Linear => self.direction.shoot(*game, shape, along, &mut self.trial),
+            Forward::Rollout => self.direction.roll_out(*game, shape, along, &mut self.trial),
         })
     }
 
-    /// How far the trial trajectory strays from the second-order model. See [`Fidelity::mismatch`].
+    /// How far the trial trajectory strays from the second-order model. See [`Mismatch::mismatch`].
     pub(crate) fn mismatch(&mut self, problem: &mut Problem<'_>, allowance: f64) -> f64 {
         // A cost that is flat at this point has no terms to compare its error with either.
         let (scaling, is_known) = (&self.scaling, allowance > 0.0 && self.staleness.is_finite());
@@ -395,10 +405,10 @@ impl Iterate {
             |player| if is_known { COST_ALLOWANCE * scaling.cost_of(player) } else { 0.0 };
         let (ends, players) = ([&self.point.path, &self.trial], self.pass.scope.players());
         timed(&mut problem.timings.forward, || {
-            let (game, allowances) = (problem.game, (allowance, of_cost));
+            let (shape, allowances) = (problem.shape, (allowance, of_cost));
             vectorised(
                 #[inline(always)]
-                || self.fidelity.mismatch(game, &self.derivatives, ends, players, allowances),
+                || self.mismatch.mismatch(shape, &self.derivatives, ends, players, allowances),
             )
         })
     }
@@ -432,7 +442,7 @@ impl Iterate {
     pub(crate) fn advance(&mut self, problem: &mut Problem<'_>, fraction: f64) -> Evaluation {
         defined!(self.move_to_trial(problem));
         let Self { point: Point { path, duals }, scaling, dual_step, pass, .. } = self;
-        duals.advance(problem.game, (path, scaling), (dual_step, fraction), problem.tuning);
+        duals.advance(problem.shape, (path, scaling), (dual_step, fraction), problem.tuning);
         self.earlier_pivots.copy_from_slice(&pass.pivots);
         self.has_earlier_pivots = self.step.shift == 0.0 && fraction >= self.step.to_boundary;
         self.staleness += (fraction * self.step.residual).clamp(LEAST_AGEING, 1.0);

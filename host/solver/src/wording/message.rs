@@ -8,7 +8,7 @@ use crate::api::{
     Approximation, Diagnosis, Equilibrium, FEASIBILITY, Output, Player, Solution, Status,
 };
 use crate::certificate::Ending;
-use crate::model::{Problem, Structure, Trajectory, Undefined};
+use crate::model::{Problem, Shape, Trajectory, Undefined};
 use crate::riccati::{Flaw, Singular};
 use crate::step::Iterate;
 
@@ -40,7 +40,7 @@ impl Facts {
 }
 
 /// The most bytes of a message about this game.
-pub(crate) fn longest(game: &Structure) -> usize {
+pub(crate) fn longest(game: &Shape) -> usize {
     let names = &game.description;
     let variables = names.states.iter().map(String::as_str).chain(names.control_names());
     let others =
@@ -49,7 +49,7 @@ pub(crate) fn longest(game: &Structure) -> usize {
 }
 
 /// The ending as fields. `None` for an equilibrium.
-fn diagnose(game: &Structure, it: &Iterate, facts: Facts) -> Option<Diagnosis> {
+fn diagnose(game: &Shape, it: &Iterate, facts: Facts) -> Option<Diagnosis> {
     let mut diagnosis =
         Diagnosis { continuation: facts.continuation, ..Diagnosis::new(facts.ending.cause()?) };
     let violation = it.point.path.worst_violation(game);
@@ -84,7 +84,7 @@ fn diagnose(game: &Structure, it: &Iterate, facts: Facts) -> Option<Diagnosis> {
 
 /// Gives `solution` its status, its diagnosis and its message.
 pub(crate) fn conclude(solution: &mut Solution, problem: &Problem<'_>, it: &Iterate, facts: Facts) {
-    solution.diagnosis = diagnose(problem.game, it, facts);
+    solution.diagnosis = diagnose(problem.shape, it, facts);
     solution.status = solution.diagnosis.map_or(Status::Converged, |found| found.cause.status());
     let text = &mut solution.message;
     text.clear();
@@ -167,7 +167,7 @@ pub(crate) fn add_defect(solution: &mut Solution) {
 }
 
 fn write_finding(f: &mut String, problem: &Problem<'_>, it: &Iterate, facts: Facts) -> fmt::Result {
-    let (game, path, steps) = (problem.game, &it.point.path, facts.steps);
+    let (game, path, steps) = (problem.shape, &it.point.path, facts.steps);
     let (left, barrier) = (what_is_left(game, it), it.point.duals.barrier.parameter);
     let name = |flaw: Flaw| game.player_name(flaw.player);
     let best = |flaw: Flaw| optimum(game.description.players[flaw.player..=flaw.player].iter());
@@ -340,7 +340,7 @@ fn advice(problem: &Problem<'_>, ending: Ending) -> &'static str {
 }
 
 /// The largest remaining step, and any violated constraints, as the end of a sentence.
-fn what_is_left<'a>(game: &'a Structure, it: &'a Iterate) -> impl Display + 'a {
+fn what_is_left<'a>(game: &'a Shape, it: &'a Iterate) -> impl Display + 'a {
     from_fn(|f| {
         let Some((control, stage)) = it.longest_change(game) else {
             return f.write_str("nothing is left to choose.");
@@ -360,7 +360,7 @@ fn what_is_left<'a>(game: &'a Structure, it: &'a Iterate) -> impl Display + 'a {
 }
 
 /// Whether the true policies may curve, while the players take them as affine.
-pub(crate) fn is_quasi(game: &Structure, it: &Iterate) -> bool {
+pub(crate) fn is_quasi(game: &Shape, it: &Iterate) -> bool {
     let is_affine = game.is_linear_quadratic
         && (!game.has_inequalities() || it.point.duals.barrier.is_truncated);
     it.is_fixed_point() && game.horizon > 1 && game.states > 0 && !is_affine
@@ -375,7 +375,7 @@ pub(crate) fn equilibrium_name(equilibrium: Equilibrium, is_quasi: bool) -> &'st
 }
 
 /// The violated constraints, each with its stages and its worst excess.
-pub(crate) fn violated<'a>(game: &'a Structure, at: &'a Trajectory) -> impl Display + 'a {
+pub(crate) fn violated<'a>(game: &'a Shape, at: &'a Trajectory) -> impl Display + 'a {
     from_fn(|f| {
         let (least, mut count) = (FEASIBILITY.max(NOTABLE_VIOLATION * at.violation), 0);
         for (index, constraint) in game.description.constraints.iter().enumerate() {
@@ -401,7 +401,7 @@ pub(crate) fn violated<'a>(game: &'a Structure, at: &'a Trajectory) -> impl Disp
     })
 }
 
-pub(crate) fn describe(game: &Structure, undefined: Undefined) -> impl Display + '_ {
+pub(crate) fn describe(game: &Shape, undefined: Undefined) -> impl Display + '_ {
     let (names, stage) = (&game.description, undefined.stage());
     from_fn(move |f| {
         match undefined {

@@ -51,7 +51,7 @@ pub(super) struct Probe {
 
 impl Probe {
     pub(super) fn new(problem: &Problem<'_>, start: &[f64], by: Parameter, rule: Rule) -> Self {
-        let (inputs, start) = (problem.model.inputs().to_vec(), start.to_vec());
+        let (inputs, start) = (problem.game.inputs().to_vec(), start.to_vec());
         let mut probe = Self { by, rule, inputs, start, size: 1.0, tries: 0 };
         probe.size = Some(probe.value().abs()).filter(|size| size.is_normal()).unwrap_or(1.0);
         probe
@@ -102,7 +102,7 @@ impl Probe {
         if matches!(self.by, Parameter::Start(_)) {
             return Ok(true);
         }
-        match problem.model.set_inputs(&self.inputs) {
+        match problem.game.set_inputs(&self.inputs) {
             Err(GameError::Failed(why)) => Err(Error::Game(why)),
             outcome => Ok(outcome.is_ok()),
         }

@@ -8,7 +8,7 @@ use super::{Irregularity, Parameter, Regular, Response, is_stationary};
 use crate::api::{Error, Plan};
 use crate::linalg::{Table, largest};
 use crate::model::{Problem, Undefined, defined};
-use crate::riccati::Attitude;
+use crate::riccati::HomotopyPoint;
 use crate::search::Workspace;
 use crate::step::{Barrier, Point, Regularisation};
 
@@ -29,9 +29,9 @@ impl Feedback {
         work: &mut Workspace,
         plan: &Plan,
     ) -> Regular<Self> {
-        let (game, it) = (problem.game, &mut work.iterate);
+        let (shape, it) = (problem.shape, &mut work.iterate);
         // Only in a linear-quadratic game do the gains stay as they are, and the ordinary pass suffice.
-        if work.tools.exact.is_none() && (!game.is_linear_quadratic || game.has_inequalities()) {
+        if work.tools.exact.is_none() && (!shape.is_linear_quadratic || shape.has_inequalities()) {
             return Ok(Err(Irregularity::TooLarge));
         }
         let Point { path, duals } = &mut it.point;
@@ -41,15 +41,15 @@ impl Feedback {
             stiffest: STIFFEST,
             ..Barrier::default()
         };
-        duals.adopt(game, path, &mut it.scaling);
-        duals.centre(game, path, &it.scaling, problem.tuning.slack_margin);
-        let mut solution = Point::zeros(game);
+        duals.adopt(shape, path, &mut it.scaling);
+        duals.centre(shape, path, &it.scaling, problem.tuning.slack_margin);
+        let mut solution = Point::zeros(shape);
         solution.copy_from(&it.point);
         if !propose(problem, work)? {
             return Ok(Err(Irregularity::Degenerate));
         }
         let changes = &work.iterate.direction.changes;
-        let steps = (game.states..changes.width()).map(|control| largest(changes.column(control)));
+        let steps = (shape.states..changes.width()).map(|control| largest(changes.column(control)));
         let is_stationary = is_stationary(problem, &work.iterate, steps);
         Ok(if is_stationary { Ok(Self { solution }) } else { Err(Irregularity::NotAnEquilibrium) })
     }
@@ -60,23 +60,23 @@ impl Feedback {
         work: &mut Workspace,
         by: Parameter,
     ) -> Regular<Response> {
-        let game = problem.game;
-        let (rule, rounds) = if game.constraints > 0 {
+        let shape = problem.shape;
+        let (rule, rounds) = if shape.constraints > 0 {
             (Rule::FOURTH_ORDER, ROUNDS)
         } else {
             (Rule::SECOND_ORDER, 1)
         };
         let mut probe = Probe::new(problem, self.solution.path.states.row(0), by, rule);
         loop {
-            let slopes = probe.differentiate(problem, |problem, start, values| {
+            let rates = probe.differentiate(problem, |problem, start, values| {
                 let it = &mut work.iterate;
                 it.point.copy_from(&self.solution);
                 it.point.path.states.row_mut(0).copy_from_slice(start);
-                defined!(it.point.path.shoot(problem.model, game));
+                defined!(it.point.path.shoot(problem.game, shape));
                 defined!(it.jump(problem));
                 for round in 0..rounds {
                     if round > 0 {
-                        work.iterate.point.duals.polish(game, &work.iterate.dual_step);
+                        work.iterate.point.duals.polish(shape, &work.iterate.dual_step);
                     }
                     if !propose(problem, work)? {
                         return Ok(Err(Undefined::Refused { stage: 0 }));
@@ -87,22 +87,22 @@ impl Feedback {
                 let multipliers =
                     it.point.duals.multipliers.iter().zip(it.dual_step.multipliers.iter());
                 values.extend(multipliers.map(|(multiplier, change)| multiplier + change));
-                values.extend((0..game.players).map(|player| it.point.path.total(game, player)));
+                values.extend((0..shape.players).map(|player| it.point.path.total(shape, player)));
                 Ok(Ok(()))
             })?;
             work.iterate.point.copy_from(&self.solution);
-            let (Ok(slopes), Ok(())) = (slopes, work.iterate.jump(problem)?) else {
+            let (Ok(rates), Ok(())) = (rates, work.iterate.jump(problem)?) else {
                 return Ok(Err(Irregularity::Undefined));
             };
-            let mut slopes = slopes.into_iter();
+            let mut rates = rates.into_iter();
             let [changes, multipliers] =
-                [game.states + game.controls, game.constraints].map(|width| {
-                    let mut table = Table::zeros(game.horizon + 1, width);
-                    table.iter_mut().zip(&mut slopes).for_each(|(entry, slope)| *entry = slope);
+                [shape.states + shape.controls, shape.constraints].map(|width| {
+                    let mut table = Table::zeros(shape.horizon + 1, width);
+                    table.iter_mut().zip(&mut rates).for_each(|(entry, rate)| *entry = rate);
                     table
                 });
             let mut response =
-                Response { changes, multipliers, direct_costs: slopes.collect(), unit: 0.0 };
+                Response { changes, multipliers, direct_costs: rates.collect(), unit: 0.0 };
             if probe.accepts(&work.iterate, &mut response) {
                 return Ok(Ok(response));
             }
@@ -116,8 +116,8 @@ fn propose(problem: &mut Problem<'_>, work: &mut Workspace) -> Result<bool, Erro
     let it = &mut work.iterate;
     Ok(match &mut work.tools.exact {
         Some(exact) => {
-            exact.newton.initialise(problem, it, Attitude::TRUE)
-                && exact.newton.propose(problem, it, Attitude::TRUE)?.is_some()
+            exact.newton.initialise(problem, it, HomotopyPoint::TRUE)
+                && exact.newton.propose(problem, it, HomotopyPoint::TRUE)?.is_some()
         }
         None => it.propose(problem, Regularisation::NONE).is_ok(),
     })

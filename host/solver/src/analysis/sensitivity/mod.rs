@@ -8,11 +8,10 @@
 mod difference;
 mod feedback;
 mod open_loop;
-mod riccati;
 
 use crate::api::{Error, Output, Plan};
 use crate::linalg::{Table, dot, first_non_finite, largest};
-use crate::model::{Problem, Structure, weights};
+use crate::model::{Problem, Shape, weights};
 use crate::search::{Workspace, check};
 use crate::step::Iterate;
 use feedback::Feedback;
@@ -100,7 +99,7 @@ pub struct Gradient {
 type Regular<T> = Result<Result<T, Irregularity>, Error>;
 
 /// The derivatives of a loss by all inputs and then by the start, and why they are none.
-type Slopes = (Vec<f64>, Option<Irregularity>);
+type Pullback = (Vec<f64>, Option<Irregularity>);
 
 /// How an equilibrium answers a unit of one parameter.
 struct Response {
@@ -121,15 +120,19 @@ enum Conditions {
 
 impl Conditions {
     fn new(problem: &mut Problem<'_>, work: &mut Workspace, plan: &Plan) -> Regular<Self> {
-        let game = problem.game;
-        check("the plan's states", &plan.states, (game.horizon + 1) * game.states)?;
-        check("the plan's controls", &plan.controls, game.horizon * game.controls)?;
-        check("the plan's multipliers", &plan.multipliers, (game.horizon + 1) * game.constraints)?;
+        let shape = problem.shape;
+        check("the plan's states", &plan.states, (shape.horizon + 1) * shape.states)?;
+        check("the plan's controls", &plan.controls, shape.horizon * shape.controls)?;
+        check(
+            "the plan's multipliers",
+            &plan.multipliers,
+            (shape.horizon + 1) * shape.constraints,
+        )?;
         if !take_up(problem, &mut work.iterate, plan)? {
             return Ok(Err(Irregularity::NotAnEquilibrium));
         }
         // Where nobody can react to anybody, the two equilibria are one.
-        Ok(if work.iterate.is_fixed_point() && game.states > 0 && game.horizon > 1 {
+        Ok(if work.iterate.is_fixed_point() && shape.states > 0 && shape.horizon > 1 {
             Feedback::new(problem, work, plan)?.map(|found| Self::Feedback(found.into()))
         } else {
             OpenLoop::new(problem, &work.iterate, plan).map(|found| Self::OpenLoop(found.into()))
@@ -148,13 +151,13 @@ impl Conditions {
         };
         Ok(match response {
             Ok(response) if first_non_finite(&response.changes).is_none() => {
-                let mut tangent = response.into_tangent(problem.game, &work.iterate, plan);
+                let mut tangent = response.into_tangent(problem.shape, &work.iterate, plan);
                 if let Parameter::Start(state) = by {
                     tangent.states[state] = 1.0;
                 }
                 tangent
             }
-            other => Tangent::none(problem.game, other.err().unwrap_or(Irregularity::Degenerate)),
+            other => Tangent::none(problem.shape, other.err().unwrap_or(Irregularity::Degenerate)),
         })
     }
 
@@ -164,50 +167,50 @@ impl Conditions {
         problem: &mut Problem<'_>,
         work: &mut Workspace,
         (plan, loss): (&Plan, Loss<'_>),
-    ) -> Result<Slopes, Error> {
+    ) -> Result<Pullback, Error> {
         if let Self::OpenLoop(conditions) = self
             && let Some(found) = conditions.pull_back(problem, &work.iterate, loss)?
         {
             return Ok(found);
         }
-        let (mut slopes, mut irregularity) = (Vec::new(), None);
-        let inputs = (0..problem.model.inputs().len()).map(Parameter::Input);
-        for by in inputs.chain((0..problem.game.states).map(Parameter::Start)) {
+        let (mut derivatives, mut irregularity) = (Vec::new(), None);
+        let inputs = (0..problem.game.inputs().len()).map(Parameter::Input);
+        for by in inputs.chain((0..problem.shape.states).map(Parameter::Start)) {
             let tangent = self.tangent(problem, work, (plan, by))?;
             let along = dot(loss.states, &tangent.states) + dot(loss.controls, &tangent.controls);
-            slopes.push(along + dot(loss.costs, &tangent.costs));
+            derivatives.push(along + dot(loss.costs, &tangent.costs));
             irregularity = irregularity.or(tangent.irregularity);
         }
-        Ok((slopes, irregularity))
+        Ok((derivatives, irregularity))
     }
 }
 
 /// Makes `plan` the iterate. Returns whether it obeys the dynamics, and its multipliers the constraints.
 fn take_up(problem: &mut Problem<'_>, it: &mut Iterate, plan: &Plan) -> Result<bool, Error> {
-    let (game, allowance) = (problem.game, allowance(problem));
+    let (shape, allowance) = (problem.shape, allowance(problem));
     it.point.path.states.copy_from_slice(&plan.states);
     it.point.path.controls.copy_from_slice(&plan.controls);
-    if it.point.path.shoot(problem.model, game)?.is_err() || it.jump(problem)?.is_err() {
+    if it.point.path.shoot(problem.game, shape)?.is_err() || it.jump(problem)?.is_err() {
         return Ok(false);
     }
     it.point.duals.clear();
-    it.scaling.sizes.find_units(game, &it.derivatives, &it.point.path);
-    if game.constraints > 0 || it.is_fixed_point() {
+    it.scaling.sizes.find_units(shape, &it.derivatives, &it.point.path);
+    if shape.constraints > 0 || it.is_fixed_point() {
         it.calibrate(problem);
     }
     let path = &it.point.path;
-    let gap = it.point.duals.inherit(game, path, plan, 0);
+    let gap = it.point.duals.inherit(shape, path, plan, 0);
     let follows = |(state, size): (usize, &f64)| {
         path.defects().is_none_or(|all| largest(all.column(state)) <= allowance * size)
     };
     Ok(it.scaling.sizes.states.iter().enumerate().all(follows)
         && path.violation <= allowance
-        && (game.constraints == 0 || gap <= 2.0 * plan.barrier + allowance * it.scaling.cost))
+        && (shape.constraints == 0 || gap <= 2.0 * plan.barrier + allowance * it.scaling.cost))
 }
 
 /// Whether these Newton steps, the largest of each control, are those of a solution.
 fn is_stationary(problem: &Problem<'_>, it: &Iterate, steps: impl Iterator<Item = f64>) -> bool {
-    let sizes = difference::sizes(it).skip(problem.game.states);
+    let sizes = difference::sizes(it).skip(problem.shape.states);
     steps.zip(sizes).all(|(step, size)| step <= allowance(problem) * size)
 }
 
@@ -222,17 +225,17 @@ pub(crate) fn tangents(
     plan: &Plan,
     by: &[Parameter],
 ) -> Result<Vec<Tangent>, Error> {
-    let (game, inputs) = (problem.game, problem.model.inputs().len());
+    let (shape, inputs) = (problem.shape, problem.game.inputs().len());
     let is_missing = |parameter: &&Parameter| match **parameter {
         Parameter::Input(index) => index >= inputs,
-        Parameter::Start(state) => state >= game.states,
+        Parameter::Start(state) => state >= shape.states,
     };
     if let Some(missing) = by.iter().find(is_missing) {
         return Err(Error::Input(format!("the game has no parameter {missing:?}")));
     }
     match Conditions::new(problem, work, plan)? {
         Ok(mut found) => by.iter().map(|&by| found.tangent(problem, work, (plan, by))).collect(),
-        Err(why) => Ok(vec![Tangent::none(game, why); by.len()]),
+        Err(why) => Ok(vec![Tangent::none(shape, why); by.len()]),
     }
 }
 
@@ -242,53 +245,53 @@ pub(crate) fn gradient(
     plan: &Plan,
     loss: Loss<'_>,
 ) -> Result<Gradient, Error> {
-    let (game, inputs) = (problem.game, problem.model.inputs().len());
+    let (shape, inputs) = (problem.shape, problem.game.inputs().len());
     for (what, given, needed) in [
         ("the loss's derivatives by the states", loss.states, plan.states.len()),
         ("the loss's derivatives by the controls", loss.controls, plan.controls.len()),
-        ("the loss's derivatives by the costs", loss.costs, game.players),
+        ("the loss's derivatives by the costs", loss.costs, shape.players),
     ] {
         check(what, given, if given.is_empty() { 0 } else { needed })?;
     }
-    let (mut slopes, irregularity) = match Conditions::new(problem, work, plan)? {
+    let (mut derivatives, irregularity) = match Conditions::new(problem, work, plan)? {
         Ok(mut conditions) => conditions.pull_back(problem, work, (plan, loss))?,
-        Err(why) => (vec![f64::NAN; inputs + game.states], Some(why)),
+        Err(why) => (vec![f64::NAN; inputs + shape.states], Some(why)),
     };
-    let initial_state = slopes.split_off(inputs);
-    Ok(Gradient { inputs: slopes, initial_state, irregularity })
+    let initial_state = derivatives.split_off(inputs);
+    Ok(Gradient { inputs: derivatives, initial_state, irregularity })
 }
 
 impl Tangent {
-    fn none(game: &Structure, why: Irregularity) -> Self {
+    fn none(shape: &Shape, why: Irregularity) -> Self {
         let [states, controls, costs] =
-            [(game.horizon + 1) * game.states, game.horizon * game.controls, game.players]
+            [(shape.horizon + 1) * shape.states, shape.horizon * shape.controls, shape.players]
                 .map(|count| vec![f64::NAN; count]);
         Self { states, controls, costs, irregularity: Some(why) }
     }
 }
 
 impl Response {
-    fn into_tangent(self, game: &Structure, it: &Iterate, plan: &Plan) -> Tangent {
-        let irregularity = self.corner(game, it, plan);
+    fn into_tangent(self, shape: &Shape, it: &Iterate, plan: &Plan) -> Tangent {
+        let irregularity = self.corner(shape, it, plan);
         let Self { changes, direct_costs: mut costs, .. } = self;
-        let mut stage_costs = vec![0.0; game.players];
-        for (k, weight) in (0..=game.horizon).zip(weights(game)) {
+        let mut stage_costs = vec![0.0; shape.players];
+        for (k, weight) in (0..=shape.horizon).zip(weights(shape)) {
             stage_costs.fill(0.0);
-            let terms = &game.taylor(k).costs;
+            let terms = &shape.taylor(k).costs;
             terms.add_linear_at(it.derivatives.row(k), changes.row(k), &mut stage_costs);
             for (player, (total, change)) in costs.iter_mut().zip(&stage_costs).enumerate() {
-                *total += game.sign(Output::Cost(player)) * weight * change;
+                *total += shape.sign(Output::Cost(player)) * weight * change;
             }
         }
-        let states = (0..=game.horizon).flat_map(|k| &changes.row(k)[..game.states]);
-        let controls = (0..game.horizon).flat_map(|k| &changes.row(k)[game.states..]);
+        let states = (0..=shape.horizon).flat_map(|k| &changes.row(k)[..shape.states]);
+        let controls = (0..shape.horizon).flat_map(|k| &changes.row(k)[shape.states..]);
         let (states, controls) = (states.copied().collect(), controls.copied().collect());
         Tangent { states, controls, costs, irregularity }
     }
 
     /// The constraint whose multiplier changes out of all proportion to the trajectory, if any does.
-    fn corner(&self, game: &Structure, it: &Iterate, plan: &Plan) -> Option<Irregularity> {
-        if game.constraints == 0 {
+    fn corner(&self, shape: &Shape, it: &Iterate, plan: &Plan) -> Option<Irregularity> {
+        if shape.constraints == 0 {
             return None;
         }
         let moves = it.scaling.moves.iter().enumerate();
@@ -298,7 +301,7 @@ impl Response {
                 it.point.duals.multipliers.row(stage)[constraint],
                 it.scaling.constraints[constraint],
             );
-            let size = match game.is_equality(constraint) {
+            let size = match shape.is_equality(constraint) {
                 true => multiplier.abs().max(LEAST_EQUALITY * scale.cost / scale.span),
                 false if multiplier > 0.0 && has_corners(it, plan) => multiplier,
                 false => f64::INFINITY,
@@ -307,7 +310,7 @@ impl Response {
             (change, Irregularity::WeaklyActive { constraint, stage })
         };
         let (change, corner) =
-            game.enforcements().map(relative_change).max_by(|a, b| a.0.total_cmp(&b.0))?;
+            shape.enforcements().map(relative_change).max_by(|a, b| a.0.total_cmp(&b.0))?;
         // A price may well change while the trajectory rests, but not at once.
         (NEAREST_CORNER * change > moved.max(self.unit)).then_some(corner)
     }

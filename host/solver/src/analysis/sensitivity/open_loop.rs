@@ -1,11 +1,13 @@
 //! Derivatives of an open-loop equilibrium: forward for each parameter, or one transposed sweep for all.
 
 use super::difference::{Probe, Rule};
-use super::riccati::{Riccati, Sides, Spring};
-use super::{Irregularity, Loss, Parameter, Regular, Response, Slopes, has_corners, is_stationary};
+use super::{
+    Irregularity, Loss, Parameter, Pullback, Regular, Response, has_corners, is_stationary,
+};
 use crate::api::{Error, Output, Plan, Weights};
 use crate::linalg::{Table, axpy, first_non_finite};
-use crate::model::{Derivatives, Problem, Structure, Trajectory, defined, sort, weights};
+use crate::model::{Derivatives, Problem, Shape, Trajectory, defined, sort, weights};
+use crate::riccati::{Adjoint, Penalty, Sides};
 use crate::step::Iterate;
 
 /// The factors may have this many numbers.
@@ -17,7 +19,7 @@ const STIFFEST: f64 = 1e8;
 const CLEARLY: f64 = 1e3;
 
 pub(super) struct OpenLoop {
-    riccati: Riccati,
+    riccati: Adjoint,
     /// An inequality that is not clearly either.
     doubt: Option<Irregularity>,
     /// The derivatives under a moved parameter.
@@ -31,15 +33,15 @@ impl OpenLoop {
         it: &Iterate,
         plan: &Plan,
     ) -> Result<Self, Irregularity> {
-        let (game, multipliers) = (problem.game, &it.point.duals.multipliers);
-        let mut riccati = Riccati::new(game, MOST_NUMBERS).ok_or(Irregularity::TooLarge)?;
-        let (mut springs, mut doubt) = (vec![Spring::default(); multipliers.len()], None);
-        for (stage, constraint) in game.enforcements() {
+        let (shape, multipliers) = (problem.shape, &it.point.duals.multipliers);
+        let mut riccati = Adjoint::new(shape, MOST_NUMBERS).ok_or(Irregularity::TooLarge)?;
+        let (mut penalties, mut doubt) = (vec![Penalty::default(); multipliers.len()], None);
+        for (stage, constraint) in shape.enforcements() {
             let (i, scale) =
-                (stage * game.constraints + constraint, it.scaling.constraints[constraint]);
+                (stage * shape.constraints + constraint, it.scaling.constraints[constraint]);
             let force = it.scaling.fades[i] * scale.cost / scale.span;
             let natural = scale.span / force;
-            let mut softness = match game.is_equality(constraint) {
+            let mut softness = match shape.is_equality(constraint) {
                 true => 0.0,
                 false if multipliers[i] > 0.0 => {
                     (-it.point.path.constraints[i]).max(0.0) / multipliers[i]
@@ -54,10 +56,10 @@ impl OpenLoop {
             let (compliance, stiffness) =
                 (natural / STIFFEST, (softness + natural / STIFFEST).recip());
             if stiffness > 0.0 {
-                springs[i] = Spring { stiffness, memory: compliance * stiffness, force };
+                penalties[i] = Penalty { stiffness, memory: compliance * stiffness, force };
             }
         }
-        if !riccati.factorise(game, &it.derivatives, multipliers, springs) {
+        if !riccati.factorise(shape, &it.derivatives, multipliers, penalties) {
             return Err(Irregularity::Degenerate);
         }
         if !is_stationary(problem, it, riccati.steps.iter().copied()) {
@@ -72,39 +74,39 @@ impl OpenLoop {
         it: &Iterate,
         by: Parameter,
     ) -> Regular<Response> {
-        let (game, riccati) = (problem.game, &self.riccati);
+        let (shape, riccati) = (problem.shape, &self.riccati);
         let (path, derivatives) =
-            self.moved.get_or_insert_with(|| (Trajectory::zeros(game), Derivatives::zeros(game)));
+            self.moved.get_or_insert_with(|| (Trajectory::zeros(shape), Derivatives::zeros(shape)));
         path.copy_from(&it.point.path);
         let mut probe = Probe::new(problem, it.point.path.states.row(0), by, Rule::SECOND_ORDER);
-        let mut sides = riccati.zeros(game);
+        let mut sides = riccati.zeros(shape);
         loop {
-            let slopes = probe.differentiate(problem, |problem, start, values| {
+            let partials = probe.differentiate(problem, |problem, start, values| {
                 path.states.row_mut(0).copy_from_slice(start);
-                defined!(path.shoot(problem.model, game));
-                defined!(derivatives.evaluate(problem.model, game, path));
+                defined!(path.shoot(problem.game, shape));
+                defined!(derivatives.evaluate(problem.game, shape, path));
                 sides.conditions.fill(0.0);
-                for k in 0..=game.horizon {
+                for k in 0..=shape.horizon {
                     let at = [derivatives.row(k), riccati.weights.row(k)];
-                    riccati.add_conditions(game, k, at, sides.conditions.row_mut(k));
+                    riccati.add_conditions(shape, k, at, sides.conditions.row_mut(k));
                 }
                 values.extend_from_slice(&sides.conditions);
                 values.extend_from_slice(&path.constraints);
                 values.extend(path.defects().into_iter().flat_map(|all| all.iter()));
-                values.extend((0..game.players).map(|player| path.total(game, player)));
+                values.extend((0..shape.players).map(|player| path.total(shape, player)));
                 Ok(Ok(()))
             })?;
-            let mut slopes = match slopes {
-                Ok(slopes) => slopes.into_iter(),
+            let mut partials = match partials {
+                Ok(partials) => partials.into_iter(),
                 Err(why) => return Ok(Err(why)),
             };
             let Sides { conditions, defects, constraints } = &mut sides;
-            let defects = defects.rows_mut(&(0..game.horizon));
+            let defects = defects.rows_mut(&(0..shape.horizon));
             let entries = conditions.iter_mut().chain(constraints.iter_mut()).chain(defects);
-            entries.zip(&mut slopes).for_each(|(entry, slope)| *entry = slope);
-            let [changes, multipliers] = riccati.solve(game, &it.derivatives, &sides);
+            entries.zip(&mut partials).for_each(|(entry, partial)| *entry = partial);
+            let [changes, multipliers] = riccati.solve(shape, &it.derivatives, &sides);
             let mut response =
-                Response { changes, multipliers, direct_costs: slopes.collect(), unit: 0.0 };
+                Response { changes, multipliers, direct_costs: partials.collect(), unit: 0.0 };
             if probe.accepts(it, &mut response) {
                 return Ok(Ok(response));
             }
@@ -118,51 +120,51 @@ impl OpenLoop {
         problem: &mut Problem<'_>,
         it: &Iterate,
         loss: Loss<'_>,
-    ) -> Result<Option<Slopes>, Error> {
-        let (game, riccati) = (problem.game, &self.riccati);
-        let (n, m, stages) = (game.states, game.controls, game.horizon + 1);
+    ) -> Result<Option<Pullback>, Error> {
+        let (shape, riccati) = (problem.shape, &self.riccati);
+        let (n, m, stages) = (shape.states, shape.controls, shape.horizon + 1);
         let (adjoint, by_start) =
-            riccati.solve_transposed(game, &it.derivatives, &slopes_of(game, it, loss));
-        let mut gradient = vec![0.0; problem.model.inputs().len()];
-        let functions = || Table::zeros(stages, n + game.players + game.constraints);
-        let (mut values, mut slopes, mut direction) =
+            riccati.solve_transposed(shape, &it.derivatives, &gradient_of(shape, it, loss));
+        let mut gradient = vec![0.0; problem.game.inputs().len()];
+        let functions = || Table::zeros(stages, n + shape.players + shape.constraints);
+        let (mut values, mut partials, mut direction) =
             (functions(), functions(), Table::zeros(stages, n + m));
-        for (k, discount) in (0..stages).zip(weights(game)) {
+        for (k, discount) in (0..stages).zip(weights(shape)) {
             let (of_states, rest) = values.row_mut(k).split_at_mut(n);
-            let (of_costs, of_constraints) = rest.split_at_mut(game.players);
+            let (of_costs, of_constraints) = rest.split_at_mut(shape.players);
             of_states.copy_from_slice(adjoint.defects.row(k));
             of_constraints.copy_from_slice(adjoint.constraints.row(k));
             for (player, (to, weight)) in of_costs.iter_mut().zip(loss.costs).enumerate() {
-                *to = weight * discount * patience(game, player, k);
+                *to = weight * discount * patience(shape, player, k);
             }
         }
-        // Each player's conditions are the slopes of its own Lagrangian, and so take a call of their own.
+        // Each player's conditions are the gradient of its own Lagrangian, and so take a call of their own.
         for index in 0..if gradient.is_empty() { 0 } else { riccati.players.len().max(1) } {
             if let Some(rows) = riccati.players.get(index) {
-                let (player, owned) = (rows.player, &game.owned[rows.player]);
+                let (player, owned) = (rows.player, &shape.owned[rows.player]);
                 let costates = rows.first..rows.first + rows.states.len();
                 direction.fill(0.0);
-                slopes.fill(0.0);
+                partials.fill(0.0);
                 for k in 0..stages {
                     let (by, adjoint) = (direction.row_mut(k), adjoint.conditions.row(k));
                     by[rows.states.clone()].copy_from_slice(&adjoint[costates.clone()]);
                     by[n..][owned.clone()]
                         .copy_from_slice(&adjoint[riccati.costates..][owned.clone()]);
-                    let (to, weights) = (slopes.row_mut(k), &riccati.weights.row(k)[1..]);
+                    let (to, weights) = (partials.row_mut(k), &riccati.weights.row(k)[1..]);
                     to[rows.states.clone()].copy_from_slice(&weights[costates.clone()]);
-                    to[n + player] = game.sign(Output::Cost(player)) * patience(game, player, k);
-                    for (c, constraint) in game.description.constraints.iter().enumerate() {
-                        to[n + game.players + c] =
+                    to[n + player] = shape.sign(Output::Cost(player)) * patience(shape, player, k);
+                    for (c, constraint) in shape.description.constraints.iter().enumerate() {
+                        to[n + shape.players + c] =
                             constraint.share(player) * weights[riccati.costates + c];
                     }
                 }
             }
-            for run in it.point.path.runs(game) {
-                let [values, direction, slopes] = [&values, &direction, &slopes]
+            for run in it.point.path.runs(shape) {
+                let [values, direction, partials] = [&values, &direction, &partials]
                     .map(|all| &all[run.first * all.width()..][..run.count * all.width()]);
-                let outcome = problem.model.input_gradient(
+                let outcome = problem.game.input_gradient(
                     run,
-                    Weights { values, direction, slopes },
+                    Weights { values, direction, slopes: partials },
                     &mut gradient,
                 );
                 if outcome != Ok(true) {
@@ -177,24 +179,25 @@ impl OpenLoop {
 }
 
 /// What a player's costs at stage `k` count for, beyond the common discount.
-fn patience(game: &Structure, player: usize, k: usize) -> f64 {
-    let factor = game.impatience(Output::Cost(player));
+fn patience(shape: &Shape, player: usize, k: usize) -> f64 {
+    let factor = shape.impatience(Output::Cost(player));
     if factor == 1.0 { 1.0 } else { factor.powf(k as f64) }
 }
 
 /// The derivatives of a loss by each stage's states and controls, those through the costs included.
-fn slopes_of(game: &Structure, it: &Iterate, loss: Loss<'_>) -> Table {
-    let (n, m) = (game.states, game.controls);
-    let mut slopes = Table::zeros(game.horizon + 1, n + m);
-    for (k, discount) in (0..=game.horizon).zip(weights(game)) {
-        let row = slopes.row_mut(k);
+fn gradient_of(shape: &Shape, it: &Iterate, loss: Loss<'_>) -> Table {
+    let (n, m) = (shape.states, shape.controls);
+    let mut partials = Table::zeros(shape.horizon + 1, n + m);
+    for (k, discount) in (0..=shape.horizon).zip(weights(shape)) {
+        let row = partials.row_mut(k);
         axpy(&mut row[..n], 1.0, loss.states.get(k * n..).unwrap_or_default());
         axpy(&mut row[n..], 1.0, loss.controls.get(k * m..).unwrap_or_default());
         if !loss.costs.is_empty() {
-            game.taylor(k).costs.for_each_slope(it.derivatives.row(k), |player, by, slope| {
-                row[by] += loss.costs[player] * game.sign(Output::Cost(player)) * discount * slope;
+            shape.taylor(k).costs.for_each_partial(it.derivatives.row(k), |player, by, partial| {
+                row[by] +=
+                    loss.costs[player] * shape.sign(Output::Cost(player)) * discount * partial;
             });
         }
     }
-    slopes
+    partials
 }

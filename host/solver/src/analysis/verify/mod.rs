@@ -11,7 +11,7 @@ use crate::api::{
     Solution, Status,
 };
 use crate::certificate::Ending;
-use crate::linalg::kernels::Path;
+use crate::linalg::kernels::Isa;
 use crate::linalg::worst;
 use crate::model::{Problem, Trajectory, Tuning, weights};
 use crate::riccati::Scope;
@@ -76,51 +76,51 @@ pub struct Deviation {
 /// constraints it is judged at its own barrier parameter, unless `options` names one.
 ///
 /// The check is local: each player re-optimises from the given controls and from points near them.
-pub fn verify(model: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Verification, Error> {
+pub fn verify(game: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Verification, Error> {
     let _span = tracing::info_span!("verify").entered();
     // It is the plan's own barrier that is judged, not where a search would have to stop.
     let plan = &Plan { lowest_barrier: 0.0, ..plan.clone() };
     let is_named = options.barrier.is_some();
     let barrier = options.barrier.or(Some(plan.barrier).filter(|&level| level > 0.0));
     let options = Options { as_published: None, barrier, ..options.clone() };
-    let game = prepare(model.description(), &options)?;
-    if plan.horizon != game.horizon {
-        let (given, horizon) = (plan.horizon, game.horizon);
+    let shape = prepare(game.description(), &options)?;
+    if plan.horizon != shape.horizon {
+        let (given, horizon) = (plan.horizon, shape.horizon);
         return Err(Error::Input(format!(
             "the solution has {given} stages, but the game {horizon}"
         )));
     }
-    search::check("the solution's controls", &plan.controls, game.horizon * game.controls)?;
+    search::check("the solution's controls", &plan.controls, shape.horizon * shape.controls)?;
     if !plan.gains.is_empty() {
-        search::check("the solution's gains", &plan.gains, plan.controls.len() * game.states)?;
+        search::check("the solution's gains", &plan.gains, plan.controls.len() * shape.states)?;
     }
-    let start = plan.states.get(..game.states).unwrap_or(&game.description.initial_state);
-    search::check("the initial state", start, game.states)?;
+    let start = plan.states.get(..shape.states).unwrap_or(&shape.description.initial_state);
+    search::check("the initial state", start, shape.states)?;
 
-    let mut given = Trajectory::zeros(&game);
+    let mut given = Trajectory::zeros(&shape);
     given.states.row_mut(0).copy_from_slice(start);
     given.controls.copy_from_slice(&plan.controls);
-    if let Err(undefined) = given.roll_out(model, &game, |_, _, _| {})? {
+    if let Err(undefined) = given.roll_out(game, &shape, |_, _, _| {})? {
         let unknown = |player| Deviation {
-            cost: given.total(&game, player),
+            cost: given.total(&shape, player),
             residual: f64::NAN,
             curvature: None,
             best_response_gain: f64::NAN,
         };
         return Ok(Verification {
             status: Status::NonFinite,
-            message: format!("Under these controls, {}.", message::describe(&game, undefined)),
+            message: format!("Under these controls, {}.", message::describe(&shape, undefined)),
             diagnosis: Some(Diagnosis {
                 stage: Some(undefined.stage()),
                 ..Diagnosis::new(Cause::NonFinite)
             }),
             approximations: Vec::new(),
             violation: given.violation,
-            players: (0..game.players).map(unknown).collect(),
+            players: (0..shape.players).map(unknown).collect(),
         });
     }
     let tuning = Tuning::default();
-    Judge { problem: Problem::new(model, &game, &options, &tuning), given, is_named }.judge(plan)
+    Judge { problem: Problem::new(game, &shape, &options, &tuning), given, is_named }.judge(plan)
 }
 
 struct Judge<'a> {
@@ -135,7 +135,7 @@ type Nearest = (Solution, Workspace);
 
 impl Judge<'_> {
     fn judge(mut self, plan: &Plan) -> Result<Verification, Error> {
-        let (game, options) = (self.problem.game, self.problem.options);
+        let (shape, options) = (self.problem.shape, self.problem.options);
         let (mut nearest, mut work) = self.find_nearest(plan)?;
         let typical = typical_changes(&work.iterate.scaling.sizes);
         let is_feedback = options.equilibrium == Equilibrium::Feedback;
@@ -143,18 +143,18 @@ impl Judge<'_> {
             if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
         let rollout =
             Plan { states: self.given.states.to_vec(), gains: gains.clone(), ..plan.clone() };
-        let responses = (0..game.players)
+        let responses = (0..shape.players)
             .map(|player| respond(&mut self.problem, player, &rollout, &typical, &DISTANCES));
         let responses = responses.collect::<Result<Vec<_>, _>>()?;
 
         // Where no constraint is shared, each player has multipliers of its own. Those of a point
         // among many equilibria need not be the ones that a joint search is drawn to.
         let is_own = |constraint: &crate::api::Constraint| {
-            (0..game.players).filter(|&n| constraint.binds(n)).count() <= 1
+            (0..shape.players).filter(|&n| constraint.binds(n)).count() <= 1
         };
-        let is_alone = !is_feedback || game.horizon == 1;
+        let is_alone = !is_feedback || shape.horizon == 1;
         let is_separate =
-            is_alone && game.constraints > 0 && game.description.constraints.iter().all(is_own);
+            is_alone && shape.constraints > 0 && shape.description.constraints.iter().all(is_own);
         let is_separate = is_separate && !self.is_near(&nearest, &typical);
         let (mut players, mut deviators, mut uncertified) = (Vec::new(), Vec::new(), None);
         for (player, Response { gain, cost_scale, nearest: own }) in responses.iter().enumerate() {
@@ -167,7 +167,7 @@ impl Judge<'_> {
             }
             let certificate = evidence.players[player];
             players.push(Deviation {
-                cost: self.given.total(game, player),
+                cost: self.given.total(shape, player),
                 residual: worst(
                     certificate.residual,
                     self.distance(player, &evidence.plan, &typical),
@@ -176,7 +176,7 @@ impl Judge<'_> {
                 best_response_gain: *gain,
             });
         }
-        let is_quasi = message::is_quasi(game, &work.iterate);
+        let is_quasi = message::is_quasi(shape, &work.iterate);
         let (mut diagnosis, mut message) =
             self.conclude(uncertified, &players, &deviators, is_quasi);
         if diagnosis.is_none() {
@@ -209,13 +209,14 @@ impl Judge<'_> {
     /// Bare controls at which passes do not settle are compared with where a whole search leads.
     fn find_nearest(&mut self, plan: &Plan) -> Result<Nearest, Error> {
         let (barrier, is_constrained) =
-            (self.problem.options.barrier, self.problem.game.constraints > 0);
+            (self.problem.options.barrier, self.problem.shape.constraints > 0);
         let bare = Plan { gains: Vec::new(), ..plan.clone() };
         let rollout = Plan { states: self.given.states.to_vec(), ..plan.clone() };
         let has_gains =
             !plan.gains.is_empty() && self.problem.options.equilibrium == Equilibrium::Feedback;
-        let borders = if self.problem.game.has_equalities() { &[true, false][..] } else { &[true] };
-        let caps = if self.problem.game.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
+        let borders =
+            if self.problem.shape.has_equalities() { &[true, false][..] } else { &[true] };
+        let caps = if self.problem.shape.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
         let ways = caps.iter().flat_map(|&cap| borders.iter().map(move |&is| (is, cap)));
         for way in ways.filter(|_| has_gains) {
             let held = self.examine((&rollout, Some(way)), barrier, false)?;
@@ -261,7 +262,7 @@ impl Judge<'_> {
         barrier: Option<f64>,
         may_move: bool,
     ) -> Result<Nearest, Error> {
-        let game = self.problem.game;
+        let shape = self.problem.shape;
         let mut options = Options { barrier, ..self.problem.options.clone() };
         if may_move {
             options.tolerance = (options.tolerance * self.most_residual()).sqrt();
@@ -269,43 +270,45 @@ impl Judge<'_> {
             (options.max_iterations, options.tolerance) = (0, self.most_residual());
         }
         let mut work =
-            Workspace::new(game, Scope::sought(game, &options), &options, Path::chosen());
+            Workspace::new(shape, Scope::sought(shape, &options), &options, Isa::chosen());
         let (holds_gains, stiffness_cap) = holding.unzip();
         let tuning = Tuning { stiffness_cap: stiffness_cap.unwrap_or(1.0), ..Tuning::default() };
         let request = Request { holds_gains, ..near(self.given.states.row(0), plan) };
         let (problem, mut solution) =
-            (Problem::new(self.problem.model, game, &options, &tuning), Solution::empty());
+            (Problem::new(self.problem.game, shape, &options, &tuning), Solution::empty());
         search::solve(problem, &mut work, request, &mut solution)?;
         Ok((solution, work))
     }
 
     /// The gain that rounding, the tolerances and the barrier explain.
     fn allowance(&self, player: usize, nearest: &Plan, cost_scale: f64) -> f64 {
-        let (game, options) = (self.problem.game, self.problem.options);
+        let (shape, options) = (self.problem.shape, self.problem.options);
         let level = options.barrier.map_or(nearest.barrier, |most| most.min(nearest.barrier));
-        let weights: Vec<_> = weights(game).take(game.horizon + 1).collect();
-        let constraints = game.enforcements().map(|(k, constraint)| {
-            let multiplier = nearest.multipliers[k * game.constraints + constraint];
+        let weights: Vec<_> = weights(shape).take(shape.horizon + 1).collect();
+        let constraints = shape.enforcements().map(|(k, constraint)| {
+            let multiplier = nearest.multipliers[k * shape.constraints + constraint];
             // Against a constraint, a miss within the tolerance costs to first order.
             let miss = self.given.constraints.row(k)[constraint].abs().min(self.most_residual());
-            game.description.constraints[constraint].share(player)
+            shape.description.constraints[constraint].share(player)
                 * (weights[k] * level + (FEASIBILITY + miss) * multiplier.abs())
         });
-        ROUNDING * self.given.cost_size(game, player)
+        ROUNDING * self.given.cost_size(shape, player)
             + options.tolerance * cost_scale
             + constraints.sum::<f64>()
     }
 
     /// How far the player's given controls are from those of `other`, relative to their size.
     fn distance(&self, player: usize, other: &Plan, typical: &[f64]) -> f64 {
-        let (game, pairs) =
-            (self.problem.game, self.given.controls.iter().zip(&other.controls).enumerate());
-        let owned = pairs.filter(|(i, _)| game.owned[player].contains(&(i % game.controls)));
-        owned.map(|(i, (a, b))| (a - b).abs() / typical[i % game.controls]).fold(0.0, worst)
+        let (shape, pairs) =
+            (self.problem.shape, self.given.controls.iter().zip(&other.controls).enumerate());
+        let owned = pairs.filter(|(i, _)| shape.owned[player].contains(&(i % shape.controls)));
+        owned.map(|(i, (a, b))| (a - b).abs() / typical[i % shape.controls]).fold(0.0, worst)
     }
 
     fn gap(&self, to: &Solution, typical: &[f64]) -> f64 {
-        (0..self.problem.game.players).map(|n| self.distance(n, &to.plan, typical)).fold(0.0, worst)
+        (0..self.problem.shape.players)
+            .map(|n| self.distance(n, &to.plan, typical))
+            .fold(0.0, worst)
     }
 
     fn is_near(&self, found: &Solution, typical: &[f64]) -> bool {
@@ -325,7 +328,7 @@ impl Judge<'_> {
         deviators: &[(usize, f64)],
         is_quasi: bool,
     ) -> (Option<Diagnosis>, String) {
-        let (game, equilibrium) = (self.problem.game, self.problem.options.equilibrium);
+        let (shape, equilibrium) = (self.problem.shape, self.problem.options.equilibrium);
         let kind = message::equilibrium_name(equilibrium, is_quasi);
         let against =
             if equilibrium == Equilibrium::Feedback { "affine policies" } else { "fixed controls" };
@@ -342,7 +345,7 @@ impl Judge<'_> {
         let restless = restless.filter(|(_, player)| {
             worst(0.0, player.residual).total_cmp(&self.most_residual()).is_gt()
         });
-        if let Some((stage, constraint)) = self.given.worst_violation(game) {
+        if let Some((stage, constraint)) = self.given.worst_violation(shape) {
             let diagnosis = Diagnosis {
                 stage: Some(stage),
                 constraint: Some(constraint),
@@ -350,11 +353,11 @@ impl Judge<'_> {
             };
             (
                 Some(diagnosis),
-                format!("These controls break {}.", message::violated(game, &self.given)),
+                format!("These controls break {}.", message::violated(shape, &self.given)),
             )
         } else if let [(first, _), ..] = deviators {
             let each = deviators.iter().map(|&(player, gain)| {
-                format!("player {} gains {gain:.3e}", game.player_name(player))
+                format!("player {} gains {gain:.3e}", shape.player_name(player))
             });
             let who = each.collect::<Vec<_>>().join(", and ");
             (
@@ -364,7 +367,7 @@ impl Judge<'_> {
                 ),
             )
         } else if let Some((player, Deviation { residual, .. })) = restless {
-            let name = game.player_name(player);
+            let name = shape.player_name(player);
             let message = format!(
                 "This is not {kind} to the tolerance: no deviation gained measurably, but the \
                  controls of player {name} are {residual:.1e} of their size from stationary.{markov}"

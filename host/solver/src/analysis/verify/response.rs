@@ -7,8 +7,8 @@ use crate::api::{
     Equilibrium, Error, FEASIBILITY, Guess, Options, Output, Plan, Progress, Request, Solution,
     Status,
 };
-use crate::linalg::kernels::Path;
-use crate::model::{Problem, Structure};
+use crate::linalg::kernels::Isa;
+use crate::model::{Problem, Shape};
 use crate::riccati::Scope;
 use crate::search;
 use crate::search::Workspace;
@@ -44,7 +44,7 @@ pub(crate) fn gains_alone(
     sizes: &Sizes,
 ) -> Result<Vec<f64>, Error> {
     let typical = typical_changes(sizes);
-    (0..problem.game.players)
+    (0..problem.shape.players)
         .map(|player| Ok(respond(problem, player, plan, &typical, &[0.0])?.gain))
         .collect()
 }
@@ -58,15 +58,15 @@ pub(super) fn respond(
     typical: &[f64],
     distances: &[f64],
 ) -> Result<Response, Error> {
-    let Structure { horizon, states, controls, .. } = *problem.game;
+    let Shape { horizon, states, controls, .. } = *problem.shape;
     let (owned, mut response) = (
-        problem.game.owned[player].clone(),
+        problem.shape.owned[player].clone(),
         Response { gain: 0.0, cost_scale: 0.0, nearest: None },
     );
     if owned.is_empty() || horizon == 0 {
         return Ok(response);
     }
-    let game = problem.game.with_constraints_of(player);
+    let shape = problem.shape.with_constraints_of(player);
     let options = Options {
         max_iterations: MOST_STEPS,
         barrier: None,
@@ -74,7 +74,7 @@ pub(super) fn respond(
         ..problem.options.clone()
     };
     let mut work =
-        Workspace::new(&game, Scope::against_policies(&game, player), &options, Path::chosen());
+        Workspace::new(&shape, Scope::against_policies(&shape, player), &options, Isa::chosen());
     let mut plan = Plan { multipliers: Vec::new(), ..given.clone() };
     for k in 0..horizon {
         let gains = &mut plan.gains[k * controls * states..][..controls * states];
@@ -86,7 +86,7 @@ pub(super) fn respond(
         work.iterate.pass.follow(k, gains);
     }
 
-    let (sign, mut cost) = (game.sign(Output::Cost(player)), None);
+    let (sign, mut cost) = (shape.sign(Output::Cost(player)), None);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(player as u64);
     for &distance in distances {
         plan.controls.copy_from_slice(&given.controls);
@@ -103,7 +103,7 @@ pub(super) fn respond(
         let request = near(&given.states[..states], &plan).observer(&mut watch);
         let mut solution = Solution::empty();
         search::solve(
-            Problem::new(problem.model, &game, &options, problem.tuning),
+            Problem::new(problem.game, &shape, &options, problem.tuning),
             &mut work,
             request,
             &mut solution,
@@ -111,7 +111,7 @@ pub(super) fn respond(
         if response.nearest.is_none() && solution.status != Status::NonFinite {
             let it = &work.iterate;
             let curvatures =
-                if game.constraints > 0 { &it.scaling.metric } else { &it.pass.blocks.curvatures };
+                if shape.constraints > 0 { &it.scaling.metric } else { &it.pass.blocks.curvatures };
             let each =
                 owned.clone().map(|c| curvatures.column(c).sum::<f64>() * typical[c].powi(2));
             response.cost_scale = each.sum::<f64>() / (horizon * owned.len()) as f64;

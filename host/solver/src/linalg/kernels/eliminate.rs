@@ -1,7 +1,7 @@
 //! Solves a stage's stacked conditions `[R | F]` in place, leaving `-F⁻¹ R` where `R` was.
 
-use super::vector::{Vector, for_path};
-use super::{Block, Planner};
+use super::vector::{Vector, for_isa};
+use super::{Block, Builder};
 
 /// The most that a pivot may exceed its diagonal entry before rows must be exchanged: two digits.
 const MOST_GROWTH: f64 = 100.0;
@@ -18,12 +18,12 @@ pub(crate) struct Elimination {
 type Kernel = unsafe fn(&Block, *mut f64, *mut f64, *mut f64) -> bool;
 
 impl Elimination {
-    pub(crate) fn new(planner: &mut Planner, system: Block) -> Self {
+    pub(crate) fn new(builder: &mut Builder, system: Block) -> Self {
         assert!(system.height <= system.width && system.column_stride == 1);
-        let lanes = planner.path().lanes();
+        let lanes = builder.isa().lanes();
         assert_eq!(system.row_stride, system.width.next_multiple_of(lanes));
-        planner.fill_all(system);
-        let kernel = for_path!(planner.path(), V => match system.row_stride / lanes {
+        builder.fill_all(system);
+        let kernel = for_isa!(builder.isa(), V => match system.row_stride / lanes {
             1 => on_diagonal::<V, 1> as Kernel,
             2 => on_diagonal::<V, 2>,
             3 => on_diagonal::<V, 3>,
@@ -49,7 +49,7 @@ impl Elimination {
     pub(crate) fn run(&self, arena: &mut [f64], pivots: &mut [f64], solution: &mut [f64]) -> bool {
         let system = &mut arena[self.system.span()];
         assert!(pivots.len() == self.system.height && solution.len() >= self.solution_len());
-        // SAFETY: the lengths were just checked, and `new` had a `Path` for the instruction set.
+        // SAFETY: the lengths were just checked, and `new` had a `Isa` for the instruction set.
         unsafe {
             (self.kernel)(
                 &self.system,

@@ -6,25 +6,25 @@
 #![allow(unsafe_code)]
 
 mod arena;
-mod crew;
+mod builder;
 mod eliminate;
 mod mirror;
 mod placement;
-mod planner;
+mod pool;
 mod product;
 mod scatter;
 mod tiling;
 mod vector;
 
 pub(crate) use arena::{Arena, Block};
-pub(crate) use crew::Crew;
+pub(crate) use builder::Builder;
 pub(crate) use eliminate::Elimination;
 pub(crate) use placement::{Placement, Source};
-pub(crate) use planner::Planner;
+pub(crate) use pool::Pool;
 pub(crate) use product::Products;
 pub(crate) use scatter::Scatter;
 pub use vector::vector_path;
-pub(crate) use vector::{Path, vectorised};
+pub(crate) use vector::{Isa, vectorised};
 
 /// Asks for `values` to be fetched into the cache.
 #[inline]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::scatter::Sum;
-use super::{Planner, Scatter};
+use super::{Builder, Scatter};
 
 /// Where a number comes from.
 #[derive(Clone, Copy, Debug)]
@@ -66,24 +66,24 @@ impl Placement {
         }
     }
 
-    /// Tells `planner` what may be non-zero, and leaves it the constants that nothing disturbs.
-    pub(crate) fn announce(&mut self, planner: &mut Planner) {
-        self.sums.keys().for_each(|&position| planner.fill(position));
+    /// Tells `builder` what may be non-zero, and leaves it the constants that nothing disturbs.
+    pub(crate) fn announce(&mut self, builder: &mut Builder) {
+        self.sums.keys().for_each(|&position| builder.fill(position));
         self.settings.retain(|&(position, source)| match source {
             Source::Constant(value) if !self.sums.contains_key(&position) => {
-                planner.preset(position, value);
+                builder.preset(position, value);
                 false
             }
             _ => {
-                planner.fill(position);
+                builder.fill(position);
                 true
             }
         });
     }
 
-    /// Drops what no product of `planner` reads.
-    pub(crate) fn prune(&mut self, planner: &Planner) {
-        let mut is_used = planner.reads();
+    /// Drops what no product of `builder` reads.
+    pub(crate) fn prune(&mut self, builder: &Builder) {
+        let mut is_used = builder.reads();
         // Once for the sums that are read, and once for the sums that are their factors.
         for _ in 0..2 {
             for (&target, terms) in &self.sums {
@@ -96,7 +96,7 @@ impl Placement {
         self.settings.retain(|&(position, _)| is_used[position]);
     }
 
-    pub(crate) fn finish(self, planner: &mut Planner) -> Scatter {
+    pub(crate) fn finish(self, builder: &mut Builder) -> Scatter {
         let (mut copies, mut starts) = (Vec::new(), BTreeMap::new());
         for &(position, source) in &self.settings {
             match source {
@@ -124,8 +124,8 @@ impl Placement {
                         targets[0]
                     }
                     Start::Constant(bits) => *constants.entry(bits).or_insert_with(|| {
-                        let position = planner.scalar();
-                        planner.preset(position, f64::from_bits(bits));
+                        let position = builder.scalar();
+                        builder.preset(position, f64::from_bits(bits));
                         position as u32
                     }),
                 };

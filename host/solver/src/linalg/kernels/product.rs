@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::mirror::mirror;
-use super::vector::{Vector, for_path};
-use super::{Block, Path};
+use super::vector::{Vector, for_isa};
+use super::{Block, Isa};
 
 /// A planned sequence of products.
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl Term {
 
 #[derive(Clone, Copy)]
 pub(super) struct TileShape {
-    pub(super) path: Path,
+    pub(super) isa: Isa,
     pub(super) rows: usize,
     pub(super) vectors: usize,
 }
@@ -71,9 +71,9 @@ impl Products {
         if terms.is_empty() && target == start {
             return;
         }
-        let (kernel, rows, vectors) = for_path!(shape.path, V => kernel::<V>(shape));
+        let (kernel, rows, vectors) = for_isa!(shape.isa, V => kernel::<V>(shape));
         let (target, start) = (Rows::from(target), Rows::from(start));
-        let width = vectors * shape.path.lanes();
+        let width = vectors * shape.isa.lanes();
         let span = |block: Rows, rows: usize| {
             block.offset..block.offset + (rows - 1) * block.stride + width
         };
@@ -85,10 +85,10 @@ impl Products {
     }
 
     /// Appends the copying of the upper part of `target`'s leading square to the lower.
-    pub(super) fn push_mirror(&mut self, path: Path, target: Block) {
+    pub(super) fn push_mirror(&mut self, isa: Isa, target: Block) {
         assert!(target.height <= target.width && target.column_stride == 1);
         self.note(target.span(), std::iter::empty());
-        let kernel = for_path!(path, V => reflect::<V> as Kernel);
+        let kernel = for_isa!(isa, V => reflect::<V> as Kernel);
         let terms = Box::new([Term::new(target, target)]);
         self.tiles.push(Tile { kernel, target: target.into(), start: target.into(), terms });
     }
@@ -132,7 +132,7 @@ impl Products {
     #[inline]
     pub(super) unsafe fn run_at(&self, arena: *mut f64) {
         for tile in &self.tiles {
-            // SAFETY: no tile reaches past `extent`, and its `Path` proved the instruction set.
+            // SAFETY: no tile reaches past `extent`, and its `Isa` proved the instruction set.
             unsafe { (tile.kernel)(arena, tile) }
         }
     }
@@ -146,7 +146,7 @@ fn kernel<V: Vector>(shape: TileShape) -> (Kernel, usize, usize) {
                 $($(($rows, $vectors) if const { fits::<V>($rows, $vectors) } => {
                     (multiply::<V, $rows, $vectors> as Kernel, $rows, $vectors)
                 })*)*
-                _ => unreachable!("the planner keeps to `TILE_ROWS`"),
+                _ => unreachable!("the builder keeps to `TILE_ROWS`"),
             }
         };
     }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::mirror::SQUARE;
-use super::vector::{Vector, for_path};
-use super::{Block, Path};
+use super::vector::{Vector, for_isa};
+use super::{Block, Isa};
 
 /// The cycles that a tile takes before and after its loop. Only the ranking of plans depends on it.
 const TILE_OVERHEAD: usize = 16;
@@ -36,17 +36,16 @@ pub(super) struct Tiling {
 }
 
 impl Tiling {
-    /// Tries every size of tile that the registers of `path` hold.
+    /// Tries every size of tile that the registers of `isa` hold.
     pub(super) fn cheapest(
-        path: Path,
+        isa: Isa,
         target: Block,
         supports: &[Support],
         may_mirror: bool,
     ) -> Self {
-        let lanes = path.lanes();
+        let lanes = isa.lanes();
         let whole = Self { target, lanes, most_rows: 1, most_vectors: 1, is_upper: false };
-        let limits =
-            for_path!(path, V => V::TILE_ROWS).iter().zip(1..=target.width.div_ceil(lanes));
+        let limits = for_isa!(isa, V => V::TILE_ROWS).iter().zip(1..=target.width.div_ceil(lanes));
         let sizes = limits.flat_map(|(&rows, most_vectors)| {
             (1..=rows.min(target.height)).map(move |most_rows| Self {
                 most_rows,

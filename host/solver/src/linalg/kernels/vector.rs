@@ -12,12 +12,12 @@ use pulp::x86::{V3, V4};
 /// It is the widest that the processor has, unless the environment variable `STAGEWISE_SIMD` names
 /// a narrower one.
 pub fn vector_path() -> &'static str {
-    Path::chosen().name()
+    Isa::chosen().name()
 }
 
 /// An instruction set that this processor has: the tokens cannot be made otherwise.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Path {
+pub(crate) enum Isa {
     #[cfg(target_arch = "x86_64")]
     Avx512(V4),
     #[cfg(target_arch = "x86_64")]
@@ -30,10 +30,10 @@ pub(crate) enum Path {
     Wide,
 }
 
-impl Path {
+impl Isa {
     /// The paths of this processor, widest first.
     pub(crate) fn available() -> impl Iterator<Item = Self> {
-        let paths = [
+        let sets = [
             #[cfg(target_arch = "x86_64")]
             V4::try_new().map(Self::Avx512),
             #[cfg(target_arch = "x86_64")]
@@ -42,15 +42,15 @@ impl Path {
             Neon::try_new().map(Self::Neon),
             Some(Self::Portable),
         ];
-        paths.into_iter().flatten()
+        sets.into_iter().flatten()
     }
 
     pub(crate) fn chosen() -> Self {
-        static CHOSEN: OnceLock<Path> = OnceLock::new();
+        static CHOSEN: OnceLock<Isa> = OnceLock::new();
         *CHOSEN.get_or_init(|| {
             let widest = Self::available().next().unwrap_or(Self::Portable);
             let asked = std::env::var("STAGEWISE_SIMD").unwrap_or_default();
-            let found = Self::available().find(|path| path.name().eq_ignore_ascii_case(&asked));
+            let found = Self::available().find(|isa| isa.name().eq_ignore_ascii_case(&asked));
             if found.is_none() && !asked.is_empty() {
                 let used = widest.name();
                 tracing::warn!("STAGEWISE_SIMD={asked} is no path of this processor; using {used}");
@@ -74,7 +74,7 @@ impl Path {
     }
 
     pub(crate) fn lanes(self) -> usize {
-        for_path!(self, V => V::LANES)
+        for_isa!(self, V => V::LANES)
     }
 }
 
@@ -82,47 +82,47 @@ impl Path {
 /// changes no digit of its result.
 #[inline(always)]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    match Path::chosen() {
+    match Isa::chosen() {
         #[cfg(target_arch = "x86_64")]
-        Path::Avx512(token) => token.vectorize(work),
+        Isa::Avx512(token) => token.vectorize(work),
         #[cfg(target_arch = "x86_64")]
-        Path::Avx2(token) => token.vectorize(work),
+        Isa::Avx2(token) => token.vectorize(work),
         _ => work(),
     }
 }
 
-/// Evaluates an expression with `$V` standing for the [`Vector`] type of a [`Path`].
-macro_rules! for_path {
-    ($path:expr, $V:ident => $body:expr) => {
-        match $path {
+/// Evaluates an expression with `$V` standing for the [`Vector`] type of a [`Isa`].
+macro_rules! for_isa {
+    ($isa:expr, $V:ident => $body:expr) => {
+        match $isa {
             #[cfg(target_arch = "x86_64")]
-            $crate::linalg::kernels::Path::Avx512(_token) => {
+            $crate::linalg::kernels::Isa::Avx512(_token) => {
                 type $V = pulp::x86::V4;
                 $body
             }
             #[cfg(target_arch = "x86_64")]
-            $crate::linalg::kernels::Path::Avx2(_token) => {
+            $crate::linalg::kernels::Isa::Avx2(_token) => {
                 type $V = pulp::x86::V3;
                 $body
             }
             #[cfg(target_arch = "aarch64")]
-            $crate::linalg::kernels::Path::Neon(_token) => {
+            $crate::linalg::kernels::Isa::Neon(_token) => {
                 type $V = pulp::aarch64::Neon;
                 $body
             }
-            $crate::linalg::kernels::Path::Portable => {
+            $crate::linalg::kernels::Isa::Portable => {
                 type $V = $crate::linalg::kernels::vector::Portable<2>;
                 $body
             }
             #[cfg(test)]
-            $crate::linalg::kernels::Path::Wide => {
+            $crate::linalg::kernels::Isa::Wide => {
                 type $V = $crate::linalg::kernels::vector::Portable<8>;
                 $body
             }
         }
     };
 }
-pub(super) use for_path;
+pub(super) use for_isa;
 
 /// The few vector operations that the kernels need.
 pub(super) trait Vector: Copy {

@@ -1,13 +1,13 @@
 //! The planner's solution, and what the players lose by playing Nash instead.
 
-mod planner;
+mod coalition;
 
 use std::cell::RefCell;
 
 use super::play::Values;
 use super::{Answer, Ask, Layer, Observer, Reply};
 use crate::api::{Certificate, Description, Error, Game, Guess, Iteration, Progress, Status};
-use planner::Planner;
+use coalition::Coalition;
 
 /// The planner is worse off than at the equilibrium only by more than this fraction of its costs.
 const ROUNDING: f64 = 1e-7;
@@ -72,8 +72,8 @@ pub(super) fn plan(
         }
         history.push(line);
     };
-    let mut planner = Planner::new(&game, &or_equal(weights, &description));
-    let mut answer = solve(&mut planner, ask, Some(&mut translate))?;
+    let mut coalition = Coalition::new(&game, &or_equal(weights, &description));
+    let mut answer = solve(&mut coalition, ask, Some(&mut translate))?;
 
     let solution = &mut answer.solution;
     let certificate = solution.players[0];

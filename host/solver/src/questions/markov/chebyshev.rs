@@ -108,15 +108,15 @@ impl Basis {
         for (index, (&x, &[low, high])) in state.iter().zip(&self.region.0).enumerate() {
             let at = if self.beyond == Beyond::Quadratic { x.max(low).min(high) } else { x };
             point.offset[index] = x - at;
-            let (t, slope) = (((at - low) - (high - at)) / (high - low), 2.0 / (high - low));
+            let (t, scale) = (((at - low) - (high - at)) / (high - low), 2.0 / (high - low));
             let axis = &mut point.axes[idle + index];
-            axis.push([t, slope, 0.0]);
+            axis.push([t, scale, 0.0]);
             for n in 2..=self.degree {
                 let ([a, da, dda], [b, db, ddb]) = (axis[n - 2], axis[n - 1]);
                 axis.push([
                     2.0 * t * b - a,
-                    2.0 * (slope * b + t * db) - da,
-                    2.0 * (2.0 * slope * db + t * ddb) - dda,
+                    2.0 * (scale * b + t * db) - da,
+                    2.0 * (2.0 * scale * db + t * ddb) - dda,
                 ]);
             }
         }
@@ -133,8 +133,8 @@ impl Basis {
             let (a, b) = (point.axes[0][first], point.axes[1][second]);
             let product = |i: usize, j: usize, k: usize| a[i] * b[j] * c[k];
             jet.value += product(0, 0, 0);
-            let slopes = [product(1, 0, 0), product(0, 1, 0), product(0, 0, 1)];
-            jet.gradient = std::array::from_fn(|i| jet.gradient[i] + slopes[i]);
+            let partials = [product(1, 0, 0), product(0, 1, 0), product(0, 0, 1)];
+            jet.gradient = std::array::from_fn(|i| jet.gradient[i] + partials[i]);
             let curvatures = [(2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)];
             let curvatures = curvatures.map(|(i, j, k)| product(i, j, k));
             upper = std::array::from_fn(|i| upper[i] + curvatures[i]);
@@ -148,9 +148,9 @@ impl Basis {
         jet.hessian.rotate_left(idle);
         for (i, row) in jet.hessian.iter_mut().enumerate() {
             row.rotate_left(idle);
-            let bend = crate::linalg::dot(row, &point.offset);
-            jet.value += (jet.gradient[i] + 0.5 * bend) * point.offset[i];
-            jet.gradient[i] += bend;
+            let change = crate::linalg::dot(row, &point.offset);
+            jet.value += (jet.gradient[i] + 0.5 * change) * point.offset[i];
+            jet.gradient[i] += change;
         }
         jet
     }

@@ -32,25 +32,25 @@ impl Conditions<'_> {
             .flat_map(move |(player, own)| own.clone().map(move |i| (player, nx + i)))
     }
 
-    /// Each player's slopes by its own controls, and then the active constraints.
+    /// Each player's gradient by its own controls, and then the active constraints.
     pub(super) fn residual(&self, iterate: &Iterate) -> DVector<f64> {
         let Expansion { objectives, constraints, .. } = self.expansion;
-        let slope = |(player, row): (usize, usize)| {
+        let partial = |(player, row): (usize, usize)| {
             let push = |&(i, y): &(usize, f64)| {
                 y * self.shares[(player, i)] * constraints[i].gradient[row]
             };
             objectives[player].gradient[row] + iterate.active.iter().map(push).sum::<f64>()
         };
         let values = iterate.active.iter().map(|&(limit, _)| constraints[limit].value);
-        DVector::from_vec(self.rows().map(slope).chain(values).collect())
+        DVector::from_vec(self.rows().map(partial).chain(values).collect())
     }
 
     /// The second derivative of a player's Lagrangian.
     fn curvature(&self, iterate: &Iterate, player: usize, place: (usize, usize)) -> f64 {
         let Expansion { objectives, constraints, .. } = self.expansion;
-        let bend =
+        let second =
             |&(i, y): &(usize, f64)| y * self.shares[(player, i)] * constraints[i].hessian[place];
-        objectives[player].hessian[place] + iterate.active.iter().map(bend).sum::<f64>()
+        objectives[player].hessian[place] + iterate.active.iter().map(second).sum::<f64>()
     }
 
     /// The derivative of the residual by the states, the controls and the multipliers.

@@ -33,9 +33,9 @@ impl Quadratic {
     fn add_composed(&mut self, weight: f64, outer: &Self, dynamics: &[Self]) {
         self.value += weight * outer.value;
         for (i, inner) in dynamics.iter().enumerate() {
-            let slope = weight * outer.gradient[i];
-            self.gradient.axpy(slope, &inner.gradient, 1.0);
-            self.hessian.zip_apply(&inner.hessian, |sum, term| *sum += slope * term);
+            let partial = weight * outer.gradient[i];
+            self.gradient.axpy(partial, &inner.gradient, 1.0);
+            self.hessian.zip_apply(&inner.hessian, |sum, term| *sum += partial * term);
             for (j, other) in dynamics.iter().enumerate() {
                 self.hessian.ger(
                     weight * outer.hessian[(i, j)],
@@ -121,7 +121,7 @@ impl Outputs {
 
 /// Each player's value from the next stage on, in the sign of a cost. At the last stage there is none,
 /// and the terminal cost stands for it.
-pub(super) type Continuation<'a> = Option<(&'a Basis, &'a [Series])>;
+pub(super) type BarrierStrategy<'a> = Option<(&'a Basis, &'a [Series])>;
 
 /// A constraint of the stage game: one with a control at this stage, or one without at the next.
 #[derive(Clone, Copy, PartialEq)]
@@ -183,8 +183,9 @@ impl Expansion {
 
     /// The change in a variable that moves the next state across a box, or zero if none does.
     pub(super) fn crossing(&self, region: &Region, variable: usize) -> f64 {
-        let slopes = self.now.functions.iter().map(|next| next.gradient[variable]);
-        let fastest = largest(slopes.zip(region.widths()).map(|(slope, width)| slope / width));
+        let partials = self.now.functions.iter().map(|next| next.gradient[variable]);
+        let fastest =
+            largest(partials.zip(region.widths()).map(|(partial, width)| partial / width));
         if fastest.is_normal() { fastest.recip() } else { 0.0 }
     }
 
@@ -192,7 +193,7 @@ impl Expansion {
     pub(super) fn at(
         &mut self,
         game: &mut dyn Game,
-        continuation: Continuation<'_>,
+        continuation: BarrierStrategy<'_>,
         states: &[f64],
         controls: &[f64],
     ) -> Result<bool, Error> {

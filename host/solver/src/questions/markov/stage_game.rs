@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::super::play::largest;
 use super::conditions::{Conditions, Iterate};
 use super::dense::least_eigenpair;
-use super::expansion::{Continuation, Expansion, Limit};
+use super::expansion::{BarrierStrategy, Expansion, Limit};
 use crate::api::{Description, Error, FEASIBILITY, Game};
 
 const MOST_STEPS: usize = 40;
@@ -71,7 +71,7 @@ pub(super) struct StageGame<'a> {
 /// Where a stage game is played.
 #[derive(Clone, Copy)]
 pub(super) struct Setting<'a> {
-    pub(super) continuation: Continuation<'a>,
+    pub(super) continuation: BarrierStrategy<'a>,
     pub(super) state: &'a [f64],
 }
 
@@ -358,7 +358,7 @@ impl<'a> StageGame<'a> {
         })
     }
 
-    /// The slope of the policy, with one row a control, by the implicit function theorem.
+    /// The Jacobian of the policy, with one row a control, by the implicit function theorem.
     pub(super) fn gains(&mut self, at: Setting<'_>, outcome: &Outcome) -> Result<Vec<f64>, Error> {
         self.expand(at, &outcome.controls)?;
         let place = |limit| self.expansion.limits.iter().position(|&known| known == limit);
@@ -368,8 +368,8 @@ impl<'a> StageGame<'a> {
         let (mut gains, jacobian) = (vec![f64::NAN; nx * nu], self.conditions().jacobian(&iterate));
         if let Some(system) = self.conditions().factor(&iterate) {
             for state in 0..nx {
-                let slopes = system.solve(-jacobian.column(state));
-                (0..nu).for_each(|control| gains[control * nx + state] = slopes[control]);
+                let partials = system.solve(-jacobian.column(state));
+                (0..nu).for_each(|control| gains[control * nx + state] = partials[control]);
             }
         }
         Ok(gains)

@@ -21,7 +21,7 @@ use third::Third;
 use crate::api::{Error, Output};
 use crate::linalg::kernels::vectorised;
 use crate::linalg::{Lu, Table, add_product, axpy, dot, worst};
-use crate::model::{Problem, Structure, Trajectory};
+use crate::model::{Problem, Shape, Trajectory};
 use crate::riccati::{Flaw, Scope};
 use crate::step::{Iterate, Step};
 
@@ -30,7 +30,7 @@ const MOST_BYTES: u128 = 256 << 20;
 
 /// How the players of a game on the way to the true one look ahead.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Attitude {
+pub(crate) struct HomotopyPoint {
     /// The fraction of the others' gains that each takes into account. At 0 the game is open loop.
     pub(crate) reaction: f64,
     /// How far each has moved from the most patient player's discount, at 0, to its own. In open loop,
@@ -38,12 +38,12 @@ pub(crate) struct Attitude {
     pub(crate) impatience: f64,
 }
 
-impl Attitude {
+impl HomotopyPoint {
     pub(crate) const TRUE: Self = Self { reaction: 1.0, impatience: 1.0 };
 
     /// The factor on the next stage's values of `player`, whose costs have its own discount in them.
-    fn discount(self, game: &Structure, player: usize) -> f64 {
-        game.discount * game.impatience(Output::Cost(player)).powf(self.impatience - 1.0)
+    fn discount(self, shape: &Shape, player: usize) -> f64 {
+        shape.discount * shape.impatience(Output::Cost(player)).powf(self.impatience - 1.0)
     }
 }
 
@@ -105,36 +105,36 @@ impl Exact {
         (is_of_use && bytes <= MOST_BYTES).then_some(bytes)
     }
 
-    pub(crate) fn new(game: &Structure, scope: &Scope) -> Self {
+    pub(crate) fn new(shape: &Shape, scope: &Scope) -> Self {
         let players: Vec<_> = scope.deciders.iter().map(|decider| decider.player).collect();
-        let (n, stages) = (game.states, game.horizon + 1);
+        let (n, stages) = (shape.states, shape.horizon + 1);
         let size = players.len() * n * (n + 1);
-        let third = Third::new(game);
+        let third = Third::new(shape);
         Self {
-            expansions: [0, game.horizon]
-                .map(|k| Expansion::new(game, game.description.pattern(k))),
+            expansions: [0, shape.horizon]
+                .map(|k| Expansion::new(shape, shape.description.pattern(k))),
             values: Table::zeros(stages, size),
             saved: Table::zeros(stages, size),
             tangents: Table::zeros(stages, players.len() * entries(n).count() * (n + 1)),
-            gains: Table::zeros(stages, game.controls * n),
-            offsets: Table::zeros(stages, game.controls * n),
+            gains: Table::zeros(stages, shape.controls * n),
+            offsets: Table::zeros(stages, shape.controls * n),
             is_offset: false,
-            stiffening: vec![[0.0; 2]; stages * game.constraints],
-            stage: Stage::new(game, players.len()),
-            tangent: Tangent::new(game, players.len()),
-            lu: Lu::zeros(game.controls),
+            stiffening: vec![[0.0; 2]; stages * shape.constraints],
+            stage: Stage::new(shape, players.len()),
+            tangent: Tangent::new(shape, players.len()),
+            lu: Lu::zeros(shape.controls),
             scratch: [(); 2].map(|()| vec![0.0; size]),
-            row: vec![0.0; n + game.controls],
+            row: vec![0.0; n + shape.controls],
             next_row: vec![0.0; n + 1],
-            directions: [n + game.controls, third.len()].map(|len| vec![Lanes::ZERO; len]),
+            directions: [n + shape.controls, third.len()].map(|len| vec![Lanes::ZERO; len]),
             third,
             players,
         }
     }
 
     /// About how many ordinary passes one of its own costs.
-    pub(crate) fn cost(game: &Structure) -> f64 {
-        5.0 * (game.states + 1) as f64
+    pub(crate) fn cost(shape: &Shape) -> f64 {
+        5.0 * (shape.states + 1) as f64
     }
 
     pub(crate) fn save(&mut self) {
@@ -151,24 +151,24 @@ impl Exact {
         &mut self,
         problem: &Problem<'_>,
         it: &mut Iterate,
-        attitude: Attitude,
+        point: HomotopyPoint,
     ) -> bool {
-        let game = problem.game;
+        let shape = problem.shape;
         self.is_offset = false;
-        it.weigh(game, 1.0);
-        for k in (0..=game.horizon).rev() {
-            self.load_next(game, k, attitude);
+        it.weigh(shape, 1.0);
+        for k in (0..=shape.horizon).rev() {
+            self.load_next(shape, k, point);
             let mut site = site_of(
-                game,
+                shape,
                 (&it.derivatives, &it.weights),
                 k,
                 &self.players,
                 &self.expansions,
                 &self.scratch[0],
             );
-            site.reaction = attitude.reaction;
+            site.reaction = point.reaction;
             site.held =
-                it.held_gains().filter(|_| k < game.horizon).map_or(&[], |held| held.row(k));
+                it.held_gains().filter(|_| k < shape.horizon).map_or(&[], |held| held.row(k));
             if !self.stage.evaluate(site, self.values.row_mut(k)) {
                 return false;
             }
@@ -176,15 +176,15 @@ impl Exact {
         self.values.first_non_finite().is_none()
     }
 
-    /// From the next pass on, players expect the true slopes of the others' answers, which the last
+    /// From the next pass on, players expect the true derivatives of the others' answers, which the last
     /// pass found, in place of the gains.
-    pub(crate) fn expect_true_slopes(&mut self, game: &Structure, it: &Iterate) {
-        for k in 0..game.horizon {
+    pub(crate) fn expect_true_gains(&mut self, shape: &Shape, it: &Iterate) {
+        for k in 0..shape.horizon {
             let rows = self
                 .offsets
                 .row_mut(k)
-                .chunks_exact_mut(game.states)
-                .zip(self.gains.row(k).chunks_exact(game.states));
+                .chunks_exact_mut(shape.states)
+                .zip(self.gains.row(k).chunks_exact(shape.states));
             for (control, (offsets, gains)) in rows.enumerate() {
                 offsets.copy_from_slice(it.pass.policy.gains(k, control));
                 axpy(offsets, -1.0, gains);
@@ -193,42 +193,42 @@ impl Exact {
         self.is_offset = true;
     }
 
-    fn load_next(&mut self, game: &Structure, k: usize, attitude: Attitude) {
+    fn load_next(&mut self, shape: &Shape, k: usize, point: HomotopyPoint) {
         self.scratch[0].fill(0.0);
-        let size = game.states * (game.states + 1);
-        for (index, &player) in self.players.iter().enumerate().filter(|_| k < game.horizon) {
+        let size = shape.states * (shape.states + 1);
+        for (index, &player) in self.players.iter().enumerate().filter(|_| k < shape.horizon) {
             let (next, discount) =
-                (&self.values.row(k + 1)[index * size..][..size], attitude.discount(game, player));
+                (&self.values.row(k + 1)[index * size..][..size], point.discount(shape, player));
             axpy(&mut self.scratch[0][index * size..], discount, next);
         }
     }
 
-    /// One backward pass. The iterate gets its step, and as gains the true slopes of the answer.
+    /// One backward pass. The iterate gets its step, and as gains the true derivatives of the answer.
     /// `None` if the conditions are singular.
     pub(crate) fn propose(
         &mut self,
         problem: &mut Problem<'_>,
         it: &mut Iterate,
-        attitude: Attitude,
+        point: HomotopyPoint,
     ) -> Result<Option<Findings>, Error> {
         let (_span, started) = (tracing::debug_span!("exact").entered(), std::time::Instant::now());
-        let game = problem.game;
-        it.weigh(game, 1.0);
+        let shape = problem.shape;
+        it.weigh(shape, 1.0);
         it.point.duals.differentiate_stiffness(
-            game,
+            shape,
             (&it.point.path, &it.scaling),
             &it.weights,
             &mut self.stiffening,
         );
-        self.third.begin(game, &it.point.path);
+        self.third.begin(shape, &it.point.path);
         it.step = Step::NONE;
         problem.passes += 1;
         let mut findings = Some(Findings::default());
-        for k in (0..=game.horizon).rev() {
+        for k in (0..=shape.horizon).rev() {
             let Some(found) = &mut findings else { break };
             if !vectorised(
                 #[inline(always)]
-                || self.run_stage(problem, it, k, attitude, found),
+                || self.run_stage(problem, it, k, point, found),
             )? {
                 findings = None;
             }
@@ -244,19 +244,19 @@ impl Exact {
         problem: &mut Problem<'_>,
         it: &mut Iterate,
         k: usize,
-        attitude: Attitude,
+        point: HomotopyPoint,
         findings: &mut Findings,
     ) -> Result<bool, Error> {
-        let game = problem.game;
-        let (n, m) = (game.states, game.controls);
-        self.load_next(game, k, attitude);
+        let shape = problem.shape;
+        let (n, m) = (shape.states, shape.controls);
+        self.load_next(shape, k, point);
         let Self { stage, scratch: [next, mapped], row, next_row, lu, .. } = self;
         let site = Site {
-            reaction: attitude.reaction,
+            reaction: point.reaction,
             offset: if self.is_offset { self.offsets.row(k) } else { &[] },
-            stiffening: &self.stiffening[k * game.constraints..],
+            stiffening: &self.stiffening[k * shape.constraints..],
             ..site_of(
-                game,
+                shape,
                 (&it.derivatives, &it.weights),
                 k,
                 &self.players,
@@ -272,26 +272,28 @@ impl Exact {
         let (here, later) = self.tangents[k * size..].split_at_mut(size);
         let later = later.get(..size).unwrap_or_default();
         let defects =
-            it.point.path.defects().filter(|_| k < game.horizon).map_or(&[][..], |all| all.row(k));
-        let discount = |index: usize| attitude.discount(game, site.players[index]);
+            it.point.path.defects().filter(|_| k < shape.horizon).map_or(&[][..], |all| all.row(k));
+        let discount = |index: usize| point.discount(shape, site.players[index]);
 
         // Newton's equations for `h` need only the change of `v'`.
         let mut policy: &mut [f64] = &mut [];
-        if k < game.horizon {
+        if k < shape.horizon {
             policy = &mut it.pass.policy.stage_mut(k)[..m * (n + 1)];
             for (index, control) in site.controls() {
                 let (player, own) = (&stage.players[index], n + control);
-                let slopes = later[index * size / site.players.len()..].chunks_exact(n + 1);
+                let gradients = later[index * size / site.players.len()..].chunks_exact(n + 1);
                 next_row.fill(0.0);
-                for (slope, effects) in slopes.zip(stage.jacobian.chunks_exact(n + m)) {
-                    axpy(next_row, discount(index) * effects[own], slope);
+                for (gradient, effects) in gradients.zip(stage.jacobian.chunks_exact(n + m)) {
+                    axpy(next_row, discount(index) * effects[own], gradient);
                 }
                 row.copy_from_slice(&player.hessian[own * (n + m)..][..n + m]);
                 add_product(row, &next_row[..n], &stage.jacobian, n + m);
                 policy[control * (n + 1)..][..n].copy_from_slice(&row[..n]);
                 lu.matrix[control * m..][..m].copy_from_slice(&row[n..]);
-                policy[control * (n + 1) + n] = player.slope[own]
-                    + (player.pull[own] + next_row[n] + dot(&next_row[..defects.len()], defects));
+                policy[control * (n + 1) + n] = player.gradient[own]
+                    + (player.correction[own]
+                        + next_row[n]
+                        + dot(&next_row[..defects.len()], defects));
             }
             let flaw = |player| Flaw { player, stage: k, is_flat: false };
             findings.flaw = findings.flaw.or_else(|| stage.flawed_player(site).map(flaw));
@@ -314,7 +316,7 @@ impl Exact {
             for (control, answer) in variables[n..].iter_mut().zip(policy.chunks_exact(n + 1)) {
                 *control = Lanes::read(&answer[columns.clone()]);
             }
-            self.third.along(game, k, variables, derivatives);
+            self.third.along(shape, k, variables, derivatives);
             let affine = Lanes::unit(n - first);
             let change = Change { variables, derivatives, affine, defects, later };
             let changes = self.tangent.differentiate(site, stage, change, discount);
@@ -337,15 +339,15 @@ impl Exact {
     /// Returns their largest change relative to a player's values at that stage, at states of these `sizes`.
     pub(crate) fn advance(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         [old, new]: [&Trajectory; 2],
         fraction: f64,
         sizes: &[f64],
     ) -> f64 {
-        let (n, change, mut drift) = (game.states, &mut self.next_row, 0.0);
+        let (n, change, mut drift) = (shape.states, &mut self.next_row, 0.0);
         let scale =
             |at: usize| sizes[at % n] * (at / n).checked_sub(1).map_or(1.0, |row| sizes[row]);
-        for k in 0..=game.horizon {
+        for k in 0..=shape.horizon {
             let pairs = new.states.row(k).iter().zip(old.states.row(k));
             change.iter_mut().zip(pairs).for_each(|(change, (new, old))| *change = new - old);
             change[n] = fraction;
@@ -367,16 +369,16 @@ impl Exact {
 }
 
 fn site_of<'a>(
-    game: &'a Structure,
+    shape: &'a Shape,
     (derivatives, weights): (&'a crate::model::Derivatives, &'a Table),
     k: usize,
     players: &'a [usize],
     expansions: &'a [Expansion; 2],
     next: &'a [f64],
 ) -> Site<'a> {
-    let is_terminal = k == game.horizon;
+    let is_terminal = k == shape.horizon;
     Site {
-        game,
+        shape,
         players,
         expansion: &expansions[usize::from(is_terminal)],
         is_terminal,

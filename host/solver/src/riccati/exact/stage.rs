@@ -17,13 +17,13 @@ use crate::linalg::kernels::Source;
 use crate::linalg::{
     Lu, Table, add_own_transpose, add_product, add_transposed_product, axpy, transpose,
 };
-use crate::model::Structure;
-use crate::riccati::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
+use crate::model::Shape;
+use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 
 /// What a stage reads.
 #[derive(Clone, Copy)]
 pub(super) struct Site<'a> {
-    pub(super) game: &'a Structure,
+    pub(super) shape: &'a Shape,
     /// The players who decide.
     pub(super) players: &'a [usize],
     pub(super) expansion: &'a Expansion,
@@ -46,7 +46,7 @@ impl Site<'_> {
     /// Each control, after its owner's place among the players who decide.
     pub(super) fn controls(&self) -> impl Iterator<Item = (usize, usize)> {
         let owned = |(index, &who): (usize, &usize)| {
-            self.game.owned[who].clone().map(move |control| (index, control))
+            self.shape.owned[who].clone().map(move |control| (index, control))
         };
         self.players.iter().enumerate().flat_map(owned)
     }
@@ -56,7 +56,7 @@ impl Site<'_> {
 #[derive(Clone)]
 pub(super) struct Player {
     /// `p`.
-    pub(super) slope: Vec<f64>,
+    pub(super) gradient: Vec<f64>,
     /// `Γ`, `E` and `Γ E`.
     curvature: Vec<f64>,
     pub(super) embedding: Vec<f64>,
@@ -66,7 +66,7 @@ pub(super) struct Player {
     /// `Γ` without that term: the Hessian of the stage's Lagrangian.
     pub(super) hessian: Vec<f64>,
     /// What the multipliers' own step adds to `p`.
-    pub(super) pull: Vec<f64>,
+    pub(super) correction: Vec<f64>,
 }
 
 pub(super) struct Stage {
@@ -84,17 +84,17 @@ pub(super) struct Stage {
 }
 
 impl Stage {
-    pub(super) fn new(game: &Structure, players: usize) -> Self {
-        let (states, width) = (game.states, game.states + game.controls);
+    pub(super) fn new(shape: &Shape, players: usize) -> Self {
+        let (states, width) = (shape.states, shape.states + shape.controls);
         let [row, tall, square] = [1, states, width].map(|columns| vec![0.0; width * columns]);
         let player = Player {
-            slope: row.clone(),
+            gradient: row.clone(),
             curvature: square.clone(),
             embedding: tall.clone(),
             closed: tall.clone(),
             carried: tall.clone(),
             hessian: square.clone(),
-            pull: row,
+            correction: row,
         };
         Self {
             states,
@@ -102,9 +102,9 @@ impl Stage {
             jacobian: tall.clone(),
             embedding: tall,
             players: vec![player; players],
-            costs: Table::zeros(game.players, width),
-            constraints: Table::zeros(game.constraints, width),
-            lu: Lu::zeros(game.controls),
+            costs: Table::zeros(shape.players, width),
+            constraints: Table::zeros(shape.constraints, width),
+            lu: Lu::zeros(shape.controls),
             scratch: square,
         }
     }
@@ -122,37 +122,38 @@ impl Stage {
     /// Evaluates the map into `values`. Returns whether `F` is regular.
     #[inline(always)]
     pub(super) fn evaluate(&mut self, site: Site<'_>, values: &mut [f64]) -> bool {
-        let Site { game, expansion, derivatives, weights, .. } = site;
+        let Site { shape, expansion, derivatives, weights, .. } = site;
         let (n, width, size) = (self.states, self.width, self.size());
-        expansion.states.write_slopes(derivatives, &mut self.jacobian, width);
-        expansion.costs.write_slopes(derivatives, &mut self.costs, width);
-        expansion.constraints.write_slopes(derivatives, &mut self.constraints, width);
+        expansion.states.write_jacobian(derivatives, &mut self.jacobian, width);
+        expansion.costs.write_jacobian(derivatives, &mut self.costs, width);
+        expansion.constraints.write_jacobian(derivatives, &mut self.constraints, width);
         for ((&who, player), next) in
             site.players.iter().zip(&mut self.players).zip(site.next.chunks(size))
         {
-            let (slopes, matrix) = next.split_at(n);
+            let (costate, matrix) = next.split_at(n);
             let weight = |c: usize, kind| {
-                game.description.constraints[c].share(who) * weights[WEIGHTS * c + kind]
+                shape.description.constraints[c].share(who) * weights[WEIGHTS * c + kind]
             };
             let half = &mut player.hessian;
             half.fill(0.0);
             let read = |source: Source| source.read(derivatives);
-            expansion.costs.add_half_bends(half, width, |n, s| (n == who).then(|| read(s)));
-            expansion.states.add_half_bends(half, width, |l, s| Some(slopes[l] * read(s)));
+            expansion.costs.add_half_hessians(half, width, |n, s| (n == who).then(|| read(s)));
+            expansion.states.add_half_hessians(half, width, |l, s| Some(costate[l] * read(s)));
             let constraints = &expansion.constraints;
-            constraints.add_half_bends(half, width, |c, s| Some(weight(c, MULTIPLIER) * read(s)));
-            player.slope.copy_from_slice(self.costs.row(who));
-            player.pull.fill(0.0);
-            add_product(&mut player.slope, slopes, &self.jacobian, width);
+            constraints
+                .add_half_hessians(half, width, |c, s| Some(weight(c, MULTIPLIER) * read(s)));
+            player.gradient.copy_from_slice(self.costs.row(who));
+            player.correction.fill(0.0);
+            add_product(&mut player.gradient, costate, &self.jacobian, width);
             for (c, terms) in constraints.gradients() {
-                let [pull, stiffness, multiplier] =
-                    [PULL, STIFFNESS, MULTIPLIER].map(|kind| weight(c, kind));
-                let slopes = || terms.iter().map(|term| (term.variables[0], read(term.source)));
-                for (i, slope) in slopes() {
-                    player.slope[i] += multiplier * slope;
-                    player.pull[i] += (pull - multiplier) * slope;
-                    for (j, other) in slopes() {
-                        half[i * width + j] += 0.5 * stiffness * slope * other;
+                let [correction, stiffness, multiplier] =
+                    [PREDICTED, STIFFNESS, MULTIPLIER].map(|kind| weight(c, kind));
+                let costate = || terms.iter().map(|term| (term.variables[0], read(term.source)));
+                for (i, gradient) in costate() {
+                    player.gradient[i] += multiplier * gradient;
+                    player.correction[i] += (correction - multiplier) * gradient;
+                    for (j, other) in costate() {
+                        half[i * width + j] += 0.5 * stiffness * gradient * other;
                     }
                 }
             }
@@ -170,7 +171,7 @@ impl Stage {
             for (index, control) in site.controls() {
                 let row = &self.players[index].curvature[(n + control) * width..][..width];
                 self.embedding[(n + control) * n..][..n].copy_from_slice(&row[..n]);
-                self.lu.matrix[control * game.controls..][..game.controls]
+                self.lu.matrix[control * shape.controls..][..shape.controls]
                     .copy_from_slice(&row[n..]);
             }
             if !self.lu.factorise() {
@@ -183,7 +184,7 @@ impl Stage {
             site.players.iter().zip(&mut self.players).zip(values.chunks_mut(size))
         {
             player.embedding.copy_from_slice(&self.embedding);
-            for control in (0..game.controls).filter(|c| !game.owned[who].contains(c)) {
+            for control in (0..shape.controls).filter(|c| !shape.owned[who].contains(c)) {
                 let gains = &mut player.embedding[(n + control) * n..][..n];
                 gains.iter_mut().for_each(|gain| *gain *= site.reaction);
                 axpy(gains, 1.0, site.offset.get(control * n..).unwrap_or_default());
@@ -193,8 +194,8 @@ impl Stage {
             wide.fill(0.0);
             add_transposed_product(wide, &player.embedding, &player.curvature, width);
             transpose(&mut player.closed, 1.0, wide, width);
-            let (slopes, matrix) = values.split_at_mut(n);
-            add_product(slopes, &player.slope, &player.embedding, n);
+            let (costate, matrix) = values.split_at_mut(n);
+            add_product(costate, &player.gradient, &player.embedding, n);
             add_transposed_product(matrix, &player.embedding, &player.closed, n);
         }
         true
@@ -204,7 +205,7 @@ impl Stage {
     pub(super) fn flawed_player(&mut self, site: Site<'_>) -> Option<usize> {
         let (n, width) = (self.states, self.width);
         site.players.iter().zip(&self.players).find_map(|(&who, player)| {
-            let block = n + site.game.owned[who].start..n + site.game.owned[who].end;
+            let block = n + site.shape.owned[who].start..n + site.shape.owned[who].end;
             (!is_definite(&player.curvature, width, block, &mut self.scratch)).then_some(who)
         })
     }
@@ -212,8 +213,8 @@ impl Stage {
     /// The same for the square `matrix` over the controls.
     pub(super) fn flawed_player_in(&mut self, site: Site<'_>, matrix: &[f64]) -> Option<usize> {
         site.players.iter().copied().find(|&who| {
-            let block = site.game.owned[who].clone();
-            !is_definite(matrix, site.game.controls, block, &mut self.scratch)
+            let block = site.shape.owned[who].clone();
+            !is_definite(matrix, site.shape.controls, block, &mut self.scratch)
         })
     }
 }

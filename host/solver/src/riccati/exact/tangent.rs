@@ -12,8 +12,8 @@ use super::lanes::Lanes;
 use super::stage::{Player, Site, Stage};
 use crate::linalg::axpy;
 use crate::linalg::kernels::Source;
-use crate::model::Structure;
-use crate::riccati::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
+use crate::model::Shape;
+use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 
 /// The distinct entries of one player's values: `v`, and the lower triangle of `S`. Each comes as its
 /// place among the values, and that of its mirror image.
@@ -40,12 +40,12 @@ pub(super) struct Tangent {
     /// The changes of the next states and 1, and of one player's values there.
     moved: Vec<Lanes>,
     next: Vec<Lanes>,
-    /// Those of `J` and of the constraints' slopes.
-    turns: [Vec<Lanes>; 2],
+    /// Those of `J` and of the constraints' gradients.
+    jacobians: [Vec<Lanes>; 2],
     /// Those of each constraint's multiplier and stiffness.
     duals: Vec<[Lanes; 2]>,
     /// One player's `δp`, `δΓ` and `Jᵀ δS'`.
-    slope: Vec<Lanes>,
+    gradient: Vec<Lanes>,
     curvature: Vec<Lanes>,
     carried: Vec<Lanes>,
     /// For each player and control, its row of `δΓ` and then its entry of `δp`.
@@ -59,15 +59,15 @@ pub(super) struct Tangent {
 }
 
 impl Tangent {
-    pub(super) fn new(game: &Structure, players: usize) -> Self {
-        let (n, m) = (game.states, game.controls);
+    pub(super) fn new(shape: &Shape, players: usize) -> Self {
+        let (n, m) = (shape.states, shape.controls);
         let zeros = |len| vec![Lanes::ZERO; len];
         Self {
             moved: zeros(n + 1),
             next: zeros(n * (n + 1)),
-            turns: [n, game.constraints].map(|functions| zeros(functions * (n + m))),
-            duals: vec![[Lanes::ZERO; 2]; game.constraints],
-            slope: zeros(n + m),
+            jacobians: [n, shape.constraints].map(|functions| zeros(functions * (n + m))),
+            duals: vec![[Lanes::ZERO; 2]; shape.constraints],
+            gradient: zeros(n + m),
             curvature: zeros((n + m) * (n + m)),
             carried: zeros((n + m) * n),
             control_rows: zeros(players * m * (n + m + 1)),
@@ -109,14 +109,14 @@ impl Tangent {
         Change { variables, affine, defects, .. }: Change<'_>,
     ) {
         let Site { expansion, derivatives, .. } = site;
-        expansion.states.write_turns(derivatives, variables, &mut self.turns[0]);
-        expansion.constraints.write_turns(derivatives, variables, &mut self.turns[1]);
+        expansion.states.write_jacobian_change(derivatives, variables, &mut self.jacobians[0]);
+        expansion.constraints.write_jacobian_change(derivatives, variables, &mut self.jacobians[1]);
         self.moved.fill(Lanes::ZERO);
-        self.moved[site.game.states] = affine;
+        self.moved[site.shape.states] = affine;
         for (moved, &defect) in self.moved.iter_mut().zip(defects) {
             *moved = affine * defect;
         }
-        for term in &expansion.states.slopes {
+        for term in &expansion.states.first {
             self.moved[term.function] +=
                 variables[term.variables[0]] * term.source.read(derivatives);
         }
@@ -127,7 +127,7 @@ impl Tangent {
             }
             let (weights, [at_rest, rate]) = (&site.weights[WEIGHTS * c..], site.stiffening[c]);
             let multiplier =
-                affine * (weights[PULL] - weights[MULTIPLIER]) + moved * weights[STIFFNESS];
+                affine * (weights[PREDICTED] - weights[MULTIPLIER]) + moved * weights[STIFFNESS];
             self.duals[c] = [multiplier, affine * at_rest + moved * rate];
         }
     }
@@ -138,11 +138,11 @@ impl Tangent {
         if site.is_terminal {
             return self.next.fill(Lanes::ZERO);
         }
-        let n = site.game.states;
+        let n = site.shape.states;
         let mut rows = later[index * later.len() / site.players.len()..].chunks_exact(n + 1);
-        let (slopes, matrix) = self.next.split_at_mut(n);
-        for (slope, row) in slopes.iter_mut().zip(&mut rows) {
-            *slope = Lanes::combine(row, &self.moved) * discount;
+        let (gradients, matrix) = self.next.split_at_mut(n);
+        for (gradient, row) in gradients.iter_mut().zip(&mut rows) {
+            *gradient = Lanes::combine(row, &self.moved) * discount;
         }
         for i in 0..n {
             for (j, row) in (0..=i).zip(&mut rows) {
@@ -160,36 +160,36 @@ impl Tangent {
         (index, player): (usize, &Player),
         change: Change<'_>,
     ) {
-        let Site { game, expansion, derivatives, weights, .. } = site;
-        let (n, width, who) = (game.states, game.states + game.controls, site.players[index]);
-        let (costates, (slopes, matrix)) =
+        let Site { shape, expansion, derivatives, weights, .. } = site;
+        let (n, width, who) = (shape.states, shape.states + shape.controls, site.players[index]);
+        let (costates, (gradients, matrix)) =
             (&site.next[index * n * (n + 1)..], self.next.split_at(n));
-        let (half, [turns, constraint_turns]) = (&mut self.curvature[..], &self.turns);
+        let (half, [jacobians, of_constraints]) = (&mut self.curvature[..], &self.jacobians);
         let read = |source: Source| source.read(derivatives);
         let third = |source| match source {
             Source::Varying(at) => change.derivatives[at],
             _ => Lanes::ZERO,
         };
-        let share = |c: usize| game.description.constraints[c].share(who);
+        let share = |c: usize| shape.description.constraints[c].share(who);
 
-        let rows = player.hessian.chunks_exact(width).zip(&player.pull);
-        for (slope, (row, &pull)) in self.slope.iter_mut().zip(rows) {
-            *slope = Lanes::combine(row, change.variables) + change.affine * pull;
+        let rows = player.hessian.chunks_exact(width).zip(&player.correction);
+        for (gradient, (row, &correction)) in self.gradient.iter_mut().zip(rows) {
+            *gradient = Lanes::combine(row, change.variables) + change.affine * correction;
         }
         half.fill(Lanes::ZERO);
-        expansion.costs.add_half_bends(
+        expansion.costs.add_half_hessians(
             half,
             width,
             #[inline(always)]
             |of, s| if of == who { Some(third(s)) } else { None },
         );
-        expansion.states.add_half_bends(
+        expansion.states.add_half_hessians(
             half,
             width,
             #[inline(always)]
-            |l, s| Some(third(s) * costates[l] + slopes[l] * read(s)),
+            |l, s| Some(third(s) * costates[l] + gradients[l] * read(s)),
         );
-        expansion.constraints.add_half_bends(
+        expansion.constraints.add_half_hessians(
             half,
             width,
             #[inline(always)]
@@ -203,16 +203,17 @@ impl Tangent {
             for term in terms.iter().filter(|_| stiffness != 0.0) {
                 let i = term.variables[0];
                 let left = self.duals[c][1] * (0.5 * share(c) * read(term.source))
-                    + constraint_turns[c * width + i] * stiffness;
+                    + of_constraints[c * width + i] * stiffness;
                 for other in terms {
                     half[i * width + other.variables[0]] += left * read(other.source);
                 }
             }
         }
-        for &[l, i] in &expansion.states.turning {
-            let (turn, carried) = (turns[l * width + i], &player.carried[l * width..][..width]);
+        for &[l, i] in &expansion.states.varying {
+            let (moved, carried) =
+                (jacobians[l * width + i], &player.carried[l * width..][..width]);
             for (to, &carried) in half[i * width..].iter_mut().zip(carried) {
-                *to += turn * carried;
+                *to += moved * carried;
             }
         }
         for i in 0..width {
@@ -223,15 +224,15 @@ impl Tangent {
         }
 
         self.carried.fill(Lanes::ZERO);
-        for term in &expansion.states.slopes {
-            let (l, i, slope) = (term.function, term.variables[0], read(term.source));
-            self.slope[i] += slopes[l] * slope;
-            axpy(&mut self.carried[i * n..][..n], slope, &matrix[l * n..][..n]);
+        for term in &expansion.states.first {
+            let (l, i, gradient) = (term.function, term.variables[0], read(term.source));
+            self.gradient[i] += gradients[l] * gradient;
+            axpy(&mut self.carried[i * n..][..n], gradient, &matrix[l * n..][..n]);
         }
-        for term in &expansion.states.slopes {
-            let (l, i, slope) = (term.function, term.variables[0], read(term.source));
+        for term in &expansion.states.first {
+            let (l, i, gradient) = (term.function, term.variables[0], read(term.source));
             for (to, row) in half[i * width..][..=i].iter_mut().zip(self.carried.chunks_exact(n)) {
-                *to += row[l] * slope;
+                *to += row[l] * gradient;
             }
         }
     }
@@ -239,10 +240,10 @@ impl Tangent {
     /// Starts a player's values from the states' part of its `δp` and `δΓ`, and keeps the controls' rows.
     #[inline(always)]
     fn set_aside(&mut self, site: Site<'_>, index: usize) {
-        let (n, m) = (site.game.states, site.game.controls);
+        let (n, m) = (site.shape.states, site.shape.controls);
         let (width, size) = (n + m, self.values.len() / site.players.len());
-        let (slopes, matrix) = self.values[index * size..][..size].split_at_mut(n);
-        slopes.copy_from_slice(&self.slope[..n]);
+        let (gradients, matrix) = self.values[index * size..][..size].split_at_mut(n);
+        gradients.copy_from_slice(&self.gradient[..n]);
         for i in 0..n {
             matrix[i * (i + 1) / 2..][..=i].copy_from_slice(&self.curvature[i * width..][..=i]);
         }
@@ -251,7 +252,7 @@ impl Tangent {
             for (j, to) in row[..width].iter_mut().enumerate() {
                 *to = self.curvature[i.max(j) * width + i.min(j)];
             }
-            row[width] = self.slope[i];
+            row[width] = self.gradient[i];
         }
     }
 
@@ -260,7 +261,7 @@ impl Tangent {
         if site.is_terminal {
             return self.gains.fill(Lanes::ZERO);
         }
-        let (n, m) = (site.game.states, site.game.controls);
+        let (n, m) = (site.shape.states, site.shape.controls);
         for (index, control) in site.controls() {
             let row = &self.control_rows[(index * m + control) * (n + m + 1)..][..n + m];
             let gains = &mut self.gains[control * n..][..n];
@@ -277,14 +278,14 @@ impl Tangent {
     /// Adds what the controls bring to a player's values.
     #[inline(always)]
     fn close_loop(&mut self, site: Site<'_>, (index, player): (usize, &Player)) {
-        let (n, m) = (site.game.states, site.game.controls);
+        let (n, m) = (site.shape.states, site.shape.controls);
         let (width, size) = (n + m, self.values.len() / site.players.len());
-        let (slopes, matrix) = self.values[index * size..][..size].split_at_mut(n);
+        let (gradients, matrix) = self.values[index * size..][..size].split_at_mut(n);
         let rows = &self.control_rows[index * m * (width + 1)..][..m * (width + 1)];
-        let owned = &site.game.owned[site.players[index]];
+        let owned = &site.shape.owned[site.players[index]];
         let factors =
             self.weights.chunks_exact_mut(2 * m).zip(self.vectors.chunks_exact_mut(2 * m));
-        for ((j, slope), (weights, vectors)) in slopes.iter_mut().enumerate().zip(factors) {
+        for ((j, gradient), (weights, vectors)) in gradients.iter_mut().enumerate().zip(factors) {
             for c in 0..m {
                 let at = (n + c) * n + j;
                 (weights[c], weights[m + c]) = (player.embedding[at], player.closed[at]);
@@ -293,7 +294,7 @@ impl Tangent {
                 let reaction = if owned.contains(&c) { 1.0 } else { site.reaction };
                 vectors[c] = row[j] + Lanes::combine(weights, &row[n..width]) * 0.5;
                 vectors[m + c] = self.gains[c * n + j] * reaction;
-                *slope += row[width] * weights[c] + vectors[m + c] * player.slope[n + c];
+                *gradient += row[width] * weights[c] + vectors[m + c] * player.gradient[n + c];
             }
         }
         let factors = || self.weights.chunks_exact(2 * m).zip(self.vectors.chunks_exact(2 * m));

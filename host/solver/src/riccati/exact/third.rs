@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::lanes::Lanes;
 use crate::api::{Description, Error, Pattern, Stages};
 use crate::linalg::{Table, axpy, largest};
-use crate::model::{Derivatives, Problem, Structure, Trajectory};
+use crate::model::{Derivatives, Problem, Shape, Trajectory};
 
 /// The step of a difference, relative to each variable. It leaves about ten digits.
 const STEP: f64 = 1e-5;
@@ -39,15 +39,15 @@ impl Third {
         8 * (BLOCK.min(game.horizon) * acting.max(terminal)) as u128
     }
 
-    pub(super) fn new(game: &Structure) -> Self {
-        let stages = BLOCK.min(game.horizon);
-        let probe = Derivatives::for_stages(game, stages);
-        let cubic = [0, game.horizon].map(|k| cubic(game.description.pattern(k)));
-        let width = probe.row(0).len().max(probe.row(game.horizon).len());
+    pub(super) fn new(shape: &Shape) -> Self {
+        let stages = BLOCK.min(shape.horizon);
+        let probe = Derivatives::for_stages(shape, stages);
+        let cubic = [0, shape.horizon].map(|k| cubic(shape.description.pattern(k)));
+        let width = probe.row(0).len().max(probe.row(shape.horizon).len());
         Self {
-            least_sizes: vec![0.0; game.states + game.controls],
+            least_sizes: vec![0.0; shape.states + shape.controls],
             block: 0..0,
-            points: [game.states, game.controls].map(|width| Table::zeros(stages, width)),
+            points: [shape.states, shape.controls].map(|width| Table::zeros(stages, width)),
             rates: Table::zeros(stages * cubic[0].len().max(cubic[1].len()), width),
             probe,
             cubic,
@@ -60,9 +60,9 @@ impl Third {
     }
 
     /// Prepares for a backward pass along `at`.
-    pub(super) fn begin(&mut self, game: &Structure, at: &Trajectory) {
-        let states = (0..game.states).map(|state| (&at.states, state));
-        let columns = states.chain((0..game.controls).map(|control| (&at.controls, control)));
+    pub(super) fn begin(&mut self, shape: &Shape, at: &Trajectory) {
+        let states = (0..shape.states).map(|state| (&at.states, state));
+        let columns = states.chain((0..shape.controls).map(|control| (&at.controls, control)));
         for (least, (table, column)) in self.least_sizes.iter_mut().zip(columns) {
             let is_signed = table.column(column).all(|value| value * table[column] > 0.0);
             let fraction = if is_signed { LEAST_SIGNED_SIZE } else { LEAST_SIZE };
@@ -82,7 +82,7 @@ impl Third {
         if self.block.contains(&k) {
             return Ok(());
         }
-        let (game, is_terminal) = (problem.game, k == problem.game.horizon);
+        let (shape, is_terminal) = (problem.shape, k == problem.shape.horizon);
         self.block = if is_terminal { k } else { k - k % BLOCK }..k + 1;
         let (first, count) = (self.block.start, self.block.len());
         let acting = if is_terminal { 0..0 } else { self.block.clone() };
@@ -90,7 +90,7 @@ impl Third {
         points[0].rows_mut(&(0..count)).copy_from_slice(at.states.rows(&self.block));
         points[1].rows_mut(&(0..acting.len())).copy_from_slice(at.controls.rows(&acting));
         for (index, &variable) in self.cubic[usize::from(is_terminal)].iter().enumerate() {
-            let (kind, centres, column) = match variable.checked_sub(game.states) {
+            let (kind, centres, column) = match variable.checked_sub(shape.states) {
                 None => (0, &at.states, variable),
                 Some(control) => (1, &at.controls, control),
             };
@@ -108,7 +108,7 @@ impl Third {
                 let (states, controls) =
                     (points[0].rows(&(0..count)), points[1].rows(&(0..acting.len())));
                 let stages = Stages { first, count, states, controls };
-                let Ok(values) = probe.evaluate_stages(problem.model, game, stages)? else {
+                let Ok(values) = probe.evaluate_stages(problem.game, shape, stages)? else {
                     rates.rows_mut(&rows).fill(0.0);
                     break;
                 };
@@ -123,9 +123,9 @@ impl Third {
 
     /// Writes how the varying derivatives of stage `k`, which was reached, change with the `variables`.
     #[inline(always)]
-    pub(super) fn along(&self, game: &Structure, k: usize, variables: &[Lanes], to: &mut [Lanes]) {
+    pub(super) fn along(&self, shape: &Shape, k: usize, variables: &[Lanes], to: &mut [Lanes]) {
         to.fill(Lanes::ZERO);
-        let cubic = self.cubic[usize::from(k == game.horizon)].iter().map(|&by| variables[by]);
+        let cubic = self.cubic[usize::from(k == shape.horizon)].iter().map(|&by| variables[by]);
         for (index, change) in cubic.enumerate().filter(|(_, change)| !change.is_zero()) {
             let rates = self.rates.row(index * self.block.len() + k - self.block.start);
             for (to, &rate) in to.iter_mut().zip(rates) {
@@ -137,6 +137,6 @@ impl Third {
 
 /// By symmetry, a variable that changes some second derivative has a varying one itself.
 fn cubic(pattern: &Pattern) -> Vec<usize> {
-    let bends = pattern.varying.iter().filter(|entry| entry.second.is_some());
-    bends.flat_map(|entry| entry.variables()).collect::<BTreeSet<_>>().into_iter().collect()
+    let hessian = pattern.varying.iter().filter(|entry| entry.second.is_some());
+    hessian.flat_map(|entry| entry.variables()).collect::<BTreeSet<_>>().into_iter().collect()
 }

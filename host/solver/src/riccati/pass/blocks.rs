@@ -100,8 +100,8 @@ impl OwnBlocks {
                 curvatures[control] = curvature;
                 cancelling[control] = if self.is_tied[control] { curvature } else { later };
                 if shift.ratio > 0.0 {
-                    let (in_game, slope) = (scope.controls.start + control, arena[row + one]);
-                    curvatures[control] = shift.metric(k, in_game, curvature, slope);
+                    let (in_game, gradient) = (scope.controls.start + control, arena[row + one]);
+                    curvatures[control] = shift.metric(k, in_game, curvature, gradient);
                     // A player who is wholly indifferent stays put under any positive shift.
                     let added =
                         shift.ratio * Some(curvatures[control]).filter(|&c| c > 0.0).unwrap_or(1.0);

@@ -8,7 +8,7 @@ use super::Scope;
 use crate::api::Output;
 use crate::linalg::kernels::{Block, Source};
 use crate::linalg::{Lu, Table, axpy, dot};
-use crate::model::Structure;
+use crate::model::Shape;
 
 /// The controls can meet an equality if its proximal term takes this fraction of a push on it.
 const LEAST_AUTHORITY: f64 = 1e-9;
@@ -27,9 +27,9 @@ pub(crate) struct Equalities<'a> {
 /// An equality at the stage in hand.
 #[derive(Clone)]
 struct Row {
-    /// Its slopes and value over `(x, 1, u)`.
+    /// Its gradient and value over `(x, 1, u)`.
     primal: Vec<f64>,
-    /// For each decider, the slopes by which its multiplier enters that decider's conditions.
+    /// For each decider, the gradient by which its multiplier enters that decider's conditions.
     dual: Table,
     /// How the controls answer a unit of its multiplier.
     response: Vec<f64>,
@@ -45,8 +45,8 @@ struct Row {
 /// One of the game's equalities.
 struct Declared {
     constraint: usize,
-    /// Its slopes by column, before the terminal stage and at it.
-    slopes: [Vec<(usize, Source)>; 2],
+    /// Its gradient by column, before the terminal stage and at it.
+    gradient: [Vec<(usize, Source)>; 2],
     shares: Vec<f64>,
 }
 
@@ -56,7 +56,7 @@ pub(super) struct Border {
     rows: Vec<Row>,
     /// Those that this stage passes back, over `(x, 1)`.
     passed: Vec<Row>,
-    /// Orthonormal slopes that span them.
+    /// Orthonormal gradients that span them.
     basis: Table,
     lu: Lu,
     /// At each stage, each row's multiplier over `(x, 1)` and the multipliers that it passed back.
@@ -66,12 +66,12 @@ pub(super) struct Border {
 
 impl Border {
     /// `None` without equalities.
-    pub(super) fn new(game: &Structure, scope: &Scope) -> Option<Self> {
+    pub(super) fn new(shape: &Shape, scope: &Scope) -> Option<Self> {
         let (one, width) = (scope.one(), scope.width());
         let declare = |constraint| Declared {
             constraint,
-            slopes: [0, game.horizon].map(|k| {
-                let sources = game.sources(game.description.pattern(k));
+            gradient: [0, shape.horizon].map(|k| {
+                let sources = shape.sources(shape.description.pattern(k));
                 let own = sources.filter(|(e, _)| {
                     e.output == Output::Constraint(constraint) && e.second.is_none()
                 });
@@ -81,12 +81,12 @@ impl Border {
             shares: scope
                 .deciders
                 .iter()
-                .map(|d| game.description.constraints[constraint].share(d.player))
+                .map(|d| shape.description.constraints[constraint].share(d.player))
                 .collect(),
         };
         let declared: Vec<_> =
-            (0..game.constraints).filter(|&c| game.is_equality(c)).map(declare).collect();
-        let most = one.min(declared.iter().map(|d| game.enforced[d.constraint].len()).sum());
+            (0..shape.constraints).filter(|&c| shape.is_equality(c)).map(declare).collect();
+        let most = one.min(declared.iter().map(|d| shape.enforced[d.constraint].len()).sum());
         let count = declared.len() + most;
         (!declared.is_empty()).then(|| {
             let row = Row {
@@ -104,7 +104,7 @@ impl Border {
                 rows: vec![row; count],
                 basis: Table::zeros(most + 1, one),
                 lu: Lu::zeros(scope.controls.len()),
-                recovery: Table::zeros(game.horizon + 1, count * (one + 1 + most)),
+                recovery: Table::zeros(shape.horizon + 1, count * (one + 1 + most)),
                 incoming: vec![0.0; 2 * most],
             }
         })
@@ -116,13 +116,13 @@ impl Border {
         is_terminal: bool,
         [derivatives, weights, values]: [&[f64]; 3],
     ) {
-        for (row, Declared { constraint, slopes, shares }) in
+        for (row, Declared { constraint, gradient, shares }) in
             self.rows.iter_mut().zip(&self.declared)
         {
             row.stiffness = weights[super::WEIGHTS * constraint + super::STIFFNESS];
             row.primal.fill(0.0);
             row.primal[row.affine.len() - 1] = values[*constraint];
-            for &(column, source) in &slopes[usize::from(is_terminal)] {
+            for &(column, source) in &gradient[usize::from(is_terminal)] {
                 row.primal[column] = source.read(derivatives);
             }
             row.dual.fill(0.0);
@@ -143,10 +143,10 @@ impl Border {
             row.primal.fill(0.0);
             row.dual.fill(0.0);
             for state in (0..jacobian.height).filter(|_| row.stiffness > 0.0) {
-                let slopes = &arena[jacobian.row(state)];
-                axpy(&mut row.primal, passed.affine[state], slopes);
+                let gradient = &arena[jacobian.row(state)];
+                axpy(&mut row.primal, passed.affine[state], gradient);
                 for n in 0..row.dual.len() / jacobian.width {
-                    axpy(row.dual.row_mut(n), discount * passed.dual.row(n)[state], slopes);
+                    axpy(row.dual.row_mut(n), discount * passed.dual.row(n)[state], gradient);
                 }
             }
         }
@@ -217,8 +217,9 @@ impl Border {
                 0..one + 1
             } else {
                 row.close_loop(gains);
-                let slopes = row.primal[..one].iter().chain(&row.primal[one + 1..]);
-                let terms: f64 = slopes.zip(moves).map(|(slope, size)| (slope * size).abs()).sum();
+                let gradient = row.primal[..one].iter().chain(&row.primal[one + 1..]);
+                let terms: f64 =
+                    gradient.zip(moves).map(|(partial, size)| (partial * size).abs()).sum();
                 if k == 0
                     || count == most
                     || !extends(&mut self.basis, count, &row.affine, moves, terms)
@@ -234,7 +235,7 @@ impl Border {
                     let reactions = gains.chunks_exact(one + 1).zip(&from[one + 1..]);
                     reactions
                         .filter(|_| scope.is_feedback())
-                        .for_each(|(gains, &slope)| axpy(to, slope, gains));
+                        .for_each(|(gains, &partial)| axpy(to, partial, gains));
                     to[one] = 0.0;
                 }
                 count += 1;
@@ -251,15 +252,16 @@ impl Border {
         self.passed[count..].iter_mut().for_each(|row| row.stiffness = 0.0);
     }
 
-    /// Open loop: adds the multipliers' pull on the states to each decider's value matrix. In
+    /// Open loop: adds the multipliers' gradient by the states to each decider's value matrix. In
     /// feedback it is zero along the gains.
     pub(super) fn add_to_values(&self, scope: &Scope, arena: &mut [f64], values: Block) {
         for row in self.rows.iter().filter(|row| row.is_met) {
             let deciders = scope.deciders.iter().enumerate();
-            let slopes = deciders.flat_map(|(n, decider)| &row.dual.row(n)[decider.states.clone()]);
-            slopes
+            let gradient =
+                deciders.flat_map(|(n, decider)| &row.dual.row(n)[decider.states.clone()]);
+            gradient
                 .enumerate()
-                .for_each(|(i, &slope)| axpy(&mut arena[values.row(i)], slope, &row.affine));
+                .for_each(|(i, &partial)| axpy(&mut arena[values.row(i)], partial, &row.affine));
         }
     }
 
@@ -288,17 +290,17 @@ impl Row {
         let (state, control) = self.primal.split_at(self.affine.len());
         self.affine.copy_from_slice(state);
         let reactions = gains.chunks_exact(state.len()).zip(control);
-        reactions.for_each(|(gains, &slope)| axpy(&mut self.affine, slope, gains));
+        reactions.for_each(|(gains, &partial)| axpy(&mut self.affine, partial, gains));
     }
 }
 
-/// Whether `slopes`, summed from `terms`, add a direction to the first `count` rows of `basis`. If so,
+/// Whether `gradient`, summed from `terms`, adds a direction to the first `count` rows of `basis`. If so,
 /// it becomes the next row.
-fn extends(basis: &mut Table, count: usize, slopes: &[f64], moves: &[f64], terms: f64) -> bool {
+fn extends(basis: &mut Table, count: usize, gradient: &[f64], moves: &[f64], terms: f64) -> bool {
     basis
         .row_mut(count)
         .iter_mut()
-        .zip(slopes.iter().zip(moves))
+        .zip(gradient.iter().zip(moves))
         .for_each(|(to, (a, b))| *to = a * b);
     for earlier in 0..count {
         let (earlier, new) = basis.two_rows_mut(earlier, count);

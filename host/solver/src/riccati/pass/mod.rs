@@ -1,8 +1,8 @@
 //! The backward pass: from the derivatives along a trajectory to a step and its gains.
 
-mod bending;
 mod blocks;
 mod border;
+mod factored;
 mod model;
 pub(crate) mod plain;
 mod recursion;
@@ -16,14 +16,14 @@ use std::ops::Range;
 pub(crate) use blocks::{FLAT, Flaw, OwnBlocks};
 use border::Border;
 pub(crate) use border::Equalities;
-pub(crate) use model::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
+pub(crate) use model::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 pub(crate) use scope::Scope;
 use stage::Stage;
 
 use crate::api::{Method, Output};
-use crate::linalg::kernels::{Path, prefetch};
+use crate::linalg::kernels::{Isa, prefetch};
 use crate::linalg::{Table, larger, worst};
-use crate::model::{Derivatives, Structure};
+use crate::model::{Derivatives, Shape};
 use crate::riccati::Policy;
 
 /// What a pass reads.
@@ -67,8 +67,8 @@ impl<'a> Inputs<'a> {
 pub(crate) enum Costates {
     /// The trajectory's own costates, which makes the step Newton's on the stacked conditions.
     Adjoint,
-    /// This multiple of the value functions' slopes. At 1 the pass is DDP's, and at 0 Gauss-Newton's.
-    Slopes(f64),
+    /// This multiple of the value functions' gradients. At 1 the pass is DDP's, and at 0 Gauss-Newton's.
+    Values(f64),
 }
 
 /// The proximal term added to each player's own curvature.
@@ -76,7 +76,7 @@ pub(crate) enum Costates {
 pub(crate) struct Shift<'a> {
     /// Its size relative to the curvature.
     pub(crate) ratio: f64,
-    /// A long step for each of the game's controls. A player with a slope but no curvature moves
+    /// A long step for each of the game's controls. A player with a gradient but no curvature moves
     /// by this over `ratio`.
     pub(crate) units: &'a [f64],
     /// The curvature of each control at each stage, if not that which the pass meets.
@@ -86,10 +86,10 @@ pub(crate) struct Shift<'a> {
 impl Shift<'_> {
     /// What it is relative to for one of the game's controls at stage `k`, where the pass meets these.
     #[inline]
-    fn metric(&self, k: usize, control: usize, curvature: f64, slope: f64) -> f64 {
+    fn metric(&self, k: usize, control: usize, curvature: f64, gradient: f64) -> f64 {
         match self.curvatures {
             Some(given) => given.row(k)[control],
-            None => curvature.max(slope.abs() / self.units[control]),
+            None => curvature.max(gradient.abs() / self.units[control]),
         }
     }
 }
@@ -108,10 +108,10 @@ pub(crate) struct Pass {
     /// Value matrices that are scaled further at each stage: where, and by what.
     patience: Vec<(Range<usize>, f64)>,
     /// A factor on the discount, which is 1 for the true game.
-    pub(crate) foresight: f64,
+    pub(crate) discount_factor: f64,
     stage: Stage,
-    /// In the last run under [`Costates::Adjoint`], the largest of the value functions' slopes, and
-    /// the most by which a costate differed from its slope.
+    /// In the last run under [`Costates::Adjoint`], the largest of the value functions' gradients, and
+    /// the most by which a costate differed from its gradient.
     pub(crate) costate_gap: [f64; 2],
     border: Option<Border>,
     /// Whether the policy comes from a run that used it.
@@ -128,47 +128,47 @@ pub(crate) struct Pass {
 
 impl Pass {
     pub(crate) fn new(
-        game: &Structure,
+        shape: &Shape,
         scope: Scope,
         method: Method,
-        path: Path,
+        isa: Isa,
         threads: usize,
     ) -> Self {
-        let stage = Stage::plan(game, &scope, method, path, threads);
+        let stage = Stage::plan(shape, &scope, method, isa, threads);
         let controls = scope.controls.len();
         let decided = |control: &usize| scope.deciders.iter().any(|d| d.controls.contains(control));
         let followers: Vec<_> = (0..controls).filter(|control| !decided(control)).collect();
         let policy = |horizon| Policy::zeros(horizon, &scope, stage.elimination.solution_len());
         Self {
-            followed: policy(if followers.is_empty() { 0 } else { game.horizon }),
+            followed: policy(if followers.is_empty() { 0 } else { shape.horizon }),
             followers,
-            policy: policy(game.horizon),
-            blocks: OwnBlocks::new(game.horizon, &scope, stage.is_tied.clone()),
-            pivots: Table::zeros(game.horizon, controls),
+            policy: policy(shape.horizon),
+            blocks: OwnBlocks::new(shape.horizon, &scope, stage.is_tied.clone()),
+            pivots: Table::zeros(shape.horizon, controls),
             costate_gap: [0.0; 2],
             border: None,
             is_bordered: false,
-            discount: game.discount,
+            discount: shape.discount,
             patience: Vec::new(),
-            foresight: 1.0,
+            discount_factor: 1.0,
             stage,
             scope,
         }
     }
 
     /// Makes room to meet the game's equalities exactly. The scope must have every variable.
-    pub(crate) fn with_border(self, game: &Structure) -> Self {
-        Self { border: Border::new(game, &self.scope), ..self }
+    pub(crate) fn with_border(self, shape: &Shape) -> Self {
+        Self { border: Border::new(shape, &self.scope), ..self }
     }
 
     /// Open loop: has every player discount as the most patient one does.
-    pub(crate) fn with_equal_discounts(mut self, game: &Structure) -> Self {
+    pub(crate) fn with_equal_discounts(mut self, shape: &Shape) -> Self {
         let mut end = 0;
         for decider in &self.scope.deciders {
             let rows = end..end + decider.states.len();
             self.patience.push((
                 self.stage.values.rows(&rows).span(),
-                game.impatience(Output::Cost(decider.player)).recip(),
+                shape.impatience(Output::Cost(decider.player)).recip(),
             ));
             end = rows.end;
         }
@@ -235,12 +235,13 @@ impl Pass {
             if equalities.is_some() || inputs.held_gains.is_some() {
                 self.revise_gains(k, equalities, inputs.held_gains);
             }
-            let Stage { arena, own_slopes, update, crew, borders, values, .. } = &mut self.stage;
+            let Stage { arena, own_gradients, update, pool, mirrored, values, .. } =
+                &mut self.stage;
             let arena = &mut **arena;
-            own_slopes.iter().for_each(|&position| arena[position] = 0.0);
+            own_gradients.iter().for_each(|&position| arena[position] = 0.0);
             update.run(arena);
-            crew.iter_mut().for_each(|crew| crew.run(arena));
-            borders.iter().for_each(|&[below, beside]| arena[beside] = arena[below]);
+            pool.iter_mut().for_each(|pool| pool.run(arena));
+            mirrored.iter().for_each(|&[below, beside]| arena[beside] = arena[below]);
             if let Some(border) =
                 self.border.as_ref().filter(|_| self.is_bordered && !self.scope.is_feedback())
             {
@@ -274,9 +275,9 @@ impl Pass {
     #[inline(always)]
     fn enter_stage(&mut self, k: usize, inputs: &Inputs<'_>) {
         self.stage.set_weights(inputs.weights.row(k));
-        let Stage { arena, curved_slopes, values, costates, defects, .. } = &mut self.stage;
+        let Stage { arena, curved_gradients, values, costates, defects, .. } = &mut self.stage;
         let arena = &mut **arena;
-        let discount = self.discount * self.foresight;
+        let discount = self.discount * self.discount_factor;
         for block in [values, costates].into_iter().filter(|_| discount != 1.0) {
             arena[block.span()].iter_mut().for_each(|value| *value *= discount);
         }
@@ -289,15 +290,17 @@ impl Pass {
         match inputs.costates {
             Costates::Adjoint => {
                 let (mut size, mut gap) = (0.0, 0.0);
-                for &[slope, costate] in &*curved_slopes {
-                    size = larger(size, arena[slope].abs());
-                    gap = worst(gap, (arena[costate] - arena[slope]).abs());
+                for &[gradient, costate] in &*curved_gradients {
+                    size = larger(size, arena[gradient].abs());
+                    gap = worst(gap, (arena[costate] - arena[gradient]).abs());
                 }
                 let [earlier_size, earlier_gap] = self.costate_gap;
                 self.costate_gap = [larger(earlier_size, size), worst(earlier_gap, gap)];
             }
-            Costates::Slopes(factor) => {
-                curved_slopes.iter().for_each(|&[slope, to]| arena[to] = factor * arena[slope]);
+            Costates::Values(factor) => {
+                curved_gradients
+                    .iter()
+                    .for_each(|&[gradient, to]| arena[to] = factor * arena[gradient]);
             }
         }
     }
@@ -305,11 +308,12 @@ impl Pass {
     #[inline(always)]
     fn form_system(&mut self, k: usize, inputs: &Inputs<'_>) {
         let (values, shift) = (inputs.derivatives.row(k), inputs.shift);
-        let Stage { arena, assemble, bending, form_system, system, hessians, .. } = &mut self.stage;
+        let Stage { arena, assemble, factored, form_system, system, hessians, .. } =
+            &mut self.stage;
         let arena = &mut **arena;
         assemble.run(values, arena);
-        if let Some(bending) = bending {
-            bending.run(values, arena);
+        if let Some(factored) = factored {
+            factored.run(values, arena);
         }
         form_system.run(arena);
         self.blocks.record(k, arena, *system, hessians, &self.scope, shift);

@@ -4,13 +4,13 @@ use std::array::from_fn;
 
 use super::scope::{Decider, Scope};
 use crate::api::{Entry, Output, Pattern};
-use crate::linalg::kernels::{Block, Placement, Planner, Source};
-use crate::model::Structure;
+use crate::linalg::kernels::{Block, Builder, Placement, Source};
+use crate::model::Shape;
 
 /// How many weights each constraint has at a stage, and their order in a row of weights.
 pub(crate) const WEIGHTS: usize = 3;
-/// Weighs the constraint's gradient in the stage model.
-pub(crate) const PULL: usize = 0;
+/// The multiplier that a step of zero would leave. It weighs the constraint's gradient.
+pub(crate) const PREDICTED: usize = 0;
 /// Weighs the outer product of that gradient.
 pub(crate) const STIFFNESS: usize = 1;
 /// Weighs the constraint's Hessian, and its gradient in the costate.
@@ -22,7 +22,7 @@ pub(super) struct Model {
     pub(super) hessian: Block,
     pub(super) first_row: usize,
     /// Whether `hessian` has `g` as a row too.
-    pub(super) is_bordered: bool,
+    pub(super) has_gradient_row: bool,
     /// The gradient again as a row, for the costate.
     pub(super) gradient: Option<Block>,
     /// A column that weighs the curvature of each of the decider's states.
@@ -30,9 +30,9 @@ pub(super) struct Model {
 }
 
 pub(super) struct Assembler<'a> {
-    pub(super) game: &'a Structure,
+    pub(super) shape: &'a Shape,
     pub(super) scope: &'a Scope,
-    pub(super) planner: &'a mut Planner,
+    pub(super) builder: &'a mut Builder,
     /// One row of `WEIGHTS` values for each constraint.
     pub(super) weights: Block,
     /// Weights that a player takes a multiple of: from where, to where, and the factor.
@@ -56,10 +56,11 @@ impl Assembler<'_> {
         models: &[Model],
     ) -> Placement {
         let mut placement = Placement::default();
-        let mut slopes = vec![Vec::new(); self.game.constraints];
+        let mut by_constraint = vec![Vec::new(); self.shape.constraints];
         let (scope, one) = (self.scope, self.scope.one());
         let deciders = || scope.deciders.iter().zip(models);
-        for placed in self.game.sources(pattern).filter_map(|(e, source)| place(scope, e, source)) {
+        for placed in self.shape.sources(pattern).filter_map(|(e, source)| place(scope, e, source))
+        {
             let Placed { output, columns: [first, second], source } = placed;
             match output {
                 Output::State(state) => {
@@ -88,17 +89,17 @@ impl Assembler<'_> {
                     }
                 }
                 Output::Constraint(constraint) => {
-                    slopes[constraint].push(([first, second], source));
+                    by_constraint[constraint].push(([first, second], source));
                 }
             }
         }
-        for (constraint, derivatives) in slopes.iter().enumerate() {
+        for (constraint, derivatives) in by_constraint.iter().enumerate() {
             self.plan_constraint(&mut placement, constraint, derivatives, models);
         }
         placement
     }
 
-    /// Adds `pull ∇g + stiffness ∇gᵀ∇g + multiplier ∇²g` for each decider who answers for it.
+    /// Adds `predicted ∇g + stiffness ∇gᵀ∇g + multiplier ∇²g` for each decider who answers for it.
     fn plan_constraint(
         &mut self,
         placement: &mut Placement,
@@ -106,7 +107,7 @@ impl Assembler<'_> {
         derivatives: &[([usize; 2], Source)],
         models: &[Model],
     ) {
-        let (scope, declared) = (self.scope, &self.game.description.constraints[constraint]);
+        let (scope, declared) = (self.scope, &self.shape.description.constraints[constraint]);
         let share =
             |d: &Decider| if scope.constraints_only { 1.0 } else { declared.share(d.player) };
         let mut shares: Vec<_> = scope.deciders.iter().map(share).filter(|&s| s > 0.0).collect();
@@ -115,7 +116,7 @@ impl Assembler<'_> {
         for factor in shares {
             let mut weights = from_fn(|kind| self.weights.at(0, WEIGHTS * constraint + kind));
             for weight in weights.iter_mut().filter(|_| factor != 1.0) {
-                let multiple = self.planner.scalar();
+                let multiple = self.builder.scalar();
                 self.shared.push((std::mem::replace(weight, multiple), multiple, factor));
             }
             let bound = scope.deciders.iter().zip(models).filter(|(d, _)| share(d) == factor);
@@ -145,13 +146,13 @@ impl Assembler<'_> {
                 add(placement, columns, weights[MULTIPLIER], value);
                 continue;
             }
-            add(placement, columns, weights[PULL], value);
+            add(placement, columns, weights[PREDICTED], value);
             for (decider, model) in bound {
                 if let Some(gradient) = model.gradient.filter(|_| scope.needs_row(decider, first)) {
                     placement.add(gradient.at(0, first), weights[MULTIPLIER], value);
                 }
             }
-            let stiff = self.planner.scalar();
+            let stiff = self.builder.scalar();
             placement.add(stiff, weights[STIFFNESS], value);
             earlier.push((first, value));
             for &(other, other_value) in &earlier {
@@ -162,7 +163,7 @@ impl Assembler<'_> {
 
     /// Gives a derivative a position of its own, from which it can be multiplied.
     fn hold(&mut self, placement: &mut Placement, source: Source) -> usize {
-        let position = self.planner.scalar();
+        let position = self.builder.scalar();
         placement.set(position, source);
         position
     }
@@ -180,7 +181,7 @@ fn targets(
     model: &Model,
     [first, second]: [usize; 2],
 ) -> impl Iterator<Item = usize> {
-    let mirrored = (second != first && (second != scope.one() || model.is_bordered))
+    let mirrored = (second != first && (second != scope.one() || model.has_gradient_row))
         .then_some((second, first));
     std::iter::once((first, second))
         .chain(mirrored)

@@ -7,13 +7,13 @@ use nalgebra::{DMatrix, RowDVector};
 
 use super::Singular;
 use crate::api::{Equilibrium, Method, Output};
-use crate::model::{Derivatives, Structure, Trajectory};
+use crate::model::{Derivatives, Shape, Trajectory};
 use crate::riccati::Policy;
 
 /// A variant of the pass. Matrices are bordered as in the paper, with the constant after the
 /// states: `(x, 1, u)`.
 pub(crate) struct PlainPass<'a> {
-    pub(crate) game: &'a Structure,
+    pub(crate) shape: &'a Shape,
     pub(crate) method: Method,
     pub(crate) equilibrium: Equilibrium,
     /// The paper's `λ`, to which each player's least eigenvalue is raised. Its Newton weights are
@@ -25,7 +25,7 @@ pub(crate) struct PlainPass<'a> {
 struct Dense {
     jacobian: DMatrix<f64>,
     /// The Hessian of each next state.
-    bends: Vec<Vec<(usize, usize, f64)>>,
+    hessians: Vec<Vec<(usize, usize, f64)>>,
     /// Each player's `[H g; gᵀ 2c]`.
     costs: Vec<DMatrix<f64>>,
 }
@@ -37,26 +37,26 @@ impl PlainPass<'_> {
         derivatives: &Derivatives,
         policy: &mut Policy,
     ) -> Result<(), Singular> {
-        let Structure { horizon, states: one, controls, .. } = *self.game;
+        let Shape { horizon, states: one, controls, .. } = *self.shape;
         let terminal = self.dense(horizon, at, derivatives).costs;
         let gradient = |matrix: &DMatrix<f64>| RowDVector::from_fn(one, |_, i| matrix[(i, one)]);
         let mut costates: Vec<_> = terminal.iter().map(gradient).collect();
         let mut values: Vec<_> = terminal.into_iter().map(|value| self.regularise(value)).collect();
 
         for stage in (0..horizon).rev() {
-            let Dense { jacobian, bends, costs } = self.dense(stage, at, derivatives);
+            let Dense { jacobian, hessians, costs } = self.dense(stage, at, derivatives);
             let mut system = DMatrix::zeros(controls, jacobian.ncols());
             let mut models = Vec::new();
-            for (player, owned) in self.game.owned.iter().enumerate() {
+            for (player, owned) in self.shape.owned.iter().enumerate() {
                 let weights = match self.method {
                     Method::Newton => costates[player].clone(),
                     Method::Ddp => gradient(&values[player]),
                 };
                 let mut model = &costs[player] + jacobian.transpose() * &values[player] * &jacobian;
-                for (weight, entries) in weights.iter().zip(&bends) {
-                    entries.iter().for_each(|&(i, j, bend)| model[(i, j)] += weight * bend);
+                for (weight, entries) in weights.iter().zip(&hessians) {
+                    entries.iter().for_each(|&(i, j, value)| model[(i, j)] += weight * value);
                 }
-                if let Some(factors) = self.game.factors(stage, derivatives.row(stage)) {
+                if let Some(factors) = self.shape.factors(stage, derivatives.row(stage)) {
                     let (sum, size) = (factors.weighted(|state| weights[state]), one + controls);
                     let sum = DMatrix::from_vec(size, size, sum);
                     model += sum.insert_row(one, 0.0).insert_column(one, 0.0);
@@ -74,19 +74,20 @@ impl PlainPass<'_> {
 
             let mut embedding = DMatrix::identity(jacobian.ncols(), one + 1);
             embedding.rows_mut(one + 1, controls).copy_from(&gains);
-            for (player, owned) in self.game.owned.iter().enumerate() {
+            for (player, owned) in self.shape.owned.iter().enumerate() {
                 let closed = &models[player] * &embedding;
                 values[player] = match self.equilibrium {
                     Equilibrium::Feedback => embedding.tr_mul(&closed),
                     Equilibrium::OpenLoop => closed.rows(0, one + 1).into_owned(),
                 };
-                let mut slope = costs[player].row(one) + &costates[player] * jacobian.rows(0, one);
+                let mut hamiltonian =
+                    costs[player].row(one) + &costates[player] * jacobian.rows(0, one);
                 let reacting =
                     self.equilibrium == Equilibrium::Feedback && self.published.is_none();
                 let (first, count) =
                     if reacting { (owned.start, owned.len()) } else { (0, controls) };
-                slope.columns_mut(one + 1 + first, count).fill(0.0);
-                costates[player] = slope * embedding.columns(0, one);
+                hamiltonian.columns_mut(one + 1 + first, count).fill(0.0);
+                costates[player] = hamiltonian * embedding.columns(0, one);
             }
         }
         Ok(())
@@ -101,25 +102,27 @@ impl PlainPass<'_> {
     }
 
     fn dense(&self, stage: usize, at: &Trajectory, derivatives: &Derivatives) -> Dense {
-        let (game, one) = (self.game, self.game.states);
-        let width = one + 1 + if stage < game.horizon { game.controls } else { 0 };
+        let (shape, one) = (self.shape, self.shape.states);
+        let width = one + 1 + if stage < shape.horizon { shape.controls } else { 0 };
         let mut dense = Dense {
             jacobian: DMatrix::zeros(one + 1, width),
-            bends: vec![Vec::new(); one],
-            costs: vec![DMatrix::zeros(width, width); game.players],
+            hessians: vec![Vec::new(); one],
+            costs: vec![DMatrix::zeros(width, width); shape.players],
         };
         dense.jacobian[(one, one)] = 1.0;
         for (player, cost) in at.costs.row(stage).iter().enumerate() {
-            dense.costs[player][(one, one)] = 2.0 * game.sign(Output::Cost(player)) * cost;
+            dense.costs[player][(one, one)] = 2.0 * shape.sign(Output::Cost(player)) * cost;
         }
         let column = |variable: usize| variable + usize::from(variable >= one);
-        for (entry, source) in game.sources(game.description.pattern(stage)) {
+        for (entry, source) in shape.sources(shape.description.pattern(stage)) {
             let value = source.read(derivatives.row(stage));
             let (i, j) = (column(entry.first), entry.second.map_or(one, column));
             match entry.output {
                 Output::State(state) if j == one => dense.jacobian[(state, i)] = value,
-                Output::State(state) if i == j => dense.bends[state].push((i, i, value)),
-                Output::State(state) => dense.bends[state].extend([(i, j, value), (j, i, value)]),
+                Output::State(state) if i == j => dense.hessians[state].push((i, i, value)),
+                Output::State(state) => {
+                    dense.hessians[state].extend([(i, j, value), (j, i, value)])
+                }
                 Output::Cost(player) => {
                     dense.costs[player][(i, j)] = value;
                     dense.costs[player][(j, i)] = value;

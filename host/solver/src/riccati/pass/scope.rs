@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::api::{Equilibrium, Options};
-use crate::model::Structure;
+use crate::model::Shape;
 
 /// Who decides, and which variables move.
 ///
@@ -32,42 +32,42 @@ pub(crate) struct Decider {
 
 impl Scope {
     /// The game itself, for a search. In one stage nobody can react, and the equilibria are one.
-    pub(crate) fn sought(game: &Structure, options: &Options) -> Self {
-        let is_static = game.horizon == 1 && options.as_published.is_none();
-        Self::everyone(game, if is_static { Equilibrium::OpenLoop } else { options.equilibrium })
+    pub(crate) fn sought(shape: &Shape, options: &Options) -> Self {
+        let is_static = shape.horizon == 1 && options.as_published.is_none();
+        Self::everyone(shape, if is_static { Equilibrium::OpenLoop } else { options.equilibrium })
     }
 
     /// The game itself.
-    pub(crate) fn everyone(game: &Structure, equilibrium: Equilibrium) -> Self {
-        let players = (0..game.players).filter(|&player| !game.owned[player].is_empty());
+    pub(crate) fn everyone(shape: &Shape, equilibrium: Equilibrium) -> Self {
+        let players = (0..shape.players).filter(|&player| !shape.owned[player].is_empty());
         let decider = |player| Decider {
             player,
-            controls: game.owned[player].clone(),
+            controls: shape.owned[player].clone(),
             states: match equilibrium {
-                Equilibrium::Feedback => 0..game.states,
-                Equilibrium::OpenLoop => game.reach(player),
+                Equilibrium::Feedback => 0..shape.states,
+                Equilibrium::OpenLoop => shape.reach(player),
             },
         };
         Self {
             equilibrium,
-            states: 0..game.states,
-            controls: 0..game.controls,
+            states: 0..shape.states,
+            controls: 0..shape.controls,
             deciders: players.map(decider).collect(),
             constraints_only: false,
-            game_states: game.states,
+            game_states: shape.states,
         }
     }
 
     /// One player's own problem while the others follow their policies.
-    pub(crate) fn against_policies(game: &Structure, player: usize) -> Self {
-        let mut scope = Self::everyone(game, Equilibrium::Feedback);
+    pub(crate) fn against_policies(shape: &Shape, player: usize) -> Self {
+        let mut scope = Self::everyone(shape, Equilibrium::Feedback);
         scope.deciders.retain(|decider| decider.player == player);
         scope
     }
 
     /// One player's own problem while the others' controls stay fixed.
-    pub(crate) fn alone(game: &Structure, player: usize) -> Self {
-        let (states, controls) = (game.reach(player), game.owned[player].clone());
+    pub(crate) fn alone(shape: &Shape, player: usize) -> Self {
+        let (states, controls) = (shape.reach(player), shape.owned[player].clone());
         Self {
             equilibrium: Equilibrium::Feedback,
             deciders: vec![Decider {
@@ -78,20 +78,20 @@ impl Scope {
             states,
             controls,
             constraints_only: false,
-            game_states: game.states,
+            game_states: shape.states,
         }
     }
 
     /// All controls in one hand, to meet the constraints at any cost.
-    pub(crate) fn restoration(game: &Structure) -> Self {
+    pub(crate) fn restoration(shape: &Shape) -> Self {
         let deciders =
-            vec![Decider { player: 0, controls: 0..game.controls, states: 0..game.states }];
-        Self { deciders, constraints_only: true, ..Self::everyone(game, Equilibrium::Feedback) }
+            vec![Decider { player: 0, controls: 0..shape.controls, states: 0..shape.states }];
+        Self { deciders, constraints_only: true, ..Self::everyone(shape, Equilibrium::Feedback) }
     }
 
     /// Whether every control of the game has a decider.
-    pub(crate) fn is_everyone(&self, game: &Structure) -> bool {
-        self.deciders.iter().map(|decider| decider.controls.len()).sum::<usize>() == game.controls
+    pub(crate) fn is_everyone(&self, shape: &Shape) -> bool {
+        self.deciders.iter().map(|decider| decider.controls.len()).sum::<usize>() == shape.controls
     }
 
     /// The players from the first decider to the last.

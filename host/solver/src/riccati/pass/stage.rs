@@ -15,13 +15,13 @@
 
 use std::ops::Range;
 
-use super::bending::Bending;
+use super::factored::Factored;
 use super::model::{Assembler, Model, WEIGHTS};
 use super::recursion::{Parts, Recursion};
 use super::scope::{Decider, Scope};
 use crate::api::{Equilibrium, Method};
-use crate::linalg::kernels::{Arena, Block, Crew, Elimination, Path, Planner, Products, Scatter};
-use crate::model::Structure;
+use crate::linalg::kernels::{Arena, Block, Builder, Elimination, Isa, Pool, Products, Scatter};
+use crate::model::Shape;
 
 /// The matrices of a stage, and the operations on them in the order in which they run.
 pub(super) struct Stage {
@@ -36,12 +36,12 @@ pub(super) struct Stage {
     /// The deciders' value matrices, one below the other.
     pub(super) values: Block,
     /// For each entry of `v` that is found in a row below `S`, that position and the one beside `S`.
-    pub(super) borders: Vec<[usize; 2]>,
+    pub(super) mirrored: Vec<[usize; 2]>,
     /// The deciders' costates, one a row, which weigh the curvature of the dynamics.
     pub(super) costates: Block,
-    /// For each state with curvature, its slope in a value matrix, and the costate that DDP
+    /// For each state with curvature, its entry of `v` in a value matrix, and the costate that DDP
     /// replaces with it.
-    pub(super) curved_slopes: Vec<[usize; 2]>,
+    pub(super) curved_gradients: Vec<[usize; 2]>,
     /// Each decider's `H`.
     pub(super) hessians: Vec<Block>,
     /// For each control, whether its owner's `H` has an entry for it and a state.
@@ -50,14 +50,14 @@ pub(super) struct Stage {
     /// Starts `values` and `costates`, which must be zero, from the terminal derivatives.
     pub(super) terminal: Scatter,
     pub(super) assemble: Scatter,
-    pub(super) bending: Option<Box<Bending>>,
+    pub(super) factored: Option<Box<Factored>>,
     pub(super) form_system: Products,
     pub(super) elimination: Elimination,
     /// Entries to clear before `update`: a player's costate sees only the others' gains.
-    pub(super) own_slopes: Vec<usize>,
+    pub(super) own_gradients: Vec<usize>,
     pub(super) update: Products,
     /// In a large game, the rest of `update`: one task for each decider's value matrix.
-    pub(super) crew: Option<Crew>,
+    pub(super) pool: Option<Pool>,
 }
 
 impl Stage {
@@ -71,33 +71,33 @@ impl Stage {
     }
 
     pub(super) fn plan(
-        game: &Structure,
+        shape: &Shape,
         scope: &Scope,
         method: Method,
-        path: Path,
+        isa: Isa,
         threads: usize,
     ) -> Self {
         let (one, width, deciders) = (scope.one(), scope.width(), &scope.deciders);
         let parts = Parts { states: 0..one, affine: 0..one + 1, controls: one + 1..width };
         let Parts { states, affine, controls } = &parts;
-        let curved: Vec<_> = game.curved.iter().filter_map(|&state| scope.column(state)).collect();
+        let curved: Vec<_> = shape.curved.iter().filter_map(|&state| scope.column(state)).collect();
         let has_costates = method == Method::Newton && !curved.is_empty();
         let costate_count = if has_costates { deciders.len() } else { 0 };
         let feedback = scope.equilibrium == Equilibrium::Feedback;
-        let is_bordered = feedback && one >= BORDERED && one % path.lanes() == 0;
-        let height = |decider: &Decider| decider.states.len() + usize::from(is_bordered);
+        let has_gradient_row = feedback && one >= GRADIENT_ROW && one % isa.lanes() == 0;
+        let height = |decider: &Decider| decider.states.len() + usize::from(has_gradient_row);
 
-        let mut planner = Planner::new(path);
-        let weights = planner.matrix(1, WEIGHTS * game.constraints);
-        let jacobian = planner.matrix(one + 1, width);
-        planner.preset(jacobian.at(one, one), 1.0);
+        let mut builder = Builder::new(isa);
+        let weights = builder.matrix(1, WEIGHTS * shape.constraints);
+        let jacobian = builder.matrix(one + 1, width);
+        builder.preset(jacobian.at(one, one), 1.0);
         let defects = jacobian.rows(states).columns(&(one..one + 1));
-        planner.fill_all(defects);
-        let values = planner.matrix(deciders.iter().map(height).sum(), one + 1);
-        let costates = planner.matrix(deciders.len(), one);
+        builder.fill_all(defects);
+        let values = builder.matrix(deciders.iter().map(height).sum(), one + 1);
+        let costates = builder.matrix(deciders.len(), one);
         let carried_costates = costates.rows(&(0..costate_count));
-        let gradients = planner.matrix(costate_count, width);
-        let mut hessians: Vec<_> = deciders.iter().map(|_| planner.matrix(width, width)).collect();
+        let gradients = builder.matrix(costate_count, width);
+        let mut hessians: Vec<_> = deciders.iter().map(|_| builder.matrix(width, width)).collect();
         let value_rows: Vec<_> = (deciders.iter())
             .scan(0, |end, d| Some(std::mem::replace(end, *end + height(d))..*end))
             .collect();
@@ -106,7 +106,7 @@ impl Stage {
             (index < block.height).then(|| block.rows(&(index..index + 1)))
         };
         let (mut stage_models, mut terminal_models) = (Vec::new(), Vec::new());
-        let mut curved_slopes = Vec::new();
+        let mut curved_gradients = Vec::new();
         for (index, decider) in deciders.iter().enumerate() {
             let (value, costate) =
                 (values.rows(&value_rows[index]), row_of(carried_costates, index));
@@ -114,13 +114,13 @@ impl Stage {
                 costates.rows(&(index..index + 1)).columns(&decider.states).transposed();
             for &state in curved.iter().filter(|state| decider.states.contains(state)) {
                 let row = state - decider.states.start;
-                curved_slopes.push([value.at(row, one), state_weights.at(row, 0)]);
+                curved_gradients.push([value.at(row, one), state_weights.at(row, 0)]);
             }
             let (hessian, gradient) = (hessians[index], row_of(gradients, index));
             stage_models.push(Model {
                 hessian,
                 first_row: 0,
-                is_bordered,
+                has_gradient_row,
                 gradient,
                 state_weights,
             });
@@ -128,135 +128,137 @@ impl Stage {
             terminal_models.push(Model {
                 hessian: value,
                 first_row,
-                is_bordered,
+                has_gradient_row,
                 gradient: costate,
                 state_weights,
             });
         }
         let mut assembler =
-            Assembler { game, scope, planner: &mut planner, weights, shared: Vec::new() };
+            Assembler { shape, scope, builder: &mut builder, weights, shared: Vec::new() };
         let mut terminal =
-            assembler.plan(&game.description.terminal_pattern, None, &terminal_models);
+            assembler.plan(&shape.description.terminal_pattern, None, &terminal_models);
         let mut assemble =
-            assembler.plan(&game.description.stage_pattern, Some(jacobian), &stage_models);
+            assembler.plan(&shape.description.stage_pattern, Some(jacobian), &stage_models);
         let shared = assembler.shared;
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             // The regulariser adds to these.
             scope.control_columns(&decider.controls).for_each(|i| assemble.renew(hessian.at(i, i)));
         }
         terminal.renew_constants();
-        terminal.announce(&mut planner);
-        assemble.announce(&mut planner);
-        let bending = Bending::plan(game, scope, &mut planner, &stage_models, &mut hessians);
+        terminal.announce(&mut builder);
+        assemble.announce(&mut builder);
+        let factored = Factored::plan(shape, scope, &mut builder, &stage_models, &mut hessians);
         let mut is_tied = vec![false; controls.len()];
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             let own = hessian.rows(&scope.control_columns(&decider.controls)).columns(states);
-            for (control, support) in decider.controls.clone().zip(planner.row_supports(own)) {
+            for (control, support) in decider.controls.clone().zip(builder.row_supports(own)) {
                 is_tied[control] = !support.is_empty();
             }
         }
-        planner.fill_all(values);
-        planner.fill_all(costates);
+        builder.fill_all(values);
+        builder.fill_all(costates);
 
         let mut form_system = Products::default();
-        let steered = planner.matrix(controls.len(), one + 1);
-        let system = planner.matrix(controls.len(), width);
-        let zeros = planner.zeros(steered);
+        let steered = builder.matrix(controls.len(), one + 1);
+        let system = builder.matrix(controls.len(), width);
+        let zeros = builder.zeros(steered);
         for (decider, rows) in deciders.iter().zip(&value_rows) {
             let own = scope.control_columns(&decider.controls);
             let steering = jacobian.rows(&decider.states).columns(&own).transposed();
             let (target, start) = (steered.rows(&decider.controls), zeros.rows(&decider.controls));
-            planner.product(
+            builder.product(
                 &mut form_system,
                 target,
                 start,
                 &[(steering, values.rows(rows).rows(&(0..decider.states.len())))],
             );
         }
-        let slopes = planner.matrix(costate_count, width);
-        planner.product(
+        let hamiltonians = builder.matrix(costate_count, width);
+        builder.product(
             &mut form_system,
-            slopes,
+            hamiltonians,
             gradients,
             &[(carried_costates, jacobian.rows(states))],
         );
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             let start = hessian.rows(&scope.control_columns(&decider.controls));
             let factors = [(steered.rows(&decider.controls), jacobian)];
-            planner.product(&mut form_system, system.rows(&decider.controls), start, &factors);
+            builder.product(&mut form_system, system.rows(&decider.controls), start, &factors);
         }
-        let elimination = Elimination::new(&mut planner, system);
+        let elimination = Elimination::new(&mut builder, system);
 
         let mut update = Products::default();
         let gains = system.columns(affine);
-        let closed_loop = planner.matrix(one + 1, one + 1);
-        planner.preset(closed_loop.at(one, one), 1.0);
+        let closed_loop = builder.matrix(one + 1, one + 1);
+        builder.preset(closed_loop.at(one, one), 1.0);
         let dynamics = jacobian.rows(states);
         let factors = [(dynamics.columns(controls), gains)];
-        planner.product(&mut update, closed_loop.rows(states), dynamics.columns(affine), &factors);
+        builder.product(&mut update, closed_loop.rows(states), dynamics.columns(affine), &factors);
         // In open loop a player expects no reaction from the others.
         let reacting = if feedback { controls.clone() } else { controls.start..controls.start };
         let reactions = gains.rows(&(0..reacting.len())).columns(states);
-        let factors = [(slopes.columns(&reacting), reactions)];
-        planner.product(&mut update, carried_costates, slopes.columns(states), &factors);
-        let own_slopes = (deciders.iter().enumerate().take(costate_count).filter(|_| feedback))
-            .flat_map(|(row, d)| scope.control_columns(&d.controls).map(move |c| slopes.at(row, c)))
+        let factors = [(hamiltonians.columns(&reacting), reactions)];
+        builder.product(&mut update, carried_costates, hamiltonians.columns(states), &factors);
+        let own_gradients = (deciders.iter().enumerate().take(costate_count).filter(|_| feedback))
+            .flat_map(|(row, d)| {
+                scope.control_columns(&d.controls).map(move |c| hamiltonians.at(row, c))
+            })
             .collect();
 
-        let recursion = Recursion { parts: &parts, jacobian, closed_loop, gains, is_bordered };
+        let recursion = Recursion { parts: &parts, jacobian, closed_loop, gains, has_gradient_row };
         // One product for all players has the best tiles, but only a small one stays in the cache.
         let is_small = values.span().len() <= CACHED;
         let tallest = value_rows.iter().map(Range::len).max().unwrap_or(0);
         let heights = [if is_small { values.height } else { tallest }, controls.len()];
-        let new_scratch = |planner: &mut Planner| heights.map(|rows| planner.matrix(rows, one + 1));
-        let scratch = new_scratch(&mut planner);
-        let zeros = planner.zeros(scratch[0]);
+        let new_scratch = |builder: &mut Builder| heights.map(|rows| builder.matrix(rows, one + 1));
+        let scratch = new_scratch(&mut builder);
+        let zeros = builder.zeros(scratch[0]);
         let all_carried = is_small
-            .then(|| recursion.plan_carry(&mut planner, &mut update, [values, scratch[0], zeros]));
+            .then(|| recursion.plan_carry(&mut builder, &mut update, [values, scratch[0], zeros]));
         let is_shared = threads > 1 && deciders.len() > 1 && values.height * one * one >= SHARED;
         let mut tasks: Vec<_> =
             deciders.iter().filter(|_| is_shared).map(|_| Products::default()).collect();
-        let mut borders = Vec::new();
+        let mut mirrored = Vec::new();
         for (index, (decider, rows)) in deciders.iter().zip(&value_rows).enumerate() {
             let (value, products) =
                 (values.rows(rows), tasks.get_mut(index).unwrap_or(&mut update));
-            let scratch = if is_shared { new_scratch(&mut planner) } else { scratch };
+            let scratch = if is_shared { new_scratch(&mut builder) } else { scratch };
             let carried = match all_carried {
                 Some(all) => all.rows(rows),
-                None => recursion.plan_carry(&mut planner, products, [value, scratch[0], zeros]),
+                None => recursion.plan_carry(&mut builder, products, [value, scratch[0], zeros]),
             };
             let blocks = [value, hessians[index], carried];
             if feedback {
-                recursion.plan_feedback(&mut planner, products, blocks, scratch[1]);
+                recursion.plan_feedback(&mut builder, products, blocks, scratch[1]);
             } else {
-                recursion.plan_open_loop(&mut planner, products, blocks, &decider.states);
+                recursion.plan_open_loop(&mut builder, products, blocks, &decider.states);
             }
-            let bordered = states.clone().filter(|_| is_bordered);
-            borders.extend(bordered.map(|state| [value.at(one, state), value.at(state, one)]));
+            let in_row = states.clone().filter(|_| has_gradient_row);
+            mirrored.extend(in_row.map(|state| [value.at(one, state), value.at(state, one)]));
         }
-        assemble.prune(&planner);
-        let [terminal, assemble] = [terminal, assemble].map(|plan| plan.finish(&mut planner));
+        assemble.prune(&builder);
+        let [terminal, assemble] = [terminal, assemble].map(|plan| plan.finish(&mut builder));
         Self {
-            arena: planner.finish(),
+            arena: builder.finish(),
             weights,
             shared,
             jacobian,
             defects,
             values,
             costates,
-            borders,
-            curved_slopes,
+            mirrored,
+            curved_gradients,
             hessians,
             is_tied,
             system,
             terminal,
             assemble,
-            bending: bending.map(Box::new),
+            factored: factored.map(Box::new),
             form_system,
             elimination,
-            own_slopes,
+            own_gradients,
             update,
-            crew: is_shared.then(|| Crew::new(tasks)),
+            pool: is_shared.then(|| Pool::new(tasks)),
         }
     }
 }
@@ -266,4 +268,4 @@ const CACHED: usize = 512;
 /// A second thread pays for its waiting from this many multiply-adds in `carried`.
 const SHARED: usize = 500_000;
 /// From this many states on, a column that takes a vector to itself costs more than a row.
-const BORDERED: usize = 16;
+const GRADIENT_ROW: usize = 16;

@@ -10,8 +10,8 @@ use crate::api::{
     Stages,
 };
 use crate::linalg::Table;
-use crate::linalg::kernels::Path;
-use crate::model::{Derivatives, Structure, Trajectory};
+use crate::linalg::kernels::Isa;
+use crate::model::{Derivatives, Shape, Trajectory};
 
 const HORIZON: usize = 4;
 
@@ -23,7 +23,7 @@ struct Noise {
 
 /// Which derivatives a game has.
 #[derive(Clone, Copy, Debug)]
-enum Shape {
+enum Sparsity {
     Dense,
     Scattered,
     /// Each player moves a share of the states, and pays for its own controls only.
@@ -36,10 +36,10 @@ enum Shape {
     SeparateFactored,
 }
 
-const FACTORED: [Shape; 2] = [Shape::Factored, Shape::SeparateFactored];
+const FACTORED: [Sparsity; 2] = [Sparsity::Factored, Sparsity::SeparateFactored];
 
 impl Noise {
-    fn new(states: usize, controls: &[usize], shape: Shape) -> Self {
+    fn new(states: usize, controls: &[usize], sparsity: Sparsity) -> Self {
         let names = |prefix: String, count| (0..count).map(move |i| format!("{prefix}{i}"));
         let player = |(n, &count)| Player::new(format!("p{n}"), names(format!("u{n}_"), count));
         let description = Description {
@@ -51,11 +51,11 @@ impl Noise {
         };
         let mut noise =
             Self { description, random: Xoshiro256PlusPlus::seed_from_u64(states as u64) };
-        noise.description.stage_pattern = noise.pattern(shape, false);
-        noise.description.terminal_pattern = noise.pattern(shape, true);
-        let is_factored = |&state: &usize| match shape {
-            Shape::Factored => state % 2 == 0,
-            Shape::SeparateFactored => state * controls.len() / states == controls.len() - 1,
+        noise.description.stage_pattern = noise.pattern(sparsity, false);
+        noise.description.terminal_pattern = noise.pattern(sparsity, true);
+        let is_factored = |&state: &usize| match sparsity {
+            Sparsity::Factored => state % 2 == 0,
+            Sparsity::SeparateFactored => state * controls.len() / states == controls.len() - 1,
             _ => false,
         };
         let (states, terms) = ((0..states).filter(is_factored).collect(), [[0, 0], [0, 1], [2, 1]]);
@@ -63,7 +63,7 @@ impl Noise {
         noise
     }
 
-    fn pattern(&mut self, shape: Shape, is_terminal: bool) -> Pattern {
+    fn pattern(&mut self, sparsity: Sparsity, is_terminal: bool) -> Pattern {
         let (states, players) = (self.description.state_count(), self.description.players.len());
         let owners = (0..states).map(|state| state * players / states);
         let ranges = self.description.control_ranges().enumerate().filter(|_| !is_terminal);
@@ -86,20 +86,22 @@ impl Noise {
                 let is_own_effort =
                     is_effort && entry.second == Some(entry.first) && is_own(entry.first);
                 let is_bend = matches!(output, Output::State(_)) && entry.second.is_some();
-                let is_present = match shape {
-                    Shape::Separate | Shape::SeparateFactored => entry.variables().all(is_own),
-                    Shape::Scattered => self.random.random_bool(0.2),
-                    Shape::Dense | Shape::Crossed | Shape::Factored => {
+                let is_present = match sparsity {
+                    Sparsity::Separate | Sparsity::SeparateFactored => {
+                        entry.variables().all(is_own)
+                    }
+                    Sparsity::Scattered => self.random.random_bool(0.2),
+                    Sparsity::Dense | Sparsity::Crossed | Sparsity::Factored => {
                         !is_bend || self.random.random_bool(0.05)
                     }
                 };
-                match shape {
-                    Shape::Crossed if is_own_effort => {}
-                    Shape::Crossed if is_effort => {
+                match sparsity {
+                    Sparsity::Crossed if is_own_effort => {}
+                    Sparsity::Crossed if is_effort => {
                         pattern.constant.push((entry, self.random.random_range(-1e3..1e3)))
                     }
                     _ if is_own_effort => pattern.constant.push((entry, 2.0)),
-                    Shape::Scattered if is_present && self.random.random_bool(0.3) => {
+                    Sparsity::Scattered if is_present && self.random.random_bool(0.3) => {
                         pattern.constant.push((entry, self.random.random_range(-0.2..0.2)));
                     }
                     _ if is_present => pattern.varying.push(entry),
@@ -139,8 +141,8 @@ impl Game for Noise {
         let game = self.description.clone();
         let (variables, curvature) = (game.state_count() + game.control_count(), &game.curvature);
         // No function has a second derivative by a variable without having a first.
-        let slope = |variable| Entry::gradient(Output::State(curvature.states[0]), variable);
-        let is_idle = |&i: &usize| !game.stage_pattern.varying.contains(&slope(i % variables));
+        let partial = |variable| Entry::gradient(Output::State(curvature.states[0]), variable);
+        let is_idle = |&i: &usize| !game.stage_pattern.varying.contains(&partial(i % variables));
         for row in values.chunks_mut(stride) {
             self.derivatives(at, &mut row[..game.curvature_width()])?;
             (0..curvature.forms * variables).filter(is_idle).for_each(|i| row[i] = 0.0);
@@ -150,17 +152,17 @@ impl Game for Noise {
 }
 
 /// Returns whether any pass was large enough for a second thread.
-fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
+fn compare(states: usize, controls: &[usize], sparsity: Sparsity) -> bool {
     let mut is_shared = false;
-    let mut noise = Noise::new(states, controls, shape);
-    let game = Structure::new(&noise.description);
-    let (at, mut derivatives) = (Trajectory::zeros(&game), Derivatives::zeros(&game));
-    assert!(matches!(derivatives.evaluate(&mut noise, &game, &at), Ok(Ok(()))));
+    let mut noise = Noise::new(states, controls, sparsity);
+    let shape = Shape::new(&noise.description);
+    let (at, mut derivatives) = (Trajectory::zeros(&shape), Derivatives::zeros(&shape));
+    assert!(matches!(derivatives.evaluate(&mut noise, &shape, &at), Ok(Ok(()))));
     let shift = Shift { ratio: 0.0, units: &[], curvatures: None };
     let weights = &Table::zeros(HORIZON + 1, 0);
     let numbers = |pass: &Pass| {
         let steps =
-            (0..HORIZON).flat_map(|k| (0..game.controls).map(move |c| pass.policy.step(k, c)));
+            (0..HORIZON).flat_map(|k| (0..shape.controls).map(move |c| pass.policy.step(k, c)));
         let mut numbers = Vec::new();
         pass.policy.write_gains(&mut numbers);
         numbers.extend(steps);
@@ -169,28 +171,28 @@ fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
     for equilibrium in [Equilibrium::Feedback, Equilibrium::OpenLoop] {
         for method in [Method::Newton, Method::Ddp] {
             let costates =
-                if method == Method::Ddp { Costates::Slopes(1.0) } else { Costates::Adjoint };
+                if method == Method::Ddp { Costates::Values(1.0) } else { Costates::Adjoint };
             let inputs = Inputs::new(&derivatives, weights, shift, costates);
-            let plan = |path, threads| {
-                Pass::new(&game, Scope::everyone(&game, equilibrium), method, path, threads)
+            let plan = |isa, threads| {
+                Pass::new(&shape, Scope::everyone(&shape, equilibrium), method, isa, threads)
             };
-            let mut reference = plan(Path::Portable, 1);
-            let plain = PlainPass { game: &game, method, equilibrium, published: None };
+            let mut reference = plan(Isa::Portable, 1);
+            let plain = PlainPass { shape: &shape, method, equilibrium, published: None };
             assert!(plain.run(&at, &derivatives, &mut reference.policy).is_ok());
             let expected = numbers(&reference);
             let largest = expected.iter().fold(1.0, |largest, x| x.abs().max(largest));
-            for path in Path::available().chain([Path::Wide]) {
-                let [mut pass, mut shared] = [1, 2].map(|threads| plan(path, threads));
+            for isa in Isa::available().chain([Isa::Wide]) {
+                let [mut pass, mut shared] = [1, 2].map(|threads| plan(isa, threads));
                 // The second run shows that nothing is left over from the first.
                 assert!(pass.run(inputs).is_ok() && pass.run(inputs).is_ok());
                 assert!(shared.run(inputs).is_ok() && numbers(&shared) == numbers(&pass));
-                is_shared |= shared.stage.crew.is_some();
+                is_shared |= shared.stage.pool.is_some();
                 let mut errors =
                     numbers(&pass).into_iter().zip(&expected).map(|(a, b)| (a - b).abs());
                 assert!(
                     errors.all(|error| error <= 1e-9 * largest),
-                    "{states} states, {controls:?}, {shape:?}, {equilibrium}, {method}, {}",
-                    path.name()
+                    "{states} states, {controls:?}, {sparsity:?}, {equilibrium}, {method}, {}",
+                    isa.name()
                 );
             }
         }
@@ -202,10 +204,11 @@ fn compare(states: usize, controls: &[usize], shape: Shape) -> bool {
 fn every_path_agrees_with_the_plain_pass_at_small_sizes() {
     for states in 1..=13 {
         for controls in [&[1][..], &[2, 2], &[1, 0, 3], &[2, 1, 2, 4]] {
-            for shape in
-                [Shape::Dense, Shape::Scattered, Shape::Separate].into_iter().chain(FACTORED)
+            for sparsity in [Sparsity::Dense, Sparsity::Scattered, Sparsity::Separate]
+                .into_iter()
+                .chain(FACTORED)
             {
-                compare(states, controls, shape);
+                compare(states, controls, sparsity);
             }
         }
     }
@@ -216,24 +219,24 @@ fn every_path_agrees_with_the_plain_pass_at_large_sizes() {
     for (states, controls) in
         [(16, &[2, 2, 2][..]), (23, &[5, 9]), (24, &[3]), (33, &[1, 2]), (41, &[7, 6, 3])]
     {
-        compare(states, controls, Shape::Dense);
-        compare(states, controls, Shape::Scattered);
-        compare(states, controls, Shape::Separate);
-        FACTORED.into_iter().for_each(|shape| _ = compare(states, controls, shape));
+        compare(states, controls, Sparsity::Dense);
+        compare(states, controls, Sparsity::Scattered);
+        compare(states, controls, Sparsity::Separate);
+        FACTORED.into_iter().for_each(|sparsity| _ = compare(states, controls, sparsity));
     }
 }
 
 #[test]
 fn only_a_large_game_takes_a_second_thread_which_changes_no_digit() {
-    assert!(compare(41, &[1, 2, 1, 1, 3, 1, 1, 2], Shape::Dense));
-    assert!(compare(40, &[1; 8], Shape::Dense));
-    assert!(!compare(12, &[2, 2, 2], Shape::Dense));
+    assert!(compare(41, &[1, 2, 1, 1, 3, 1, 1, 2], Sparsity::Dense));
+    assert!(compare(40, &[1; 8], Sparsity::Dense));
+    assert!(!compare(12, &[2, 2, 2], Sparsity::Dense));
 }
 
 #[test]
 fn rows_are_exchanged_where_the_diagonal_is_no_pivot() {
     for states in [1, 4, 7] {
-        compare(states, &[1, 1], Shape::Crossed);
-        compare(states, &[2, 1, 2], Shape::Crossed);
+        compare(states, &[1, 1], Sparsity::Crossed);
+        compare(states, &[2, 1, 2], Sparsity::Crossed);
     }
 }

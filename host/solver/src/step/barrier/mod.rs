@@ -2,7 +2,7 @@
 //!
 //! An inequality `g <= 0` has a slack `t` and a multiplier `y`, driven to `g + t = 0` and `y t = τ`.
 //! An equality has a proximal multiplier. Either way the multiplier after a step is
-//! `pull + stiffness · ∇g δz`, and the pass needs only those weights.
+//! `predicted + stiffness · ∇g δz`, and the pass needs only those weights.
 
 mod start;
 mod step;
@@ -11,11 +11,11 @@ pub(crate) use step::DualStep;
 
 use crate::api::FEASIBILITY;
 use crate::linalg::Table;
-use crate::model::{Structure, Trajectory};
-use crate::riccati::{MULTIPLIER, PULL, STIFFNESS, WEIGHTS};
+use crate::model::{Shape, Trajectory};
+use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 use crate::step::{ConstraintScale, Scaling, power_of_ten};
 
-/// How far an inequality without an interior may be violated: less in proportion if its slope is
+/// How far an inequality without an interior may be violated: less in proportion if its gradient is
 /// below 1.
 const RELAXATION: f64 = FEASIBILITY / 4.0;
 /// A truncated barrier reaches this fraction of a constraint's span from its boundary.
@@ -59,7 +59,7 @@ struct Centre {
     parameter: f64,
     /// `1 / D`, or zero for a barrier that is not truncated.
     nearness: f64,
-    /// The factor on the product's own slope in Newton's equations.
+    /// The factor on the product's own derivative in Newton's equations.
     falls: f64,
     relaxation: f64,
     /// The natural size of its multiplier.
@@ -103,9 +103,9 @@ impl Centre {
 }
 
 impl Duals {
-    pub(crate) fn zeros(game: &Structure) -> Self {
-        let table = || Table::zeros(game.horizon + 1, game.constraints);
-        let is_relaxed = vec![false; (game.horizon + 1) * game.constraints];
+    pub(crate) fn zeros(shape: &Shape) -> Self {
+        let table = || Table::zeros(shape.horizon + 1, shape.constraints);
+        let is_relaxed = vec![false; (shape.horizon + 1) * shape.constraints];
         Self { multipliers: table(), slacks: table(), is_relaxed, barrier: Barrier::default() }
     }
 
@@ -123,32 +123,33 @@ impl Duals {
     }
 
     /// Computes the pass's weights at `at`. Unless it is convex, a constraint's own curvature counts
-    /// by the factor `bend`: 1 is Newton's method, and 0 Gauss-Newton's.
+    /// by the factor `curvature`: 1 is Newton's method, and 0 Gauss-Newton's.
     pub(crate) fn weigh(
         &self,
-        game: &Structure,
+        shape: &Shape,
         (at, scaling): (&Trajectory, &Scaling),
-        bend: f64,
+        curvature: f64,
         weights: &mut Table,
     ) {
         let (weights, _) = weights.as_chunks_mut::<WEIGHTS>();
         let is_far = self.barrier.is_first && at.violation >= FEASIBILITY;
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
-            let is_doubtful = is_far && !game.is_equality(constraint);
-            let bend = if scale.seems_convex { 1.0 } else { bend * f64::from(!is_doubtful) };
-            if game.is_equality(constraint) {
+            let is_doubtful = is_far && !shape.is_equality(constraint);
+            let curvature =
+                if scale.seems_convex { 1.0 } else { curvature * f64::from(!is_doubtful) };
+            if shape.is_equality(constraint) {
                 let unit = scale.cost / (scale.span * scale.span);
                 let penalty = power_of_ten(self.barrier.penalty * unit);
-                for i in game.positions(constraint) {
+                for i in shape.positions(constraint) {
                     let (multiplier, stiffness) = (self.multipliers[i], scaling.fades[i] * penalty);
-                    weights[i][PULL] = multiplier + stiffness * at.constraints[i];
+                    weights[i][PREDICTED] = multiplier + stiffness * at.constraints[i];
                     weights[i][STIFFNESS] = stiffness;
-                    weights[i][MULTIPLIER] = bend * multiplier;
+                    weights[i][MULTIPLIER] = curvature * multiplier;
                 }
                 continue;
             }
             let centre = Centre::new(scale, self.barrier);
-            for i in game.positions(constraint) {
+            for i in shape.positions(constraint) {
                 let (centre, slack) =
                     (centre.at(scaling.fades[i], self.is_relaxed[i]), self.slacks[i]);
                 let [product, fall] = centre.product(slack);
@@ -157,10 +158,10 @@ impl Duals {
                     (multiplier + fall, at.constraints[i] - centre.relaxation + slack);
                 let inverse = (slack + centre.compliance * weight).recip();
                 let stiffness = weight * inverse;
-                weights[i][PULL] =
+                weights[i][PREDICTED] =
                     product * inverse + stiffness * (residual + centre.compliance * multiplier);
                 weights[i][STIFFNESS] = stiffness;
-                weights[i][MULTIPLIER] = bend * multiplier;
+                weights[i][MULTIPLIER] = curvature * multiplier;
             }
         }
     }
@@ -169,27 +170,27 @@ impl Duals {
     /// second for each unit of `∇g δz`.
     pub(crate) fn differentiate_stiffness(
         &self,
-        game: &Structure,
+        shape: &Shape,
         (at, scaling): (&Trajectory, &Scaling),
         weights: &Table,
         changes: &mut [[f64; 2]],
     ) {
         let (weights, _) = weights.as_chunks::<WEIGHTS>();
         for (constraint, scale) in
-            scaling.constraints.iter().enumerate().filter(|&(c, _)| !game.is_equality(c))
+            scaling.constraints.iter().enumerate().filter(|&(c, _)| !shape.is_equality(c))
         {
             let centre = Centre::new(scale, self.barrier);
-            for i in game.positions(constraint) {
+            for i in shape.positions(constraint) {
                 let (centre, slack) =
                     (centre.at(scaling.fades[i], self.is_relaxed[i]), self.slacks[i]);
-                let [pull, stiffness, multiplier] = weights[i];
+                let [predicted, stiffness, multiplier] = weights[i];
                 let of = |multiplier_change: f64, value_change: f64| {
                     let slack_change = centre.compliance * multiplier_change - value_change;
                     (slack * multiplier_change - multiplier * slack_change)
                         / (slack + centre.compliance * multiplier).powi(2)
                 };
                 changes[i] = [
-                    of(pull - multiplier, at.constraints[i] - centre.relaxation + slack),
+                    of(predicted - multiplier, at.constraints[i] - centre.relaxation + slack),
                     of(stiffness, 1.0),
                 ];
             }
@@ -198,5 +199,5 @@ impl Duals {
 }
 
 fn relaxation(scale: &ConstraintScale) -> f64 {
-    RELAXATION * scale.slope.min(1.0)
+    RELAXATION * scale.gradient.min(1.0)
 }

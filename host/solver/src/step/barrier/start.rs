@@ -3,7 +3,7 @@
 use super::{Centre, Duals};
 use crate::api::{FEASIBILITY, Plan};
 use crate::linalg::worst;
-use crate::model::{Structure, Trajectory, weights};
+use crate::model::{Shape, Trajectory, weights};
 use crate::step::Scaling;
 
 impl Duals {
@@ -11,25 +11,25 @@ impl Duals {
     /// `at`, which shows how much has changed since.
     pub(crate) fn inherit(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         at: &Trajectory,
         plan: &Plan,
         advance: usize,
     ) -> f64 {
-        let (mut disturbance, passed) = (0.0, game.discount.powf(advance as f64));
-        for (k, weight) in weights(game).enumerate().take(game.horizon + 1) {
+        let (mut disturbance, passed) = (0.0, shape.discount.powf(advance as f64));
+        for (k, weight) in weights(shape).enumerate().take(shape.horizon + 1) {
             // The terminal stage's multipliers belong to the terminal stage wherever it has moved.
-            let last = plan.horizon.saturating_sub(usize::from(k < game.horizon));
+            let last = plan.horizon.saturating_sub(usize::from(k < shape.horizon));
             let earlier = k.saturating_add(advance).min(last);
             let is_shifted = earlier == k.saturating_add(advance);
             let weight =
-                if is_shifted { weight * passed } else { game.discount.powf(earlier as f64) };
-            for c in (0..game.constraints).filter(|&c| game.enforced[c].contains(&k)) {
+                if is_shifted { weight * passed } else { shape.discount.powf(earlier as f64) };
+            for c in (0..shape.constraints).filter(|&c| shape.enforced[c].contains(&k)) {
                 let (i, given) =
-                    (k * game.constraints + c, plan.multipliers[earlier * game.constraints + c]);
+                    (k * shape.constraints + c, plan.multipliers[earlier * shape.constraints + c]);
                 let multiplier = Some(given / weight).filter(|y| y.is_finite()).unwrap_or(0.0);
                 self.multipliers[i] =
-                    if game.is_equality(c) { multiplier } else { multiplier.max(0.0) };
+                    if shape.is_equality(c) { multiplier } else { multiplier.max(0.0) };
                 if (0.0..FEASIBILITY).contains(&at.constraints[i]) {
                     self.is_relaxed[i] = self.multipliers[i] > 0.0;
                 } else {
@@ -46,7 +46,7 @@ impl Duals {
     /// costs, unless its multiplier asks for less.
     pub(crate) fn centre(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         at: &Trajectory,
         scaling: &Scaling,
         margin: f64,
@@ -54,7 +54,7 @@ impl Duals {
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
             let general = Centre::new(scale, self.barrier);
             let margin = margin * scale.span * (general.parameter / scale.cost).sqrt();
-            for i in game.positions(constraint).filter(|_| !game.is_equality(constraint)) {
+            for i in shape.positions(constraint).filter(|_| !shape.is_equality(constraint)) {
                 let centre = general.at(scaling.fades[i], self.is_relaxed[i]);
                 let (multiplier, value) =
                     (self.multipliers[i], at.constraints[i] - centre.relaxation);
@@ -74,10 +74,10 @@ impl Duals {
 
     /// Makes the multipliers' own products `y t` the central path, up to the barrier parameter. That
     /// sets the problem which an earlier search solved, whatever its scaling was.
-    pub(crate) fn adopt(&self, game: &Structure, at: &Trajectory, scaling: &mut Scaling) {
+    pub(crate) fn adopt(&self, shape: &Shape, at: &Trajectory, scaling: &mut Scaling) {
         for (constraint, scale) in scaling.constraints.iter_mut().enumerate() {
             scale.share = 1.0;
-            for i in game.positions(constraint).filter(|_| !game.is_equality(constraint)) {
+            for i in shape.positions(constraint).filter(|_| !shape.is_equality(constraint)) {
                 if at.constraints[i] < 0.0 {
                     let product = -self.multipliers[i] * at.constraints[i];
                     scaling.fades[i] = (product / self.barrier.parameter).min(1.0);

@@ -2,8 +2,8 @@
 
 use super::{Centre, Duals};
 use crate::linalg::{Table, largest};
-use crate::model::{Derivatives, Structure, Trajectory, Tuning};
-use crate::riccati::{PULL, STIFFNESS, WEIGHTS};
+use crate::model::{Derivatives, Shape, Trajectory, Tuning};
+use crate::riccati::{PREDICTED, STIFFNESS, WEIGHTS};
 use crate::step::{Direction, Scaling};
 
 /// An inequality has no interior if its slack falls below its relaxation while its multiplier is
@@ -21,8 +21,8 @@ pub(crate) struct DualStep {
 }
 
 impl DualStep {
-    pub(crate) fn zeros(game: &Structure) -> Self {
-        let table = || Table::zeros(game.horizon + 1, game.constraints);
+    pub(crate) fn zeros(shape: &Shape) -> Self {
+        let table = || Table::zeros(shape.horizon + 1, shape.constraints);
         Self { multipliers: table(), slacks: table() }
     }
 
@@ -30,20 +30,20 @@ impl DualStep {
     /// Returns the largest fractions of a slack that it would use up, and add.
     pub(crate) fn follow(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         (at, duals, derivatives): (&Trajectory, &Duals, &Derivatives),
         (scaling, weights): (&Scaling, &Table),
         direction: &Direction,
     ) -> [f64; 2] {
         // The slacks' table first holds each constraint's own change.
-        direction.constraint_changes(game, derivatives, &mut self.slacks);
+        direction.constraint_changes(shape, derivatives, &mut self.slacks);
         let ((weights, _), [mut used, mut added]) = (weights.as_chunks::<WEIGHTS>(), [0.0; 2]);
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
-            let has_slack = !game.is_equality(constraint);
+            let has_slack = !shape.is_equality(constraint);
             let Centre { relaxation, compliance, .. } = Centre::new(scale, duals.barrier);
-            for i in game.positions(constraint) {
+            for i in shape.positions(constraint) {
                 let (change, slack) = (self.slacks[i], duals.slacks[i]);
-                let aim = weights[i][PULL] + weights[i][STIFFNESS] * change;
+                let aim = weights[i][PREDICTED] + weights[i][STIFFNESS] * change;
                 self.multipliers[i] = aim - duals.multipliers[i];
                 let value = at.constraints[i] - if duals.is_relaxed[i] { relaxation } else { 0.0 };
                 let give = if weights[i][STIFFNESS] > 0.0 {
@@ -65,12 +65,12 @@ impl DualStep {
 
     /// Whether the step moves away from some inequality by much of its slack. Such a step is short
     /// only because the slack is, and says nothing of the distance to the solution.
-    pub(crate) fn is_recoiling(&self, game: &Structure, duals: &Duals) -> bool {
-        let mut inequalities = (0..game.constraints).filter(|&c| !game.is_equality(c));
+    pub(crate) fn is_recoiling(&self, shape: &Shape, duals: &Duals) -> bool {
+        let mut inequalities = (0..shape.constraints).filter(|&c| !shape.is_equality(c));
         inequalities.any(|constraint| {
             let recoils =
                 |i: usize| !duals.is_relaxed[i] && self.slacks[i] > RECOIL * duals.slacks[i];
-            game.positions(constraint).any(recoils)
+            shape.positions(constraint).any(recoils)
         })
     }
 
@@ -90,21 +90,21 @@ impl Duals {
     /// Follows the trajectory, which has moved by `fraction` of its step to `at`.
     pub(crate) fn advance(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         (at, scaling): (&Trajectory, &Scaling),
         (step, fraction): (&DualStep, f64),
         tuning: &Tuning,
     ) {
         let dual_fraction = (tuning.dual_lead * fraction).min(1.0);
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
-            if game.is_equality(constraint) {
-                for i in game.positions(constraint) {
+            if shape.is_equality(constraint) {
+                for i in shape.positions(constraint) {
                     self.multipliers[i] += fraction * step.multipliers[i];
                 }
                 continue;
             }
             let general = Centre::new(scale, self.barrier);
-            for i in game.positions(constraint) {
+            for i in shape.positions(constraint) {
                 let centre = general.at(scaling.fades[i], self.is_relaxed[i]);
                 let (value, old) = (at.constraints[i] - centre.relaxation, self.multipliers[i]);
                 let stepped = self.slacks[i] + fraction * step.slacks[i];
@@ -129,11 +129,11 @@ impl Duals {
     }
 
     /// Gives the multipliers their pending change, which is all but free accuracy at the end.
-    pub(crate) fn polish(&mut self, game: &Structure, step: &DualStep) {
-        for constraint in 0..game.constraints {
-            for i in game.positions(constraint) {
+    pub(crate) fn polish(&mut self, shape: &Shape, step: &DualStep) {
+        for constraint in 0..shape.constraints {
+            for i in shape.positions(constraint) {
                 let polished = self.multipliers[i] + step.multipliers[i];
-                if game.is_equality(constraint) || polished >= 0.0 {
+                if shape.is_equality(constraint) || polished >= 0.0 {
                     self.multipliers[i] = polished;
                 }
             }

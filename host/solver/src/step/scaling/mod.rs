@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 pub(crate) use sizes::Sizes;
 
 use crate::linalg::{Table, largest};
-use crate::model::{Derivatives, Structure, Trajectory};
+use crate::model::{Derivatives, Shape, Trajectory};
 use crate::riccati::Pass;
 use crate::step::Direction;
 
@@ -24,7 +24,7 @@ const LEAST_STEP: f64 = 0.1;
 const LEAST_MOVE: f64 = 1e-4;
 /// One that unstable dynamics carry off counts as moving by this many times its size.
 const MOST_MOVE: f64 = 10.0;
-/// A constraint that seems more spans than this from holding more likely has a slope that vanishes.
+/// A constraint that seems more spans than this from holding more likely has a gradient that vanishes.
 const FARTHEST: f64 = 1e6;
 
 /// The natural units of a constraint.
@@ -37,8 +37,8 @@ pub(crate) struct ConstraintScale {
     pub(crate) cost: f64,
     /// How much it changes when the controls move by as much as that cost buys.
     pub(crate) span: f64,
-    /// The sum of its slopes.
-    pub(crate) slope: f64,
+    /// The 1-norm of its gradient.
+    pub(crate) gradient: f64,
     /// Whether it only ever curves as a ball's inside does, which helps a player to a minimum.
     pub(crate) seems_convex: bool,
 }
@@ -57,43 +57,43 @@ pub(crate) struct Scaling {
     /// The fraction of its barrier parameter that each constraint has at each stage.
     pub(crate) fades: Table,
     fading: Option<Fading>,
-    /// Each constraint's span, slope, and least and greatest curvature at one stage.
+    /// Each constraint's span, gradient, and least and greatest curvature at one stage.
     sums: Vec<[f64; 4]>,
 }
 
 impl Scaling {
-    pub(crate) fn new(game: &Structure) -> Self {
+    pub(crate) fn new(shape: &Shape) -> Self {
         Self {
-            sizes: Sizes::new(game),
-            metric: Table::zeros(game.horizon, game.controls),
-            costs: vec![0.0; game.players],
+            sizes: Sizes::new(shape),
+            metric: Table::zeros(shape.horizon, shape.controls),
+            costs: vec![0.0; shape.players],
             cost: 1.0,
-            moves: vec![0.0; game.states + game.controls],
-            constraints: vec![ConstraintScale::default(); game.constraints],
-            fades: Table::zeros(game.horizon + 1, game.constraints),
-            fading: Fading::new(game),
-            sums: vec![[0.0; 4]; game.constraints],
+            moves: vec![0.0; shape.states + shape.controls],
+            constraints: vec![ConstraintScale::default(); shape.constraints],
+            fades: Table::zeros(shape.horizon + 1, shape.constraints),
+            fading: Fading::new(shape),
+            sums: vec![[0.0; 4]; shape.constraints],
         }
     }
 
     /// Reads the units off `pass`, which ran without constraints under the shift `ratio`.
     pub(crate) fn calibrate(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         (at, derivatives): (&Trajectory, &Derivatives),
         (pass, ratio): (&Pass, f64),
         scratch: &mut Direction,
     ) {
-        self.weigh_costs(game, at, pass, ratio);
-        if game.constraints == 0 {
+        self.weigh_costs(shape, at, pass, ratio);
+        if shape.constraints == 0 {
             return;
         }
-        self.find_moves(game, derivatives, pass, scratch);
-        self.find_spans(game, at, derivatives);
+        self.find_moves(shape, derivatives, pass, scratch);
+        self.find_spans(shape, at, derivatives);
         // Where the costs are content with the guess, what is at stake is the cost of mending it.
         let spans =
-            game.enforcements().map(|(k, c)| at.excess(game, k, c) / self.constraints[c].span);
-        let mending = largest(spans).min(FARTHEST) / (game.horizon.max(1) as f64).sqrt();
+            shape.enforcements().map(|(k, c)| at.excess(shape, k, c) / self.constraints[c].span);
+        let mending = largest(spans).min(FARTHEST) / (shape.horizon.max(1) as f64).sqrt();
         if mending > 1.0 {
             self.costs
                 .iter_mut()
@@ -102,7 +102,7 @@ impl Scaling {
             self.moves.iter_mut().for_each(|change| *change *= mending);
             self.constraints.iter_mut().for_each(|scale| scale.span *= mending);
         }
-        for (scale, declared) in self.constraints.iter_mut().zip(&game.description.constraints) {
+        for (scale, declared) in self.constraints.iter_mut().zip(&shape.description.constraints) {
             let costs =
                 self.costs.iter().enumerate().filter(|&(n, &c)| declared.binds(n) && c > 0.0);
             scale.cost = costs.map(|(_, &cost)| cost).fold(self.cost, f64::min);
@@ -111,21 +111,21 @@ impl Scaling {
         }
         self.fades.fill(1.0);
         if let Some(fading) = &mut self.fading {
-            fading.fade(game, derivatives, &mut self.fades);
+            fading.fade(shape, derivatives, &mut self.fades);
         }
     }
 
-    fn weigh_costs(&mut self, game: &Structure, at: &Trajectory, pass: &Pass, ratio: f64) {
+    fn weigh_costs(&mut self, shape: &Shape, at: &Trajectory, pass: &Pass, ratio: f64) {
         self.costs.fill(0.0);
         self.moves.fill(0.0);
         self.metric.copy_from_slice(&pass.blocks.curvatures);
         for decider in &pass.scope.deciders {
-            let (mut cost, stages) = (0.0, game.horizon as f64);
+            let (mut cost, stages) = (0.0, shape.horizon as f64);
             for control in decider.controls.clone() {
                 let size = largest(at.controls.column(control));
                 let least = LEAST_STEP * size.max(self.sizes.modest(control));
                 let mut mean = 0.0;
-                for k in 0..game.horizon {
+                for k in 0..shape.horizon {
                     let step = ((1.0 + ratio) * pass.policy.step(k, control))
                         .abs()
                         .min(self.sizes.units[control]);
@@ -133,7 +133,7 @@ impl Scaling {
                     cost += curvature * step.max(least).powi(2) / stages;
                     mean += curvature / stages;
                 }
-                self.moves[game.states + control] = mean;
+                self.moves[shape.states + control] = mean;
             }
             let cost = Some(cost / decider.controls.len() as f64).filter(|cost| cost.is_normal());
             self.costs[decider.player] = cost.unwrap_or(0.0);
@@ -143,10 +143,10 @@ impl Scaling {
             let cost = self.cost_of(decider.player);
             for control in decider.controls.clone() {
                 let (unit, change) =
-                    (self.sizes.units[control], &mut self.moves[game.states + control]);
+                    (self.sizes.units[control], &mut self.moves[shape.states + control]);
                 *change = if change.is_normal() { (cost / *change).sqrt() } else { unit };
                 // A control to which its owner is indifferent still needs a shift that holds it.
-                for k in 0..game.horizon {
+                for k in 0..shape.horizon {
                     let curvature = &mut self.metric.row_mut(k)[control];
                     if !curvature.is_normal() {
                         *curvature = cost / (*change * *change);
@@ -159,14 +159,14 @@ impl Scaling {
     /// Finds how far the states move when every control does, each stage in a sense of its own.
     fn find_moves(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         derivatives: &Derivatives,
         pass: &Pass,
         scratch: &mut Direction,
     ) {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        let (states, controls) = self.moves.split_at_mut(game.states);
-        scratch.sweep(game, derivatives, |k, state, changes| {
+        let (states, controls) = self.moves.split_at_mut(shape.states);
+        scratch.sweep(shape, derivatives, |k, state, changes| {
             pass.policy.apply(k, state, 0.0, changes);
             for (change, size) in changes.iter_mut().zip(&*controls) {
                 *change += size * random.random_range(-1.7..1.7);
@@ -182,33 +182,33 @@ impl Scaling {
         }
     }
 
-    fn find_spans(&mut self, game: &Structure, at: &Trajectory, derivatives: &Derivatives) {
+    fn find_spans(&mut self, shape: &Shape, at: &Trajectory, derivatives: &Derivatives) {
         let Self { sums, moves, constraints, .. } = self;
         constraints.fill(ConstraintScale::default());
         sums.fill([0.0; 4]);
-        for k in 0..=game.horizon {
-            let (terms, values) = (&game.taylor(k).constraints, derivatives.row(k));
-            terms.for_each_slope(values, |c, by, slope| {
-                sums[c][0] += slope.abs() * moves[by];
-                sums[c][1] += slope.abs();
+        for k in 0..=shape.horizon {
+            let (terms, values) = (&shape.taylor(k).constraints, derivatives.row(k));
+            terms.for_each_partial(values, |c, by, gradient| {
+                sums[c][0] += gradient.abs() * moves[by];
+                sums[c][1] += gradient.abs();
             });
-            terms.for_each_square(values, |c, by, bend| {
-                let [span, slope, least, most] = sums[c];
-                let span = span + 0.5 * bend.abs() * moves[by] * moves[by];
-                sums[c] = [span, slope, least.min(bend), most.max(bend)];
+            terms.for_each_square(values, |c, by, second| {
+                let [span, gradient, least, most] = sums[c];
+                let span = span + 0.5 * second.abs() * moves[by] * moves[by];
+                sums[c] = [span, gradient, least.min(second), most.max(second)];
             });
-            for (scale, [span, slope, ..]) in constraints.iter_mut().zip(&mut *sums) {
+            for (scale, [span, gradient, ..]) in constraints.iter_mut().zip(&mut *sums) {
                 scale.span = scale.span.max(std::mem::take(span));
-                scale.slope = scale.slope.max(std::mem::take(slope));
+                scale.gradient = scale.gradient.max(std::mem::take(gradient));
             }
         }
         for (c, (scale, &[.., least, most])) in constraints.iter_mut().zip(&*sums).enumerate() {
-            scale.seems_convex = least == 0.0 && most > 0.0 && !game.is_equality(c);
+            scale.seems_convex = least == 0.0 && most > 0.0 && !shape.is_equality(c);
             if !scale.span.is_normal() {
                 scale.span = largest(at.constraints.column(c)).max(1.0);
             }
-            if !scale.slope.is_normal() {
-                scale.slope = 1.0;
+            if !scale.gradient.is_normal() {
+                scale.gradient = 1.0;
             }
         }
     }
@@ -219,17 +219,17 @@ impl Scaling {
     }
 
     /// The most that `direction` costs a player by the metric, relative to its cost scale.
-    pub(crate) fn energy(&self, game: &Structure, direction: &Direction) -> f64 {
+    pub(crate) fn energy(&self, shape: &Shape, direction: &Direction) -> f64 {
         let of = |(player, owned): (usize, &Range<usize>)| {
             let mut sum = 0.0;
-            for k in 0..game.horizon {
-                let changes = &direction.changes.row(k)[game.states..][owned.clone()];
+            for k in 0..shape.horizon {
+                let changes = &direction.changes.row(k)[shape.states..][owned.clone()];
                 let pairs = changes.iter().zip(&self.metric.row(k)[owned.clone()]);
                 sum += pairs.map(|(change, curvature)| curvature * change * change).sum::<f64>();
             }
-            sum / (self.cost_of(player) * (game.horizon * owned.len()).max(1) as f64)
+            sum / (self.cost_of(player) * (shape.horizon * owned.len()).max(1) as f64)
         };
-        largest(game.owned.iter().enumerate().map(of))
+        largest(shape.owned.iter().enumerate().map(of))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The sizes against which steps are measured.
 
 use crate::linalg::{Table, larger, worst};
-use crate::model::{Derivatives, Structure, Trajectory};
+use crate::model::{Derivatives, Shape, Trajectory};
 use crate::step::Direction;
 
 /// A control that is zero throughout counts as this fraction of its unit. At the default tolerance
@@ -30,9 +30,9 @@ pub(crate) struct Sizes {
 }
 
 impl Sizes {
-    pub(crate) fn new(game: &Structure) -> Self {
-        let each = || vec![0.0; game.controls];
-        let states = vec![0.0; game.states];
+    pub(crate) fn new(shape: &Shape) -> Self {
+        let each = || vec![0.0; shape.controls];
+        let states = vec![0.0; shape.states];
         Self {
             units: each(),
             controls: each(),
@@ -44,38 +44,39 @@ impl Sizes {
     }
 
     /// Finds the units from the dynamics along `at`.
-    pub(crate) fn find_units(
-        &mut self,
-        game: &Structure,
-        derivatives: &Derivatives,
-        at: &Trajectory,
-    ) {
+    pub(crate) fn find_units(&mut self, shape: &Shape, derivatives: &Derivatives, at: &Trajectory) {
         let size = |table: &Table, column| table.column(column).map(f64::abs).fold(1.0, f64::max);
         for (state, state_size) in self.states.iter_mut().enumerate() {
             *state_size = size(&at.states, state);
         }
         // A state that stays small may still be the balance of large flows.
-        for stage in 0..game.horizon {
-            game.taylor(stage).states.for_each_slope(derivatives.row(stage), |state, by, slope| {
-                if let Some(control) = by.checked_sub(game.states) {
-                    let flow = (slope * at.controls.row(stage)[control]).abs();
-                    self.states[state] = larger(flow, self.states[state]);
-                }
-            });
+        for stage in 0..shape.horizon {
+            shape.taylor(stage).states.for_each_partial(
+                derivatives.row(stage),
+                |state, by, partial| {
+                    if let Some(control) = by.checked_sub(shape.states) {
+                        let flow = (partial * at.controls.row(stage)[control]).abs();
+                        self.states[state] = larger(flow, self.states[state]);
+                    }
+                },
+            );
         }
         // Collects each control's strongest effect, whose reciprocal is its unit.
         self.units.fill(0.0);
-        for stage in 0..game.horizon {
-            game.taylor(stage).states.for_each_slope(derivatives.row(stage), |state, by, slope| {
-                if let Some(control) = by.checked_sub(game.states) {
-                    let effect = slope.abs() / self.states[state];
-                    self.units[control] = larger(effect, self.units[control]);
-                }
-            });
+        for stage in 0..shape.horizon {
+            shape.taylor(stage).states.for_each_partial(
+                derivatives.row(stage),
+                |state, by, partial| {
+                    if let Some(control) = by.checked_sub(shape.states) {
+                        let effect = partial.abs() / self.states[state];
+                        self.units[control] = larger(effect, self.units[control]);
+                    }
+                },
+            );
         }
         for (control, unit) in self.units.iter_mut().enumerate() {
             *unit = if unit.is_normal() { unit.recip() } else { size(&at.controls, control) };
-            let widths = (0..game.horizon).map(|k| game.bounds.interval(game, at, k, control));
+            let widths = (0..shape.horizon).map(|k| shape.bounds.interval(shape, at, k, control));
             let width = widths.map(|[low, high]| high - low).fold(0.0, f64::max);
             if width > 0.0 {
                 *unit = unit.min(width);
@@ -88,15 +89,10 @@ impl Sizes {
     ///
     /// The size is never more than `max(1, |u|)` short of values beyond 10⁴, and less for a control
     /// that is small throughout.
-    pub(crate) fn measure(
-        &mut self,
-        game: &Structure,
-        at: &Trajectory,
-        direction: &Direction,
-    ) -> f64 {
+    pub(crate) fn measure(&mut self, shape: &Shape, at: &Trajectory, direction: &Direction) -> f64 {
         let stages = || {
-            (0..game.horizon)
-                .map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[game.states..]))
+            (0..shape.horizon)
+                .map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[shape.states..]))
         };
         let magnitude = |value: f64, change: f64| larger(value.abs(), (value + change).abs());
         self.controls.fill(0.0);
@@ -128,8 +124,8 @@ impl Sizes {
     }
 
     /// The largest of a player's residuals.
-    pub(crate) fn residual_of(&self, game: &Structure, player: usize) -> f64 {
-        self.residuals[game.owned[player].clone()].iter().copied().fold(0.0, worst)
+    pub(crate) fn residual_of(&self, shape: &Shape, player: usize) -> f64 {
+        self.residuals[shape.owned[player].clone()].iter().copied().fold(0.0, worst)
     }
 
     /// The least size that a control counts as having.

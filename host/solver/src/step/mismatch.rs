@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::linalg::{Table, worst};
-use crate::model::{Derivatives, Expansion, Structure, Taylor, Trajectory};
+use crate::model::{Derivatives, Expansion, Shape, Taylor, Trajectory};
 
 /// The rounding error allowed in a function's value, relative to that value.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -17,7 +17,7 @@ const LANES: usize = 4;
 
 type Lanes = [f64; LANES];
 
-pub(crate) struct Fidelity {
+pub(crate) struct Mismatch {
     /// The change of each state and control.
     change: Vec<Lanes>,
     states: Comparison,
@@ -36,17 +36,18 @@ struct Comparison {
     sums: Vec<[Lanes; 2]>,
 }
 
-impl Fidelity {
-    pub(crate) fn new(game: &Structure) -> Self {
+impl Mismatch {
+    pub(crate) fn new(shape: &Shape) -> Self {
         let curved = |of: fn(&Taylor) -> &Expansion| {
-            let functions = [0, game.horizon].into_iter().flat_map(|k| of(game.taylor(k)).curved());
+            let functions =
+                [0, shape.horizon].into_iter().flat_map(|k| of(shape.taylor(k)).curved());
             functions.collect::<BTreeSet<_>>().into_iter().collect()
         };
         Self {
-            change: vec![[0.0; LANES]; game.states + game.controls],
-            states: Comparison::zeros(game.states),
-            costs: Comparison::zeros(game.players),
-            constraints: Comparison::zeros(game.constraints),
+            change: vec![[0.0; LANES]; shape.states + shape.controls],
+            states: Comparison::zeros(shape.states),
+            costs: Comparison::zeros(shape.players),
+            constraints: Comparison::zeros(shape.constraints),
             curved: curved(|taylor| &taylor.states),
             curved_constraints: curved(|taylor| &taylor.constraints),
         }
@@ -63,7 +64,7 @@ impl Fidelity {
     #[inline(always)]
     pub(crate) fn mismatch(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         derivatives: &Derivatives,
         [origin, moved]: [&Trajectory; 2],
         players: Range<usize>,
@@ -73,19 +74,19 @@ impl Fidelity {
         constraints.sums.fill([[0.0; LANES]; 2]);
         states.sums.fill([[0.0; LANES]; 2]);
         costs.sums.fill([[0.0; LANES]; 2]);
-        let acting = (0..game.horizon).step_by(LANES).map(|k| k..game.horizon.min(k + LANES));
-        for run in acting.chain(std::iter::once(game.horizon..game.horizon + 1)) {
+        let acting = (0..shape.horizon).step_by(LANES).map(|k| k..shape.horizon.min(k + LANES));
+        for run in acting.chain(std::iter::once(shape.horizon..shape.horizon + 1)) {
             // Lanes past the end of a run repeat its last stage, and count for nothing.
             let stages: [usize; LANES] = from_fn(|lane| (run.start + lane).min(run.end - 1));
             stages.iter().for_each(|k| derivatives.prefetch(k + 2 * LANES));
             let weights: Lanes = from_fn(|lane| f64::from(lane < run.len()));
-            let (taylor, values) = (game.taylor(run.start), stages.map(|k| derivatives.row(k)));
-            let (state_change, control_change) = change.split_at_mut(game.states);
+            let (taylor, values) = (shape.taylor(run.start), stages.map(|k| derivatives.row(k)));
+            let (state_change, control_change) = change.split_at_mut(shape.states);
             subtract(&moved.states, &origin.states, stages, state_change);
-            if run.start < game.horizon {
+            if run.start < shape.horizon {
                 subtract(&moved.controls, &origin.controls, stages, control_change);
             }
-            if run.start < game.horizon && !curved.is_empty() {
+            if run.start < shape.horizon && !curved.is_empty() {
                 states.expand(&taylor.states, values, change);
                 let later = stages.map(|k| k + 1);
                 let next = [rows(&origin.states, later), rows(&moved.states, later)];
@@ -105,7 +106,7 @@ impl Fidelity {
                 constraints.expand(&taylor.constraints, values, change);
                 let ends = [rows(&origin.constraints, stages), rows(&moved.constraints, stages)];
                 for &constraint in &*curved_constraints {
-                    let is_enforced = stages.map(|k| game.enforced[constraint].contains(&k));
+                    let is_enforced = stages.map(|k| shape.enforced[constraint].contains(&k));
                     let weights = from_fn(|lane| weights[lane] * f64::from(is_enforced[lane]));
                     constraints.compare(
                         constraint,
@@ -118,12 +119,12 @@ impl Fidelity {
             }
             costs.expand(&taylor.costs, values, change);
             let ends = [rows(&origin.costs, stages), rows(&moved.costs, stages)];
-            for player in players.clone().filter(|&player| !game.owned[player].is_empty()) {
-                let sign = game.description.players[player].sign();
+            for player in players.clone().filter(|&player| !shape.owned[player].is_empty()) {
+                let sign = shape.description.players[player].sign();
                 costs.compare(player, column(&ends, player), sign, [0.0; LANES], weights);
             }
         }
-        let allowance = allowance * game.horizon as f64;
+        let allowance = allowance * shape.horizon as f64;
         [states.worst(|_| allowance), constraints.worst(|_| allowance)]
             .into_iter()
             .fold(costs.worst(of_cost), worst)

@@ -69,7 +69,7 @@ impl Merger {
 
 /// Its cost is the players' weighted costs. It has the largest of their discount factors, and the
 /// weight of a less patient player falls from stage to stage.
-pub(super) struct Planner<'a, 'g> {
+pub(super) struct Coalition<'a, 'g> {
     game: &'a RefCell<&'g mut dyn Game>,
     description: Description,
     /// One row a stage, with each player's weight and sign.
@@ -80,24 +80,24 @@ pub(super) struct Planner<'a, 'g> {
     scratch: Vec<f64>,
 }
 
-impl<'a, 'g> Planner<'a, 'g> {
+impl<'a, 'g> Coalition<'a, 'g> {
     pub(super) fn new(game: &'a RefCell<&'g mut dyn Game>, weights: &[f64]) -> Self {
         let own = game.borrow().description().clone();
         let players = own.players.len();
-        let mut planner = Player::new("planner", own.control_names());
-        planner.maximizes = own.players.iter().all(|player| player.maximizes);
+        let mut coalition = Player::new("planner", own.control_names());
+        coalition.maximizes = own.players.iter().all(|player| player.maximizes);
         let counted = (0..players).filter(|&player| weights[player] > 0.0);
         let discount = counted.map(|player| own.discount(player)).fold(0.0, f64::max);
         let weight = |k: usize, player: usize| {
             let fading = (own.discount(player) / discount).min(1.0).powf(k as f64);
-            planner.sign() * own.players[player].sign() * weights[player] * fading
+            coalition.sign() * own.players[player].sign() * weights[player] * fading
         };
         let stages = 0..=own.horizon;
         let weights: Vec<_> =
             stages.flat_map(|k| (0..players).map(move |player| weight(k, player))).collect();
 
         let mut description = own;
-        description.players = vec![planner];
+        description.players = vec![coalition];
         description.discounts.truncate(1);
         description.discounts.fill(discount);
         description.inputs.clear();
@@ -116,7 +116,7 @@ fn weighted(weight: f64, value: f64) -> f64 {
     if weight == 0.0 { 0.0 } else { weight * value }
 }
 
-impl Game for Planner<'_, '_> {
+impl Game for Coalition<'_, '_> {
     fn description(&self) -> &Description {
         &self.description
     }

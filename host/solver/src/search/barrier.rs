@@ -33,7 +33,7 @@ const FORGETTING: f64 = 0.8;
 const QUICK: usize = 3;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Continuation {
+pub(super) struct BarrierStrategy {
     /// The parameter below which the feedback iteration did not settle, or zero.
     floor: f64,
     /// The parameter below which only exact Newton went on, or zero.
@@ -49,16 +49,16 @@ pub(super) struct Continuation {
     is_exact: bool,
 }
 
-impl Continuation {
+impl BarrierStrategy {
     /// Forgets the multipliers, and starts at this multiple of the usual first parameter.
     pub(super) fn cold(problem: &mut Problem<'_>, it: &mut Iterate, multiple: f64) -> Self {
-        let mut continuation = Self::calibrated(problem, it);
-        if !continuation.is_last {
-            continuation.set(problem, it, multiple * Self::first(problem, it));
-            it.point.duals.barrier.is_first = !continuation.is_last;
+        let mut strategy = Self::calibrated(problem, it);
+        if !strategy.is_last {
+            strategy.set(problem, it, multiple * Self::first(problem, it));
+            it.point.duals.barrier.is_first = !strategy.is_last;
             centre(problem, it);
         }
-        continuation
+        strategy
     }
 
     /// Starts from the multipliers of `plan`, at a parameter from which to mend what has changed.
@@ -69,46 +69,46 @@ impl Continuation {
         (plan, advance): (&Plan, usize),
         adopts: bool,
     ) -> Self {
-        let game = problem.game;
+        let shape = problem.shape;
         let fits = Some(plan.multipliers.len())
-            == plan.horizon.saturating_add(1).checked_mul(game.constraints);
-        if game.constraints == 0
+            == plan.horizon.saturating_add(1).checked_mul(shape.constraints);
+        if shape.constraints == 0
             || !fits
             || first_non_finite(&plan.multipliers).is_some()
             || !plan.barrier.is_finite()
         {
             return Self::cold(problem, it, WARM_WITHOUT_MULTIPLIERS);
         }
-        let mut continuation = Self::calibrated(problem, it);
+        let mut strategy = Self::calibrated(problem, it);
         if plan.lowest_barrier.is_finite() && it.is_fixed_point() {
-            continuation.floor = FORGETTING.powf(advance as f64) * plan.lowest_barrier;
+            strategy.floor = FORGETTING.powf(advance as f64) * plan.lowest_barrier;
         }
         // The costs may have shrunk since, until the plan's barrier rivals them.
-        let is_rival = !adopts && plan.barrier.max(continuation.floor) > HIGHEST * it.scaling.cost;
+        let is_rival = !adopts && plan.barrier.max(strategy.floor) > HIGHEST * it.scaling.cost;
         if is_rival && problem.options.barrier.is_none() {
             return Self::cold(problem, it, 1.0);
         }
-        let disturbance = it.point.duals.inherit(game, &it.point.path, plan, advance);
+        let disturbance = it.point.duals.inherit(shape, &it.point.path, plan, advance);
         let first = problem.tuning.low_first_barrier * it.scaling.cost;
         let is_undisturbed = disturbance <= 2.0 * plan.barrier;
         let mending = if is_undisturbed { 0.0 } else { (WARM * disturbance).min(first) };
-        continuation.set(problem, it, mending.max(plan.barrier));
+        strategy.set(problem, it, mending.max(plan.barrier));
         if adopts
             && is_undisturbed
-            && continuation.is_last
+            && strategy.is_last
             && it.point.duals.barrier.parameter == plan.barrier
         {
             it.point.duals.barrier.is_truncated = false;
-            it.point.duals.adopt(game, &it.point.path, &mut it.scaling);
+            it.point.duals.adopt(shape, &it.point.path, &mut it.scaling);
             it.staleness = f64::NEG_INFINITY;
         }
         centre(problem, it);
-        continuation
+        strategy
     }
 
     fn calibrated(problem: &mut Problem<'_>, it: &mut Iterate) -> Self {
         it.point.duals.clear();
-        let is_last = problem.game.constraints == 0;
+        let is_last = problem.shape.constraints == 0;
         if !is_last {
             it.calibrate(problem);
         }
@@ -121,22 +121,22 @@ impl Continuation {
     }
 
     /// The usual first parameter. It also sets the first penalty on equalities, which must be stiff.
-    fn first(Problem { game, tuning, .. }: &Problem<'_>, it: &Iterate) -> f64 {
-        let is_low = it.is_fixed_point() || game.has_equalities();
+    fn first(Problem { shape, tuning, .. }: &Problem<'_>, it: &Iterate) -> f64 {
+        let is_low = it.is_fixed_point() || shape.has_equalities();
         it.scaling.cost * if is_low { tuning.low_first_barrier } else { tuning.first_barrier }
     }
 
     /// The parameter that the options ask for.
     pub(super) fn target(problem: &Problem<'_>, it: &Iterate) -> f64 {
-        let (cost, stages) = (it.scaling.cost, problem.game.horizon.clamp(1, 10) as f64);
+        let (cost, stages) = (it.scaling.cost, problem.shape.horizon.clamp(1, 10) as f64);
         let default =
             (LAST * problem.options.tolerance * (stages * cost).min(1.0)).max(LOWEST * cost);
-        problem.options.barrier.filter(|_| problem.game.has_inequalities()).unwrap_or(default)
+        problem.options.barrier.filter(|_| problem.shape.has_inequalities()).unwrap_or(default)
     }
 
     /// The parameter below which the iteration did not settle, or zero if it reached its target.
     pub(super) fn floor(&self, problem: &Problem<'_>, it: &Iterate) -> f64 {
-        if self.floor > Self::target(problem, it) && problem.game.has_inequalities() {
+        if self.floor > Self::target(problem, it) && problem.shape.has_inequalities() {
             self.floor
         } else {
             0.0
@@ -147,7 +147,7 @@ impl Continuation {
         let (cost, last) = (it.scaling.cost, Self::target(problem, it).max(self.floor));
         // A last cut that would be next to nothing joins the one before.
         self.is_last = parameter < 2.0 * last
-            || problem.game.is_linear_quadratic && !problem.game.has_inequalities();
+            || problem.shape.is_linear_quadratic && !problem.shape.has_inequalities();
         let parameter = if self.is_last { last } else { parameter };
         let stiffest = if it.is_fixed_point() { STIFFEST_IN_FEEDBACK } else { STIFFEST };
         let cap = stiffest * STIFFER_INEQUALITIES[usize::from(it.is_fixed_point())];
@@ -182,7 +182,7 @@ impl Continuation {
                 it.point.duals.barrier.is_truncated = may_truncate(problem, it, before);
             }
             // The target depends on the cost scale, which must be that of the answer.
-            if problem.game.constraints == 0 || it.staleness <= tuning.stale {
+            if problem.shape.constraints == 0 || it.staleness <= tuning.stale {
                 return false;
             }
             it.calibrate(problem);
@@ -197,7 +197,7 @@ impl Continuation {
         {
             return false;
         }
-        let parameter = if it.is_fixed_point() && problem.game.has_inequalities() {
+        let parameter = if it.is_fixed_point() && problem.shape.has_inequalities() {
             // The feedback iteration may fail at any parameter, so each must first settle.
             if step.distance() > tuning.settled_residual
                 || step.slack_change > tuning.settled_slacks
@@ -213,7 +213,7 @@ impl Continuation {
             // The barrier keeps pace with what the steps still gain. Under a far lower one they would
             // crawl along the constraints.
             let energy =
-                it.scaling.energy(problem.game, &it.direction) * (1.0 + step.shift).powi(2);
+                it.scaling.energy(problem.shape, &it.direction) * (1.0 + step.shift).powi(2);
             let relative =
                 |n: usize| it.pass.decrement(n) / it.scaling.costs[n].max(1e-4 * it.scaling.cost);
             let decrement = largest(it.players().map(relative))
@@ -236,7 +236,7 @@ impl Continuation {
     /// may feel fewer constraints. Returns false once there is none to try.
     pub(super) fn skip(&mut self, problem: &Problem<'_>, it: &mut Iterate) -> bool {
         self.skips += 1;
-        let may_skip = problem.game.has_inequalities()
+        let may_skip = problem.shape.has_inequalities()
             && !self.is_last
             && self.skips as f64 <= problem.tuning.skips;
         if may_skip {
@@ -250,7 +250,7 @@ impl Continuation {
     pub(super) fn raise(&mut self, problem: &Problem<'_>, it: &mut Iterate) -> bool {
         let (present, highest) = (it.point.duals.barrier.parameter, HIGHEST * it.scaling.cost);
         let raised = (present / problem.tuning.feedback_cut).max((present * highest).sqrt());
-        let may_raise = problem.game.has_inequalities()
+        let may_raise = problem.shape.has_inequalities()
             && it.point.path.violation < FEASIBILITY
             && present < 0.5 * highest;
         if may_raise {
@@ -287,7 +287,7 @@ impl Continuation {
 
     /// Goes no lower than where feedback begins, and its conditions are smooth.
     pub(super) fn end_where_feedback_begins(&mut self, problem: &Problem<'_>, it: &mut Iterate) {
-        if problem.game.has_inequalities() {
+        if problem.shape.has_inequalities() {
             self.floor = problem.tuning.low_first_barrier * it.scaling.cost;
             self.set(problem, it, it.point.duals.barrier.parameter);
         }
@@ -295,9 +295,9 @@ impl Continuation {
 
     /// Goes on from the present parameter, which was the last in open loop, as the first in feedback.
     pub(super) fn resume(problem: &Problem<'_>, it: &mut Iterate) -> Self {
-        let mut continuation = Self::default();
-        continuation.set(problem, it, it.point.duals.barrier.parameter);
-        continuation
+        let mut strategy = Self::default();
+        strategy.set(problem, it, it.point.duals.barrier.parameter);
+        strategy
     }
 
     /// Makes the present parameter the last.
@@ -308,7 +308,7 @@ impl Continuation {
 
     /// Hands the path to exact Newton at the present parameter, under a scaling that steps do not age.
     pub(super) fn hand_over(&mut self, problem: &mut Problem<'_>, it: &mut Iterate) {
-        if problem.game.constraints > 0 {
+        if problem.shape.constraints > 0 {
             let parameter = it.point.duals.barrier.parameter;
             if it.staleness > 0.0 {
                 it.calibrate(problem);
@@ -333,7 +333,7 @@ impl Continuation {
     /// The parameter below which a warm start should not try to go, or zero.
     pub(super) fn lowest_for_warm_starts(&self, problem: &Problem<'_>, it: &Iterate) -> f64 {
         let lowest = self.floor.max(self.ordinary_floor);
-        if lowest > Self::target(problem, it) && problem.game.has_inequalities() {
+        if lowest > Self::target(problem, it) && problem.shape.has_inequalities() {
             lowest
         } else {
             0.0
@@ -347,15 +347,15 @@ impl Continuation {
 
 /// A truncated barrier does not reach a constraint that is broken by much.
 fn may_truncate(problem: &Problem<'_>, it: &Iterate, parameter: f64) -> bool {
-    let (game, path) = (problem.game, &it.point.path);
+    let (shape, path) = (problem.shape, &it.point.path);
     let is_near = |(k, c): (usize, usize)| {
-        game.is_equality(c)
-            || path.excess(game, k, c) < 0.3 * REACH * it.scaling.constraints[c].span
+        shape.is_equality(c)
+            || path.excess(shape, k, c) < 0.3 * REACH * it.scaling.constraints[c].span
     };
     parameter <= NEGLIGIBLE * it.scaling.cost
-        && (path.violation < FEASIBILITY || game.enforcements().all(is_near))
+        && (path.violation < FEASIBILITY || shape.enforcements().all(is_near))
 }
 
 fn centre(problem: &Problem<'_>, it: &mut Iterate) {
-    it.point.duals.centre(problem.game, &it.point.path, &it.scaling, problem.tuning.slack_margin);
+    it.point.duals.centre(problem.shape, &it.point.path, &it.scaling, problem.tuning.slack_margin);
 }

@@ -8,7 +8,7 @@ use crate::linalg::kernels::Source;
 use crate::model::{Bounds, Taylor, reaches};
 
 /// What follows from a valid [`Description`].
-pub(crate) struct Structure {
+pub(crate) struct Shape {
     pub(crate) description: Description,
     pub(crate) horizon: usize,
     pub(crate) states: usize,
@@ -33,7 +33,7 @@ pub(crate) struct Structure {
     taylors: [Taylor; 2],
 }
 
-impl Structure {
+impl Shape {
     pub(crate) fn new(description: &Description) -> Self {
         let states = description.state_count();
         let mut has_control = vec![false; description.constraints.len()];
@@ -54,7 +54,7 @@ impl Structure {
         let factored =
             description.curvature.states.iter().filter(|_| !description.curvature.is_empty());
         let curved = curved.chain(factored.copied());
-        let mut structure = Self {
+        let mut shape = Self {
             bounds: Bounds::new(description),
             discount: description.discounts.iter().copied().reduce(f64::max).unwrap_or(1.0),
             curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
@@ -71,20 +71,20 @@ impl Structure {
             enforced: enforced.collect(),
             description: description.clone(),
         };
-        structure.taylors = patterns.map(|pattern| Taylor::new(&structure, pattern));
-        structure.taylors[0].states.add_curvature(&description.curvature);
-        structure
+        shape.taylors = patterns.map(|pattern| Taylor::new(&shape, pattern));
+        shape.taylors[0].states.add_curvature(&description.curvature);
+        shape
     }
 
     /// The same game, enforcing only the constraints that `player` answers for.
     pub(crate) fn with_constraints_of(&self, player: usize) -> Self {
-        let mut game = Self::new(&self.description);
-        for (stages, constraint) in game.enforced.iter_mut().zip(&self.description.constraints) {
+        let mut shape = Self::new(&self.description);
+        for (stages, constraint) in shape.enforced.iter_mut().zip(&self.description.constraints) {
             if !constraint.binds(player) {
                 *stages = 0..0;
             }
         }
-        game
+        shape
     }
 
     #[inline]

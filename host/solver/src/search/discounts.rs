@@ -11,7 +11,7 @@ use super::regulariser::Regulariser;
 use super::step::Stepper;
 use crate::certificate::Flow;
 use crate::linalg::largest;
-use crate::model::{Problem, Structure};
+use crate::model::{Problem, Shape};
 use crate::step::{Iterate, Scaling};
 
 /// A system is out of balance if a disturbance grows or dies by this factor, within so many stages.
@@ -26,19 +26,19 @@ const MOST_TRIES: usize = 8;
 
 /// The factor on the discount that offsets the growth of a disturbance along the iterate, if it
 /// needs offsetting. One that dies lets early players use up a stock, unless a constraint stops them.
-pub(super) fn offsetting(game: &Structure, it: &mut Iterate) -> Option<f64> {
+pub(super) fn offsetting(shape: &Shape, it: &mut Iterate) -> Option<f64> {
     let Iterate { direction, derivatives, scaling: Scaling { sizes, .. }, .. } = it;
-    direction.sweep(game, derivatives, |k, _, controls| {
+    direction.sweep(shape, derivatives, |k, _, controls| {
         controls.iter_mut().zip(&sizes.units).filter(|_| k == 0).for_each(|(to, unit)| *to = *unit);
     });
     let size =
         |k| largest(direction.changes.row(k).iter().zip(&sizes.states).map(|(x, of)| x / of));
-    let last = game.horizon.min(MOST_STAGES);
+    let last = shape.horizon.min(MOST_STAGES);
     let growth = size(last) / size(last.min(1));
     let rate = growth.powf((last as f64 - 1.0).recip());
-    let dies = growth > 0.0 && growth * UNBALANCED < 1.0 && game.constraints == 0;
+    let dies = growth > 0.0 && growth * UNBALANCED < 1.0 && shape.constraints == 0;
     (growth > UNBALANCED || dies)
-        .then(|| (game.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))
+        .then(|| (shape.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))
 }
 
 /// Moves the iterate towards the open-loop equilibrium, by way of those under other discounts.
@@ -48,10 +48,10 @@ pub(super) fn approach(
     log: &mut Log<'_, '_>,
 ) -> Flow<()> {
     let mut stepper = Stepper::new(Attempt::first(), Regulariser::new(0.0, problem.tuning));
-    let first = offsetting(problem.game, it).unwrap_or(1.0);
+    let first = offsetting(problem.shape, it).unwrap_or(1.0);
     let strides = (first.ln().abs() / STRIDE.ln()).ceil();
     let outcome = (1..=strides as usize).rev().try_for_each(|left| {
-        it.pass.foresight = first.powf(left as f64 / strides);
+        it.pass.discount_factor = first.powf(left as f64 / strides);
         for _ in 0..MOST_TRIES {
             log.check_limits(problem)?;
             stepper.propose(problem, it, log)?;
@@ -66,7 +66,7 @@ pub(super) fn approach(
         }
         Ok(())
     });
-    it.pass.foresight = 1.0;
+    it.pass.discount_factor = 1.0;
     it.forget_steps();
     outcome
 }

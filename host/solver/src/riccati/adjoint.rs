@@ -16,7 +16,7 @@ use std::ops::Range;
 use crate::api::{Output, Pattern};
 use crate::linalg::kernels::Source;
 use crate::linalg::{Lu, Table, add_product, add_transposed_product, axpy, dot, largest};
-use crate::model::{Derivatives, Structure};
+use crate::model::{Derivatives, Shape};
 
 /// The multipliers have settled once they change by this fraction, or after so many rounds.
 const SETTLED: f64 = 1e-8;
@@ -36,44 +36,44 @@ struct Term {
 /// `M` and `H` at one kind of stage.
 #[derive(Default)]
 struct Terms {
-    slopes: Vec<Term>,
-    bends: Vec<Term>,
+    gradient: Vec<Term>,
+    hessian: Vec<Term>,
 }
 
 /// The rows of one player.
-pub(super) struct Rows {
-    pub(super) player: usize,
+pub(crate) struct Rows {
+    pub(crate) player: usize,
     /// The states that it can move, and the row of the first one's costate.
-    pub(super) states: Range<usize>,
-    pub(super) first: usize,
+    pub(crate) states: Range<usize>,
+    pub(crate) first: usize,
 }
 
 /// How a constraint enters the factors at one stage. The default leaves it out.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Spring {
+pub(crate) struct Penalty {
     /// `1 / (κ + c)`.
-    pub(super) stiffness: f64,
+    pub(crate) stiffness: f64,
     /// `c / (κ + c)`: how much of the last round's multiplier the next one keeps.
-    pub(super) memory: f64,
+    pub(crate) memory: f64,
     /// The natural size of its multiplier.
-    pub(super) force: f64,
+    pub(crate) force: f64,
 }
 
 /// `ρ, d, e`, or what weighs them in the transposed system. Each has a row for every stage.
-pub(super) struct Sides {
-    pub(super) conditions: Table,
-    pub(super) defects: Table,
-    pub(super) constraints: Table,
+pub(crate) struct Sides {
+    pub(crate) conditions: Table,
+    pub(crate) defects: Table,
+    pub(crate) constraints: Table,
 }
 
-pub(super) struct Riccati {
-    pub(super) players: Vec<Rows>,
+pub(crate) struct Adjoint {
+    pub(crate) players: Vec<Rows>,
     /// The number of all players' costates.
-    pub(super) costates: usize,
+    pub(crate) costates: usize,
     terms: [Terms; 2],
-    springs: Vec<Spring>,
+    penalties: Vec<Penalty>,
     /// `w` at the solution.
-    pub(super) weights: Table,
+    pub(crate) weights: Table,
     /// `δλ = P δx + p` and `δu = K δx + s`, with `s = -F⁻¹ q_u` and `p = q_x + Γ_xu s`. These are `P`,
     /// `K`, `Γ_xu` and the factors of `F`, whose explicit inverse would lose the stiff constraints' digits twice.
     values: Table,
@@ -81,16 +81,16 @@ pub(super) struct Riccati {
     couplings: Table,
     factors: Vec<Lu>,
     /// The largest `s` of each control at the solution itself.
-    pub(super) steps: Vec<f64>,
+    pub(crate) steps: Vec<f64>,
 }
 
-impl Riccati {
+impl Adjoint {
     /// `None` if the factors would have more than `most` numbers.
-    pub(super) fn new(game: &Structure, most: usize) -> Option<Self> {
-        let (n, m, stages, mut costates) = (game.states, game.controls, game.horizon + 1, 0);
-        let deciders = (0..game.players).filter(|&player| !game.owned[player].is_empty());
+    pub(crate) fn new(shape: &Shape, most: usize) -> Option<Self> {
+        let (n, m, stages, mut costates) = (shape.states, shape.controls, shape.horizon + 1, 0);
+        let deciders = (0..shape.players).filter(|&player| !shape.owned[player].is_empty());
         let rows = |player| {
-            let states = game.reach(player);
+            let states = shape.reach(player);
             costates += states.len();
             Rows { player, first: costates - states.len(), states }
         };
@@ -100,46 +100,47 @@ impl Riccati {
             players,
             costates,
             terms: Default::default(),
-            springs: Vec::new(),
-            weights: Table::zeros(stages, 1 + costates + game.constraints),
+            penalties: Vec::new(),
+            weights: Table::zeros(stages, 1 + costates + shape.constraints),
             values: Table::zeros(stages + 1, costates * n),
             gains: Table::zeros(stages, m * n),
-            factors: (0..game.horizon).map(|_| Lu::zeros(m)).collect(),
+            factors: (0..shape.horizon).map(|_| Lu::zeros(m)).collect(),
             couplings: Table::zeros(stages, costates * m),
             steps: vec![0.0; m],
         };
-        riccati.terms = [0, game.horizon].map(|k| riccati.sort(game, game.description.pattern(k)));
+        riccati.terms =
+            [0, shape.horizon].map(|k| riccati.sort(shape, shape.description.pattern(k)));
         Some(riccati)
     }
 
     /// The row that holds a player's condition for a variable, if there is one.
-    pub(super) fn row(&self, game: &Structure, rows: &Rows, variable: usize) -> Option<usize> {
-        match variable.checked_sub(game.states) {
+    pub(crate) fn row(&self, shape: &Shape, rows: &Rows, variable: usize) -> Option<usize> {
+        match variable.checked_sub(shape.states) {
             None => {
                 rows.states.contains(&variable).then(|| rows.first + variable - rows.states.start)
             }
             Some(control) => {
-                game.owned[rows.player].contains(&control).then_some(self.costates + control)
+                shape.owned[rows.player].contains(&control).then_some(self.costates + control)
             }
         }
     }
 
-    fn sort(&self, game: &Structure, pattern: &Pattern) -> Terms {
+    fn sort(&self, shape: &Shape, pattern: &Pattern) -> Terms {
         let mut terms = Terms::default();
-        for (entry, source) in game.sources(pattern) {
+        for (entry, source) in shape.sources(pattern) {
             for rows in &self.players {
                 let weighted = match entry.output {
                     Output::Cost(player) => (player == rows.player).then_some((0, 1.0)),
-                    Output::State(state) => self.row(game, rows, state).map(|row| (1 + row, 1.0)),
+                    Output::State(state) => self.row(shape, rows, state).map(|row| (1 + row, 1.0)),
                     Output::Constraint(c) => {
-                        let share = game.description.constraints[c].share(rows.player);
+                        let share = shape.description.constraints[c].share(rows.player);
                         (share > 0.0).then_some((1 + self.costates + c, share))
                     }
                 };
                 let Some((weight, factor)) = weighted else { continue };
                 let term = |variable, column| {
                     Some(Term {
-                        row: self.row(game, rows, variable)?,
+                        row: self.row(shape, rows, variable)?,
                         column,
                         weight,
                         factor,
@@ -147,11 +148,11 @@ impl Riccati {
                     })
                 };
                 match entry.second {
-                    None => terms.slopes.extend(term(entry.first, 0)),
+                    None => terms.gradient.extend(term(entry.first, 0)),
                     Some(second) => {
-                        terms.bends.extend(term(entry.first, second));
+                        terms.hessian.extend(term(entry.first, second));
                         terms
-                            .bends
+                            .hessian
                             .extend(term(second, entry.first).filter(|_| second != entry.first));
                     }
                 }
@@ -160,46 +161,46 @@ impl Riccati {
         terms
     }
 
-    fn terms(&self, game: &Structure, k: usize) -> &Terms {
-        &self.terms[usize::from(k == game.horizon)]
+    fn terms(&self, shape: &Shape, k: usize) -> &Terms {
+        &self.terms[usize::from(k == shape.horizon)]
     }
 
     /// Adds `M w` at stage `k` to `rows`.
-    pub(super) fn add_conditions(
+    pub(crate) fn add_conditions(
         &self,
-        game: &Structure,
+        shape: &Shape,
         k: usize,
         [values, weights]: [&[f64]; 2],
         rows: &mut [f64],
     ) {
-        for term in &self.terms(game, k).slopes {
+        for term in &self.terms(shape, k).gradient {
             rows[term.row] += term.factor * weights[term.weight] * term.source.read(values);
         }
     }
 
     /// Finds the costates that go with these `multipliers`, and the factors. Returns whether every
     /// stage is regular.
-    pub(super) fn factorise(
+    pub(crate) fn factorise(
         &mut self,
-        game: &Structure,
+        shape: &Shape,
         at: &Derivatives,
         multipliers: &Table,
-        springs: Vec<Spring>,
+        penalties: Vec<Penalty>,
     ) -> bool {
-        let (n, m, costates) = (game.states, game.controls, self.costates);
+        let (n, m, costates) = (shape.states, shape.controls, self.costates);
         let mut matrix = Table::zeros(costates + m, n + m);
         let mut carried = Table::zeros(self.weights.width(), n + m);
         let (mut rows, mut step) = (vec![0.0; costates + m], vec![0.0; m]);
-        self.springs = springs;
-        for k in (0..=game.horizon).rev() {
+        self.penalties = penalties;
+        for k in (0..=shape.horizon).rev() {
             let (values, weights) = (at.row(k), self.weights.row_mut(k));
             weights[0] = 1.0;
-            axpy(&mut weights[1..=costates], game.discount, &rows);
+            axpy(&mut weights[1..=costates], shape.discount, &rows);
             weights[1 + costates..].copy_from_slice(multipliers.row(k));
-            self.assemble(game, (k, values), &mut carried, &mut matrix);
+            self.assemble(shape, (k, values), &mut carried, &mut matrix);
             rows.fill(0.0);
-            self.add_conditions(game, k, [values, self.weights.row(k)], &mut rows);
-            if k < game.horizon && !self.eliminate(game, k, &matrix) {
+            self.add_conditions(shape, k, [values, self.weights.row(k)], &mut rows);
+            if k < shape.horizon && !self.eliminate(shape, k, &matrix) {
                 return false;
             }
             for (row, value) in self.values.row_mut(k).chunks_exact_mut(n.max(1)).enumerate() {
@@ -216,39 +217,39 @@ impl Riccati {
     /// Writes `Γ = H + M W`, where `W` is how `δw` follows `δz`.
     fn assemble(
         &self,
-        game: &Structure,
+        shape: &Shape,
         (k, values): (usize, &[f64]),
         carried: &mut Table,
         matrix: &mut Table,
     ) {
-        let (taylor, later, width) = (game.taylor(k), self.values.row(k + 1), matrix.width());
+        let (taylor, later, width) = (shape.taylor(k), self.values.row(k + 1), matrix.width());
         carried.fill(0.0);
-        taylor.states.for_each_slope(values, |state, by, slope| {
+        taylor.states.for_each_partial(values, |state, by, partial| {
             for row in 0..self.costates {
                 carried[(1 + row) * width + by] +=
-                    game.discount * slope * later[row * game.states + state];
+                    shape.discount * partial * later[row * shape.states + state];
             }
         });
-        let springs = &self.springs[k * game.constraints..];
-        taylor.constraints.for_each_slope(values, |c, by, slope| {
-            carried[(1 + self.costates + c) * width + by] = springs[c].stiffness * slope;
+        let penalties = &self.penalties[k * shape.constraints..];
+        taylor.constraints.for_each_partial(values, |c, by, partial| {
+            carried[(1 + self.costates + c) * width + by] = penalties[c].stiffness * partial;
         });
         matrix.fill(0.0);
-        let (terms, weights) = (self.terms(game, k), self.weights.row(k));
-        for term in &terms.bends {
+        let (terms, weights) = (self.terms(shape, k), self.weights.row(k));
+        for term in &terms.hessian {
             matrix[term.row * width + term.column] +=
                 term.factor * weights[term.weight] * term.source.read(values);
         }
         for rows in &self.players {
-            let Some(factors) = game.factors(k, values) else { break };
-            let costate = |state| self.row(game, rows, state).map_or(0.0, |row| weights[1 + row]);
-            for (variable, bends) in factors.weighted(costate).chunks_exact(width).enumerate() {
-                if let Some(row) = self.row(game, rows, variable) {
-                    axpy(matrix.row_mut(row), 1.0, bends);
+            let Some(factors) = shape.factors(k, values) else { break };
+            let costate = |state| self.row(shape, rows, state).map_or(0.0, |row| weights[1 + row]);
+            for (variable, hessian) in factors.weighted(costate).chunks_exact(width).enumerate() {
+                if let Some(row) = self.row(shape, rows, variable) {
+                    axpy(matrix.row_mut(row), 1.0, hessian);
                 }
             }
         }
-        for term in terms.slopes.iter().filter(|term| term.weight > 0) {
+        for term in terms.gradient.iter().filter(|term| term.weight > 0) {
             axpy(
                 matrix.row_mut(term.row),
                 term.factor * term.source.read(values),
@@ -257,8 +258,8 @@ impl Riccati {
         }
     }
 
-    fn eliminate(&mut self, game: &Structure, k: usize, matrix: &Table) -> bool {
-        let (n, m) = (game.states, game.controls);
+    fn eliminate(&mut self, shape: &Shape, k: usize, matrix: &Table) -> bool {
+        let (n, m) = (shape.states, shape.controls);
         let (gains, lu) = (self.gains.row_mut(k), &mut self.factors[k]);
         for control in 0..m {
             let (by_states, by_controls) = matrix.row(self.costates + control).split_at(n);
@@ -285,48 +286,51 @@ impl Riccati {
         }
     }
 
-    pub(super) fn zeros(&self, game: &Structure) -> Sides {
+    pub(crate) fn zeros(&self, shape: &Shape) -> Sides {
         let [conditions, defects, constraints] =
-            [self.costates + game.controls, game.states, game.constraints]
-                .map(|width| Table::zeros(game.horizon + 1, width));
+            [self.costates + shape.controls, shape.states, shape.constraints]
+                .map(|width| Table::zeros(shape.horizon + 1, width));
         Sides { conditions, defects, constraints }
     }
 
     /// `δz` and `δy` for these right-hand sides and a fixed start.
-    pub(super) fn solve(&self, game: &Structure, at: &Derivatives, sides: &Sides) -> [Table; 2] {
-        let (n, costates) = (game.states, self.costates);
-        let mut changes = Table::zeros(game.horizon + 1, n + game.controls);
-        let mut multipliers = Table::zeros(game.horizon + 1, game.constraints);
+    pub(crate) fn solve(&self, shape: &Shape, at: &Derivatives, sides: &Sides) -> [Table; 2] {
+        let (n, costates) = (shape.states, self.costates);
+        let mut changes = Table::zeros(shape.horizon + 1, n + shape.controls);
+        let mut multipliers = Table::zeros(shape.horizon + 1, shape.constraints);
         let (mut rows, mut weights) =
             (vec![0.0; sides.conditions.width()], vec![0.0; self.weights.width()]);
         self.settle(&mut multipliers, |multipliers| {
             changes.fill(0.0);
             rows.fill(0.0);
-            for k in (0..=game.horizon).rev() {
+            for k in (0..=shape.horizon).rev() {
                 add_image(&mut rows[..costates], self.values.row(k + 1), sides.defects.row(k));
-                let (later, pulls) = weights[1..].split_at_mut(costates);
-                later.iter_mut().zip(&rows).for_each(|(to, slope)| *to = game.discount * slope);
-                for (pull, i) in pulls.iter_mut().zip(k * game.constraints..) {
-                    let Spring { stiffness, memory, .. } = self.springs[i];
-                    *pull = memory * multipliers[i] + stiffness * sides.constraints[i];
+                let (later, predictions) = weights[1..].split_at_mut(costates);
+                later
+                    .iter_mut()
+                    .zip(&rows)
+                    .for_each(|(to, partial)| *to = shape.discount * partial);
+                for (predicted, i) in predictions.iter_mut().zip(k * shape.constraints..) {
+                    let Penalty { stiffness, memory, .. } = self.penalties[i];
+                    *predicted = memory * multipliers[i] + stiffness * sides.constraints[i];
                 }
                 rows.copy_from_slice(sides.conditions.row(k));
-                self.add_conditions(game, k, [at.row(k), &weights], &mut rows);
+                self.add_conditions(shape, k, [at.row(k), &weights], &mut rows);
                 self.substitute(k, &mut rows, &mut changes.row_mut(k)[n..]);
             }
             let mut values = sides.constraints.clone();
-            for k in 0..=game.horizon {
+            for k in 0..=shape.horizon {
                 let (state, control) = changes.row_mut(k).split_at_mut(n);
                 add_image(control, self.gains.row(k), state);
-                game.taylor(k).constraints.add_linear_at(
+                shape.taylor(k).constraints.add_linear_at(
                     at.row(k),
                     changes.row(k),
                     values.row_mut(k),
                 );
-                if k < game.horizon {
+                if k < shape.horizon {
                     let (change, next) = changes.row_and_next(k);
                     next[..n].copy_from_slice(sides.defects.row(k));
-                    game.taylor(k).states.add_linear_at(at.row(k), change, next);
+                    shape.taylor(k).states.add_linear_at(at.row(k), change, next);
                 }
             }
             values
@@ -335,41 +339,41 @@ impl Riccati {
     }
 
     /// The derivatives of `loss · δz` by the right-hand sides, and by the start.
-    pub(super) fn solve_transposed(
+    pub(crate) fn solve_transposed(
         &self,
-        game: &Structure,
+        shape: &Shape,
         at: &Derivatives,
         loss: &Table,
     ) -> (Sides, Vec<f64>) {
-        let (n, costates) = (game.states, self.costates);
-        let Sides { mut conditions, mut defects, mut constraints } = self.zeros(game);
-        let (mut slopes, mut weights) = (loss.clone(), vec![0.0; self.weights.width()]);
+        let (n, costates) = (shape.states, self.costates);
+        let Sides { mut conditions, mut defects, mut constraints } = self.zeros(shape);
+        let (mut gradient, mut weights) = (loss.clone(), vec![0.0; self.weights.width()]);
         self.settle(&mut constraints, |multipliers| {
-            slopes.copy_from_slice(loss);
-            for k in (0..=game.horizon).rev() {
-                if k < game.horizon {
-                    defects.row_mut(k).copy_from_slice(&slopes.row(k + 1)[..n]);
+            gradient.copy_from_slice(loss);
+            for k in (0..=shape.horizon).rev() {
+                if k < shape.horizon {
+                    defects.row_mut(k).copy_from_slice(&gradient.row(k + 1)[..n]);
                 }
-                let (taylor, here, later) = (game.taylor(k), slopes.row_mut(k), defects.row(k));
-                if k < game.horizon {
-                    taylor.states.for_each_slope(at.row(k), |state, by, slope| {
-                        here[by] += later[state] * slope
+                let (taylor, here, later) = (shape.taylor(k), gradient.row_mut(k), defects.row(k));
+                if k < shape.horizon {
+                    taylor.states.for_each_partial(at.row(k), |state, by, partial| {
+                        here[by] += later[state] * partial
                     });
                 }
-                taylor.constraints.for_each_slope(at.row(k), |c, by, slope| {
-                    let i = k * game.constraints + c;
-                    here[by] += self.springs[i].memory * multipliers[i] * slope;
+                taylor.constraints.for_each_partial(at.row(k), |c, by, partial| {
+                    let i = k * shape.constraints + c;
+                    here[by] += self.penalties[i].memory * multipliers[i] * partial;
                 });
                 let (state, control) = here.split_at_mut(n);
                 add_coimage(state, self.gains.row(k), control);
             }
-            let mut values = Table::zeros(game.horizon + 1, game.constraints);
+            let mut values = Table::zeros(shape.horizon + 1, shape.constraints);
             weights.fill(0.0);
-            for k in 0..=game.horizon {
-                let (rows, step) = (conditions.row_mut(k), &slopes.row(k)[n..]);
+            for k in 0..=shape.horizon {
+                let (rows, step) = (conditions.row_mut(k), &gradient.row(k)[n..]);
                 rows.fill(0.0);
                 let (of_costates, of_controls) = rows.split_at_mut(costates);
-                axpy(of_costates, game.discount, &weights[1..]);
+                axpy(of_costates, shape.discount, &weights[1..]);
                 if let Some(before) = k.checked_sub(1) {
                     add_coimage(defects.row_mut(before), self.values.row(k), of_costates);
                 }
@@ -379,7 +383,7 @@ impl Riccati {
                     lu.solve_transposed_negated(of_controls);
                 }
                 weights.fill(0.0);
-                for term in &self.terms(game, k).slopes {
+                for term in &self.terms(shape, k).gradient {
                     weights[term.weight] +=
                         term.factor * rows[term.row] * term.source.read(at.row(k));
                 }
@@ -387,20 +391,21 @@ impl Riccati {
             }
             values
         });
-        (Sides { conditions, defects, constraints }, slopes[..n].to_vec())
+        (Sides { conditions, defects, constraints }, gradient[..n].to_vec())
     }
 
     /// The method of multipliers. Given them, `round` solves the rest and returns `C δz + e`.
     fn settle(&self, multipliers: &mut Table, mut round: impl FnMut(&Table) -> Table) {
         for _ in 0..MOST_ROUNDS {
             let (values, mut change, mut size) = (round(multipliers), 0.0, 0.0);
-            for ((multiplier, value), spring) in
-                multipliers.iter_mut().zip(values.iter()).zip(&self.springs)
+            for ((multiplier, value), penalty) in
+                multipliers.iter_mut().zip(values.iter()).zip(&self.penalties)
             {
-                if spring.stiffness > 0.0 {
-                    let new = spring.memory * *multiplier + spring.stiffness * value;
-                    change = largest([change, spring.memory * (new - *multiplier) / spring.force]);
-                    size = largest([size, new / spring.force]);
+                if penalty.stiffness > 0.0 {
+                    let new = penalty.memory * *multiplier + penalty.stiffness * value;
+                    change =
+                        largest([change, penalty.memory * (new - *multiplier) / penalty.force]);
+                    size = largest([size, new / penalty.force]);
                     *multiplier = new;
                 }
             }

@@ -9,10 +9,10 @@ use super::model::Model;
 use super::scope::Scope;
 use crate::api::Curvature;
 use crate::linalg::dot;
-use crate::linalg::kernels::{Block, Planner, Products};
-use crate::model::Structure;
+use crate::linalg::kernels::{Block, Builder, Products};
+use crate::model::Shape;
 
-pub(super) struct Bending {
+pub(super) struct Factored {
     curvature: Curvature,
     variables: usize,
     /// The scope's states and its controls among the game's variables, each with its first column.
@@ -31,25 +31,25 @@ struct Share {
     product: Products,
 }
 
-impl Bending {
+impl Factored {
     /// Plans the sums of `models` and the curvature, which take the place of `hessians`.
     pub(super) fn plan(
-        game: &Structure,
+        shape: &Shape,
         scope: &Scope,
-        planner: &mut Planner,
+        builder: &mut Builder,
         models: &[Model],
         hessians: &mut [Block],
     ) -> Option<Self> {
-        let (curvature, width) = (&game.description.curvature, scope.width());
+        let (curvature, width) = (&shape.description.curvature, scope.width());
         if curvature.is_empty() {
             return None;
         }
-        let [forms, weighted] = [(); 2].map(|()| planner.matrix(curvature.forms, width));
-        planner.fill_all(forms);
-        planner.fill_all(weighted);
+        let [forms, weighted] = [(); 2].map(|()| builder.matrix(curvature.forms, width));
+        builder.fill_all(forms);
+        builder.fill_all(weighted);
         let mut deciders = Vec::new();
         for ((decider, model), hessian) in scope.deciders.iter().zip(models).zip(hessians) {
-            *hessian = planner.matrix(width, width);
+            *hessian = builder.matrix(width, width);
             let mut product = Products::default();
             let needed = match scope.is_feedback() {
                 true => [0..width, 0..0],
@@ -57,7 +57,7 @@ impl Bending {
             };
             for rows in needed.iter().filter(|rows| !rows.is_empty()) {
                 let factors = [(forms.columns(rows).transposed(), weighted)];
-                planner.product(
+                builder.product(
                     &mut product,
                     hessian.rows(rows),
                     model.hessian.rows(rows),
@@ -70,10 +70,10 @@ impl Bending {
             });
             deciders.push(Share { weights: weights.collect(), product });
         }
-        let controls = game.states + scope.controls.start..game.states + scope.controls.end;
+        let controls = shape.states + scope.controls.start..shape.states + scope.controls.end;
         Some(Self {
             curvature: curvature.clone(),
-            variables: game.states + game.controls,
+            variables: shape.states + shape.controls,
             moving: [(scope.states.clone(), 0), (controls, scope.one() + 1)],
             forms,
             weighted,
@@ -88,8 +88,8 @@ impl Bending {
         let factors = self.curvature.factors(self.variables, values);
         let add = |row: &mut [f64], weight: f64, form: usize| {
             for (variables, column) in &self.moving {
-                let slopes = &factors.form(form)[variables.clone()];
-                crate::linalg::axpy(&mut row[*column..], weight, slopes);
+                let gradient = &factors.form(form)[variables.clone()];
+                crate::linalg::axpy(&mut row[*column..], weight, gradient);
             }
         };
         arena[self.forms.span()].fill(0.0);

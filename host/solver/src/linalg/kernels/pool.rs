@@ -15,7 +15,7 @@ use super::Products;
 /// gives its core up.
 const PATIENCE: usize = 5_000;
 
-pub(crate) struct Crew {
+pub(crate) struct Pool {
     board: Arc<Board>,
     /// None if the system has no second core, or gave no thread.
     helper: Option<JoinHandle<()>>,
@@ -31,10 +31,10 @@ struct Board {
     is_dismissed: AtomicBool,
 }
 
-impl Crew {
+impl Pool {
     /// No task may write what another reads or writes.
     pub(crate) fn new(tasks: Vec<Products>) -> Self {
-        assert!(Products::are_independent(&tasks), "the tasks of a crew overlap");
+        assert!(Products::are_independent(&tasks), "the tasks of a pool overlap");
         let board = Arc::new(Board { tasks, ..Board::default() });
         let shared = Arc::clone(&board);
         let has_core = thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
@@ -79,7 +79,7 @@ impl Board {
         });
         let Ok((first, end)) = taken.map(halves) else { return false };
         let task = &self.tasks[if takes_first { first } else { end - 1 }];
-        // SAFETY: a task is open only while `Crew::run` has the arena borrowed, has checked its
+        // SAFETY: a task is open only while `Pool::run` has the arena borrowed, has checked its
         // length, and waits for `unfinished`. Tasks are independent, and each is taken once.
         unsafe { task.run_at(self.arena.load(Relaxed)) };
         self.unfinished.fetch_sub(1, Release);
@@ -87,7 +87,7 @@ impl Board {
     }
 }
 
-impl Drop for Crew {
+impl Drop for Pool {
     fn drop(&mut self) {
         self.board.is_dismissed.store(true, Release);
         if let Some(helper) = self.helper.take() {

@@ -5,12 +5,12 @@ use std::ops::Range;
 use super::arena::LINE;
 use super::product::{Products, Term, TileShape};
 use super::tiling::{Support, Tiling};
-use super::{Arena, Block, Path};
+use super::{Arena, Block, Isa};
 
-/// Plans the work of a stage. Plan operations in the order in which they run: the planner follows
+/// Plans the work of a stage. Plan operations in the order in which they run: the builder follows
 /// which entries they can make non-zero, and later products skip the rest.
-pub(crate) struct Planner {
-    path: Path,
+pub(crate) struct Builder {
+    isa: Isa,
     /// For each position of the arena, whether it may be non-zero.
     filled: Vec<bool>,
     /// For each position, whether a product reads it.
@@ -18,19 +18,19 @@ pub(crate) struct Planner {
     presets: Vec<(usize, f64)>,
 }
 
-impl Planner {
-    pub(crate) fn new(path: Path) -> Self {
-        Self { path, filled: Vec::new(), read: Vec::new(), presets: Vec::new() }
+impl Builder {
+    pub(crate) fn new(isa: Isa) -> Self {
+        Self { isa, filled: Vec::new(), read: Vec::new(), presets: Vec::new() }
     }
 
-    pub(super) fn path(&self) -> Path {
-        self.path
+    pub(super) fn isa(&self) -> Isa {
+        self.isa
     }
 
     /// A new matrix of zeros, whose rows are padded to whole vectors.
     pub(crate) fn matrix(&mut self, height: usize, width: usize) -> Block {
         let offset = self.filled.len().next_multiple_of(LINE);
-        let row_stride = width.next_multiple_of(self.path.lanes());
+        let row_stride = width.next_multiple_of(self.isa.lanes());
         self.filled.resize(offset + height * row_stride, false);
         Block { offset, height, width, row_stride, column_stride: 1 }
     }
@@ -120,7 +120,7 @@ impl Planner {
                 Support { rows: self.row_supports(left), columns }
             })
             .collect();
-        let tiling = Tiling::cheapest(self.path, target, &supports, is_symmetric);
+        let tiling = Tiling::cheapest(self.isa, target, &supports, is_symmetric);
         for (rows, columns) in tiling.tiles() {
             let mut terms = Vec::new();
             for (&(left, right), support) in factors.iter().zip(&supports) {
@@ -132,12 +132,12 @@ impl Planner {
                 }
             }
             let tile = |block: Block| block.rows(&rows).columns(&columns);
-            let vectors = columns.len().div_ceil(self.path.lanes());
-            let shape = TileShape { path: self.path, rows: rows.len(), vectors };
+            let vectors = columns.len().div_ceil(self.isa.lanes());
+            let shape = TileShape { isa: self.isa, rows: rows.len(), vectors };
             products.push(shape, tile(target), self.note_read(tile(start)), terms.into());
         }
         if tiling.is_upper {
-            products.push_mirror(self.path, target);
+            products.push_mirror(self.isa, target);
         }
         for row in 0..target.height {
             for column in 0..target.width {
