@@ -51,6 +51,7 @@ mod model;
 mod parameters;
 mod probe;
 mod real;
+mod spelling;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -75,7 +76,7 @@ pub mod prelude {
     };
 }
 
-/// What the macros expand to, and what formula files need. It may change in any release.
+/// What the macros expand to, and what formula files and the host need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use abi_stable::library::LibHeader;
@@ -83,4 +84,5 @@ pub mod internal {
     pub use crate::export::header;
     pub use crate::model::inspect::{Identity, by_stage, identity, initial_value};
     pub use crate::parameters::{choice, document, field, object, table};
+    pub use crate::spelling::nearest;
 }

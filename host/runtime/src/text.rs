@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use sha2::{Digest, Sha256};
+pub use stagewise_sdk::internal::nearest;
 
 /// Spells out control characters other than newline and tab, and those that reorder or break a line,
 /// so that a name or a message from a plugin or a file cannot command the terminal.
@@ -25,15 +26,6 @@ pub fn abridged(text: &str, most_characters: usize) -> Cow<'_, str> {
         Some((end, _)) => Cow::Owned(format!("{}...", &text[..end])),
         None => Cow::Borrowed(text),
     }
-}
-
-/// The known word that `typed` most probably misspells.
-pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    /// The similarity below which a suggestion confuses more than it helps.
-    const LEAST_SIMILARITY: f64 = 0.7;
-    let scored = known.into_iter().map(|word| (strsim::jaro(typed, word), word));
-    let close = scored.filter(|&(score, _)| score > LEAST_SIMILARITY);
-    close.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, word)| word)
 }
 
 /// "; did you mean ...?", or nothing if no known word is near.

@@ -56,26 +56,6 @@ impl Field {
     }
 }
 
-/// The candidate that `word` is most likely a misspelling of, if any is close.
-fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    /// A slip spoils at most one letter in this many.
-    const LETTERS_PER_SLIP: usize = 3;
-    let lower = word.to_lowercase();
-    let length = lower.chars().count();
-    let allowed = (length / LETTERS_PER_SLIP).max(1);
-    let scored = candidates.into_iter().filter_map(|candidate| {
-        let other = candidate.to_lowercase();
-        let shorter = length.min(other.chars().count());
-        let abbreviated =
-            shorter >= LETTERS_PER_SLIP && (other.starts_with(&lower) || lower.starts_with(&other));
-        let slips = (length.abs_diff(other.chars().count()) <= allowed)
-            .then(|| strsim::osa_distance(&lower, &other))
-            .filter(|&slips| slips <= allowed);
-        slips.or(abbreviated.then_some(allowed + 1)).map(|slips| (slips, candidate))
-    });
-    scored.min_by_key(|&(slips, _)| slips).map(|(_, candidate)| candidate)
-}
-
 /// The error for a value that is not a `T`.
 fn mismatch<T: Parameter>(value: &Value) -> Error {
     /// Enough to recognise a value by.
@@ -88,7 +68,7 @@ fn mismatch<T: Parameter>(value: &Value) -> Error {
 }
 
 fn suggestion(word: &str, known: &[&str]) -> String {
-    nearest(word, known.iter().copied())
+    crate::spelling::nearest(word, known.iter().copied())
         .map_or_else(String::new, |x| format!(" Did you mean `{x}`?"))
 }
 

@@ -53,8 +53,9 @@ pub struct Function {
     pub rule: Rule,
 }
 
-/// No file may declare these names, so adding one would break files that use it today.
-const RESERVED: [(&str, Rule); 14] = [
+/// These are functions only before a round bracket, so a file may also have its own `floor`, and a
+/// new function breaks no file.
+const FUNCTIONS: &[(&str, Rule)] = &[
     ("sin", Rule::Unary(Real::sin)),
     ("cos", Rule::Unary(Real::cos)),
     ("tan", Rule::Unary(Real::tan)),
@@ -69,10 +70,6 @@ const RESERVED: [(&str, Rule); 14] = [
     ("min", Rule::Fold(Real::min, None)),
     ("max", Rule::Fold(Real::max, None)),
     ("sigmoid", Rule::Unary(Real::sigmoid)),
-];
-
-/// These are functions only before a round bracket, so a file may also have its own `floor`.
-const OTHERS: [(&str, Rule); 20] = [
     ("asin", Rule::Unary(Real::asin)),
     ("acos", Rule::Unary(Real::acos)),
     ("sinh", Rule::Unary(Real::sinh)),
@@ -97,16 +94,12 @@ const OTHERS: [(&str, Rule); 20] = [
 
 impl Function {
     pub fn names<'a>() -> impl Iterator<Item = &'a str> {
-        RESERVED.iter().chain(&OTHERS).map(|&(name, _)| name)
+        FUNCTIONS.iter().map(|&(name, _)| name)
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        let found = RESERVED.iter().chain(&OTHERS).find(|(known, _)| *known == name);
+        let found = FUNCTIONS.iter().find(|(known, _)| *known == name);
         found.map(|&(name, rule)| Self { name, rule })
-    }
-
-    pub fn is_reserved(name: &str) -> bool {
-        RESERVED.iter().any(|(known, _)| *known == name)
     }
 
     /// How many arguments it takes, and an example of them.

@@ -3,12 +3,12 @@
 use std::fmt::{self, Write as _};
 use std::ops::Range;
 
+use stagewise_sdk::internal::nearest;
+
 use crate::lexer::is_accent;
 
 /// How many characters of a long formula are shown on each side of a mistake.
 const CONTEXT: usize = 40;
-/// The least similarity, from 0 to 1, at which a known name is offered for an unknown one.
-const SIMILAR: f64 = 0.5;
 
 /// A range of bytes in a formula.
 pub type Span = Range<usize>;
@@ -94,12 +94,5 @@ fn printable(text: &str) -> String {
 
 /// "did you mean ...?" with the candidate most like `word`, if any is much like it.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
-    let word = shortened(word, CONTEXT).to_lowercase();
-    let similarity = |candidate: &str| {
-        let candidate = shortened(candidate, CONTEXT).to_lowercase();
-        strsim::normalized_damerau_levenshtein(&word, &candidate)
-    };
-    let scored = known.into_iter().map(|candidate| (similarity(candidate), candidate));
-    let nearest = scored.reduce(|best, next| if next.0 > best.0 { next } else { best })?;
-    (nearest.0 >= SIMILAR).then(|| format!("did you mean {}?", quoted(nearest.1)))
+    nearest(word, known).map(|meant| format!("did you mean {}?", quoted(meant)))
 }

@@ -69,15 +69,14 @@ impl Parser<'_> {
 
     fn missing_product(&self) -> Box<Flaw> {
         let (before, span) = (self.tokens[self.position - 1].1.clone(), self.peek().1);
-        let product = format!("{}*{}", &self.text[before], &self.text[span.clone()]);
+        let name = &self.text[before.clone()];
+        if Function::named(name).is_some() {
+            let advice = format!("put its arguments in brackets: `{name}(...)`");
+            return Flaw::new(before, format!("`{name}` is a function"), advice).into();
+        }
+        let product = format!("{name}*{}", &self.text[span.clone()]);
         let advice = format!("to multiply, write {}", quoted(&product));
         Flaw::new(span, "an operator such as `*` is missing", advice).into()
-    }
-
-    pub(super) fn missing_arguments(&self, span: Span) -> Box<Flaw> {
-        let name = &self.text[span.clone()];
-        let advice = format!("put its arguments in brackets: `{name}(...)`");
-        Flaw::new(span, format!("`{name}` is a function"), advice).into()
     }
 
     pub(super) fn unknown_function(&self, span: Span) -> Box<Flaw> {

@@ -221,7 +221,7 @@ impl Parser<'_> {
             }),
             Token::OpenSquare => self.list(span),
             _ if self.is_at(Token::Open) => self.call(span),
-            _ => self.name(span),
+            _ => Ok(self.name(span)),
         }
     }
 
@@ -230,13 +230,10 @@ impl Parser<'_> {
         self.since(start, inner.kind)
     }
 
-    fn name(&mut self, span: Span) -> Parsed {
+    fn name(&mut self, span: Span) -> Expression {
         let name: Rc<str> = self.text[span.clone()].into();
-        if Function::is_reserved(&name) {
-            return Err(self.missing_arguments(span));
-        }
         self.names.push((name.clone(), span.clone()));
-        Ok(Expression { kind: Kind::Name(name), span })
+        Expression { kind: Kind::Name(name), span }
     }
 
     fn list(&mut self, open: Span) -> Parsed {
@@ -285,9 +282,6 @@ impl Parser<'_> {
             let (token, span) = self.peek();
             if token != Token::Name || !self.is_word(self.position + 1, "in") {
                 return Err(self.missing_index());
-            }
-            if Function::is_reserved(&self.text[span.clone()]) {
-                return Err(self.missing_arguments(span));
             }
             if clauses.len() > MAX_NESTING {
                 return Err(self.too_deep());

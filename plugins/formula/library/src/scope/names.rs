@@ -70,8 +70,6 @@ impl Scope<'_> {
         let shown = quoted(name);
         let problem = if !is_name(name) {
             format!("{shown} cannot be a name in a formula")
-        } else if Function::is_reserved(name) {
-            format!("the name {shown} would hide the function {shown}")
         } else if name == "k" {
             "the name `k` would hide the stage index".into()
         } else if name == "pi" {
@@ -124,6 +122,9 @@ impl Scope<'_> {
     }
 
     fn advice_on_unknown(&self, name: &str, frame: Frame) -> String {
+        if Function::named(name).is_some() {
+            return format!("to call the function, write `{name}(...)`");
+        }
         let indices = frame.indices.iter().map(|(name, _)| name);
         let mut known: Vec<_> = self.names.keys().map(|name| &**name).chain(indices).collect();
         known.sort_unstable();
@@ -135,9 +136,6 @@ impl Scope<'_> {
             "t" => "the stage index is `k`; or define `t` under [define]".into(),
             "e" => "write `exp(x)` for a power of e; or define `e` under [define]".into(),
             "i" | "j" => format!("give the index its values, with `for` and `{name} in range(n)`"),
-            _ if Function::named(name).is_some() => {
-                format!("to call the function, write `{name}(...)`")
-            }
             _ => "declare it as a state, as a player's control, or under [define]".into(),
         })
     }
