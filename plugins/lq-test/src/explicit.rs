@@ -5,7 +5,7 @@ use stagewise_sdk::manual::check_sizes;
 use stagewise_sdk::{Error, Result, parameters, require};
 
 use crate::stage::{Quadratic, Stage};
-use crate::{LqGame, Parameters, Rows, memory, ranges};
+use crate::{LqGame, Parameters, Rows, ranges, reserve};
 
 parameters! {
     #[allow(non_snake_case)]
@@ -41,7 +41,7 @@ pub fn read(parameters: &Parameters) -> Result<LqGame> {
     let owned = ranges(players.iter().map(|x| x.B.iter().flatten().next().map_or(0, Vec::len)));
     let nu = owned[owned.len() - 1].end;
     check_sizes(nx + nu, players.len(), 0)?;
-    memory::check((players.len() + 1) * ((nx + nu).pow(2) + nx.pow(2)), 1)?;
+    reserve((players.len() + 1) * ((nx + nu).pow(2) + nx.pow(2)), 1)?;
 
     let (states, controls) = ((nx, "state"), (nu, "control of any player"));
     let mut jacobian = DMatrix::zeros(nx, nx + nu);

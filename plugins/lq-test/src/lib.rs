@@ -5,7 +5,6 @@
 #![forbid(unsafe_code)]
 
 mod explicit;
-mod memory;
 mod random;
 mod riccati;
 mod stage;
@@ -131,6 +130,18 @@ impl ManualGame for LqGame {
         }
         Ok(())
     }
+}
+
+/// Asks at once for `stages` stages of `numbers` numbers, since a later allocation that fails would
+/// end the process.
+fn reserve(numbers: usize, stages: usize) -> Result<()> {
+    /// The game and the host each list a stage's derivatives, at about this many bytes a number.
+    const PATTERN_BYTES: usize = 100;
+    let bytes = numbers.saturating_mul(stages * size_of::<f64>() + PATTERN_BYTES);
+    Vec::<u8>::new().try_reserve_exact(bytes).map_err(|_| {
+        let needed = format!("the game's matrices need {:.1} GB of memory", bytes as f64 / 1e9);
+        Error::input(needed + "; use fewer states, players or stages")
+    })
 }
 
 /// Lays the players' controls end to end.

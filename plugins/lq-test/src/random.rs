@@ -13,7 +13,7 @@ use stagewise_sdk::serde_json::Value;
 use stagewise_sdk::{Parameter, Result, parameters, require};
 
 use crate::stage::{Quadratic, Stage};
-use crate::{LqGame, memory, ranges};
+use crate::{LqGame, ranges, reserve};
 
 /// Stages repeat after this many, so that a long horizon takes no more time or memory to draw. A
 /// prime, so that no block size of a solver divides it.
@@ -78,7 +78,7 @@ impl Random {
         let stage_count = horizon.clamp(1, PERIOD);
         let cost_size: usize = owned.iter().flat_map(terms).map(|term| term.len().pow(2)).sum();
         // The solver keeps every stage's derivatives, which are at least half of its numbers.
-        memory::check(nx * nz + cost_size, stage_count + 1 + horizon / 2)?;
+        reserve(nx * nz + cost_size, stage_count + 1 + horizon / 2)?;
 
         let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(self.seed));
         let initial_state = dice.vector(nx).as_slice().to_vec();
