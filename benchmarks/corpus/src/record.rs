@@ -66,6 +66,8 @@ impl Record {
                 found.push(format!("{name} is a new false verdict"));
             } else if run.variant == 0 && was(Outcome::Solved) && !is_solved {
                 found.push(format!("{name} is no longer solved"));
+            } else if run.variant == 0 && was(Outcome::Declined) && !run.outcome.is_right() {
+                found.push(format!("{name} is no longer right"));
             }
             let Some((_, steps)) = before else { continue };
             if run.variant > 0 {

@@ -21,10 +21,7 @@ from ._trace.printer import sketch
 from ._trace.symbol import Symbol, lift
 
 # What formulas mean by these names cannot be changed.
-RESERVED = frozenset(
-    "k pi horizon sin cos tan atan atan2 tanh exp log ln sqrt abs min max sigmoid "  # noqa: SIM905
-    "and or not for in if".split()
-)
+RESERVED = frozenset(["k", "pi", "horizon", "and", "or", "not", "for", "in", "if"])
 DEPENDENCE_WORDS = {CONTROL: "a control", STATE: "a state", STAGE: "game.k", INPUT: "an input"}
 
 

@@ -37,6 +37,16 @@ fn formulas_read_as_people_write_them() {
 }
 
 #[test]
+fn any_function_s_name_may_be_declared_and_the_function_still_called() {
+    for name in crate::function::Function::names() {
+        let stage = json!(format!("{name} + exp(0) + sum(max for max in range(3))"));
+        let changes = [(&*format!("/define/{name}"), json!(7)), ("/players/0/stage", stage)];
+        let costs = game(&changes).unwrap().costs(0, &[0.0], &[0.0; 2]).unwrap();
+        assert_eq!(costs[0], 11.0, "{name}");
+    }
+}
+
+#[test]
 fn definitions_come_in_any_order_and_serve_as_settings() {
     let define = json!({"cost": "β*π*θ₁", "θ₁": "x + a", "β": "T/2", "T": "6", "π": 10});
     let mut game = game(&[
