@@ -191,7 +191,13 @@ fn terminal() -> (File, OwnedFd) {
 #[test]
 fn a_terminal_gets_a_progress_bar_that_is_erased_at_the_end() {
     let (here, (mut screen, program)) = (from_starts([1.0, 2.0, 3.0]), terminal());
-    let status = here.command(FAULTY).stdout(Stdio::null()).stderr(program).status().unwrap();
+    let status = here
+        .command(FAULTY)
+        .env("TERM", "xterm")
+        .stdout(Stdio::null())
+        .stderr(program)
+        .status()
+        .unwrap();
     assert!(status.success());
     let mut shown = String::new();
     while !shown.contains("solve times") {
@@ -200,7 +206,7 @@ fn a_terminal_gets_a_progress_bar_that_is_erased_at_the_end() {
         shown += std::str::from_utf8(&piece[..length]).unwrap();
     }
     assert!(
-        shown.contains("..] 1/3, 1 converged") && shown.contains("\r\x1b[K3 cases"),
+        shown.contains("..] 1/3, 1 converged") && shown.contains("\r\x1b[2K3 cases"),
         "{shown:?}"
     );
 }

@@ -66,6 +66,7 @@ fn wrong_parameters_name_the_line_and_the_cause() {
         ),
         ("p.toml", "a = [\n1,\n-inf]", "line 3: -inf is not a finite number"),
         ("p.toml", "\ndt\u{a0}= 1", "line 2: there is a no-break space here"),
+        ("p.json", "```json\n{}\n```", "line 1: this is the fence of a code block"),
         ("p.toml", "", "p.toml: it is empty"),
     ];
     for (name, text, phrase) in refusals {

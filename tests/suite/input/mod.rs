@@ -50,10 +50,8 @@ fn savings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("byte-order mark", marked.clone().into()),
         ("UTF-16 LE", utf16(&marked, u16::to_le_bytes)),
         ("UTF-16 BE", utf16(&marked, u16::to_be_bytes)),
-        ("UTF-16 without a mark", utf16(&windows, u16::to_le_bytes)),
         ("Windows-1252", windows.chars().map(|c| u8::try_from(c).unwrap()).collect()),
         ("blank lines", format!("\n \n{}\n\n", text.replace('\n', "\n\t\n")).into()),
         ("no last line end", text.trim_end().into()),
-        ("code fence", format!("```text\n{text}```\n").into()),
     ]
 }

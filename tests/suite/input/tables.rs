@@ -95,7 +95,22 @@ fn a_wrong_or_ambiguous_table_names_the_line_and_the_cause() {
     for (table, phrase) in refusals {
         assert_refused(guess(table), phrase);
     }
-    assert_refused(guess(b"\xFF\xFEa\0\n\x001"), "line 2: this UTF-16 text is damaged");
+    assert_refused(guess("a\0,\0b\0\n\0"), "save UTF-16 with a byte-order mark");
+    let cut_short = "\u{feff}1,2\n3,4\n5,67".encode_utf16().flat_map(u16::to_le_bytes).take(25);
+    assert_refused(
+        guess(cut_short.collect::<Vec<_>>()),
+        "line 3: the cell for `bé` is `6\u{fffd}`",
+    );
+}
+
+#[test]
+fn short_labels_from_western_windows_keep_their_letters() {
+    for name in ["é", "año", "Größe", "São", "Ærø", "°C", "µ", "m²", "£", "coût", "Å", "più"]
+    {
+        let bytes: Vec<_> = format!("{name},b\n1,2\n3,4\n5,6").chars().map(|c| c as u8).collect();
+        let found = read("g.csv", bytes, |path| input::guess(path, &game(&["x"], &["b", name])));
+        assert_eq!(found, Ok(vec![2.0, 1.0, 4.0, 3.0, 6.0, 5.0]), "{name}");
+    }
 }
 
 #[test]

@@ -7,7 +7,6 @@ use serde::de::{self, DeserializeOwned, IgnoredAny, MapAccess, SeqAccess, Visito
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
-use super::matrices::Matrices;
 use super::origin::{Origin, quoted};
 use crate::{Error, Result};
 
@@ -85,6 +84,7 @@ fn json_slip(rest: &str) -> Option<String> {
         "True" | "False" | "None" => format!("JSON writes true, false and null, not {word}"),
         _ if is_comment(rest) => "a comment needs a line of its own".to_owned(),
         _ if rest.starts_with('\0') => "there is a NUL byte here".to_owned(),
+        _ if rest.starts_with("```") => "this is the fence of a code block; remove it".to_owned(),
         _ if rest.starts_with('\'') => "JSON needs double quotes".to_owned(),
         _ => return typography(rest),
     })
@@ -104,21 +104,18 @@ fn typography(text: &str) -> Option<String> {
 }
 
 pub(super) fn toml(origin: &Origin, text: &str) -> Result<Map<String, Value>> {
-    let (mut matrices, rest) = Matrices::take(text);
     // TOML has no null, so one stands for `nan` or `inf`. Only then is it read again, for the place.
     let sound = |table: Map<String, Value>| match table.values().any(has_null) {
-        true => toml::from_str(&rest).map(|Sound| table),
+        true => toml::from_str(text).map(|Sound| table),
         false => Ok(table),
     };
-    let mut table = toml::from_str(&rest).map(object).and_then(sound).map_err(|error| {
+    toml::from_str(text).map(object).and_then(sound).map_err(|error| {
         let span = error.span().unwrap_or_default();
-        let index = rest[..rest.floor_char_boundary(span.start)].matches('\n').count();
+        let index = text[..text.floor_char_boundary(span.start)].matches('\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let why = typography(line).unwrap_or_else(|| error.message().to_owned());
         origin.fault_at(index + 1, format!("{why}, in {}", quoted(line)))
-    })?;
-    table.values_mut().for_each(|value| matrices.restore(value));
-    Ok(table)
+    })
 }
 
 fn has_null(value: &Value) -> bool {

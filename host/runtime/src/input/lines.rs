@@ -1,15 +1,17 @@
 //! The one way in which a user's file is read: as numbered lines, whatever saved it.
 
 use std::fs::File;
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
-use super::encoding;
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs_io::DecodeReaderBytes;
+
 use super::origin::Origin;
 use crate::{Result, text};
 
-const NOT_TEXT: &str =
-    "this is not text; save a workbook or an array as CSV, and unpack an archive";
+const NOT_TEXT: &str = "this is not text; save a workbook or an array as CSV, unpack an archive, \
+    and save UTF-16 with a byte-order mark";
 
 /// A line without its end.
 #[derive(Debug)]
@@ -31,6 +33,8 @@ pub(super) struct Lines {
     origin: Origin,
     bytes: Box<dyn BufRead + Send>,
     most_bytes: usize,
+    /// The first line, from when it is judged until it is given.
+    first: Option<Vec<u8>>,
     number: usize,
     /// Whether the last line ended in a carriage return, which a line feed may complete.
     is_after_return: bool,
@@ -52,19 +56,21 @@ impl Lines {
         origin: Origin,
         most_bytes: usize,
     ) -> Result<Self> {
-        let mut bytes = encoding::without_utf16(file).map_err(|error| origin.fault(error))?;
-        if is_binary(bytes.fill_buf().map_err(|error| origin.fault_at(1, error))?) {
-            return Err(origin.fault_at(1, NOT_TEXT));
-        }
-        Ok(Self {
-            bytes,
+        let mut lines = Self {
+            bytes: Box::new(BufReader::new(DecodeReaderBytes::new(file))),
             origin,
             most_bytes,
+            first: None,
             number: 0,
             is_after_return: false,
             is_mid_line: false,
             has_warned: false,
-        })
+        };
+        lines.first = lines.read().map_err(|error| lines.origin.fault(error))?;
+        if lines.first.as_deref().is_some_and(is_binary) {
+            return Err(lines.origin.fault_at(1, NOT_TEXT));
+        }
+        Ok(lines)
     }
 
     /// Reads to the end of the line, or until it is too long. `None` is the end of the file.
@@ -95,28 +101,30 @@ impl Lines {
     }
 
     fn read_next(&mut self) -> io::Result<Option<Vec<u8>>> {
+        if self.first.is_some() {
+            return Ok(self.first.take());
+        }
         while self.is_mid_line {
             self.read()?;
         }
         self.read()
     }
 
-    fn decode(&mut self, bytes: Vec<u8>) -> String {
-        let mut text = String::from_utf8(bytes).unwrap_or_else(|error| {
-            if !std::mem::replace(&mut self.has_warned, true) {
-                self.origin
-                    .warn_at(self.number, "this is not UTF-8, so it is read as Windows-1252");
-            }
-            encoding::from_windows_1252(error.as_bytes())
-        });
-        // Files that were joined have a byte-order mark on later lines too.
-        text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
-        // The fence of a code block that was copied whole, or the end mark of DOS.
-        let is_fence = |tag: &str| tag.trim().chars().all(char::is_alphanumeric);
-        if text.strip_prefix("```").is_some_and(is_fence) || text == "\u{1a}" {
-            text.clear();
+    fn decode(&mut self, bytes: &[u8]) -> String {
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        // It is slow, and a result is one long line that is nearly all digits.
+        bytes
+            .chunks(256)
+            .filter(|part| !part.is_ascii())
+            .for_each(|part| _ = detector.feed(part, false));
+        detector.feed(b"", true);
+        // A label is too short to show its language, so the detector is told to expect a Western one.
+        let (text, encoding, _) = detector.guess(Some(b"fr"), Utf8Detection::Allow).decode(bytes);
+        if encoding.name() != "UTF-8" && !std::mem::replace(&mut self.has_warned, true) {
+            let name = encoding.name();
+            self.origin.warn_at(self.number, format!("this is not UTF-8, so it is read as {name}"));
         }
-        text
+        text.into_owned()
     }
 }
 
@@ -128,7 +136,7 @@ impl Iterator for Lines {
         self.number += 1;
         Some(match bytes {
             Ok(bytes) if bytes.len() <= self.most_bytes => {
-                Ok(Line { number: self.number, text: self.decode(bytes) })
+                Ok(Line { number: self.number, text: self.decode(&bytes) })
             }
             Ok(_) => Err(self.origin.fault_at(self.number, over("the line", self.most_bytes))),
             Err(error) => {
@@ -139,11 +147,10 @@ impl Iterator for Lines {
     }
 }
 
-/// Whether a file that starts so is no text. A NUL alone spoils only its line.
-fn is_binary(start: &[u8]) -> bool {
-    let line = start.iter().take_while(|byte| !b"\n\r".contains(byte));
-    let mut controls = line.filter(|&&byte| byte < b' ' && byte != b'\t');
-    start.contains(&0) && controls.nth(1).is_some()
+/// Whether a file with this first line is no text. A NUL alone spoils only its line.
+fn is_binary(line: &[u8]) -> bool {
+    memchr::memchr(0, line).is_some()
+        && line.iter().filter(|&&byte| byte < b' ' && byte != b'\t').nth(1).is_some()
 }
 
 /// The whole text of a file of at most `most_bytes`, with a line feed after each line.

@@ -117,18 +117,19 @@ impl Batch {
         os::exit_soon_after_a_stop_request(1).map_err(pool::no_job)?;
         let mut outcomes = pool::start(study, cases)?;
         for outcome in outcomes.by_ref() {
-            summary.clear_progress_for_output();
             match &mut sink {
                 Sink::Journal(journal) => journal.append(&outcome)?,
-                Sink::Stream(out) => match (out.write_all(&outcome.line), &destination) {
-                    (Err(error), Some(pipe)) => return Err(pipe.explain(&error)),
-                    // A reader that has gone wants no more.
-                    (written, _) => {
-                        if !console::delivered(written)? {
-                            return Ok(summary.finish(true));
+                Sink::Stream(out) => {
+                    match (summary.make_room(|| out.write_all(&outcome.line)), &destination) {
+                        (Err(error), Some(pipe)) => return Err(pipe.explain(&error)),
+                        // A reader that has gone wants no more.
+                        (written, _) => {
+                            if !console::delivered(written)? {
+                                return Ok(summary.finish(true));
+                            }
                         }
                     }
-                },
+                }
             }
             summary.count(&outcome.tally);
         }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Write};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::{Deserialize, Serialize};
 use stagewise_runtime::Result;
 use stagewise_runtime::text::counted;
@@ -14,10 +15,6 @@ use crate::logging;
 
 /// Times are counted in buckets this much apart, which bounds both memory and a percentile's error.
 const BUCKET_RATIO: f64 = 1.01;
-const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
-const BAR_WIDTH: usize = 30;
-/// Returns to the start of the terminal's line, and erases it.
-const ERASE: &str = "\r\x1b[K";
 
 pub(super) fn shows_progress() -> bool {
     logging::is_chatty() && io::stderr().is_terminal()
@@ -61,33 +58,39 @@ pub(super) struct Summary {
     statuses: BTreeMap<String, usize>,
     /// How many solves took about `BUCKET_RATIO` to this power nanoseconds.
     times: BTreeMap<i32, usize>,
-    /// When the bar is next drawn, if there is one.
-    next_draw: Option<Instant>,
+    bar: ProgressBar,
     shares_terminal: bool,
 }
 
 impl Summary {
     pub(super) fn new(total: Option<usize>) -> Self {
-        let started = Instant::now();
+        let template = match total {
+            Some(_) => "[{bar:30}] {pos}/{len}, {msg} converged, {eta} left",
+            None => "{pos} done, {msg} converged",
+        };
+        let style = ProgressStyle::with_template(template).expect("the template is sound");
+        let target = if shows_progress() {
+            ProgressDrawTarget::stderr()
+        } else {
+            ProgressDrawTarget::hidden()
+        };
+        let bar = ProgressBar::with_draw_target(total.map(|total| total as u64), target);
         Self {
-            started,
+            started: Instant::now(),
             total,
             done: 0,
             resumed: 0,
             succeeded: 0,
             statuses: BTreeMap::new(),
             times: BTreeMap::new(),
-            next_draw: shows_progress().then_some(started),
+            bar: bar.with_style(style.progress_chars("#.")),
             shares_terminal: io::stdout().is_terminal(),
         }
     }
 
-    /// Keeps the bar out of a line that is about to go to the same terminal.
-    pub(super) fn clear_progress_for_output(&mut self) {
-        if self.shares_terminal && self.next_draw.is_some() {
-            show(ERASE);
-            self.next_draw = Some(self.started);
-        }
+    /// Keeps the bar out of a line that `write` may send to the same terminal.
+    pub(super) fn make_room<T>(&self, write: impl FnOnce() -> T) -> T {
+        if self.shares_terminal { self.bar.suspend(write) } else { write() }
     }
 
     /// Counts a case that an earlier run finished.
@@ -113,17 +116,17 @@ impl Summary {
 
     pub(super) fn count(&mut self, tally: &Tally) {
         self.add(tally);
-        if self.next_draw.is_some_and(|due| Instant::now() >= due) {
-            self.next_draw = Some(Instant::now() + REDRAW_INTERVAL);
-            show(&format!("{ERASE}{}", self.bar()));
+        self.bar.set_message(self.succeeded.to_string());
+        self.bar.set_position(self.done as u64);
+        // The cases of an earlier run took none of this one's time.
+        if self.done == self.resumed + 1 {
+            self.bar.reset_eta();
         }
     }
 
     /// Shows the summary, and says whether every case converged.
     pub(super) fn finish(self, is_whole: bool) -> bool {
-        if self.next_draw.is_some() {
-            show(ERASE);
-        }
+        self.bar.finish_and_clear();
         let is_interrupted = !is_whole;
         let seconds = self.started.elapsed().as_secs_f64();
         let statuses: Vec<_> =
@@ -175,17 +178,6 @@ impl Summary {
             passed >= rank
         })?;
         Some(BUCKET_RATIO.powi(bucket) / 1e6)
-    }
-
-    fn bar(&self) -> String {
-        let Self { done, succeeded, .. } = *self;
-        let Some(total) = self.total.map(|total| total.max(done)) else {
-            return format!("{done} done, {succeeded} converged");
-        };
-        let filled = "#".repeat(BAR_WIDTH * done / total);
-        let left = self.started.elapsed().as_secs_f64() * (total - done) as f64
-            / (done - self.resumed) as f64;
-        format!("[{filled:.<BAR_WIDTH$}] {done}/{total}, {succeeded} converged, {left:.0} s left")
     }
 }
 
