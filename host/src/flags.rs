@@ -149,6 +149,7 @@ impl GoalFlags {
     /// The solver's settings, checked. The `implied` equilibrium holds unless a flag names one.
     pub fn options(&self, implied: Option<stagewise::Equilibrium>) -> Result<Options> {
         let mut options = Options::default();
+        options.spelling = stagewise::Spelling::Flags;
         options.method = self.method.into();
         options.equilibrium = self.equilibrium.map(Into::into).or(implied).unwrap_or_default();
         options.tolerance = self.tolerance.unwrap_or(options.tolerance);

@@ -19,9 +19,6 @@ use crate::{Error, Gradient, Ledger, Result, Sensitivity, memory, question};
 
 /// Verifying takes one solver for all the players together, and one for the player who deviates.
 const VERIFYING_SOLVERS: u128 = 2;
-/// How many plans keep their helper variables, for warm starts. Any older one has them worked out
-/// again, and may take a few more steps.
-const PLANS_KEPT: usize = 8;
 
 /// A game and its solver, for any number of solves.
 pub struct Session {
@@ -30,8 +27,6 @@ pub struct Session {
     question: Question,
     /// What the question added to the last solution.
     findings: Findings,
-    /// The latest plans with their helper variables, the newest first; if the game has any.
-    whole_plans: Vec<Plan>,
     /// Room for a start with its helper variables.
     whole_start: Vec<f64>,
     /// The names by which every result is differentiated.
@@ -44,7 +39,6 @@ impl Session {
         memory::admit(model.whole_description(), &options, 1)?;
         let solver = Solver::new(model.whole_description(), options)?;
         Ok(Self {
-            whole_plans: vec![Plan::default(); model.view().map_or(0, |_| PLANS_KEPT)],
             whole_start: model.whole_description().initial_state.clone(),
             model,
             solver,
@@ -113,8 +107,11 @@ impl Session {
 
     /// A solution with room for any result of this session, for [`Session::solve_into`].
     pub fn reserve_solution(&mut self) -> Solution {
-        self.whole_plans.iter_mut().for_each(|plan| plan.reserve(self.model.whole_description()));
-        self.solver.reserve_solution()
+        let mut solution = self.solver.reserve_solution();
+        if let Some(view) = self.model.view() {
+            view.reserve(self.model.whole_description(), &mut solution.plan);
+        }
+        solution
     }
 
     /// As [`Session::solve`], but reuses the memory of `solution`.
@@ -124,12 +121,12 @@ impl Session {
     /// this session, and there must be no observer.
     pub fn solve_into(&mut self, request: Request<'_>, solution: &mut Solution) -> Result<()> {
         let Some(view) = self.model.view() else { return self.solve_whole(request, solution) };
-        let (known, mut start) = (take(&mut self.whole_plans), take(&mut self.whole_start));
-        let outcome = match view.widen_request(self.model.game(), request, &known, &mut start) {
+        let mut start = take(&mut self.whole_start);
+        let outcome = match view.widen_request(self.model.game(), request, &mut start) {
             Ok(request) => request.with(|request| self.solve_whole(request, solution)),
             Err(error) => Err(error.into()),
         };
-        (self.whole_plans, self.whole_start) = (known, start);
+        self.whole_start = start;
         outcome.map(|()| self.hide_helpers(solution))
     }
 
@@ -144,8 +141,6 @@ impl Session {
 
     fn hide_helpers(&mut self, solution: &mut Solution) {
         if let Some(view) = self.model.view() {
-            self.whole_plans.rotate_right(1);
-            self.whole_plans[0].clone_from(&solution.plan);
             view.narrow(solution);
             narrow_findings(&view, &mut self.findings);
         }
@@ -153,15 +148,14 @@ impl Session {
 
     /// The plan of a recent solution with its helper variables, unless it has been forgotten.
     pub(crate) fn recent_plan<'a>(&'a self, solution: &'a Solution) -> Option<&'a Plan> {
-        let Some(view) = self.model.instance().view() else { return Some(&solution.plan) };
-        view.find(&solution.plan, &self.whole_plans)
+        Some(solution.plan.whole.as_ref().map_or(&solution.plan, |whole| &whole.plan))
     }
 
     /// `plan` as [`Model::game`] has it, with any helper variables.
     #[doc(hidden)]
     pub fn whole_plan<'a>(&mut self, plan: &'a Plan) -> Result<Cow<'a, Plan>> {
         let Some(view) = self.model.view() else { return Ok(Cow::Borrowed(plan)) };
-        Ok(Cow::Owned(view.recall(self.model.game(), plan, &self.whole_plans)?.into_owned()))
+        Ok(view.whole(self.model.game(), plan)?)
     }
 
     /// Has every result from now on hold the [`Session::sensitivities`] to these names.

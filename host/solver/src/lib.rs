@@ -21,16 +21,15 @@ pub use analysis::{
     verify,
 };
 pub use api::{
-    Approximation, Cause, Certificate, Constraint, Description, Diagnosis, Entry, Equilibrium,
-    Error, FEASIBILITY, Game, GameError, Guess, Input, Iteration, Method, Options, Output, Pattern,
-    Plan, Player, Progress, Request, Solution, Stages, Status, Timings, Weights,
+    Advice, Approximation, Cause, Certificate, Constraint, Description, Diagnosis, Entry,
+    Equilibrium, Error, FEASIBILITY, Game, GameError, Guess, Input, Iteration, Markov, Method,
+    Options, Output, Pattern, Plan, Player, Progress, Question, Request, Settings, Side, Solution,
+    Sought, Spelling, Stages, Starts, Status, Timings, Weights,
 };
 #[doc(hidden)]
-pub use api::{Curvature, Factors};
+pub use api::{Curvature, Factors, Whole};
 pub use linalg::vector_path;
-pub use questions::{
-    Answer, Cooperation, Findings, Found, Markov, PolicyTable, Question, Starts, SteadyState,
-};
+pub use questions::{Answer, Cooperation, Findings, Found, PolicyTable, SteadyState};
 pub use solver::Solver;
 #[doc(hidden)]
 pub use view::{Columns, Helpers, Slack, View, Widened};

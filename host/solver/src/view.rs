@@ -5,6 +5,7 @@ use std::borrow::Cow;
 
 use crate::api::{
     Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Status,
+    Whole,
 };
 use crate::solver::Solver;
 
@@ -43,6 +44,8 @@ pub struct View {
     gains: Columns,
     constraints: Columns,
     slacks: Vec<Slack>,
+    /// The helper states that carry no slack.
+    previous: Vec<usize>,
 }
 
 /// The user's columns of a table.
@@ -170,6 +173,8 @@ impl View {
                 "a slack must be a helper with a sign of 1 or -1, in a constraint that is none",
             ));
         }
+        let carries_none = |&x: &usize| helpers.slacks.iter().all(|slack| slack.state != Some(x));
+        let previous = (states..game.state_count()).filter(carries_none).collect();
         let states = Columns::leading(states, game.initial_state.clone());
         let controls = Columns { kept, blank: vec![0.0; game.control_count()] };
         Ok(Self {
@@ -179,6 +184,7 @@ impl View {
             controls,
             constraints: Columns::leading(constraints, vec![0.0; game.constraints.len()]),
             slacks: helpers.slacks,
+            previous,
         })
     }
 
@@ -202,15 +208,28 @@ impl View {
         &self.gains
     }
 
-    /// The user's part of a whole plan.
-    pub fn narrow_plan(&self, plan: &Plan) -> Plan {
-        Plan {
-            states: self.states.narrow(&plan.states),
-            controls: self.controls.narrow(&plan.controls),
-            gains: self.gains().narrow(&plan.gains),
-            multipliers: self.constraints.narrow(&plan.multipliers),
-            ..*plan
-        }
+    /// The columns of a plan's [`Plan::tables`].
+    fn tables(&self) -> [&Columns; 4] {
+        [&self.states, &self.controls, &self.gains, &self.constraints]
+    }
+
+    /// Leaves the user's part of a whole plan, which keeps the whole inside it. That allocates
+    /// nothing if it had one before, or was [reserved](View::reserve).
+    pub fn narrow_plan(&self, plan: &mut Plan) {
+        let mut whole = plan.whole.take().unwrap_or_default();
+        whole.plan.copy_tables(plan);
+        whole.controls.clone_from(&self.controls.kept);
+        whole.previous.clone_from(&self.previous);
+        let tables = self.tables().into_iter().zip(plan.tables());
+        tables.for_each(|(columns, table)| columns.narrow_in_place(table));
+        plan.whole = Some(whole);
+    }
+
+    /// Gives `plan` room for the whole of any plan of `game`.
+    pub fn reserve(&self, game: &Description, plan: &mut Plan) {
+        let (controls, previous) = (self.controls.kept.clone(), self.previous.clone());
+        let empty = || Whole { plan: Plan::default(), controls, previous }.into();
+        plan.whole.get_or_insert_with(empty).plan.reserve(game);
     }
 
     /// Leaves the user's part of a solution, without allocating. The value of a soft constraint is
@@ -226,10 +245,7 @@ impl View {
             }
         }
         self.constraints.narrow_in_place(&mut solution.constraint_values);
-        self.states.narrow_in_place(&mut solution.plan.states);
-        self.controls.narrow_in_place(&mut solution.plan.controls);
-        self.gains.narrow_in_place(&mut solution.plan.gains);
-        self.constraints.narrow_in_place(&mut solution.plan.multipliers);
+        self.narrow_plan(&mut solution.plan);
     }
 
     /// A whole plan from the user's part: memories follow the dynamics, and each slack is as small
@@ -248,6 +264,7 @@ impl View {
                 .constraints
                 .widen("", &plan.multipliers, horizon + 1)
                 .unwrap_or_default(),
+            whole: None,
             ..*plan
         };
         if horizon == self.own.horizon {
@@ -341,7 +358,9 @@ impl View {
         else {
             return Ok(whole);
         };
-        let least = self.widen_plan(game, &self.narrow_plan(&nearest))?;
+        let mut own = nearest.clone();
+        self.narrow_plan(&mut own);
+        let least = self.widen_plan(game, &own)?;
         for ((control, found), least) in
             whole.controls.iter_mut().zip(&nearest.controls).zip(&least.controls)
         {
@@ -355,14 +374,12 @@ impl View {
         Ok(whole)
     }
 
-    /// The whole of what the user's `request` asks. A warm start takes the first of the `known`
-    /// whole plans that it is part of, if any. The start is written to `initial_state`, and nothing
-    /// is allocated but for a guess that is not known.
-    pub fn widen_request<'a, 'r>(
+    /// The whole of what the user's `request` asks. The start is written to `initial_state`, and
+    /// nothing is allocated but for a guess that has no whole.
+    pub fn widen_request<'a, 'r: 'a>(
         &'a self,
         game: &mut dyn Game,
         request: Request<'r>,
-        known: &'a [Plan],
         initial_state: &'a mut Vec<f64>,
     ) -> Result<Widened<'a, 'r>, Error> {
         let start = request.initial_state.unwrap_or(&self.own.initial_state);
@@ -377,7 +394,7 @@ impl View {
                     self.widen_plan(game, &Plan { horizon, states, controls, ..Plan::default() })?,
                 )
             }
-            Guess::Warm { plan, .. } => self.recall(game, plan, known)?,
+            Guess::Warm { plan, .. } => self.whole(game, plan)?,
         };
         let widen =
             |states| self.states.widen("the guess for the states", states, self.own.horizon + 1);
@@ -390,34 +407,22 @@ impl View {
         })
     }
 
-    /// The first of the `known` whole plans that `plan` is part of, or else [`Self::widen_plan`].
-    pub fn recall<'a>(
-        &self,
-        game: &mut dyn Game,
-        plan: &Plan,
-        known: &'a [Plan],
-    ) -> Result<Cow<'a, Plan>, Error> {
-        match self.find(plan, known) {
-            Some(whole) => Ok(Cow::Borrowed(whole)),
-            None => self.widen_plan(game, plan).map(Cow::Owned),
-        }
-    }
-
-    /// The first of the `known` whole plans that `plan` is part of.
-    pub fn find<'a>(&self, plan: &Plan, known: &'a [Plan]) -> Option<&'a Plan> {
+    /// The whole that `plan` has inside it; or [`Self::widen_plan`], if it has none of this game or
+    /// has been changed since.
+    pub fn whole<'a>(&self, game: &mut dyn Game, plan: &'a Plan) -> Result<Cow<'a, Plan>, Error> {
         let numbers = |plan: &Plan| (plan.horizon, plan.barrier, plan.lowest_barrier);
-        known.iter().find(|whole| {
-            let tables = [
-                (&self.controls, &whole.controls, &plan.controls),
-                (&self.states, &whole.states, &plan.states),
-                (&self.gains, &whole.gains, &plan.gains),
-                (&self.constraints, &whole.multipliers, &plan.multipliers),
-            ];
+        let tables =
+            |plan: &'a Plan| [&plan.states, &plan.controls, &plan.gains, &plan.multipliers];
+        let is_part = |((columns, whole), own): ((&Columns, &Vec<f64>), &Vec<f64>)| {
+            whole.len() * columns.kept.len() == own.len() * columns.blank.len()
+                && columns.pick(whole).map(f64::to_bits).eq(own.iter().map(|x| x.to_bits()))
+        };
+        let whole = plan.whole.as_deref().map(|whole| &whole.plan).filter(|whole| {
             numbers(whole) == numbers(plan)
-                && tables
-                    .iter()
-                    .all(|(columns, whole, own)| columns.pick(whole).eq(own.iter().copied()))
-        })
+                && whole.widths() == [&self.states, &self.controls].map(|x| x.blank.len())
+                && self.tables().into_iter().zip(tables(whole)).zip(tables(plan)).all(is_part)
+        });
+        whole.map_or_else(|| self.widen_plan(game, plan).map(Cow::Owned), |x| Ok(Cow::Borrowed(x)))
     }
 }
 

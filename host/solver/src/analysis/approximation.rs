@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::analysis::verify;
-use crate::api::{Approximation, Cause, Diagnosis, Error, Solution};
+use crate::api::{Advice, Approximation, Cause, Diagnosis, Error, Options, Solution};
 use crate::certificate::Ending;
 use crate::linalg::largest;
 use crate::model::{Problem, Shape, present_value};
@@ -85,7 +85,7 @@ pub(crate) fn assess(
         message::conclude(solution, problem, it, Facts { ending, ..facts });
     } else {
         message::add_approximations(solution, message::is_quasi(shape, it));
-        hold_to_accuracy(solution, options.accuracy);
+        hold_to_accuracy(solution, options);
     }
     solution.timings.estimate =
         if effort == Effort::Estimate { started.elapsed() } else { Default::default() };
@@ -93,16 +93,15 @@ pub(crate) fn assess(
 }
 
 /// Makes a converged solution approximate if any approximation exceeds `accuracy`, or has no size.
-fn hold_to_accuracy(solution: &mut Solution, accuracy: Option<f64>) {
-    let Some(accuracy) = accuracy else { return };
+fn hold_to_accuracy(solution: &mut Solution, options: &Options) {
+    let Some(accuracy) = options.accuracy else { return };
     let exceeds = |found: &&Approximation| found.size().is_none_or(|size| size > accuracy);
     if let Some(cause) = solution.approximations.iter().find(exceeds).map(|found| found.cause()) {
-        message::add_finding(
-            solution,
-            format_args!(
+        solution.add_finding(format_args!(
                 " Its {cause} approximation is not within the accuracy of {accuracy:e} that was asked for."
             ),
         );
+        solution.advise(Some(Advice::LowerAccuracy), options.spelling);
         (solution.status, solution.diagnosis) =
             (Cause::Accuracy.status(), Some(Diagnosis::new(Cause::Accuracy)));
     }

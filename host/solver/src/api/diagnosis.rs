@@ -1,12 +1,13 @@
 //! Why a result is no equilibrium, or no exact one, as fields that a program can read.
 
-use std::fmt;
+use serde::{Deserialize, Serialize};
+use strum::Display;
 
 use crate::api::Status;
 
 /// What kept a solve from [`Status::Converged`]. A cause is named only if it was observed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Cause {
     /// The iterations ran out.
@@ -88,34 +89,8 @@ impl Cause {
     }
 }
 
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::IterationLimit => "iteration-limit",
-            Self::Deadline => "deadline",
-            Self::Interrupt => "interrupt",
-            Self::NoProgress => "no-progress",
-            Self::Kink => "kink",
-            Self::DerivativeMismatch => "derivative-mismatch",
-            Self::RoundingError => "rounding-error",
-            Self::Barrier => "barrier",
-            Self::Breakdown => "breakdown",
-            Self::DomainEdge => "domain-edge",
-            Self::Divergence => "divergence",
-            Self::Deviation => "deviation",
-            Self::Unbounded => "unbounded",
-            Self::Flat => "flat",
-            Self::NotIsolated => "not-isolated",
-            Self::Infeasible => "infeasible",
-            Self::NonFinite => "non-finite",
-            Self::Accuracy => "accuracy",
-        })
-    }
-}
-
 /// A [`Cause`], and where it was observed. Indices are those of the game's description.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Diagnosis {
     /// What was observed.
@@ -139,8 +114,7 @@ impl Diagnosis {
 }
 
 /// One way in which an answer is not exact. Its size is `None` if it was not estimated.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Approximation {
     /// The players take each other's policies as affine, which makes a quasi-Nash equilibrium. The

@@ -1,13 +1,18 @@
-//! What to solve for, and from where.
+//! What to solve for, and how. Every option is declared, checked and translated here.
 
-use std::fmt;
-use std::sync::atomic::AtomicBool;
-use std::time::Instant;
+use std::num::NonZeroUsize;
+use std::str::FromStr;
 
-use crate::api::{Error, Plan, Progress};
+use serde::{Deserialize, Serialize};
+use strum::Display;
+
+use super::{Error, Markov, Question, Spelling, Starts};
 
 /// How the curvature of the dynamics is weighted. Both methods reach the same equilibria.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, Display, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
     /// By the costates of the current trajectory.
@@ -17,17 +22,9 @@ pub enum Method {
     Ddp,
 }
 
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Newton => "newton",
-            Self::Ddp => "ddp",
-        })
-    }
-}
-
 /// What each player takes as given.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, Display, PartialEq, Eq, Serialize, Deserialize)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Equilibrium {
     /// The others' policies, taken as affine in the state.
@@ -37,17 +34,184 @@ pub enum Equilibrium {
     OpenLoop,
 }
 
-impl fmt::Display for Equilibrium {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Feedback => "feedback",
-            Self::OpenLoop => "open-loop",
-        })
+/// The equilibria that a user can ask for: those of a [`Solver`](crate::Solver), and of a [`Question`].
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Sought {
+    /// Each policy is best against the others' policies, taken as affine: a quasi-Nash equilibrium
+    Feedback,
+    /// Each control sequence is best against the others' sequences
+    #[serde(alias = "open_loop")]
+    OpenLoop,
+    /// As feedback, but against the true policies and not affine ones; for up to three states
+    Markov,
+}
+
+#[cfg(feature = "clap")]
+const QUESTIONS: &str = "Other questions";
+
+/// All that a user can set, under the same names in every front end: each field is a flag, a keyword
+/// in Python, and a name in C. Whatever is left out has its default.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::Args), command(next_help_heading = "Solver"))]
+#[non_exhaustive]
+pub struct Settings {
+    /// Both methods reach the same equilibria (default: newton)
+    #[cfg_attr(feature = "clap", arg(long, ignore_case = true))]
+    pub method: Option<Method>,
+    /// What each player takes as given (default: feedback)
+    #[cfg_attr(feature = "clap", arg(long, ignore_case = true))]
+    pub equilibrium: Option<Sought>,
+    /// The largest step, relative to the controls, that counts as converged (default: 1e-8)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "T", allow_hyphen_values = true))]
+    pub tolerance: Option<f64>,
+    /// Stop at this barrier parameter, in units of cost (default: as low as the tolerance needs)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "LEVEL", allow_hyphen_values = true))]
+    pub barrier: Option<f64>,
+    /// End as `approximate` if the answer's estimated error, from taking policies as affine or from
+    /// a barrier, exceeds this fraction
+    #[cfg_attr(feature = "clap", arg(long, value_name = "E", allow_hyphen_values = true))]
+    pub accuracy: Option<f64>,
+    /// The most steps to take (default: 500)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "N", allow_hyphen_values = true))]
+    pub max_iterations: Option<usize>,
+    /// Whether a search that is lost may begin again from a disturbed guess (default: only if it
+    /// follows no earlier plan)
+    #[cfg_attr(feature = "clap", arg(long, value_name = "BOOL"))]
+    pub restart: Option<bool>,
+    /// Run Di and Lamperski's algorithm to the letter, with this regularisation, for all the steps
+    #[cfg_attr(feature = "clap", arg(long, value_name = "LAMBDA", allow_hyphen_values = true))]
+    pub as_published: Option<f64>,
+    /// The most threads for one solve; only large games and several starts use more than one
+    #[cfg_attr(feature = "clap", arg(long, value_name = "N", allow_hyphen_values = true))]
+    pub threads: Option<NonZeroUsize>,
+    /// Also give the derivatives of the controls, states and costs by these inputs, or by x0
+    #[cfg_attr(feature = "clap", arg(long, value_name = "NAME,...", value_delimiter = ','))]
+    pub sensitivity: Vec<String>,
+
+    /// For the Markov equilibrium: the range of a state over which to give the policies; may be
+    /// repeated (default: chosen around the path)
+    #[cfg_attr(feature = "clap", arg(long = "box", help_heading = QUESTIONS, value_name = "NAME=LOW:HIGH"))]
+    #[serde(rename = "box")]
+    pub sides: Vec<Side>,
+    /// Solve for the infinite horizon; the game's own is then the length of the path shown
+    #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS))]
+    pub stationary: bool,
+    /// Solve for a planner who minimises the players' summed costs, and compare with the equilibrium
+    #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS))]
+    pub cooperate: bool,
+    /// The planner's weight on each player (default: 1 for each)
+    #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS, value_name = "A,B,...", allow_hyphen_values = true))]
+    #[cfg_attr(feature = "clap", arg(value_delimiter = ',', value_parser = finite, action = clap::ArgAction::Set))]
+    pub weights: Vec<f64>,
+    /// Search for several equilibria from this many starts
+    #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS, value_name = "N", allow_hyphen_values = true))]
+    pub starts: Option<NonZeroUsize>,
+    /// The seed of those starts (default: 0)
+    #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS, value_name = "N", allow_hyphen_values = true))]
+    pub seed: Option<u64>,
+
+    /// How messages write these names.
+    #[cfg_attr(feature = "clap", arg(skip = Spelling::Flags))]
+    #[serde(skip)]
+    pub spelling: Spelling,
+}
+
+impl Settings {
+    /// Checks all that can be checked without a game.
+    pub fn validate(&self) -> Result<(), Error> {
+        let is_markov = self.equilibrium == Some(Sought::Markov);
+        let rules = [
+            (!self.sides.is_empty() && !is_markov, "{box} goes with {equilibrium=markov}"),
+            (!self.weights.is_empty() && !self.cooperate, "{weights} goes with {cooperate}"),
+            (self.seed.is_some() && self.starts.is_none(), "{seed} goes with {starts}"),
+        ];
+        match rules.into_iter().find(|&(is_broken, _)| is_broken) {
+            Some((_, rule)) => Err(Error::Input(self.spelling.of(rule).to_string())),
+            None => self.options().validate(),
+        }
+    }
+
+    /// The part that a [`Solver`](crate::Solver) takes.
+    pub fn options(&self) -> Options {
+        let usual = Options::default();
+        Options {
+            method: self.method.unwrap_or(usual.method),
+            equilibrium: match self.equilibrium {
+                None | Some(Sought::Feedback | Sought::Markov) => Equilibrium::Feedback,
+                Some(Sought::OpenLoop) => Equilibrium::OpenLoop,
+            },
+            tolerance: self.tolerance.unwrap_or(usual.tolerance),
+            max_iterations: self.max_iterations.unwrap_or(usual.max_iterations),
+            barrier: self.barrier,
+            as_published: self.as_published,
+            threads: self.threads.map_or(usual.threads, NonZeroUsize::get),
+            accuracy: self.accuracy,
+            spelling: self.spelling,
+        }
+    }
+
+    /// What is asked beyond that. A tolerance is also the accuracy of a Markov equilibrium.
+    pub fn question(&self) -> Question {
+        Question {
+            markov: (self.equilibrium == Some(Sought::Markov)).then(|| Markov {
+                sides: self.sides.iter().map(|Side(name, ends)| (name.clone(), *ends)).collect(),
+                accuracy: self.tolerance.unwrap_or(Markov::default().accuracy),
+            }),
+            stationary: self.stationary,
+            cooperate: self.cooperate.then(|| self.weights.clone()),
+            starts: self.starts.map(|n| Starts { count: n.get(), seed: self.seed.unwrap_or(0) }),
+        }
+    }
+
+    /// These for a solve that has the machine to itself: two threads, or every core for several starts.
+    #[must_use]
+    pub fn alone(self) -> Self {
+        let cores = || self.starts.and(std::thread::available_parallelism().ok());
+        Self { threads: self.threads.or_else(cores).or(NonZeroUsize::new(2)), ..self }
     }
 }
 
+/// A state's name, and the lower and upper end of its range. As text it is `x=0.1:2`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Side(pub String, pub [f64; 2]);
+
+impl FromStr for Side {
+    type Err = String;
+
+    fn from_str(word: &str) -> Result<Self, String> {
+        let parts =
+            word.rsplit_once('=').and_then(|(name, ends)| Some((name, ends.split_once(':')?)));
+        let (name, (low, high)) = parts.ok_or("give a state and its range, such as x=0.1:2")?;
+        Ok(Self(name.trim().into(), [finite(low)?, finite(high)?]))
+    }
+}
+
+impl TryFrom<String> for Side {
+    type Error = String;
+
+    fn try_from(word: String) -> Result<Self, String> {
+        word.parse()
+    }
+}
+
+impl From<Side> for String {
+    fn from(Side(name, [low, high]): Side) -> Self {
+        format!("{name}={low:?}:{high:?}")
+    }
+}
+
+fn finite(word: &str) -> Result<f64, String> {
+    let number = word.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    number.ok_or_else(|| format!("`{word}` is not a finite number"))
+}
+
 /// The settings of a [`Solver`](crate::Solver). Start from [`Options::default`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Options {
     /// Newton or DDP.
@@ -70,6 +234,8 @@ pub struct Options {
     /// The largest [`Approximation`](crate::Approximation) that is still [`Status::Converged`](crate::Status).
     /// If given, the approximations are always estimated.
     pub accuracy: Option<f64>,
+    /// How the advice in a message writes the names of options.
+    pub spelling: Spelling,
 }
 
 impl Default for Options {
@@ -83,6 +249,7 @@ impl Default for Options {
             as_published: None,
             threads: 1,
             accuracy: None,
+            spelling: Spelling::default(),
         }
     }
 }
@@ -112,95 +279,5 @@ impl Options {
             }
             _ => Ok(()),
         }
-    }
-}
-
-/// The controls from which a solve starts.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub enum Guess<'a> {
-    /// The game's own guess.
-    #[default]
-    Game,
-    /// One row of controls a stage.
-    Controls(&'a [f64]),
-    /// An earlier plan, moved on by some stages. Its horizon may differ; its numbers of states and
-    /// controls may not. Its multipliers are used if they fit the game's constraints.
-    Warm {
-        /// The earlier plan.
-        plan: &'a Plan,
-        /// How many of its stages have passed.
-        advance: usize,
-    },
-}
-
-/// One solve's start and limits. The default is the game's own start and guess, without limits.
-#[derive(Default)]
-#[must_use]
-pub struct Request<'a> {
-    pub(crate) initial_state: Option<&'a [f64]>,
-    pub(crate) guess: Guess<'a>,
-    pub(crate) states: Option<&'a [f64]>,
-    pub(crate) may_restart: Option<bool>,
-    pub(crate) estimates: bool,
-    pub(crate) is_real_time: bool,
-    pub(crate) deadline: Option<Instant>,
-    pub(crate) interrupt: Option<&'a AtomicBool>,
-    pub(crate) observer: Option<&'a mut dyn FnMut(Progress<'_>)>,
-    /// Whether only a point near the guess is of use, so that no other start is tried.
-    pub(crate) stays_near: bool,
-    /// Whether to judge the gains of a warm start's plan, of the same horizon, rather than find any;
-    /// and if so, whether they meet the equalities exactly or by a penalty.
-    pub(crate) holds_gains: Option<bool>,
-}
-
-impl<'a> Request<'a> {
-    /// Starts from this state instead of the game's.
-    pub fn initial_state(self, state: &'a [f64]) -> Self {
-        Self { initial_state: Some(state), ..self }
-    }
-
-    /// Starts from these controls.
-    pub fn guess(self, guess: Guess<'a>) -> Self {
-        Self { guess, ..self }
-    }
-
-    /// Starts from these `horizon + 1` rows of states, which need not obey the dynamics. The first row
-    /// is ignored, and so is all of it beside a warm start that can be followed.
-    pub fn guess_states(self, states: &'a [f64]) -> Self {
-        Self { states: Some(states), ..self }
-    }
-
-    /// Says whether a search that is lost may begin again from a disturbed guess, and so reach an
-    /// equilibrium far from it. By default a cold start may, and a warm start may not.
-    pub fn may_restart(self, may: bool) -> Self {
-        Self { may_restart: Some(may), ..self }
-    }
-
-    /// Asks for the sizes of the [`Solution::approximations`](crate::Solution), unless they would take
-    /// long. That also shows a player whose minimum the curvature of the others' policies undoes.
-    pub fn estimate(self, estimates: bool) -> Self {
-        Self { estimates, ..self }
-    }
-
-    /// Judges a cold solve as a warm one is judged, without the checks that allocate.
-    #[doc(hidden)]
-    pub fn real_time(self) -> Self {
-        Self { is_real_time: true, ..self }
-    }
-
-    /// Returns the best trajectory so far rather than start a step that would end after this time.
-    pub fn deadline(self, deadline: Instant) -> Self {
-        Self { deadline: Some(deadline), ..self }
-    }
-
-    /// Returns the best trajectory so far once this flag is set.
-    pub fn interrupt(self, flag: &'a AtomicBool) -> Self {
-        Self { interrupt: Some(flag), ..self }
-    }
-
-    /// Shows the guess, and the trajectory after every step, to this function.
-    pub fn observer(self, observer: &'a mut dyn FnMut(Progress<'_>)) -> Self {
-        Self { observer: Some(observer), ..self }
     }
 }

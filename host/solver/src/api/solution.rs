@@ -1,13 +1,16 @@
 //! What a solve returns.
 
-use std::fmt;
+use std::fmt::{self, Write};
 use std::time::Duration;
 
-use crate::api::{Approximation, Description, Diagnosis};
+use serde::{Deserialize, Serialize};
+use strum::Display;
+
+use super::{Advice, Approximation, Diagnosis, Error, Plan, Spelling};
 
 /// How a solve ended. Only [`Status::Converged`] claims an equilibrium.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Status {
     /// Without regularisation the step is within tolerance, every number is finite, every player
@@ -35,85 +38,8 @@ pub enum Status {
     Approximate,
 }
 
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Converged => "converged",
-            Self::MaxIterations => "max-iterations",
-            Self::Deadline => "deadline",
-            Self::Interrupted => "interrupted",
-            Self::Stalled => "stalled",
-            Self::Diverged => "diverged",
-            Self::NotAnEquilibrium => "not-an-equilibrium",
-            Self::Degenerate => "degenerate",
-            Self::Infeasible => "infeasible",
-            Self::NonFinite => "non-finite",
-            Self::Approximate => "approximate",
-        })
-    }
-}
-
-/// A trajectory with its policy `u = controls[k] + gains[k] (x - states[k])`: all that a warm start
-/// needs. Every array is row-major, one row a stage.
-#[derive(Debug, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub struct Plan {
-    /// The number of stages at which players act.
-    pub horizon: usize,
-    /// `horizon + 1` rows of states.
-    pub states: Vec<f64>,
-    /// `horizon` rows of controls.
-    pub controls: Vec<f64>,
-    /// `horizon` matrices, each with one row a control and one column a state.
-    pub gains: Vec<f64>,
-    /// `horizon + 1` rows with one multiplier a constraint, zero outside its stages.
-    pub multipliers: Vec<f64>,
-    /// The barrier parameter that the multipliers belong to; zero without inequalities.
-    pub barrier: f64,
-    /// The parameter below which the feedback iteration failed to settle; zero if it never did. A warm
-    /// start does not try to go much lower.
-    pub lowest_barrier: f64,
-}
-
-impl Clone for Plan {
-    fn clone(&self) -> Self {
-        let mut copy = Self::default();
-        copy.clone_from(self);
-        copy
-    }
-
-    /// Reuses the memory of `self`.
-    fn clone_from(&mut self, source: &Self) {
-        let Self { horizon, states, controls, gains, multipliers, barrier, lowest_barrier } =
-            source;
-        self.states.clone_from(states);
-        self.controls.clone_from(controls);
-        self.gains.clone_from(gains);
-        self.multipliers.clone_from(multipliers);
-        (self.horizon, self.barrier, self.lowest_barrier) = (*horizon, *barrier, *lowest_barrier);
-    }
-}
-
-impl Plan {
-    /// Makes room for any plan of this game, so that none that is written here allocates.
-    #[doc(hidden)]
-    pub fn reserve(&mut self, game: &Description) {
-        let (states, controls) = (game.state_count(), game.control_count());
-        for (values, width) in [
-            (&mut self.states, states),
-            (&mut self.controls, controls),
-            (&mut self.gains, controls * states),
-            (&mut self.multipliers, game.constraints.len()),
-        ] {
-            values.reserve_exact(((game.horizon + 1) * width).saturating_sub(values.len()));
-        }
-    }
-}
-
 /// The evidence that one player is at a minimum.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Certificate {
     /// The player's total cost, or payoff for a maximiser.
@@ -126,8 +52,7 @@ pub struct Certificate {
 }
 
 /// One line of a solve's history.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Iteration {
     /// How many steps led here; 0 is the guess.
@@ -164,8 +89,7 @@ pub struct Progress<'a> {
 }
 
 /// Where a solve's time went.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Timings {
     /// The whole solve.
@@ -183,8 +107,7 @@ pub struct Timings {
 }
 
 /// An equilibrium, or the best trajectory seen and the reason why it is none.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Solution {
     /// The verdict.
@@ -218,9 +141,9 @@ pub struct Solution {
     pub history: Vec<Iteration>,
     /// Where the time went.
     pub timings: Timings,
-    /// The part of the message that says what to try.
-    pub(crate) advice: String,
-    #[cfg_attr(feature = "serde", serde(skip))]
+    /// What the message says to try.
+    pub advice: Option<Advice>,
+    #[serde(skip)]
     pub(crate) spare_lines: Spare,
 }
 
@@ -254,16 +177,44 @@ impl Solution {
             passes: 0,
             history: Vec::new(),
             timings: Timings::default(),
-            advice: String::new(),
+            advice: None,
             spare_lines: Spare::default(),
         }
     }
 
-    /// The message without its advice, which names the flags of the `host` executable. Another front
-    /// end words its own from the [`Diagnosis`].
+    /// The message without its advice.
     pub fn finding(&self) -> &str {
-        let advice = self.message.find(&self.advice).filter(|_| !self.advice.is_empty());
-        &self.message[..advice.unwrap_or(self.message.len())]
+        let opening = self.advice.and_then(|advice| advice.text().split('{').next());
+        let advice = opening.and_then(|opening| self.message.rfind(opening));
+        self.message[..advice.unwrap_or(self.message.len())].trim_end()
+    }
+
+    /// Adds a sentence to the message, before its advice. It allocates nothing, given room.
+    #[doc(hidden)]
+    pub fn add_finding(&mut self, sentence: fmt::Arguments<'_>) {
+        struct Cursor<'a>(usize, &'a mut String);
+        impl Write for Cursor<'_> {
+            fn write_str(&mut self, words: &str) -> fmt::Result {
+                self.1.insert_str(self.0, words);
+                self.0 += words.len();
+                Ok(())
+            }
+        }
+        let _ = Cursor(self.finding().len(), &mut self.message).write_fmt(sentence);
+    }
+
+    /// Ends a message that has no advice yet with this one.
+    pub(crate) fn advise(&mut self, advice: Option<Advice>, spelling: Spelling) {
+        self.advice = advice;
+        if let Some(advice) = advice {
+            let _ = write!(self.message, " {}", spelling.of(advice.text()));
+        }
+    }
+
+    /// The controls that the policy gives for `state` at `stage`. See [`Plan::control_into`].
+    pub fn control_at(&self, stage: impl Into<f64>, state: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut controls = vec![0.0; self.plan.controls.len() / self.plan.horizon.max(1)];
+        self.plan.control_into(stage.into(), state, &mut controls).map(|()| controls)
     }
 
     /// Notes that the game's derivatives come from finite differences, which only its caller knows.

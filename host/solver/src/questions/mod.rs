@@ -16,29 +16,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 pub use cooperation::Cooperation;
-pub use markov::{Markov, PolicyTable};
-pub use starts::{Found, Starts};
+pub use markov::PolicyTable;
+pub use starts::Found;
 pub use stationary::SteadyState;
 
+use serde::{Deserialize, Serialize};
+
 use crate::api::{
-    Description, Diagnosis, Equilibrium, Error, Game, Guess, Options, Progress, Request, Solution,
-    Status,
+    Description, Diagnosis, Equilibrium, Error, Game, Guess, Options, Progress, Question, Request,
+    Solution, Status,
 };
 use crate::solver::Solver;
-
-/// What to ask of a game. The default asks what a [`Solver`] does, and the fields combine.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Question {
-    /// The true feedback equilibrium, in place of the one with affine policies.
-    pub markov: Option<Markov>,
-    /// The infinite horizon. The game's own is then the length of the path returned.
-    pub stationary: bool,
-    /// The planner's solution, with a weight for each player. No weights means 1 for each.
-    pub cooperate: Option<Vec<f64>>,
-    /// A search for several equilibria.
-    pub starts: Option<Starts>,
-}
 
 /// A solution, and what else a [`Question`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,8 +39,7 @@ pub struct Answer {
 }
 
 /// What each part of a [`Question`] adds to a solution.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Findings {
     /// The Markov policies, unless no induction came to its end.
@@ -89,6 +76,7 @@ impl Answer {
         let solution = &mut self.solution;
         solution.status = diagnosis.map_or(Status::Converged, |found| found.cause.status());
         (solution.diagnosis, solution.message) = (diagnosis, message);
+        solution.advice.take_if(|_| diagnosis.is_none());
     }
 
     /// Counts the work of another solve as its own.

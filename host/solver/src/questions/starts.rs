@@ -8,8 +8,11 @@ use std::{panic, thread};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use serde::{Deserialize, Serialize};
+
 use super::play::{self, Values};
 use super::{Answer, Ask, Layer, Observer, Reply};
+use crate::api::Starts;
 use crate::api::{Error, Game, Guess, Options, Solution};
 
 /// The noise on a control is a sum of this many cosines over the horizon, the first of them constant.
@@ -26,19 +29,8 @@ const SAME: f64 = 1e-3;
 /// Or by less than this, if one stopped at a higher barrier parameter than the other.
 const SAME_BUT_FOR_THE_BARRIER: f64 = 0.1;
 
-/// A search from several starts. The first is the usual guess, and the others are random.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Starts {
-    /// How many, in all.
-    pub count: usize,
-    /// The same seed gives the same starts.
-    pub seed: u64,
-}
-
 /// One of several equilibria.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Found {
     /// Its status is [`Status::Converged`](crate::Status::Converged), and its plan is a warm start.
@@ -223,12 +215,14 @@ impl Tally {
         let (distinct, converged) =
             (self.groups.len(), self.groups.iter().map(|group| group.found).sum::<usize>());
         let noun = if distinct == 1 { "equilibrium" } else { "distinct equilibria" };
-        let message = &mut answer.solution.message;
-        *message += &format!(" Of {count} starts, {converged} converged, to {distinct} {noun}.");
+        let solution = &mut answer.solution;
+        solution.add_finding(format_args!(
+            " Of {count} starts, {converged} converged, to {distinct} {noun}."
+        ));
         if self.finished < count {
-            *message += &format!(" The search was stopped after {}.", self.finished);
+            solution.add_finding(format_args!(" The search was stopped after {}.", self.finished));
         }
-        (answer.solution.iterations, answer.solution.passes) = (self.iterations, self.passes);
+        (solution.iterations, solution.passes) = (self.iterations, self.passes);
         let list = |Group { answer, found, .. }| Found {
             solution: answer.solution,
             steady_state: answer.findings.steady_state,

@@ -19,7 +19,6 @@ pub(crate) fn reserve(shape: &Shape, options: &Options) -> Solution {
     solution.plan.reserve(&shape.description);
     solution.constraint_values.reserve_exact((shape.horizon + 1) * shape.constraints);
     solution.message.reserve(message::longest(shape));
-    solution.advice.reserve(message::LONGEST);
     solution.approximations.reserve(4);
     solution.players.reserve(shape.players);
     solution.history.reserve(lines);

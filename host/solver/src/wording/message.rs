@@ -5,7 +5,7 @@
 use std::fmt::{self, Display, Write, from_fn};
 
 use crate::api::{
-    Approximation, Diagnosis, Equilibrium, FEASIBILITY, Output, Player, Solution, Status,
+    Advice, Approximation, Diagnosis, Equilibrium, FEASIBILITY, Output, Player, Solution, Status,
 };
 use crate::certificate::Ending;
 use crate::model::{Problem, Shape, Trajectory, Undefined};
@@ -90,16 +90,8 @@ pub(crate) fn conclude(solution: &mut Solution, problem: &Problem<'_>, it: &Iter
     text.clear();
     // Writing to a string cannot fail.
     let _ = write_finding(text, problem, it, facts);
-    solution.advice.clear();
-    solution.advice.push_str(advice(problem, facts.ending));
-    let is_lost = matches!(
-        facts.ending,
-        Ending::Stalled | Ending::Breakdown(_) | Ending::HighBarrier(..) | Ending::Saddle(_)
-    );
-    if is_lost && it.is_fixed_point() {
-        solution.advice.push_str(" Or try --equilibrium open-loop.");
-    }
-    text.push_str(&solution.advice);
+    let advice = advice(problem, facts.ending, it.is_fixed_point());
+    solution.advise(advice, problem.options.spelling);
 }
 
 /// Says in words how a converged solution is not exact.
@@ -108,10 +100,8 @@ pub(crate) fn add_approximations(solution: &mut Solution, is_quasi: bool) {
     if is_quasi
         && !matches!(solution.approximations.first(), Some(Approximation::PolicyCurvature(_)))
     {
-        add_finding(
-            solution,
-            format_args!("{AFFINE}, which by the estimate moves no control here."),
-        );
+        solution
+            .add_finding(format_args!("{AFFINE}, which by the estimate moves no control here."));
     }
     for index in 0..solution.approximations.len() {
         let found = solution.approximations[index];
@@ -136,7 +126,7 @@ pub(crate) fn add_approximations(solution: &mut Solution, is_quasi: bool) {
             }
             _ => continue,
         };
-        add_finding(solution, sentence);
+        solution.add_finding(sentence);
     }
 }
 
@@ -149,21 +139,11 @@ pub(crate) fn percent(fraction: f64) -> impl Display {
     })
 }
 
-/// Adds a sentence to the finding of a solution, before its advice.
-pub(crate) fn add_finding(solution: &mut Solution, sentence: fmt::Arguments<'_>) {
-    solution.message.truncate(solution.finding().len());
-    let _ = solution.message.write_fmt(sentence);
-    solution.message.push_str(&solution.advice);
-}
-
 pub(crate) fn add_defect(solution: &mut Solution) {
     let defect = solution.defect;
-    add_finding(
-        solution,
-        format_args!(
-            " This plan is no rollout: its states miss the dynamics by up to {defect:.1e}."
-        ),
-    );
+    solution.add_finding(format_args!(
+        " This plan is no rollout: its states miss the dynamics by up to {defect:.1e}."
+    ));
 }
 
 fn write_finding(f: &mut String, problem: &Problem<'_>, it: &Iterate, facts: Facts) -> fmt::Result {
@@ -305,38 +285,32 @@ fn optimum<'a>(players: impl Iterator<Item = &'a Player> + Clone) -> &'static st
     }
 }
 
-/// What to try, in the words of the `host` executable.
-fn advice(problem: &Problem<'_>, ending: Ending) -> &'static str {
-    match ending {
-        Ending::Converged | Ending::Deadline | Ending::Interrupted => "",
-        Ending::MaxIterations if problem.options.as_published.is_some() => {
-            " Solve without --as-published for an equilibrium."
+/// What to try. `reacts` says that the players assumed each other's gains.
+fn advice(problem: &Problem<'_>, ending: Ending, reacts: bool) -> Option<Advice> {
+    Some(match ending {
+        Ending::Converged | Ending::Deadline | Ending::Interrupted => return None,
+        Ending::MaxIterations if problem.options.as_published.is_some() => Advice::NotAsPublished,
+        Ending::MaxIterations => Advice::MoreIterations,
+        Ending::Stalled | Ending::Saddle(_) | Ending::Breakdown(_) => {
+            if reacts {
+                Advice::AnotherGuessOrOpenLoop
+            } else {
+                Advice::AnotherGuess
+            }
         }
-        Ending::MaxIterations => {
-            " Allow more with --max-iterations, or go on from this result with --guess."
-        }
-        Ending::Stalled | Ending::Saddle(_) | Ending::Breakdown(_) => " Try another guess.",
-        Ending::HiddenMaximum(_) => " Try another guess, or --equilibrium markov.",
-        Ending::Kink => " Smooth the abs, min or max that makes it, or state it by constraints.",
-        Ending::Rough => {
-            " Test them with `host check`, and look for a jump in a cost or in the dynamics."
-        }
-        Ending::NoiseFloor(_) => {
-            " Move the origin of any state that is far larger than its changes, or try a larger --tolerance."
-        }
-        Ending::Coarse(_) => " Divide both its sides by their size.",
-        Ending::HighBarrier(..) => {
-            " Give each shared constraint to one player, or accept this barrier with --barrier."
-        }
-        Ending::Edge(_) => " If the players should stop at that edge, state it as a constraint.",
-        Ending::Diverged => " Check that this player's cost has a minimum, or try another guess.",
-        Ending::Unbounded(_) => " Check the sign of its cost, or bound its controls.",
-        Ending::Flat(_) | Ending::Singular(_) => " Give the controls a small quadratic cost.",
-        Ending::Infeasible => " Relax one of them, or try a guess that meets them.",
-        Ending::Undefined(_) => {
-            " Check the initial state, or give a guess inside the game's domain."
-        }
-    }
+        Ending::HiddenMaximum(_) => Advice::AnotherGuessOrMarkov,
+        Ending::Kink => Advice::SmoothTheKink,
+        Ending::Rough => Advice::CheckDerivatives,
+        Ending::NoiseFloor(_) => Advice::MoveTheOrigin,
+        Ending::Coarse(_) => Advice::ScaleTheConstraint,
+        Ending::HighBarrier(..) => Advice::AcceptTheBarrier,
+        Ending::Edge(_) => Advice::StateTheEdge,
+        Ending::Diverged => Advice::CheckForAMinimum,
+        Ending::Unbounded(_) => Advice::BoundTheControls,
+        Ending::Flat(_) | Ending::Singular(_) => Advice::AddCurvature,
+        Ending::Infeasible => Advice::RelaxAConstraint,
+        Ending::Undefined(_) => Advice::StartInTheDomain,
+    })
 }
 
 /// The largest remaining step, and any violated constraints, as the end of a sentence.

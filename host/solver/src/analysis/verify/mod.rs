@@ -334,10 +334,11 @@ impl Judge<'_> {
             if equilibrium == Equilibrium::Feedback { "affine policies" } else { "fixed controls" };
         let markov = match is_quasi {
             true => {
-                " These are the conditions of players who take each other's policies as affine, which a true Markov equilibrium need not meet: see --equilibrium markov."
+                " These are the conditions of players who take each other's policies as affine, which a true Markov equilibrium need not meet: see {equilibrium=markov}."
             }
             false => "",
         };
+        let markov = self.problem.options.spelling.of(markov);
         let blame =
             |player| Some(Diagnosis { player: Some(player), ..Diagnosis::new(Cause::Deviation) });
         let restless =

@@ -4,6 +4,8 @@ mod coalition;
 
 use std::cell::RefCell;
 
+use serde::{Deserialize, Serialize};
+
 use super::play::Values;
 use super::{Answer, Ask, Layer, Observer, Reply};
 use crate::api::{Certificate, Description, Error, Game, Guess, Iteration, Progress, Status};
@@ -13,8 +15,7 @@ use coalition::Coalition;
 const ROUNDING: f64 = 1e-7;
 
 /// The planner's solution beside the equilibrium.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Cooperation {
     /// The weight of each player. The planner minimises the weighted costs, less the weighted payoffs.
@@ -126,8 +127,9 @@ pub(super) fn compare(
     let losses = losses_against(&planned);
     let (loss, nash_status) = (weigh(&losses), nash.solution.status);
     if !nash.is_converged() {
-        planned.solution.message +=
-            &format!(" There is no equilibrium to compare: its search ended `{nash_status}`.");
+        planned.solution.add_finding(format_args!(
+            " There is no equilibrium to compare: its search ended `{nash_status}`."
+        ));
     }
     planned.findings.cooperation =
         Some(Cooperation { weights, nash_status, nash_costs, losses, loss });

@@ -18,29 +18,13 @@ pub use table::PolicyTable;
 
 use super::play::{self, Values};
 use super::{Answer, Ask, Reply};
-use crate::api::{Certificate, Description, Equilibrium, Error, Game, Iteration, Options, Plan};
+use crate::api::{
+    Certificate, Description, Equilibrium, Error, Game, Iteration, Markov, Options, Plan,
+};
 use chebyshev::MOST_STATES;
 use induction::{Halt, Induction, Inductor};
 use refinement::{Refined, Refinement};
 use stage_game::StageGame;
-
-/// The settings of a search for a Markov equilibrium. Start from [`Markov::default`].
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Markov {
-    /// States by name, with the lower and upper end of the box. Those of the others are chosen.
-    pub sides: Vec<(String, [f64; 2])>,
-    /// The largest measured error of the policies that counts as converged, unless
-    /// [`Options::accuracy`] gives another. While it is cheap, the
-    /// refinement goes on to [`Options::tolerance`].
-    pub accuracy: f64,
-}
-
-impl Default for Markov {
-    fn default() -> Self {
-        Self { sides: Vec::new(), accuracy: 1e-6 }
-    }
-}
 
 impl Markov {
     pub(super) fn validate(&self, game: &Description) -> Result<(), Error> {

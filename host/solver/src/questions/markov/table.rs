@@ -1,5 +1,7 @@
 //! The policies, tabulated over the box.
 
+use serde::{Deserialize, Serialize};
+
 use super::super::play;
 use super::induction::{Halt, Induction, Inductor};
 use crate::api::Error;
@@ -10,8 +12,7 @@ const SIDES: [usize; 4] = [2, 101, 21, 9];
 const MOST_ROWS: usize = 20_000;
 
 /// Each player's policy and value on an even grid over a box of states.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PolicyTable {
     /// The lower and upper end of each state.

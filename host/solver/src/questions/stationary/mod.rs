@@ -8,6 +8,8 @@ mod stretched;
 mod turnpike;
 mod value;
 
+use serde::{Deserialize, Serialize};
+
 use super::play::{self, Values, row};
 use super::{Answer, Ask, Layer, Reply};
 use crate::api::{Cause, Description, Diagnosis, Error, Game, Guess, Plan};
@@ -26,8 +28,7 @@ const MOST_BYTES: u128 = 1 << 29;
 const MOST_TRAFFIC: u128 = 1 << 33;
 
 /// Where a path over the infinite horizon comes to rest.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SteadyState {
     /// The states there.
@@ -267,6 +268,7 @@ fn shown(game: &Description, plan: &Plan, last: usize, discount: f64) -> Plan {
         }
     }
     Plan {
+        whole: None,
         horizon,
         states: padded(&plan.states, nx, last, horizon + 1),
         controls: padded(&plan.controls, nu, last, horizon),
