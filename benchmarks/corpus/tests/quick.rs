@@ -1,4 +1,5 @@
-//! A quick part of the corpus, and whether the judge and the record can tell right from wrong.
+//! The corpus as written, a part of it perturbed, and whether the judge and the record can tell right
+//! from wrong.
 
 use stagewise::{Equilibrium, Game, Method, Options, Plan, Request, Solver};
 use stagewise_corpus::{Corpus, Fault, Judge, Outcome, Record, Run, Study, Units, report};
@@ -56,6 +57,18 @@ fn assert_right(games: &[&str]) {
     assert_eq!(runs.len(), games.len() * 2 * 4);
     let wrong: Vec<_> = runs.iter().filter(|r| !r.outcome.is_right()).map(report::line).collect();
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn every_game_is_right_as_written_and_no_worse_than_its_record() {
+    let corpus = corpus();
+    let games: Vec<_> = corpus.names().collect();
+    let runs = runs(&corpus, &games, 0);
+    assert_eq!(runs.len(), games.len() * 2);
+    let wrong = runs.iter().filter(|run| !run.outcome.is_right()).map(report::line);
+    let record = Record::read(&Corpus::own_folder().join("record.txt")).unwrap();
+    let faults: Vec<_> = wrong.chain(record.regressions(&runs, 0)).collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
 #[test]
