@@ -13,13 +13,11 @@ mod riccati;
 mod search;
 mod solver;
 mod step;
+mod verify;
 mod view;
 mod wording;
 
-pub use analysis::{
-    Accounts, Deviation, Gradient, Irregularity, Loss, Parameter, Response, Tangent, Verification,
-    verify,
-};
+pub use analysis::{Accounts, Gradient, Irregularity, Loss, Parameter, Response, Tangent};
 pub use api::{
     Advice, Approximation, Cause, Certificate, Constraint, Description, Diagnosis, Entry,
     Equilibrium, Error, FEASIBILITY, Game, GameError, Guess, Input, Iteration, Markov, Method,
@@ -31,5 +29,6 @@ pub use api::{Curvature, Factors, Whole};
 pub use linalg::vector_path;
 pub use questions::{Answer, Cooperation, Findings, Found, PolicyTable, SteadyState};
 pub use solver::Solver;
+pub use verify::{Deviation, Verification, verify};
 #[doc(hidden)]
 pub use view::{Columns, Helpers, Slack, View, Widened};

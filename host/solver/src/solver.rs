@@ -2,16 +2,22 @@
 
 use std::fmt;
 
-use crate::analysis::{Gradient, Loss, Parameter, Tangent, sensitivity};
-use crate::api::{Description, Error, Game, Options, Plan, Request, Solution};
-use crate::linalg::kernels::Isa;
+use crate::analysis::{
+    Effort, Gradient, Loss, Parameter, Tangent, assess, gradient, request_at, tangents,
+};
+use crate::api::{Description, Error, Game, Iteration, Options, Plan, Request, Solution};
+use crate::certificate::Ending;
+use crate::footprint;
 use crate::model::{Problem, Shape, Tuning};
-use crate::riccati::Scope;
-use crate::search::Workspace;
-use crate::{footprint, search};
+use crate::riccati::{Exact, Scope};
+use crate::search::search;
+use crate::search::{Clock, Facts, Latitude, MOST_RESERVED, Workspace};
+use crate::wording::{self, message}; // keep // keep
 
 /// The most bytes of one stage's matrices: the kernels address them with 32 bits.
 const LARGEST_STAGE: u128 = 8 << 32;
+/// An assessment is left out unless this many of exact Newton's passes fit before the deadline.
+const ASSESSMENT: f64 = 4.0;
 
 /// Solves games of one description, again and again.
 ///
@@ -22,6 +28,8 @@ pub struct Solver {
     options: Options,
     tuning: Tuning,
     workspace: Workspace,
+    /// How the last search ended.
+    last: Option<Facts>,
 }
 
 impl Solver {
@@ -29,13 +37,13 @@ impl Solver {
     pub fn new(description: &Description, options: Options) -> Result<Self, Error> {
         let shape = prepare(description, &options)?;
         let scope = Scope::sought(&shape, &options);
-        let workspace = Workspace::new(&shape, scope, &options, Isa::chosen());
-        Ok(Self { shape, options, tuning: Tuning::default(), workspace })
+        let workspace = Workspace::new(&shape, scope, &options);
+        Ok(Self { shape, options, tuning: Tuning::default(), workspace, last: None })
     }
 
     /// The most bytes that a solver for this game and one of its solutions take.
     pub fn memory_needed(description: &Description, options: &Options) -> u128 {
-        Workspace::bytes(description, options)
+        footprint::solver(description, options)
     }
 
     /// The most bytes that a solve takes beyond [`Solver::memory_needed`], for a while, if it measures
@@ -62,7 +70,17 @@ impl Solver {
 
     /// A solution with room for any result of this solver, for [`Solver::solve_into`].
     pub fn reserve_solution(&self) -> Solution {
-        search::reserve(&self.shape, &self.options)
+        let (shape, lines) = (&self.shape, self.options.max_iterations.min(MOST_RESERVED) + 1);
+        let mut solution = Solution::empty();
+        solution.plan.reserve(&shape.description);
+        solution.constraint_values.reserve_exact((shape.horizon + 1) * shape.constraints);
+        solution.message.reserve(message::longest(shape));
+
+        solution.approximations.reserve(4);
+        solution.players.reserve(shape.players);
+        solution.history.reserve(lines);
+        solution.spare_lines.0 = vec![Iteration::zeros(shape.players); lines];
+        solution
     }
 
     /// Sets one of the search's constants, for the benchmark that measures what each is worth. The
@@ -70,6 +88,16 @@ impl Solver {
     #[doc(hidden)]
     pub fn tune(&mut self, name: &str, value: f64) -> bool {
         self.tuning.constant(name).map(|constant| *constant = value).is_some()
+    }
+
+    /// The attempt that ended the last search, for the benchmark that tallies them. The names may change
+    /// with any release.
+    #[doc(hidden)]
+    pub fn last_attempt(&self) -> Option<String> {
+        self.last.map(|Facts { attempt, remedy, .. }| match remedy {
+            Some(remedy) => format!("{attempt}, then {remedy:?}"),
+            None => attempt.to_owned(),
+        })
     }
 
     /// As [`Solver::solve`], but reuses the memory of `solution`. With one from
@@ -80,9 +108,50 @@ impl Solver {
         request: Request<'_>,
         solution: &mut Solution,
     ) -> Result<(), Error> {
+        self.solve_within(Latitude::Free, game, request, solution)
+    }
+
+    /// The equilibrium nearest to `plan` from this start, and no other.
+    pub(crate) fn solve_near(
+        &mut self,
+        game: &mut dyn Game,
+        start: &[f64],
+        plan: &Plan,
+    ) -> Result<Solution, Error> {
+        let mut solution = Solution::empty();
+        self.solve_within(Latitude::Near, game, request_at(start, plan), &mut solution)?;
+        Ok(solution)
+    }
+
+    /// Checks, searches, assesses, and words the verdict.
+    fn solve_within(
+        &mut self,
+        latitude: Latitude,
+        game: &mut dyn Game,
+        request: Request<'_>,
+        solution: &mut Solution,
+    ) -> Result<(), Error> {
         let _span = tracing::info_span!("solve").entered();
-        let (problem, workspace) = self.take_on(game)?;
-        search::solve(problem, workspace, request, solution)
+        let (mut problem, workspace) = self.take_on(game)?;
+        let (clock, options) = (Clock::start(&request), problem.options);
+        let effort = Effort::asked(&request, options);
+        let (cx, memory) = &mut workspace.lend(&mut problem);
+
+        let is_assessed =
+            |facts: Facts| latitude == Latitude::Free && matches!(facts.ending, Ending::Converged);
+        let mut facts = search(cx, memory, request, latitude, solution)?;
+        if is_assessed(facts) {
+            let has_time = clock.has_time_for(cx.problem, ASSESSMENT * Exact::cost(cx.shape()));
+            let effort = if has_time { effort } else { Effort::None };
+            facts.ending = assess(cx, memory.exact(), facts, effort, solution)?;
+        }
+        wording::word(solution, cx, facts);
+        if is_assessed(facts) {
+            wording::qualify(solution, facts, options);
+        }
+        solution.timings.solve = clock.started.elapsed().saturating_sub(solution.timings.estimate);
+        self.last = Some(facts);
+        Ok(())
     }
 
     /// The derivatives of the equilibrium `plan` by each of these parameters.
@@ -96,7 +165,8 @@ impl Solver {
     ) -> Result<Vec<Tangent>, Error> {
         let _span = tracing::info_span!("sensitivities").entered();
         let (mut problem, workspace) = self.take_on(game)?;
-        sensitivity::tangents(&mut problem, workspace, plan, by)
+        let (cx, memory) = &mut workspace.lend(&mut problem);
+        tangents(cx, memory.exact(), plan, by)
     }
 
     /// The derivatives of a loss, through the equilibrium `plan`, by all inputs and by the start.
@@ -111,7 +181,8 @@ impl Solver {
     ) -> Result<Gradient, Error> {
         let _span = tracing::info_span!("gradient").entered();
         let (mut problem, workspace) = self.take_on(game)?;
-        sensitivity::gradient(&mut problem, workspace, plan, loss)
+        let (cx, memory) = &mut workspace.lend(&mut problem);
+        gradient(cx, memory.exact(), plan, loss)
     }
 
     fn take_on<'a>(
@@ -142,7 +213,7 @@ pub(crate) fn prepare(description: &Description, options: &Options) -> Result<Sh
             "the published algorithm cannot handle this game's constraints".into(),
         ));
     }
-    let bytes = Workspace::bytes(description, options);
+    let bytes = footprint::solver(description, options);
     let variables = (description.state_count() + description.control_count() + 1) as u128;
     let is_addressable = 32 * description.players.len() as u128 * variables.pow(2) < LARGEST_STAGE;
     let can_be_had =

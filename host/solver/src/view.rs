@@ -350,11 +350,9 @@ impl View {
             game.description(),
             Options { as_published: None, barrier, ..options.clone() },
         )?;
-        let request = Request { stays_near: true, ..Request::default() }
-            .initial_state(&whole.states[..self.states.blank.len()])
-            .guess(Guess::Warm { plan: &whole, advance: 0 });
+        let start = &whole.states[..self.states.blank.len()];
         let Solution { status: Status::Converged, plan: nearest, .. } =
-            solver.solve(game, request)?
+            solver.solve_near(game, start, &whole)?
         else {
             return Ok(whole);
         };

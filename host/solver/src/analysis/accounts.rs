@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::api::{Description, Equilibrium, Error, Game, GameError, Output, Plan, Stages};
+use crate::riccati::Others;
 
 /// How many stages' derivatives are held at once.
 const STAGES_AT_ONCE: usize = 64;
@@ -155,10 +156,9 @@ impl<'a> Sweep<'a> {
             (0..states).for_each(|state| costate[state] = gradients[state * players + i]);
             // The derivatives by a player's own controls are zero at an equilibrium. But following its
             // gains keeps their errors from growing on the way back through unstable dynamics.
-            let moved = if *response == Response::Players(Equilibrium::OpenLoop) {
-                own
-            } else {
-                0..controls
+            let moved = match *response {
+                Response::Players(equilibrium) if !Others::under(equilibrium).react() => own,
+                _ => 0..controls,
             };
             for (gains, control) in gains
                 .into_iter()

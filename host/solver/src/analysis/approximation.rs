@@ -2,15 +2,14 @@
 
 use std::time::Instant;
 
-use crate::analysis::verify;
-use crate::api::{Advice, Approximation, Cause, Diagnosis, Error, Options, Solution};
+use super::response::gains_alone;
+use crate::api::{Approximation, Error, Guess, Options, Request, Solution};
 use crate::certificate::Ending;
 use crate::linalg::largest;
-use crate::model::{Problem, Shape, present_value};
+use crate::model::{Shape, present_value};
 use crate::riccati::{Exact, Flaw, HomotopyPoint};
-use crate::step::Iterate;
-use crate::wording::message;
-use crate::wording::message::Facts;
+use crate::search::Facts;
+use crate::step::{Context, Point};
 
 /// A barrier that nobody asked for may leave a player this fraction of its costs to gain.
 const MOST_GAIN: f64 = 0.2;
@@ -37,116 +36,106 @@ pub(crate) enum Effort {
     Estimate,
 }
 
-/// Lists the approximations of the converged `solution`, which is the iterate's, and revises its
-/// verdict by them. The iterate's pass is spoilt.
+impl Effort {
+    /// What `request` asks for, if there is time for it.
+    pub(crate) fn asked(request: &Request<'_>, options: &Options) -> Self {
+        match request.guess {
+            _ if request.estimates || options.accuracy.is_some() => Self::Estimate,
+            Guess::Warm { .. } => Self::None,
+            _ if request.is_real_time => Self::None,
+            _ => Self::Verdict,
+        }
+    }
+}
+
+/// Lists the approximations of the converged `solution`, which is the point's. Returns the ending, which
+/// they may revise. The pass and the step are spoilt.
 pub(crate) fn assess(
-    problem: &mut Problem<'_>,
-    (it, exact): (&mut Iterate, Option<&mut Exact>),
-    (facts, effort): (Facts, Effort),
+    cx: &mut Context,
+    exact: Option<&mut Exact>,
+    facts: Facts,
+    effort: Effort,
     solution: &mut Solution,
-) -> Result<(), Error> {
-    let (shape, options, started) = (problem.shape, problem.options, Instant::now());
+) -> Result<Ending, Error> {
+    let (shape, options, started) = (cx.shape(), cx.problem.options, Instant::now());
     let (mut barrier, mut failure) = (None, None);
-    if shape.has_inequalities() && !it.point.duals.barrier.is_truncated {
-        let mut gain = largest_of(shape, |player| duality_gap(shape, it, player));
+    if shape.has_inequalities() && !cx.point.duals.barrier.is_truncated {
+        let mut gain = largest_of(shape, |player| duality_gap(shape, cx.point, player));
         let may_fail = facts.floor > 0.0 && options.barrier.is_none();
         let is_measured = effort == Effort::Estimate
             || effort == Effort::Verdict && may_fail && gain.1 > SUSPECT_GAP;
         if is_measured {
-            let gains = verify::gains_alone(problem, &solution.plan, &it.scaling.sizes)?;
+            let gains = gains_alone(cx.problem, &solution.plan, cx.local.sizes())?;
             gain =
-                largest_of(shape, |player| gains[player] / it.point.path.cost_size(shape, player));
+                largest_of(shape, |player| gains[player] / cx.point.path.cost_size(shape, player));
         }
         barrier = Some(Approximation::Barrier(is_measured.then_some(gain.1)));
         failure = (may_fail && gain.1 > MOST_GAIN).then_some(Ending::HighBarrier(gain.0, gain.1));
     }
-    let has_penalty = it.is_fixed_point() && shape.has_equalities() && !it.is_bordered();
+    let has_penalty =
+        cx.concept().is_fixed_point && shape.has_equalities() && !cx.point.is_bordered();
     let (mut curvature, mut penalty) = (None, None);
     let is_wanted =
         effort == Effort::Estimate && (options.accuracy.is_some() || work(shape) < LONG);
     // Policies that curve enough to hide a maximum also slow the iteration, unless it began there.
-    let is_cheap = work(shape) < 1e-6 * LONG || problem.passes as f64 > SLOW * Exact::cost(shape);
+    let is_cheap =
+        work(shape) < 1e-6 * LONG || cx.problem.passes as f64 > SLOW * Exact::cost(shape);
     if let Some(exact) = exact.filter(|_| is_wanted || effort == Effort::Verdict && is_cheap) {
         let flaw;
-        (curvature, flaw) = policy_curvature(problem, it, exact)?;
+        (curvature, flaw) = policy_curvature(cx, exact)?;
         failure = failure.or(flaw.map(Ending::HiddenMaximum));
-        if has_penalty && exact.initialise(problem, it, HomotopyPoint::TRUE) {
-            it.point.duals.barrier.penalty *= STIFFER;
-            penalty = exact.propose(problem, it, HomotopyPoint::TRUE)?.map(|_| change(shape, it));
+        if has_penalty && cx.initialise_exact(exact, HomotopyPoint::TRUE) {
+            cx.point.duals.barrier.penalty *= STIFFER;
+            penalty = cx.propose_exactly(exact, HomotopyPoint::TRUE)?.map(|_| change(cx));
         }
     }
     let is_notable =
         |size: Option<f64>| size.is_none_or(|size| size > NEGLIGIBLE * options.tolerance);
-    let curvature = (message::is_quasi(shape, it) && is_notable(curvature))
+    let curvature = (facts.is_quasi && is_notable(curvature))
         .then_some(Approximation::PolicyCurvature(curvature));
     let penalty = (has_penalty && is_notable(penalty)).then_some(Approximation::Penalty(penalty));
     solution.approximations.extend([curvature, barrier, penalty].into_iter().flatten());
-    if let Some(ending) = failure {
-        message::conclude(solution, problem, it, Facts { ending, ..facts });
-    } else {
-        message::add_approximations(solution, message::is_quasi(shape, it));
-        hold_to_accuracy(solution, options);
-    }
     solution.timings.estimate =
         if effort == Effort::Estimate { started.elapsed() } else { Default::default() };
-    Ok(())
-}
-
-/// Makes a converged solution approximate if any approximation exceeds `accuracy`, or has no size.
-fn hold_to_accuracy(solution: &mut Solution, options: &Options) {
-    let Some(accuracy) = options.accuracy else { return };
-    let exceeds = |found: &&Approximation| found.size().is_none_or(|size| size > accuracy);
-    if let Some(cause) = solution.approximations.iter().find(exceeds).map(|found| found.cause()) {
-        solution.add_finding(format_args!(
-                " Its {cause} approximation is not within the accuracy of {accuracy:e} that was asked for."
-            ),
-        );
-        solution.advise(Some(Advice::LowerAccuracy), options.spelling);
-        (solution.status, solution.diagnosis) =
-            (Cause::Accuracy.status(), Some(Diagnosis::new(Cause::Accuracy)));
-    }
+    Ok(failure.unwrap_or(Ending::Converged))
 }
 
 /// Lets the players expect the true derivatives of each other's answers, and measures one Newton step.
 /// Those derivatives also show a player who is at a maximum.
 fn policy_curvature(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
+    cx: &mut Context,
     exact: &mut Exact,
 ) -> Result<(Option<f64>, Option<Flaw>), Error> {
-    if !exact.initialise(problem, it, HomotopyPoint::TRUE) {
+    if !cx.initialise_exact(exact, HomotopyPoint::TRUE) {
         return Ok((None, None));
     }
-    let Some(findings) = exact.propose(problem, it, HomotopyPoint::TRUE)? else {
+    let Some(findings) = cx.propose_exactly(exact, HomotopyPoint::TRUE)? else {
         return Ok((None, None));
     };
-    exact.expect_true_gains(problem.shape, it);
-    let size = exact.propose(problem, it, HomotopyPoint::TRUE)?.map(|_| change(problem.shape, it));
+    exact.expect_true_gains(cx.shape(), cx.riccati.policy());
+    let size = cx.propose_exactly(exact, HomotopyPoint::TRUE)?.map(|_| change(cx));
     // Beside a barrier, policies curve sharply over its own short reach, which says little unless
     // the point is stationary against them too.
-    let is_clear = it.point.duals.multipliers.iter().all(|&y| y == 0.0)
+    let is_clear = cx.point.duals.multipliers.iter().all(|&y| y == 0.0)
         || size.is_some_and(|size| size < STATIONARY);
     Ok((size, findings.hidden_flaw.filter(|_| is_clear)))
 }
 
-/// The largest change of a control in the iterate's direction, over the largest size of that control.
-fn change(shape: &Shape, it: &Iterate) -> f64 {
+/// The largest change of a control in the step, over the largest size of that control.
+fn change(cx: &Context) -> f64 {
+    let shape = cx.shape();
     largest((0..shape.controls).map(|control| {
         let size =
-            largest(it.point.path.controls.column(control)).max(it.scaling.sizes.floor(control));
-        largest(it.direction.changes.column(shape.states + control)) / size
+            largest(cx.point.path.controls.column(control)).max(cx.local.sizes().floor(control));
+        largest(cx.step.direction.changes.column(shape.states + control)) / size
     }))
 }
 
 /// What a player's multipliers say that it could gain at most, over the size of its costs.
-fn duality_gap(shape: &Shape, it: &Iterate, player: usize) -> f64 {
-    let (path, multipliers) = (&it.point.path, &it.point.duals.multipliers);
+fn duality_gap(shape: &Shape, Point { path, duals }: &Point, player: usize) -> f64 {
     let gap = |k: usize| {
-        let terms = multipliers
-            .row(k)
-            .iter()
-            .zip(path.constraints.row(k))
-            .zip(&shape.description.constraints);
+        let pairs = duals.multipliers.row(k).iter().zip(path.constraints.row(k));
+        let terms = pairs.zip(&shape.description.constraints);
         // A constraint that is far from binding has as large a product, but gives nothing up.
         terms.map(|((y, g), declared)| -declared.share(player) * y * g).fold(0.0, f64::max)
     };
@@ -155,10 +144,8 @@ fn duality_gap(shape: &Shape, it: &Iterate, player: usize) -> f64 {
 
 /// The deciding player for whom `measure` is largest, and its value.
 fn largest_of(shape: &Shape, measure: impl Fn(usize) -> f64) -> (usize, f64) {
-    let deciders = (0..shape.players).filter(|&player| !shape.owned[player].is_empty());
-    deciders
-        .map(|player| (player, measure(player)))
-        .fold((0, 0.0), |a, b| if b.1 > a.1 { b } else { a })
+    let measured = shape.deciders().map(|player| (player, measure(player)));
+    measured.fold((0, 0.0), |a, b| if b.1 > a.1 { b } else { a })
 }
 
 /// About how many multiply-adds an estimate takes.

@@ -1,11 +1,12 @@
 //! What can be learnt about a plan once there is one.
 
 mod accounts;
-pub(crate) mod approximation;
-pub(crate) mod sensitivity;
-pub(crate) mod verify;
+mod approximation;
+mod response;
+mod sensitivity;
 
 pub use accounts::{Accounts, Response};
-pub(crate) use approximation::Effort;
+pub(crate) use approximation::{Effort, assess};
+pub(crate) use response::{BestResponse, request_at, respond, typical_changes};
 pub use sensitivity::{Gradient, Irregularity, Loss, Parameter, Tangent};
-pub use verify::{Deviation, Verification, verify};
+pub(crate) use sensitivity::{gradient, tangents};

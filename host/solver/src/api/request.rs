@@ -37,11 +37,6 @@ pub struct Request<'a> {
     pub(crate) deadline: Option<Instant>,
     pub(crate) interrupt: Option<&'a AtomicBool>,
     pub(crate) observer: Option<&'a mut dyn FnMut(Progress<'_>)>,
-    /// Whether only a point near the guess is of use, so that no other start is tried.
-    pub(crate) stays_near: bool,
-    /// Whether to judge the gains of a warm start's plan, of the same horizon, rather than find any;
-    /// and if so, whether they meet the equalities exactly or by a penalty.
-    pub(crate) holds_gains: Option<bool>,
 }
 
 impl<'a> Request<'a> {

@@ -2,9 +2,9 @@
 
 use crate::api::{Error, Output};
 use crate::linalg::largest;
-use crate::model::{Evaluation, Problem, Shape, Trajectory, weights};
-use crate::riccati::{Flaw, Pass, STIFFNESS, WEIGHTS};
-use crate::step::{Along, Iterate};
+use crate::model::{Evaluated, Evaluation, Trajectory, weights};
+use crate::riccati::{Flaw, STIFFNESS, WEIGHTS};
+use crate::step::{Along, Context, Point};
 
 /// The first length tried, as a fraction of a typical change of the control.
 const SHORTEST: f64 = 1e-4;
@@ -27,7 +27,7 @@ pub(crate) enum Found {
     NoBottom,
 }
 
-/// How the iterate's direction lies to the active constraints.
+/// How the step's direction lies to the active constraints.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Line {
     /// Along them, so that the Lagrangian is the cost to second order.
@@ -38,18 +38,14 @@ pub(crate) enum Line {
 
 impl Line {
     /// Points the direction along the curvature that a failed pass found not to be positive.
-    pub(super) fn aim_at_flaw(shape: &Shape, it: &mut Iterate, flaw: Flaw) {
-        let source = own_pass(&it.pass, &it.own_passes, flaw.player);
+    pub(super) fn aim_at_flaw(cx: &mut Context, flaw: Flaw) {
+        let (shape, source) = (cx.shape(), cx.riccati.own(flaw.player));
         let (descent, controls) = (&source.blocks.descent, source.scope.controls.clone());
-        let length = largest(
-            descent.iter().zip(controls.clone()).map(|(d, c)| d / it.scaling.sizes.typical(c)),
-        );
-        it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
+        let typical = controls.clone().map(|control| cx.local.sizes().typical(control));
+        let length = largest(descent.iter().zip(typical).map(|(d, size)| d / size));
+        cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
             if k == flaw.stage {
-                changes[controls.clone()]
-                    .iter_mut()
-                    .zip(descent)
-                    .for_each(|(u, d)| *u = d / length);
+                controls.clone().zip(descent).for_each(|(c, d)| changes[c] = d / length);
             } else if k > flaw.stage {
                 source.policy.apply(k, state, 0.0, changes);
             }
@@ -57,50 +53,42 @@ impl Line {
     }
 
     /// Points the direction along one control at one stage, after which the gains act.
-    pub(super) fn aim_at_control(shape: &Shape, it: &mut Iterate, stage: usize, control: usize) {
-        let source = own_pass(&it.pass, &it.own_passes, shape.owner(control));
-        it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
+    pub(super) fn aim_at_control(cx: &mut Context, stage: usize, control: usize) {
+        let (shape, source) = (cx.shape(), cx.riccati.own(cx.shape().owner(control)));
+        cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
             source.policy.apply(k, state, 0.0, changes);
             if k == stage {
-                changes[control] = it.scaling.sizes.typical(control);
+                changes[control] = cx.local.sizes().typical(control);
             }
         });
     }
 
     /// Points the direction along the part of the proposed step that is `player`'s own.
-    pub(crate) fn aim_along_step(shape: &Shape, it: &mut Iterate, player: usize) {
-        let (reacts, owned) = (it.is_fixed_point(), shape.owned[player].clone());
-        it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
+    pub(crate) fn aim_along_step(cx: &mut Context, player: usize) {
+        let (shape, policy) = (cx.shape(), cx.riccati.policy());
+        let (reacts, owned) = (cx.concept().is_fixed_point, shape.owned[player].clone());
+        cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
             if reacts {
-                it.pass.policy.apply(k, state, 0.0, changes);
+                policy.apply(k, state, 0.0, changes);
             }
-            owned.clone().for_each(|c| changes[c] = it.pass.policy.step(k, c));
+            owned.clone().for_each(|c| changes[c] = policy.step(k, c));
         });
     }
 
     /// Doubles the length in each sense of the direction for as long as the player's cost falls.
-    pub(crate) fn search(
-        self,
-        problem: &mut Problem<'_>,
-        it: &mut Iterate,
-        player: usize,
-    ) -> Result<Found, Error> {
-        let shape = problem.shape;
-        let start = self.merit(shape, it, &it.point.path, player).unwrap_or(f64::NEG_INFINITY);
-        let size = it.point.path.cost_size(shape, player);
+    pub(crate) fn search(self, cx: &mut Context, player: usize) -> Result<Found, Error> {
+        let shape = cx.shape();
+        let start = self.merit(cx, &cx.point.path, player).unwrap_or(f64::NEG_INFINITY);
+        let size = cx.point.path.cost_size(shape, player);
         // Under a barrier, a flat cost is stationary only to the tolerance.
-        let slack = if shape.constraints > 0 {
-            problem.options.tolerance * it.scaling.cost_of(player)
-        } else {
-            0.0
-        };
-        let noise = ROUNDING * size + slack;
+        let slack = cx.problem.options.tolerance * cx.local.scaling().cost_of(player);
+        let noise = ROUNDING * size + if shape.constraints > 0 { slack } else { 0.0 };
         let (mut found, mut least) = (Found::Nothing, start - noise);
         for sense in [1.0, -1.0] {
             let (mut length, mut previous) = (sense * SHORTEST, start);
             for doubling in 0..=MOST_DOUBLINGS {
-                let outcome = Self::deviate(problem, it, player, length)?;
-                let cost = outcome.ok().and_then(|()| self.merit(shape, it, &it.trial, player));
+                let is_defined = Self::deviate(cx, player, length).defined()?;
+                let cost = is_defined.then(|| self.merit(cx, cx.trial, player)).flatten();
                 let Some(cost) = cost.filter(|&cost| cost <= previous + noise) else { break };
                 if cost < least - noise {
                     if doubling == MOST_DOUBLINGS && cost < start - size {
@@ -117,26 +105,22 @@ impl Line {
     }
 
     /// Rolls the player's deviation out into the trial trajectory.
-    pub(crate) fn deviate(
-        problem: &mut Problem<'_>,
-        it: &mut Iterate,
-        player: usize,
-        length: f64,
-    ) -> Evaluation {
-        let policy = &own_pass(&it.pass, &it.own_passes, player).policy;
-        let along = Along { origin: &it.point.path, policy, fraction: length, is_bounded: true };
-        it.direction.roll_out(problem.game, problem.shape, along, &mut it.trial)
+    pub(crate) fn deviate(cx: &mut Context, player: usize, length: f64) -> Evaluation {
+        let policy = &cx.riccati.own(player).policy;
+        let along = Along { origin: &cx.point.path, policy, fraction: length, is_bounded: true };
+        cx.step.direction.roll_out(cx.problem.game, cx.problem.shape, along, cx.trial)
     }
 
     /// The player's Lagrangian at `at`. `None` if that strays from the constraints.
-    fn merit(self, shape: &Shape, it: &Iterate, at: &Trajectory, player: usize) -> Option<f64> {
+    fn merit(self, cx: &Context, at: &Trajectory, player: usize) -> Option<f64> {
+        let (shape, Point { path, duals }) = (cx.shape(), &*cx.point);
         let (sign, mut merit) = (shape.sign(Output::Cost(player)), 0.0);
         for (k, weight) in weights(shape).enumerate().take(shape.horizon + 1) {
             let mut cost = sign * at.costs.row(k)[player];
             for (c, declared) in shape.description.constraints.iter().enumerate() {
-                let (value, before) =
-                    (at.constraints.row(k)[c], it.point.path.constraints.row(k)[c]);
-                let (share, span) = (declared.share(player), it.scaling.constraints[c].span);
+                let (value, before) = (at.constraints.row(k)[c], path.constraints.row(k)[c]);
+                let (share, span) =
+                    (declared.share(player), cx.local.scaling().constraints[c].span);
                 if share == 0.0 || !shape.enforced[c].contains(&k) {
                     continue;
                 }
@@ -144,23 +128,15 @@ impl Line {
                 if if leans { value.abs() > MOST_EXCESS * span } else { value > 0.0 } {
                     return None;
                 }
-                let stiffness = if self == Self::Free {
-                    it.weights.row(k)[WEIGHTS * c + STIFFNESS]
-                } else {
-                    0.0
+                let stiffness = match self {
+                    Self::Tangent => 0.0,
+                    Self::Free => cx.local.weights().row(k)[WEIGHTS * c + STIFFNESS],
                 };
                 let change = value - before;
-                cost += share
-                    * change
-                    * (it.point.duals.multipliers.row(k)[c] + 0.5 * stiffness * change);
+                cost += share * change * (duals.multipliers.row(k)[c] + 0.5 * stiffness * change);
             }
             merit += weight * cost;
         }
         Some(merit)
     }
-}
-
-/// The pass in which `player` decides alone: against fixed controls, or against policies.
-pub(super) fn own_pass<'a>(pass: &'a Pass, own_passes: &'a [Pass], player: usize) -> &'a Pass {
-    own_passes.iter().find(|own| own.scope.players().contains(&player)).unwrap_or(pass)
 }

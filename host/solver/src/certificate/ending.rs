@@ -1,7 +1,7 @@
 //! The ways in which a search ends. Each states something that was observed.
 
-use crate::api::{Cause, Error};
-use crate::model::Undefined;
+use crate::api::Cause;
+use crate::model::{Stop, Undefined};
 use crate::riccati::{Flaw, Singular};
 
 /// A [`Cause`], with all that is needed to explain it.
@@ -77,11 +77,6 @@ impl Ending {
         matches!(self, Converged | Coarse(_) | Unbounded(_) | Flat(_) | Singular(_) | Undefined(_))
     }
 
-    /// Whether it says that the equilibrium is not isolated.
-    pub(crate) fn is_degenerate(self) -> bool {
-        matches!(self, Self::Flat(_) | Self::Singular(_))
-    }
-
     /// Whether the search came to rest at a point that is no answer.
     pub(crate) fn is_dead_end(self) -> bool {
         matches!(self, Self::Infeasible | Self::Saddle(_))
@@ -97,35 +92,15 @@ impl Ending {
     }
 
     pub(crate) fn stop<T>(self) -> Flow<T> {
-        Err(Stop::Ended(self))
+        Err(Stop::Because(self))
     }
 }
 
 /// A phase either lets the search go on or stops it, so that `?` chains the phases.
-pub(crate) type Flow<T> = Result<T, Stop>;
+pub(crate) type Flow<T> = Result<T, Stop<Ending>>;
 
-pub(crate) enum Stop {
-    Ended(Ending),
-    Failed(Error),
-}
-
-impl Stop {
-    pub(crate) fn ending(self) -> Result<Ending, Error> {
-        match self {
-            Self::Ended(ending) => Ok(ending),
-            Self::Failed(error) => Err(error),
-        }
-    }
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
-
-impl From<Undefined> for Stop {
-    fn from(undefined: Undefined) -> Self {
-        Self::Ended(Ending::Undefined(undefined))
+impl From<Stop<Undefined>> for Stop<Ending> {
+    fn from(stop: Stop<Undefined>) -> Self {
+        stop.reason().map_or_else(Self::Failed, |why| Self::Because(Ending::Undefined(why)))
     }
 }

@@ -5,13 +5,11 @@ use std::ops::Range;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::deviation::own_pass;
 use super::{Found, Line, Verdict, follow};
 use crate::api::Error;
-use crate::certificate::Ending;
-use crate::model::{Problem, Shape};
+use crate::model::Evaluated;
 use crate::riccati::Flaw;
-use crate::step::{Forward, Iterate};
+use crate::step::{Context, Forward, Scaling};
 
 /// The length of the probe, as a fraction of a typical change.
 const PROBE: f64 = 1e-5;
@@ -26,30 +24,26 @@ const TELLING: Range<f64> = 1e-2..1e2;
 const MOST_HALVINGS: usize = 30;
 
 /// Probes every control in both senses. If the game strays from its derivatives, lets each player try.
-pub(super) fn examine(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Verdict, Error> {
-    let (shape, mut is_kinked) = (problem.shape, false);
-    aim(shape, it, None);
+pub(super) fn examine(cx: &mut Context) -> Result<Verdict, Error> {
+    let (shape, mut is_kinked) = (cx.shape(), false);
+    aim(cx, None);
     for length in [PROBE, -PROBE] {
         is_kinked = is_kinked
-            || it.try_step(problem, length, Forward::Linear)?.is_err()
-            || it.mismatch(problem, 0.0) > KINKED;
+            || !cx.try_step(length, Forward::Linear).defined()?
+            || cx.mismatch(0.0) > KINKED;
     }
-    for player in it.players().filter(|&player| is_kinked && !shape.owned[player].is_empty()) {
-        aim(shape, it, Some(player));
-        let found = Line::Free.search(problem, it, player)?;
+    for player in cx.players().filter(|&player| is_kinked && !shape.owned[player].is_empty()) {
+        aim(cx, Some(player));
+        let found = Line::Free.search(cx, player)?;
         if !matches!(found, Found::Nothing) {
             return Ok(follow(Flaw { player, stage: 0, is_flat: false }, found));
         }
         for length in [PLATEAU, -PLATEAU] {
-            if Line::deviate(problem, it, player, length)?.is_ok()
+            if Line::deviate(cx, player, length).defined()?
                 && shape.constraints == 0
-                && it.trial.costs.column(player).eq(it.point.path.costs.column(player))
+                && cx.trial.costs.column(player).eq(cx.point.path.costs.column(player))
             {
-                return Ok(Verdict::Refuted(Ending::Flat(Flaw {
-                    player,
-                    stage: 0,
-                    is_flat: true,
-                })));
+                return Ok(follow(Flaw { player, stage: 0, is_flat: true }, Found::Nothing));
             }
         }
     }
@@ -57,21 +51,20 @@ pub(super) fn examine(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Ver
 }
 
 /// Points the direction along all controls, or one player's. Those that a constraint holds hardly move.
-fn aim(shape: &Shape, it: &mut Iterate, player: Option<usize>) {
-    let source = player.map_or(&it.pass, |player| own_pass(&it.pass, &it.own_passes, player));
+fn aim(cx: &mut Context, player: Option<usize>) {
+    let source = player.map_or(cx.riccati.joint(), |player| cx.riccati.own(player));
+    let (shape, Scaling { sizes, metric, .. }) = (cx.shape(), cx.local.scaling());
+    let curvatures = &cx.riccati.joint().blocks.curvatures;
     let controls = player.map_or(0..shape.controls, |player| shape.owned[player].clone());
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    it.direction.sweep(shape, &it.derivatives, |k, state, changes| {
+    cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
         source.policy.apply(k, state, 0.0, changes);
         for control in controls.clone() {
             let freedom = match shape.constraints {
                 0 => 1.0,
-                _ => (it.scaling.metric.row(k)[control]
-                    / it.pass.blocks.curvatures.row(k)[control])
-                    .min(1.0),
+                _ => (metric.row(k)[control] / curvatures.row(k)[control]).min(1.0),
             };
-            changes[control] +=
-                freedom * it.scaling.sizes.typical(control) * random.random_range(0.5..1.0);
+            changes[control] += freedom * sizes.typical(control) * random.random_range(0.5..1.0);
         }
     });
 }
@@ -86,12 +79,12 @@ pub(crate) enum Roughness {
 }
 
 /// Watches the mismatch as the proposed step is halved.
-pub(crate) fn roughness(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<Roughness, Error> {
+pub(crate) fn roughness(cx: &mut Context) -> Result<Roughness, Error> {
     // From a change by the controls' own size down.
-    let (mut fraction, mut longer) = (it.step.residual.recip().min(1e12), 0.0);
+    let (mut fraction, mut longer) = (cx.step.size.residual.recip().min(1e12), 0.0);
     for _ in 0..MOST_HALVINGS {
-        let is_defined = it.try_step(problem, fraction, Forward::Linear)?.is_ok();
-        let mismatch = if is_defined { it.mismatch(problem, 0.0) } else { f64::NAN };
+        let is_defined = cx.try_step(fraction, Forward::Linear).defined()?;
+        let mismatch = if is_defined { cx.mismatch(0.0) } else { f64::NAN };
         if TELLING.contains(&longer) && ABRUPT * mismatch < longer {
             return Ok(Roughness::Kink);
         }
@@ -101,8 +94,8 @@ pub(crate) fn roughness(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<R
         (fraction, longer) = (0.5 * fraction, mismatch);
     }
     // The point may lie on the kink itself, which leaves one side smooth.
-    let is_defined = it.try_step(problem, -fraction, Forward::Linear)?.is_ok();
-    Ok(match is_defined && it.mismatch(problem, 0.0) < TELLING.start {
+    let is_defined = cx.try_step(-fraction, Forward::Linear).defined()?;
+    Ok(match is_defined && cx.mismatch(0.0) < TELLING.start {
         _ if longer.is_nan() || longer < TELLING.start => Roughness::Smooth,
         true => Roughness::Kink,
         false => Roughness::Everywhere,

@@ -9,14 +9,14 @@ mod ending;
 mod kink;
 
 pub(crate) use deviation::{Found, Line};
-pub(crate) use ending::{Ending, Flow, Stop};
+pub(crate) use ending::{Ending, Flow};
 pub(crate) use kink::{Roughness, roughness};
 
 use crate::api::{Error, FEASIBILITY};
 use crate::linalg::largest;
-use crate::model::{Problem, Shape};
-use crate::riccati::Flaw;
-use crate::step::{Iterate, Refusal, Regularisation};
+use crate::model::{Evaluation, Shape};
+use crate::riccati::{Flaw, Refusal};
+use crate::step::{Context, Point, Regularisation};
 
 /// The most that a pivot may change across the last step. Near an inflection it halves with every
 /// step, and near a pole it falls to a quarter, however small the steps are.
@@ -51,75 +51,78 @@ pub(crate) enum Verdict {
 }
 
 /// Judges a point whose step is within the tolerance, as were so many `looks` before it.
-pub(crate) fn certify(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    looks: usize,
-) -> Result<Verdict, Error> {
+pub(crate) fn certify(cx: &mut Context, looks: usize) -> Result<Verdict, Error> {
     let _span = tracing::debug_span!("verdict").entered();
-    let shift = it.step.shift;
+    let shift = cx.step.size.shift;
     if shift > 0.0 {
-        if let Err(refusal) = it.propose(problem, Regularisation::NONE) {
-            return explain_refusal(problem, it, refusal);
+        if let Err(refusal) = cx.propose(Regularisation::NONE) {
+            return explain_refusal(cx, refusal);
         }
         // So slight a shift held the step only if the curvature is slighter still.
-        let is_held = shift <= FLAT && it.step.residual > problem.options.tolerance.sqrt();
-        if let Some((control, stage)) = it.longest_change(problem.shape).filter(|_| is_held) {
-            let flaw = Flaw { player: problem.shape.owner(control), stage, is_flat: true };
-            return Ok(follow(flaw, Line::Free.search(problem, it, flaw.player)?));
+        let is_held = shift <= FLAT && cx.step.size.residual > cx.problem.options.tolerance.sqrt();
+        if let Some((control, stage)) = cx.step.longest_change(cx.shape()).filter(|_| is_held) {
+            let flaw = Flaw { player: cx.shape().owner(control), stage, is_flat: true };
+            return Ok(follow(flaw, Line::Free.search(cx, flaw.player)?));
         }
     }
-    if !is_stationary(problem, it, looks) {
+    if !is_stationary(cx, looks) {
         return Ok(Verdict::Unsettled);
     }
-    let shape = problem.shape;
-    if !gains_reply_to_themselves(shape, it) {
+    let shape = cx.shape();
+    if !gains_reply_to_themselves(cx) {
         return Ok(Verdict::Refuted(Ending::Stalled));
     }
-    let is_exact =
-        shape.is_linear_quadratic && !shape.has_inequalities() || it.pass.pivots.is_empty();
-    if !(is_exact || it.has_earlier_pivots)
-        && let Err(undefined) = it.look_ahead(problem)?
-    {
-        return Ok(Verdict::Refuted(Ending::Edge(undefined)));
+    let is_exact = shape.is_linear_quadratic && !shape.has_inequalities()
+        || cx.riccati.joint().pivots.is_empty();
+    if !(is_exact || cx.riccati.has_earlier_pivots()) {
+        match look_ahead(cx) {
+            Ok(true) => {}
+            Ok(false) => return Ok(Verdict::Unsettled),
+            Err(stop) => return Ok(Verdict::Refuted(Ending::Edge(stop.reason()?))),
+        }
     }
     // A small step proves little where the curvature changes across it.
-    let pairs = it.pass.pivots.iter().zip(it.earlier_pivots.iter()).filter(|_| !is_exact);
-    let mut ratios = pairs.map(|(here, earlier)| here / earlier).enumerate();
-    let drift = ratios.find(|(_, ratio)| !(STEADY_PIVOT.recip()..STEADY_PIVOT).contains(ratio));
+    let drifts = |(_, ratio): &(usize, f64)| !(STEADY_PIVOT.recip()..STEADY_PIVOT).contains(ratio);
+    let drift = cx.riccati.pivot_ratios().enumerate().filter(|_| !is_exact).find(drifts);
     if drift.is_some_and(|(_, ratio)| looks < MOST_LOOKS || ratio.is_nan() || ratio.abs() > 1.0) {
         return Ok(Verdict::Unsettled);
     }
-    if let Err(refusal) = it.check_alone(problem) {
-        return explain_refusal(problem, it, refusal);
+    if let Err(refusal) = cx.check_alone() {
+        return explain_refusal(cx, refusal);
     }
     if let Some((position, _)) = drift {
         let (stage, control) = (position / shape.controls, position % shape.controls);
         let flaw = Flaw { player: shape.owner(control), stage, is_flat: true };
-        Line::aim_at_control(shape, it, stage, control);
-        return Ok(follow(flaw, Line::Tangent.search(problem, it, flaw.player)?));
+        Line::aim_at_control(cx, stage, control);
+        return Ok(follow(flaw, Line::Tangent.search(cx, flaw.player)?));
     }
-    kink::examine(problem, it)
+    kink::examine(cx)
+}
+
+/// Keeps the pivots at the end of the proposed step, and comes back. Returns whether the passes at both
+/// ends are sound.
+fn look_ahead(cx: &mut Context) -> Evaluation<bool> {
+    cx.move_along(cx.step.size.to_boundary)?;
+    let is_sound = cx.propose(Regularisation::NONE).is_ok();
+    cx.riccati.keep_pivots(false);
+    cx.move_to_trial()?;
+    Ok(cx.propose(Regularisation::NONE).is_ok() && is_sound)
 }
 
 /// Finds a player who drifts along a flat valley, at a point where nobody has more to gain than the
-/// barrier is worth. The iterate's step must have needed its shift.
-pub(crate) fn flat_valley(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-) -> Result<Option<Flaw>, Error> {
-    let (shape, path, barrier) = (problem.shape, &it.point.path, it.point.duals.barrier);
-    let is_level = it.step.shift > 0.0
-        && path.defects().is_none()
-        && path.violation < FEASIBILITY
-        && is_complementary(shape, it)
-        && it.players().all(|player| it.pass.decrement(player) <= barrier.parameter);
-    let Some((control, stage)) = it.longest_change(shape).filter(|_| is_level) else {
+/// barrier is worth. The step must have needed its shift.
+pub(crate) fn flat_valley(cx: &mut Context) -> Result<Option<Flaw>, Error> {
+    let (shape, path, barrier) = (cx.shape(), &cx.point.path, cx.point.duals.barrier);
+    let is_level = cx.step.size.shift > 0.0
+        && path.is_feasible()
+        && is_complementary(cx.shape(), cx.point)
+        && cx.players().all(|player| cx.riccati.joint().decrement(player) <= barrier.parameter);
+    let Some((control, stage)) = cx.step.longest_change(shape).filter(|_| is_level) else {
         return Ok(None);
     };
-    for player in it.players() {
-        Line::aim_along_step(shape, it, player);
-        if !matches!(Line::Tangent.search(problem, it, player)?, Found::Nothing) {
+    for player in cx.players() {
+        Line::aim_along_step(cx, player);
+        if !matches!(Line::Tangent.search(cx, player)?, Found::Nothing) {
             return Ok(None);
         }
     }
@@ -127,20 +130,18 @@ pub(crate) fn flat_valley(
 }
 
 /// Whether the point is a feasible rollout, and Newton's method leaves it and its multipliers alone.
-fn is_stationary(problem: &Problem<'_>, it: &Iterate, looks: usize) -> bool {
-    let (path, duals) = (&it.point.path, &it.point.duals);
-    let settled = if it.is_fixed_point() { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
-    it.step.residual <= problem.options.tolerance
-        && path.defects().is_none()
-        && path.violation < FEASIBILITY
-        && is_complementary(problem.shape, it)
-        && !it.dual_step.is_recoiling(problem.shape, duals)
-        && (looks >= MOST_LOOKS || it.dual_step.residual(duals, &it.scaling) <= settled)
+fn is_stationary(cx: &Context, looks: usize) -> bool {
+    let (path, duals) = (&cx.point.path, &cx.point.duals);
+    let settled = if cx.concept().is_fixed_point { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
+    cx.step.size.residual <= cx.problem.options.tolerance
+        && path.is_feasible()
+        && is_complementary(cx.shape(), cx.point)
+        && !cx.step.duals.is_recoiling(cx.shape(), duals)
+        && (looks >= MOST_LOOKS || cx.step.duals.residual(duals, cx.local.scaling()) <= settled)
 }
 
 /// Whether no inequality has a larger multiplier than the barrier gives it at its true distance.
-fn is_complementary(shape: &Shape, it: &Iterate) -> bool {
-    let (path, duals) = (&it.point.path, &it.point.duals);
+fn is_complementary(shape: &Shape, Point { path, duals }: &Point) -> bool {
     (0..shape.constraints).filter(|&c| !shape.is_equality(c)).all(|constraint| {
         let gap = |i: usize| duals.multipliers[i] * (-path.constraints[i] - FEASIBILITY);
         shape.positions(constraint).all(|i| gap(i) <= CENTRAL * duals.barrier.parameter)
@@ -148,12 +149,13 @@ fn is_complementary(shape: &Shape, it: &Iterate) -> bool {
 }
 
 /// Whether gains that are held are each stage's best reply to those of the later stages.
-fn gains_reply_to_themselves(shape: &Shape, it: &Iterate) -> bool {
-    let Some(held) = it.held_gains() else { return true };
-    let sizes = &it.scaling.sizes;
+fn gains_reply_to_themselves(cx: &Context) -> bool {
+    let Some(held) = cx.riccati.held_gains() else { return true };
+    let (shape, sizes) = (cx.shape(), cx.local.sizes());
     (0..shape.horizon).all(|k| {
         held.row(k).chunks_exact(shape.states).enumerate().all(|(control, held)| {
-            let terms = || held.iter().zip(it.pass.policy.gains(k, control)).zip(&sizes.states);
+            let terms =
+                || held.iter().zip(cx.riccati.policy().gains(k, control)).zip(&sizes.states);
             let size =
                 largest(terms().map(|((held, _), size)| held * size)).max(sizes.typical(control));
             largest(terms().map(|((held, reply), size)| (held - reply) * size))
@@ -163,23 +165,18 @@ fn gains_reply_to_themselves(shape: &Shape, it: &Iterate) -> bool {
 }
 
 /// Decides about a point that is stationary, but at which an unshifted pass fails.
-fn explain_refusal(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    refusal: Refusal,
-) -> Result<Verdict, Error> {
+fn explain_refusal(cx: &mut Context, refusal: Refusal) -> Result<Verdict, Error> {
     let refusal = match refusal {
         Refusal::Flaw(_) => refusal,
-        _ => it.check_alone(problem).err().unwrap_or(refusal),
+        _ => cx.check_alone().err().unwrap_or(refusal),
     };
     let refusal = match refusal {
         Refusal::Flaw(flaw) if !flaw.is_flat => {
-            it.calibrate(problem);
-            let is_flat = it
-                .propose(problem, Regularisation::shift(FLAT))
-                .and(it.check_alone(problem))
-                .is_ok();
-            match it.check_alone_after(problem) {
+            cx.calibrate();
+            let is_flat = cx.propose(Regularisation::shift(FLAT)).and(cx.check_alone()).is_ok();
+            // A player's own flaw comes before that of the joint pass.
+            let joint = cx.propose(Regularisation::NONE);
+            match cx.check_alone().and(joint) {
                 Err(Refusal::Flaw(flaw)) => Refusal::Flaw(Flaw { is_flat, ..flaw }),
                 _ => return Ok(Verdict::Refuted(Ending::Flat(flaw))),
             }
@@ -187,12 +184,12 @@ fn explain_refusal(
         _ => refusal,
     };
     Ok(match refusal {
-        Refusal::Flaw(flaw) if !flaw.is_flat && is_breakdown(problem, it, flaw) => {
+        Refusal::Flaw(flaw) if !flaw.is_flat && is_breakdown(cx, flaw) => {
             Verdict::Refuted(Ending::Breakdown(flaw))
         }
         Refusal::Flaw(flaw) => {
-            Line::aim_at_flaw(problem.shape, it, flaw);
-            follow(flaw, Line::Tangent.search(problem, it, flaw.player)?)
+            Line::aim_at_flaw(cx, flaw);
+            follow(flaw, Line::Tangent.search(cx, flaw.player)?)
         }
         Refusal::Singular(singular) => Verdict::Refuted(Ending::Singular(singular)),
         Refusal::Overflow => Verdict::Refuted(Ending::Stalled),
@@ -211,9 +208,9 @@ fn follow(flaw: Flaw, found: Found) -> Verdict {
 
 /// A shift changes the feedback gains, and with them the point that settles. That happened here if
 /// the unshifted pass would move the stages after its flaw.
-fn is_breakdown(problem: &Problem<'_>, it: &Iterate, flaw: Flaw) -> bool {
-    let (shape, most) = (problem.shape, problem.options.tolerance.sqrt());
-    let moves = |k, c| it.pass.policy.step(k, c).abs() > most * it.scaling.sizes.typical(c);
-    it.is_fixed_point()
+fn is_breakdown(cx: &Context, flaw: Flaw) -> bool {
+    let (shape, most) = (cx.shape(), cx.problem.options.tolerance.sqrt());
+    let moves = |k, c| cx.riccati.policy().step(k, c).abs() > most * cx.local.sizes().typical(c);
+    cx.concept().is_fixed_point
         && (flaw.stage + 1..shape.horizon).any(|k| (0..shape.controls).any(|c| moves(k, c)))
 }

@@ -7,9 +7,9 @@ mod scatter;
 
 use scatter::Scattered;
 
-use crate::api::{Description, Entry, Equilibrium, Options, Pattern};
+use crate::api::{Description, Entry, Options, Pattern};
 use crate::model::reaches;
-use crate::riccati::WEIGHTS;
+use crate::riccati::{Concept, Exact, Others, WEIGHTS};
 use crate::search::MOST_RESERVED;
 use crate::step::anderson;
 
@@ -31,17 +31,15 @@ const ITEM: f64 = 512.0;
 /// For what is too small to count.
 const MARGIN: f64 = 1.03;
 
-/// An upper bound on the bytes of a solver and of a solution. `exact` is those of exact Newton, if the
-/// game can have it.
-pub(crate) fn solver(game: &Description, options: &Options, exact: Option<u128>) -> u128 {
+/// An upper bound on the bytes of a solver and of a solution.
+pub(crate) fn solver(game: &Description, options: &Options) -> u128 {
     let (reaches, sizes) = (reaches(game), Sizes::of(game));
     let Sizes { stages, states: n, controls: m, constraints: c, .. } = sizes;
     let deciders = game.players.iter().zip(&reaches).filter(|(x, _)| !x.controls.is_empty());
     let open: Vec<_> =
         deciders.map(|(x, reach)| [reach.len() as f64, x.controls.len() as f64]).collect();
     let closed: Vec<_> = open.iter().map(|&[_, controls]| [n, controls]).collect();
-    let is_static = game.horizon == 1 && options.as_published.is_none();
-    let is_feedback = options.equilibrium == Equilibrium::Feedback && !is_static;
+    let concept = Concept::of(Concept::sought(game.horizon, options), open.len());
 
     let pass = |moving, deciders: &[_], is_feedback| {
         Pass::new(game, stages, moving, deciders, is_feedback, options.threads)
@@ -51,20 +49,23 @@ pub(crate) fn solver(game: &Description, options: &Options, exact: Option<u128>)
         pass([n, m], deciders, reaches.is_none()).scattering(scattered).holding(sizes.border(game))
     };
     let open_loop = || whole(&open, Some(&reaches[..]));
-    let mut passes = if is_feedback { whole(&closed, None) } else { open_loop() };
+    let mut passes = match concept.others {
+        Others::FollowGains => whole(&closed, None),
+        Others::KeepControls => open_loop(),
+    };
     let mut held = sizes.search(game, options);
-    if open.len() > 1 && !is_feedback {
+    if concept.needs_own_passes {
         // Each one's own pass scatters a part of what it does in the pass of all.
         let own = open.iter().map(|&own| pass(own, &[own], true));
         let scattered = Pass::default().scattering(Scattered::by_players(game, Some(&reaches)));
         passes = passes.beside(own.fold(scattered, Pass::beside));
     }
-    if open.len() > 1 && is_feedback {
+    if concept.is_fixed_point {
         held += WORD * stages * ((anderson::MEMORY + 1) as f64 * (n + 2.0 * m) + m * n);
-        if let Some(exact) = exact {
+        if let Some(exact) = Exact::bytes(game) {
             let entries = game.stage_pattern.entries().chain(game.terminal_pattern.entries());
             held += exact as f64 + EXACT_ENTRY * entries.count() as f64;
-            held += WORD * stages * sizes.point();
+            held += WORD * stages * (sizes.point() + m);
             passes = passes.beside(open_loop());
         }
     }
@@ -81,7 +82,7 @@ pub(crate) fn response(game: &Description, options: &Options) -> u128 {
     let own = game.players.iter().map(|x| x.controls.len()).max().unwrap_or(0) as f64;
     let may_stay_high = options.barrier.is_some()
         || options.tolerance > Options::default().tolerance
-        || options.equilibrium == Equilibrium::Feedback && own < m;
+        || Others::under(options.equilibrium).react() && own < m;
     if !may_stay_high || game.constraints.iter().all(|constraint| constraint.is_equality) {
         return 0;
     }

@@ -8,4 +8,4 @@ pub(crate) use dense::{
     Entry, Lu, add_own_transpose, add_product, add_transposed_product, axpy, transpose,
 };
 pub use kernels::vector_path;
-pub(crate) use table::{Table, dot, first_non_finite, larger, largest, worst};
+pub(crate) use table::{Table, dot, first_non_finite, larger, largest, subtract, worst};

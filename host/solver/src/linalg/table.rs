@@ -103,7 +103,13 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum_pairs(a, b, |a, b| a * b)
 }
 
-/// The largest magnitude, or zero.
+/// Writes `a - b`.
+#[inline]
+pub(crate) fn subtract(a: &[f64], b: &[f64], difference: &mut [f64]) {
+    difference.iter_mut().zip(a.iter().zip(b)).for_each(|(to, (a, b))| *to = a - b);
+}
+
+/// The largest magnitude: zero if there is none, and NaN if any is.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().map(f64::abs).fold(0.0, worst)
 }

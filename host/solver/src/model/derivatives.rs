@@ -1,9 +1,9 @@
 //! The varying derivatives along a trajectory, as the game wrote them: sparse, one row a stage.
 
-use crate::api::{Entry, Error, Game, Output, Pattern, Stages};
+use crate::api::{Entry, Game, Output, Pattern, Stages};
 use crate::linalg::kernels::prefetch;
 use crate::linalg::{Table, first_non_finite};
-use crate::model::{Evaluation, Shape, Trajectory, Undefined, defined, sort};
+use crate::model::{Evaluation, Shape, Trajectory, Undefined, classify};
 
 /// The values that a core's own cache holds beside the rest of a solve.
 const CACHED: usize = 50_000;
@@ -56,17 +56,17 @@ impl Run {
         let Stages { first, count, .. } = stages;
         let (width, entries) = (self.values.width(), &shape.description.pattern(first).varying);
         let (given, values) = (entries.len(), self.values.rows_mut(&(0..count)));
-        defined!(sort(game.derivatives(stages, &mut values[..count * given]), first));
+        classify(game.derivatives(stages, &mut values[..count * given]), first)?;
         for row in (0..count).rev().filter(|_| width > given) {
             values.copy_within(row * given..(row + 1) * given, row * width);
             values[row * width..][given..width - self.factors].copy_from_slice(&self.constants);
         }
         if self.factors > 0 {
             let start = width - self.factors;
-            defined!(sort(game.curvature(stages, &mut values[start..], width), first));
+            classify(game.curvature(stages, &mut values[start..], width), first)?;
             for (stage, row) in (first..).zip(values.chunks_exact_mut(width)) {
                 if let Err(entry) = mend_factors(shape, stage, &mut row[start..]) {
-                    return Ok(Err(Undefined::Derivative { stage, entry }));
+                    return Undefined::Derivative { stage, entry }.stop();
                 }
             }
         }
@@ -91,11 +91,11 @@ impl Run {
                 Some(entry) if stage == 0 && entry.variables().any(|v| v < shape.states) => {
                     values[position] = 0.0;
                 }
-                Some(&entry) => return Ok(Err(Undefined::Derivative { stage, entry })),
-                None => return Ok(Err(Undefined::Refused { stage })),
+                Some(&entry) => return Undefined::Derivative { stage, entry }.stop(),
+                None => return Undefined::Refused { stage }.stop(),
             }
         }
-        Ok(Ok(()))
+        Ok(())
     }
 }
 
@@ -122,11 +122,7 @@ impl Derivatives {
     }
 
     /// Room for [`Derivatives::evaluate_stages`] alone, at up to so many stages.
-    pub(crate) fn for_stages(shape: &Shape, count: usize) -> Self {
-        Self::with_rows(shape, count)
-    }
-
-    fn with_rows(shape: &Shape, rows: usize) -> Self {
+    pub(crate) fn with_rows(shape: &Shape, rows: usize) -> Self {
         Self {
             horizon: shape.horizon,
             acting: Run::zeros(
@@ -145,9 +141,9 @@ impl Derivatives {
         game: &mut dyn Game,
         shape: &Shape,
         stages: Stages<'_>,
-    ) -> Result<Result<&Table, Undefined>, Error> {
+    ) -> Evaluation<&Table> {
         let run = if stages.first < self.horizon { &mut self.acting } else { &mut self.terminal };
-        Ok(run.evaluate(game, shape, stages)?.map(|()| &run.values))
+        run.evaluate(game, shape, stages).map(|()| &run.values)
     }
 
     #[inline]
@@ -171,11 +167,6 @@ impl Derivatives {
         shape: &Shape,
         at: &Trajectory,
     ) -> Evaluation {
-        for stages in at.runs(shape) {
-            let is_acting = stages.first < self.horizon;
-            let run = if is_acting { &mut self.acting } else { &mut self.terminal };
-            defined!(run.evaluate(game, shape, stages));
-        }
-        Ok(Ok(()))
+        at.runs(shape).try_for_each(|stages| self.evaluate_stages(game, shape, stages).map(drop))
     }
 }

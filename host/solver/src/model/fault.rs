@@ -32,26 +32,57 @@ impl Undefined {
             | Self::Refused { stage } => stage,
         }
     }
-}
 
-/// The outer error ends the solve. The inner one only rules out a point.
-pub(crate) type Evaluation = Result<Result<(), Undefined>, Error>;
-
-/// Sorts the outcome of a call that began at `stage`.
-pub(crate) fn sort(outcome: Result<(), GameError>, stage: usize) -> Evaluation {
-    match outcome {
-        Ok(()) => Ok(Ok(())),
-        Err(GameError::OutsideDomain) => Ok(Err(Undefined::Refused { stage })),
-        Err(GameError::Failed(message) | GameError::Refused(message)) => Err(Error::Game(message)),
+    pub(crate) fn stop<T>(self) -> Evaluation<T> {
+        Err(Stop::Because(self))
     }
 }
 
-/// Like `?` for both layers of an [`Evaluation`].
-macro_rules! defined {
-    ($evaluation:expr) => {
-        if let Err(undefined) = $evaluation? {
-            return Ok(Err(undefined));
-        }
-    };
+/// Why some work stopped short: for a reason that its caller can deal with, or by an error, which ends
+/// the solve. `?` passes both on.
+pub(crate) enum Stop<T> {
+    Because(T),
+    Failed(Error),
 }
-pub(crate) use defined;
+
+impl<T> Stop<T> {
+    pub(crate) fn reason(self) -> Result<T, Error> {
+        match self {
+            Self::Because(reason) => Ok(reason),
+            Self::Failed(error) => Err(error),
+        }
+    }
+}
+
+impl<T> From<Error> for Stop<T> {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// The outcome of evaluating the game at a point.
+pub(crate) type Evaluation<T = ()> = Result<T, Stop<Undefined>>;
+
+/// For a caller who can go on without that point.
+pub(crate) trait Evaluated: Sized {
+    /// Why the game is not defined there, if it is not.
+    fn undefined(self) -> Result<Option<Undefined>, Error>;
+
+    fn defined(self) -> Result<bool, Error> {
+        Ok(self.undefined()?.is_none())
+    }
+}
+
+impl Evaluated for Evaluation {
+    fn undefined(self) -> Result<Option<Undefined>, Error> {
+        self.err().map(Stop::reason).transpose()
+    }
+}
+
+/// Classifies the outcome of a call that began at `stage`.
+pub(crate) fn classify<T>(outcome: Result<T, GameError>, stage: usize) -> Evaluation<T> {
+    outcome.map_err(|error| match error {
+        GameError::OutsideDomain => Stop::Because(Undefined::Refused { stage }),
+        GameError::Failed(why) | GameError::Refused(why) => Error::Game(why).into(),
+    })
+}

@@ -1,4 +1,4 @@
-//! A game as the numerical code sees it: its structure, a trajectory, and the derivatives along it.
+//! A game as the numerical code sees it: its shape, a trajectory, and the derivatives along it.
 
 mod bounds;
 mod derivatives;
@@ -12,7 +12,7 @@ mod tuning;
 
 pub(crate) use bounds::Bounds;
 pub(crate) use derivatives::Derivatives;
-pub(crate) use fault::{Evaluation, Undefined, defined, sort};
+pub(crate) use fault::{Evaluated, Evaluation, Stop, Undefined, classify};
 pub(crate) use problem::{Problem, timed};
 pub(crate) use reach::reaches;
 pub(crate) use shape::Shape;

@@ -23,6 +23,12 @@ impl<'a> Problem<'a> {
     ) -> Self {
         Self { game, shape, options, tuning, passes: 0, timings: Timings::default() }
     }
+
+    /// Counts and times a backward pass.
+    pub(crate) fn count_pass<T>(&mut self, pass: impl FnOnce() -> T) -> T {
+        self.passes += 1;
+        timed(&mut self.timings.backward, pass)
+    }
 }
 
 /// Adds the time that `work` takes to `total`.

@@ -173,6 +173,11 @@ impl Shape {
         (0..self.constraints).any(|constraint| !self.is_equality(constraint))
     }
 
+    /// The players who have controls.
+    pub(crate) fn deciders(&self) -> impl Iterator<Item = usize> {
+        (0..self.players).filter(|&player| !self.owned[player].is_empty())
+    }
+
     /// The player who owns a control.
     pub(crate) fn owner(&self, control: usize) -> usize {
         self.owned.iter().position(|owned| owned.contains(&control)).unwrap_or(0)

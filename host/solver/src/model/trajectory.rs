@@ -1,9 +1,9 @@
 //! States and controls, with their costs, their constraints, and how far they are from obeying the
 //! dynamics.
 
-use crate::api::{Game, Output, Stages};
-use crate::linalg::{Table, worst};
-use crate::model::{Evaluation, Shape, Undefined, defined, sort};
+use crate::api::{FEASIBILITY, Game, Output, Stages};
+use crate::linalg::{Table, largest, worst};
+use crate::model::{Evaluated, Evaluation, Shape, Undefined, classify};
 
 pub(crate) struct Trajectory {
     pub(crate) states: Table,
@@ -47,6 +47,15 @@ impl Trajectory {
         (!self.is_rollout).then_some(&self.defects)
     }
 
+    pub(crate) fn largest_defect(&self) -> f64 {
+        self.defects().map_or(0.0, |defects| largest(defects.iter().copied()))
+    }
+
+    /// Whether it is a rollout that meets every constraint.
+    pub(crate) fn is_feasible(&self) -> bool {
+        self.is_rollout && self.violation < FEASIBILITY
+    }
+
     /// The runs of stages that a game evaluates at once: all but the terminal one, then that one.
     pub(crate) fn runs(&self, shape: &Shape) -> impl Iterator<Item = Stages<'_>> + use<'_> {
         runs(shape, &self.states, &self.controls)
@@ -80,7 +89,9 @@ impl Trajectory {
             steer(stage, state, control);
             if let Some(control) = control.iter().position(|value| !value.is_finite()) {
                 refusal = Some(Undefined::Control { stage, control });
-            } else if let Err(undefined) = sort(game.step(stage, state, control, next), stage)? {
+            } else if let Some(undefined) =
+                classify(game.step(stage, state, control, next), stage).undefined()?
+            {
                 refusal = Some(undefined);
             } else if let Some(state) = next.iter().position(|value| !value.is_finite()) {
                 refusal = Some(Undefined::Value { stage, output: Output::State(state) });
@@ -89,7 +100,7 @@ impl Trajectory {
                 self.states[(stage + 1) * shape.states..].fill(f64::NAN);
                 self.costs.fill(f64::NAN);
                 self.constraints.fill(f64::NAN);
-                return Ok(Err(undefined));
+                return undefined.stop();
             }
             if let Some((defects, fraction)) = kept {
                 let pairs = self.defects.row_mut(stage).iter_mut().zip(defects.row(stage));
@@ -105,17 +116,14 @@ impl Trajectory {
     /// Evaluates the states and controls as they stand, each stage on its own: multiple shooting.
     pub(crate) fn shoot(&mut self, game: &mut dyn Game, shape: &Shape) -> Evaluation {
         self.is_rollout = shape.horizon == 0;
-        defined!(self.evaluate(game, shape));
+        self.evaluate(game, shape)?;
         for stages in runs(shape, &self.states, &self.controls).filter(|s| s.first < shape.horizon)
         {
-            defined!(sort(game.steps(stages, &mut self.defects), 0));
+            classify(game.steps(stages, &mut self.defects), 0)?;
         }
         let next = &self.states[shape.states..];
         self.defects.iter_mut().zip(next).for_each(|(defect, next)| *defect -= next);
-        Ok(match self.defects.first_non_finite() {
-            Some((stage, state)) => Err(Undefined::Value { stage, output: Output::State(state) }),
-            None => Ok(()),
-        })
+        require_finite(self.defects.first_non_finite().map(|(k, state)| (k, Output::State(state))))
     }
 
     /// Holds every state at the first one.
@@ -130,12 +138,12 @@ impl Trajectory {
             let rows = stages.first..stages.first + stages.count;
             let (costs, constraints) =
                 (self.costs.rows_mut(&rows), self.constraints.rows_mut(&rows));
-            let outcome = sort(game.evaluate(stages, costs, constraints), stages.first);
-            if !matches!(outcome, Ok(Ok(()))) {
+            let outcome = classify(game.evaluate(stages, costs, constraints), stages.first);
+            if outcome.is_err() {
                 self.costs.fill(f64::NAN);
                 self.constraints.fill(f64::NAN);
             }
-            defined!(outcome);
+            outcome?;
         }
         for player in (0..shape.players).filter(|&n| shape.impatience(Output::Cost(n)) < 1.0) {
             let (mut weight, factor) = (1.0, shape.impatience(Output::Cost(player)));
@@ -153,10 +161,7 @@ impl Trajectory {
         let cost = self.costs.first_non_finite().map(|(k, player)| (k, Output::Cost(player)));
         let constraint =
             self.constraints.first_non_finite().map(|(k, c)| (k, Output::Constraint(c)));
-        Ok(match cost.or(constraint) {
-            Some((stage, output)) => Err(Undefined::Value { stage, output }),
-            None => Ok(()),
-        })
+        require_finite(cost.or(constraint))
     }
 
     /// A player's total, with the sign that the author wrote.
@@ -181,7 +186,7 @@ impl Trajectory {
 
     /// The stage and the constraint of the worst violation, if any constraint is broken.
     pub(crate) fn worst_violation(&self, shape: &Shape) -> Option<(usize, usize)> {
-        let mut places = shape.enforcements().filter(|_| self.violation >= crate::api::FEASIBILITY);
+        let mut places = shape.enforcements().filter(|_| self.violation >= FEASIBILITY);
         places.find(|&(k, c)| self.excess(shape, k, c) == self.violation)
     }
 
@@ -191,6 +196,10 @@ impl Trajectory {
         let value = self.constraints.row(stage)[constraint];
         if shape.is_equality(constraint) { value.abs() } else { worst(0.0, value) }
     }
+}
+
+fn require_finite(exception: Option<(usize, Output)>) -> Evaluation {
+    exception.map_or(Ok(()), |(stage, output)| Undefined::Value { stage, output }.stop())
 }
 
 /// The discounted sum of one current value a stage.

@@ -3,7 +3,7 @@
 use std::iter::successors;
 
 use crate::api::{Description, Error, Game, GameError, Output, Plan, Stages};
-use crate::model::sort;
+use crate::model::{Evaluated, classify};
 
 /// A column whose entries are all below this, and this far below another column's, counts as zero.
 /// That is how a barrier leaves a control that rests on a bound of zero.
@@ -13,7 +13,7 @@ const VANISHING: f64 = 1e-9;
 
 /// Whether a call found the game defined. A game that failed is an error.
 pub(super) fn is_defined<T>(outcome: Result<T, GameError>) -> Result<bool, Error> {
-    Ok(sort(outcome.map(drop), 0)?.is_ok())
+    classify(outcome.map(drop), 0).defined()
 }
 
 pub(super) fn are_finite(values: &[f64]) -> bool {

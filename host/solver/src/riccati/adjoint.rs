@@ -88,13 +88,12 @@ impl Adjoint {
     /// `None` if the factors would have more than `most` numbers.
     pub(crate) fn new(shape: &Shape, most: usize) -> Option<Self> {
         let (n, m, stages, mut costates) = (shape.states, shape.controls, shape.horizon + 1, 0);
-        let deciders = (0..shape.players).filter(|&player| !shape.owned[player].is_empty());
         let rows = |player| {
             let states = shape.reach(player);
             costates += states.len();
             Rows { player, first: costates - states.len(), states }
         };
-        let players = deciders.map(rows).collect();
+        let players = shape.deciders().map(rows).collect();
         ((costates + m) * (n + m)).checked_mul(stages).filter(|&count| count <= most)?;
         let mut riccati = Self {
             players,
@@ -197,7 +196,7 @@ impl Adjoint {
             weights[0] = 1.0;
             axpy(&mut weights[1..=costates], shape.discount, &rows);
             weights[1 + costates..].copy_from_slice(multipliers.row(k));
-            self.assemble(shape, (k, values), &mut carried, &mut matrix);
+            self.assemble(shape, k, values, &mut carried, &mut matrix);
             rows.fill(0.0);
             self.add_conditions(shape, k, [values, self.weights.row(k)], &mut rows);
             if k < shape.horizon && !self.eliminate(shape, k, &matrix) {
@@ -218,7 +217,8 @@ impl Adjoint {
     fn assemble(
         &self,
         shape: &Shape,
-        (k, values): (usize, &[f64]),
+        k: usize,
+        values: &[f64],
         carried: &mut Table,
         matrix: &mut Table,
     ) {

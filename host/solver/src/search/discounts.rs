@@ -5,14 +5,11 @@
 //! run away. Between the two lies a discount that just offsets the growth. The search begins there, and
 //! each equilibrium is then steady enough for a discount a little nearer the true one.
 
-use super::attempt::Attempt;
 use super::log::Log;
-use super::regulariser::Regulariser;
-use super::step::Stepper;
+use super::stepper::{Stepper, USUAL};
 use crate::certificate::Flow;
 use crate::linalg::largest;
-use crate::model::{Problem, Shape};
-use crate::step::{Iterate, Scaling};
+use crate::step::Context;
 
 /// A system is out of balance if a disturbance grows or dies by this factor, within so many stages.
 const UNBALANCED: f64 = 1e3;
@@ -24,11 +21,11 @@ const STRIDE: f64 = 1.06;
 const NEAR: f64 = 0.1;
 const MOST_TRIES: usize = 8;
 
-/// The factor on the discount that offsets the growth of a disturbance along the iterate, if it
+/// The factor on the discount that offsets the growth of a disturbance along the trajectory, if it
 /// needs offsetting. One that dies lets early players use up a stock, unless a constraint stops them.
-pub(super) fn offsetting(shape: &Shape, it: &mut Iterate) -> Option<f64> {
-    let Iterate { direction, derivatives, scaling: Scaling { sizes, .. }, .. } = it;
-    direction.sweep(shape, derivatives, |k, _, controls| {
+pub(super) fn offsetting(cx: &mut Context) -> Option<f64> {
+    let (shape, sizes, direction) = (cx.shape(), cx.local.sizes(), &mut cx.step.direction);
+    direction.sweep(shape, cx.local.derivatives(), |k, _, controls| {
         controls.iter_mut().zip(&sizes.units).filter(|_| k == 0).for_each(|(to, unit)| *to = *unit);
     });
     let size =
@@ -41,24 +38,21 @@ pub(super) fn offsetting(shape: &Shape, it: &mut Iterate) -> Option<f64> {
         .then(|| (shape.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))
 }
 
-/// Moves the iterate towards the open-loop equilibrium, by way of those under other discounts.
-pub(super) fn approach(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    log: &mut Log<'_, '_>,
-) -> Flow<()> {
-    let mut stepper = Stepper::new(Attempt::first(), Regulariser::new(0.0, problem.tuning));
-    let first = offsetting(problem.shape, it).unwrap_or(1.0);
+/// Moves the point towards the open-loop equilibrium, by way of those under other discounts.
+pub(super) fn approach(cx: &mut Context, log: &mut Log) -> Flow<()> {
+    let mut stepper = Stepper::new(USUAL, 0.0, cx.tuning());
+    let first = offsetting(cx).unwrap_or(1.0);
     let strides = (first.ln().abs() / STRIDE.ln()).ceil();
     let outcome = (1..=strides as usize).rev().try_for_each(|left| {
-        it.pass.discount_factor = first.powf(left as f64 / strides);
+        let discount_factor = first.powf(left as f64 / strides);
+        let cx = &mut Context { discount_factor, ..cx.reborrow() };
         for _ in 0..MOST_TRIES {
-            log.check_limits(problem)?;
-            stepper.propose(problem, it, log)?;
-            log.write_line(problem, it);
-            let distance = it.step.distance();
-            if stepper.take(problem, it, &mut None)?.is_some() {
-                log.count_step(&it.trial);
+            log.check_limits(cx.problem)?;
+            stepper.propose(cx, log)?;
+            log.write_line(cx, &cx.point.path);
+            let distance = cx.step.size.distance();
+            if stepper.take(cx, &mut None)?.is_some() {
+                log.count_step(cx.trial);
                 if distance < NEAR {
                     break;
                 }
@@ -66,7 +60,6 @@ pub(super) fn approach(
         }
         Ok(())
     });
-    it.pass.discount_factor = 1.0;
-    it.forget_steps();
+    cx.forget_steps();
     outcome
 }

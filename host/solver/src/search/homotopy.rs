@@ -5,9 +5,9 @@ use super::barrier::BarrierStrategy;
 use super::log::Log;
 use crate::api::FEASIBILITY;
 use crate::certificate::Flow;
-use crate::model::Problem;
+use crate::model::{Evaluated, Problem};
 use crate::riccati::{Exact, Findings, HomotopyPoint};
-use crate::step::{Forward, Iterate, Point, Step};
+use crate::step::{Context, Forward, Point, StepSize};
 
 /// A corrector that has not converged in this many steps started too far away.
 const MOST_STEPS: usize = 8;
@@ -49,21 +49,20 @@ pub(super) enum Entry {
 
 /// A path of feedback games, and the last point on it that was solved.
 pub(super) struct Tracker<'a, 'p, 'l, 'r> {
-    pub(super) problem: &'a mut Problem<'p>,
-    pub(super) it: &'a mut Iterate,
+    pub(super) cx: Context<'a, 'p>,
     pub(super) log: &'a mut Log<'l, 'r>,
     pub(super) exact: &'a mut Exact,
     pub(super) checkpoint: &'a mut Point,
 }
 
 impl Tracker<'_, '_, '_, '_> {
-    pub(super) fn has_time(problem: &Problem<'_>, log: &Log<'_, '_>) -> bool {
-        log.has_time_for(problem, LEAST_PASSES * Exact::cost(problem.shape))
+    pub(super) fn has_time(problem: &Problem<'_>, log: &Log) -> bool {
+        log.clock.has_time_for(problem, LEAST_PASSES * Exact::cost(problem.shape))
     }
 
     fn last_step(&self) -> usize {
-        let left = self.problem.options.max_iterations.saturating_sub(self.log.steps);
-        self.log.steps.saturating_add((BUDGET * left as f64) as usize)
+        let left = self.cx.problem.options.max_iterations.saturating_sub(self.log.steps());
+        self.log.steps().saturating_add((BUDGET * left as f64) as usize)
     }
 
     /// Comes near a feedback equilibrium. Returns the last game on the way that was solved, if any.
@@ -72,14 +71,14 @@ impl Tracker<'_, '_, '_, '_> {
             Entry::Nearby => HomotopyPoint::TRUE,
             Entry::OpenLoop => HomotopyPoint { reaction: 0.0, impatience: 0.0 },
         };
-        if !self.exact.initialise(self.problem, self.it, reached) {
+        if !self.cx.initialise_exact(self.exact, reached) {
             return Ok(None);
         }
         if matches!(entry, Entry::Nearby) {
             return Ok(self.correct(reached, ON_THE_WAY)?.map(|_| reached));
         }
         reached.reaction = self.follow(|reaction| HomotopyPoint { reaction, impatience: 0.0 })?;
-        if self.problem.shape.has_equal_discounts() {
+        if self.cx.shape().has_equal_discounts() {
             reached.impatience = 1.0;
         } else if reached.reaction == 1.0 {
             reached.impatience =
@@ -91,10 +90,10 @@ impl Tracker<'_, '_, '_, '_> {
     /// From a solution at the start of `path`, follows it towards 1. Returns how far it came.
     fn follow(&mut self, path: impl Fn(f64) -> HomotopyPoint) -> Flow<f64> {
         let (mut reached, mut advance, last) = (0.0, FIRST_ADVANCE, self.last_step());
-        let has_barrier = self.problem.shape.has_inequalities();
+        let has_barrier = self.cx.shape().has_inequalities();
         let least = if has_barrier { LEAST_ADVANCE_WITH_BARRIER } else { LEAST_ADVANCE };
         self.keep();
-        while reached < 1.0 && advance >= least && self.log.steps < last {
+        while reached < 1.0 && advance >= least && self.log.steps() < last {
             let next = (reached + advance).min(1.0);
             match self.correct(path(next), ON_THE_WAY)? {
                 Some(steps) => {
@@ -112,20 +111,20 @@ impl Tracker<'_, '_, '_, '_> {
     }
 
     /// From near a solution, lowers the barrier for as long as that can be followed, and solves the
-    /// last problem to the tolerance. Returns whether it did; the iterate then holds the gains.
+    /// last problem to the tolerance. Returns whether it did; the gains are then held.
     pub(super) fn finish(&mut self, strategy: &mut BarrierStrategy) -> Flow<bool> {
         let (mut cut, last) = (FIRST_CUT, self.last_step());
         self.keep();
         while !strategy.is_last() {
             let before = *strategy;
-            if cut > SHALLOWEST_CUT || self.log.steps >= last {
-                strategy.stop_here(self.problem, self.it);
+            if cut > SHALLOWEST_CUT || self.log.steps() >= last {
+                strategy.stop_here(&mut self.cx);
                 break;
             }
-            strategy.cut(self.problem, self.it, cut);
+            strategy.cut(&mut self.cx, cut);
             match self.correct(HomotopyPoint::TRUE, ON_THE_WAY)? {
                 Some(steps) => {
-                    BarrierStrategy::recalibrate(self.problem, self.it);
+                    BarrierStrategy::recalibrate(&mut self.cx);
                     self.keep();
                     cut = if steps <= QUICK { cut.powf(1.5).max(DEEPEST_CUT) } else { cut };
                 }
@@ -135,13 +134,13 @@ impl Tracker<'_, '_, '_, '_> {
                 }
             }
         }
-        let tolerance = self.problem.options.tolerance;
+        let tolerance = self.cx.problem.options.tolerance;
         // The gains lag a step behind the controls, and what is held must be as exact as they are.
         let is_solved = self.correct(HomotopyPoint::TRUE, tolerance)?.is_some()
             && self.propose(HomotopyPoint::TRUE)?.is_some()
-            && self.advance(self.it.step.to_boundary)?.is_some();
+            && self.advance(self.cx.step.size.to_boundary)?.is_some();
         if is_solved {
-            self.it.hold_gains(&self.exact.gains);
+            self.cx.hold_gains(&self.exact.gains);
         }
         Ok(is_solved)
     }
@@ -149,18 +148,17 @@ impl Tracker<'_, '_, '_, '_> {
     /// Newton's method, until it has taken a whole step no longer than `tolerance`. Returns the steps
     /// that it took, unless it failed, or in feedback proper ended where a player has no minimum.
     fn correct(&mut self, at: HomotopyPoint, tolerance: f64) -> Flow<Option<usize>> {
-        let (mut longest, has_barrier) =
-            (LONGEST_FIRST_STEP, self.problem.shape.has_inequalities());
+        let (mut longest, has_barrier) = (LONGEST_FIRST_STEP, self.cx.shape().has_inequalities());
         let settled =
             if has_barrier { SETTLED_VALUES } else { SETTLED_VALUES.min(tolerance.sqrt()) };
         for steps in 1..=MOST_STEPS {
             let Some(findings) = self.propose(at)? else { break };
-            let Step { residual, to_boundary, .. } = self.it.step;
+            let StepSize { residual, to_boundary, .. } = self.cx.step.size;
             if residual > longest.max(tolerance) || to_boundary < BLOCKED {
                 break;
             }
             let Some(drift) = self.advance(to_boundary)? else { break };
-            let is_feasible = self.it.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
+            let is_feasible = self.cx.point.path.violation < FEASIBILITY.max(tolerance * tolerance);
             // The first step may be short only because the values have yet to follow.
             let is_near = steps > 1 && residual <= tolerance && drift <= settled;
             if is_near && to_boundary == 1.0 && is_feasible {
@@ -168,7 +166,7 @@ impl Tracker<'_, '_, '_, '_> {
             }
             longest = if steps == 1 { SHORT.max(GROWTH * residual) } else { residual };
             // A stiffness is far from linear in its slack, so the values are better found afresh.
-            if has_barrier && !self.exact.initialise(self.problem, self.it, at) {
+            if has_barrier && !self.cx.initialise_exact(self.exact, at) {
                 break;
             }
         }
@@ -176,34 +174,33 @@ impl Tracker<'_, '_, '_, '_> {
     }
 
     fn propose(&mut self, at: HomotopyPoint) -> Flow<Option<Findings>> {
-        self.log.check_limits(self.problem)?;
-        let findings = self.exact.propose(self.problem, self.it, at)?;
-        let (step, barrier) = (self.it.step, self.it.point.duals.barrier.parameter);
+        self.log.check_limits(self.cx.problem)?;
+        let findings = self.cx.propose_exactly(self.exact, at)?;
+        let (step, barrier) = (self.cx.step.size, self.cx.point.duals.barrier.parameter);
         tracing::trace!(?at, barrier, step.residual, step.to_boundary, "exact Newton");
-        self.log.write_line(self.problem, self.it);
+        self.log.write_line(&self.cx, &self.cx.point.path);
         Ok(findings)
     }
 
     /// Takes `fraction` of the step, if the game is defined there. Returns how much the values changed.
     fn advance(&mut self, fraction: f64) -> Flow<Option<f64>> {
-        let Self { problem, it, log, exact, .. } = self;
-        let is_defined = it.try_step(problem, fraction, Forward::Rollout)?.is_ok()
-            && it.advance(problem, fraction)?.is_ok();
-        Ok(is_defined.then(|| {
-            log.count_step(&it.trial);
-            let ends = [&it.trial, &it.point.path];
-            exact.advance(problem.shape, ends, fraction, &it.scaling.sizes.states)
-        }))
+        let Self { cx, log, exact, .. } = self;
+        if !cx.try_step(fraction, Forward::Rollout).and_then(|()| cx.advance(fraction)).defined()? {
+            return Ok(None);
+        }
+        log.count_step(cx.trial);
+        let ends = [cx.trial, &cx.point.path];
+        Ok(Some(exact.advance(cx.shape(), ends, fraction, &cx.local.sizes().states)))
     }
 
     fn keep(&mut self) {
-        self.checkpoint.copy_from(&self.it.point);
+        self.checkpoint.copy_from(&self.cx.point);
         self.exact.save();
     }
 
     fn go_back(&mut self) -> Flow<()> {
-        self.it.point.copy_from(self.checkpoint);
+        self.cx.point.copy_from(self.checkpoint);
         self.exact.restore();
-        Ok(self.it.jump(self.problem)??)
+        Ok(self.cx.jump()?)
     }
 }

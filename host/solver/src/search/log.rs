@@ -3,11 +3,12 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use super::history::History;
+use super::run::Remedy;
 use crate::api::{FEASIBILITY, Progress, Request};
 use crate::certificate::{Ending, Flow};
 use crate::model::{Problem, Trajectory};
-use crate::search::History;
-use crate::step::{Iterate, Point, Regularisation};
+use crate::step::{Context, Point, Regularisation};
 
 /// Before a deadline, a search keeps this many of its average passes in hand: one for the next step,
 /// one for the way back to the best point, and one for those two being slower than the average.
@@ -26,19 +27,42 @@ struct Merit {
     shift: Regularisation,
 }
 
+/// When a solve began, and by when it must end.
+#[derive(Clone, Copy)]
+pub(crate) struct Clock {
+    pub(crate) started: Instant,
+    deadline: Option<Instant>,
+}
+
+impl Clock {
+    pub(crate) fn start(request: &Request<'_>) -> Self {
+        Self { started: Instant::now(), deadline: request.deadline }
+    }
+
+    /// Whether this many average passes fit before the deadline.
+    pub(crate) fn has_time_for(self, problem: &Problem<'_>, passes: f64) -> bool {
+        self.deadline.is_none_or(|deadline| {
+            let now = Instant::now();
+            let needed = (now - self.started).as_secs_f64() * passes / problem.passes.max(1) as f64;
+            needed < deadline.saturating_duration_since(now).as_secs_f64()
+        })
+    }
+}
+
 pub(super) struct Log<'a, 'r> {
     history: &'a mut History,
     best_point: &'a mut Point,
     best: Option<Merit>,
-    /// Whether the iterate still holds the best point, with its pass.
+    /// Whether the current point is still the best, with its pass.
     is_at_best: bool,
     /// Whether the points belong to another problem for now, so that none can be the best.
     is_paused: bool,
     observer: Option<&'r mut dyn FnMut(Progress<'_>)>,
     interrupt: Option<&'r AtomicBool>,
-    deadline: Option<Instant>,
-    pub(super) started: Instant,
-    pub(super) steps: usize,
+    pub(super) clock: Clock,
+    steps: usize,
+    /// The last that the present attempt tried.
+    pub(super) remedy: Option<Remedy>,
 }
 
 impl<'a, 'r> Log<'a, 'r> {
@@ -56,14 +80,18 @@ impl<'a, 'r> Log<'a, 'r> {
             is_paused: false,
             observer: request.observer.take(),
             interrupt: request.interrupt,
-            deadline: request.deadline,
-            started: Instant::now(),
+            clock: Clock::start(request),
             steps: 0,
+            remedy: None,
         }
     }
 
     pub(super) fn history(&self) -> &History {
         self.history
+    }
+
+    pub(super) fn steps(&self) -> usize {
+        self.steps
     }
 
     pub(super) fn check_limits(&self, problem: &Problem<'_>) -> Flow<()> {
@@ -83,34 +111,24 @@ impl<'a, 'r> Log<'a, 'r> {
 
     /// Whether there is no time to go on, and then to return to the best point.
     pub(super) fn is_out_of_time(&self, problem: &Problem<'_>) -> bool {
-        !self.has_time_for(problem, RESERVED_PASSES)
+        !self.clock.has_time_for(problem, RESERVED_PASSES)
     }
 
-    /// Whether this many average passes fit before the deadline.
-    pub(super) fn has_time_for(&self, problem: &Problem<'_>, passes: f64) -> bool {
-        self.deadline.is_none_or(|deadline| {
-            let now = Instant::now();
-            let needed = (now - self.started).as_secs_f64() * passes / problem.passes.max(1) as f64;
-            needed < deadline.saturating_duration_since(now).as_secs_f64()
-        })
-    }
-
-    /// Writes the current point's line of the history.
-    pub(super) fn write_line(&mut self, problem: &Problem<'_>, it: &Iterate) {
-        let (shape, Point { path, duals }, line) =
-            (problem.shape, &it.point, &mut self.history.open);
-        line.costs.iter_mut().enumerate().for_each(|(n, cost)| *cost = path.total(shape, n));
-        (line.residual, line.shift, line.violation) =
-            (it.step.residual, it.step.shift, path.violation);
-        line.barrier = if shape.has_inequalities() { duals.barrier.parameter } else { 0.0 };
+    /// Writes the current line of the history, for the point or another trajectory in its place.
+    pub(super) fn write_line(&mut self, cx: &Context, at: &Trajectory) {
+        let (shape, size, line) = (cx.shape(), cx.step.size, &mut self.history.open);
+        line.costs.iter_mut().enumerate().for_each(|(n, cost)| *cost = at.total(shape, n));
+        (line.residual, line.shift, line.violation) = (size.residual, size.shift, at.violation);
+        line.barrier =
+            if shape.has_inequalities() { cx.point.duals.barrier.parameter } else { 0.0 };
     }
 
     /// Writes that line, and keeps the point if it is the best so far.
-    pub(super) fn note(&mut self, problem: &Problem<'_>, it: &Iterate) {
-        self.write_line(problem, it);
-        let Point { path, duals } = &it.point;
-        let (violation, shift) = (path.violation.max(FEASIBILITY), it.step.regularisation());
-        let mut distance = it.step.distance() + duals.barrier.parameter / it.scaling.cost;
+    pub(super) fn note(&mut self, cx: &Context) {
+        let (Point { path, duals }, size) = (&*cx.point, cx.step.size);
+        self.write_line(cx, path);
+        let (violation, shift) = (path.violation.max(FEASIBILITY), size.regularisation());
+        let mut distance = size.distance() + duals.barrier.parameter / cx.local.cost_scale();
         self.is_at_best = match self.best {
             _ if self.is_paused => false,
             None => true,
@@ -125,7 +143,7 @@ impl<'a, 'r> Log<'a, 'r> {
             }
         };
         if self.is_at_best {
-            self.best_point.copy_from(&it.point);
+            self.best_point.copy_from(cx.point);
             self.best = Some(Merit { violation, distance, shift });
         }
     }
@@ -137,26 +155,27 @@ impl<'a, 'r> Log<'a, 'r> {
         self.is_at_best = false;
     }
 
-    /// Ends the history at the point to return.
-    pub(super) fn close(&mut self, problem: &Problem<'_>, it: &Iterate) {
-        self.write_line(problem, it);
-        self.close_line(&it.point.path);
+    /// Ends the history at the trajectory to return.
+    pub(super) fn close(&mut self, cx: &Context, at: &Trajectory) {
+        self.write_line(cx, at);
+        self.close_line(at);
     }
 
     fn close_line(&mut self, at: &Trajectory) {
         self.history.open.iteration = self.steps;
         self.history.close_line();
         if let Some(observer) = &mut self.observer {
-            observer(Progress {
-                iteration: &self.history.open,
-                states: &at.states,
-                controls: &at.controls,
-            });
+            let iteration = &self.history.open;
+            observer(Progress { iteration, states: &at.states, controls: &at.controls });
         }
     }
 
-    pub(super) fn pause(&mut self, is_paused: bool) {
-        self.is_paused = is_paused;
+    /// Runs `work`, whose points belong to another problem.
+    pub(super) fn paused<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.is_paused = true;
+        let result = work(self);
+        self.is_paused = false;
+        result
     }
 
     pub(super) fn has_best(&self) -> bool {
@@ -169,21 +188,17 @@ impl<'a, 'r> Log<'a, 'r> {
             && self.best_point.path.defects().is_none()
     }
 
-    /// Notes that the iterate is about to change without a step.
+    /// Notes that the point is about to change without a step.
     pub(super) fn leave(&mut self) {
         self.is_at_best = false;
     }
 
     /// Makes the best point the current one, unless it is already. Returns its shift if it was not.
-    pub(super) fn return_to_best(
-        &mut self,
-        problem: &mut Problem<'_>,
-        it: &mut Iterate,
-    ) -> Flow<Option<Regularisation>> {
-        let is_away = !self.is_at_best || it.step.residual.is_nan();
+    pub(super) fn return_to_best(&mut self, cx: &mut Context) -> Flow<Option<Regularisation>> {
+        let is_away = !self.is_at_best || cx.step.size.residual.is_nan();
         let Some(best) = self.best.filter(|_| is_away) else { return Ok(None) };
-        it.point.copy_from(self.best_point);
-        it.jump(problem)??;
+        cx.point.copy_from(self.best_point);
+        cx.jump()?;
         Ok(Some(best.shift))
     }
 }

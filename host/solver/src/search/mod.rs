@@ -1,6 +1,5 @@
-//! The search for an equilibrium: for each attempt of a short schedule, run, and keep the best.
+//! The search for an equilibrium: a run for each attempt of a schedule, until one settles the matter.
 
-mod attempt;
 mod barrier;
 mod discounts;
 mod escape;
@@ -14,247 +13,162 @@ mod regulariser;
 mod report;
 mod restoration;
 mod run;
+mod schedule;
 mod start;
-mod step;
+mod stepper;
 mod workspace;
 
-use attempt::{Attempt, Route, Start};
 use barrier::BarrierStrategy;
-pub(crate) use history::{History, MOST_RESERVED};
-use homotopy::Entry;
+pub(crate) use history::MOST_RESERVED;
+pub(crate) use log::Clock;
 use log::Log;
-pub(crate) use report::reserve;
-use run::{Reached, Run};
+pub(crate) use report::Facts;
+use run::Run;
+use schedule::{Attempt, Route, SCHEDULE, Schedule, Start};
 pub(crate) use start::check;
-pub(crate) use workspace::{ExactTools, Tools, Workspace};
+use workspace::Tools;
+pub(crate) use workspace::{Memory, Workspace};
 
 use crate::api::{Error, Guess, Method, Request, Solution};
-use crate::certificate::{Ending, Flow, Stop};
-use crate::model::{Problem, Trajectory};
-use crate::step::Iterate;
-use crate::wording::message::Facts;
+use crate::certificate::{Ending, Flow};
+use crate::model::Trajectory;
+use crate::step::{Calibration, Context};
 
-/// After this many attempts that end infeasible, or at a point that a player leaves, that is the answer.
-const MOST_DEAD_ENDS: usize = 4;
-
-/// Seeks an equilibrium, and writes the result.
-pub(crate) fn solve(
-    mut problem: Problem<'_>,
-    work: &mut Workspace,
-    mut request: Request<'_>,
-    solution: &mut Solution,
-) -> Result<(), Error> {
-    let Workspace { iterate: it, tools, guess, best, history } = work;
-    let log = Log::new(history, best, &mut request);
-    let start = request.initial_state.unwrap_or(&problem.game.description().initial_state);
-    check("the initial state", start, problem.shape.states)?;
-    it.point.path.states.row_mut(0).copy_from_slice(start);
-    it.trial.states.row_mut(0).copy_from_slice(start);
-
-    let outcome = Facts::new(Ending::Stalled);
-    let mut driver = Driver { problem: &mut problem, it, tools, guess, log, request, outcome };
-    driver.outcome.ending = driver.search().or_else(Stop::ending)?;
-    let Driver { problem, it, tools, mut log, outcome, request, .. } = driver;
-    report::write(problem, (it, tools), &mut log, (outcome, &request), solution)
+/// How far a search may go from its guess.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Latitude {
+    Free,
+    /// Only a point near it is of use, so the guess and its barrier stay as they are.
+    Near,
+    /// Besides, the gains of the warm start's plan, of the same horizon, are judged and none are sought.
+    Holding(Held),
 }
 
-struct Driver<'a, 'p, 'r> {
-    problem: &'a mut Problem<'p>,
-    it: &'a mut Iterate,
+/// How gains that are held meet the equalities.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Held {
+    Exactly,
+    ByPenalty,
+}
+
+/// Seeks an equilibrium, writes the numbers of `solution`, and says how the search ended. The context
+/// is left at the point that the ending speaks of.
+pub(crate) fn search(
+    cx: &mut Context,
+    Memory { guess, best, history, tools }: &mut Memory,
+    mut request: Request<'_>,
+    latitude: Latitude,
+    solution: &mut Solution,
+) -> Result<Facts, Error> {
+    let mut log = Log::new(history, best, &mut request);
+    let start = request.initial_state.unwrap_or(&cx.problem.game.description().initial_state);
+    check("the initial state", start, cx.problem.shape.states)?;
+    cx.point.path.states.row_mut(0).copy_from_slice(start);
+    cx.trial.states.row_mut(0).copy_from_slice(start);
+
+    let facts = Facts::new(Ending::Stalled);
+    let mut driver = Driver { tools, guess, log: &mut log, request, latitude, facts };
+    if let Err(stop) = driver.follow_schedule(cx) {
+        driver.facts.ending = stop.reason()?;
+    }
+    let facts = driver.facts;
+    report::write(cx, &mut log, facts, solution)
+}
+
+struct Driver<'a, 'l, 'r> {
     tools: &'a mut Tools,
     /// Where the attempts after the first begin.
     guess: &'a mut Trajectory,
-    log: Log<'a, 'r>,
+    log: &'a mut Log<'l, 'r>,
     request: Request<'r>,
-    outcome: Facts,
+    latitude: Latitude,
+    facts: Facts,
 }
 
 impl Driver<'_, '_, '_> {
-    fn search(&mut self) -> Flow<Ending> {
-        let options = self.problem.options;
-        self.begin(self.request.guess, self.request.states)?;
-        if let Some(lambda) = options.as_published {
-            return published::run(self.problem, self.it, &mut self.log, lambda);
+    fn follow_schedule(&mut self, cx: &mut Context) -> Flow<()> {
+        self.begin(cx, self.request.guess, self.request.states)?;
+        if let Some(lambda) = cx.problem.options.as_published {
+            return published::run(cx, self.log, lambda)?.stop();
         }
-        let mut ending = self.attempt(Attempt::first())?.unwrap_or(Ending::Stalled);
-        let is_warm = matches!(self.request.guess, Guess::Warm { .. });
-        let again = is_warm.then_some(Attempt { start: Start::Guess, ..Attempt::first() });
-        let fallbacks =
-            again.into_iter().chain(Attempt::fallbacks(options.method, self.it.is_fixed_point()));
-        let mut dead_ends = usize::from(ending.is_dead_end());
-        for (index, attempt) in
-            fallbacks.enumerate().take(self.problem.tuning.attempts as usize - 1)
-        {
-            if self.is_last_word(ending, attempt) || dead_ends >= MOST_DEAD_ENDS {
-                break;
-            }
-            let is_after_warm = is_warm && index == 0;
-            if !(is_after_warm || self.suits(attempt, is_warm, (ending, dead_ends))) {
+        let first = self.attempt(cx, SCHEDULE[0])?;
+        self.accept(SCHEDULE[0], first);
+        let has_exact = self.tools.exact.is_some();
+        let mut schedule = Schedule::new(cx, &self.request, self.latitude, has_exact, first);
+        while let Some(attempt) = schedule.next(cx, &self.facts, self.log.steps()) {
+            self.log.leave();
+            let earlier = self.facts.ending;
+            tracing::debug!(ending = ?earlier, attempt.name, "trying again");
+            if !self.go_to(cx, attempt.start)? {
                 continue;
             }
-            self.log.leave();
-            if is_after_warm && (!self.request.stays_near || self.is_unsettled_check()) {
-                self.begin(Guess::Game, None)?;
-            }
-            tracing::debug!(?ending, ?attempt, "trying again");
-            let Some(later) = self.attempt(attempt)? else { continue };
-            self.outcome.restarts += usize::from(matches!(attempt.start, Start::Disturbed(_)));
-            dead_ends += usize::from(later.is_dead_end() || matches!(ending, Ending::Saddle(_)));
-            if later.supersedes(ending) {
-                ending = later;
+            let later = self.attempt(cx, attempt)?;
+            self.facts.restarts += usize::from(matches!(attempt.start, Start::Disturbed(_)));
+            schedule.note(earlier, later);
+            if later.supersedes(earlier) {
+                self.accept(attempt, later);
             } else if later.is_limit() {
                 break;
             }
         }
-        let is_refuted = matches!(ending, Ending::Infeasible) && self.log.was_feasible();
-        Ok(if is_refuted { Ending::Stalled } else { ending })
-    }
-
-    /// Whether `ending` stands, so that neither the `next` attempt nor any later one is made.
-    fn is_last_word(&self, ending: Ending, next: Attempt) -> bool {
-        let Problem { shape, options, .. } = &self.problem;
-        match ending {
-            Ending::Infeasible => shape.has_convex_violations,
-            // A stationary point that a player leaves is an answer too, and should come early.
-            Ending::Saddle(_) => 4 * self.log.steps > options.max_iterations,
-            // Feedback passes can drive a state to a pole, where every game looks degenerate.
-            _ if ending.is_degenerate() && next.is_via_open_loop() => shape.is_linear_quadratic,
-            _ => ending.is_conclusive() || ending.is_limit(),
+        if matches!(self.facts.ending, Ending::Infeasible) && self.log.was_feasible() {
+            self.facts.ending = Ending::Stalled;
         }
-    }
-
-    /// Whether `verify` has met feedback controls at which no pass settles. It can then only compare
-    /// them with what a whole search finds.
-    fn is_unsettled_check(&self) -> bool {
-        self.tools.exact.is_some() && self.problem.shape.constraints == 0
-    }
-
-    /// Whether `attempt` is allowed, and could help.
-    fn suits(&self, attempt: Attempt, is_warm: bool, (ending, dead_ends): (Ending, usize)) -> bool {
-        if !attempt.fits(self.problem, self.it.is_fixed_point()) {
-            return false;
-        }
-        match attempt.start {
-            _ if attempt.is_via_open_loop() => {
-                // Another start leads to the same open-loop equilibrium, and so to the same path.
-                let is_new = self.outcome.continuation.is_none();
-                self.tools.exact.is_some() && is_new && !matches!(ending, Ending::Infeasible)
-            }
-            _ if self.request.stays_near => false,
-            Start::Disturbed(_) => self.request.may_restart.unwrap_or(!is_warm),
-            // Another kind of step leads to the same dead end. Another start may not.
-            Start::Request | Start::Guess => dead_ends == 0,
-            Start::Steadied => dead_ends == 0 && self.it.is_open_game(),
-            Start::OtherStates => true,
-        }
-    }
-
-    /// Makes this guess the iterate, and the start of all later attempts.
-    fn begin(&mut self, guess: Guess<'_>, states: Option<&[f64]>) -> Flow<()> {
-        let is_free = self.problem.options.as_published.is_none() && !self.request.stays_near;
-        start::begin(self.problem, self.it, self.guess, (guess, states), is_free)?;
-        self.guess.copy_from(&self.it.point.path);
         Ok(())
     }
 
-    /// Runs one attempt to its end. `None` if it has no start.
-    fn attempt(&mut self, attempt: Attempt) -> Result<Option<Ending>, Error> {
-        let Self { problem, it, tools, guess, log, request, .. } = self;
-        let has_start = match attempt.start {
+    /// Makes the ending of the last attempt that of the search, for now.
+    fn accept(&mut self, attempt: Attempt, ending: Ending) {
+        self.facts = Facts { ending, attempt: attempt.name, remedy: self.log.remedy, ..self.facts };
+    }
+
+    /// Makes this guess the point, and the start of all later attempts.
+    fn begin(&mut self, cx: &mut Context, guess: Guess<'_>, states: Option<&[f64]>) -> Flow<()> {
+        let is_free = cx.problem.options.as_published.is_none() && self.latitude == Latitude::Free;
+        start::begin(cx, self.guess, guess, states, is_free)?;
+        self.guess.copy_from(&cx.point.path);
+        Ok(())
+    }
+
+    /// Makes `start` the point. Returns false if this game has no such start.
+    fn go_to(&mut self, cx: &mut Context, start: Start) -> Flow<bool> {
+        // Feedback controls at which no pass settles can only be compared with what a whole search finds.
+        let is_unsettled = self.tools.exact.is_some() && cx.shape().constraints == 0;
+        if start == Start::Cold && (self.latitude == Latitude::Free || is_unsettled) {
+            self.begin(cx, Guess::Game, None)?;
+        }
+        Ok(match start {
             Start::Request => true,
-            Start::Guess => start::again(problem, it, guess)?,
-            Start::Steadied => {
-                start::again(problem, it, guess)?
-                    && discounts::offsetting(problem.shape, it).is_some()
-            }
-            Start::OtherStates => {
-                !problem.shape.curved.is_empty() && start::with_other_states(problem, it, guess)?
-            }
-            Start::Disturbed(seed) => start::disturbed(problem, it, guess, seed)?,
-        };
-        if !has_start {
-            return Ok(None);
-        }
-        it.staleness = f64::INFINITY;
-        it.uses_adjoint = problem.options.method == Method::Newton
-            && !attempt.is_via_open_loop()
-            && attempt.start != Start::Steadied;
+            Start::Cold | Start::Guess => start::again(cx, self.guess)?,
+            Start::Steadied => start::again(cx, self.guess)? && discounts::offsetting(cx).is_some(),
+            Start::OtherStates => start::with_other_states(cx, self.guess)?,
+            Start::Disturbed(seed) => start::disturbed(cx, self.guess, seed)?,
+        })
+    }
+
+    /// Runs one attempt from the point to its end.
+    fn attempt(&mut self, cx: &mut Context, attempt: Attempt) -> Result<Ending, Error> {
+        let Self { tools, log, request, latitude, facts, .. } = self;
+        let is_steady = attempt.route == Route::Direct && attempt.start != Start::Steadied;
+        cx.riccati.weigh_as(if is_steady { cx.problem.options.method } else { Method::Ddp });
+        cx.local.set_calibration(Calibration::Missing);
         tools.last_step.fill(0.0);
-        if attempt.is_via_open_loop() {
-            return self.go_via_open_loop(attempt).or_else(Stop::ending).map(Some);
-        }
-        let mut run = match (attempt.start, request.guess) {
-            (Start::Request, Guess::Warm { plan, advance }) => {
+        log.remedy = None;
+        let run = match (attempt.route, attempt.start, request.guess) {
+            (Route::Direct, Start::Request, Guess::Warm { plan, advance }) => {
                 let strategy =
-                    BarrierStrategy::warm(problem, it, (plan, advance), request.stays_near);
-                if let Some(is_bordered) = request.holds_gains.filter(|_| it.is_fixed_point()) {
-                    it.point.duals.barrier.is_bordered = is_bordered;
-                    it.hold_gains(&plan.gains);
+                    BarrierStrategy::warm(cx, plan, advance, *latitude != Latitude::Free);
+                if let Latitude::Holding(held) = *latitude
+                    && cx.concept().is_fixed_point
+                {
+                    cx.point.duals.barrier.is_bordered = held == Held::Exactly;
+                    cx.hold_gains(&plan.gains);
                 }
-                Run::new(problem, it, attempt, strategy, 0.0)
+                Run::warm(cx, attempt, strategy, *latitude == Latitude::Free)
             }
-            _ => Run::cold(problem, it, attempt, attempt.barrier),
+            (Route::Direct, ..) => Run::cold(cx, attempt, attempt.barrier),
+            _ => return Run::via_open_loop(cx, attempt, tools, log, facts),
         };
-        let is_warm =
-            matches!((attempt.start, request.guess), (Start::Request, Guess::Warm { .. }));
-        let ending = run
-            .finish(problem, it, tools, log, is_warm && !request.stays_near)
-            .or_else(Stop::ending)?;
-        let ending = match (ending, run.saddle) {
-            (Ending::Stalled | Ending::Diverged | Ending::MaxIterations, Some(flaw))
-                if !it.is_fixed_point() =>
-            {
-                Ending::Saddle(flaw)
-            }
-            _ => ending,
-        };
-        self.note_floors(&run);
-        Ok(Some(ending))
-    }
-
-    /// Finds the open-loop equilibrium under a high barrier, and goes on from there to the feedback one.
-    fn go_via_open_loop(&mut self, attempt: Attempt) -> Flow<Ending> {
-        let Self { problem, it, tools, log, .. } = self;
-        let swap_passes = |it: &mut Iterate, tools: &mut Tools| {
-            tools
-                .exact
-                .iter_mut()
-                .for_each(|exact| std::mem::swap(&mut it.pass, &mut exact.open_loop));
-            it.forget_steps();
-        };
-        swap_passes(it, tools);
-        log.pause(true);
-        let mut run = Run::cold(problem, it, attempt, attempt.barrier);
-        run.strategy.end_where_feedback_begins(problem, it);
-        let ending = run.until_stopped(problem, it, tools, log);
-        log.pause(false);
-        swap_passes(it, tools);
-        let ending =
-            match ending? {
-                Ending::Converged if attempt.route == Route::FromOpenLoop => {
-                    let strategy = BarrierStrategy::resume(problem, it);
-                    let direct = Attempt { route: Route::Direct, ..attempt };
-                    it.uses_adjoint = problem.options.method == Method::Newton;
-                    run = Run::new(problem, it, direct, strategy, 0.0);
-                    run.finish(problem, it, tools, log, false)
-                }
-                Ending::Converged => run
-                    .follow_exactly(problem, it, tools, log, Entry::OpenLoop)
-                    .map(|reached| match reached {
-                        Reached::Equilibrium => Ending::Converged,
-                        Reached::Reaction(reaction) => {
-                            self.outcome.continuation = Some(reaction);
-                            Ending::Stalled
-                        }
-                    }),
-                ending => return Ok(if ending.is_limit() { ending } else { Ending::Stalled }),
-            };
-        self.note_floors(&run);
-        ending
-    }
-
-    fn note_floors(&mut self, run: &Run) {
-        self.outcome.floor = run.strategy.floor(self.problem, self.it);
-        self.outcome.lowest_barrier = run.strategy.lowest_for_warm_starts(self.problem, self.it);
+        run.finish(cx, tools, log, facts)
     }
 }

@@ -1,56 +1,45 @@
 //! The algorithm of Di and Lamperski to the letter: a constant regulariser and full steps.
 
 use super::log::Log;
-use crate::api::Equilibrium;
-use crate::certificate;
-use crate::certificate::{Ending, Flow, Stop, Verdict};
-use crate::model::{Problem, timed};
-use crate::riccati::pass::plain::PlainPass;
-use crate::step::{Forward, Iterate, Regularisation, Step};
+use crate::certificate::{Ending, Flow, Verdict, certify};
+use crate::model::{Evaluated, Stop};
+use crate::riccati::{Others, PlainPass};
+use crate::step::{Context, Regularisation, StepSize};
 
-pub(super) fn run(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    log: &mut Log<'_, '_>,
-    lambda: f64,
-) -> Flow<Ending> {
+pub(super) fn run(cx: &mut Context, log: &mut Log, lambda: f64) -> Flow<Ending> {
     loop {
-        propose(problem, it, lambda)?;
-        log.write_line(problem, it);
-        if let Err(Stop::Ended(limit)) = log.check_limits(problem) {
-            return judge(problem, it, lambda, limit);
+        propose(cx, lambda)?;
+        log.write_line(cx, &cx.point.path);
+        if let Err(Stop::Because(limit)) = log.check_limits(cx.problem) {
+            return judge(cx, lambda, limit);
         }
-        let edge = |undefined| Stop::Ended(Ending::Edge(undefined));
-        it.try_step(problem, 1.0, Forward::Rollout)?.map_err(edge)?;
-        it.move_to_trial(problem)?.map_err(edge)?;
-        log.count_step(&it.trial);
+        if let Some(undefined) = cx.move_along(1.0).undefined()? {
+            return Ok(Ending::Edge(undefined));
+        }
+        log.count_step(cx.trial);
     }
 }
 
-fn propose(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64) -> Flow<()> {
+fn propose(cx: &mut Context, lambda: f64) -> Flow<()> {
     let _span = tracing::debug_span!("backward").entered();
-    let (shape, method) = (problem.shape, problem.options.method);
-    let plain =
-        PlainPass { shape, method, equilibrium: Equilibrium::Feedback, published: Some(lambda) };
-    problem.passes += 1;
-    timed(&mut problem.timings.backward, || {
-        plain.run(&it.point.path, &it.derivatives, &mut it.pass.policy)
-    })
-    .or_else(|singular| Ending::Singular(singular).stop())?;
-    it.step = Step { shift: lambda, ..Step::NONE };
-    it.follow(problem).or(Ending::Diverged.stop())
+    let (shape, method) = (cx.shape(), cx.problem.options.method);
+    let plain = PlainPass { shape, method, others: Others::FollowGains, published: Some(lambda) };
+    let pass = || plain.run(&cx.point.path, cx.local.derivatives(), cx.riccati.replace_policy());
+    cx.problem.count_pass(pass).or_else(|singular| Ending::Singular(singular).stop())?;
+    cx.step.size = StepSize::unmeasured(Regularisation::shift(lambda));
+    cx.follow().or(Ending::Diverged.stop())
 }
 
 /// The last point gets the same certificate as any other, without the regulariser.
-fn judge(problem: &mut Problem<'_>, it: &mut Iterate, lambda: f64, limit: Ending) -> Flow<Ending> {
-    let is_sound = it.propose(problem, Regularisation::NONE).is_ok();
-    let (residual, residuals) = (it.step.residual, it.scaling.sizes.residuals.clone());
-    if is_sound && matches!(certificate::certify(problem, it, 0)?, Verdict::Certified) {
+fn judge(cx: &mut Context, lambda: f64, limit: Ending) -> Flow<Ending> {
+    let is_sound = cx.propose(Regularisation::NONE).is_ok();
+    let (residual, residuals) = (cx.step.size.residual, cx.step.residuals.clone());
+    if is_sound && matches!(certify(cx, 0)?, Verdict::Certified) {
         return Ok(Ending::Converged);
     }
-    propose(problem, it, lambda)?;
+    propose(cx, lambda)?;
     if !residual.is_nan() {
-        (it.step.residual, it.scaling.sizes.residuals) = (residual, residuals);
+        (cx.step.size.residual, cx.step.residuals) = (residual, residuals);
     }
     Ok(limit)
 }

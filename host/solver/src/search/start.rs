@@ -6,10 +6,10 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::api::{Error, Guess, Plan};
-use crate::certificate::Flow;
-use crate::linalg::{dot, first_non_finite, largest};
-use crate::model::{Evaluation, Problem, Shape, Trajectory, defined, sort, timed};
-use crate::step::Iterate;
+use crate::certificate::{Ending, Flow};
+use crate::linalg::{dot, first_non_finite, largest, subtract};
+use crate::model::{Evaluated, Evaluation, Shape, Trajectory, Undefined, classify, timed};
+use crate::step::{Calibration, Context};
 
 /// Defects below this fraction of the largest state may be rounding error.
 const ROUNDING: f64 = 1e-14;
@@ -52,31 +52,34 @@ struct Nudge {
     noise: f64,
 }
 
-/// Makes the iterate the guess, with its derivatives. With `is_free` the guess may be improved.
+/// Makes the point the guess, with its derivatives. With `is_free` the guess may be improved.
 /// `scratch` is overwritten.
 pub(super) fn begin(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
+    cx: &mut Context,
     scratch: &mut Trajectory,
-    (guess, states): (Guess<'_>, Option<&[f64]>),
+    guess: Guess<'_>,
+    states: Option<&[f64]>,
     is_free: bool,
 ) -> Flow<()> {
     let _span = tracing::debug_span!("guess").entered();
-    let (shape, path) = (problem.shape, &mut it.point.path);
-    it.point.duals.clear();
-    it.staleness = f64::INFINITY;
+    let (shape, path) = (cx.shape(), &mut cx.point.path);
+    cx.point.duals.clear();
+    cx.local.set_calibration(Calibration::Missing);
     path.controls.fill(0.0);
     let mut has_states = false;
     match guess {
         Guess::Game => {
-            if sort(problem.game.guess(path.states.row(0), &mut path.controls), 0)?.is_err() {
+            if !classify(cx.problem.game.guess(path.states.row(0), &mut path.controls), 0)
+                .defined()?
+            {
                 path.controls.fill(0.0);
             }
             if is_free && states.is_none() {
                 path.hold_start();
-                let outcome = problem.game.guess_states(it.trial.states.row(0), &mut path.states);
+                let outcome =
+                    cx.problem.game.guess_states(cx.trial.states.row(0), &mut path.states);
                 has_states = outcome == Ok(true);
-                sort(outcome.map(drop), 0)?.ok();
+                classify(outcome.map(drop), 0).defined()?;
             }
         }
         Guess::Controls(controls) => {
@@ -85,61 +88,57 @@ pub(super) fn begin(
         }
         Guess::Warm { plan, advance } => {
             check_plan(shape, plan)?;
-            let deviation = it.direction.changes.row_mut(0);
+            let deviation = cx.step.direction.changes.row_mut(0);
             let steer = |k: usize, state: &[f64], control: &mut [f64]| {
                 follow(plan, k.saturating_add(advance), state, deviation, control);
             };
-            let outcome =
-                timed(&mut problem.timings.forward, || path.roll_out(problem.game, shape, steer))?;
-            if outcome.is_ok() && it.jump(problem)?.is_ok() {
-                it.scaling.sizes.find_units(shape, &it.derivatives, &it.point.path);
+            let time = &mut cx.problem.timings.forward;
+            let outcome = timed(time, || path.roll_out(cx.problem.game, shape, steer));
+            if outcome.and_then(|()| cx.jump()).defined()? {
+                cx.local.find_units(shape, &cx.point.path);
                 return Ok(());
             }
         }
     }
-    let path = &mut it.point.path;
+    let path = &mut cx.point.path;
     if let Some(states) = states {
         check("the guess for the states", states, path.states.len())?;
         path.states.copy_from_slice(states);
         has_states = true;
     }
-    path.states.row_mut(0).copy_from_slice(it.trial.states.row(0));
+    path.states.row_mut(0).copy_from_slice(cx.trial.states.row(0));
     scratch.copy_from(path);
-    let outcome = place(problem, it, has_states, is_free)?;
-    if outcome.is_err() && !(is_free && nudge(problem, it, scratch, has_states)?) {
-        it.point.path.copy_from(scratch);
-        it.point.path.roll_out(problem.game, shape, |_, _, _| {})?.ok();
-        outcome?;
+    if let Some(undefined) = place(cx, has_states, is_free).undefined()?
+        && !(is_free && nudge(cx, scratch, has_states)?)
+    {
+        cx.point.path.copy_from(scratch);
+        cx.point.path.roll_out(cx.problem.game, shape, |_, _, _| {}).defined()?;
+        return Ending::Undefined(undefined).stop();
     }
     Ok(())
 }
 
-/// Moves the iterate from `guess`, where the game is not defined, to the best nudge of it where it is.
+/// Moves the point from `guess`, where the game is not defined, to the best nudge of it where it is.
 /// One that only just enters the domain would start the search beside a pole.
-fn nudge(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    guess: &Trajectory,
-    has_states: bool,
-) -> Result<bool, Error> {
-    let shape = problem.shape;
-    let mut try_nudge = |it: &mut Iterate, Nudge { keep, offset, noise }: &Nudge| {
+fn nudge(cx: &mut Context, guess: &Trajectory, has_states: bool) -> Result<bool, Error> {
+    let shape = cx.shape();
+    let try_nudge = |cx: &mut Context, Nudge { keep, offset, noise }: &Nudge| {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        it.point.path.copy_from(guess);
-        for control in it.point.path.controls.iter_mut() {
+        cx.point.path.copy_from(guess);
+        for control in cx.point.path.controls.iter_mut() {
             let kept = if control.is_finite() { keep * *control } else { 0.0 };
             *control =
                 kept + (offset + noise * random.random_range(-1.0..1.0)) * kept.abs().max(1.0);
         }
-        place(problem, it, has_states, true)
+        place(cx, has_states, true).defined()
     };
     let mut best = None;
     for nudge in &NUDGES {
         if nudge.offset.abs() > 1.0 && best.is_some() {
             break;
         }
-        if try_nudge(it, nudge)?.is_ok() {
-            let path = &it.point.path;
+        if try_nudge(cx, nudge)? {
+            let path = &cx.point.path;
             let cost: f64 = (0..shape.players).map(|player| path.cost(shape, player)).sum();
             let merit = (path.defects().is_some(), path.violation, cost);
             if best.is_none_or(|(_, least)| merit < least) {
@@ -147,126 +146,105 @@ fn nudge(
             }
         }
     }
-    best.map_or(Ok(false), |(nudge, _)| Ok(try_nudge(it, nudge)?.is_ok()))
+    best.map_or(Ok(false), |(nudge, _)| try_nudge(cx, nudge))
 }
 
-/// Gives the iterate's controls their states, unless it has some, and its derivatives.
+/// Gives the point's controls their states, unless it has some, and its derivatives.
 ///
 /// The states are a rollout. But where that is not finite, or runs away to far higher costs, they
 /// are the start held at every stage, and the steps close the defects.
-fn place(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    has_states: bool,
-    is_free: bool,
-) -> Evaluation {
-    let shape = problem.shape;
-    if is_free && !shape.bounds.is_empty() && problem.tuning.bound_push > 0.0 {
-        push_inside(problem, it)?;
+fn place(cx: &mut Context, has_states: bool, is_free: bool) -> Evaluation {
+    let shape = cx.shape();
+    if is_free && !shape.bounds.is_empty() && cx.tuning().bound_push > 0.0 {
+        push_inside(cx)?;
     }
-    if has_states && settle(problem, it, true)?.is_ok() {
+    if has_states && settle(cx, true).defined()? {
         // States that these very controls lead to are best taken as their rollout.
-        let path = &it.point.path;
-        let defect = largest(path.defects().into_iter().flat_map(|all| all.iter().copied()));
-        if defect > ROUNDING * largest(path.states.iter().copied()) {
-            return Ok(Ok(()));
+        let path = &cx.point.path;
+        if path.largest_defect() > ROUNDING * largest(path.states.iter().copied()) {
+            return Ok(());
         }
     }
-    let outcome = settle(problem, it, false)?;
+    let undefined = settle(cx, false).undefined()?;
+    let outcome = undefined.map_or(Ok(()), Undefined::stop);
     if !is_free || shape.states == 0 {
-        return Ok(outcome);
+        return outcome;
     }
-    it.trial.controls.copy_from_slice(&it.point.path.controls);
-    it.trial.hold_start();
-    let is_better = it.trial.controls.first_non_finite().is_none()
-        && it.trial.evaluate(problem.game, shape)?.is_ok()
+    cx.trial.controls.copy_from_slice(&cx.point.path.controls);
+    cx.trial.hold_start();
+    let is_better = cx.trial.controls.first_non_finite().is_none()
+        && cx.trial.evaluate(cx.problem.game, shape).defined()?
         && (outcome.is_err()
-            || problem.tuning.held_start * it.trial.magnitude(shape)
-                < it.point.path.magnitude(shape));
+            || cx.tuning().held_start * cx.trial.magnitude(shape) < cx.point.path.magnitude(shape));
     if !is_better {
-        return Ok(outcome);
+        return outcome;
     }
-    it.point.path.hold_start();
-    if settle(problem, it, true)?.is_ok() { Ok(Ok(())) } else { settle(problem, it, false) }
+    cx.point.path.hold_start();
+    if settle(cx, true).defined()? { Ok(()) } else { settle(cx, false) }
 }
 
-/// Evaluates the iterate's controls, with the states that it has or else by a rollout.
-fn settle(problem: &mut Problem<'_>, it: &mut Iterate, keeps_states: bool) -> Evaluation {
-    let (shape, path) = (problem.shape, &mut it.point.path);
-    defined!(timed(&mut problem.timings.forward, || match keeps_states {
-        true if path.controls.first_non_finite().is_none() => path.shoot(problem.game, shape),
-        _ => path.roll_out(problem.game, shape, |_, _, _| {}),
-    }));
-    defined!(it.jump(problem));
-    it.scaling.sizes.find_units(shape, &it.derivatives, &it.point.path);
-    Ok(Ok(()))
+/// Evaluates the point's controls, with the states that it has or else by a rollout.
+fn settle(cx: &mut Context, keeps_states: bool) -> Evaluation {
+    let (shape, path) = (cx.shape(), &mut cx.point.path);
+    timed(&mut cx.problem.timings.forward, || match keeps_states {
+        true if path.controls.first_non_finite().is_none() => path.shoot(cx.problem.game, shape),
+        _ => path.roll_out(cx.problem.game, shape, |_, _, _| {}),
+    })?;
+    cx.jump()?;
+    cx.local.find_units(shape, &cx.point.path);
+    Ok(())
 }
 
 /// Moves the controls that are not strictly inside their bounds a little way in.
-fn push_inside(problem: &mut Problem<'_>, it: &mut Iterate) -> Result<(), Error> {
-    let (shape, known) = (problem.shape, &mut it.trial);
-    known.controls.copy_from_slice(&it.point.path.controls);
+fn push_inside(cx: &mut Context) -> Result<(), Error> {
+    let (shape, push, known) = (cx.shape(), cx.tuning().bound_push, &mut *cx.trial);
+    known.controls.copy_from_slice(&cx.point.path.controls);
     known.hold_start();
     // The bounds are known even where the costs are not finite.
-    known.evaluate(problem.game, shape)?.ok();
+    known.evaluate(cx.problem.game, shape).defined()?;
     for k in 0..shape.horizon {
-        shape.bounds.project(
-            shape,
-            known,
-            k,
-            problem.tuning.bound_push,
-            it.point.path.controls.row_mut(k),
-        );
+        shape.bounds.project(shape, known, k, push, cx.point.path.controls.row_mut(k));
     }
     Ok(())
 }
 
-/// Makes the iterate `guess` again. Returns whether the game is defined there.
-pub(super) fn again(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    guess: &Trajectory,
-) -> Result<bool, Error> {
-    it.point.path.copy_from(guess);
-    Ok(it.jump(problem)?.is_ok())
+/// Makes the point `guess` again. Returns whether the game is defined there.
+pub(super) fn again(cx: &mut Context, guess: &Trajectory) -> Result<bool, Error> {
+    cx.point.path.copy_from(guess);
+    cx.jump().defined()
 }
 
-/// Makes the iterate `guess` with the other choice of states. Returns whether the game is defined there.
-pub(super) fn with_other_states(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    guess: &Trajectory,
-) -> Result<bool, Error> {
-    it.point.path.copy_from(guess);
-    it.point.path.hold_start();
-    Ok(settle(problem, it, guess.defects().is_none())?.is_ok())
-}
-
-/// Makes the iterate `guess` plus seeded offsets, as large as the game's domain allows. Returns
-/// whether it allows any.
-pub(super) fn disturbed(
-    problem: &mut Problem<'_>,
-    it: &mut Iterate,
-    guess: &Trajectory,
-    seed: u64,
-) -> Result<bool, Error> {
-    if !again(problem, it, guess)? {
+/// Makes the point `guess` with the other choice of states. Returns false if the game is not defined
+/// there, or if its dynamics are linear, so that the choice makes no difference.
+pub(super) fn with_other_states(cx: &mut Context, guess: &Trajectory) -> Result<bool, Error> {
+    if cx.shape().curved.is_empty() {
         return Ok(false);
     }
-    it.calibrate(problem);
-    let shape = problem.shape;
+    cx.point.path.copy_from(guess);
+    cx.point.path.hold_start();
+    settle(cx, guess.defects().is_none()).defined()
+}
+
+/// Makes the point `guess` plus seeded offsets, as large as the game's domain allows. Returns
+/// whether it allows any.
+pub(super) fn disturbed(cx: &mut Context, guess: &Trajectory, seed: u64) -> Result<bool, Error> {
+    if !again(cx, guess)? {
+        return Ok(false);
+    }
+    cx.calibrate();
+    let shape = cx.shape();
     for halvings in 0..MOST_HALVINGS {
         // Seeds come in pairs of opposite senses, and each pair goes further than the last.
         let (pair, sense) = (seed.div_ceil(2), if seed.is_multiple_of(2) { -1.0 } else { 1.0 });
         let size = sense * KICK * pair as f64 / f64::from(1 << halvings);
-        it.point.path.copy_from(guess);
+        cx.point.path.copy_from(guess);
         for k in 0..shape.horizon {
             let (mut random, controls) =
-                (Xoshiro256PlusPlus::seed_from_u64(pair), it.point.path.controls.row_mut(k));
+                (Xoshiro256PlusPlus::seed_from_u64(pair), cx.point.path.controls.row_mut(k));
             let wave = (PI * k as f64 / shape.horizon as f64).cos();
             for (index, control) in controls.iter_mut().enumerate() {
-                let sizes = &it.scaling.sizes;
-                let typical = it.scaling.moves[shape.states + index]
+                let sizes = cx.local.sizes();
+                let typical = cx.local.scaling().moves[shape.states + index]
                     .max(3.0 * sizes.modest(index))
                     .min(sizes.units[index]);
                 let [level, swing] = [(); 2].map(|()| {
@@ -276,8 +254,7 @@ pub(super) fn disturbed(
             }
             shape.bounds.restrain(shape, guess, k, 0.5, controls);
         }
-        if settle(problem, it, guess.defects().is_some())?.is_ok() {
-            it.staleness = f64::INFINITY;
+        if settle(cx, guess.defects().is_some()).defined()? {
             return Ok(true);
         }
     }
@@ -293,18 +270,14 @@ fn follow(plan: &Plan, k: usize, state: &[f64], deviation: &mut [f64], control: 
     if k > last || plan.gains.is_empty() {
         return;
     }
-    for ((deviation, state), planned) in
-        deviation.iter_mut().zip(state).zip(&plan.states[k * states..])
-    {
-        *deviation = state - planned;
-    }
+    subtract(state, &plan.states[k * states..], deviation);
     for (index, control) in control.iter_mut().enumerate() {
         *control += dot(&plan.gains[(k * controls + index) * states..][..states], deviation);
     }
 }
 
 /// Checks that a plan's controls, and its gains if it has any, fit the game.
-pub(crate) fn check_plan(shape: &Shape, plan: &Plan) -> Result<(), Error> {
+fn check_plan(shape: &Shape, plan: &Plan) -> Result<(), Error> {
     let controls = plan.horizon.saturating_mul(shape.controls);
     check("the plan's controls", &plan.controls, controls)?;
     if !plan.gains.is_empty() {

@@ -1,81 +1,86 @@
 //! All the memory of a solve, allocated once.
 
-use crate::api::{Description, Equilibrium, Method, Options};
-use crate::footprint;
+use super::history::History;
+use crate::api::{Method, Options};
 use crate::linalg::Table;
 use crate::linalg::kernels::Isa;
-use crate::model::{Shape, Trajectory};
-use crate::riccati::{Exact, Pass, Scope};
-use crate::search::History;
-use crate::step::{Anderson, Iterate, Point};
+use crate::model::{Problem, Shape, Trajectory};
+use crate::riccati::{Exact, Pass, Riccati, Scope};
+use crate::step::{Anderson, Context, LocalModel, Point, Step};
 
 pub(crate) struct Workspace {
-    pub(crate) iterate: Iterate,
-    pub(crate) tools: Tools,
-    pub(crate) guess: Trajectory,
-    pub(crate) best: Point,
-    pub(crate) history: History,
+    point: Point,
+    local: LocalModel,
+    riccati: Riccati,
+    step: Step,
+    trial: Trajectory,
+    memory: Memory,
+}
+
+/// What a search needs beyond the parts of a step.
+pub(crate) struct Memory {
+    pub(super) guess: Trajectory,
+    pub(super) best: Point,
+    pub(super) history: History,
+    pub(super) tools: Tools,
 }
 
 /// The memory of the parts of an attempt.
-pub(crate) struct Tools {
-    pub(crate) anderson: Option<Anderson>,
+pub(super) struct Tools {
+    pub(super) anderson: Option<Anderson>,
     /// With constraints, the pass that seeks a feasible trajectory.
-    pub(crate) restoration: Option<Pass>,
-    pub(crate) exact: Option<ExactTools>,
+    pub(super) restoration: Option<Pass>,
+    /// Exact Newton, with the last point on its path that it solved. Its memory is counted and reserved
+    /// with the rest, but stays untouched unless it is needed.
+    pub(super) exact: Option<(Exact, Point)>,
+    /// Beside exact Newton, what finds the open-loop equilibrium to begin at.
+    pub(super) open_loop: Option<Riccati>,
     /// The last point that settled, on the way down the barrier.
-    pub(crate) checkpoint: Point,
+    pub(super) checkpoint: Point,
     /// The changes of the controls in the last step, each over its size.
-    pub(crate) last_step: Table,
-}
-
-/// What following a feedback equilibrium by exact Newton takes. Its memory is counted and reserved
-/// with the rest, but stays untouched unless it is needed.
-pub(crate) struct ExactTools {
-    pub(crate) newton: Exact,
-    /// The pass that finds the open-loop equilibrium to begin at.
-    pub(crate) open_loop: Pass,
-    /// The last point on the path that was solved.
-    pub(crate) checkpoint: Point,
+    pub(super) last_step: Table,
 }
 
 impl Workspace {
-    pub(crate) fn new(shape: &Shape, scope: Scope, options: &Options, path: Isa) -> Self {
+    pub(crate) fn new(shape: &Shape, scope: Scope, options: &Options) -> Self {
+        let (isa, is_fixed_point) = (Isa::chosen(), scope.concept.is_fixed_point);
         let restores = shape.constraints > 0 && scope.is_everyone(shape);
-        let iterate = Iterate::new(shape, scope, options, path);
-        let has_exact = iterate.is_fixed_point() && exact_bytes(&shape.description).is_some();
-        let open_loop = || {
-            Pass::new(shape, Scope::everyone(shape, Equilibrium::OpenLoop), Method::Ddp, path, 1)
-        };
+        let has_exact = is_fixed_point && Exact::bytes(&shape.description).is_some();
+        let riccati = Riccati::new(shape, scope, options, isa);
+        let restoration =
+            || Pass::new(shape, Scope::restoration(shape), Method::Ddp, isa, options.threads);
         let tools = Tools {
-            exact: has_exact.then(|| ExactTools {
-                newton: Exact::new(shape, &iterate.pass.scope),
-                open_loop: open_loop().with_border(shape).with_equal_discounts(shape),
-                checkpoint: Point::zeros(shape),
-            }),
-            anderson: iterate.is_fixed_point().then(|| Anderson::zeros(shape)),
-            restoration: restores.then(|| {
-                Pass::new(shape, Scope::restoration(shape), Method::Ddp, path, options.threads)
-            }),
+            anderson: is_fixed_point.then(|| Anderson::zeros(shape)),
+            restoration: restores.then(restoration),
+            exact: has_exact.then(|| (Exact::new(shape), Point::zeros(shape))),
+            open_loop: has_exact.then(|| Riccati::for_open_loop_start(shape, isa)),
             checkpoint: Point::zeros(shape),
             last_step: Table::zeros(shape.horizon, shape.controls),
         };
+        let (guess, best) = (Trajectory::zeros(shape), Point::zeros(shape));
+        let history = History::new(shape.players, options.max_iterations);
         Self {
-            iterate,
-            tools,
-            guess: Trajectory::zeros(shape),
-            best: Point::zeros(shape),
-            history: History::new(shape.players, options.max_iterations),
+            point: Point::zeros(shape),
+            local: LocalModel::zeros(shape),
+            riccati,
+            step: Step::zeros(shape),
+            trial: Trajectory::zeros(shape),
+            memory: Memory { guess, best, history, tools },
         }
     }
 
-    /// An upper bound on the bytes of a workspace and of the solution made from it.
-    pub(crate) fn bytes(description: &Description, options: &Options) -> u128 {
-        footprint::solver(description, options, exact_bytes(description))
+    pub(crate) fn lend<'a, 'p>(
+        &'a mut self,
+        problem: &'a mut Problem<'p>,
+    ) -> (Context<'a, 'p>, &'a mut Memory) {
+        let Self { point, local, riccati, step, trial, memory } = self;
+        (Context { problem, point, local, riccati, step, trial, discount_factor: 1.0 }, memory)
     }
 }
 
-/// The bytes of exact Newton, if the game can have it. It reads second derivatives entry by entry.
-fn exact_bytes(description: &Description) -> Option<u128> {
-    Exact::bytes(description).filter(|_| description.curvature.is_empty())
+impl Memory {
+    /// Exact Newton, if the game has it.
+    pub(crate) fn exact(&mut self) -> Option<&mut Exact> {
+        self.tools.exact.as_mut().map(|(exact, _)| exact)
+    }
 }

@@ -60,7 +60,7 @@ impl Anderson {
         }
         let (slot, filled) = ((self.seen + MEMORY - 1) % MEMORY, self.seen.min(MEMORY));
         self.seen += 1;
-        self.remember(shape, at, (direction, damping), slot);
+        self.remember(shape, at, direction, damping, slot);
         if filled == 0 {
             return false;
         }
@@ -94,7 +94,8 @@ impl Anderson {
         &mut self,
         shape: &Shape,
         at: &Trajectory,
-        (direction, damping): (&Direction, f64),
+        direction: &Direction,
+        damping: f64,
         slot: usize,
     ) {
         let (target_change, target) = self.targets.two_rows_mut(slot, MEMORY);

@@ -60,15 +60,16 @@ impl Mismatch {
     /// is zero for a linear-quadratic game, and about a third of the square of a step through `tanh`.
     ///
     /// A state or constraint whose first two derivatives vanish has no terms to compare its error
-    /// with. An error of `allowance` a stage passes regardless.
+    /// with. An error of `allowance` a stage passes regardless, and one of `of_cost` in all in a player's cost.
     #[inline(always)]
-    pub(crate) fn mismatch(
+    pub(crate) fn measure(
         &mut self,
         shape: &Shape,
         derivatives: &Derivatives,
         [origin, moved]: [&Trajectory; 2],
         players: Range<usize>,
-        (allowance, of_cost): (f64, impl Fn(usize) -> f64),
+        allowance: f64,
+        of_cost: impl Fn(usize) -> f64,
     ) -> f64 {
         let Self { change, states, costs, constraints, curved, curved_constraints } = self;
         constraints.sums.fill([[0.0; LANES]; 2]);

@@ -2,14 +2,17 @@
 
 pub(crate) mod anderson;
 mod barrier;
+mod context;
 mod direction;
-mod iterate;
+mod local;
 mod mismatch;
+mod point;
 mod scaling;
 
 pub(crate) use anderson::Anderson;
 pub(crate) use barrier::{Barrier, DualStep, Duals, REACH};
+pub(crate) use context::{Context, Forward};
 pub(crate) use direction::{Along, Direction};
-pub(crate) use iterate::{Forward, Iterate, Point, Refusal, Regularisation, Step};
-pub(crate) use mismatch::Mismatch;
+pub(crate) use local::{Calibration, LocalModel};
+pub(crate) use point::{Point, Regularisation, Step, StepSize};
 pub(crate) use scaling::{ConstraintScale, Scaling, Sizes, power_of_ten};

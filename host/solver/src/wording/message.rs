@@ -10,7 +10,8 @@ use crate::api::{
 use crate::certificate::Ending;
 use crate::model::{Problem, Shape, Trajectory, Undefined};
 use crate::riccati::{Flaw, Singular};
-use crate::step::Iterate;
+use crate::search::Facts;
+use crate::step::Context;
 
 /// How many violated constraints a message names.
 const MOST_NAMED: usize = 5;
@@ -18,26 +19,6 @@ const MOST_NAMED: usize = 5;
 const NOTABLE_VIOLATION: f64 = 1e-3;
 /// The most bytes of a message, besides the names in it.
 pub(crate) const LONGEST: usize = 2000;
-
-/// What a message reports, besides the iterate.
-#[derive(Clone, Copy)]
-pub(crate) struct Facts {
-    pub(crate) ending: Ending,
-    pub(crate) steps: usize,
-    pub(crate) restarts: usize,
-    /// How far the continuation from open loop came, if it stopped short.
-    pub(crate) continuation: Option<f64>,
-    /// The barrier parameter below which the feedback iteration did not settle, or zero.
-    pub(crate) floor: f64,
-    /// The same for ordinary passes alone.
-    pub(crate) lowest_barrier: f64,
-}
-
-impl Facts {
-    pub(crate) fn new(ending: Ending) -> Self {
-        Self { ending, steps: 0, restarts: 0, continuation: None, floor: 0.0, lowest_barrier: 0.0 }
-    }
-}
 
 /// The most bytes of a message about this game.
 pub(crate) fn longest(game: &Shape) -> usize {
@@ -49,10 +30,10 @@ pub(crate) fn longest(game: &Shape) -> usize {
 }
 
 /// The ending as fields. `None` for an equilibrium.
-fn diagnose(game: &Shape, it: &Iterate, facts: Facts) -> Option<Diagnosis> {
+fn diagnose(game: &Shape, cx: &Context, facts: Facts) -> Option<Diagnosis> {
     let mut diagnosis =
         Diagnosis { continuation: facts.continuation, ..Diagnosis::new(facts.ending.cause()?) };
-    let violation = it.point.path.worst_violation(game);
+    let violation = cx.point.path.worst_violation(game);
     diagnosis.constraint = violation.map(|(_, constraint)| constraint);
     (diagnosis.player, diagnosis.stage) = match facts.ending {
         Ending::Breakdown(flaw)
@@ -77,20 +58,25 @@ fn diagnose(game: &Shape, it: &Iterate, facts: Facts) -> Option<Diagnosis> {
                 Some(undefined.stage()),
             )
         }
-        _ => it.longest_change(game).map(|(control, stage)| (game.owner(control), stage)).unzip(),
+        _ => cx
+            .step
+            .longest_change(game)
+            .map(|(control, stage)| (game.owner(control), stage))
+            .unzip(),
     };
     Some(diagnosis)
 }
 
 /// Gives `solution` its status, its diagnosis and its message.
-pub(crate) fn conclude(solution: &mut Solution, problem: &Problem<'_>, it: &Iterate, facts: Facts) {
-    solution.diagnosis = diagnose(problem.shape, it, facts);
+pub(crate) fn conclude(solution: &mut Solution, cx: &Context, facts: Facts) {
+    let problem = &*cx.problem;
+    solution.diagnosis = diagnose(problem.shape, cx, facts);
     solution.status = solution.diagnosis.map_or(Status::Converged, |found| found.cause.status());
     let text = &mut solution.message;
     text.clear();
     // Writing to a string cannot fail.
-    let _ = write_finding(text, problem, it, facts);
-    let advice = advice(problem, facts.ending, it.is_fixed_point());
+    let _ = write_finding(text, cx, facts);
+    let advice = advice(problem, facts.ending, cx.concept().is_fixed_point);
     solution.advise(advice, problem.options.spelling);
 }
 
@@ -146,9 +132,10 @@ pub(crate) fn add_defect(solution: &mut Solution) {
     ));
 }
 
-fn write_finding(f: &mut String, problem: &Problem<'_>, it: &Iterate, facts: Facts) -> fmt::Result {
-    let (game, path, steps) = (problem.shape, &it.point.path, facts.steps);
-    let (left, barrier) = (what_is_left(game, it), it.point.duals.barrier.parameter);
+fn write_finding(f: &mut String, cx: &Context, facts: Facts) -> fmt::Result {
+    let problem = &*cx.problem;
+    let (game, path, steps) = (problem.shape, &cx.point.path, facts.steps);
+    let (left, barrier) = (what_is_left(game, cx), cx.point.duals.barrier.parameter);
     let name = |flaw: Flaw| game.player_name(flaw.player);
     let best = |flaw: Flaw| optimum(game.description.players[flaw.player..=flaw.player].iter());
     match facts.ending {
@@ -157,7 +144,7 @@ fn write_finding(f: &mut String, problem: &Problem<'_>, it: &Iterate, facts: Fac
                 if game.constraints > 0 { ", and every constraint holds" } else { "" };
             let is_held_up = facts.floor > 0.0;
             let up_to = if is_held_up { " up to its barrier" } else { "" };
-            let kind = equilibrium_name(problem.options.equilibrium, is_quasi(game, it));
+            let kind = equilibrium_name(problem.options.equilibrium, facts.is_quasi);
             write!(
                 f,
                 "This is {kind}{up_to}: every player is at a strict local {}{constraints}.",
@@ -314,37 +301,30 @@ fn advice(problem: &Problem<'_>, ending: Ending, reacts: bool) -> Option<Advice>
 }
 
 /// The largest remaining step, and any violated constraints, as the end of a sentence.
-fn what_is_left<'a>(game: &'a Shape, it: &'a Iterate) -> impl Display + 'a {
+fn what_is_left<'a>(game: &'a Shape, cx: &'a Context) -> impl Display + 'a {
     from_fn(|f| {
-        let Some((control, stage)) = it.longest_change(game) else {
+        let Some((control, stage)) = cx.step.longest_change(game) else {
             return f.write_str("nothing is left to choose.");
         };
         let (player, residual) =
-            (game.player_name(game.owner(control)), it.scaling.sizes.residuals[control]);
+            (game.player_name(game.owner(control)), cx.step.residuals[control]);
         let name = game.description.variable_name(game.states + control);
         write!(
             f,
             "player {player} would still change {name} by {residual:.1e} of its size, most at stage {stage}"
         )?;
-        if it.point.path.violation >= FEASIBILITY {
-            write!(f, ", and the trajectory breaks {}", violated(game, &it.point.path))?;
+        if cx.point.path.violation >= FEASIBILITY {
+            write!(f, ", and the trajectory breaks {}", violated(game, &cx.point.path))?;
         }
         f.write_str(".")
     })
 }
 
-/// Whether the true policies may curve, while the players take them as affine.
-pub(crate) fn is_quasi(game: &Shape, it: &Iterate) -> bool {
-    let is_affine = game.is_linear_quadratic
-        && (!game.has_inequalities() || it.point.duals.barrier.is_truncated);
-    it.is_fixed_point() && game.horizon > 1 && game.states > 0 && !is_affine
-}
-
 pub(crate) fn equilibrium_name(equilibrium: Equilibrium, is_quasi: bool) -> &'static str {
     match equilibrium {
         Equilibrium::OpenLoop => "an open-loop Nash equilibrium",
-        _ if is_quasi => "a feedback quasi-Nash equilibrium",
-        _ => "a feedback Nash equilibrium",
+        Equilibrium::Feedback if is_quasi => "a feedback quasi-Nash equilibrium",
+        Equilibrium::Feedback => "a feedback Nash equilibrium",
     }
 }
 

@@ -3,8 +3,8 @@
 use super::{Irregularity, Parameter, Regular, Response};
 use crate::api::{Error, GameError};
 use crate::linalg::{axpy, largest};
-use crate::model::{Evaluation, Problem};
-use crate::step::Iterate;
+use crate::model::{Evaluated, Evaluation, Problem};
+use crate::step::Context;
 
 /// A step is taken again if it moves the trajectory this many times more or less than it should.
 const LEEWAY: f64 = 30.0;
@@ -68,8 +68,8 @@ impl Probe {
     /// game has its own inputs again afterwards.
     pub(super) fn differentiate(
         &mut self,
-        problem: &mut Problem<'_>,
-        mut sample: impl FnMut(&mut Problem<'_>, &[f64], &mut Vec<f64>) -> Evaluation,
+        cx: &mut Context,
+        mut sample: impl FnMut(&mut Context, &[f64], &mut Vec<f64>) -> Evaluation,
     ) -> Regular<Vec<f64>> {
         let (Rule { step, central, one_sided }, origin) = (self.rule, *self.value());
         // A power of two, so that its multiples move the parameter by just that much.
@@ -78,8 +78,8 @@ impl Probe {
             let (mut sum, mut values) = (Vec::new(), Vec::new());
             for &(multiple, weight) in stencil {
                 values.clear();
-                if !self.set(problem, origin + multiple * step)?
-                    || sample(problem, &self.start, &mut values)?.is_err()
+                if !self.set(cx.problem, origin + multiple * step)?
+                    || !sample(cx, &self.start, &mut values).defined()?
                 {
                     return Ok(None);
                 }
@@ -91,9 +91,10 @@ impl Probe {
         let stencils = [(central, step), (one_sided, step), (one_sided, -step)];
         let found =
             stencils.into_iter().find_map(|(stencil, step)| apply(stencil, step).transpose());
-        let restored = self.set(problem, origin);
+        let restored = self.set(cx.problem, origin);
         let found = found.transpose()?;
-        restored.map(|_| found.ok_or(Irregularity::Undefined))
+        restored?;
+        found.map_or(Irregularity::Undefined.stop(), Ok)
     }
 
     /// Returns whether the game takes this value.
@@ -110,14 +111,10 @@ impl Probe {
 
     /// Says whether the step suited the `response`.
     /// A parameter's own size misleads if it is near zero by chance, or counts from a far origin.
-    pub(super) fn accepts(&mut self, it: &Iterate, response: &mut Response) -> bool {
+    pub(super) fn accepts(&mut self, cx: &Context, response: &mut Response) -> bool {
         response.unit = self.size.recip();
-        let moved = self.size
-            * largest(
-                sizes(it)
-                    .enumerate()
-                    .map(|(variable, size)| largest(response.changes.column(variable)) / size),
-            );
+        let relative = |(variable, size)| largest(response.changes.column(variable)) / size;
+        let moved = self.size * largest(sizes(cx).enumerate().map(relative));
         self.tries += 1;
         let fitting = (self.size / moved).min(self.size.max(1.0));
         let is_fit = !(moved > LEEWAY || moved.is_finite() && fitting > LEEWAY * self.size);
@@ -127,8 +124,8 @@ impl Probe {
 }
 
 /// The size of each state and control.
-pub(super) fn sizes(it: &Iterate) -> impl Iterator<Item = f64> {
-    let (sizes, controls) = (&it.scaling.sizes, &it.point.path.controls);
+pub(super) fn sizes(cx: &Context) -> impl Iterator<Item = f64> {
+    let (sizes, controls) = (cx.local.sizes(), &cx.point.path.controls);
     let of_control = |control| largest(controls.column(control)).max(sizes.modest(control));
     sizes.states.iter().copied().chain((0..controls.width()).map(of_control))
 }

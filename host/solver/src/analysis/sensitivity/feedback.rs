@@ -7,10 +7,9 @@ use super::difference::{Probe, Rule};
 use super::{Irregularity, Parameter, Regular, Response, is_stationary};
 use crate::api::{Error, Plan};
 use crate::linalg::{Table, largest};
-use crate::model::{Problem, Undefined, defined};
-use crate::riccati::HomotopyPoint;
-use crate::search::Workspace;
-use crate::step::{Barrier, Point, Regularisation};
+use crate::model::{Evaluated, Undefined};
+use crate::riccati::{Exact, HomotopyPoint};
+use crate::step::{Barrier, Context, Point, Regularisation};
 
 /// How many times stiffer than the costs an active constraint is. The gains lose that many digits,
 /// and differ from those of a rigid constraint by its reciprocal.
@@ -18,107 +17,94 @@ const STIFFEST: f64 = 1e8;
 /// The rounds of the method of multipliers that take out the constraints' give.
 const ROUNDS: usize = 2;
 
-pub(super) struct Feedback {
+pub(super) struct Feedback<'a> {
     solution: Point,
+    exact: Option<&'a mut Exact>,
 }
 
-impl Feedback {
-    /// Sets up the barrier problem that `plan` solves. The iterate holds the plan.
+impl<'a> Feedback<'a> {
+    /// Sets up the barrier problem that `plan` solves, which is the context's point.
     pub(super) fn new(
-        problem: &mut Problem<'_>,
-        work: &mut Workspace,
+        cx: &mut Context,
+        exact: Option<&'a mut Exact>,
         plan: &Plan,
     ) -> Regular<Self> {
-        let (shape, it) = (problem.shape, &mut work.iterate);
+        let shape = cx.shape();
         // Only in a linear-quadratic game do the gains stay as they are, and the ordinary pass suffice.
-        if work.tools.exact.is_none() && (!shape.is_linear_quadratic || shape.has_inequalities()) {
-            return Ok(Err(Irregularity::TooLarge));
+        if exact.is_none() && (!shape.is_linear_quadratic || shape.has_inequalities()) {
+            return Irregularity::TooLarge.stop();
         }
-        let Point { path, duals } = &mut it.point;
-        duals.barrier = Barrier {
-            parameter: plan.barrier,
-            penalty: STIFFEST,
-            stiffest: STIFFEST,
-            ..Barrier::default()
-        };
-        duals.adopt(shape, path, &mut it.scaling);
-        duals.centre(shape, path, &it.scaling, problem.tuning.slack_margin);
-        let mut solution = Point::zeros(shape);
-        solution.copy_from(&it.point);
-        if !propose(problem, work)? {
-            return Ok(Err(Irregularity::Degenerate));
+        let (parameter, penalty, stiffest) = (plan.barrier, STIFFEST, STIFFEST);
+        cx.point.duals.barrier = Barrier { parameter, penalty, stiffest, ..Barrier::default() };
+        cx.local.adopt(shape, cx.point);
+        cx.centre();
+        let mut conditions = Self { solution: Point::zeros(shape), exact };
+        conditions.solution.copy_from(cx.point);
+        if !conditions.propose(cx)? {
+            return Irregularity::Degenerate.stop();
         }
-        let changes = &work.iterate.direction.changes;
+        let changes = &cx.step.direction.changes;
         let steps = (shape.states..changes.width()).map(|control| largest(changes.column(control)));
-        let is_stationary = is_stationary(problem, &work.iterate, steps);
-        Ok(if is_stationary { Ok(Self { solution }) } else { Err(Irregularity::NotAnEquilibrium) })
+        if is_stationary(cx, steps) {
+            Ok(conditions)
+        } else {
+            Irregularity::NotAnEquilibrium.stop()
+        }
     }
 
-    pub(super) fn respond(
-        &self,
-        problem: &mut Problem<'_>,
-        work: &mut Workspace,
-        by: Parameter,
-    ) -> Regular<Response> {
-        let shape = problem.shape;
-        let (rule, rounds) = if shape.constraints > 0 {
-            (Rule::FOURTH_ORDER, ROUNDS)
-        } else {
-            (Rule::SECOND_ORDER, 1)
+    pub(super) fn respond(&mut self, cx: &mut Context, by: Parameter) -> Regular<Response> {
+        let shape = cx.shape();
+        let (rule, rounds) = match shape.constraints {
+            0 => (Rule::SECOND_ORDER, 1),
+            _ => (Rule::FOURTH_ORDER, ROUNDS),
         };
-        let mut probe = Probe::new(problem, self.solution.path.states.row(0), by, rule);
+        let mut probe = Probe::new(cx.problem, self.solution.path.states.row(0), by, rule);
         loop {
-            let rates = probe.differentiate(problem, |problem, start, values| {
-                let it = &mut work.iterate;
-                it.point.copy_from(&self.solution);
-                it.point.path.states.row_mut(0).copy_from_slice(start);
-                defined!(it.point.path.shoot(problem.game, shape));
-                defined!(it.jump(problem));
+            let rates = probe.differentiate(cx, |cx, start, values| {
+                cx.point.copy_from(&self.solution);
+                cx.point.path.states.row_mut(0).copy_from_slice(start);
+                cx.point.path.shoot(cx.problem.game, shape)?;
+                cx.jump()?;
                 for round in 0..rounds {
                     if round > 0 {
-                        work.iterate.point.duals.polish(shape, &work.iterate.dual_step);
+                        cx.point.duals.polish(shape, &cx.step.duals);
                     }
-                    if !propose(problem, work)? {
-                        return Ok(Err(Undefined::Refused { stage: 0 }));
+                    if !self.propose(cx)? {
+                        return Undefined::Refused { stage: 0 }.stop();
                     }
                 }
-                let it = &work.iterate;
-                values.extend_from_slice(&it.direction.changes);
-                let multipliers =
-                    it.point.duals.multipliers.iter().zip(it.dual_step.multipliers.iter());
-                values.extend(multipliers.map(|(multiplier, change)| multiplier + change));
-                values.extend((0..shape.players).map(|player| it.point.path.total(shape, player)));
-                Ok(Ok(()))
-            })?;
-            work.iterate.point.copy_from(&self.solution);
-            let (Ok(rates), Ok(())) = (rates, work.iterate.jump(problem)?) else {
-                return Ok(Err(Irregularity::Undefined));
-            };
-            let mut rates = rates.into_iter();
-            let [changes, multipliers] =
-                [shape.states + shape.controls, shape.constraints].map(|width| {
-                    let mut table = Table::zeros(shape.horizon + 1, width);
-                    table.iter_mut().zip(&mut rates).for_each(|(entry, rate)| *entry = rate);
-                    table
-                });
+                values.extend_from_slice(&cx.step.direction.changes);
+                let pairs = cx.point.duals.multipliers.iter().zip(cx.step.duals.multipliers.iter());
+                values.extend(pairs.map(|(multiplier, change)| multiplier + change));
+                values.extend((0..shape.players).map(|player| cx.point.path.total(shape, player)));
+                Ok(())
+            });
+            cx.point.copy_from(&self.solution);
+            let (is_back, mut rates) = (cx.jump().defined()?, rates?.into_iter());
+            if !is_back {
+                return Irregularity::Undefined.stop();
+            }
+            let widths = [shape.states + shape.controls, shape.constraints];
+            let [changes, multipliers] = widths.map(|width| {
+                let mut table = Table::zeros(shape.horizon + 1, width);
+                table.iter_mut().zip(&mut rates).for_each(|(entry, rate)| *entry = rate);
+                table
+            });
             let mut response =
                 Response { changes, multipliers, direct_costs: rates.collect(), unit: 0.0 };
-            if probe.accepts(&work.iterate, &mut response) {
-                return Ok(Ok(response));
+            if probe.accepts(cx, &mut response) {
+                return Ok(response);
             }
         }
     }
-}
 
-/// Finds the exact Newton step, and returns whether there is one. The values are those of the
-/// iterate's own recursion: under stiff constraints, any others are far from linear in the parameter.
-fn propose(problem: &mut Problem<'_>, work: &mut Workspace) -> Result<bool, Error> {
-    let it = &mut work.iterate;
-    Ok(match &mut work.tools.exact {
-        Some(exact) => {
-            exact.newton.initialise(problem, it, HomotopyPoint::TRUE)
-                && exact.newton.propose(problem, it, HomotopyPoint::TRUE)?.is_some()
-        }
-        None => it.propose(problem, Regularisation::NONE).is_ok(),
-    })
+    /// Finds the exact Newton step, and returns whether there is one. The values are those of the point's
+    /// own recursion: under stiff constraints, any others are far from linear in the parameter.
+    fn propose(&mut self, cx: &mut Context) -> Result<bool, Error> {
+        let Some(exact) = &mut self.exact else {
+            return Ok(cx.propose(Regularisation::NONE).is_ok());
+        };
+        Ok(cx.initialise_exact(exact, HomotopyPoint::TRUE)
+            && cx.propose_exactly(exact, HomotopyPoint::TRUE)?.is_some())
+    }
 }

@@ -11,9 +11,10 @@ mod open_loop;
 
 use crate::api::{Error, Output, Plan};
 use crate::linalg::{Table, dot, first_non_finite, largest};
-use crate::model::{Problem, Shape, weights};
-use crate::search::{Workspace, check};
-use crate::step::Iterate;
+use crate::model::{Evaluated, Problem, Shape, Stop, weights};
+use crate::riccati::Exact;
+use crate::search::check;
+use crate::step::Context;
 use feedback::Feedback;
 use open_loop::OpenLoop;
 
@@ -95,8 +96,14 @@ pub struct Gradient {
     pub irregularity: Option<Irregularity>,
 }
 
-/// The outer error is the caller's or the game's. The inner one says that there is no derivative.
-type Regular<T> = Result<Result<T, Irregularity>, Error>;
+/// A derivative, unless there is none.
+type Regular<T> = Result<T, Stop<Irregularity>>;
+
+impl Irregularity {
+    fn stop<T>(self) -> Regular<T> {
+        Err(Stop::Because(self))
+    }
+}
 
 /// The derivatives of a loss by all inputs and then by the start, and why they are none.
 type Pullback = (Vec<f64>, Option<Irregularity>);
@@ -112,15 +119,15 @@ struct Response {
     unit: f64,
 }
 
-/// The equilibrium conditions around a plan, which the workspace's iterate holds.
-enum Conditions {
+/// The equilibrium conditions around a plan, which is the context's point.
+enum Conditions<'a> {
     OpenLoop(Box<OpenLoop>),
-    Feedback(Box<Feedback>),
+    Feedback(Box<Feedback<'a>>),
 }
 
-impl Conditions {
-    fn new(problem: &mut Problem<'_>, work: &mut Workspace, plan: &Plan) -> Regular<Self> {
-        let shape = problem.shape;
+impl<'a> Conditions<'a> {
+    fn new(cx: &mut Context, exact: Option<&'a mut Exact>, plan: &Plan) -> Regular<Self> {
+        let shape = cx.shape();
         check("the plan's states", &plan.states, (shape.horizon + 1) * shape.states)?;
         check("the plan's controls", &plan.controls, shape.horizon * shape.controls)?;
         check(
@@ -128,55 +135,51 @@ impl Conditions {
             &plan.multipliers,
             (shape.horizon + 1) * shape.constraints,
         )?;
-        if !take_up(problem, &mut work.iterate, plan)? {
-            return Ok(Err(Irregularity::NotAnEquilibrium));
+        if !take_up(cx, plan)? {
+            return Irregularity::NotAnEquilibrium.stop();
         }
         // Where nobody can react to anybody, the two equilibria are one.
-        Ok(if work.iterate.is_fixed_point() && shape.states > 0 && shape.horizon > 1 {
-            Feedback::new(problem, work, plan)?.map(|found| Self::Feedback(found.into()))
+        Ok(if cx.concept().is_fixed_point && shape.states > 0 && shape.horizon > 1 {
+            Self::Feedback(Feedback::new(cx, exact, plan)?.into())
         } else {
-            OpenLoop::new(problem, &work.iterate, plan).map(|found| Self::OpenLoop(found.into()))
+            Self::OpenLoop(OpenLoop::new(cx, plan)?.into())
         })
     }
 
-    fn tangent(
-        &mut self,
-        problem: &mut Problem<'_>,
-        work: &mut Workspace,
-        (plan, by): (&Plan, Parameter),
-    ) -> Result<Tangent, Error> {
+    fn tangent(&mut self, cx: &mut Context, plan: &Plan, by: Parameter) -> Result<Tangent, Error> {
         let response = match self {
-            Self::OpenLoop(conditions) => conditions.respond(problem, &work.iterate, by)?,
-            Self::Feedback(conditions) => conditions.respond(problem, work, by)?,
+            Self::OpenLoop(conditions) => conditions.respond(cx, by),
+            Self::Feedback(conditions) => conditions.respond(cx, by),
         };
         Ok(match response {
             Ok(response) if first_non_finite(&response.changes).is_none() => {
-                let mut tangent = response.into_tangent(problem.shape, &work.iterate, plan);
+                let mut tangent = response.into_tangent(cx, plan);
                 if let Parameter::Start(state) = by {
                     tangent.states[state] = 1.0;
                 }
                 tangent
             }
-            other => Tangent::none(problem.shape, other.err().unwrap_or(Irregularity::Degenerate)),
+            Ok(_) => Tangent::none(cx.shape(), Irregularity::Degenerate),
+            Err(stop) => Tangent::none(cx.shape(), stop.reason()?),
         })
     }
 
     /// The derivatives of a loss by all inputs, and then by the start.
     fn pull_back(
         &mut self,
-        problem: &mut Problem<'_>,
-        work: &mut Workspace,
-        (plan, loss): (&Plan, Loss<'_>),
+        cx: &mut Context,
+        plan: &Plan,
+        loss: Loss<'_>,
     ) -> Result<Pullback, Error> {
         if let Self::OpenLoop(conditions) = self
-            && let Some(found) = conditions.pull_back(problem, &work.iterate, loss)?
+            && let Some(found) = conditions.pull_back(cx, loss)?
         {
             return Ok(found);
         }
         let (mut derivatives, mut irregularity) = (Vec::new(), None);
-        let inputs = (0..problem.game.inputs().len()).map(Parameter::Input);
-        for by in inputs.chain((0..problem.shape.states).map(Parameter::Start)) {
-            let tangent = self.tangent(problem, work, (plan, by))?;
+        let inputs = (0..cx.problem.game.inputs().len()).map(Parameter::Input);
+        for by in inputs.chain((0..cx.shape().states).map(Parameter::Start)) {
+            let tangent = self.tangent(cx, plan, by)?;
             let along = dot(loss.states, &tangent.states) + dot(loss.controls, &tangent.controls);
             derivatives.push(along + dot(loss.costs, &tangent.costs));
             irregularity = irregularity.or(tangent.irregularity);
@@ -185,33 +188,34 @@ impl Conditions {
     }
 }
 
-/// Makes `plan` the iterate. Returns whether it obeys the dynamics, and its multipliers the constraints.
-fn take_up(problem: &mut Problem<'_>, it: &mut Iterate, plan: &Plan) -> Result<bool, Error> {
-    let (shape, allowance) = (problem.shape, allowance(problem));
-    it.point.path.states.copy_from_slice(&plan.states);
-    it.point.path.controls.copy_from_slice(&plan.controls);
-    if it.point.path.shoot(problem.game, shape)?.is_err() || it.jump(problem)?.is_err() {
+/// Makes `plan` the point. Returns whether it obeys the dynamics, and its multipliers the constraints.
+fn take_up(cx: &mut Context, plan: &Plan) -> Result<bool, Error> {
+    let (shape, allowance) = (cx.shape(), allowance(cx.problem));
+    cx.point.path.states.copy_from_slice(&plan.states);
+    cx.point.path.controls.copy_from_slice(&plan.controls);
+    if !cx.point.path.shoot(cx.problem.game, shape).and_then(|()| cx.jump()).defined()? {
         return Ok(false);
     }
-    it.point.duals.clear();
-    it.scaling.sizes.find_units(shape, &it.derivatives, &it.point.path);
-    if shape.constraints > 0 || it.is_fixed_point() {
-        it.calibrate(problem);
+    cx.point.duals.clear();
+    cx.local.find_units(shape, &cx.point.path);
+    if shape.constraints > 0 || cx.concept().is_fixed_point {
+        cx.calibrate();
     }
-    let path = &it.point.path;
-    let gap = it.point.duals.inherit(shape, path, plan, 0);
+    let path = &cx.point.path;
+    let gap = cx.point.duals.inherit(shape, path, plan, 0);
     let follows = |(state, size): (usize, &f64)| {
         path.defects().is_none_or(|all| largest(all.column(state)) <= allowance * size)
     };
-    Ok(it.scaling.sizes.states.iter().enumerate().all(follows)
+    Ok(cx.local.sizes().states.iter().enumerate().all(follows)
         && path.violation <= allowance
-        && (shape.constraints == 0 || gap <= 2.0 * plan.barrier + allowance * it.scaling.cost))
+        && (shape.constraints == 0
+            || gap <= 2.0 * plan.barrier + allowance * cx.local.cost_scale()))
 }
 
 /// Whether these Newton steps, the largest of each control, are those of a solution.
-fn is_stationary(problem: &Problem<'_>, it: &Iterate, steps: impl Iterator<Item = f64>) -> bool {
-    let sizes = difference::sizes(it).skip(problem.shape.states);
-    steps.zip(sizes).all(|(step, size)| step <= allowance(problem) * size)
+fn is_stationary(cx: &Context, steps: impl Iterator<Item = f64>) -> bool {
+    let sizes = difference::sizes(cx).skip(cx.shape().states);
+    steps.zip(sizes).all(|(step, size)| step <= allowance(cx.problem) * size)
 }
 
 /// The relative residual above which a plan is taken to solve another game.
@@ -220,12 +224,12 @@ fn allowance(problem: &Problem<'_>) -> f64 {
 }
 
 pub(crate) fn tangents(
-    problem: &mut Problem<'_>,
-    work: &mut Workspace,
+    cx: &mut Context,
+    exact: Option<&mut Exact>,
     plan: &Plan,
     by: &[Parameter],
 ) -> Result<Vec<Tangent>, Error> {
-    let (shape, inputs) = (problem.shape, problem.game.inputs().len());
+    let (shape, inputs) = (cx.shape(), cx.problem.game.inputs().len());
     let is_missing = |parameter: &&Parameter| match **parameter {
         Parameter::Input(index) => index >= inputs,
         Parameter::Start(state) => state >= shape.states,
@@ -233,19 +237,19 @@ pub(crate) fn tangents(
     if let Some(missing) = by.iter().find(is_missing) {
         return Err(Error::Input(format!("the game has no parameter {missing:?}")));
     }
-    match Conditions::new(problem, work, plan)? {
-        Ok(mut found) => by.iter().map(|&by| found.tangent(problem, work, (plan, by))).collect(),
-        Err(why) => Ok(vec![Tangent::none(shape, why); by.len()]),
+    match Conditions::new(cx, exact, plan) {
+        Ok(mut found) => by.iter().map(|&by| found.tangent(cx, plan, by)).collect(),
+        Err(stop) => Ok(vec![Tangent::none(shape, stop.reason()?); by.len()]),
     }
 }
 
 pub(crate) fn gradient(
-    problem: &mut Problem<'_>,
-    work: &mut Workspace,
+    cx: &mut Context,
+    exact: Option<&mut Exact>,
     plan: &Plan,
     loss: Loss<'_>,
 ) -> Result<Gradient, Error> {
-    let (shape, inputs) = (problem.shape, problem.game.inputs().len());
+    let (shape, inputs) = (cx.shape(), cx.problem.game.inputs().len());
     for (what, given, needed) in [
         ("the loss's derivatives by the states", loss.states, plan.states.len()),
         ("the loss's derivatives by the controls", loss.controls, plan.controls.len()),
@@ -253,9 +257,9 @@ pub(crate) fn gradient(
     ] {
         check(what, given, if given.is_empty() { 0 } else { needed })?;
     }
-    let (mut derivatives, irregularity) = match Conditions::new(problem, work, plan)? {
-        Ok(mut conditions) => conditions.pull_back(problem, work, (plan, loss))?,
-        Err(why) => (vec![f64::NAN; inputs + shape.states], Some(why)),
+    let (mut derivatives, irregularity) = match Conditions::new(cx, exact, plan) {
+        Ok(mut conditions) => conditions.pull_back(cx, plan, loss)?,
+        Err(stop) => (vec![f64::NAN; inputs + shape.states], Some(stop.reason()?)),
     };
     let initial_state = derivatives.split_off(inputs);
     Ok(Gradient { inputs: derivatives, initial_state, irregularity })
@@ -271,14 +275,14 @@ impl Tangent {
 }
 
 impl Response {
-    fn into_tangent(self, shape: &Shape, it: &Iterate, plan: &Plan) -> Tangent {
-        let irregularity = self.corner(shape, it, plan);
+    fn into_tangent(self, cx: &Context, plan: &Plan) -> Tangent {
+        let (shape, irregularity) = (cx.shape(), self.corner(cx, plan));
         let Self { changes, direct_costs: mut costs, .. } = self;
         let mut stage_costs = vec![0.0; shape.players];
         for (k, weight) in (0..=shape.horizon).zip(weights(shape)) {
             stage_costs.fill(0.0);
             let terms = &shape.taylor(k).costs;
-            terms.add_linear_at(it.derivatives.row(k), changes.row(k), &mut stage_costs);
+            terms.add_linear_at(cx.local.derivatives().row(k), changes.row(k), &mut stage_costs);
             for (player, (total, change)) in costs.iter_mut().zip(&stage_costs).enumerate() {
                 *total += shape.sign(Output::Cost(player)) * weight * change;
             }
@@ -290,20 +294,19 @@ impl Response {
     }
 
     /// The constraint whose multiplier changes out of all proportion to the trajectory, if any does.
-    fn corner(&self, shape: &Shape, it: &Iterate, plan: &Plan) -> Option<Irregularity> {
+    fn corner(&self, cx: &Context, plan: &Plan) -> Option<Irregularity> {
+        let shape = cx.shape();
         if shape.constraints == 0 {
             return None;
         }
-        let moves = it.scaling.moves.iter().enumerate();
+        let moves = cx.local.scaling().moves.iter().enumerate();
         let moved = largest(moves.map(|(z, size)| largest(self.changes.column(z)) / size));
         let relative_change = |(stage, constraint): (usize, usize)| {
-            let (multiplier, scale) = (
-                it.point.duals.multipliers.row(stage)[constraint],
-                it.scaling.constraints[constraint],
-            );
+            let multiplier = cx.point.duals.multipliers.row(stage)[constraint];
+            let scale = cx.local.scaling().constraints[constraint];
             let size = match shape.is_equality(constraint) {
                 true => multiplier.abs().max(LEAST_EQUALITY * scale.cost / scale.span),
-                false if multiplier > 0.0 && has_corners(it, plan) => multiplier,
+                false if multiplier > 0.0 && has_corners(cx, plan) => multiplier,
                 false => f64::INFINITY,
             };
             let change = self.multipliers.row(stage)[constraint].abs() / size;
@@ -317,6 +320,6 @@ impl Response {
 }
 
 /// Whether the plan's barrier is too low to be part of the answer, which it would make smooth.
-fn has_corners(it: &Iterate, plan: &Plan) -> bool {
-    plan.barrier <= NEGLIGIBLE_BARRIER * it.scaling.cost
+fn has_corners(cx: &Context, plan: &Plan) -> bool {
+    plan.barrier <= NEGLIGIBLE_BARRIER * cx.local.cost_scale()
 }

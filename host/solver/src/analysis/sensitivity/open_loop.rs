@@ -6,9 +6,9 @@ use super::{
 };
 use crate::api::{Error, Output, Plan, Weights};
 use crate::linalg::{Table, axpy, first_non_finite};
-use crate::model::{Derivatives, Problem, Shape, Trajectory, defined, sort, weights};
+use crate::model::{Derivatives, Evaluated, Shape, Stop, Trajectory, classify, weights};
 use crate::riccati::{Adjoint, Penalty, Sides};
-use crate::step::Iterate;
+use crate::step::Context;
 
 /// The factors may have this many numbers.
 const MOST_NUMBERS: usize = 1 << 28;
@@ -19,7 +19,7 @@ const STIFFEST: f64 = 1e8;
 const CLEARLY: f64 = 1e3;
 
 pub(super) struct OpenLoop {
-    riccati: Adjoint,
+    system: Adjoint,
     /// An inequality that is not clearly either.
     doubt: Option<Irregularity>,
     /// The derivatives under a moved parameter.
@@ -27,30 +27,29 @@ pub(super) struct OpenLoop {
 }
 
 impl OpenLoop {
-    /// Factorises the conditions at `plan`, which the iterate holds.
-    pub(super) fn new(
-        problem: &Problem<'_>,
-        it: &Iterate,
-        plan: &Plan,
-    ) -> Result<Self, Irregularity> {
-        let (shape, multipliers) = (problem.shape, &it.point.duals.multipliers);
-        let mut riccati = Adjoint::new(shape, MOST_NUMBERS).ok_or(Irregularity::TooLarge)?;
+    /// Factorises the conditions at `plan`, which is the context's point.
+    pub(super) fn new(cx: &Context, plan: &Plan) -> Regular<Self> {
+        let (shape, multipliers) = (cx.shape(), &cx.point.duals.multipliers);
+        let mut system =
+            Adjoint::new(shape, MOST_NUMBERS).ok_or(Stop::Because(Irregularity::TooLarge))?;
         let (mut penalties, mut doubt) = (vec![Penalty::default(); multipliers.len()], None);
         for (stage, constraint) in shape.enforcements() {
-            let (i, scale) =
-                (stage * shape.constraints + constraint, it.scaling.constraints[constraint]);
-            let force = it.scaling.fades[i] * scale.cost / scale.span;
+            let (i, scale) = (
+                stage * shape.constraints + constraint,
+                cx.local.scaling().constraints[constraint],
+            );
+            let force = cx.local.scaling().fades[i] * scale.cost / scale.span;
             let natural = scale.span / force;
             let mut softness = match shape.is_equality(constraint) {
                 true => 0.0,
                 false if multipliers[i] > 0.0 => {
-                    (-it.point.path.constraints[i]).max(0.0) / multipliers[i]
+                    (-cx.point.path.constraints[i]).max(0.0) / multipliers[i]
                 }
                 false => continue,
             };
-            if has_corners(it, plan) && CLEARLY * softness < natural {
+            if has_corners(cx, plan) && CLEARLY * softness < natural {
                 softness = 0.0;
-            } else if has_corners(it, plan) && softness < CLEARLY * natural {
+            } else if has_corners(cx, plan) && softness < CLEARLY * natural {
                 doubt = Some(Irregularity::WeaklyActive { constraint, stage });
             }
             let (compliance, stiffness) =
@@ -59,56 +58,48 @@ impl OpenLoop {
                 penalties[i] = Penalty { stiffness, memory: compliance * stiffness, force };
             }
         }
-        if !riccati.factorise(shape, &it.derivatives, multipliers, penalties) {
-            return Err(Irregularity::Degenerate);
+        if !system.factorise(shape, cx.local.derivatives(), multipliers, penalties) {
+            return Irregularity::Degenerate.stop();
         }
-        if !is_stationary(problem, it, riccati.steps.iter().copied()) {
-            return Err(Irregularity::NotAnEquilibrium);
+        if !is_stationary(cx, system.steps.iter().copied()) {
+            return Irregularity::NotAnEquilibrium.stop();
         }
-        Ok(Self { riccati, doubt, moved: None })
+        Ok(Self { system, doubt, moved: None })
     }
 
-    pub(super) fn respond(
-        &mut self,
-        problem: &mut Problem<'_>,
-        it: &Iterate,
-        by: Parameter,
-    ) -> Regular<Response> {
-        let (shape, riccati) = (problem.shape, &self.riccati);
+    pub(super) fn respond(&mut self, cx: &mut Context, by: Parameter) -> Regular<Response> {
+        let (shape, system) = (cx.shape(), &self.system);
         let (path, derivatives) =
             self.moved.get_or_insert_with(|| (Trajectory::zeros(shape), Derivatives::zeros(shape)));
-        path.copy_from(&it.point.path);
-        let mut probe = Probe::new(problem, it.point.path.states.row(0), by, Rule::SECOND_ORDER);
-        let mut sides = riccati.zeros(shape);
+        path.copy_from(&cx.point.path);
+        let mut probe = Probe::new(cx.problem, cx.point.path.states.row(0), by, Rule::SECOND_ORDER);
+        let mut sides = system.zeros(shape);
         loop {
-            let partials = probe.differentiate(problem, |problem, start, values| {
+            let partials = probe.differentiate(cx, |cx, start, values| {
                 path.states.row_mut(0).copy_from_slice(start);
-                defined!(path.shoot(problem.game, shape));
-                defined!(derivatives.evaluate(problem.game, shape, path));
+                path.shoot(cx.problem.game, shape)?;
+                derivatives.evaluate(cx.problem.game, shape, path)?;
                 sides.conditions.fill(0.0);
                 for k in 0..=shape.horizon {
-                    let at = [derivatives.row(k), riccati.weights.row(k)];
-                    riccati.add_conditions(shape, k, at, sides.conditions.row_mut(k));
+                    let at = [derivatives.row(k), system.weights.row(k)];
+                    system.add_conditions(shape, k, at, sides.conditions.row_mut(k));
                 }
                 values.extend_from_slice(&sides.conditions);
                 values.extend_from_slice(&path.constraints);
                 values.extend(path.defects().into_iter().flat_map(|all| all.iter()));
                 values.extend((0..shape.players).map(|player| path.total(shape, player)));
-                Ok(Ok(()))
+                Ok(())
             })?;
-            let mut partials = match partials {
-                Ok(partials) => partials.into_iter(),
-                Err(why) => return Ok(Err(why)),
-            };
+            let mut partials = partials.into_iter();
             let Sides { conditions, defects, constraints } = &mut sides;
             let defects = defects.rows_mut(&(0..shape.horizon));
             let entries = conditions.iter_mut().chain(constraints.iter_mut()).chain(defects);
             entries.zip(&mut partials).for_each(|(entry, partial)| *entry = partial);
-            let [changes, multipliers] = riccati.solve(shape, &it.derivatives, &sides);
+            let [changes, multipliers] = system.solve(shape, cx.local.derivatives(), &sides);
             let mut response =
                 Response { changes, multipliers, direct_costs: partials.collect(), unit: 0.0 };
-            if probe.accepts(it, &mut response) {
-                return Ok(Ok(response));
+            if probe.accepts(cx, &mut response) {
+                return Ok(response);
             }
         }
     }
@@ -117,15 +108,14 @@ impl OpenLoop {
     /// own by the inputs.
     pub(super) fn pull_back(
         &self,
-        problem: &mut Problem<'_>,
-        it: &Iterate,
+        cx: &mut Context,
         loss: Loss<'_>,
     ) -> Result<Option<Pullback>, Error> {
-        let (shape, riccati) = (problem.shape, &self.riccati);
+        let (shape, system) = (cx.shape(), &self.system);
         let (n, m, stages) = (shape.states, shape.controls, shape.horizon + 1);
         let (adjoint, by_start) =
-            riccati.solve_transposed(shape, &it.derivatives, &gradient_of(shape, it, loss));
-        let mut gradient = vec![0.0; problem.game.inputs().len()];
+            system.solve_transposed(shape, cx.local.derivatives(), &gradient_of(cx, loss));
+        let mut gradient = vec![0.0; cx.problem.game.inputs().len()];
         let functions = || Table::zeros(stages, n + shape.players + shape.constraints);
         let (mut values, mut partials, mut direction) =
             (functions(), functions(), Table::zeros(stages, n + m));
@@ -139,8 +129,8 @@ impl OpenLoop {
             }
         }
         // Each player's conditions are the gradient of its own Lagrangian, and so take a call of their own.
-        for index in 0..if gradient.is_empty() { 0 } else { riccati.players.len().max(1) } {
-            if let Some(rows) = riccati.players.get(index) {
+        for index in 0..if gradient.is_empty() { 0 } else { system.players.len().max(1) } {
+            if let Some(rows) = system.players.get(index) {
                 let (player, owned) = (rows.player, &shape.owned[rows.player]);
                 let costates = rows.first..rows.first + rows.states.len();
                 direction.fill(0.0);
@@ -149,26 +139,26 @@ impl OpenLoop {
                     let (by, adjoint) = (direction.row_mut(k), adjoint.conditions.row(k));
                     by[rows.states.clone()].copy_from_slice(&adjoint[costates.clone()]);
                     by[n..][owned.clone()]
-                        .copy_from_slice(&adjoint[riccati.costates..][owned.clone()]);
-                    let (to, weights) = (partials.row_mut(k), &riccati.weights.row(k)[1..]);
+                        .copy_from_slice(&adjoint[system.costates..][owned.clone()]);
+                    let (to, weights) = (partials.row_mut(k), &system.weights.row(k)[1..]);
                     to[rows.states.clone()].copy_from_slice(&weights[costates.clone()]);
                     to[n + player] = shape.sign(Output::Cost(player)) * patience(shape, player, k);
                     for (c, constraint) in shape.description.constraints.iter().enumerate() {
                         to[n + shape.players + c] =
-                            constraint.share(player) * weights[riccati.costates + c];
+                            constraint.share(player) * weights[system.costates + c];
                     }
                 }
             }
-            for run in it.point.path.runs(shape) {
+            for run in cx.point.path.runs(shape) {
                 let [values, direction, partials] = [&values, &direction, &partials]
                     .map(|all| &all[run.first * all.width()..][..run.count * all.width()]);
-                let outcome = problem.game.input_gradient(
+                let outcome = cx.problem.game.input_gradient(
                     run,
                     Weights { values, direction, slopes: partials },
                     &mut gradient,
                 );
                 if outcome != Ok(true) {
-                    return sort(outcome.map(drop), run.first).map(|_| None);
+                    return classify(outcome.map(drop), run.first).defined().map(|_| None);
                 }
             }
             values.fill(0.0);
@@ -185,7 +175,8 @@ fn patience(shape: &Shape, player: usize, k: usize) -> f64 {
 }
 
 /// The derivatives of a loss by each stage's states and controls, those through the costs included.
-fn gradient_of(shape: &Shape, it: &Iterate, loss: Loss<'_>) -> Table {
+fn gradient_of(cx: &Context, loss: Loss<'_>) -> Table {
+    let shape = cx.shape();
     let (n, m) = (shape.states, shape.controls);
     let mut partials = Table::zeros(shape.horizon + 1, n + m);
     for (k, discount) in (0..=shape.horizon).zip(weights(shape)) {
@@ -193,10 +184,13 @@ fn gradient_of(shape: &Shape, it: &Iterate, loss: Loss<'_>) -> Table {
         axpy(&mut row[..n], 1.0, loss.states.get(k * n..).unwrap_or_default());
         axpy(&mut row[n..], 1.0, loss.controls.get(k * m..).unwrap_or_default());
         if !loss.costs.is_empty() {
-            shape.taylor(k).costs.for_each_partial(it.derivatives.row(k), |player, by, partial| {
-                row[by] +=
-                    loss.costs[player] * shape.sign(Output::Cost(player)) * discount * partial;
-            });
+            shape.taylor(k).costs.for_each_partial(
+                cx.local.derivatives().row(k),
+                |player, by, partial| {
+                    row[by] +=
+                        loss.costs[player] * shape.sign(Output::Cost(player)) * discount * partial;
+                },
+            );
         }
     }
     partials

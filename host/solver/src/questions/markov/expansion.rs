@@ -121,7 +121,7 @@ impl Outputs {
 
 /// Each player's value from the next stage on, in the sign of a cost. At the last stage there is none,
 /// and the terminal cost stands for it.
-pub(super) type BarrierStrategy<'a> = Option<(&'a Basis, &'a [Series])>;
+pub(super) type LaterValues<'a> = Option<(&'a Basis, &'a [Series])>;
 
 /// A constraint of the stage game: one with a control at this stage, or one without at the next.
 #[derive(Clone, Copy, PartialEq)]
@@ -193,7 +193,7 @@ impl Expansion {
     pub(super) fn at(
         &mut self,
         game: &mut dyn Game,
-        continuation: BarrierStrategy<'_>,
+        later_values: LaterValues<'_>,
         states: &[f64],
         controls: &[f64],
     ) -> Result<bool, Error> {
@@ -204,8 +204,8 @@ impl Expansion {
         {
             return Ok(false);
         }
-        if continuation.is_none() || self.limits.iter().any(|limit| limit.stage > first) {
-            let controls = if continuation.is_none() { &[] } else { controls };
+        if later_values.is_none() || self.limits.iter().any(|limit| limit.stage > first) {
+            let controls = if later_values.is_none() { &[] } else { controls };
             let ahead = Stages { first: first + 1, count: 1, states: &self.next, controls };
             if !self.ahead.evaluate(game, ahead)? {
                 return Ok(false);
@@ -213,7 +213,7 @@ impl Expansion {
         }
 
         let (game, dynamics) = (game.description(), &self.now.functions[..nx]);
-        if let Some((basis, _)) = continuation {
+        if let Some((basis, _)) = later_values {
             basis.locate(&self.next, &mut self.point);
         }
         for (player, objective) in self.objectives.iter_mut().enumerate() {
@@ -223,7 +223,7 @@ impl Expansion {
             objective.value = sign * own.value;
             objective.gradient.zip_apply(&own.gradient, |to, from| *to = sign * from);
             objective.hessian.zip_apply(&own.hessian, |to, from| *to = sign * from);
-            let Some((basis, values)) = continuation else {
+            let Some((basis, values)) = later_values else {
                 objective.add_composed(sign * discount, &self.ahead.functions[place], dynamics);
                 continue;
             };

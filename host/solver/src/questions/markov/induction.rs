@@ -75,8 +75,8 @@ pub(super) struct Inductor<'a> {
 
 impl Induction {
     fn setting<'a>(&'a self, stage: usize, state: &'a [f64]) -> Setting<'a> {
-        let continuation = self.stages.get(stage + 1).map(|next| (&self.basis, &next.values[..]));
-        Setting { continuation, state }
+        let later_values = self.stages.get(stage + 1).map(|next| (&self.basis, &next.values[..]));
+        Setting { later_values, state }
     }
 
     /// The controls and the values of a stage after the first, by its polynomials.

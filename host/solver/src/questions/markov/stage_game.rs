@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::super::play::largest;
 use super::conditions::{Conditions, Iterate};
 use super::dense::least_eigenpair;
-use super::expansion::{BarrierStrategy, Expansion, Limit};
+use super::expansion::{Expansion, LaterValues, Limit};
 use crate::api::{Description, Error, FEASIBILITY, Game};
 
 const MOST_STEPS: usize = 40;
@@ -71,7 +71,7 @@ pub(super) struct StageGame<'a> {
 /// Where a stage game is played.
 #[derive(Clone, Copy)]
 pub(super) struct Setting<'a> {
-    pub(super) continuation: BarrierStrategy<'a>,
+    pub(super) later_values: LaterValues<'a>,
     pub(super) state: &'a [f64],
 }
 
@@ -178,7 +178,7 @@ impl<'a> StageGame<'a> {
     }
 
     fn expand(&mut self, at: Setting<'_>, controls: &[f64]) -> Result<bool, Error> {
-        self.expansion.at(self.game, at.continuation, at.state, controls)
+        self.expansion.at(self.game, at.later_values, at.state, controls)
     }
 
     fn conditions(&self) -> Conditions<'_> {
@@ -318,7 +318,7 @@ impl<'a> StageGame<'a> {
         }
         let (objective, first) = (&self.expansion.objectives[player], at.state.len() + own.start);
         // Controls that are small at a maximum say nothing of how far away a minimum is.
-        let region = at.continuation.filter(|_| may_leave).map(|(basis, _)| &basis.region);
+        let region = at.later_values.filter(|_| may_leave).map(|(basis, _)| &basis.region);
         let sizes = DVector::from_fn(own.len(), |i, _| {
             let crossing = region.map_or(0.0, |region| self.expansion.crossing(region, first + i));
             self.reaches[own.start + i].max(controls[own.start + i].abs()).max(0.5 * crossing)
@@ -343,7 +343,7 @@ impl<'a> StageGame<'a> {
                 }
                 let Expansion { objectives, next, .. } = &self.expansion;
                 let leaves = at
-                    .continuation
+                    .later_values
                     .is_some_and(|(basis, _)| basis.region.exit(next, 0.0).is_some());
                 if objectives[player].value < least && (may_leave || !leaves) {
                     (least, *controls) = (objectives[player].value, trial);

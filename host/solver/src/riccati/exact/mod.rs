@@ -18,17 +18,16 @@ use stage::{Site, Stage};
 use tangent::{Change, Tangent, entries};
 use third::Third;
 
-use crate::api::{Error, Output};
+use crate::api::{Description, Error, Game, Output};
 use crate::linalg::kernels::vectorised;
-use crate::linalg::{Lu, Table, add_product, axpy, dot, worst};
-use crate::model::{Problem, Shape, Trajectory};
-use crate::riccati::{Flaw, Scope};
-use crate::step::{Iterate, Step};
+use crate::linalg::{Lu, Table, add_product, axpy, dot, subtract, worst};
+use crate::model::{Derivatives, Shape, Trajectory};
+use crate::riccati::{Flaw, Policy};
 
 /// Exact Newton is not offered to a game for which it would take more bytes than this.
 const MOST_BYTES: u128 = 256 << 20;
 
-/// How the players of a game on the way to the true one look ahead.
+/// A game on the homotopy from open loop to feedback.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct HomotopyPoint {
     /// The fraction of the others' gains that each takes into account. At 0 the game is open loop.
@@ -44,6 +43,42 @@ impl HomotopyPoint {
     /// The factor on the next stage's values of `player`, whose costs have its own discount in them.
     fn discount(self, shape: &Shape, player: usize) -> f64 {
         shape.discount * shape.impatience(Output::Cost(player)).powf(self.impatience - 1.0)
+    }
+}
+
+/// What a pass reads.
+#[derive(Clone, Copy)]
+pub(crate) struct ExactInputs<'a> {
+    pub(crate) shape: &'a Shape,
+    pub(crate) path: &'a Trajectory,
+    pub(crate) derivatives: &'a Derivatives,
+    /// The constraints' weights, one row a stage.
+    pub(crate) weights: &'a Table,
+    pub(crate) point: HomotopyPoint,
+}
+
+impl<'a> ExactInputs<'a> {
+    fn site(
+        self,
+        k: usize,
+        players: &'a [usize],
+        terms: &'a [Expansion; 2],
+        next: &'a [f64],
+    ) -> Site<'a> {
+        let is_terminal = k == self.shape.horizon;
+        Site {
+            shape: self.shape,
+            players,
+            expansion: &terms[usize::from(is_terminal)],
+            is_terminal,
+            derivatives: self.derivatives.row(k),
+            weights: self.weights.row(k),
+            stiffening: &[],
+            next,
+            reaction: self.point.reaction,
+            offset: &[],
+            held: &[],
+        }
     }
 }
 
@@ -70,7 +105,8 @@ pub(crate) struct Exact {
     /// What each adds to the others' gains, if `is_offset`.
     offsets: Table,
     is_offset: bool,
-    stiffening: Vec<[f64; 2]>,
+    /// For each constraint at each stage, how its stiffness changes under a step. The caller writes it.
+    pub(crate) stiffening: Vec<[f64; 2]>,
     stage: Stage,
     tangent: Tangent,
     third: Third,
@@ -87,7 +123,7 @@ pub(crate) struct Exact {
 
 impl Exact {
     /// The bytes that it takes, or `None` if the game has no use for it or is too large.
-    pub(crate) fn bytes(game: &crate::api::Description) -> Option<u128> {
+    pub(crate) fn bytes(game: &Description) -> Option<u128> {
         let players =
             game.players.iter().filter(|player| !player.controls.is_empty()).count() as u128;
         let [n, m, c] =
@@ -102,11 +138,12 @@ impl Exact {
         let is_affine =
             game.is_linear_quadratic() && game.constraints.iter().all(|c| c.is_equality);
         let is_of_use = players > 1 && n > 0 && game.horizon > 1 && !is_affine;
-        (is_of_use && bytes <= MOST_BYTES).then_some(bytes)
+        // It reads second derivatives entry by entry.
+        (is_of_use && game.curvature.is_empty() && bytes <= MOST_BYTES).then_some(bytes)
     }
 
-    pub(crate) fn new(shape: &Shape, scope: &Scope) -> Self {
-        let players: Vec<_> = scope.deciders.iter().map(|decider| decider.player).collect();
+    pub(crate) fn new(shape: &Shape) -> Self {
+        let players: Vec<_> = shape.deciders().collect();
         let (n, stages) = (shape.states, shape.horizon + 1);
         let size = players.len() * n * (n + 1);
         let third = Third::new(shape);
@@ -145,31 +182,16 @@ impl Exact {
         self.values.copy_from_slice(&self.saved);
     }
 
-    /// Sets the values by the plain recursion, under the gains that the iterate holds if it has any.
-    /// Returns whether it ran through.
-    pub(crate) fn initialise(
-        &mut self,
-        problem: &Problem<'_>,
-        it: &mut Iterate,
-        point: HomotopyPoint,
-    ) -> bool {
-        let shape = problem.shape;
+    /// Sets the values by the plain recursion, under the `held` gains if any are given. Returns whether
+    /// it ran through.
+    pub(crate) fn initialise(&mut self, inputs: ExactInputs<'_>, held: Option<&Table>) -> bool {
+        let shape = inputs.shape;
         self.is_offset = false;
-        it.weigh(shape, 1.0);
         for k in (0..=shape.horizon).rev() {
-            self.load_next(shape, k, point);
-            let mut site = site_of(
-                shape,
-                (&it.derivatives, &it.weights),
-                k,
-                &self.players,
-                &self.expansions,
-                &self.scratch[0],
-            );
-            site.reaction = point.reaction;
-            site.held =
-                it.held_gains().filter(|_| k < shape.horizon).map_or(&[], |held| held.row(k));
-            if !self.stage.evaluate(site, self.values.row_mut(k)) {
+            self.load_next(shape, k, inputs.point);
+            let held = held.filter(|_| k < shape.horizon).map_or(&[][..], |held| held.row(k));
+            let site = inputs.site(k, &self.players, &self.expansions, &self.scratch[0]);
+            if !self.stage.evaluate(Site { held, ..site }, self.values.row_mut(k)) {
                 return false;
             }
         }
@@ -178,7 +200,7 @@ impl Exact {
 
     /// From the next pass on, players expect the true derivatives of the others' answers, which the last
     /// pass found, in place of the gains.
-    pub(crate) fn expect_true_gains(&mut self, shape: &Shape, it: &Iterate) {
+    pub(crate) fn expect_true_gains(&mut self, shape: &Shape, policy: &Policy) {
         for k in 0..shape.horizon {
             let rows = self
                 .offsets
@@ -186,7 +208,7 @@ impl Exact {
                 .chunks_exact_mut(shape.states)
                 .zip(self.gains.row(k).chunks_exact(shape.states));
             for (control, (offsets, gains)) in rows.enumerate() {
-                offsets.copy_from_slice(it.pass.policy.gains(k, control));
+                offsets.copy_from_slice(policy.gains(k, control));
                 axpy(offsets, -1.0, gains);
             }
         }
@@ -203,66 +225,44 @@ impl Exact {
         }
     }
 
-    /// One backward pass. The iterate gets its step, and as gains the true derivatives of the answer.
+    /// One backward pass. `policy` gets the step, and as gains the true derivatives of the answer.
     /// `None` if the conditions are singular.
-    pub(crate) fn propose(
+    pub(crate) fn run(
         &mut self,
-        problem: &mut Problem<'_>,
-        it: &mut Iterate,
-        point: HomotopyPoint,
+        game: &mut dyn Game,
+        inputs: ExactInputs<'_>,
+        policy: &mut Policy,
     ) -> Result<Option<Findings>, Error> {
-        let (_span, started) = (tracing::debug_span!("exact").entered(), std::time::Instant::now());
-        let shape = problem.shape;
-        it.weigh(shape, 1.0);
-        it.point.duals.differentiate_stiffness(
-            shape,
-            (&it.point.path, &it.scaling),
-            &it.weights,
-            &mut self.stiffening,
-        );
-        self.third.begin(shape, &it.point.path);
-        it.step = Step::NONE;
-        problem.passes += 1;
-        let mut findings = Some(Findings::default());
-        for k in (0..=shape.horizon).rev() {
-            let Some(found) = &mut findings else { break };
+        self.third.begin(inputs.shape, inputs.path);
+        let mut findings = Findings::default();
+        for k in (0..=inputs.shape.horizon).rev() {
             if !vectorised(
                 #[inline(always)]
-                || self.run_stage(problem, it, k, point, found),
+                || self.run_stage(game, inputs, k, policy, &mut findings),
             )? {
-                findings = None;
+                return Ok(None);
             }
         }
-        problem.timings.backward += started.elapsed();
-        it.pass.forget_border();
-        Ok(findings.filter(|_| it.follow(problem).is_ok()))
+        Ok(Some(findings))
     }
 
     #[inline(always)]
     fn run_stage(
         &mut self,
-        problem: &mut Problem<'_>,
-        it: &mut Iterate,
+        game: &mut dyn Game,
+        inputs: ExactInputs<'_>,
         k: usize,
-        point: HomotopyPoint,
+        whole_policy: &mut Policy,
         findings: &mut Findings,
     ) -> Result<bool, Error> {
-        let shape = problem.shape;
+        let ExactInputs { shape, path, point, .. } = inputs;
         let (n, m) = (shape.states, shape.controls);
         self.load_next(shape, k, point);
         let Self { stage, scratch: [next, mapped], row, next_row, lu, .. } = self;
         let site = Site {
-            reaction: point.reaction,
             offset: if self.is_offset { self.offsets.row(k) } else { &[] },
             stiffening: &self.stiffening[k * shape.constraints..],
-            ..site_of(
-                shape,
-                (&it.derivatives, &it.weights),
-                k,
-                &self.players,
-                &self.expansions,
-                next,
-            )
+            ..inputs.site(k, &self.players, &self.expansions, next)
         };
         if !stage.evaluate(site, mapped) {
             return Ok(false);
@@ -272,13 +272,13 @@ impl Exact {
         let (here, later) = self.tangents[k * size..].split_at_mut(size);
         let later = later.get(..size).unwrap_or_default();
         let defects =
-            it.point.path.defects().filter(|_| k < shape.horizon).map_or(&[][..], |all| all.row(k));
+            path.defects().filter(|_| k < shape.horizon).map_or(&[][..], |all| all.row(k));
         let discount = |index: usize| point.discount(shape, site.players[index]);
 
         // Newton's equations for `h` need only the change of `v'`.
         let mut policy: &mut [f64] = &mut [];
         if k < shape.horizon {
-            policy = &mut it.pass.policy.stage_mut(k)[..m * (n + 1)];
+            policy = &mut whole_policy.stage_mut(k)[..m * (n + 1)];
             for (index, control) in site.controls() {
                 let (player, own) = (&stage.players[index], n + control);
                 let gradients = later[index * size / site.players.len()..].chunks_exact(n + 1);
@@ -305,7 +305,7 @@ impl Exact {
             lu.solve_negated(policy, n + 1);
         }
 
-        self.third.reach(problem, &it.point.path, k)?;
+        self.third.reach(game, shape, path, k)?;
         let [variables, derivatives] = &mut self.directions;
         for first in (0..=n).step_by(LANES) {
             let columns = first..(first + LANES).min(n + 1);
@@ -348,8 +348,7 @@ impl Exact {
         let scale =
             |at: usize| sizes[at % n] * (at / n).checked_sub(1).map_or(1.0, |row| sizes[row]);
         for k in 0..=shape.horizon {
-            let pairs = new.states.row(k).iter().zip(old.states.row(k));
-            change.iter_mut().zip(pairs).for_each(|(change, (new, old))| *change = new - old);
+            subtract(new.states.row(k), old.states.row(k), change);
             change[n] = fraction;
             let mut rows = self.tangents.row(k).chunks_exact(n + 1);
             for values in self.values.row_mut(k).chunks_exact_mut(n * (n + 1)) {
@@ -365,29 +364,5 @@ impl Exact {
             }
         }
         drift
-    }
-}
-
-fn site_of<'a>(
-    shape: &'a Shape,
-    (derivatives, weights): (&'a crate::model::Derivatives, &'a Table),
-    k: usize,
-    players: &'a [usize],
-    expansions: &'a [Expansion; 2],
-    next: &'a [f64],
-) -> Site<'a> {
-    let is_terminal = k == shape.horizon;
-    Site {
-        shape,
-        players,
-        expansion: &expansions[usize::from(is_terminal)],
-        is_terminal,
-        derivatives: derivatives.row(k),
-        weights: weights.row(k),
-        stiffening: &[],
-        next,
-        reaction: 1.0,
-        offset: &[],
-        held: &[],
     }
 }

@@ -91,12 +91,12 @@ impl Tangent {
         self.move_stage(site, change);
         for (index, player) in stage.players.iter().enumerate() {
             self.carry(site, index, change.later, discount(index));
-            self.differentiate_model(site, (index, player), change);
+            self.differentiate_model(site, index, player, change);
             self.set_aside(site, index);
         }
         self.differentiate_gains(site, stage);
         for (index, player) in stage.players.iter().enumerate() {
-            self.close_loop(site, (index, player));
+            self.close_loop(site, index, player);
         }
         &self.values
     }
@@ -157,7 +157,8 @@ impl Tangent {
     fn differentiate_model(
         &mut self,
         site: Site<'_>,
-        (index, player): (usize, &Player),
+        index: usize,
+        player: &Player,
         change: Change<'_>,
     ) {
         let Site { shape, expansion, derivatives, weights, .. } = site;
@@ -277,7 +278,7 @@ impl Tangent {
 
     /// Adds what the controls bring to a player's values.
     #[inline(always)]
-    fn close_loop(&mut self, site: Site<'_>, (index, player): (usize, &Player)) {
+    fn close_loop(&mut self, site: Site<'_>, index: usize, player: &Player) {
         let (n, m) = (site.shape.states, site.shape.controls);
         let (width, size) = (n + m, self.values.len() / site.players.len());
         let (gradients, matrix) = self.values[index * size..][..size].split_at_mut(n);

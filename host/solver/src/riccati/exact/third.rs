@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::lanes::Lanes;
-use crate::api::{Description, Error, Pattern, Stages};
+use crate::api::{Description, Error, Game, Pattern, Stages};
 use crate::linalg::{Table, axpy, largest};
-use crate::model::{Derivatives, Problem, Shape, Trajectory};
+use crate::model::{Derivatives, Shape, Trajectory};
 
 /// The step of a difference, relative to each variable. It leaves about ten digits.
 const STEP: f64 = 1e-5;
@@ -41,7 +41,7 @@ impl Third {
 
     pub(super) fn new(shape: &Shape) -> Self {
         let stages = BLOCK.min(shape.horizon);
-        let probe = Derivatives::for_stages(shape, stages);
+        let probe = Derivatives::with_rows(shape, stages);
         let cubic = [0, shape.horizon].map(|k| cubic(shape.description.pattern(k)));
         let width = probe.row(0).len().max(probe.row(shape.horizon).len());
         Self {
@@ -75,14 +75,15 @@ impl Third {
     /// by a variable are zero if the game is not defined on both sides of it.
     pub(super) fn reach(
         &mut self,
-        problem: &mut Problem<'_>,
+        game: &mut dyn Game,
+        shape: &Shape,
         at: &Trajectory,
         k: usize,
     ) -> Result<(), Error> {
         if self.block.contains(&k) {
             return Ok(());
         }
-        let (shape, is_terminal) = (problem.shape, k == problem.shape.horizon);
+        let is_terminal = k == shape.horizon;
         self.block = if is_terminal { k } else { k - k % BLOCK }..k + 1;
         let (first, count) = (self.block.start, self.block.len());
         let acting = if is_terminal { 0..0 } else { self.block.clone() };
@@ -108,7 +109,9 @@ impl Third {
                 let (states, controls) =
                     (points[0].rows(&(0..count)), points[1].rows(&(0..acting.len())));
                 let stages = Stages { first, count, states, controls };
-                let Ok(values) = probe.evaluate_stages(problem.game, shape, stages)? else {
+                let values = probe.evaluate_stages(game, shape, stages);
+                let Some(values) = values.map(Some).or_else(|stop| stop.reason().map(|_| None))?
+                else {
                     rates.rows_mut(&rows).fill(0.0);
                     break;
                 };

@@ -234,7 +234,7 @@ impl Border {
                     to.copy_from_slice(&from[..one + 1]);
                     let reactions = gains.chunks_exact(one + 1).zip(&from[one + 1..]);
                     reactions
-                        .filter(|_| scope.is_feedback())
+                        .filter(|_| scope.concept.others.react())
                         .for_each(|(gains, &partial)| axpy(to, partial, gains));
                     to[one] = 0.0;
                 }

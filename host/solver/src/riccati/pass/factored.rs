@@ -11,6 +11,7 @@ use crate::api::Curvature;
 use crate::linalg::dot;
 use crate::linalg::kernels::{Block, Builder, Products};
 use crate::model::Shape;
+use crate::riccati::Others;
 
 pub(super) struct Factored {
     curvature: Curvature,
@@ -51,9 +52,11 @@ impl Factored {
         for ((decider, model), hessian) in scope.deciders.iter().zip(models).zip(hessians) {
             *hessian = builder.matrix(width, width);
             let mut product = Products::default();
-            let needed = match scope.is_feedback() {
-                true => [0..width, 0..0],
-                false => [decider.states.clone(), scope.control_columns(&decider.controls)],
+            let needed = match scope.concept.others {
+                Others::FollowGains => [0..width, 0..0],
+                Others::KeepControls => {
+                    [decider.states.clone(), scope.control_columns(&decider.controls)]
+                }
             };
             for rows in needed.iter().filter(|rows| !rows.is_empty()) {
                 let factors = [(forms.columns(rows).transposed(), weighted)];

@@ -4,7 +4,7 @@ mod blocks;
 mod border;
 mod factored;
 mod model;
-pub(crate) mod plain;
+mod plain;
 mod recursion;
 mod scope;
 mod stage;
@@ -17,6 +17,7 @@ pub(crate) use blocks::{FLAT, Flaw, OwnBlocks};
 use border::Border;
 pub(crate) use border::Equalities;
 pub(crate) use model::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
+pub(crate) use plain::PlainPass;
 pub(crate) use scope::Scope;
 use stage::Stage;
 
@@ -40,6 +41,8 @@ pub(crate) struct Inputs<'a> {
     pub(crate) equalities: Option<Equalities<'a>>,
     /// If given, the values are those of these gains, and each stage's own are one best reply to them.
     pub(crate) held_gains: Option<&'a Table>,
+    /// A factor on the discount, which is 1 for the true game.
+    pub(crate) discount_factor: f64,
 }
 
 impl<'a> Inputs<'a> {
@@ -58,6 +61,7 @@ impl<'a> Inputs<'a> {
             costates,
             equalities: None,
             held_gains: None,
+            discount_factor: 1.0,
         }
     }
 }
@@ -107,8 +111,6 @@ pub(crate) struct Pass {
     discount: f64,
     /// Value matrices that are scaled further at each stage: where, and by what.
     patience: Vec<(Range<usize>, f64)>,
-    /// A factor on the discount, which is 1 for the true game.
-    pub(crate) discount_factor: f64,
     stage: Stage,
     /// In the last run under [`Costates::Adjoint`], the largest of the value functions' gradients, and
     /// the most by which a costate differed from its gradient.
@@ -150,7 +152,6 @@ impl Pass {
             is_bordered: false,
             discount: shape.discount,
             patience: Vec::new(),
-            discount_factor: 1.0,
             stage,
             scope,
         }
@@ -176,9 +177,10 @@ impl Pass {
         self
     }
 
-    /// Notes that the policy was replaced by other means.
-    pub(crate) fn forget_border(&mut self) {
+    /// The policy, for other means to replace.
+    pub(crate) fn replace_policy(&mut self) -> &mut Policy {
         self.is_bordered = false;
+        &mut self.policy
     }
 
     /// Adds what the border gives the equalities' multipliers under the step `changes`.
@@ -242,8 +244,10 @@ impl Pass {
             update.run(arena);
             pool.iter_mut().for_each(|pool| pool.run(arena));
             mirrored.iter().for_each(|&[below, beside]| arena[beside] = arena[below]);
-            if let Some(border) =
-                self.border.as_ref().filter(|_| self.is_bordered && !self.scope.is_feedback())
+            if let Some(border) = self
+                .border
+                .as_ref()
+                .filter(|_| self.is_bordered && !self.scope.concept.others.react())
             {
                 border.add_to_values(&self.scope, arena, *values);
             }
@@ -277,7 +281,7 @@ impl Pass {
         self.stage.set_weights(inputs.weights.row(k));
         let Stage { arena, curved_gradients, values, costates, defects, .. } = &mut self.stage;
         let arena = &mut **arena;
-        let discount = self.discount * self.discount_factor;
+        let discount = self.discount * inputs.discount_factor;
         for block in [values, costates].into_iter().filter(|_| discount != 1.0) {
             arena[block.span()].iter_mut().for_each(|value| *value *= discount);
         }

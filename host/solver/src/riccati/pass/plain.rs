@@ -6,16 +6,16 @@
 use nalgebra::{DMatrix, RowDVector};
 
 use super::Singular;
-use crate::api::{Equilibrium, Method, Output};
+use crate::api::{Method, Output};
 use crate::model::{Derivatives, Shape, Trajectory};
-use crate::riccati::Policy;
+use crate::riccati::{Others, Policy};
 
 /// A variant of the pass. Matrices are bordered as in the paper, with the constant after the
 /// states: `(x, 1, u)`.
 pub(crate) struct PlainPass<'a> {
     pub(crate) shape: &'a Shape,
     pub(crate) method: Method,
-    pub(crate) equilibrium: Equilibrium,
+    pub(crate) others: Others,
     /// The paper's `λ`, to which each player's least eigenvalue is raised. Its Newton weights are
     /// the open-loop costates, although its value matrices are those of feedback.
     pub(crate) published: Option<f64>,
@@ -76,14 +76,13 @@ impl PlainPass<'_> {
             embedding.rows_mut(one + 1, controls).copy_from(&gains);
             for (player, owned) in self.shape.owned.iter().enumerate() {
                 let closed = &models[player] * &embedding;
-                values[player] = match self.equilibrium {
-                    Equilibrium::Feedback => embedding.tr_mul(&closed),
-                    Equilibrium::OpenLoop => closed.rows(0, one + 1).into_owned(),
+                values[player] = match self.others {
+                    Others::FollowGains => embedding.tr_mul(&closed),
+                    Others::KeepControls => closed.rows(0, one + 1).into_owned(),
                 };
                 let mut hamiltonian =
                     costs[player].row(one) + &costates[player] * jacobian.rows(0, one);
-                let reacting =
-                    self.equilibrium == Equilibrium::Feedback && self.published.is_none();
+                let reacting = self.others.react() && self.published.is_none();
                 let (first, count) =
                     if reacting { (owned.start, owned.len()) } else { (0, controls) };
                 hamiltonian.columns_mut(one + 1 + first, count).fill(0.0);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::api::{Equilibrium, Options};
 use crate::model::Shape;
+use crate::riccati::{Concept, Others};
 
 /// Who decides, and which variables move.
 ///
@@ -11,7 +12,7 @@ use crate::model::Shape;
 /// one more column of a Hessian, and every step into one more column of the gains.
 #[derive(Clone)]
 pub(crate) struct Scope {
-    pub(crate) equilibrium: Equilibrium,
+    pub(crate) concept: Concept,
     pub(crate) states: Range<usize>,
     /// Controls here that no decider owns follow the gains that they already have.
     pub(crate) controls: Range<usize>,
@@ -31,28 +32,27 @@ pub(crate) struct Decider {
 }
 
 impl Scope {
-    /// The game itself, for a search. In one stage nobody can react, and the equilibria are one.
+    /// The game itself, for a search.
     pub(crate) fn sought(shape: &Shape, options: &Options) -> Self {
-        let is_static = shape.horizon == 1 && options.as_published.is_none();
-        Self::everyone(shape, if is_static { Equilibrium::OpenLoop } else { options.equilibrium })
+        Self::everyone(shape, Concept::sought(shape.horizon, options))
     }
 
     /// The game itself.
     pub(crate) fn everyone(shape: &Shape, equilibrium: Equilibrium) -> Self {
-        let players = (0..shape.players).filter(|&player| !shape.owned[player].is_empty());
+        let concept = Concept::of(equilibrium, shape.deciders().count());
         let decider = |player| Decider {
             player,
             controls: shape.owned[player].clone(),
-            states: match equilibrium {
-                Equilibrium::Feedback => 0..shape.states,
-                Equilibrium::OpenLoop => shape.reach(player),
+            states: match concept.others {
+                Others::FollowGains => 0..shape.states,
+                Others::KeepControls => shape.reach(player),
             },
         };
         Self {
-            equilibrium,
+            concept,
             states: 0..shape.states,
             controls: 0..shape.controls,
-            deciders: players.map(decider).collect(),
+            deciders: shape.deciders().map(decider).collect(),
             constraints_only: false,
             game_states: shape.states,
         }
@@ -62,14 +62,14 @@ impl Scope {
     pub(crate) fn against_policies(shape: &Shape, player: usize) -> Self {
         let mut scope = Self::everyone(shape, Equilibrium::Feedback);
         scope.deciders.retain(|decider| decider.player == player);
-        scope
+        Self { concept: Concept::of(Equilibrium::Feedback, 1), ..scope }
     }
 
     /// One player's own problem while the others' controls stay fixed.
     pub(crate) fn alone(shape: &Shape, player: usize) -> Self {
         let (states, controls) = (shape.reach(player), shape.owned[player].clone());
         Self {
-            equilibrium: Equilibrium::Feedback,
+            concept: Concept::of(Equilibrium::Feedback, 1),
             deciders: vec![Decider {
                 player,
                 controls: 0..controls.len(),
@@ -86,7 +86,7 @@ impl Scope {
     pub(crate) fn restoration(shape: &Shape) -> Self {
         let deciders =
             vec![Decider { player: 0, controls: 0..shape.controls, states: 0..shape.states }];
-        Self { deciders, constraints_only: true, ..Self::everyone(shape, Equilibrium::Feedback) }
+        Self { deciders, constraints_only: true, ..Self::against_policies(shape, 0) }
     }
 
     /// Whether every control of the game has a decider.
@@ -98,10 +98,6 @@ impl Scope {
     pub(crate) fn players(&self) -> Range<usize> {
         let ends = self.deciders.first().zip(self.deciders.last());
         ends.map_or(0..0, |(first, last)| first.player..last.player + 1)
-    }
-
-    pub(crate) fn is_feedback(&self) -> bool {
-        self.equilibrium == Equilibrium::Feedback
     }
 
     /// The column of the constant.
@@ -129,7 +125,7 @@ impl Scope {
 
     /// Whether a row of the decider's stage model is ever read.
     pub(crate) fn needs_row(&self, decider: &Decider, row: usize) -> bool {
-        self.equilibrium == Equilibrium::Feedback
+        self.concept.others.react()
             || decider.states.contains(&row)
             || self.control_columns(&decider.controls).contains(&row)
     }

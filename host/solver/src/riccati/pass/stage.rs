@@ -19,9 +19,10 @@ use super::factored::Factored;
 use super::model::{Assembler, Model, WEIGHTS};
 use super::recursion::{Parts, Recursion};
 use super::scope::{Decider, Scope};
-use crate::api::{Equilibrium, Method};
+use crate::api::Method;
 use crate::linalg::kernels::{Arena, Block, Builder, Elimination, Isa, Pool, Products, Scatter};
 use crate::model::Shape;
+use crate::riccati::Others;
 
 /// The matrices of a stage, and the operations on them in the order in which they run.
 pub(super) struct Stage {
@@ -83,8 +84,8 @@ impl Stage {
         let curved: Vec<_> = shape.curved.iter().filter_map(|&state| scope.column(state)).collect();
         let has_costates = method == Method::Newton && !curved.is_empty();
         let costate_count = if has_costates { deciders.len() } else { 0 };
-        let feedback = scope.equilibrium == Equilibrium::Feedback;
-        let has_gradient_row = feedback && one >= GRADIENT_ROW && one % isa.lanes() == 0;
+        let others = scope.concept.others;
+        let has_gradient_row = others.react() && one >= GRADIENT_ROW && one % isa.lanes() == 0;
         let height = |decider: &Decider| decider.states.len() + usize::from(has_gradient_row);
 
         let mut builder = Builder::new(isa);
@@ -195,15 +196,17 @@ impl Stage {
         let factors = [(dynamics.columns(controls), gains)];
         builder.product(&mut update, closed_loop.rows(states), dynamics.columns(affine), &factors);
         // In open loop a player expects no reaction from the others.
-        let reacting = if feedback { controls.clone() } else { controls.start..controls.start };
+        let reacting =
+            if others.react() { controls.clone() } else { controls.start..controls.start };
         let reactions = gains.rows(&(0..reacting.len())).columns(states);
         let factors = [(hamiltonians.columns(&reacting), reactions)];
         builder.product(&mut update, carried_costates, hamiltonians.columns(states), &factors);
-        let own_gradients = (deciders.iter().enumerate().take(costate_count).filter(|_| feedback))
-            .flat_map(|(row, d)| {
-                scope.control_columns(&d.controls).map(move |c| hamiltonians.at(row, c))
-            })
-            .collect();
+        let own_gradients =
+            (deciders.iter().enumerate().take(costate_count).filter(|_| others.react()))
+                .flat_map(|(row, d)| {
+                    scope.control_columns(&d.controls).map(move |c| hamiltonians.at(row, c))
+                })
+                .collect();
 
         let recursion = Recursion { parts: &parts, jacobian, closed_loop, gains, has_gradient_row };
         // One product for all players has the best tiles, but only a small one stays in the cache.
@@ -228,10 +231,13 @@ impl Stage {
                 None => recursion.plan_carry(&mut builder, products, [value, scratch[0], zeros]),
             };
             let blocks = [value, hessians[index], carried];
-            if feedback {
-                recursion.plan_feedback(&mut builder, products, blocks, scratch[1]);
-            } else {
-                recursion.plan_open_loop(&mut builder, products, blocks, &decider.states);
+            match others {
+                Others::FollowGains => {
+                    recursion.plan_feedback(&mut builder, products, blocks, scratch[1])
+                }
+                Others::KeepControls => {
+                    recursion.plan_open_loop(&mut builder, products, blocks, &decider.states)
+                }
             }
             let in_row = states.clone().filter(|_| has_gradient_row);
             mirrored.extend(in_row.map(|state| [value.at(one, state), value.at(state, one)]));

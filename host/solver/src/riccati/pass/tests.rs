@@ -12,6 +12,7 @@ use crate::api::{
 use crate::linalg::Table;
 use crate::linalg::kernels::Isa;
 use crate::model::{Derivatives, Shape, Trajectory};
+use crate::riccati::Others;
 
 const HORIZON: usize = 4;
 
@@ -157,7 +158,7 @@ fn compare(states: usize, controls: &[usize], sparsity: Sparsity) -> bool {
     let mut noise = Noise::new(states, controls, sparsity);
     let shape = Shape::new(&noise.description);
     let (at, mut derivatives) = (Trajectory::zeros(&shape), Derivatives::zeros(&shape));
-    assert!(matches!(derivatives.evaluate(&mut noise, &shape, &at), Ok(Ok(()))));
+    assert!(matches!(derivatives.evaluate(&mut noise, &shape, &at), Ok(())));
     let shift = Shift { ratio: 0.0, units: &[], curvatures: None };
     let weights = &Table::zeros(HORIZON + 1, 0);
     let numbers = |pass: &Pass| {
@@ -177,7 +178,12 @@ fn compare(states: usize, controls: &[usize], sparsity: Sparsity) -> bool {
                 Pass::new(&shape, Scope::everyone(&shape, equilibrium), method, isa, threads)
             };
             let mut reference = plan(Isa::Portable, 1);
-            let plain = PlainPass { shape: &shape, method, equilibrium, published: None };
+            let plain = PlainPass {
+                shape: &shape,
+                method,
+                others: Others::under(equilibrium),
+                published: None,
+            };
             assert!(plain.run(&at, &derivatives, &mut reference.policy).is_ok());
             let expected = numbers(&reference);
             let largest = expected.iter().fold(1.0, |largest, x| x.abs().max(largest));

@@ -13,7 +13,7 @@ use crate::api::FEASIBILITY;
 use crate::linalg::Table;
 use crate::model::{Shape, Trajectory};
 use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
-use crate::step::{ConstraintScale, Scaling, power_of_ten};
+use crate::step::{ConstraintScale, LocalModel, Scaling, power_of_ten};
 
 /// How far an inequality without an interior may be violated: less in proportion if its gradient is
 /// below 1.
@@ -127,7 +127,8 @@ impl Duals {
     pub(crate) fn weigh(
         &self,
         shape: &Shape,
-        (at, scaling): (&Trajectory, &Scaling),
+        at: &Trajectory,
+        scaling: &Scaling,
         curvature: f64,
         weights: &mut Table,
     ) {
@@ -166,16 +167,16 @@ impl Duals {
         }
     }
 
-    /// Writes how each stiffness in `weights` changes under a step: by the first number, and by the
+    /// Writes how each stiffness of `local` changes under a step: by the first number, and by the
     /// second for each unit of `∇g δz`.
     pub(crate) fn differentiate_stiffness(
         &self,
         shape: &Shape,
-        (at, scaling): (&Trajectory, &Scaling),
-        weights: &Table,
+        at: &Trajectory,
+        local: &LocalModel,
         changes: &mut [[f64; 2]],
     ) {
-        let (weights, _) = weights.as_chunks::<WEIGHTS>();
+        let (scaling, (weights, _)) = (local.scaling(), local.weights().as_chunks::<WEIGHTS>());
         for (constraint, scale) in
             scaling.constraints.iter().enumerate().filter(|&(c, _)| !shape.is_equality(c))
         {

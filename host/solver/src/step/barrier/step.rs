@@ -2,9 +2,9 @@
 
 use super::{Centre, Duals};
 use crate::linalg::{Table, largest};
-use crate::model::{Derivatives, Shape, Trajectory, Tuning};
+use crate::model::{Shape, Trajectory, Tuning};
 use crate::riccati::{PREDICTED, STIFFNESS, WEIGHTS};
-use crate::step::{Direction, Scaling};
+use crate::step::{Direction, LocalModel, Point, Scaling};
 
 /// An inequality has no interior if its slack falls below its relaxation while its multiplier is
 /// this many times its natural size.
@@ -26,19 +26,20 @@ impl DualStep {
         Self { multipliers: table(), slacks: table() }
     }
 
-    /// Finds the changes that go with `direction`, under the `weights` that it was found with.
+    /// Finds the changes that go with `direction`, under the weights that it was found with.
     /// Returns the largest fractions of a slack that it would use up, and add.
     pub(crate) fn follow(
         &mut self,
         shape: &Shape,
-        (at, duals, derivatives): (&Trajectory, &Duals, &Derivatives),
-        (scaling, weights): (&Scaling, &Table),
+        Point { path: at, duals }: &Point,
+        local: &LocalModel,
         direction: &Direction,
     ) -> [f64; 2] {
         // The slacks' table first holds each constraint's own change.
-        direction.constraint_changes(shape, derivatives, &mut self.slacks);
-        let ((weights, _), [mut used, mut added]) = (weights.as_chunks::<WEIGHTS>(), [0.0; 2]);
-        for (constraint, scale) in scaling.constraints.iter().enumerate() {
+        direction.constraint_changes(shape, local.derivatives(), &mut self.slacks);
+        let ((weights, _), [mut used, mut added]) =
+            (local.weights().as_chunks::<WEIGHTS>(), [0.0; 2]);
+        for (constraint, scale) in local.scaling().constraints.iter().enumerate() {
             let has_slack = !shape.is_equality(constraint);
             let Centre { relaxation, compliance, .. } = Centre::new(scale, duals.barrier);
             for i in shape.positions(constraint) {
@@ -91,8 +92,10 @@ impl Duals {
     pub(crate) fn advance(
         &mut self,
         shape: &Shape,
-        (at, scaling): (&Trajectory, &Scaling),
-        (step, fraction): (&DualStep, f64),
+        at: &Trajectory,
+        scaling: &Scaling,
+        step: &DualStep,
+        fraction: f64,
         tuning: &Tuning,
     ) {
         let dual_fraction = (tuning.dual_lead * fraction).min(1.0);

@@ -80,8 +80,10 @@ impl Scaling {
     pub(crate) fn calibrate(
         &mut self,
         shape: &Shape,
-        (at, derivatives): (&Trajectory, &Derivatives),
-        (pass, ratio): (&Pass, f64),
+        at: &Trajectory,
+        derivatives: &Derivatives,
+        pass: &Pass,
+        ratio: f64,
         scratch: &mut Direction,
     ) {
         self.weigh_costs(shape, at, pass, ratio);

@@ -20,8 +20,6 @@ pub(crate) struct Sizes {
     pub(crate) units: Vec<f64>,
     /// Each control's largest magnitude, before or after the last measured step.
     pub(crate) controls: Vec<f64>,
-    /// Each control's largest relative step.
-    pub(crate) residuals: Vec<f64>,
     /// The reciprocal of each control's size, or of its floor.
     pub(crate) weights: Vec<f64>,
     floors: Vec<f64>,
@@ -33,14 +31,7 @@ impl Sizes {
     pub(crate) fn new(shape: &Shape) -> Self {
         let each = || vec![0.0; shape.controls];
         let states = vec![0.0; shape.states];
-        Self {
-            units: each(),
-            controls: each(),
-            residuals: each(),
-            weights: each(),
-            floors: each(),
-            states,
-        }
+        Self { units: each(), controls: each(), weights: each(), floors: each(), states }
     }
 
     /// Finds the units from the dynamics along `at`.
@@ -84,12 +75,18 @@ impl Sizes {
         }
     }
 
-    /// The largest change of a control in `direction`, relative to that control's size. It is NaN
-    /// if any change is not finite.
+    /// The largest change of a control in `direction`, relative to that control's size, and in
+    /// `residuals` the same for each control. They are NaN if any change is not finite.
     ///
     /// The size is never more than `max(1, |u|)` short of values beyond 10⁴, and less for a control
     /// that is small throughout.
-    pub(crate) fn measure(&mut self, shape: &Shape, at: &Trajectory, direction: &Direction) -> f64 {
+    pub(crate) fn measure(
+        &mut self,
+        shape: &Shape,
+        at: &Trajectory,
+        direction: &Direction,
+        residuals: &mut [f64],
+    ) -> f64 {
         let stages = || {
             (0..shape.horizon)
                 .map(|k| at.controls.row(k).iter().zip(&direction.changes.row(k)[shape.states..]))
@@ -108,24 +105,19 @@ impl Sizes {
         {
             *weight = size.max(*floor).recip();
         }
-        self.residuals.fill(0.0);
+        residuals.fill(0.0);
         for stage in stages() {
             for ((residual, floor), (&value, &change)) in
-                self.residuals.iter_mut().zip(&self.floors).zip(stage)
+                residuals.iter_mut().zip(&self.floors).zip(stage)
             {
                 *residual =
                     larger(*residual, change.abs() / larger(*floor, magnitude(value, change)));
             }
         }
         if direction.changes.first_non_finite().is_some() {
-            self.residuals.fill(f64::NAN);
+            residuals.fill(f64::NAN);
         }
-        self.residuals.iter().copied().fold(0.0, worst)
-    }
-
-    /// The largest of a player's residuals.
-    pub(crate) fn residual_of(&self, shape: &Shape, player: usize) -> f64 {
-        self.residuals[shape.owned[player].clone()].iter().copied().fold(0.0, worst)
+        residuals.iter().copied().fold(0.0, worst)
     }
 
     /// The least size that a control counts as having.

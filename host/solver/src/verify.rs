@@ -1,25 +1,18 @@
 //! Judging controls from any source, by letting each player try to do better.
 
-mod response;
-
-pub(crate) use response::gains_alone;
-use response::{Response, near, respond, typical_changes};
-
-use crate::analysis::{Effort, approximation};
+use crate::analysis::{BestResponse, Effort, assess, request_at, respond, typical_changes};
 use crate::api::{
-    Approximation, Cause, Diagnosis, Equilibrium, Error, FEASIBILITY, Game, Options, Plan, Request,
-    Solution, Status,
+    Approximation, Cause, Constraint, Diagnosis, Error, FEASIBILITY, Game, Options, Plan, Solution,
+    Status,
 };
 use crate::certificate::Ending;
-use crate::linalg::kernels::Isa;
 use crate::linalg::worst;
-use crate::model::{Problem, Trajectory, Tuning, weights};
-use crate::riccati::Scope;
-use crate::search;
-use crate::search::Workspace;
+use crate::model::{Evaluated, Problem, Trajectory, Tuning, weights};
+use crate::riccati::{Others, Scope};
+use crate::search::search;
+use crate::search::{Facts, Held, Latitude, Workspace, check};
 use crate::solver::prepare;
-use crate::wording::message;
-use crate::wording::message::Facts;
+use crate::wording::{self, message}; // keep // keep
 
 /// A point passes with a residual of up to this many tolerances, since a solver that stopped at the
 /// tolerance by another measure, or wrote fewer digits, has still found the equilibrium.
@@ -90,17 +83,17 @@ pub fn verify(game: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Ver
             "the solution has {given} stages, but the game {horizon}"
         )));
     }
-    search::check("the solution's controls", &plan.controls, shape.horizon * shape.controls)?;
+    check("the solution's controls", &plan.controls, shape.horizon * shape.controls)?;
     if !plan.gains.is_empty() {
-        search::check("the solution's gains", &plan.gains, plan.controls.len() * shape.states)?;
+        check("the solution's gains", &plan.gains, plan.controls.len() * shape.states)?;
     }
     let start = plan.states.get(..shape.states).unwrap_or(&shape.description.initial_state);
-    search::check("the initial state", start, shape.states)?;
+    check("the initial state", start, shape.states)?;
 
     let mut given = Trajectory::zeros(&shape);
     given.states.row_mut(0).copy_from_slice(start);
     given.controls.copy_from_slice(&plan.controls);
-    if let Err(undefined) = given.roll_out(game, &shape, |_, _, _| {})? {
+    if let Some(undefined) = given.roll_out(game, &shape, |_, _, _| {}).undefined()? {
         let unknown = |player| Deviation {
             cost: given.total(&shape, player),
             residual: f64::NAN,
@@ -130,34 +123,55 @@ struct Judge<'a> {
     is_named: bool,
 }
 
-/// The equilibrium that a search finds nearest to the given point, with the workspace that holds it.
-type Nearest = (Solution, Workspace);
+/// Where a search from the given point ends.
+struct Nearest {
+    solution: Solution,
+    facts: Facts,
+    /// A typical change of each control there.
+    typical: Vec<f64>,
+    work: Workspace,
+    has_exact: bool,
+}
+
+/// What a search from the given point may do.
+#[derive(Clone, Copy)]
+enum Leeway {
+    /// Only ask the certificate, about the plan's own gains and under one of the [`CAPS`].
+    Hold(Held, f64),
+    /// Only ask it, about the gains that a pass finds.
+    Stay,
+    /// Go to an equilibrium. What counts is how far it had to go.
+    Move,
+}
 
 impl Judge<'_> {
     fn judge(mut self, plan: &Plan) -> Result<Verification, Error> {
         let (shape, options) = (self.problem.shape, self.problem.options);
-        let (mut nearest, mut work) = self.find_nearest(plan)?;
-        let typical = typical_changes(&work.iterate.scaling.sizes);
-        let is_feedback = options.equilibrium == Equilibrium::Feedback;
+        let Nearest { solution: mut nearest, facts, typical, mut work, .. } =
+            self.find_nearest(plan)?;
+        let others_react = Others::under(options.equilibrium).react();
         let gains =
-            if is_feedback && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
+            if others_react && !plan.gains.is_empty() { &plan.gains } else { &nearest.plan.gains };
         let rollout =
             Plan { states: self.given.states.to_vec(), gains: gains.clone(), ..plan.clone() };
-        let responses = (0..shape.players)
-            .map(|player| respond(&mut self.problem, player, &rollout, &typical, &DISTANCES));
+        let responses = (0..shape.players).map(|player| {
+            respond(&mut self.problem, player, &rollout, &typical, &DISTANCES, wording::word)
+        });
         let responses = responses.collect::<Result<Vec<_>, _>>()?;
 
         // Where no constraint is shared, each player has multipliers of its own. Those of a point
         // among many equilibria need not be the ones that a joint search is drawn to.
-        let is_own = |constraint: &crate::api::Constraint| {
+        let is_own = |constraint: &Constraint| {
             (0..shape.players).filter(|&n| constraint.binds(n)).count() <= 1
         };
-        let is_alone = !is_feedback || shape.horizon == 1;
+        let is_alone = !others_react || shape.horizon == 1;
         let is_separate =
             is_alone && shape.constraints > 0 && shape.description.constraints.iter().all(is_own);
         let is_separate = is_separate && !self.is_near(&nearest, &typical);
         let (mut players, mut deviators, mut uncertified) = (Vec::new(), Vec::new(), None);
-        for (player, Response { gain, cost_scale, nearest: own }) in responses.iter().enumerate() {
+        for (player, BestResponse { gain, cost_scale, nearest: own }) in
+            responses.iter().enumerate()
+        {
             let evidence = own.as_ref().filter(|_| is_separate).unwrap_or(&nearest);
             if *gain > self.allowance(player, &evidence.plan, *cost_scale) {
                 deviators.push((player, *gain));
@@ -176,9 +190,8 @@ impl Judge<'_> {
                 best_response_gain: *gain,
             });
         }
-        let is_quasi = message::is_quasi(shape, &work.iterate);
         let (mut diagnosis, mut message) =
-            self.conclude(uncertified, &players, &deviators, is_quasi);
+            self.conclude(uncertified, &players, &deviators, facts.is_quasi);
         if diagnosis.is_none() {
             let level = if self.is_named || !is_separate { nearest.plan.barrier } else { 0.0 };
             message += &if level > 0.0 {
@@ -190,14 +203,12 @@ impl Judge<'_> {
         }
         if diagnosis.is_none() && !is_separate {
             nearest.message = message;
-            let exact = work.tools.exact.as_mut().map(|exact| &mut exact.newton);
-            let facts = (Facts::new(Ending::Converged), Effort::Estimate);
-            approximation::assess(
-                &mut self.problem,
-                (&mut work.iterate, exact),
-                facts,
-                &mut nearest,
-            )?;
+            let (cx, memory) = &mut work.lend(&mut self.problem);
+            let facts = Facts { floor: 0.0, continuation: None, ..facts };
+            match assess(cx, memory.exact(), facts, Effort::Estimate, &mut nearest)? {
+                Ending::Converged => wording::qualify(&mut nearest, facts, options),
+                ending => wording::word(&mut nearest, cx, Facts { ending, ..facts }),
+            }
             (diagnosis, message) = (nearest.diagnosis, nearest.message);
         }
         let status = diagnosis.map_or(Status::Converged, |found| found.cause.status());
@@ -208,44 +219,40 @@ impl Judge<'_> {
     /// Gives the point the certificate: with the gains that a pass finds there, or else with its own.
     /// Bare controls at which passes do not settle are compared with where a whole search leads.
     fn find_nearest(&mut self, plan: &Plan) -> Result<Nearest, Error> {
-        let (barrier, is_constrained) =
-            (self.problem.options.barrier, self.problem.shape.constraints > 0);
+        let Problem { shape, options, .. } = self.problem;
+        let (barrier, is_constrained) = (options.barrier, shape.constraints > 0);
         let bare = Plan { gains: Vec::new(), ..plan.clone() };
         let rollout = Plan { states: self.given.states.to_vec(), ..plan.clone() };
-        let has_gains =
-            !plan.gains.is_empty() && self.problem.options.equilibrium == Equilibrium::Feedback;
-        let borders =
-            if self.problem.shape.has_equalities() { &[true, false][..] } else { &[true] };
-        let caps = if self.problem.shape.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
-        let ways = caps.iter().flat_map(|&cap| borders.iter().map(move |&is| (is, cap)));
-        for way in ways.filter(|_| has_gains) {
-            let held = self.examine((&rollout, Some(way)), barrier, false)?;
-            if self.is_near(&held.0, &typical_changes(&held.1.iterate.scaling.sizes)) {
+        let has_gains = !plan.gains.is_empty() && Others::under(options.equilibrium).react();
+        let ways = &[Held::Exactly, Held::ByPenalty][..if shape.has_equalities() { 2 } else { 1 }];
+        let caps = if shape.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
+        let holds =
+            caps.iter().flat_map(|&cap| ways.iter().map(move |&way| Leeway::Hold(way, cap)));
+        for leeway in holds.filter(|_| has_gains) {
+            let held = self.examine(&rollout, barrier, leeway)?;
+            if self.is_near(&held.solution, &held.typical) {
                 return Ok(held);
             }
         }
-        let mut nearest = self.examine((&bare, None), barrier, is_constrained)?;
-        let typical = typical_changes(&nearest.1.iterate.scaling.sizes);
-        if nearest.0.status != Status::Converged
-            && !is_constrained
-            && !has_gains
-            && nearest.1.tools.exact.is_some()
-        {
-            let found = self.examine((&bare, None), barrier, true)?;
-            nearest = if self.is_near(&found.0, &typical) { found } else { nearest };
+        let leeway = if is_constrained { Leeway::Move } else { Leeway::Stay };
+        let mut nearest = self.examine(&bare, barrier, leeway)?;
+        let typical = nearest.typical.clone();
+        let is_certified = |found: &Nearest| found.solution.status == Status::Converged;
+        if !is_certified(&nearest) && !is_constrained && !has_gains && nearest.has_exact {
+            let found = self.examine(&bare, barrier, Leeway::Move)?;
+            nearest = if self.is_near(&found.solution, &typical) { found } else { nearest };
         }
         // Controls that name no barrier may be exact, while the search keeps a margin from a
         // constraint that only just binds. Its parameter falls for as long as that brings it nearer.
         while barrier.is_none()
-            && nearest.0.status == Status::Converged
-            && nearest.0.plan.barrier > 0.0
-            && !self.is_near(&nearest.0, &typical)
+            && is_certified(&nearest)
+            && nearest.solution.plan.barrier > 0.0
+            && !self.is_near(&nearest.solution, &typical)
         {
-            let plan = Plan { gains: Vec::new(), ..nearest.0.plan.clone() };
-            let lower = self.examine((&plan, None), Some(SHARPER * plan.barrier), true)?;
-            if !(lower.0.status == Status::Converged
-                && self.gap(&lower.0, &typical) < NEARER * self.gap(&nearest.0, &typical))
-            {
+            let plan = Plan { gains: Vec::new(), ..nearest.solution.plan.clone() };
+            let lower = self.examine(&plan, Some(SHARPER * plan.barrier), Leeway::Move)?;
+            let [before, after] = [&nearest, &lower].map(|at| self.gap(&at.solution, &typical));
+            if !(is_certified(&lower) && after < NEARER * before) {
                 break;
             }
             nearest = lower;
@@ -253,31 +260,37 @@ impl Judge<'_> {
         Ok(nearest)
     }
 
-    /// Starts a search at `plan`, whose gains it may hold, with or without a border and under one of
-    /// the [`CAPS`]. Unless it `may_move`, that only
-    /// asks the certificate. Otherwise, what counts is how far it had to go.
+    /// Starts a search at `plan`.
     fn examine(
         &mut self,
-        (plan, holding): (&Plan, Option<(bool, f64)>),
+        plan: &Plan,
         barrier: Option<f64>,
-        may_move: bool,
+        leeway: Leeway,
     ) -> Result<Nearest, Error> {
-        let shape = self.problem.shape;
+        let (shape, mut latitude, mut tuning) =
+            (self.problem.shape, Latitude::Near, Tuning::default());
         let mut options = Options { barrier, ..self.problem.options.clone() };
-        if may_move {
-            options.tolerance = (options.tolerance * self.most_residual()).sqrt();
-        } else {
-            (options.max_iterations, options.tolerance) = (0, self.most_residual());
+        match leeway {
+            Leeway::Move => options.tolerance = (options.tolerance * self.most_residual()).sqrt(),
+            _ => (options.max_iterations, options.tolerance) = (0, self.most_residual()),
         }
-        let mut work =
-            Workspace::new(shape, Scope::sought(shape, &options), &options, Isa::chosen());
-        let (holds_gains, stiffness_cap) = holding.unzip();
-        let tuning = Tuning { stiffness_cap: stiffness_cap.unwrap_or(1.0), ..Tuning::default() };
-        let request = Request { holds_gains, ..near(self.given.states.row(0), plan) };
-        let (problem, mut solution) =
-            (Problem::new(self.problem.game, shape, &options, &tuning), Solution::empty());
-        search::solve(problem, &mut work, request, &mut solution)?;
-        Ok((solution, work))
+        if let Leeway::Hold(held, cap) = leeway {
+            (latitude, tuning.stiffness_cap) = (Latitude::Holding(held), cap);
+        }
+        let mut work = Workspace::new(shape, Scope::sought(shape, &options), &options);
+        let mut problem = Problem::new(self.problem.game, shape, &options, &tuning);
+        let ((cx, memory), mut solution) = (&mut work.lend(&mut problem), Solution::empty());
+        let has_exact = memory.exact().is_some();
+        let facts = search(
+            cx,
+            memory,
+            request_at(self.given.states.row(0), plan),
+            latitude,
+            &mut solution,
+        )?;
+        wording::word(&mut solution, cx, facts);
+        let typical = typical_changes(cx.local.sizes());
+        Ok(Nearest { solution, facts, typical, work, has_exact })
     }
 
     /// The gain that rounding, the tolerances and the barrier explain.
@@ -330,8 +343,10 @@ impl Judge<'_> {
     ) -> (Option<Diagnosis>, String) {
         let (shape, equilibrium) = (self.problem.shape, self.problem.options.equilibrium);
         let kind = message::equilibrium_name(equilibrium, is_quasi);
-        let against =
-            if equilibrium == Equilibrium::Feedback { "affine policies" } else { "fixed controls" };
+        let against = match Others::under(equilibrium) {
+            Others::FollowGains => "affine policies",
+            Others::KeepControls => "fixed controls",
+        };
         let markov = match is_quasi {
             true => {
                 " These are the conditions of players who take each other's policies as affine, which a true Markov equilibrium need not meet: see {equilibrium=markov}."

@@ -3,16 +3,13 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use crate::api::{
-    Equilibrium, Error, FEASIBILITY, Guess, Options, Output, Plan, Progress, Request, Solution,
-    Status,
-};
-use crate::linalg::kernels::Isa;
+use crate::api::{Error, FEASIBILITY, Guess, Options, Output, Plan, Progress, Request, Solution};
+use crate::certificate::Ending;
 use crate::model::{Problem, Shape};
-use crate::riccati::Scope;
-use crate::search;
-use crate::search::Workspace;
-use crate::step::Sizes;
+use crate::riccati::{Others, Scope};
+use crate::search::search;
+use crate::search::{Facts, Latitude, Workspace};
+use crate::step::{Context, Sizes};
 
 /// A typical change is at most this many times a control's size, or 1. A control that hardly moves
 /// the state would otherwise be disturbed out of all proportion.
@@ -21,17 +18,17 @@ const LARGEST_CHANGE: f64 = 10.0;
 const MOST_STEPS: usize = 100;
 
 /// What a player found, alone.
-pub(super) struct Response {
+pub(crate) struct BestResponse {
     /// The most that it gained.
-    pub(super) gain: f64,
+    pub(crate) gain: f64,
     /// What a typical change of one control costs it.
-    pub(super) cost_scale: f64,
+    pub(crate) cost_scale: f64,
     /// Where the search from the given point itself ended.
-    pub(super) nearest: Option<Solution>,
+    pub(crate) nearest: Option<Solution>,
 }
 
 /// A change of each control by about its own size.
-pub(super) fn typical_changes(sizes: &Sizes) -> Vec<f64> {
+pub(crate) fn typical_changes(sizes: &Sizes) -> Vec<f64> {
     let of =
         |(control, size): (usize, &f64)| sizes.typical(control).min(LARGEST_CHANGE * size.max(1.0));
     sizes.controls.iter().enumerate().map(of).collect()
@@ -45,24 +42,24 @@ pub(crate) fn gains_alone(
 ) -> Result<Vec<f64>, Error> {
     let typical = typical_changes(sizes);
     (0..problem.shape.players)
-        .map(|player| Ok(respond(problem, player, plan, &typical, &[0.0])?.gain))
+        .map(|player| Ok(respond(problem, player, plan, &typical, &[0.0], |_, _, _| {})?.gain))
         .collect()
 }
 
 /// Lets `player` re-optimise from the rollout `given`, and from points at these `distances` from it
 /// in `typical` changes. The first distance is zero. In feedback the others follow its gains.
-pub(super) fn respond(
+/// `word` completes the solution that is kept.
+pub(crate) fn respond(
     problem: &mut Problem<'_>,
     player: usize,
     given: &Plan,
     typical: &[f64],
     distances: &[f64],
-) -> Result<Response, Error> {
+    word: fn(&mut Solution, &Context, Facts),
+) -> Result<BestResponse, Error> {
     let Shape { horizon, states, controls, .. } = *problem.shape;
-    let (owned, mut response) = (
-        problem.shape.owned[player].clone(),
-        Response { gain: 0.0, cost_scale: 0.0, nearest: None },
-    );
+    let owned = problem.shape.owned[player].clone();
+    let mut response = BestResponse { gain: 0.0, cost_scale: 0.0, nearest: None };
     if owned.is_empty() || horizon == 0 {
         return Ok(response);
     }
@@ -73,17 +70,18 @@ pub(super) fn respond(
         as_published: None,
         ..problem.options.clone()
     };
-    let mut work =
-        Workspace::new(&shape, Scope::against_policies(&shape, player), &options, Isa::chosen());
+    let mut work = Workspace::new(&shape, Scope::against_policies(&shape, player), &options);
+    let mut own = Problem::new(problem.game, &shape, &options, problem.tuning);
+    let (cx, memory) = &mut work.lend(&mut own);
     let mut plan = Plan { multipliers: Vec::new(), ..given.clone() };
     for k in 0..horizon {
         let gains = &mut plan.gains[k * controls * states..][..controls * states];
-        if options.equilibrium == Equilibrium::OpenLoop {
+        if !Others::under(options.equilibrium).react() {
             // Its own gains stay: they keep a disturbed start near an unstable trajectory.
             gains[..owned.start * states].fill(0.0);
             gains[owned.end * states..].fill(0.0);
         }
-        work.iterate.pass.follow(k, gains);
+        cx.riccati.follow(k, gains);
     }
 
     let (sign, mut cost) = (shape.sign(Output::Cost(player)), None);
@@ -100,18 +98,16 @@ pub(super) fn respond(
                 response.gain = response.gain.max(sign * (cost - iteration.costs[player]));
             }
         };
-        let request = near(&given.states[..states], &plan).observer(&mut watch);
+        let request = request_at(&given.states[..states], &plan).observer(&mut watch);
         let mut solution = Solution::empty();
-        search::solve(
-            Problem::new(problem.game, &shape, &options, problem.tuning),
-            &mut work,
-            request,
-            &mut solution,
-        )?;
-        if response.nearest.is_none() && solution.status != Status::NonFinite {
-            let it = &work.iterate;
-            let curvatures =
-                if shape.constraints > 0 { &it.scaling.metric } else { &it.pass.blocks.curvatures };
+        cx.problem.passes = 0;
+        let facts = search(cx, memory, request, Latitude::Near, &mut solution)?;
+        if response.nearest.is_none() && !matches!(facts.ending, Ending::Undefined(_)) {
+            word(&mut solution, cx, facts);
+            let curvatures = match shape.constraints {
+                0 => &cx.riccati.joint().blocks.curvatures,
+                _ => &cx.local.scaling().metric,
+            };
             let each =
                 owned.clone().map(|c| curvatures.column(c).sum::<f64>() * typical[c].powi(2));
             response.cost_scale = each.sum::<f64>() / (horizon * owned.len()) as f64;
@@ -121,9 +117,7 @@ pub(super) fn respond(
     Ok(response)
 }
 
-/// A request for the equilibrium nearest to `plan`, and no other.
-pub(super) fn near<'a>(start: &'a [f64], plan: &'a Plan) -> Request<'a> {
-    Request { stays_near: true, ..Request::default() }
-        .initial_state(start)
-        .guess(Guess::Warm { plan, advance: 0 })
+/// A request to start from `plan` as it stands.
+pub(crate) fn request_at<'a>(start: &'a [f64], plan: &'a Plan) -> Request<'a> {
+    Request::default().initial_state(start).guess(Guess::Warm { plan, advance: 0 })
 }

@@ -1,0 +1,286 @@
+//! One attempt: the loop that steps towards an equilibrium, for every method and concept.
+
+mod feedback;
+
+use std::convert::Infallible;
+
+pub(crate) use feedback::Remedy;
+
+use super::barrier::BarrierStrategy;
+use super::log::Log;
+use super::progress::{Progress, Sample, Trouble};
+use super::schedule::{Attempt, Start};
+use super::stepper::{Convexity, Stepper, Taken};
+use super::workspace::Tools;
+use super::{Facts, discounts, escape, restoration};
+use crate::api::Error;
+use crate::certificate::{Ending, Flow, Verdict, certify, flat_valley};
+use crate::linalg::{Table, largest};
+use crate::model::{Evaluated, Stop};
+use crate::riccati::Flaw;
+use crate::step::{Anderson, Context, StepSize};
+
+/// A point that the certificate still finds unsettled after this many steps within the tolerance
+/// will stay so.
+const MOST_LOOKS: usize = 12;
+/// A feedback iteration that took more steps than this contracts slowly, and is further from its limit
+/// than its step.
+const SLOW: usize = 15;
+/// It goes on for a few steps, while `distance > SLOW_MARGIN · tolerance`.
+const SLOW_MARGIN: f64 = 0.03;
+/// Held gains are those of points within a step this long.
+const HELD: f64 = 1e-5;
+/// After an escape the barrier starts again at this multiple of its first parameter.
+const BARRIER_AFTER_ESCAPE: f64 = 0.1;
+
+/// What a run is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Goal {
+    Equilibrium,
+    /// The same, soon and near an earlier plan: it may raise the barrier, but tries nothing slow.
+    Replan,
+    /// A point to begin another run at, which needs no certificate.
+    Start,
+    /// The verdict on a point that other means found, which is not left even if a player would.
+    Verdict,
+}
+
+/// The state of one attempt, which is fresh for each.
+pub(super) struct Run {
+    attempt: Attempt,
+    goal: Goal,
+    stepper: Stepper,
+    strategy: BarrierStrategy,
+    progress: Progress,
+    /// How often the step was within the tolerance since the last one that was not.
+    looks: usize,
+    restorations: usize,
+    escapes: usize,
+    /// The first stationary point that a player left.
+    saddle: Option<Flaw>,
+}
+
+impl Run {
+    /// Begins under `shift`, at a point whose barrier `strategy` has set.
+    fn new(cx: &Context, attempt: Attempt, strategy: BarrierStrategy, shift: f64) -> Self {
+        Self {
+            attempt,
+            goal: Goal::Equilibrium,
+            stepper: Stepper::new(attempt.steps, shift, cx.tuning()),
+            strategy,
+            progress: watch(cx),
+            looks: 0,
+            restorations: 0,
+            escapes: 0,
+            saddle: None,
+        }
+    }
+
+    /// Begins with the multipliers of an earlier plan.
+    pub(super) fn warm(
+        cx: &Context,
+        attempt: Attempt,
+        strategy: BarrierStrategy,
+        is_replan: bool,
+    ) -> Self {
+        let goal = if is_replan { Goal::Replan } else { Goal::Equilibrium };
+        Self { goal, ..Self::new(cx, attempt, strategy, 0.0) }
+    }
+
+    /// Begins without multipliers, at this multiple of the first barrier parameter.
+    pub(super) fn cold(cx: &mut Context, attempt: Attempt, barrier: f64) -> Self {
+        // A first shift keeps the players on the sides of each other on which the guess put them.
+        let is_tame = cx.shape().constraints == 0
+            || cx.shape().is_linear_quadratic
+            || attempt.steps.convexity == Convexity::Ignored;
+        let strategy = BarrierStrategy::cold(cx, barrier);
+        Self::new(cx, attempt, strategy, if is_tame { 0.0 } else { cx.tuning().first_shift })
+    }
+
+    /// Goes on as `fresh` would, but remembers what was tried.
+    fn renew(&mut self, fresh: Self) {
+        let Self { goal, restorations, escapes, saddle, .. } = *self;
+        *self = Self { goal, restorations, escapes, saddle, ..fresh };
+    }
+
+    /// Runs to an ending, and notes in `facts` how far down the barrier it came.
+    pub(super) fn finish(
+        mut self,
+        cx: &mut Context,
+        tools: &mut Tools,
+        log: &mut Log,
+        facts: &mut Facts,
+    ) -> Result<Ending, Error> {
+        let ending = match (cx.concept().is_fixed_point, self.until_stopped(cx, tools, log)?) {
+            (true, ending) => self.remedy(cx, tools, log, ending).or_else(Stop::reason)?,
+            (false, ending @ (Ending::Stalled | Ending::Diverged | Ending::MaxIterations)) => {
+                self.saddle.map_or(ending, Ending::Saddle)
+            }
+            (false, ending) => ending,
+        };
+        self.strategy.note_floors(cx, facts);
+        Ok(ending)
+    }
+
+    fn until_stopped(
+        &mut self,
+        cx: &mut Context,
+        tools: &mut Tools,
+        log: &mut Log,
+    ) -> Result<Ending, Error> {
+        tools.anderson.iter_mut().for_each(Anderson::forget);
+        let Err(stop) = self.iterate(cx, tools, log);
+        let ending = stop.reason()?;
+        tracing::debug!(?ending, steps = log.steps(), "the iteration stopped");
+        Ok(ending)
+    }
+
+    /// The loop. Every phase may end it, the certificate with [`Ending::Converged`].
+    fn iterate(&mut self, cx: &mut Context, tools: &mut Tools, log: &mut Log) -> Flow<Infallible> {
+        if self.attempt.start == Start::Steadied {
+            discounts::approach(cx, log)?;
+        }
+        loop {
+            self.stepper.propose(cx, log)?;
+            log.note(cx);
+            match self.judge(cx, log.steps())? {
+                Some(Verdict::Certified) => return Ending::Converged.stop(),
+                Some(Verdict::Refuted(ending)) => return ending.stop(),
+                Some(Verdict::Descent(flaw, length)) => {
+                    self.escape(cx, log, flaw, length)?;
+                    continue;
+                }
+                Some(Verdict::Unsettled) | None => {}
+            }
+            let size = cx.step.size;
+            if cx.riccati.held_gains().is_some() && (size.shift > 0.0 || size.residual > HELD) {
+                return Ending::Stalled.stop();
+            }
+            // A step within the tolerance is part of the verdict, and no iteration.
+            let is_counted = self.looks == 0 || size.distance() > cx.problem.options.tolerance;
+            if is_counted {
+                log.check_limits(cx.problem)?;
+            }
+            let Some(taken) = self.stepper.take(cx, &mut tools.anderson)? else { continue };
+            if is_counted {
+                log.count_step(cx.trial);
+                self.looks = 0;
+            } else {
+                log.leave();
+            }
+            let sample = sample(cx, &mut tools.last_step, size, taken);
+            if self.strategy.update(cx, &mut tools.checkpoint, size, taken) {
+                self.progress = watch(cx);
+                tools.anderson.iter_mut().for_each(Anderson::forget);
+                continue;
+            }
+            match self.progress.add(sample) {
+                None => {}
+                Some(Trouble::Stalled) => return self.explain_stall(cx, log)?.stop(),
+                Some(Trouble::Diverged) => return Ending::Diverged.stop(),
+                Some(Trouble::Jammed) => self.restore(cx, tools, log)?,
+            }
+        }
+    }
+
+    /// Asks the certificate about a point that is stationary.
+    fn judge(&mut self, cx: &mut Context, steps: usize) -> Flow<Option<Verdict>> {
+        let (distance, tolerance) = (cx.step.size.distance(), cx.problem.options.tolerance);
+        if !self.strategy.is_last() {
+            return Ok(None);
+        }
+        if self.goal == Goal::Start && cx.step.size.shift == 0.0 && cx.point.path.is_feasible() {
+            let has_barrier = cx.shape().has_inequalities();
+            if distance <= if has_barrier { cx.tuning().settled_residual } else { tolerance } {
+                return Ok(Some(Verdict::Certified));
+            }
+        }
+        if distance > tolerance {
+            return Ok(None);
+        }
+        self.looks += 1;
+        if self.looks > MOST_LOOKS {
+            return restoration::coarse_constraint(cx)
+                .map_or(Ending::Stalled, Ending::Coarse)
+                .stop();
+        }
+        let is_slow =
+            cx.concept().is_fixed_point && cx.riccati.held_gains().is_none() && steps > SLOW;
+        let is_early =
+            is_slow && distance > SLOW_MARGIN * tolerance && self.looks <= MOST_LOOKS / 3;
+        if is_early || !cx.point.path.is_feasible() {
+            return Ok(None);
+        }
+        let verdict = certify(cx, self.looks - 1)?;
+        self.stepper.drop_shift();
+        Ok(Some(verdict))
+    }
+
+    /// Along a flat valley, the slight gradient of the last barrier keeps shifted steps from getting short.
+    fn explain_stall(&mut self, cx: &mut Context, log: &Log) -> Flow<Ending> {
+        if cx.concept().is_fixed_point || !cx.point.duals.barrier.is_truncated {
+            return Ok(Ending::Stalled);
+        }
+        self.stepper.propose(cx, log)?;
+        Ok(flat_valley(cx)?.map_or(Ending::Stalled, Ending::Flat))
+    }
+
+    fn escape(&mut self, cx: &mut Context, log: &mut Log, flaw: Flaw, length: f64) -> Flow<()> {
+        tracing::debug!(flaw.player, flaw.stage, length, "leaving a stationary point");
+        self.saddle.get_or_insert(flaw);
+        self.escapes += 1;
+        if self.goal == Goal::Verdict
+            || self.escapes as f64 > cx.tuning().escapes
+            || log.check_limits(cx.problem).is_err()
+            || !escape::leave(cx, flaw, length, self.escapes).defined()?
+        {
+            return Ending::Saddle(flaw).stop();
+        }
+        log.count_step(cx.trial);
+        // Newton's method is drawn to any stationary point, this one included.
+        self.attempt.steps.convexity = Convexity::Own;
+        self.renew(Self::cold(cx, self.attempt, BARRIER_AFTER_ESCAPE));
+        Ok(())
+    }
+
+    fn restore(&mut self, cx: &mut Context, tools: &mut Tools, log: &mut Log) -> Flow<()> {
+        if let Some(constraint) = restoration::coarse_constraint(cx) {
+            return Ending::Coarse(constraint).stop();
+        }
+        self.restorations += 1;
+        let may_restore =
+            self.restorations as f64 <= cx.tuning().restorations && !self.strategy.has_checkpoint();
+        let Some(pass) = tools.restoration.as_mut().filter(|_| may_restore) else {
+            return Ending::Stalled.stop();
+        };
+        restoration::restore(cx, pass, log)?;
+        self.renew(Self::cold(cx, self.attempt, self.attempt.barrier));
+        Ok(())
+    }
+}
+
+fn watch(cx: &Context) -> Progress {
+    let has_barrier = cx.concept().is_fixed_point && cx.shape().has_inequalities();
+    Progress::new(if has_barrier { cx.tuning().feedback_patience } else { cx.tuning().patience })
+}
+
+/// Sums up the step that led from the trial trajectory to the point, and makes it the `last_step`.
+fn sample(cx: &Context, last_step: &mut Table, size: StepSize, taken: Taken) -> Sample {
+    let (shape, path, sizes) = (cx.shape(), &cx.point.path, cx.local.sizes());
+    let mut overlap = 0.0;
+    for k in 0..shape.horizon {
+        let changes = &cx.step.direction.changes.row(k)[shape.states..];
+        for ((change, last), weight) in changes.iter().zip(last_step.row_mut(k)).zip(&sizes.weights)
+        {
+            overlap += change * weight * std::mem::replace(last, change * weight);
+        }
+    }
+    Sample {
+        distance: size.distance(),
+        fraction: taken.fraction,
+        is_straight: overlap > 0.0,
+        cost: cx.players().map(|player| path.cost(shape, player)).sum(),
+        violation: path.violation,
+        size: largest((0..shape.controls).map(|control| sizes.typical(control))),
+    }
+}
