@@ -33,7 +33,7 @@ struct Flags {
     /// Print a line for every run, and not only for those that are not right
     #[arg(short, long)]
     all: bool,
-    /// Print only the table, and what got worse
+    /// Print only the tables, and what got worse
     #[arg(short, long, conflicts_with = "all")]
     quiet: bool,
     /// Store the outcomes of these runs as the record
@@ -127,7 +127,7 @@ fn run(flags: &Flags) -> Result<ExitCode> {
             println!("{}", report::line(run));
         }
     }
-    println!("\n{}\n{}", report::summary(&runs), report::LEGEND);
+    println!("\n{}\n{}\n{}", report::attempts(&runs), report::summary(&runs), report::LEGEND);
     if flags.record {
         record.update(&runs);
         fs::write(&record_file, record.to_string())?;

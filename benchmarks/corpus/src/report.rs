@@ -32,6 +32,22 @@ pub fn summary(runs: &[Run]) -> Table {
     table
 }
 
+/// How many runs each attempt of the search ended, and how many of those it solved.
+pub fn attempts(runs: &[Run]) -> Table {
+    let mut tally = BTreeMap::<_, [usize; 2]>::new();
+    for run in runs {
+        let attempt = run.attempt.clone().unwrap_or_else(|| "error".into());
+        let [ended, solved] = tally.entry([run.equilibrium.to_string(), attempt]).or_default();
+        *ended += 1;
+        *solved += usize::from(run.outcome == Outcome::Solved);
+    }
+    let mut table = Table::new(["Equilibrium", "Attempt", "Ended", "Solved"]);
+    for (key, counts) in tally {
+        table.row(key.into_iter().chain(counts.map(|count| count.to_string())));
+    }
+    table
+}
+
 /// The figures of a row of the [`summary`].
 pub fn cells(runs: &[&Run]) -> [String; 6] {
     let share = |classes: &[Class], outcome| {

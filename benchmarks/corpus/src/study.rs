@@ -53,6 +53,8 @@ pub struct Run {
     pub remark: String,
     /// What the solver returned, less its plan.
     pub solution: Option<Solution>,
+    /// The attempt that ended the search.
+    pub attempt: Option<String>,
     /// The time that the judge took.
     pub judging: Duration,
 }
@@ -139,6 +141,7 @@ impl Study<'_> {
                         outcome: Outcome::Missed,
                         remark: String::new(),
                         solution: None,
+                        attempt: None,
                         judging: Duration::ZERO,
                     };
                     self.solve(&mut game, options.clone(), &mut run);
@@ -164,16 +167,16 @@ impl Study<'_> {
                 Some((name, _)) => {
                     Err(stagewise::Error::Input(format!("no constant is named {name}")))
                 }
-                None => solver.solve(game, Request::default()),
+                None => Ok((solver.solve(game, Request::default())?, solver.last_attempt())),
             }
         };
         match panic::catch_unwind(AssertUnwindSafe(solve)) {
-            Ok(Ok(mut solution)) => {
+            Ok(Ok((mut solution, attempt))) => {
                 let began = Instant::now();
                 (run.outcome, run.remark) = self.assess(game, &solution, run);
                 run.judging = began.elapsed();
                 solution.plan = Default::default();
-                run.solution = Some(solution);
+                (run.solution, run.attempt) = (Some(solution), attempt);
             }
             Ok(Err(error)) => run.remark = error.to_string(),
             Err(_) => run.remark = "the solver panicked".into(),

@@ -84,6 +84,14 @@ fn the_awkward_games_are_right_as_written_and_perturbed() {
 }
 
 #[test]
+fn a_run_names_the_attempt_that_ended_it() {
+    let runs = runs(&corpus(), &["lake", "rice6"], 0);
+    let attempts: Vec<_> = runs.iter().map(|run| run.attempt.as_deref().unwrap()).collect();
+    assert_eq!(attempts, ["first", "first", "first, then ExactNewton", "first"]);
+    assert!(report::attempts(&runs).to_string().contains("first, then ExactNewton"));
+}
+
+#[test]
 fn the_judge_accepts_published_answers_without_their_multipliers() {
     assert_eq!(fault_at("fk-a14-six-players", &[5.0 / 36.0; 6]), None);
     assert_eq!(fault_at("kink-at-the-guess", &[-0.4]), None);
