@@ -1,0 +1,87 @@
+"""What `test_properties.py` finds today. A rule that excuses nothing fails the test."""
+
+import re
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Under each of `questions`, some game with all of `features` draws a matching `complaint`."""
+
+    reason: str
+    check: str
+    questions: str
+    features: str
+    complaint: str
+
+    def applies(self, check, question):
+        return check == self.check and question in self.questions.split()
+
+    def excuses(self, drawn, complaint):
+        has_features = set(self.features.split()) <= set(drawn.features)
+        return has_features and re.match(self.complaint, complaint)
+
+
+FINITE = "feedback open-loop starts"
+
+KNOWN = [
+    *(
+        Rule(
+            "`serve` drops the helper variables of a warm start",
+            "front_ends_agree_warm",
+            f"{FINITE} stationary cooperate",
+            feature,
+            "(game.solver|C), call 1: other",
+        )
+        for feature in ("soft", "previous")
+    ),
+    Rule(
+        "Python replans otherwise than `serve` after a jump",
+        "front_ends_agree_warm",
+        "feedback markov",
+        "second_state",
+        "game.solver, call 3: other",
+    ),
+    Rule(
+        "Python's `verify` ignores what a file records",
+        "verify_agrees_with_solve",
+        FINITE,
+        "",
+        r"game.verify\(file\) fails a converged",
+    ),
+    Rule(
+        "`verify` judges any result as finite Nash play",
+        "verify_agrees_with_solve",
+        "markov stationary cooperate",
+        "",
+        ".*",
+    ),
+    Rule(
+        "`verify` cannot find the feedback gains of some controls",
+        "verify_judges_controls_alone",
+        "feedback",
+        "",
+        ".* fails exact controls",
+    ),
+    Rule(
+        "an estimate changes the status of a replan under a high barrier",
+        "asking_for_more_changes_no_plan",
+        "feedback",
+        "soft previous",
+        ".*: status .* for converged",
+    ),
+    Rule(
+        "the derivative is wrong where each player has its own copy of a soft constraint",
+        "a_sensitivity_matches_solving_again",
+        "feedback open-loop",
+        "soft discounts",
+        "controls by x0",
+    ),
+    Rule(
+        "the feedback derivative is wrong at a curved shared constraint on states",
+        "a_sensitivity_matches_solving_again",
+        "feedback",
+        "obstacle",
+        "controls by x0",
+    ),
+]
