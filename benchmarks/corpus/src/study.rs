@@ -176,7 +176,7 @@ impl Study<'_> {
                 (run.outcome, run.remark) = self.assess(game, &solution, run);
                 run.judging = began.elapsed();
                 solution.plan = Default::default();
-                (run.solution, run.attempt) = (Some(solution), attempt);
+                (run.solution, run.attempt) = (Some(solution), Some(attempt));
             }
             Ok(Err(error)) => run.remark = error.to_string(),
             Err(_) => run.remark = "the solver panicked".into(),

@@ -29,7 +29,7 @@ pub struct Solver {
     tuning: Tuning,
     workspace: Workspace,
     /// How the last search ended.
-    last: Option<Facts>,
+    last: Facts,
 }
 
 impl Solver {
@@ -38,7 +38,7 @@ impl Solver {
         let shape = prepare(description, &options)?;
         let scope = Scope::sought(&shape, &options);
         let workspace = Workspace::new(&shape, scope, &options);
-        Ok(Self { shape, options, tuning: Tuning::default(), workspace, last: None })
+        Ok(Self { shape, options, tuning: Tuning::default(), workspace, last: Facts::default() })
     }
 
     /// The most bytes that a solver for this game and one of its solutions take.
@@ -93,11 +93,12 @@ impl Solver {
     /// The attempt that ended the last search, for the benchmark that tallies them. The names may change
     /// with any release.
     #[doc(hidden)]
-    pub fn last_attempt(&self) -> Option<String> {
-        self.last.map(|Facts { attempt, remedy, .. }| match remedy {
+    pub fn last_attempt(&self) -> String {
+        let Facts { attempt, remedy, .. } = self.last;
+        match remedy {
             Some(remedy) => format!("{attempt}, then {remedy:?}"),
             None => attempt.to_owned(),
-        })
+        }
     }
 
     /// As [`Solver::solve`], but reuses the memory of `solution`. With one from
@@ -150,7 +151,7 @@ impl Solver {
             wording::qualify(solution, facts, options);
         }
         solution.timings.solve = clock.started.elapsed().saturating_sub(solution.timings.estimate);
-        self.last = Some(facts);
+        self.last = facts;
         Ok(())
     }
 

@@ -2,8 +2,8 @@
 
 use crate::analysis::{BestResponse, Effort, assess, request_at, respond, typical_changes};
 use crate::api::{
-    Approximation, Cause, Constraint, Diagnosis, Error, FEASIBILITY, Game, Options, Plan, Solution,
-    Status,
+    Approximation, Cause, Certificate, Constraint, Diagnosis, Error, FEASIBILITY, Game, Options,
+    Plan, Solution, Status,
 };
 use crate::certificate::Ending;
 use crate::linalg::worst;
@@ -100,13 +100,11 @@ pub fn verify(game: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Ver
             curvature: None,
             best_response_gain: f64::NAN,
         };
+        let stage = Some(undefined.stage());
         return Ok(Verification {
             status: Status::NonFinite,
             message: format!("Under these controls, {}.", message::describe(&shape, undefined)),
-            diagnosis: Some(Diagnosis {
-                stage: Some(undefined.stage()),
-                ..Diagnosis::new(Cause::NonFinite)
-            }),
+            diagnosis: Some(Diagnosis { stage, ..Diagnosis::new(Cause::NonFinite) }),
             approximations: Vec::new(),
             violation: given.violation,
             players: (0..shape.players).map(unknown).collect(),
@@ -179,16 +177,10 @@ impl Judge<'_> {
             if evidence.status != Status::Converged && (own.is_some() || !is_separate) {
                 uncertified.get_or_insert(evidence);
             }
-            let certificate = evidence.players[player];
-            players.push(Deviation {
-                cost: self.given.total(shape, player),
-                residual: worst(
-                    certificate.residual,
-                    self.distance(player, &evidence.plan, &typical),
-                ),
-                curvature: certificate.curvature,
-                best_response_gain: *gain,
-            });
+            let Certificate { residual, curvature, .. } = evidence.players[player];
+            let residual = worst(residual, self.distance(player, &evidence.plan, &typical));
+            let cost = self.given.total(shape, player);
+            players.push(Deviation { cost, residual, curvature, best_response_gain: *gain });
         }
         let (mut diagnosis, mut message) =
             self.conclude(uncertified, &players, &deviators, facts.is_quasi);
@@ -281,13 +273,8 @@ impl Judge<'_> {
         let mut problem = Problem::new(self.problem.game, shape, &options, &tuning);
         let ((cx, memory), mut solution) = (&mut work.lend(&mut problem), Solution::empty());
         let has_exact = memory.exact().is_some();
-        let facts = search(
-            cx,
-            memory,
-            request_at(self.given.states.row(0), plan),
-            latitude,
-            &mut solution,
-        )?;
+        let request = request_at(self.given.states.row(0), plan);
+        let facts = search(cx, memory, request, latitude, &mut solution)?;
         wording::word(&mut solution, cx, facts);
         let typical = typical_changes(cx.local.sizes());
         Ok(Nearest { solution, facts, typical, work, has_exact })
@@ -362,26 +349,17 @@ impl Judge<'_> {
             worst(0.0, player.residual).total_cmp(&self.most_residual()).is_gt()
         });
         if let Some((stage, constraint)) = self.given.worst_violation(shape) {
-            let diagnosis = Diagnosis {
-                stage: Some(stage),
-                constraint: Some(constraint),
-                ..Diagnosis::new(Cause::Infeasible)
-            };
-            (
-                Some(diagnosis),
-                format!("These controls break {}.", message::violated(shape, &self.given)),
-            )
+            let (stage, constraint) = (Some(stage), Some(constraint));
+            let diagnosis = Diagnosis { stage, constraint, ..Diagnosis::new(Cause::Infeasible) };
+            let broken = message::violated(shape, &self.given);
+            (Some(diagnosis), format!("These controls break {broken}."))
         } else if let [(first, _), ..] = deviators {
             let each = deviators.iter().map(|&(player, gain)| {
                 format!("player {} gains {gain:.3e}", shape.player_name(player))
             });
             let who = each.collect::<Vec<_>>().join(", and ");
-            (
-                blame(*first),
-                format!(
-                    "This is not {kind}: by deviating alone against the others' {against}, {who}.{markov}"
-                ),
-            )
+            let how = format!("by deviating alone against the others' {against}");
+            (blame(*first), format!("This is not {kind}: {how}, {who}.{markov}"))
         } else if let Some((player, Deviation { residual, .. })) = restless {
             let name = shape.player_name(player);
             let message = format!(
@@ -398,12 +376,8 @@ impl Judge<'_> {
             );
             (diagnosis.map(|found| Diagnosis { cause: cause(found), ..found }), message)
         } else {
-            (
-                None,
-                format!(
-                    "This is {kind}: against the others' {against}, no player gains by a small deviation"
-                ),
-            )
+            let why = "no player gains by a small deviation";
+            (None, format!("This is {kind}: against the others' {against}, {why}"))
         }
     }
 }

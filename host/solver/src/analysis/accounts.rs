@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::api::{Description, Equilibrium, Error, Game, GameError, Output, Plan, Stages};
+use crate::linalg::axpy;
 use crate::riccati::Others;
 
 /// How many stages' derivatives are held at once.
@@ -40,35 +41,30 @@ impl Accounts {
         if sizes != [(horizon + 1) * states, horizon * controls] {
             return Err(Error::Input("the plan is that of another game".into()));
         }
-        let mut accounts = Self {
-            stage_costs: vec![0.0; (horizon + 1) * players],
-            costates: vec![0.0; (horizon + 1) * players * states],
-        };
-        let mut sweep = Sweep::new(&description, plan, response);
-        let runs = (0..horizon)
-            .step_by(STAGES_AT_ONCE)
-            .map(|first| first..horizon.min(first + STAGES_AT_ONCE));
-        for run in runs.chain(std::iter::once(horizon..horizon + 1)).rev() {
+        let mut stage_costs = vec![0.0; (horizon + 1) * players];
+        let mut costates = vec![0.0; (horizon + 1) * players * states];
+        let gradients = vec![0.0; (states + controls) * players];
+        let mut sweep =
+            Sweep { game: &description, plan, response, weights: Vec::new(), gradients };
+        let acting =
+            (0..horizon).step_by(STAGES_AT_ONCE).map(|k| k..horizon.min(k + STAGES_AT_ONCE));
+        for run in acting.chain(std::iter::once(horizon..horizon + 1)).rev() {
             let stages = plan.stages(&description, run.clone());
-            let costs = &mut accounts.stage_costs[run.start * players..run.end * players];
+            let costs = &mut stage_costs[run.start * players..run.end * players];
             let mut constraints = vec![0.0; run.len() * description.constraints.len()];
             or_nan(game.evaluate(stages, costs, &mut constraints), costs)?;
             let width = description.pattern(run.start).varying.len();
             let mut derivatives = vec![0.0; run.len() * width];
             or_nan(game.derivatives(stages, &mut derivatives), &mut derivatives)?;
             for (row, stage) in run.enumerate().rev() {
-                let weights: Vec<_> =
-                    (0..players).map(|i| description.discount(i).powf(stage as f64)).collect();
-                costs[row * players..]
-                    .iter_mut()
-                    .zip(&weights)
-                    .for_each(|(cost, weight)| *cost *= weight);
-                let (here, later) =
-                    accounts.costates[stage * players * states..].split_at_mut(players * states);
-                sweep.stage(stage, &weights, &derivatives[row * width..][..width], later, here);
+                let discounts = (0..players).map(|i| description.discount(i).powf(stage as f64));
+                sweep.weights = discounts.collect();
+                (0..players).for_each(|i| costs[row * players + i] *= sweep.weights[i]);
+                let costates = &mut costates[stage * players * states..];
+                sweep.stage(stage, &derivatives[row * width..][..width], costates);
             }
         }
-        Ok(accounts)
+        Ok(Self { stage_costs, costates })
     }
 }
 
@@ -98,35 +94,20 @@ struct Sweep<'a> {
     game: &'a Description,
     plan: &'a Plan,
     response: Response,
+    /// Each player's discount at the stage in hand.
+    weights: Vec<f64>,
     /// For each variable, the derivative by it of each player's Hamiltonian.
     gradients: Vec<f64>,
 }
 
-impl<'a> Sweep<'a> {
-    fn new(game: &'a Description, plan: &'a Plan, response: Response) -> Self {
-        let gradients = vec![0.0; (game.state_count() + game.control_count()) * game.players.len()];
-        Self { game, plan, response, gradients }
-    }
-
-    /// Writes the costates of `stage` from the `later` ones.
-    fn stage(
-        &mut self,
-        stage: usize,
-        weights: &[f64],
-        varying: &[f64],
-        later: &[f64],
-        costates: &mut [f64],
-    ) {
-        let Self { game, plan, response, gradients } = self;
+impl Sweep<'_> {
+    /// Writes the first of `costates`, which are those of `stage`, from the ones that follow.
+    fn stage(&mut self, stage: usize, varying: &[f64], costates: &mut [f64]) {
+        let Self { game, plan, response, weights, gradients } = self;
         let (players, states, controls) =
             (game.players.len(), game.state_count(), game.control_count());
-        let pattern = game.pattern(stage);
-        let entries = pattern
-            .varying
-            .iter()
-            .copied()
-            .zip(varying.iter().copied())
-            .chain(pattern.constant.iter().copied());
+        let (costates, later) = costates.split_at_mut(players * states);
+        let entries = game.pattern(stage).with_values(varying);
         gradients.fill(0.0);
         for (entry, value) in entries.filter(|(entry, _)| entry.second.is_none()) {
             let gradients = &mut gradients[entry.first * players..][..players];
@@ -138,11 +119,8 @@ impl<'a> Sweep<'a> {
                 Output::Constraint(index) => {
                     let multiplier = plan.multipliers.get(stage * game.constraints.len() + index);
                     // Where it is zero, the constraint need not be defined.
-                    let Some(multiplier) =
-                        multiplier.filter(|&&x| x != 0.0 && *response != Response::Planner)
-                    else {
-                        continue;
-                    };
+                    let counts = |&&y: &&f64| y != 0.0 && *response != Response::Planner;
+                    let Some(multiplier) = multiplier.filter(counts) else { continue };
                     for (i, player) in game.players.iter().enumerate() {
                         gradients[i] +=
                             player.sign() * game.constraints[index].share(i) * multiplier * value;
@@ -160,15 +138,13 @@ impl<'a> Sweep<'a> {
                 Response::Players(equilibrium) if !Others::under(equilibrium).react() => own,
                 _ => 0..controls,
             };
-            for (gains, control) in gains
-                .into_iter()
-                .flat_map(|gains| moved.clone().map(move |control| (gains, control)))
-            {
-                let partial = gradients[(states + control) * players + i];
-                costate
-                    .iter_mut()
-                    .zip(&gains[control * states..])
-                    .for_each(|(sum, gain)| *sum += gain * partial);
+            let Some(gains) = gains else { continue };
+            for control in moved {
+                axpy(
+                    costate,
+                    gradients[(states + control) * players + i],
+                    &gains[control * states..],
+                );
             }
         }
     }

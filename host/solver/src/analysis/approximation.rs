@@ -151,8 +151,6 @@ fn largest_of(shape: &Shape, measure: impl Fn(usize) -> f64) -> (usize, f64) {
 /// About how many multiply-adds an estimate takes.
 fn work(shape: &Shape) -> f64 {
     let [n, m] = [shape.states, shape.controls].map(|size| size as f64);
-    2.0 * (shape.horizon * shape.players) as f64
-        * (n + 1.0)
-        * n
-        * (n * n + 4.0 * (n + m) * (m + 1.0))
+    let each = (n + 1.0) * n * (n * n + 4.0 * (n + m) * (m + 1.0));
+    2.0 * (shape.horizon * shape.players) as f64 * each
 }

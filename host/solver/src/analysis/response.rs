@@ -3,7 +3,7 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use crate::api::{Error, FEASIBILITY, Guess, Options, Output, Plan, Progress, Request, Solution};
+use crate::api::{Error, FEASIBILITY, Guess, Output, Plan, Progress, Request, Solution};
 use crate::certificate::Ending;
 use crate::model::{Problem, Shape};
 use crate::riccati::{Others, Scope};
@@ -64,12 +64,8 @@ pub(crate) fn respond(
         return Ok(response);
     }
     let shape = problem.shape.with_constraints_of(player);
-    let options = Options {
-        max_iterations: MOST_STEPS,
-        barrier: None,
-        as_published: None,
-        ..problem.options.clone()
-    };
+    let mut options = problem.options.clone();
+    (options.max_iterations, options.barrier, options.as_published) = (MOST_STEPS, None, None);
     let mut work = Workspace::new(&shape, Scope::against_policies(&shape, player), &options);
     let mut own = Problem::new(problem.game, &shape, &options, problem.tuning);
     let (cx, memory) = &mut work.lend(&mut own);

@@ -92,11 +92,8 @@ impl<'a> Factors<'a> {
     pub(crate) fn terms(self) -> impl Iterator<Item = ([usize; 2], &'a [f64])> {
         let coefficients =
             self.row.get(self.curvature.forms * self.variables..).unwrap_or_default();
-        self.curvature
-            .terms
-            .iter()
-            .copied()
-            .zip(coefficients.chunks(self.curvature.states.len().max(1)))
+        let Curvature { terms, states, .. } = self.curvature;
+        terms.iter().copied().zip(coefficients.chunks(states.len().max(1)))
     }
 
     /// What it adds to the derivative of the `index`th of its states by two variables.

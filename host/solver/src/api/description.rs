@@ -74,6 +74,12 @@ impl Pattern {
         let constant = self.constant.iter().map(|&(entry, _)| entry);
         self.varying.iter().copied().chain(constant)
     }
+
+    /// The same with their values, given the varying ones.
+    pub(crate) fn with_values(&self, varying: &[f64]) -> impl Iterator<Item = (Entry, f64)> {
+        let varying = self.varying.iter().copied().zip(varying.iter().copied());
+        varying.chain(self.constant.iter().copied())
+    }
 }
 
 /// A player.
@@ -294,6 +300,17 @@ impl Description {
             .and_then(|()| self.check_pattern(&self.terminal_pattern, true))
             .and_then(|()| self.curvature.check(self.state_count()))
             .map_err(Error::Description)
+    }
+
+    /// For each constraint, whether it involves a control. One that does not is not enforced at stage 0.
+    pub(crate) fn controlled_constraints(&self) -> Vec<bool> {
+        let mut has_control = vec![false; self.constraints.len()];
+        for entry in self.stage_pattern.entries() {
+            if let Output::Constraint(constraint) = entry.output {
+                has_control[constraint] |= entry.variables().any(|by| by >= self.states.len());
+            }
+        }
+        has_control
     }
 
     /// Whether the dynamics and constraints have no second derivatives.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Description, Error};
+use crate::linalg::{dot, subtract};
 
 /// A trajectory with its policy `u = controls[k] + gains[k] (x - states[k])`: all that a warm start
 /// needs. Every array is row-major, one row a stage.
@@ -105,6 +106,27 @@ impl Plan {
             }
         }
         Ok(())
+    }
+
+    /// The same at a whole stage `k`, unchecked, and reacting only if there are gains. Past the end, the
+    /// last controls are held. `deviation` is room for a state.
+    pub(crate) fn steer(
+        &self,
+        k: usize,
+        state: &[f64],
+        deviation: &mut [f64],
+        control: &mut [f64],
+    ) {
+        let Some(last) = self.horizon.checked_sub(1) else { return };
+        let (states, controls) = (state.len(), control.len());
+        control.copy_from_slice(&self.controls[k.min(last) * controls..][..controls]);
+        if k <= last && !self.gains.is_empty() {
+            subtract(state, &self.states[k * states..], deviation);
+            for (index, control) in control.iter_mut().enumerate() {
+                *control +=
+                    dot(&self.gains[(k * controls + index) * states..][..states], deviation);
+            }
+        }
     }
 
     /// The states that it expects at `stage`, which need not be whole, or else its last.

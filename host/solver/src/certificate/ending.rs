@@ -5,13 +5,14 @@ use crate::model::{Stop, Undefined};
 use crate::riccati::{Flaw, Singular};
 
 /// A [`Cause`], with all that is needed to explain it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) enum Ending {
     Converged,
     MaxIterations,
     Deadline,
     Interrupted,
     /// The steps do not get shorter.
+    #[default]
     Stalled,
     /// Along the step, a derivative jumps.
     Kink,

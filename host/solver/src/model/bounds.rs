@@ -1,17 +1,26 @@
 //! Bounds on single controls: the inequalities that a plan can always keep.
 
+use std::ops::Range;
+
 use crate::api::{Description, FEASIBILITY, Output};
-use crate::model::{Shape, Trajectory};
+use crate::model::Trajectory;
 
 /// The inequalities whose only derivative is a constant one by a control.
 pub(crate) struct Bounds {
-    /// For each control, its constraints with its coefficient in each.
-    of_control: Vec<Vec<(usize, f64)>>,
+    of_control: Vec<Vec<Bound>>,
     is_empty: bool,
 }
 
+#[derive(Clone)]
+struct Bound {
+    constraint: usize,
+    /// That of the control in it.
+    coefficient: f64,
+    stages: Range<usize>,
+}
+
 impl Bounds {
-    pub(crate) fn new(game: &Description) -> Self {
+    pub(crate) fn new(game: &Description, enforced: &[Range<usize>]) -> Self {
         let mut entries = vec![0; game.constraints.len()];
         for entry in game.stage_pattern.entries() {
             if let Output::Constraint(constraint) = entry.output {
@@ -27,7 +36,11 @@ impl Bounds {
                 && coefficient.is_normal()
                 && !game.constraints[constraint].is_equality
             {
-                of_control[control].push((constraint, coefficient));
+                of_control[control].push(Bound {
+                    constraint,
+                    coefficient,
+                    stages: enforced[constraint].clone(),
+                });
             }
         }
         Self { is_empty: of_control.iter().all(Vec::is_empty), of_control }
@@ -39,16 +52,10 @@ impl Bounds {
 
     /// The least and the greatest value of a control at stage `k`, read off the constraints of `at`.
     #[inline]
-    pub(crate) fn interval(
-        &self,
-        shape: &Shape,
-        at: &Trajectory,
-        k: usize,
-        control: usize,
-    ) -> [f64; 2] {
+    pub(crate) fn interval(&self, at: &Trajectory, k: usize, control: usize) -> [f64; 2] {
         let [mut low, mut high] = [f64::NEG_INFINITY, f64::INFINITY];
-        for &(constraint, coefficient) in &self.of_control[control] {
-            if shape.enforced[constraint].contains(&k) {
+        for &Bound { constraint, coefficient, ref stages } in &self.of_control[control] {
+            if stages.contains(&k) {
                 let bound =
                     at.controls.row(k)[control] - at.constraints.row(k)[constraint] / coefficient;
                 if coefficient > 0.0 { high = high.min(bound) } else { low = low.max(bound) }
@@ -62,7 +69,7 @@ impl Bounds {
     #[inline]
     pub(crate) fn restrain(
         &self,
-        shape: &Shape,
+
         origin: &Trajectory,
         k: usize,
         fraction: f64,
@@ -70,7 +77,7 @@ impl Bounds {
     ) {
         for (control, value) in controls.iter_mut().enumerate().filter(|_| !self.is_empty) {
             let ([low, high], old) =
-                (self.interval(shape, origin, k, control), origin.controls.row(k)[control]);
+                (self.interval(origin, k, control), origin.controls.row(k)[control]);
             if *value > old {
                 *value = value.min(old + fraction * (high - old).max(0.0));
             } else if *value < old {
@@ -81,16 +88,9 @@ impl Bounds {
 
     /// Moves each of `controls` that is not strictly inside the bounds that `known` shows at stage `k`
     /// to `push` of the bound's size, or of the width between two, inside them.
-    pub(crate) fn project(
-        &self,
-        shape: &Shape,
-        known: &Trajectory,
-        k: usize,
-        push: f64,
-        controls: &mut [f64],
-    ) {
+    pub(crate) fn project(&self, known: &Trajectory, k: usize, push: f64, controls: &mut [f64]) {
         for (control, value) in controls.iter_mut().enumerate().filter(|_| !self.is_empty) {
-            let [low, high] = self.interval(shape, known, k, control);
+            let [low, high] = self.interval(known, k, control);
             let margin = |bound: f64| push * bound.abs().max(1.0).min(high - low);
             if low <= high && *value <= low {
                 *value = low + margin(low);
@@ -103,8 +103,6 @@ impl Bounds {
     /// Whether `at` breaks any of them.
     pub(crate) fn are_broken(&self, at: &Trajectory) -> bool {
         let mut bounds = self.of_control.iter().flatten();
-        bounds.any(|&(constraint, _)| {
-            at.constraints.column(constraint).any(|value| value >= FEASIBILITY)
-        })
+        bounds.any(|bound| at.constraints.column(bound.constraint).any(|g| g >= FEASIBILITY))
     }
 }

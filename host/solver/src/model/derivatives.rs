@@ -38,13 +38,11 @@ impl Run {
             Output::Constraint(constraint) => Some((position, constraint)),
             _ => None,
         };
+        let impatient = outputs().map(|(at, output)| (at, shape.impatience(output)));
         Self {
             values: Table::zeros(stages, entries().count() + factors),
             factors,
-            fading: outputs()
-                .map(|(at, o)| (at, shape.impatience(o)))
-                .filter(|f| f.1 < 1.0)
-                .collect(),
+            fading: impatient.filter(|&(_, factor)| factor < 1.0).collect(),
             constants: shape.fading_constants(pattern).map(|(_, value)| value).collect(),
             negated: outputs().filter(|&(_, o)| shape.sign(o) < 0.0).map(|(at, _)| at).collect(),
             constrained: outputs().filter_map(constraint).collect(),
@@ -123,15 +121,12 @@ impl Derivatives {
 
     /// Room for [`Derivatives::evaluate_stages`] alone, at up to so many stages.
     pub(crate) fn with_rows(shape: &Shape, rows: usize) -> Self {
+        let Shape { description: game, horizon, .. } = shape;
+        let acting = Run::zeros(shape, &game.stage_pattern, rows, game.curvature_width());
         Self {
-            horizon: shape.horizon,
-            acting: Run::zeros(
-                shape,
-                &shape.description.stage_pattern,
-                rows,
-                shape.description.curvature_width(),
-            ),
-            terminal: Run::zeros(shape, &shape.description.terminal_pattern, 1, 0),
+            horizon: *horizon,
+            acting,
+            terminal: Run::zeros(shape, &game.terminal_pattern, 1, 0),
         }
     }
 

@@ -2,25 +2,14 @@
 
 use crate::api::{Entry, Error, GameError, Output};
 
-/// A point at which the game is not defined.
+/// Why the game is not defined at a point: something is not finite, or it refused a call that began at
+/// this stage.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Undefined {
-    Control {
-        stage: usize,
-        control: usize,
-    },
-    Value {
-        stage: usize,
-        output: Output,
-    },
-    Derivative {
-        stage: usize,
-        entry: Entry,
-    },
-    /// The game refused a call that began at this stage.
-    Refused {
-        stage: usize,
-    },
+    Control { stage: usize, control: usize },
+    Value { stage: usize, output: Output },
+    Derivative { stage: usize, entry: Entry },
+    Refused { stage: usize },
 }
 
 impl Undefined {

@@ -7,6 +7,7 @@ mod problem;
 mod reach;
 mod shape;
 mod taylor;
+mod terms;
 mod trajectory;
 mod tuning;
 
@@ -17,5 +18,6 @@ pub(crate) use problem::{Problem, timed};
 pub(crate) use reach::reaches;
 pub(crate) use shape::Shape;
 pub(crate) use taylor::{Expansion, Taylor};
+pub(crate) use terms::{ByKind, Term, Terms};
 pub(crate) use trajectory::{Trajectory, present_value, weights};
 pub(crate) use tuning::Tuning;

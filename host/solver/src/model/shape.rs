@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::api::{Description, Entry, Factors, Output, Pattern};
 use crate::linalg::kernels::Source;
-use crate::model::{Bounds, Taylor, reaches};
+use crate::model::{Bounds, Expansion, Taylor, Terms, reaches};
 
 /// What follows from a valid [`Description`].
 pub(crate) struct Shape {
@@ -35,18 +35,12 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub(crate) fn new(description: &Description) -> Self {
-        let states = description.state_count();
-        let mut has_control = vec![false; description.constraints.len()];
-        for entry in description.stage_pattern.entries() {
-            if let Output::Constraint(constraint) = entry.output {
-                has_control[constraint] |= entry.variables().any(|variable| variable >= states);
-            }
-        }
+        let has_control = description.controlled_constraints();
         let enforced = description.constraints.iter().zip(has_control).map(|(c, has_control)| {
             let first = (*c.stages.start()).max(usize::from(!has_control));
             if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
         });
-        let patterns = [&description.stage_pattern, &description.terminal_pattern];
+        let enforced: Vec<_> = enforced.collect();
         let curved = description.stage_pattern.entries().filter_map(|entry| match entry.output {
             Output::State(state) => entry.second.map(|_| state),
             _ => None,
@@ -55,7 +49,7 @@ impl Shape {
             description.curvature.states.iter().filter(|_| !description.curvature.is_empty());
         let curved = curved.chain(factored.copied());
         let mut shape = Self {
-            bounds: Bounds::new(description),
+            bounds: Bounds::new(description, &enforced),
             discount: description.discounts.iter().copied().reduce(f64::max).unwrap_or(1.0),
             curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
             has_convex_violations: description.has_convex_violations(),
@@ -63,15 +57,15 @@ impl Shape {
             reaches: reaches(description),
             taylors: Default::default(),
             horizon: description.horizon,
-            states,
+            states: description.state_count(),
             controls: description.control_count(),
             players: description.players.len(),
             constraints: description.constraints.len(),
             owned: description.control_ranges().collect(),
-            enforced: enforced.collect(),
+            enforced,
             description: description.clone(),
         };
-        shape.taylors = patterns.map(|pattern| Taylor::new(&shape, pattern));
+        shape.taylors = [0, shape.horizon].map(|k| Terms::at(&shape, k).map(Expansion::pack));
         shape.taylors[0].states.add_curvature(&description.curvature);
         shape
     }
@@ -84,6 +78,7 @@ impl Shape {
                 *stages = 0..0;
             }
         }
+        shape.bounds = Bounds::new(&self.description, &shape.enforced);
         shape
     }
 

@@ -2,89 +2,50 @@
 
 use std::array::from_fn;
 
-use crate::api::{Curvature, Output, Pattern};
+use crate::api::Curvature;
 use crate::linalg::kernels::Source;
-use crate::model::Shape;
+use crate::model::{ByKind, Term, Terms};
 
 /// The Taylor terms of every function of a stage. A change is a row of states, then controls.
-#[derive(Default)]
-pub(crate) struct Taylor {
-    pub(crate) states: Expansion,
-    pub(crate) costs: Expansion,
-    pub(crate) constraints: Expansion,
-}
+pub(crate) type Taylor = ByKind<Expansion>;
 
 /// The Taylor terms of one kind of function, for `N` stages at a time.
 #[derive(Default)]
 pub(crate) struct Expansion {
-    gradient: Vec<Term<u32, 1>>,
-    fixed_gradient: Vec<Term<f64, 1>>,
+    gradient: Vec<Packed<u32, 1>>,
+    fixed_gradient: Vec<Packed<f64, 1>>,
     /// Second derivatives by two different variables, and twice by one.
-    hessian: Vec<Term<u32, 2>>,
-    squares: Vec<Term<u32, 1>>,
+    hessian: Vec<Packed<u32, 2>>,
+    squares: Vec<Packed<u32, 1>>,
     /// A square's factor of ½ is in its value.
-    fixed_hessian: Vec<Term<f64, 2>>,
+    fixed_hessian: Vec<Packed<f64, 2>>,
     /// Its factors end a stage's values.
     curvature: Option<Curvature>,
 }
 
 /// One derivative. Its `value` is a position among a stage's values, or the number itself.
 #[derive(Clone, Copy)]
-struct Term<V, const ORDER: usize> {
+struct Packed<V, const ORDER: usize> {
     value: V,
     function: u32,
     variables: [u32; ORDER],
 }
 
-impl Taylor {
-    pub(crate) fn new(shape: &Shape, pattern: &Pattern) -> Self {
-        let mut taylor = Self::default();
-        for (entry, source) in shape.sources(pattern) {
-            let (to, function) = match entry.output {
-                Output::State(state) => (&mut taylor.states, state as u32),
-                Output::Cost(player) => (&mut taylor.costs, player as u32),
-                Output::Constraint(constraint) => (&mut taylor.constraints, constraint as u32),
-            };
-            let (i, j) = (entry.first as u32, entry.second.map(|second| second as u32));
-            match (source, j) {
-                (Source::Varying(at), None) => to.gradient.push(term(at as u32, function, [i])),
-                (Source::Varying(at), Some(j)) if j == i => {
-                    to.squares.push(term(at as u32, function, [i]));
-                }
-                (Source::Varying(at), Some(j)) => {
-                    to.hessian.push(term(at as u32, function, [i, j]))
-                }
-                (Source::Constant(value), None) => {
-                    to.fixed_gradient.push(term(value, function, [i]))
-                }
-                (Source::Constant(value), Some(j)) => {
-                    let value = if j == i { 0.5 * value } else { value };
-                    to.fixed_hessian.push(term(value, function, [i, j]));
-                }
-            }
-        }
-        for kind in [&mut taylor.states, &mut taylor.costs, &mut taylor.constraints] {
-            interleave(&mut kind.gradient);
-            interleave(&mut kind.fixed_gradient);
-            interleave(&mut kind.hessian);
-            interleave(&mut kind.squares);
-            interleave(&mut kind.fixed_hessian);
-        }
-        taylor
-    }
-}
-
 /// Terms of one function, one after the other, would each wait for the last one's sum.
-fn interleave<V, const ORDER: usize>(terms: &mut Vec<Term<V, ORDER>>) {
+fn interleave<V, const ORDER: usize>(terms: &mut Vec<Packed<V, ORDER>>) {
     terms.shrink_to_fit();
     terms.sort_by_key(|term| term.variables);
 }
 
-fn term<V, const ORDER: usize>(value: V, function: u32, variables: [u32; ORDER]) -> Term<V, ORDER> {
-    Term { value, function, variables }
-}
+impl<V, const ORDER: usize> Packed<V, ORDER> {
+    fn new(value: V, term: &Term) -> Self {
+        Self {
+            value,
+            function: term.function as u32,
+            variables: from_fn(|i| term.variables[i] as u32),
+        }
+    }
 
-impl<V, const ORDER: usize> Term<V, ORDER> {
     #[inline(always)]
     fn add<const N: usize>(&self, factor: [f64; N], change: &[[f64; N]], sums: &mut [[f64; N]]) {
         let changes = self.variables.map(|variable| change[variable as usize]);
@@ -95,6 +56,30 @@ impl<V, const ORDER: usize> Term<V, ORDER> {
 }
 
 impl Expansion {
+    pub(crate) fn pack(terms: Terms) -> Self {
+        let mut to = Self::default();
+        for term in &terms.first {
+            match term.source {
+                Source::Varying(at) => to.gradient.push(Packed::new(at as u32, term)),
+                Source::Constant(value) => to.fixed_gradient.push(Packed::new(value, term)),
+            }
+        }
+        for term in &terms.second {
+            match (term.source, term.variables[0] == term.variables[1]) {
+                (Source::Varying(at), true) => to.squares.push(Packed::new(at as u32, term)),
+                (Source::Varying(at), false) => to.hessian.push(Packed::new(at as u32, term)),
+                (Source::Constant(c), true) => to.fixed_hessian.push(Packed::new(0.5 * c, term)),
+                (Source::Constant(c), false) => to.fixed_hessian.push(Packed::new(c, term)),
+            }
+        }
+        interleave(&mut to.gradient);
+        interleave(&mut to.fixed_gradient);
+        interleave(&mut to.hessian);
+        interleave(&mut to.squares);
+        interleave(&mut to.fixed_hessian);
+        to
+    }
+
     pub(crate) fn add_curvature(&mut self, curvature: &Curvature) {
         self.curvature = (!curvature.is_empty()).then(|| curvature.clone());
     }

@@ -2,7 +2,8 @@
 
 use std::iter::successors;
 
-use crate::api::{Description, Error, Game, GameError, Output, Plan, Stages};
+use crate::api::{Description, Error, Game, GameError, Stages};
+use crate::linalg::largest;
 use crate::model::{Evaluated, classify};
 
 /// A column whose entries are all below this, and this far below another column's, counts as zero.
@@ -20,12 +21,6 @@ pub(super) fn are_finite(values: &[f64]) -> bool {
     values.iter().all(|value| value.is_finite())
 }
 
-/// Whether a constraint involves a control. One that does not is not enforced at stage 0.
-pub(super) fn has_control(game: &Description, constraint: usize) -> bool {
-    let own = game.stage_pattern.entries().filter(|e| e.output == Output::Constraint(constraint));
-    own.flat_map(|entry| entry.variables()).any(|variable| variable >= game.state_count())
-}
-
 /// Row `k` of an array with `width` columns.
 pub(super) fn row(rows: &[f64], width: usize, k: usize) -> &[f64] {
     &rows[k * width..][..width]
@@ -36,11 +31,6 @@ pub(super) fn column(rows: &[f64], width: usize, index: usize) -> impl Iterator<
     rows.iter().skip(index).step_by(width).copied()
 }
 
-/// The largest magnitude, leaving out NaN.
-pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |a, b| b.abs().max(a))
-}
-
 /// The least and the greatest entry of each column.
 pub(super) fn ranges(rows: &[f64], width: usize) -> Vec<[f64; 2]> {
     let widen = |[low, high]: [f64; 2], x: f64| [low.min(x), high.max(x)];
@@ -48,9 +38,10 @@ pub(super) fn ranges(rows: &[f64], width: usize) -> Vec<[f64; 2]> {
     (0..width).map(|index| column(rows, width, index).fold(empty, widen)).collect()
 }
 
-/// A positive size for each column: its largest entry, unless that is as good as zero.
+/// A positive size for each column: its largest entry, unless that is as good as zero. NaN is left out.
 pub(super) fn sizes(rows: &[f64], width: usize) -> Vec<f64> {
-    let own: Vec<_> = (0..width).map(|index| largest(column(rows, width, index))).collect();
+    let own = (0..width).map(|index| largest(column(rows, width, index).filter(|x| !x.is_nan())));
+    let own: Vec<_> = own.collect();
     let top = largest(own.iter().copied());
     let stand_in = if top > VANISHING { top.min(1.0) } else { 1.0 };
     let is_usable = |size: f64| size > NEGLIGIBLE * stand_in && size.is_finite();
@@ -63,17 +54,6 @@ pub(super) fn distance(a: &[f64], b: &[f64], sizes: &[f64]) -> f64 {
     let differences =
         a.iter().zip(b).zip(sizes.iter().cycle()).map(|((a, b), size)| (a - b) / size);
     largest(differences.map(|d| if d.is_nan() { f64::INFINITY } else { d }))
-}
-
-/// The `width` controls that a plan's policy gives at this stage and state.
-pub(super) fn affine(plan: &Plan, width: usize, stage: usize, state: &[f64]) -> Vec<f64> {
-    let centre = row(&plan.states, state.len(), stage);
-    let react = |(control, nominal): (usize, &f64)| {
-        let gains = row(&plan.gains, state.len(), stage * width + control);
-        let terms = gains.iter().zip(state.iter().zip(centre)).map(|(gain, (x, c))| gain * (x - c));
-        nominal + terms.sum::<f64>()
-    };
-    row(&plan.controls, width, stage).iter().enumerate().map(react).collect()
 }
 
 /// The states that these controls lead to, if they are all finite.

@@ -72,11 +72,8 @@ impl Starts {
                 return Ok(());
             }
             let answer = scatter.guess(game, ask.start, index).and_then(|controls| {
-                solve(
-                    game,
-                    Ask { options: &options, guess: Guess::Controls(&controls), ..ask },
-                    None,
-                )
+                let guess = Guess::Controls(&controls);
+                solve(game, Ask { options: &options, guess, ..ask }, None)
             });
             note(index, answer.inspect_err(|_| next.store(self.count, Relaxed))?);
         };

@@ -24,7 +24,7 @@ const MOST_ROUNDS: usize = 30;
 
 /// A derivative that enters a row, times one of the weights.
 #[derive(Clone, Copy)]
-struct Term {
+struct Placed {
     row: usize,
     /// For a second derivative, its other variable.
     column: usize,
@@ -35,9 +35,9 @@ struct Term {
 
 /// `M` and `H` at one kind of stage.
 #[derive(Default)]
-struct Terms {
-    gradient: Vec<Term>,
-    hessian: Vec<Term>,
+struct Placements {
+    gradient: Vec<Placed>,
+    hessian: Vec<Placed>,
 }
 
 /// The rows of one player.
@@ -70,7 +70,7 @@ pub(crate) struct Adjoint {
     pub(crate) players: Vec<Rows>,
     /// The number of all players' costates.
     pub(crate) costates: usize,
-    terms: [Terms; 2],
+    terms: [Placements; 2],
     penalties: Vec<Penalty>,
     /// `w` at the solution.
     pub(crate) weights: Table,
@@ -95,7 +95,7 @@ impl Adjoint {
         };
         let players = shape.deciders().map(rows).collect();
         ((costates + m) * (n + m)).checked_mul(stages).filter(|&count| count <= most)?;
-        let mut riccati = Self {
+        let mut system = Self {
             players,
             costates,
             terms: Default::default(),
@@ -107,9 +107,8 @@ impl Adjoint {
             couplings: Table::zeros(stages, costates * m),
             steps: vec![0.0; m],
         };
-        riccati.terms =
-            [0, shape.horizon].map(|k| riccati.sort(shape, shape.description.pattern(k)));
-        Some(riccati)
+        system.terms = [0, shape.horizon].map(|k| system.sort(shape, shape.description.pattern(k)));
+        Some(system)
     }
 
     /// The row that holds a player's condition for a variable, if there is one.
@@ -124,8 +123,8 @@ impl Adjoint {
         }
     }
 
-    fn sort(&self, shape: &Shape, pattern: &Pattern) -> Terms {
-        let mut terms = Terms::default();
+    fn sort(&self, shape: &Shape, pattern: &Pattern) -> Placements {
+        let mut terms = Placements::default();
         for (entry, source) in shape.sources(pattern) {
             for rows in &self.players {
                 let weighted = match entry.output {
@@ -138,13 +137,8 @@ impl Adjoint {
                 };
                 let Some((weight, factor)) = weighted else { continue };
                 let term = |variable, column| {
-                    Some(Term {
-                        row: self.row(shape, rows, variable)?,
-                        column,
-                        weight,
-                        factor,
-                        source,
-                    })
+                    let row = self.row(shape, rows, variable)?;
+                    Some(Placed { row, column, weight, factor, source })
                 };
                 match entry.second {
                     None => terms.gradient.extend(term(entry.first, 0)),
@@ -160,7 +154,7 @@ impl Adjoint {
         terms
     }
 
-    fn terms(&self, shape: &Shape, k: usize) -> &Terms {
+    fn terms(&self, shape: &Shape, k: usize) -> &Placements {
         &self.terms[usize::from(k == shape.horizon)]
     }
 
@@ -250,11 +244,8 @@ impl Adjoint {
             }
         }
         for term in terms.gradient.iter().filter(|term| term.weight > 0) {
-            axpy(
-                matrix.row_mut(term.row),
-                term.factor * term.source.read(values),
-                carried.row(term.weight),
-            );
+            let partial = term.factor * term.source.read(values);
+            axpy(matrix.row_mut(term.row), partial, carried.row(term.weight));
         }
     }
 
@@ -306,10 +297,7 @@ impl Adjoint {
             for k in (0..=shape.horizon).rev() {
                 add_image(&mut rows[..costates], self.values.row(k + 1), sides.defects.row(k));
                 let (later, predictions) = weights[1..].split_at_mut(costates);
-                later
-                    .iter_mut()
-                    .zip(&rows)
-                    .for_each(|(to, partial)| *to = shape.discount * partial);
+                later.iter_mut().zip(&rows).for_each(|(to, row)| *to = shape.discount * row);
                 for (predicted, i) in predictions.iter_mut().zip(k * shape.constraints..) {
                     let Penalty { stiffness, memory, .. } = self.penalties[i];
                     *predicted = memory * multipliers[i] + stiffness * sides.constraints[i];
@@ -322,15 +310,12 @@ impl Adjoint {
             for k in 0..=shape.horizon {
                 let (state, control) = changes.row_mut(k).split_at_mut(n);
                 add_image(control, self.gains.row(k), state);
-                shape.taylor(k).constraints.add_linear_at(
-                    at.row(k),
-                    changes.row(k),
-                    values.row_mut(k),
-                );
+                let taylor = shape.taylor(k);
+                taylor.constraints.add_linear_at(at.row(k), changes.row(k), values.row_mut(k));
                 if k < shape.horizon {
                     let (change, next) = changes.row_and_next(k);
                     next[..n].copy_from_slice(sides.defects.row(k));
-                    shape.taylor(k).states.add_linear_at(at.row(k), change, next);
+                    taylor.states.add_linear_at(at.row(k), change, next);
                 }
             }
             values

@@ -43,10 +43,8 @@ impl Riccati {
     /// player has a pass to show its minimum.
     pub(crate) fn for_open_loop_start(shape: &Shape, isa: Isa) -> Self {
         let scope = Scope::everyone(shape, Equilibrium::OpenLoop);
-        Self::around(
-            shape,
-            Pass::new(shape, scope, Method::Ddp, isa, 1).with_equal_discounts(shape),
-        )
+        let pass = Pass::new(shape, scope, Method::Ddp, isa, 1);
+        Self::around(shape, pass.with_equal_discounts(shape))
     }
 
     fn around(shape: &Shape, joint: Pass) -> Self {

@@ -7,28 +7,27 @@ use crate::linalg::{first_non_finite, largest};
 use crate::model::Problem;
 use crate::step::{Barrier, Calibration, Context, Point, REACH, StepSize};
 
-/// The default last parameter, in tolerances of the cost scale. It is no more than as many tolerances
-/// outright, unless that is below `LOWEST` of the cost scale, where slacks drown in rounding error.
+/// The default last parameter is `LAST · tolerance · min(min(T, 10) · cost scale, 1)`.
 const LAST: f64 = 0.1;
+/// It is at least this fraction of the cost scale, below which slacks drown in rounding error.
 const LOWEST: f64 = 1e-12;
 /// A parameter above this fraction of the cost scale is part of the answer, and is not truncated.
 const NEGLIGIBLE: f64 = 1e-7;
 /// The parameter falls only after a step that the slacks allowed this fraction of.
 const UNHINDERED: f64 = 0.9;
-/// An equality this much stiffer than the costs takes half the digits of the pass. Feedback, which
-/// needs the gains to the tolerance, can spare fewer.
-const STIFFEST: f64 = 1e8;
-const STIFFEST_IN_FEEDBACK: f64 = 1e6;
-/// An inequality may be this many times stiffer still, in open loop and in feedback.
-const STIFFER_INEQUALITIES: [f64; 2] = [1e3, 1e2];
+/// The most times stiffer than the costs that an equality and an inequality get. The first takes half
+/// the digits of the pass.
+const STIFFEST: [f64; 2] = [1e8, 1e11];
+/// The same where the gains are needed to the tolerance, and fewer digits can be spared.
+const STIFFEST_FOR_GAINS: [f64; 2] = [1e6, 1e8];
 /// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
 const WARM: f64 = 0.1;
 /// A plan without multipliers starts at this multiple of the first parameter, to stay near it.
 const WARM_WITHOUT_MULTIPLIERS: f64 = 1e-2;
-/// How far below the parameter that its plan had to stop at a warm start tries to go, for each stage
-/// that has passed. What stopped the plan passes too, but finding it again is slow.
+/// A warm start goes no lower than `FORGETTING^advance` times the parameter that its plan stopped at.
+/// What stopped the plan passes too, but finding it again is slow.
 const FORGETTING: f64 = 0.8;
 /// A feedback iteration that settles within this many steps has its next cut squared.
 const QUICK: usize = 3;
@@ -68,11 +67,8 @@ impl BarrierStrategy {
         let shape = cx.shape();
         let fits = Some(plan.multipliers.len())
             == plan.horizon.saturating_add(1).checked_mul(shape.constraints);
-        if shape.constraints == 0
-            || !fits
-            || first_non_finite(&plan.multipliers).is_some()
-            || !plan.barrier.is_finite()
-        {
+        let is_finite = first_non_finite(&plan.multipliers).is_none() && plan.barrier.is_finite();
+        if shape.constraints == 0 || !fits || !is_finite {
             return Self::cold(cx, WARM_WITHOUT_MULTIPLIERS);
         }
         let mut strategy = Self::calibrated(cx);
@@ -85,16 +81,13 @@ impl BarrierStrategy {
         if is_rival && cx.problem.options.barrier.is_none() {
             return Self::cold(cx, 1.0);
         }
-        let disturbance = cx.point.duals.inherit(shape, &cx.point.path, plan, advance);
+        let disturbance = cx.point.inherit(shape, plan, advance);
         let first = cx.tuning().low_first_barrier * cx.local.cost_scale();
         let is_undisturbed = disturbance <= 2.0 * plan.barrier;
         let mending = if is_undisturbed { 0.0 } else { (WARM * disturbance).min(first) };
         strategy.set(cx, mending.max(plan.barrier));
-        if adopts
-            && is_undisturbed
-            && strategy.is_last
-            && cx.point.duals.barrier.parameter == plan.barrier
-        {
+        let is_as_it_was = is_undisturbed && cx.point.duals.barrier.parameter == plan.barrier;
+        if adopts && is_as_it_was && strategy.is_last {
             cx.point.duals.barrier.is_truncated = false;
             cx.local.adopt(shape, cx.point);
         }
@@ -139,24 +132,22 @@ impl BarrierStrategy {
     }
 
     fn set(&mut self, cx: &mut Context, parameter: f64) {
+        let (shape, tuning, is_for_gains) = (cx.shape(), cx.tuning(), cx.concept().is_fixed_point);
         let (cost, last) = (cx.local.cost_scale(), Self::target(cx).max(self.floor));
         // A last cut that would be next to nothing joins the one before.
-        self.is_last = parameter < 2.0 * last
-            || cx.shape().is_linear_quadratic && !cx.shape().has_inequalities();
+        self.is_last =
+            parameter < 2.0 * last || shape.is_linear_quadratic && !shape.has_inequalities();
         let parameter = if self.is_last { last } else { parameter };
-        let stiffest = if cx.concept().is_fixed_point { STIFFEST_IN_FEEDBACK } else { STIFFEST };
-        let cap = stiffest * STIFFER_INEQUALITIES[usize::from(cx.concept().is_fixed_point)];
+        let [equality, inequality] = if is_for_gains { STIFFEST_FOR_GAINS } else { STIFFEST };
+        let is_near = self.is_last || is_for_gains && parameter <= tuning.border * cost;
         cx.point.duals.barrier = Barrier {
             parameter,
             is_truncated: self.is_last && may_truncate(cx, parameter),
             is_first: false,
-            is_for_gains: cx.concept().is_fixed_point,
-            stiffest: cx.tuning().stiffness_cap * cap,
-            is_bordered: !self.is_exact
-                && cx.tuning().border > 0.0
-                && (self.is_last
-                    || cx.concept().is_fixed_point && parameter <= cx.tuning().border * cost),
-            penalty: if self.is_last { stiffest } else { (cost / parameter).min(stiffest) },
+            is_for_gains,
+            stiffest: tuning.stiffness_cap * inequality,
+            is_bordered: is_near && !self.is_exact && tuning.border > 0.0,
+            penalty: if self.is_last { equality } else { (cost / parameter).min(equality) },
         };
         self.steps = 0;
     }
@@ -201,23 +192,20 @@ impl BarrierStrategy {
             {
                 return false;
             }
-            checkpoint.copy_from(&cx.point);
+            checkpoint.copy_from(cx.point);
             self.settled = Some(before);
             before * tuning.feedback_cut.powi(if self.steps <= QUICK { 2 } else { 1 })
         } else {
             // The barrier keeps pace with what the steps still gain. Under a far lower one they would
             // crawl along the constraints.
-            let energy = cx.local.scaling().energy(cx.shape(), &cx.step.direction)
-                * (1.0 + step.shift).powi(2);
-            let relative = |n: usize| {
-                cx.riccati.joint().decrement(n)
-                    / cx.local.scaling().costs[n].max(1e-4 * cx.local.cost_scale())
-            };
-            let decrement = largest(cx.players().map(relative))
-                * (1.0 + step.shift)
-                * tuning.barrier_per_decrement;
-            ((tuning.barrier_per_energy * energy).min(decrement) * cx.local.cost_scale())
-                .max(tuning.deepest_cut * before)
+            let (scaling, unshift) = (cx.local.scaling(), 1.0 + step.shift);
+            let energy = scaling.energy(cx.shape(), &cx.step.direction) * unshift.powi(2);
+            let scale = |player: usize| scaling.costs[player].max(1e-4 * scaling.cost);
+            let decrement =
+                largest(cx.players().map(|n| cx.riccati.joint().decrement(n) / scale(n)));
+            let by_decrement = decrement * unshift * tuning.barrier_per_decrement;
+            let relative = (tuning.barrier_per_energy * energy).min(by_decrement);
+            (relative * scaling.cost).max(tuning.deepest_cut * before)
         };
         if parameter.is_nan() || parameter > 0.5 * before {
             return false;
@@ -309,13 +297,6 @@ impl BarrierStrategy {
             (self.floor, self.ordinary_floor, self.is_exact) = (0.0, parameter, true);
             self.set(cx, parameter);
         }
-    }
-
-    /// Calibrates at a point on exact Newton's path, so that the caps on stiffness at its end depend
-    /// on that end alone.
-    pub(super) fn recalibrate(cx: &mut Context) {
-        cx.calibrate();
-        cx.local.set_calibration(Calibration::Frozen);
     }
 
     pub(super) fn cut(&mut self, cx: &mut Context, factor: f64) {

@@ -15,12 +15,8 @@ pub(crate) struct History {
 
 impl History {
     pub(crate) fn new(players: usize, max_iterations: usize) -> Self {
-        Self {
-            open: Iteration::zeros(players),
-            closed: Vec::with_capacity(
-                (max_iterations.min(MOST_RESERVED) + 1) * (FIGURES + players),
-            ),
-        }
+        let room = (max_iterations.min(MOST_RESERVED) + 1) * (FIGURES + players);
+        Self { open: Iteration::zeros(players), closed: Vec::with_capacity(room) }
     }
 
     pub(crate) fn clear(&mut self) {

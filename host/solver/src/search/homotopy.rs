@@ -7,7 +7,7 @@ use crate::api::FEASIBILITY;
 use crate::certificate::Flow;
 use crate::model::{Evaluated, Problem};
 use crate::riccati::{Exact, Findings, HomotopyPoint};
-use crate::step::{Context, Forward, Point, StepSize};
+use crate::step::{Calibration, Context, Forward, Point, StepSize};
 
 /// A corrector that has not converged in this many steps started too far away.
 const MOST_STEPS: usize = 8;
@@ -124,7 +124,9 @@ impl Tracker<'_, '_, '_, '_> {
             strategy.cut(&mut self.cx, cut);
             match self.correct(HomotopyPoint::TRUE, ON_THE_WAY)? {
                 Some(steps) => {
-                    BarrierStrategy::recalibrate(&mut self.cx);
+                    // The caps on stiffness at the end of the path must depend on that end alone.
+                    self.cx.calibrate();
+                    self.cx.local.set_calibration(Calibration::Frozen);
                     self.keep();
                     cut = if steps <= QUICK { cut.powf(1.5).max(DEEPEST_CUT) } else { cut };
                 }
@@ -194,7 +196,7 @@ impl Tracker<'_, '_, '_, '_> {
     }
 
     fn keep(&mut self) {
-        self.checkpoint.copy_from(&self.cx.point);
+        self.checkpoint.copy_from(self.cx.point);
         self.exact.save();
     }
 

@@ -66,8 +66,8 @@ pub(crate) fn search(
     cx.point.path.states.row_mut(0).copy_from_slice(start);
     cx.trial.states.row_mut(0).copy_from_slice(start);
 
-    let facts = Facts::new(Ending::Stalled);
-    let mut driver = Driver { tools, guess, log: &mut log, request, latitude, facts };
+    let mut driver =
+        Driver { tools, guess, log: &mut log, request, latitude, facts: Facts::default() };
     if let Err(stop) = driver.follow_schedule(cx) {
         driver.facts.ending = stop.reason()?;
     }

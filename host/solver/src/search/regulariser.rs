@@ -28,13 +28,8 @@ impl Regulariser {
     /// Starts from this shift, which may be zero.
     pub(super) fn new(shift: f64, tuning: &Tuning) -> Self {
         let level = if shift > 0.0 { shift } else { tuning.first_shift };
-        Self {
-            level,
-            curvature: 1.0,
-            tries_unshifted: shift == 0.0,
-            was_refused: false,
-            is_fresh: true,
-        }
+        let tries_unshifted = shift == 0.0;
+        Self { level, curvature: 1.0, tries_unshifted, was_refused: false, is_fresh: true }
     }
 
     pub(super) fn shift(&self) -> f64 {
@@ -77,11 +72,8 @@ impl Regulariser {
     /// After a step that was kept, with this mismatch.
     pub(super) fn relax(&mut self, mismatch: f64, tuning: &Tuning) {
         let was_refused = std::mem::take(&mut self.was_refused);
-        let factor = if mismatch < WELL_PREDICTED && !was_refused {
-            tuning.fast_relax
-        } else {
-            tuning.shift_relax
-        };
+        let is_easy = mismatch < WELL_PREDICTED && !was_refused;
+        let factor = if is_easy { tuning.fast_relax } else { tuning.shift_relax };
         self.level = match self.tries_unshifted {
             true => tuning.least_raised_shift,
             false => (factor * self.level).max(LEAST_SHIFT),

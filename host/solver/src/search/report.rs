@@ -11,7 +11,7 @@ use crate::riccati::Refusal;
 use crate::step::{Context, Point, Regularisation, StepSize};
 
 /// How a search ended.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Facts {
     pub(crate) ending: Ending,
     /// The attempt whose ending that is, and the last remedy within it.
@@ -27,22 +27,6 @@ pub(crate) struct Facts {
     pub(crate) lowest_barrier: f64,
     /// Whether the true policies may curve, while the players take them as affine.
     pub(crate) is_quasi: bool,
-}
-
-impl Facts {
-    pub(super) fn new(ending: Ending) -> Self {
-        Self {
-            ending,
-            attempt: "none",
-            remedy: None,
-            steps: 0,
-            restarts: 0,
-            continuation: None,
-            floor: 0.0,
-            lowest_barrier: 0.0,
-            is_quasi: false,
-        }
-    }
 }
 
 /// Completes the `facts`, and writes the numbers of `solution`.
@@ -172,7 +156,7 @@ fn repair(cx: &mut Context) -> Result<bool, Error> {
                 subtract(state, path.states.row(k), deviation);
                 riccati.policy().apply(k, deviation, 0.0, controls);
             }
-            shape.bounds.project(shape, path, k, 0.0, controls);
+            shape.bounds.project(path, k, 0.0, controls);
         });
         if outcome.defined()? {
             return Ok(true);
@@ -180,7 +164,7 @@ fn repair(cx: &mut Context) -> Result<bool, Error> {
     }
     trial.copy_from(path);
     for k in 0..shape.horizon {
-        shape.bounds.project(shape, path, k, 0.0, trial.controls.row_mut(k));
+        shape.bounds.project(path, k, 0.0, trial.controls.row_mut(k));
     }
     trial.shoot(problem.game, shape).defined().map(|_| true)
 }

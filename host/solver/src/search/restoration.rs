@@ -65,15 +65,13 @@ pub(super) fn coarse_constraint(cx: &Context) -> Option<usize> {
     let (shape, path) = (cx.shape(), &cx.point.path);
     let (k, constraint) = path.worst_violation(shape)?;
     let mut terms = 0.0;
-    shape.taylor(k).constraints.for_each_partial(
-        cx.local.derivatives().row(k),
-        |c, by, partial| {
-            let variable = match by.checked_sub(shape.states) {
-                Some(control) => path.controls.row(k)[control],
-                None => path.states.row(k)[by],
-            };
-            terms += if c == constraint { (partial * variable).abs() } else { 0.0 };
-        },
-    );
+    let values = cx.local.derivatives().row(k);
+    shape.taylor(k).constraints.for_each_partial(values, |c, by, partial| {
+        let variable = match by.checked_sub(shape.states) {
+            Some(control) => path.controls.row(k)[control],
+            None => path.states.row(k)[by],
+        };
+        terms += if c == constraint { (partial * variable).abs() } else { 0.0 };
+    });
     (path.violation <= ROUNDING * terms).then_some(constraint)
 }

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::api::{Error, Guess, Plan};
 use crate::certificate::{Ending, Flow};
-use crate::linalg::{dot, first_non_finite, largest, subtract};
+use crate::linalg::{first_non_finite, largest};
 use crate::model::{Evaluated, Evaluation, Shape, Trajectory, Undefined, classify, timed};
 use crate::step::{Calibration, Context};
 
@@ -69,15 +69,13 @@ pub(super) fn begin(
     let mut has_states = false;
     match guess {
         Guess::Game => {
-            if !classify(cx.problem.game.guess(path.states.row(0), &mut path.controls), 0)
-                .defined()?
-            {
+            let (game, start) = (&mut *cx.problem.game, cx.trial.states.row(0));
+            if !classify(game.guess(start, &mut path.controls), 0).defined()? {
                 path.controls.fill(0.0);
             }
             if is_free && states.is_none() {
                 path.hold_start();
-                let outcome =
-                    cx.problem.game.guess_states(cx.trial.states.row(0), &mut path.states);
+                let outcome = game.guess_states(start, &mut path.states);
                 has_states = outcome == Ok(true);
                 classify(outcome.map(drop), 0).defined()?;
             }
@@ -90,7 +88,7 @@ pub(super) fn begin(
             check_plan(shape, plan)?;
             let deviation = cx.step.direction.changes.row_mut(0);
             let steer = |k: usize, state: &[f64], control: &mut [f64]| {
-                follow(plan, k.saturating_add(advance), state, deviation, control);
+                plan.steer(k.saturating_add(advance), state, deviation, control);
             };
             let time = &mut cx.problem.timings.forward;
             let outcome = timed(time, || path.roll_out(cx.problem.game, shape, steer));
@@ -203,7 +201,7 @@ fn push_inside(cx: &mut Context) -> Result<(), Error> {
     // The bounds are known even where the costs are not finite.
     known.evaluate(cx.problem.game, shape).defined()?;
     for k in 0..shape.horizon {
-        shape.bounds.project(shape, known, k, push, cx.point.path.controls.row_mut(k));
+        shape.bounds.project(known, k, push, cx.point.path.controls.row_mut(k));
     }
     Ok(())
 }
@@ -252,28 +250,13 @@ pub(super) fn disturbed(cx: &mut Context, guess: &Trajectory, seed: u64) -> Resu
                 });
                 *control += size * typical * (0.5 * level + swing * wave);
             }
-            shape.bounds.restrain(shape, guess, k, 0.5, controls);
+            shape.bounds.restrain(guess, k, 0.5, controls);
         }
         if settle(cx, guess.defects().is_some()).defined()? {
             return Ok(true);
         }
     }
     Ok(false)
-}
-
-/// The controls of `plan` at its stage `k`, reacting to `state` if it has gains. Past its end, the
-/// last controls are held.
-fn follow(plan: &Plan, k: usize, state: &[f64], deviation: &mut [f64], control: &mut [f64]) {
-    let Some(last) = plan.horizon.checked_sub(1) else { return };
-    let (states, controls) = (state.len(), control.len());
-    control.copy_from_slice(&plan.controls[k.min(last) * controls..][..controls]);
-    if k > last || plan.gains.is_empty() {
-        return;
-    }
-    subtract(state, &plan.states[k * states..], deviation);
-    for (index, control) in control.iter_mut().enumerate() {
-        *control += dot(&plan.gains[(k * controls + index) * states..][..states], deviation);
-    }
 }
 
 /// Checks that a plan's controls, and its gains if it has any, fit the game.
@@ -289,16 +272,12 @@ fn check_plan(shape: &Shape, plan: &Plan) -> Result<(), Error> {
 
 /// Checks that there are so many values, all finite.
 pub(crate) fn check(what: &str, values: &[f64], expected: usize) -> Result<(), Error> {
-    if values.len() != expected {
-        let given = values.len();
-        return Err(Error::Input(format!(
-            "{what}: this game needs {expected} numbers, not {given}"
-        )));
-    }
-    match first_non_finite(values) {
-        Some(position) => {
-            Err(Error::Input(format!("{what}: number {} is not finite", position + 1)))
+    let fault = match (values.len(), first_non_finite(values)) {
+        (given, _) if given != expected => {
+            format!("this game needs {expected} numbers, not {given}")
         }
-        None => Ok(()),
-    }
+        (_, Some(position)) => format!("number {} is not finite", position + 1),
+        _ => return Ok(()),
+    };
+    Err(Error::Input(format!("{what}: {fault}")))
 }

@@ -8,7 +8,7 @@ use super::regulariser::Regulariser;
 use crate::api::Method;
 use crate::certificate::{Ending, Flow};
 use crate::model::{Evaluated, Tuning};
-use crate::step::{Anderson, Context, Forward};
+use crate::step::{Anderson, Context, Forward, StepSize};
 
 /// A step this small relative to the controls is kept without asking how well it was predicted,
 /// which rounding error would decide.
@@ -113,11 +113,8 @@ impl Stepper {
             _ if !cx.concept().needs_own_passes => true,
             Convexity::Ignored => true,
             Convexity::Own => cx.check_alone().is_ok(),
-            Convexity::Joint
-                if cx.tuning().positive_pivots == 0.0 || cx.riccati.has_positive_pivots() =>
-            {
-                true
-            }
+            Convexity::Joint if cx.tuning().positive_pivots == 0.0 => true,
+            Convexity::Joint if cx.riccati.has_positive_pivots() => true,
             Convexity::Joint => {
                 // Best responses fly apart here. That is no harm to a step that is nearly exact.
                 self.is_irregular = true;
@@ -203,16 +200,11 @@ impl Stepper {
         let (shape, damping) = (cx.shape(), self.steps.damping);
         let local =
             if shape.has_inequalities() && damping == 1.0 { LOCAL_WITH_BARRIER } else { LOCAL };
-        let is_steady = cx.step.size.shift == 0.0
-            && cx.step.size.residual < local
-            && cx.step.size.slack_change <= cx.tuning().settled_slacks
-            && cx.step.size.to_boundary >= damping;
-        if !(is_steady
-            && cx.concept().is_fixed_point
-            && cx.riccati.held_gains().is_none()
-            && cx.point.path.defects().is_none()
-            && cx.tuning().acceleration > 0.0)
-        {
+        let StepSize { shift, residual, slack_change, to_boundary, .. } = cx.step.size;
+        let is_inside = slack_change <= cx.tuning().settled_slacks && to_boundary >= damping;
+        let is_steady = shift == 0.0 && residual < local && cx.point.path.defects().is_none();
+        let iterates = cx.concept().is_fixed_point && cx.riccati.held_gains().is_none();
+        if !(is_inside && is_steady && iterates && cx.tuning().acceleration > 0.0) {
             anderson.forget();
             return false;
         }
@@ -225,12 +217,8 @@ impl Stepper {
         let is_inside = cx.step.size.to_boundary >= 1.0;
         if !is_inside {
             anderson.forget();
-            cx.step.direction.follow(
-                shape,
-                cx.local.derivatives(),
-                &cx.point.path,
-                cx.riccati.policy(),
-            );
+            let (derivatives, policy) = (cx.local.derivatives(), cx.riccati.policy());
+            cx.step.direction.follow(shape, derivatives, &cx.point.path, policy);
             cx.follow_duals();
         }
         is_inside

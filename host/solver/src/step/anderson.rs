@@ -25,11 +25,9 @@ pub(crate) struct Anderson {
 
 impl Anderson {
     pub(crate) fn zeros(shape: &Shape) -> Self {
+        let variables = (shape.horizon + 1) * (shape.states + shape.controls);
         Self {
-            targets: Table::zeros(
-                MEMORY + 1,
-                (shape.horizon + 1) * (shape.states + shape.controls),
-            ),
+            targets: Table::zeros(MEMORY + 1, variables),
             steps: Table::zeros(MEMORY + 1, shape.horizon * shape.controls),
             sizes: vec![0.0; shape.controls],
             gram: SMatrix::zeros(),
@@ -53,10 +51,7 @@ impl Anderson {
         direction: &mut Direction,
     ) -> bool {
         if self.seen == 0 {
-            self.sizes
-                .iter_mut()
-                .enumerate()
-                .for_each(|(control, size)| *size = size_of(control).recip());
+            (0..shape.controls).for_each(|control| self.sizes[control] = size_of(control).recip());
         }
         let (slot, filled) = ((self.seen + MEMORY - 1) % MEMORY, self.seen.min(MEMORY));
         self.seen += 1;

@@ -88,9 +88,11 @@ impl<'p> Context<'_, 'p> {
 
     /// Brings the slacks and multipliers near the central path.
     pub(crate) fn centre(&mut self) {
-        let (Problem { shape, tuning, .. }, Point { path, duals }) =
-            (&self.problem, &mut self.point);
-        duals.centre(shape, path, self.local.scaling(), tuning.slack_margin);
+        self.point.centre(
+            self.problem.shape,
+            self.local.scaling(),
+            self.problem.tuning.slack_margin,
+        );
     }
 
     /// Finds the scaling at the point, by a Gauss-Newton pass. It spoils the last pass and its step.
@@ -182,9 +184,9 @@ impl<'p> Context<'_, 'p> {
         at: HomotopyPoint,
     ) -> Result<Option<Findings>, Error> {
         let (_span, started) = (tracing::debug_span!("exact").entered(), Instant::now());
-        let (shape, Point { path, duals }) = (self.shape(), &*self.point);
+        let shape = self.shape();
         self.local.weigh(shape, self.point, 1.0);
-        duals.differentiate_stiffness(shape, path, self.local, &mut exact.stiffening);
+        self.point.differentiate_stiffness(shape, self.local, &mut exact.stiffening);
         self.step.size = StepSize::NONE;
         let inputs = exact_inputs(shape, self.point, self.local, at);
         let findings = exact.run(self.problem.game, inputs, self.riccati.replace_policy())?;

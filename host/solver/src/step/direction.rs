@@ -83,20 +83,6 @@ impl Direction {
         }
     }
 
-    /// Writes the first-order change of each constraint at each stage.
-    pub(crate) fn constraint_changes(
-        &self,
-        shape: &Shape,
-        derivatives: &Derivatives,
-        changes: &mut Table,
-    ) {
-        changes.fill(0.0);
-        for k in (0..=shape.horizon).filter(|_| shape.constraints > 0) {
-            let constraints = &shape.taylor(k).constraints;
-            constraints.add_linear_at(derivatives.row(k), self.changes.row(k), changes.row_mut(k));
-        }
-    }
-
     /// Moves states and controls alike to a point on this direction, leaving defects of second order.
     pub(crate) fn shoot(
         &self,
@@ -135,7 +121,7 @@ impl Direction {
             add(origin.controls.row(k), fraction, control_change, control);
             policy.apply(k, &self.surprise, 0.0, control);
             if is_bounded {
-                shape.bounds.restrain(shape, origin, k, TO_THE_BOUND, control);
+                shape.bounds.restrain(origin, k, TO_THE_BOUND, control);
             }
         })
     }

@@ -99,9 +99,9 @@ impl LocalModel {
         self.scaling.sizes.find_units(shape, &self.derivatives, at);
     }
 
-    /// Gives the constraints the weights of the barrier problem at a point. See [`Duals::weigh`].
+    /// Gives the constraints the weights of the barrier problem at a point. See [`Point::weigh`].
     pub(super) fn weigh(&mut self, shape: &Shape, at: &Point, curvature: f64) {
-        at.duals.weigh(shape, &at.path, &self.scaling, curvature, &mut self.weights);
+        at.weigh(shape, &self.scaling, curvature, &mut self.weights);
     }
 
     pub(super) fn ignore_constraints(&mut self) {
@@ -130,12 +130,22 @@ impl LocalModel {
         self.calibration = Calibration::Missing;
     }
 
-    /// What a pass reads of it, under this shift.
+    /// What a pass reads of it, for a rollout under this shift, with nothing held exactly.
     pub(crate) fn inputs(&self, shape: &Shape, ratio: f64, costates: Costates) -> Inputs<'_> {
         // The curvature that a pass meets includes the barrier's, which is no measure for a shift.
         let curvatures = (shape.constraints > 0).then_some(&self.scaling.metric);
         let shift = Shift { ratio, units: &self.scaling.sizes.units, curvatures };
-        Inputs::new(&self.derivatives, &self.weights, shift, costates)
+        let Self { derivatives, weights, .. } = self;
+        Inputs {
+            derivatives,
+            weights,
+            defects: None,
+            shift,
+            costates,
+            equalities: None,
+            held_gains: None,
+            discount_factor: 1.0,
+        }
     }
 
     /// Reads the scaling off `pass`, which ignored the constraints and ran under the shift `ratio`.
@@ -152,9 +162,9 @@ impl LocalModel {
         self.calibration = Calibration::Aged(0.0);
     }
 
-    /// Takes on the barrier problem that a point solves. See [`Duals::adopt`].
+    /// Takes on the barrier problem that a point solves. See [`Point::adopt`].
     pub(crate) fn adopt(&mut self, shape: &Shape, at: &Point) {
-        at.duals.adopt(shape, &at.path, &mut self.scaling);
+        at.adopt(shape, &mut self.scaling);
         self.calibration = Calibration::Frozen;
     }
 

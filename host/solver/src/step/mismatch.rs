@@ -109,13 +109,8 @@ impl Mismatch {
                 for &constraint in &*curved_constraints {
                     let is_enforced = stages.map(|k| shape.enforced[constraint].contains(&k));
                     let weights = from_fn(|lane| weights[lane] * f64::from(is_enforced[lane]));
-                    constraints.compare(
-                        constraint,
-                        column(&ends, constraint),
-                        1.0,
-                        [0.0; LANES],
-                        weights,
-                    );
+                    let ends = column(&ends, constraint);
+                    constraints.compare(constraint, ends, 1.0, [0.0; LANES], weights);
                 }
             }
             costs.expand(&taylor.costs, values, change);

@@ -127,14 +127,10 @@ enum Conditions<'a> {
 
 impl<'a> Conditions<'a> {
     fn new(cx: &mut Context, exact: Option<&'a mut Exact>, plan: &Plan) -> Regular<Self> {
-        let shape = cx.shape();
-        check("the plan's states", &plan.states, (shape.horizon + 1) * shape.states)?;
+        let (shape, stages) = (cx.shape(), cx.shape().horizon + 1);
+        check("the plan's states", &plan.states, stages * shape.states)?;
         check("the plan's controls", &plan.controls, shape.horizon * shape.controls)?;
-        check(
-            "the plan's multipliers",
-            &plan.multipliers,
-            (shape.horizon + 1) * shape.constraints,
-        )?;
+        check("the plan's multipliers", &plan.multipliers, stages * shape.constraints)?;
         if !take_up(cx, plan)? {
             return Irregularity::NotAnEquilibrium.stop();
         }
@@ -201,8 +197,7 @@ fn take_up(cx: &mut Context, plan: &Plan) -> Result<bool, Error> {
     if shape.constraints > 0 || cx.concept().is_fixed_point {
         cx.calibrate();
     }
-    let path = &cx.point.path;
-    let gap = cx.point.duals.inherit(shape, path, plan, 0);
+    let (gap, path) = (cx.point.inherit(shape, plan, 0), &cx.point.path);
     let follows = |(state, size): (usize, &f64)| {
         path.defects().is_none_or(|all| largest(all.column(state)) <= allowance * size)
     };

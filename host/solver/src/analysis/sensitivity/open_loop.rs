@@ -8,7 +8,7 @@ use crate::api::{Error, Output, Plan, Weights};
 use crate::linalg::{Table, axpy, first_non_finite};
 use crate::model::{Derivatives, Evaluated, Shape, Stop, Trajectory, classify, weights};
 use crate::riccati::{Adjoint, Penalty, Sides};
-use crate::step::Context;
+use crate::step::{Context, Scaling};
 
 /// The factors may have this many numbers.
 const MOST_NUMBERS: usize = 1 << 28;
@@ -30,15 +30,13 @@ impl OpenLoop {
     /// Factorises the conditions at `plan`, which is the context's point.
     pub(super) fn new(cx: &Context, plan: &Plan) -> Regular<Self> {
         let (shape, multipliers) = (cx.shape(), &cx.point.duals.multipliers);
+        let Scaling { constraints: scales, fades, .. } = cx.local.scaling();
         let mut system =
             Adjoint::new(shape, MOST_NUMBERS).ok_or(Stop::Because(Irregularity::TooLarge))?;
         let (mut penalties, mut doubt) = (vec![Penalty::default(); multipliers.len()], None);
         for (stage, constraint) in shape.enforcements() {
-            let (i, scale) = (
-                stage * shape.constraints + constraint,
-                cx.local.scaling().constraints[constraint],
-            );
-            let force = cx.local.scaling().fades[i] * scale.cost / scale.span;
+            let (i, scale) = (stage * shape.constraints + constraint, scales[constraint]);
+            let force = fades[i] * scale.cost / scale.span;
             let natural = scale.span / force;
             let mut softness = match shape.is_equality(constraint) {
                 true => 0.0,
@@ -152,11 +150,8 @@ impl OpenLoop {
             for run in cx.point.path.runs(shape) {
                 let [values, direction, partials] = [&values, &direction, &partials]
                     .map(|all| &all[run.first * all.width()..][..run.count * all.width()]);
-                let outcome = cx.problem.game.input_gradient(
-                    run,
-                    Weights { values, direction, slopes: partials },
-                    &mut gradient,
-                );
+                let weights = Weights { values, direction, slopes: partials };
+                let outcome = cx.problem.game.input_gradient(run, weights, &mut gradient);
                 if outcome != Ok(true) {
                     return classify(outcome.map(drop), run.first).defined().map(|_| None);
                 }
@@ -184,13 +179,10 @@ fn gradient_of(cx: &Context, loss: Loss<'_>) -> Table {
         axpy(&mut row[..n], 1.0, loss.states.get(k * n..).unwrap_or_default());
         axpy(&mut row[n..], 1.0, loss.controls.get(k * m..).unwrap_or_default());
         if !loss.costs.is_empty() {
-            shape.taylor(k).costs.for_each_partial(
-                cx.local.derivatives().row(k),
-                |player, by, partial| {
-                    row[by] +=
-                        loss.costs[player] * shape.sign(Output::Cost(player)) * discount * partial;
-                },
-            );
+            let values = cx.local.derivatives().row(k);
+            shape.taylor(k).costs.for_each_partial(values, |n, by, partial| {
+                row[by] += loss.costs[n] * shape.sign(Output::Cost(n)) * discount * partial;
+            });
         }
     }
     partials

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 
 use crate::api::{Description, Entry, Game, GameError, Output, Pattern, Player, Stages};
+use crate::linalg::kernels::Source;
 
 /// One of the players' derivatives, as a part of one of the planner's.
 struct Term {
@@ -12,12 +13,6 @@ struct Term {
     source: Source,
     /// The player by whose weight it counts, if it is a cost's.
     player: Option<usize>,
-}
-
-#[derive(Clone, Copy)]
-enum Source {
-    Varying(usize),
-    Constant(f64),
 }
 
 /// How the planner's derivatives of a stage are made.
@@ -172,10 +167,7 @@ impl Game for Coalition<'_, '_> {
         for row in 0..stages.count {
             let weights = &self.weights[(stages.first + row) * self.players..];
             for &Term { target, source, player } in &merger.terms {
-                let value = match source {
-                    Source::Varying(place) => self.scratch[row * own_width + place],
-                    Source::Constant(value) => value,
-                };
+                let value = source.read(&self.scratch[row * own_width..]);
                 values[row * width + target] += weighted(player.map_or(1.0, |p| weights[p]), value);
             }
         }

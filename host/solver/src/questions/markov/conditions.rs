@@ -10,7 +10,7 @@ use super::stage_game::{Outcome, Trouble};
 
 /// The controls, and the multipliers of the active constraints.
 #[derive(Clone)]
-pub(super) struct Iterate {
+pub(super) struct Unknowns {
     pub(super) controls: Vec<f64>,
     pub(super) active: Vec<(usize, f64)>,
 }
@@ -33,35 +33,35 @@ impl Conditions<'_> {
     }
 
     /// Each player's gradient by its own controls, and then the active constraints.
-    pub(super) fn residual(&self, iterate: &Iterate) -> DVector<f64> {
+    pub(super) fn residual(&self, unknowns: &Unknowns) -> DVector<f64> {
         let Expansion { objectives, constraints, .. } = self.expansion;
         let partial = |(player, row): (usize, usize)| {
             let push = |&(i, y): &(usize, f64)| {
                 y * self.shares[(player, i)] * constraints[i].gradient[row]
             };
-            objectives[player].gradient[row] + iterate.active.iter().map(push).sum::<f64>()
+            objectives[player].gradient[row] + unknowns.active.iter().map(push).sum::<f64>()
         };
-        let values = iterate.active.iter().map(|&(limit, _)| constraints[limit].value);
+        let values = unknowns.active.iter().map(|&(limit, _)| constraints[limit].value);
         DVector::from_vec(self.rows().map(partial).chain(values).collect())
     }
 
     /// The second derivative of a player's Lagrangian.
-    fn curvature(&self, iterate: &Iterate, player: usize, place: (usize, usize)) -> f64 {
+    fn curvature(&self, unknowns: &Unknowns, player: usize, place: (usize, usize)) -> f64 {
         let Expansion { objectives, constraints, .. } = self.expansion;
         let second =
             |&(i, y): &(usize, f64)| y * self.shares[(player, i)] * constraints[i].hessian[place];
-        objectives[player].hessian[place] + iterate.active.iter().map(second).sum::<f64>()
+        objectives[player].hessian[place] + unknowns.active.iter().map(second).sum::<f64>()
     }
 
     /// The derivative of the residual by the states, the controls and the multipliers.
-    pub(super) fn jacobian(&self, iterate: &Iterate) -> DMatrix<f64> {
-        let (nu, active) = (iterate.controls.len(), &iterate.active);
+    pub(super) fn jacobian(&self, unknowns: &Unknowns) -> DMatrix<f64> {
+        let (nu, active) = (unknowns.controls.len(), &unknowns.active);
         let (variables, constraints) =
             (self.expansion.next.len() + nu, &self.expansion.constraints);
         let mut jacobian = DMatrix::zeros(nu + active.len(), variables + active.len());
         for (index, (player, row)) in self.rows().enumerate() {
             for column in 0..variables {
-                jacobian[(index, column)] = self.curvature(iterate, player, (row, column));
+                jacobian[(index, column)] = self.curvature(unknowns, player, (row, column));
             }
             for (column, &(limit, _)) in (variables..).zip(active) {
                 jacobian[(index, column)] =
@@ -76,19 +76,22 @@ impl Conditions<'_> {
         jacobian
     }
 
-    pub(super) fn factor(&self, iterate: &Iterate) -> Option<System> {
-        System::new(self.jacobian(iterate).remove_columns(0, self.expansion.next.len()), self.sizes)
+    pub(super) fn factor(&self, unknowns: &Unknowns) -> Option<System> {
+        System::new(
+            self.jacobian(unknowns).remove_columns(0, self.expansion.next.len()),
+            self.sizes,
+        )
     }
 
     /// Checks that each player is at a strict minimum.
-    pub(super) fn certify(&self, iterate: &Iterate) -> Result<Outcome, Trouble> {
+    pub(super) fn certify(&self, unknowns: &Unknowns) -> Result<Outcome, Trouble> {
         let mut curvatures = Vec::with_capacity(self.owned.len());
         for (player, own) in self.owned.iter().enumerate() {
             let variable = |i: usize| self.expansion.next.len() + own.start + i;
             let size = |i: usize| self.sizes[own.start + i];
-            let entry = |i, j| self.curvature(iterate, player, (variable(i), variable(j)));
+            let entry = |i, j| self.curvature(unknowns, player, (variable(i), variable(j)));
             let own_limits =
-                iterate.active.iter().filter(|&&(limit, _)| self.shares[(player, limit)] > 0.0);
+                unknowns.active.iter().filter(|&&(limit, _)| self.shares[(player, limit)] > 0.0);
             let normals = own_limits.map(|&(limit, _)| {
                 DVector::from_fn(own.len(), |i, _| {
                     self.expansion.constraints[limit].gradient[variable(i)] * size(i)
@@ -107,22 +110,18 @@ impl Conditions<'_> {
             } else if least <= SINGULAR * scaled.amax() {
                 return Err(Trouble::NotUnique(Some(player)));
             }
-            let length = (&free * direction)
-                .iter()
-                .enumerate()
-                .map(|(i, d)| (d * size(i)).powi(2))
-                .sum::<f64>();
+            let along = &free * direction;
+            let length: f64 = along.iter().enumerate().map(|(i, d)| (d * size(i)).powi(2)).sum();
             curvatures.push(Some(least / length));
         }
+        let Expansion { objectives, next, limits, .. } = self.expansion;
+        let values = objectives.iter().map(|objective| objective.value).collect();
+        let active = unknowns.active.iter().map(|&(limit, y)| (limits[limit], y)).collect();
         Ok(Outcome {
-            controls: iterate.controls.clone(),
-            values: self.expansion.objectives.iter().map(|objective| objective.value).collect(),
-            next: self.expansion.next.clone(),
-            active: iterate
-                .active
-                .iter()
-                .map(|&(limit, y)| (self.expansion.limits[limit], y))
-                .collect(),
+            controls: unknowns.controls.clone(),
+            values,
+            next: next.clone(),
+            active,
             curvatures,
         })
     }

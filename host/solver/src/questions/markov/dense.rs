@@ -2,7 +2,8 @@
 
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 
-use super::super::play::{are_finite, largest};
+use super::super::play::are_finite;
+use crate::linalg::largest;
 
 /// A pivot or a curvature below this fraction of the largest is zero.
 pub(super) const SINGULAR: f64 = 1e-11;
@@ -24,10 +25,8 @@ impl System {
             *factor = largest(matrix.column(j).iter().zip(&rows).map(|(a, b)| a * b)).recip();
         }
         let scale = |matrix: &mut DMatrix<f64>, rows: &[f64], columns: &[f64]| {
-            matrix
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, entry)| *entry *= rows[i % order] * columns[i / order]);
+            let entries = matrix.iter_mut().enumerate();
+            entries.for_each(|(i, entry)| *entry *= rows[i % order] * columns[i / order]);
         };
         scale(&mut matrix, &rows, &columns);
         let is_regular = matrix.try_inverse_mut()
@@ -67,11 +66,8 @@ pub(super) fn least_eigenpair(matrix: DMatrix<f64>) -> (f64, DVector<f64>) {
         return (matrix[0], DVector::repeat(1, 1.0));
     }
     let finite = Some(matrix).filter(|matrix| are_finite(matrix.as_slice()));
-    finite.and_then(|matrix| SymmetricEigen::try_new(matrix, f64::EPSILON, 1000)).map_or(
-        (f64::NAN, DVector::zeros(order)),
-        |eigen| {
-            let (index, least) = eigen.eigenvalues.argmin();
-            (least, eigen.eigenvectors.column(index).into())
-        },
-    )
+    let eigen = finite.and_then(|matrix| SymmetricEigen::try_new(matrix, f64::EPSILON, 1000));
+    let Some(eigen) = eigen else { return (f64::NAN, DVector::zeros(order)) };
+    let (index, least) = eigen.eigenvalues.argmin();
+    (least, eigen.eigenvectors.column(index).into())
 }

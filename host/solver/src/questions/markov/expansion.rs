@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::super::play::{are_finite, has_control, is_defined, largest};
+use super::super::play::{are_finite, is_defined};
 use super::chebyshev::{Basis, Point, Series};
 use super::region::Region;
 use crate::api::{Description, Error, Game, Output, Stages};
+use crate::linalg::largest;
 
 /// A scalar function with its derivatives.
 #[derive(Clone)]
@@ -37,12 +38,8 @@ impl Quadratic {
             self.gradient.axpy(partial, &inner.gradient, 1.0);
             self.hessian.zip_apply(&inner.hessian, |sum, term| *sum += partial * term);
             for (j, other) in dynamics.iter().enumerate() {
-                self.hessian.ger(
-                    weight * outer.hessian[(i, j)],
-                    &inner.gradient,
-                    &other.gradient,
-                    1.0,
-                );
+                let second = weight * outer.hessian[(i, j)];
+                self.hessian.ger(second, &inner.gradient, &other.gradient, 1.0);
             }
         }
     }
@@ -83,11 +80,9 @@ impl Outputs {
         if !is_defined(game.derivatives(at, &mut self.scratch))? {
             return Ok(false);
         }
-        let model = game;
-        let (game, pattern) = (model.description(), model.description().pattern(at.first));
-        let varying = pattern.varying.iter().copied().zip(self.scratch.iter().copied());
-        for (entry, value) in varying.chain(pattern.constant.iter().copied()) {
-            let function = &mut self.functions[Self::place(game, entry.output)];
+        let description = game.description();
+        for (entry, value) in description.pattern(at.first).with_values(&self.scratch) {
+            let function = &mut self.functions[Self::place(description, entry.output)];
             match entry.second {
                 None => function.gradient[entry.first] = value,
                 Some(second) => {
@@ -96,10 +91,10 @@ impl Outputs {
                 }
             }
         }
-        if at.first == game.horizon || game.curvature.is_empty() {
+        if at.first == description.horizon || description.curvature.is_empty() {
             return Ok(true);
         }
-        self.add_curvature(model, at)
+        self.add_curvature(game, at)
     }
 
     fn add_curvature(&mut self, game: &mut dyn Game, at: Stages<'_>) -> Result<bool, Error> {
@@ -156,7 +151,7 @@ impl Expansion {
             constraints: Vec::new(),
             next: vec![0.0; nx],
             stage: 0,
-            has_control: (0..game.constraints.len()).map(|i| has_control(game, i)).collect(),
+            has_control: game.controlled_constraints(),
             now: Outputs::new(game),
             ahead: Outputs::new(game),
             value: Quadratic::zeros(nx),
@@ -230,11 +225,8 @@ impl Expansion {
             let jet = basis.evaluate(&values[player], &self.point);
             self.value.value = jet.value;
             self.value.gradient.copy_from_slice(&jet.gradient[..nx]);
-            self.value
-                .hessian
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, to)| *to = jet.hessian[i / nx][i % nx]);
+            let entries = self.value.hessian.iter_mut().enumerate();
+            entries.for_each(|(i, to)| *to = jet.hessian[i / nx][i % nx]);
             objective.add_composed(discount, &self.value, dynamics);
         }
         for (limit, function) in self.limits.iter().zip(&mut self.constraints) {

@@ -1,11 +1,12 @@
 //! Backward induction on polynomials of one degree over one box, and the path that follows.
 
 use super::super::Ask;
-use super::super::play::{self, largest, row};
+use super::super::play::{self, row};
 use super::chebyshev::{Basis, Point, Series};
 use super::region::Region;
 use super::stage_game::{Outcome, Setting, StageGame, Trouble};
 use crate::api::{Error, Game, Plan, Status};
+use crate::linalg::largest;
 
 /// The points between the nodes at which each stage is solved again, for each state.
 const CHECKS: usize = 24;
@@ -248,16 +249,14 @@ impl Inductor<'_> {
             return Err(Halt::Limit(limit));
         }
         let width = self.sizes.len();
-        let affine = play::affine(self.seed, width, stage, state);
+        let mut affine = vec![0.0; width];
+        self.seed.steer(stage, state, &mut state.to_vec(), &mut affine);
         let nominal = row(&self.seed.controls, width, stage);
         let starts = starts.into_iter().flatten().chain([&affine[..], nominal]);
-        let found = self.stage_game.solve(induction.setting(stage, state), starts, is_thorough)?;
-        found.map_err(|trouble| Halt::At {
-            stage,
-            state: state.to_vec(),
-            trouble,
-            kink: induction.kink,
-        })
+        let found = self.stage_game.solve(induction.setting(stage, state), starts, is_thorough);
+        let halt =
+            |trouble| Halt::At { stage, state: state.to_vec(), trouble, kink: induction.kink };
+        found.map_err(|stop| stop.reason().map_or_else(Halt::Error, halt))
     }
 
     pub(super) fn game(&mut self) -> &mut dyn Game {

@@ -82,11 +82,8 @@ impl Markov {
         let sizes = play::sizes(&seed.controls, description.control_count());
         let mut inductor =
             Inductor { stage_game: StageGame::new(game, &sizes), ask, seed: &seed, sizes: &sizes };
-        let sides = description
-            .states
-            .iter()
-            .map(|name| self.sides.iter().find(|(given, _)| given == name).map(|side| side.1));
-        let sides: Vec<_> = sides.collect();
+        let side = |name| self.sides.iter().find(|(given, _)| given == name).map(|side| side.1);
+        let sides: Vec<_> = description.states.iter().map(side).collect();
         let mut refinement = Refinement::new(&mut inductor, &sides, accuracy);
         let halt = match refinement.run() {
             Err(Halt::Error(error)) => return Err(error),
@@ -131,9 +128,9 @@ fn describe(
             multipliers[limit.stage * width + limit.constraint] = multiplier * weight;
         }
     }
+    let has_control = game.controlled_constraints();
     for (index, constraint) in game.constraints.iter().enumerate() {
-        for stage in constraint.stages.clone().filter(|&k| k > 0 || play::has_control(game, index))
-        {
+        for stage in constraint.stages.clone().filter(|&k| k > 0 || has_control[index]) {
             let value = values.constraints[stage * width + index];
             solution.constraint_values[stage * width + index] = value;
             solution.violation =
@@ -149,17 +146,9 @@ fn describe(
         Certificate { cost, residual: error, curvature: curvatures.reduce(f64::min) }
     };
     solution.players = values.totals(game).into_iter().enumerate().map(certificate).collect();
-    let line = |(iteration, (residual, values)): (usize, (f64, Vec<f64>))| Iteration {
-        iteration,
-        costs: values
-            .iter()
-            .zip(&game.players)
-            .map(|(value, player)| player.sign() * value)
-            .collect(),
-        residual,
-        shift: 0.0,
-        violation: 0.0,
-        barrier: 0.0,
+    let line = |(iteration, (residual, values)): (usize, (f64, Vec<f64>))| {
+        let costs = values.iter().zip(&game.players).map(|(value, player)| player.sign() * value);
+        Iteration { iteration, costs: costs.collect(), residual, ..Iteration::zeros(0) }
     };
     solution.history = history.into_iter().enumerate().map(line).collect();
     (solution.residual, solution.iterations) = (error, solution.history.len().saturating_sub(1));

@@ -97,11 +97,8 @@ impl<'a, 'g> Refinement<'a, 'g> {
         let terms = (0..axes).map(|i| (side + f64::from(i)) / f64::from(i + 1)).product::<f64>();
         let nodes = side.powi(axes) + 40.0 * f64::from(axes);
         let controls = self.inductor.sizes.len() as f64;
-        self.inductor.seed.horizon as f64
-            * nodes
-            * (WORK_OF_A_NODE + 3.0 * terms)
-            * controls.max(2.0)
-            / 2.0
+        let solves = self.inductor.seed.horizon as f64 * nodes;
+        solves * (WORK_OF_A_NODE + 3.0 * terms) * controls.max(2.0) / 2.0
     }
 
     fn induce(
@@ -127,15 +124,10 @@ impl<'a, 'g> Refinement<'a, 'g> {
     fn survey(&mut self, region: &Region) -> Result<Induction, Halt> {
         let degree = SURVEY_DEGREES[self.states()];
         let first = self.induce(region.clone(), degree, Beyond::Quadratic, None);
-        if !matches!(
-            first,
-            Err(Halt::At {
-                trouble: Trouble::Unsolved | Trouble::NoMinimum(_) | Trouble::Escapes(..),
-                ..
-            })
-        ) {
+        use Trouble::{Escapes, NoMinimum, Unsolved};
+        let Err(Halt::At { trouble: Unsolved | NoMinimum(_) | Escapes(..), .. }) = first else {
             return first;
-        }
+        };
         self.induce(region.clone(), degree / 2, Beyond::Quadratic, None).or(first)
     }
 
@@ -233,11 +225,8 @@ impl<'a, 'g> Refinement<'a, 'g> {
                 break;
             }
             let best = self.best.take();
-            let before = if follows_the_best {
-                best.as_ref().map(|best| &best.induction)
-            } else {
-                coarser.as_ref()
-            };
+            let finest = best.as_ref().map(|best| &best.induction);
+            let before = if follows_the_best { finest } else { coarser.as_ref() };
             let outcome = self.induce(region.clone(), degree, beyond, before).map(|induction| {
                 let change = before.map(|before| induction.distance(before));
                 (induction, change)
@@ -257,11 +246,8 @@ impl<'a, 'g> Refinement<'a, 'g> {
             let error =
                 change.filter(|_| is_measured).map_or(f64::INFINITY, |c| c.max(induction.misfit));
             tracing::debug!(error, "induction");
-            setbacks = if error < 0.8 * least {
-                0
-            } else {
-                setbacks + usize::from(is_past_the_survey || is_accurate)
-            };
+            let counts = is_past_the_survey || is_accurate;
+            setbacks = if error < 0.8 * least { 0 } else { setbacks + usize::from(counts) };
             least = least.min(error);
             if error.is_finite() {
                 self.history.push((error, induction.path[0].values.clone()));

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::super::play::largest;
-use super::conditions::{Conditions, Iterate};
+use super::conditions::{Conditions, Unknowns};
 use super::dense::least_eigenpair;
 use super::expansion::{Expansion, LaterValues, Limit};
 use crate::api::{Description, Error, FEASIBILITY, Game};
+use crate::linalg::largest;
+use crate::model::Stop;
 
 const MOST_STEPS: usize = 40;
 const MOST_HALVINGS: usize = 30;
@@ -55,8 +56,14 @@ pub(super) struct Outcome {
     pub(super) curvatures: Vec<Option<f64>>,
 }
 
-/// The outer error ends the solve. The inner one belongs to one stage game.
-pub(super) type Attempt<T> = Result<Result<T, Trouble>, Error>;
+/// The outcome of work on one stage game.
+type Attempt<T> = Result<T, Stop<Trouble>>;
+
+impl From<Trouble> for Stop<Trouble> {
+    fn from(trouble: Trouble) -> Self {
+        Self::Because(trouble)
+    }
+}
 
 pub(super) struct StageGame<'a> {
     game: &'a mut dyn Game,
@@ -84,14 +91,8 @@ impl<'a> StageGame<'a> {
     pub(super) fn new(game: &'a mut dyn Game, sizes: &'a [f64]) -> Self {
         let (expansion, owned) =
             (Expansion::new(game.description()), game.description().control_ranges().collect());
-        Self {
-            game,
-            expansion,
-            owned,
-            sizes,
-            reaches: sizes.to_vec(),
-            shares: DMatrix::zeros(0, 0),
-        }
+        let (reaches, shares) = (sizes.to_vec(), DMatrix::zeros(0, 0));
+        Self { game, expansion, owned, sizes, reaches, shares }
     }
 
     pub(super) fn game(&mut self) -> &mut dyn Game {
@@ -103,13 +104,12 @@ impl<'a> StageGame<'a> {
         self.expansion.enter(game, stage);
         self.reaches.copy_from_slice(self.sizes);
         let limits = &self.expansion.limits;
-        self.shares = DMatrix::from_fn(self.owned.len(), limits.len(), |player, limit| match game
-            .constraints[limits[limit].constraint]
-            .share(player)
-        {
+        let share = |player, limit: usize| game.constraints[limits[limit].constraint].share(player);
+        let weighted = |player, limit| match share(player, limit) {
             0.0 => 0.0,
             share => share * (patience(game) / game.discount(player)).powf(stage as f64),
-        });
+        };
+        self.shares = DMatrix::from_fn(self.owned.len(), limits.len(), weighted);
     }
 
     /// Solves from the first of these starts that leads anywhere. If `is_thorough`, each player also
@@ -119,21 +119,19 @@ impl<'a> StageGame<'a> {
         at: Setting<'_>,
         starts: impl IntoIterator<Item = &'s [f64]>,
         is_thorough: bool,
-    ) -> Attempt<Outcome> {
+    ) -> Result<Outcome, Stop<Trouble>> {
         let mut trouble = Trouble::Undefined;
         for start in starts {
-            match self.solve_from(at, start.to_vec(), is_thorough)? {
-                Ok(outcome) => return Ok(Ok(outcome)),
-                Err(found)
-                    if matches!(trouble, Trouble::Undefined | Trouble::Unsolved)
-                        && found != Trouble::Undefined =>
-                {
-                    trouble = found
-                }
-                Err(_) => {}
+            let found = match self.solve_from(at, start.to_vec(), is_thorough) {
+                Ok(outcome) => return Ok(outcome),
+                Err(stop) => stop.reason()?,
+            };
+            let is_vague = matches!(trouble, Trouble::Undefined | Trouble::Unsolved);
+            if is_vague && found != Trouble::Undefined {
+                trouble = found;
             }
         }
-        Ok(Err(trouble))
+        Err(trouble.into())
     }
 
     fn solve_from(
@@ -144,37 +142,35 @@ impl<'a> StageGame<'a> {
     ) -> Attempt<Outcome> {
         let mut trouble = Trouble::Unsolved;
         for _ in 0..MOST_RESPONSES {
-            let found = self
-                .complement(at, &controls)?
-                .map(|iterate| (self.conditions().certify(&iterate), iterate));
-            let found = found.and_then(|(certified, iterate)| {
-                controls = iterate.controls;
-                self.reaches.iter_mut().zip(&controls).for_each(|(r, u)| *r = r.max(u.abs()));
-                certified
-            });
-            match &found {
-                Ok(_) if !is_thorough => return Ok(found),
-                Err(Trouble::Undefined) => return Ok(found),
-                _ => {}
+            let found = match self.complement(at, &controls) {
+                Ok(unknowns) => {
+                    let certified = self.conditions().certify(&unknowns);
+                    controls = unknowns.controls;
+                    self.reaches.iter_mut().zip(&controls).for_each(|(r, u)| *r = r.max(u.abs()));
+                    certified
+                }
+                Err(stop) => Err(stop.reason()?),
+            };
+            if found.is_ok() && !is_thorough || matches!(found, Err(Trouble::Undefined)) {
+                return Ok(found?);
             }
             let mut has_moved = false;
             for player in 0..self.owned.len() {
                 // It goes on downhill, or Newton's method might lead straight back. A player at a
                 // minimum does not trust the values outside the box.
                 for _ in 0..MOST_RESPONSES {
-                    match self.respond(at, player, &mut controls, found.is_err())? {
-                        Ok(true) => has_moved = true,
-                        Ok(false) => break,
-                        Err(escape) => return Ok(Err(escape)),
+                    if !self.respond(at, player, &mut controls, found.is_err())? {
+                        break;
                     }
+                    has_moved = true;
                 }
             }
             if !has_moved {
-                return Ok(found);
+                return Ok(found?);
             }
             trouble = found.err().unwrap_or(trouble);
         }
-        Ok(Err(trouble))
+        Err(trouble.into())
     }
 
     fn expand(&mut self, at: Setting<'_>, controls: &[f64]) -> Result<bool, Error> {
@@ -202,87 +198,83 @@ impl<'a> StageGame<'a> {
     }
 
     /// Starts from the constraints that bind at these controls, and failing that from the equalities.
-    fn complement(&mut self, at: Setting<'_>, controls: &[f64]) -> Attempt<Iterate> {
+    fn complement(&mut self, at: Setting<'_>, controls: &[f64]) -> Attempt<Unknowns> {
         let start = |this: &Self, least: f64| {
             let binds =
                 |&i: &usize| this.is_equality(i) || this.expansion.constraints[i].value > least;
             let active = (0..this.expansion.limits.len()).filter(binds).map(|limit| (limit, 0.0));
-            Iterate { controls: controls.to_vec(), active: active.collect() }
+            Unknowns { controls: controls.to_vec(), active: active.collect() }
         };
         let bare = start(self, f64::INFINITY);
         if !self.expansion.limits.is_empty() && self.expand(at, controls)? {
             let binding = start(self, -BINDING);
-            if binding.active != bare.active
-                && let Ok(found) = self.pivot(at, binding)?
-            {
-                return Ok(Ok(found));
+            if binding.active != bare.active {
+                match self.pivot(at, binding) {
+                    Err(Stop::Because(_)) => {}
+                    outcome => return outcome,
+                }
             }
         }
         self.pivot(at, bare)
     }
 
     /// Changes the active set by one constraint at a time, until it is the right one.
-    fn pivot(&mut self, at: Setting<'_>, mut iterate: Iterate) -> Attempt<Iterate> {
+    fn pivot(&mut self, at: Setting<'_>, mut unknowns: Unknowns) -> Attempt<Unknowns> {
         let limits = self.expansion.limits.len();
         // What went wrong first is the cause. The constraints that were tried after it are not.
         let mut cause = None;
         for _ in 0..=3 * limits {
-            let outcome = self.newton(at, &mut iterate)?;
-            cause = match (&outcome, iterate.active.last()) {
-                (Ok(()), _) => None,
-                (Err(Trouble::NotUnique(_)), Some(&(limit, _))) => {
+            let trouble = self.newton(at, &mut unknowns).err().map(Stop::reason).transpose()?;
+            cause = match (&trouble, unknowns.active.last()) {
+                (None, _) => None,
+                (Some(Trouble::NotUnique(_)), Some(&(limit, _))) => {
                     cause.or(Some(Trouble::Unmet(self.expansion.limits[limit].constraint)))
                 }
-                (Err(trouble), _) => cause.or(Some(trouble.clone())),
+                (Some(trouble), _) => cause.or(Some(trouble.clone())),
             };
-            let pulling =
-                iterate.active.iter().position(|&(limit, y)| y < 0.0 && !self.is_equality(limit));
+            let leaving =
+                unknowns.active.iter().position(|&(limit, y)| y < 0.0 && !self.is_equality(limit));
             // Where the conditions have no solution without it, a constraint that holds may be the one.
             let nearest = || {
-                let idle = (0..limits).filter(|i| iterate.active.iter().all(|(j, _)| i != j));
+                let idle = (0..limits).filter(|i| unknowns.active.iter().all(|(j, _)| i != j));
                 let value = |limit: &usize| self.expansion.constraints[*limit].value;
                 idle.max_by(|a, b| value(a).total_cmp(&value(b)))
             };
-            let entering = match outcome {
-                Err(Trouble::Undefined) => None,
-                Err(_) => nearest(),
-                Ok(()) => self.most_violated(&iterate.active),
+            let entering = match trouble {
+                Some(Trouble::Undefined) => None,
+                Some(_) => nearest(),
+                None => self.most_violated(&unknowns.active),
             };
-            match (pulling, entering) {
-                (Some(place), _) if outcome.is_ok() => drop(iterate.active.remove(place)),
-                (_, Some(limit)) => iterate.active.push((limit, 0.0)),
-                _ => return Ok(cause.map_or(Ok(iterate), Err)),
+            match (leaving, entering) {
+                (Some(place), _) if trouble.is_none() => drop(unknowns.active.remove(place)),
+                (_, Some(limit)) => unknowns.active.push((limit, 0.0)),
+                _ => return Ok(cause.map_or(Ok(unknowns), Err)?),
             }
         }
-        Ok(Err(Trouble::Unsolved))
+        Err(Trouble::Unsolved.into())
     }
 
-    /// Solves the conditions of one active set, and leaves the game expanded at the iterate. A step is
+    /// Solves the conditions of one active set, and leaves the game expanded at the unknowns. A step is
     /// kept if it shortens the Newton correction, which no choice of units changes.
-    fn newton(&mut self, at: Setting<'_>, iterate: &mut Iterate) -> Attempt<()> {
-        if !self.expand(at, &iterate.controls)? {
-            return Ok(Err(Trouble::Undefined));
+    fn newton(&mut self, at: Setting<'_>, unknowns: &mut Unknowns) -> Attempt<()> {
+        if !self.expand(at, &unknowns.controls)? {
+            return Err(Trouble::Undefined.into());
         }
-        let nu = iterate.controls.len();
+        let nu = unknowns.controls.len();
         for _ in 0..MOST_STEPS {
-            let Some(system) = self.conditions().factor(iterate) else {
-                return Ok(Err(Trouble::NotUnique(None)));
-            };
-            let step = system.solve(self.conditions().residual(iterate));
+            let system = self.conditions().factor(unknowns).ok_or(Trouble::NotUnique(None))?;
+            let step = system.solve(self.conditions().residual(unknowns));
             let sizes: Vec<_> =
-                self.sizes.iter().zip(&iterate.controls).map(|(s, u)| s.max(u.abs())).collect();
+                self.sizes.iter().zip(&unknowns.controls).map(|(s, u)| s.max(u.abs())).collect();
             let norm =
                 |step: &DVector<f64>| largest(step.iter().zip(&sizes).map(|(d, size)| d / size));
             let length = norm(&step);
             let mut accepted = None;
             for halvings in 0..MOST_HALVINGS {
-                let (fraction, mut trial) = (0.5_f64.powi(halvings as i32), iterate.clone());
+                let (fraction, mut trial) = (0.5_f64.powi(halvings as i32), unknowns.clone());
                 trial.controls.iter_mut().zip(&step).for_each(|(u, d)| *u -= fraction * d);
-                trial
-                    .active
-                    .iter_mut()
-                    .zip(step.iter().skip(nu))
-                    .for_each(|((_, y), d)| *y -= fraction * d);
+                let multipliers = trial.active.iter_mut().map(|(_, y)| y);
+                multipliers.zip(step.iter().skip(nu)).for_each(|(y, d)| *y -= fraction * d);
                 if self.expand(at, &trial.controls)? {
                     let left = norm(&system.solve(self.conditions().residual(&trial)));
                     let is_last =
@@ -294,13 +286,13 @@ impl<'a> StageGame<'a> {
                 }
             }
             let Some((trial, is_last)) = accepted else { break };
-            *iterate = trial;
+            *unknowns = trial;
             if is_last || length < LAST_STEP {
-                return Ok(Ok(()));
+                return Ok(());
             }
         }
-        self.expand(at, &iterate.controls)?;
-        Ok(Err(Trouble::Unsolved))
+        self.expand(at, &unknowns.controls)?;
+        Err(Trouble::Unsolved.into())
     }
 
     /// Moves a player's controls to the best of some feasible points along each of them, and along its
@@ -314,7 +306,7 @@ impl<'a> StageGame<'a> {
     ) -> Attempt<bool> {
         let own = self.owned[player].clone();
         if own.is_empty() || !self.expand(at, controls)? {
-            return Ok(Ok(false));
+            return Ok(false);
         }
         let (objective, first) = (&self.expansion.objectives[player], at.state.len() + own.start);
         // Controls that are small at a maximum say nothing of how far away a minimum is.
@@ -352,10 +344,10 @@ impl<'a> StageGame<'a> {
                 }
             }
         }
-        Ok(match best {
-            Some(Some(next)) => Err(Trouble::Escapes(player, next)),
+        match best {
+            Some(Some(next)) => Err(Trouble::Escapes(player, next).into()),
             best => Ok(best.is_some()),
-        })
+        }
     }
 
     /// The Jacobian of the policy, with one row a control, by the implicit function theorem.
@@ -363,10 +355,11 @@ impl<'a> StageGame<'a> {
         self.expand(at, &outcome.controls)?;
         let place = |limit| self.expansion.limits.iter().position(|&known| known == limit);
         let active = outcome.active.iter().filter_map(|&(limit, y)| Some((place(limit)?, y)));
-        let iterate = Iterate { controls: outcome.controls.clone(), active: active.collect() };
-        let (nx, nu) = (at.state.len(), iterate.controls.len());
-        let (mut gains, jacobian) = (vec![f64::NAN; nx * nu], self.conditions().jacobian(&iterate));
-        if let Some(system) = self.conditions().factor(&iterate) {
+        let unknowns = Unknowns { controls: outcome.controls.clone(), active: active.collect() };
+        let (nx, nu) = (at.state.len(), unknowns.controls.len());
+        let (mut gains, jacobian) =
+            (vec![f64::NAN; nx * nu], self.conditions().jacobian(&unknowns));
+        if let Some(system) = self.conditions().factor(&unknowns) {
             for state in 0..nx {
                 let partials = system.solve(-jacobian.column(state));
                 (0..nu).for_each(|control| gains[control * nx + state] = partials[control]);

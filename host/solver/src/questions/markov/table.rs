@@ -69,17 +69,8 @@ impl PolicyTable {
             values.extend(value.iter().zip(&signs).map(|(value, sign)| value * sign));
         }
         let (points, states, degree) = (grid.len(), grid.concat(), induction.basis.degree());
-        Ok(Self {
-            sides: region.0,
-            points,
-            states,
-            stages,
-            controls,
-            values,
-            degree,
-            error,
-            feedback_gap: None,
-        })
+        let (sides, feedback_gap) = (region.0, None);
+        Ok(Self { sides, points, states, stages, controls, values, degree, error, feedback_gap })
     }
 
     /// How far the policies of stage 0 are from those a sixteenth of the horizon later.

@@ -44,10 +44,8 @@ pub(super) fn of(
         (_, Some(Halt::TooLarge), _) => (Diagnosis::new(Cause::Accuracy), TOO_LARGE.into()),
         _ => (Diagnosis::new(Cause::Accuracy), STUCK.into()),
     };
-    (
-        Some(diagnosis),
-        format!("{words} Between the nodes, {reached}; {accuracy:.0e} was asked for."),
-    )
+    let measured = format!("Between the nodes, {reached}; {accuracy:.0e} was asked for.");
+    (Some(diagnosis), format!("{words} {measured}"))
 }
 
 fn at(stage: usize, cause: Cause) -> Diagnosis {

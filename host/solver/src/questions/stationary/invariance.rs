@@ -1,8 +1,9 @@
 //! Whether a game is the same at every stage, but for a discount.
 
 use super::super::Ask;
-use super::super::play::{self, column, largest, row};
+use super::super::play::{self, column, row};
 use crate::api::{Description, Error, Game, Output, Stages};
+use crate::linalg::largest;
 
 /// The game is tried at this many points near its start, of at most that many.
 const POINTS: usize = 2;
@@ -21,9 +22,10 @@ pub(super) fn built_in_discounts(game: &mut dyn Game, ask: Ask<'_>) -> Result<Ve
         let message = "an infinite horizon needs at least 2 stages, to tell that they are alike";
         return Err(Error::Input(message.into()));
     }
-    for (index, constraint) in description.constraints.iter().enumerate() {
+    let has_control = description.controlled_constraints();
+    for (constraint, has_control) in description.constraints.iter().zip(has_control) {
         let (stages, name) = (&constraint.stages, &constraint.name);
-        let is_missed_at_first = *stages.start() == 1 && play::has_control(&description, index);
+        let is_missed_at_first = *stages.start() == 1 && has_control;
         let is_throughout = *stages.start() <= 1 && *stages.end() + 1 >= horizon;
         if !stages.is_empty() && (is_missed_at_first || !is_throughout) {
             return Err(varies(format!("constraint {name} holds only at some stages")));

@@ -178,8 +178,8 @@ impl Limit<'_> {
             Value::of(&costs, game.discount(player), turnpike, self.accuracy)
         });
         let values: Vec<_> = values.collect();
-        turnpike.spread =
-            turnpike.spread.max(play::largest(values.iter().map(|value| value.doubt)));
+        // A cost that is zero throughout has a doubt of NaN, and `max` leaves that out.
+        turnpike.spread = values.iter().map(|value| value.doubt).fold(turnpike.spread, f64::max);
         Ok(Long { turnpike, discounts: game.discounts.clone(), values, answer })
     }
 
@@ -214,36 +214,29 @@ impl Limit<'_> {
             true => "",
             false => " Without a discount, costs that do not vanish have no finite sum.",
         };
-        let (diagnosis, message) = match ending {
-            Ending::AtRest => (
-                None,
-                format!(
-                    "{said} It is the limit of long horizons: over {horizon} stages the path comes to \
+        let message = match ending {
+            Ending::AtRest => format!(
+                "{said} It is the limit of long horizons: over {horizon} stages the path comes to \
                 rest, to {spread:.0e} of its size.{unbounded}"
-                ),
             ),
-            Ending::Moving => (
-                None,
-                format!(
-                    "{said} It is the limit of long horizons, and the same over {horizon} stages as \
+            Ending::Moving => format!(
+                "{said} It is the limit of long horizons, and the same over {horizon} stages as \
                 over fewer. The path reaches no steady state in that time.{unbounded}"
-                ),
             ),
-            Ending::Unsettled => (
-                Some(Diagnosis::new(Cause::NoProgress)),
-                format!(
-                    "No stationary equilibrium was found: long horizons have no limit, or a very slow \
+            Ending::Unsettled => format!(
+                "No stationary equilibrium was found: long horizons have no limit, or a very slow \
                 one. At {horizon} stages the answer still depends on the horizon, and the path \
                 does not come to rest."
-                ),
             ),
+            Ending::Failed => format!(
+                "No stationary equilibrium was found, since none was found over {horizon} stages. {said}"
+            ),
+        };
+        let diagnosis = match ending {
+            Ending::AtRest | Ending::Moving => None,
+            Ending::Unsettled => Some(Diagnosis::new(Cause::NoProgress)),
             // The stage at fault may lie beyond those that are shown.
-            Ending::Failed => (
-                solution.diagnosis.map(|found| Diagnosis { stage: None, ..found }),
-                format!(
-                    "No stationary equilibrium was found, since none was found over {horizon} stages. {said}"
-                ),
-            ),
+            Ending::Failed => solution.diagnosis.map(|found| Diagnosis { stage: None, ..found }),
         };
         answer.conclude(diagnosis, message);
         Ok(answer)

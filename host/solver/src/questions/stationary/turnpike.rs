@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, Schur};
 use super::super::play::{self, row};
 use super::SteadyState;
 use crate::api::{Description, Error, Game, Output, Plan, Stages};
+use crate::linalg::largest;
 
 /// A plan is searched in this many blocks, two at a time.
 pub(super) const BLOCKS: usize = 16;
@@ -49,14 +50,12 @@ impl Ranges {
     /// A gain counts as at least the size of its control over that of its state.
     fn sizes(&self, game: &Description) -> [Vec<f64>; 3] {
         let (nx, nu) = (game.state_count(), game.control_count());
-        let own: Vec<_> = self.0.iter().map(|&ends| play::largest(ends)).collect();
+        let own: Vec<_> = self.0.iter().map(|&ends| largest(ends)).collect();
         let (states, controls) = (play::sizes(&own[..nx], nx), play::sizes(&own[nx..nx + nu], nu));
         let natural = controls.iter().flat_map(|u| states.iter().map(move |x| u / x));
         let lenience = if game.constraints.is_empty() { 1.0 } else { CONSTRAINED_GAINS };
-        let gains = natural
-            .zip(&own[nx + nu..])
-            .map(|(natural, own)| lenience * own.max(natural))
-            .collect();
+        let gains = natural.zip(&own[nx + nu..]).map(|(least, own)| lenience * own.max(least));
+        let gains = gains.collect();
         [states, controls, gains]
     }
 }
@@ -65,9 +64,7 @@ impl Ranges {
 pub(super) fn distance(game: &Description, a: &Plan, b: &Plan) -> f64 {
     let sizes = Ranges::of(game, a, 0..game.horizon).sizes(game);
     let pairs = arrays(a).into_iter().zip(arrays(b)).zip(&sizes);
-    play::largest(
-        pairs.map(|((a, b), sizes)| play::distance(&a[..game.horizon * sizes.len()], b, sizes)),
-    )
+    largest(pairs.map(|((a, b), sizes)| play::distance(&a[..game.horizon * sizes.len()], b, sizes)))
 }
 
 impl Turnpike {
@@ -84,7 +81,8 @@ impl Turnpike {
             so_far.include(&block);
             let sizes = so_far.sizes(game);
             let spreads = stretch.0.iter().zip(sizes.iter().flatten());
-            let spread = play::largest(spreads.map(|([low, high], size)| (high - low) / size));
+            // A gain that is NaN throughout has no spread, and `max` leaves it out.
+            let spread = spreads.map(|([low, high], size)| (high - low) / size).fold(0.0, f64::max);
             if spread < quietest.spread {
                 quietest = Self { stage, spread };
             }
@@ -109,19 +107,18 @@ impl Turnpike {
             [before, &after[..width].repeat(horizon - plan.horizon), after].concat()
         };
         let (states, controls) = (extend(&plan.states, nx), extend(&plan.controls, nu));
-        let spliced = Plan {
-            horizon,
-            states,
-            controls,
-            gains: extend(&plan.gains, nx * nu),
-            ..Plan::default()
-        };
+        let gains = extend(&plan.gains, nx * nu);
+        let spliced = Plan { horizon, states, controls, gains, ..Plan::default() };
         let mut played = spliced.clone();
         for k in 0..horizon {
             let (state, next) = played.states[k * nx..][..2 * nx].split_at_mut(nx);
-            let control = play::affine(&spliced, nu, k, state);
-            played.controls[k * nu..][..nu].copy_from_slice(&control);
-            if !(play::is_defined(game.step(k, state, &control, next))? && play::are_finite(next)) {
+            let control = &mut played.controls[k * nu..][..nu];
+            for (index, control) in control.iter_mut().enumerate() {
+                let deviations = state.iter().zip(row(&spliced.states, nx, k)).map(|(x, c)| x - c);
+                let gains = row(&spliced.gains, nx, k * nu + index);
+                *control += gains.iter().zip(deviations).map(|(gain, x)| gain * x).sum::<f64>();
+            }
+            if !(play::is_defined(game.step(k, state, control, next))? && play::are_finite(next)) {
                 return Ok(spliced);
             }
         }
@@ -143,23 +140,16 @@ impl Turnpike {
         let stages = Stages { first: self.stage, count: 1, states, controls };
         play::is_defined(game.derivatives(stages, &mut values))?;
 
-        let pattern = &game.description().stage_pattern;
         let mut jacobian = DMatrix::zeros(nx, nx + nu);
-        for (entry, value) in
-            pattern.varying.iter().copied().zip(values).chain(pattern.constant.clone())
-        {
+        for (entry, value) in game.description().stage_pattern.with_values(&values) {
             if let (Output::State(state), None) = (entry.output, entry.second) {
                 jacobian[(state, entry.first)] = value;
             }
         }
         let reaction = jacobian.columns(nx, nu) * DMatrix::from_row_slice(nu, nx, gains);
         let eigenvalues = eigenvalues(jacobian.columns(0, nx) + reaction);
-        Ok(SteadyState {
-            states: states.into(),
-            controls: controls.into(),
-            gains: gains.into(),
-            eigenvalues,
-        })
+        let [states, controls, gains] = [states, controls, gains].map(Vec::from);
+        Ok(SteadyState { states, controls, gains, eigenvalues })
     }
 }
 

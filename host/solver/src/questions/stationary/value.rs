@@ -1,7 +1,7 @@
 //! A player's cost over the infinite horizon, as far as a long one tells.
 
-use super::super::play::largest;
 use super::turnpike::Turnpike;
+use crate::linalg::largest;
 
 pub(super) struct Value {
     /// Infinite if there is no discount, and the stage costs do not vanish.

@@ -6,13 +6,12 @@
 //! which run side by side in vector lanes.
 //! The game's third derivatives are differences of its second ones; all else is exact.
 
-mod expansion;
+mod dense;
 mod lanes;
 mod stage;
 mod tangent;
 mod third;
 
-use expansion::Expansion;
 use lanes::{LANES, Lanes};
 use stage::{Site, Stage};
 use tangent::{Change, Tangent, entries};
@@ -21,7 +20,7 @@ use third::Third;
 use crate::api::{Description, Error, Game, Output};
 use crate::linalg::kernels::vectorised;
 use crate::linalg::{Lu, Table, add_product, axpy, dot, subtract, worst};
-use crate::model::{Derivatives, Shape, Trajectory};
+use crate::model::{ByKind, Derivatives, Shape, Terms, Trajectory};
 use crate::riccati::{Flaw, Policy};
 
 /// Exact Newton is not offered to a game for which it would take more bytes than this.
@@ -62,14 +61,14 @@ impl<'a> ExactInputs<'a> {
         self,
         k: usize,
         players: &'a [usize],
-        terms: &'a [Expansion; 2],
+        terms: &'a [ByKind<Terms>; 2],
         next: &'a [f64],
     ) -> Site<'a> {
         let is_terminal = k == self.shape.horizon;
         Site {
             shape: self.shape,
             players,
-            expansion: &terms[usize::from(is_terminal)],
+            terms: &terms[usize::from(is_terminal)],
             is_terminal,
             derivatives: self.derivatives.row(k),
             weights: self.weights.row(k),
@@ -93,7 +92,7 @@ pub(crate) struct Findings {
 
 pub(crate) struct Exact {
     players: Vec<usize>,
-    expansions: [Expansion; 2],
+    terms: [ByKind<Terms>; 2],
     /// Every player's values at every stage, and a copy that was set aside.
     values: Table,
     saved: Table,
@@ -148,8 +147,7 @@ impl Exact {
         let size = players.len() * n * (n + 1);
         let third = Third::new(shape);
         Self {
-            expansions: [0, shape.horizon]
-                .map(|k| Expansion::new(shape, shape.description.pattern(k))),
+            terms: [0, shape.horizon].map(|k| Terms::at(shape, k).map(Terms::with_varying)),
             values: Table::zeros(stages, size),
             saved: Table::zeros(stages, size),
             tangents: Table::zeros(stages, players.len() * entries(n).count() * (n + 1)),
@@ -190,7 +188,7 @@ impl Exact {
         for k in (0..=shape.horizon).rev() {
             self.load_next(shape, k, inputs.point);
             let held = held.filter(|_| k < shape.horizon).map_or(&[][..], |held| held.row(k));
-            let site = inputs.site(k, &self.players, &self.expansions, &self.scratch[0]);
+            let site = inputs.site(k, &self.players, &self.terms, &self.scratch[0]);
             if !self.stage.evaluate(Site { held, ..site }, self.values.row_mut(k)) {
                 return false;
             }
@@ -202,15 +200,9 @@ impl Exact {
     /// pass found, in place of the gains.
     pub(crate) fn expect_true_gains(&mut self, shape: &Shape, policy: &Policy) {
         for k in 0..shape.horizon {
-            let rows = self
-                .offsets
-                .row_mut(k)
-                .chunks_exact_mut(shape.states)
-                .zip(self.gains.row(k).chunks_exact(shape.states));
-            for (control, (offsets, gains)) in rows.enumerate() {
-                offsets.copy_from_slice(policy.gains(k, control));
-                axpy(offsets, -1.0, gains);
-            }
+            let rows = self.offsets.row_mut(k).chunks_exact_mut(shape.states).enumerate();
+            rows.for_each(|(control, offsets)| offsets.copy_from_slice(policy.gains(k, control)));
+            axpy(self.offsets.row_mut(k), -1.0, self.gains.row(k));
         }
         self.is_offset = true;
     }
@@ -262,7 +254,7 @@ impl Exact {
         let site = Site {
             offset: if self.is_offset { self.offsets.row(k) } else { &[] },
             stiffening: &self.stiffening[k * shape.constraints..],
-            ..inputs.site(k, &self.players, &self.expansions, next)
+            ..inputs.site(k, &self.players, &self.terms, next)
         };
         if !stage.evaluate(site, mapped) {
             return Ok(false);
@@ -290,10 +282,9 @@ impl Exact {
                 add_product(row, &next_row[..n], &stage.jacobian, n + m);
                 policy[control * (n + 1)..][..n].copy_from_slice(&row[..n]);
                 lu.matrix[control * m..][..m].copy_from_slice(&row[n..]);
-                policy[control * (n + 1) + n] = player.gradient[own]
-                    + (player.correction[own]
-                        + next_row[n]
-                        + dot(&next_row[..defects.len()], defects));
+                let closing = dot(&next_row[..defects.len()], defects);
+                let pending = player.correction[own] + next_row[n] + closing;
+                policy[control * (n + 1) + n] = player.gradient[own] + pending;
             }
             let flaw = |player| Flaw { player, stage: k, is_flat: false };
             findings.flaw = findings.flaw.or_else(|| stage.flawed_player(site).map(flaw));

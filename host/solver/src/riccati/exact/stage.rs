@@ -12,12 +12,11 @@
 
 use std::ops::Range;
 
-use super::expansion::Expansion;
 use crate::linalg::kernels::Source;
 use crate::linalg::{
     Lu, Table, add_own_transpose, add_product, add_transposed_product, axpy, transpose,
 };
-use crate::model::Shape;
+use crate::model::{ByKind, Shape, Terms};
 use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 
 /// What a stage reads.
@@ -26,7 +25,7 @@ pub(super) struct Site<'a> {
     pub(super) shape: &'a Shape,
     /// The players who decide.
     pub(super) players: &'a [usize],
-    pub(super) expansion: &'a Expansion,
+    pub(super) terms: &'a ByKind<Terms>,
     pub(super) is_terminal: bool,
     pub(super) derivatives: &'a [f64],
     /// The constraints' weights.
@@ -122,11 +121,11 @@ impl Stage {
     /// Evaluates the map into `values`. Returns whether `F` is regular.
     #[inline(always)]
     pub(super) fn evaluate(&mut self, site: Site<'_>, values: &mut [f64]) -> bool {
-        let Site { shape, expansion, derivatives, weights, .. } = site;
+        let Site { shape, terms, derivatives, weights, .. } = site;
         let (n, width, size) = (self.states, self.width, self.size());
-        expansion.states.write_jacobian(derivatives, &mut self.jacobian, width);
-        expansion.costs.write_jacobian(derivatives, &mut self.costs, width);
-        expansion.constraints.write_jacobian(derivatives, &mut self.constraints, width);
+        terms.states.write_jacobian(derivatives, &mut self.jacobian, width);
+        terms.costs.write_jacobian(derivatives, &mut self.costs, width);
+        terms.constraints.write_jacobian(derivatives, &mut self.constraints, width);
         for ((&who, player), next) in
             site.players.iter().zip(&mut self.players).zip(site.next.chunks(size))
         {
@@ -137,18 +136,19 @@ impl Stage {
             let half = &mut player.hessian;
             half.fill(0.0);
             let read = |source: Source| source.read(derivatives);
-            expansion.costs.add_half_hessians(half, width, |n, s| (n == who).then(|| read(s)));
-            expansion.states.add_half_hessians(half, width, |l, s| Some(costate[l] * read(s)));
-            let constraints = &expansion.constraints;
+            terms.costs.add_half_hessians(half, width, |n, s| (n == who).then(|| read(s)));
+            terms.states.add_half_hessians(half, width, |l, s| Some(costate[l] * read(s)));
+            let constraints = &terms.constraints;
             constraints
                 .add_half_hessians(half, width, |c, s| Some(weight(c, MULTIPLIER) * read(s)));
             player.gradient.copy_from_slice(self.costs.row(who));
             player.correction.fill(0.0);
             add_product(&mut player.gradient, costate, &self.jacobian, width);
-            for (c, terms) in constraints.gradients() {
+            for (c, partials_of) in constraints.gradients() {
                 let [correction, stiffness, multiplier] =
                     [PREDICTED, STIFFNESS, MULTIPLIER].map(|kind| weight(c, kind));
-                let costate = || terms.iter().map(|term| (term.variables[0], read(term.source)));
+                let costate =
+                    || partials_of.iter().map(|term| (term.variables[0], read(term.source)));
                 for (i, gradient) in costate() {
                     player.gradient[i] += multiplier * gradient;
                     player.correction[i] += (correction - multiplier) * gradient;

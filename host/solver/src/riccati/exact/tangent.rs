@@ -108,21 +108,21 @@ impl Tangent {
         site: Site<'_>,
         Change { variables, affine, defects, .. }: Change<'_>,
     ) {
-        let Site { expansion, derivatives, .. } = site;
-        expansion.states.write_jacobian_change(derivatives, variables, &mut self.jacobians[0]);
-        expansion.constraints.write_jacobian_change(derivatives, variables, &mut self.jacobians[1]);
+        let Site { terms, derivatives, .. } = site;
+        terms.states.write_jacobian_change(derivatives, variables, &mut self.jacobians[0]);
+        terms.constraints.write_jacobian_change(derivatives, variables, &mut self.jacobians[1]);
         self.moved.fill(Lanes::ZERO);
         self.moved[site.shape.states] = affine;
         for (moved, &defect) in self.moved.iter_mut().zip(defects) {
             *moved = affine * defect;
         }
-        for term in &expansion.states.first {
+        for term in &terms.states.first {
             self.moved[term.function] +=
                 variables[term.variables[0]] * term.source.read(derivatives);
         }
-        for (c, terms) in expansion.constraints.gradients() {
+        for (c, partials_of) in terms.constraints.gradients() {
             let mut moved = Lanes::ZERO;
-            for term in terms {
+            for term in partials_of {
                 moved += variables[term.variables[0]] * term.source.read(derivatives);
             }
             let (weights, [at_rest, rate]) = (&site.weights[WEIGHTS * c..], site.stiffening[c]);
@@ -161,7 +161,7 @@ impl Tangent {
         player: &Player,
         change: Change<'_>,
     ) {
-        let Site { shape, expansion, derivatives, weights, .. } = site;
+        let Site { shape, terms, derivatives, weights, .. } = site;
         let (n, width, who) = (shape.states, shape.states + shape.controls, site.players[index]);
         let (costates, (gradients, matrix)) =
             (&site.next[index * n * (n + 1)..], self.next.split_at(n));
@@ -178,19 +178,19 @@ impl Tangent {
             *gradient = Lanes::combine(row, change.variables) + change.affine * correction;
         }
         half.fill(Lanes::ZERO);
-        expansion.costs.add_half_hessians(
+        terms.costs.add_half_hessians(
             half,
             width,
             #[inline(always)]
             |of, s| if of == who { Some(third(s)) } else { None },
         );
-        expansion.states.add_half_hessians(
+        terms.states.add_half_hessians(
             half,
             width,
             #[inline(always)]
             |l, s| Some(third(s) * costates[l] + gradients[l] * read(s)),
         );
-        expansion.constraints.add_half_hessians(
+        terms.constraints.add_half_hessians(
             half,
             width,
             #[inline(always)]
@@ -199,18 +199,18 @@ impl Tangent {
                 Some((third(s) * multiplier + self.duals[c][0] * read(s)) * share(c))
             },
         );
-        for (c, terms) in expansion.constraints.gradients() {
+        for (c, partials_of) in terms.constraints.gradients() {
             let stiffness = share(c) * weights[WEIGHTS * c + STIFFNESS];
-            for term in terms.iter().filter(|_| stiffness != 0.0) {
+            for term in partials_of.iter().filter(|_| stiffness != 0.0) {
                 let i = term.variables[0];
                 let left = self.duals[c][1] * (0.5 * share(c) * read(term.source))
                     + of_constraints[c * width + i] * stiffness;
-                for other in terms {
+                for other in partials_of {
                     half[i * width + other.variables[0]] += left * read(other.source);
                 }
             }
         }
-        for &[l, i] in &expansion.states.varying {
+        for &[l, i] in &terms.states.varying {
             let (moved, carried) =
                 (jacobians[l * width + i], &player.carried[l * width..][..width]);
             for (to, &carried) in half[i * width..].iter_mut().zip(carried) {
@@ -225,12 +225,12 @@ impl Tangent {
         }
 
         self.carried.fill(Lanes::ZERO);
-        for term in &expansion.states.first {
+        for term in &terms.states.first {
             let (l, i, gradient) = (term.function, term.variables[0], read(term.source));
             self.gradient[i] += gradients[l] * gradient;
             axpy(&mut self.carried[i * n..][..n], gradient, &matrix[l * n..][..n]);
         }
-        for term in &expansion.states.first {
+        for term in &terms.states.first {
             let (l, i, gradient) = (term.function, term.variables[0], read(term.source));
             for (to, row) in half[i * width..][..=i].iter_mut().zip(self.carried.chunks_exact(n)) {
                 *to += row[l] * gradient;

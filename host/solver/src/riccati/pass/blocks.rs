@@ -186,11 +186,8 @@ impl OwnBlocks {
                 _ => {
                     // Bisection, between Gershgorin's bound and the least diagonal entry.
                     let mut high = block.iter().step_by(size + 1).fold(least, |a, &b| a.min(b));
-                    let mut low = if exceeds(0.0) {
-                        0.0
-                    } else {
-                        -largest(block.iter().copied()) * size as f64
-                    };
+                    let gershgorin = || -largest(block.iter().copied()) * size as f64;
+                    let mut low = if exceeds(0.0) { 0.0 } else { gershgorin() };
                     for _ in 0..BISECTIONS {
                         let middle = 0.5 * (low + high);
                         *(if exceeds(middle) { &mut low } else { &mut high }) = middle;

@@ -5,10 +5,9 @@
 //! repeats others, or that reaches the start, is left to the proximal term, which is always there.
 
 use super::Scope;
-use crate::api::Output;
 use crate::linalg::kernels::{Block, Source};
 use crate::linalg::{Lu, Table, axpy, dot};
-use crate::model::Shape;
+use crate::model::{Shape, Terms};
 
 /// The controls can meet an equality if its proximal term takes this fraction of a push on it.
 const LEAST_AUTHORITY: f64 = 1e-9;
@@ -68,45 +67,41 @@ impl Border {
     /// `None` without equalities.
     pub(super) fn new(shape: &Shape, scope: &Scope) -> Option<Self> {
         let (one, width) = (scope.one(), scope.width());
-        let declare = |constraint| Declared {
-            constraint,
-            gradient: [0, shape.horizon].map(|k| {
-                let sources = shape.sources(shape.description.pattern(k));
-                let own = sources.filter(|(e, _)| {
-                    e.output == Output::Constraint(constraint) && e.second.is_none()
-                });
-                own.filter_map(|(entry, source)| Some((scope.column(entry.first)?, source)))
-                    .collect()
-            }),
-            shares: scope
-                .deciders
-                .iter()
-                .map(|d| shape.description.constraints[constraint].share(d.player))
-                .collect(),
+        if !shape.has_equalities() {
+            return None;
+        }
+        let terms = [0, shape.horizon].map(|k| Terms::at(shape, k).constraints.first);
+        let declare = |constraint| {
+            let gradient = terms.each_ref().map(|all| {
+                let own = all.iter().filter(|term| term.function == constraint);
+                own.filter_map(|t| Some((scope.column(t.variables[0])?, t.source))).collect()
+            });
+            let share = |n: usize| shape.description.constraints[constraint].share(n);
+            let shares = scope.deciders.iter().map(|decider| share(decider.player)).collect();
+            Declared { constraint, gradient, shares }
         };
         let declared: Vec<_> =
             (0..shape.constraints).filter(|&c| shape.is_equality(c)).map(declare).collect();
         let most = one.min(declared.iter().map(|d| shape.enforced[d.constraint].len()).sum());
         let count = declared.len() + most;
-        (!declared.is_empty()).then(|| {
-            let row = Row {
-                primal: vec![0.0; width],
-                dual: Table::zeros(scope.deciders.len(), width),
-                response: vec![0.0; scope.controls.len()],
-                mixture: vec![0.0; count],
-                affine: vec![0.0; one + 1],
-                stiffness: 0.0,
-                is_met: false,
-            };
-            Self {
-                declared,
-                passed: vec![row.clone(); most],
-                rows: vec![row; count],
-                basis: Table::zeros(most + 1, one),
-                lu: Lu::zeros(scope.controls.len()),
-                recovery: Table::zeros(shape.horizon + 1, count * (one + 1 + most)),
-                incoming: vec![0.0; 2 * most],
-            }
+
+        let row = Row {
+            primal: vec![0.0; width],
+            dual: Table::zeros(scope.deciders.len(), width),
+            response: vec![0.0; scope.controls.len()],
+            mixture: vec![0.0; count],
+            affine: vec![0.0; one + 1],
+            stiffness: 0.0,
+            is_met: false,
+        };
+        Some(Self {
+            declared,
+            passed: vec![row.clone(); most],
+            rows: vec![row; count],
+            basis: Table::zeros(most + 1, one),
+            lu: Lu::zeros(scope.controls.len()),
+            recovery: Table::zeros(shape.horizon + 1, count * (one + 1 + most)),
+            incoming: vec![0.0; 2 * most],
         })
     }
 
@@ -126,10 +121,9 @@ impl Border {
                 row.primal[column] = source.read(derivatives);
             }
             row.dual.fill(0.0);
-            shares
-                .iter()
-                .enumerate()
-                .for_each(|(n, &share)| axpy(row.dual.row_mut(n), share, &row.primal));
+            for (n, &share) in shares.iter().enumerate() {
+                axpy(row.dual.row_mut(n), share, &row.primal);
+            }
         }
         if is_terminal {
             self.rows[self.declared.len()..].iter_mut().for_each(|row| row.stiffness = 0.0);
@@ -242,11 +236,8 @@ impl Border {
                 one + count..one + count + 1
             };
             for (original, &part) in recovery.chunks_exact_mut(one + 1 + most).zip(&row.mixture) {
-                axpy(
-                    &mut original[columns.clone()],
-                    part,
-                    if row.is_met { &row.affine } else { &[1.0] },
-                );
+                let entries = if row.is_met { &row.affine[..] } else { &[1.0] };
+                axpy(&mut original[columns.clone()], part, entries);
             }
         }
         self.passed[count..].iter_mut().for_each(|row| row.stiffness = 0.0);
@@ -297,11 +288,8 @@ impl Row {
 /// Whether `gradient`, summed from `terms`, adds a direction to the first `count` rows of `basis`. If so,
 /// it becomes the next row.
 fn extends(basis: &mut Table, count: usize, gradient: &[f64], moves: &[f64], terms: f64) -> bool {
-    basis
-        .row_mut(count)
-        .iter_mut()
-        .zip(gradient.iter().zip(moves))
-        .for_each(|(to, (a, b))| *to = a * b);
+    let scaled = gradient.iter().zip(moves).map(|(partial, size)| partial * size);
+    basis.row_mut(count).iter_mut().zip(scaled).for_each(|(to, entry)| *to = entry);
     for earlier in 0..count {
         let (earlier, new) = basis.two_rows_mut(earlier, count);
         axpy(new, -dot(earlier, new), earlier);

@@ -60,12 +60,8 @@ impl Factored {
             };
             for rows in needed.iter().filter(|rows| !rows.is_empty()) {
                 let factors = [(forms.columns(rows).transposed(), weighted)];
-                builder.product(
-                    &mut product,
-                    hessian.rows(rows),
-                    model.hessian.rows(rows),
-                    &factors,
-                );
+                let (target, start) = (hessian.rows(rows), model.hessian.rows(rows));
+                builder.product(&mut product, target, start, &factors);
             }
             let weights = curvature.states.iter().enumerate().filter_map(|(index, &state)| {
                 let row = scope.column(state).filter(|row| decider.states.contains(row))?;

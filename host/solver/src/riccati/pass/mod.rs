@@ -45,27 +45,6 @@ pub(crate) struct Inputs<'a> {
     pub(crate) discount_factor: f64,
 }
 
-impl<'a> Inputs<'a> {
-    /// Those of a rollout, with nothing held exactly.
-    pub(crate) fn new(
-        derivatives: &'a Derivatives,
-        weights: &'a Table,
-        shift: Shift<'a>,
-        costates: Costates,
-    ) -> Self {
-        Self {
-            derivatives,
-            weights,
-            defects: None,
-            shift,
-            costates,
-            equalities: None,
-            held_gains: None,
-            discount_factor: 1.0,
-        }
-    }
-}
-
 /// What weighs the curvature of the dynamics.
 #[derive(Clone, Copy)]
 pub(crate) enum Costates {
@@ -167,10 +146,8 @@ impl Pass {
         let mut end = 0;
         for decider in &self.scope.deciders {
             let rows = end..end + decider.states.len();
-            self.patience.push((
-                self.stage.values.rows(&rows).span(),
-                shape.impatience(Output::Cost(decider.player)).recip(),
-            ));
+            let patience = shape.impatience(Output::Cost(decider.player)).recip();
+            self.patience.push((self.stage.values.rows(&rows).span(), patience));
             end = rows.end;
         }
         self.patience.retain(|&(_, factor)| factor != 1.0);
@@ -211,10 +188,8 @@ impl Pass {
         let equalities = inputs.equalities.filter(|_| self.border.is_some());
         (self.is_bordered, self.costate_gap) = (equalities.is_some(), [0.0; 2]);
         if let Some((border, Equalities { values, moves })) = self.border.as_mut().zip(equalities) {
-            border.gather(
-                true,
-                [derivatives.row(horizon), weights.row(horizon), values.row(horizon)],
-            );
+            let rows = [derivatives.row(horizon), weights.row(horizon), values.row(horizon)];
+            border.gather(true, rows);
             border.meet(&self.scope, &mut []);
             border.pass_back(horizon, &self.scope, &[], moves);
         }
@@ -244,11 +219,8 @@ impl Pass {
             update.run(arena);
             pool.iter_mut().for_each(|pool| pool.run(arena));
             mirrored.iter().for_each(|&[below, beside]| arena[beside] = arena[below]);
-            if let Some(border) = self
-                .border
-                .as_ref()
-                .filter(|_| self.is_bordered && !self.scope.concept.others.react())
-            {
+            let enters_values = self.is_bordered && !self.scope.concept.others.react();
+            if let Some(border) = self.border.as_ref().filter(|_| enters_values) {
                 border.add_to_values(&self.scope, arena, *values);
             }
         }

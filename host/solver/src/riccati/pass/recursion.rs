@@ -101,12 +101,8 @@ impl Recursion<'_> {
         let cut = |block: Block, part: &Range<usize>| block.rows(part).columns(columns);
         let last_row = &(states.end..rows.end);
         builder.product(update, cut(value, last_row), cut(hessian, last_row), &factors(last_row));
-        builder.symmetric_product(
-            update,
-            cut(value, states),
-            cut(hessian, states),
-            &factors(states),
-        );
+        let (target, start) = (cut(value, states), cut(hessian, states));
+        builder.symmetric_product(update, target, start, &factors(states));
     }
 }
 

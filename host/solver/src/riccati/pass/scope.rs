@@ -68,18 +68,9 @@ impl Scope {
     /// One player's own problem while the others' controls stay fixed.
     pub(crate) fn alone(shape: &Shape, player: usize) -> Self {
         let (states, controls) = (shape.reach(player), shape.owned[player].clone());
-        Self {
-            concept: Concept::of(Equilibrium::Feedback, 1),
-            deciders: vec![Decider {
-                player,
-                controls: 0..controls.len(),
-                states: 0..states.len(),
-            }],
-            states,
-            controls,
-            constraints_only: false,
-            game_states: shape.states,
-        }
+        let deciders =
+            vec![Decider { player, controls: 0..controls.len(), states: 0..states.len() }];
+        Self { states, controls, deciders, ..Self::against_policies(shape, player) }
     }
 
     /// All controls in one hand, to meet the constraints at any cost.

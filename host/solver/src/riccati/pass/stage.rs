@@ -118,21 +118,10 @@ impl Stage {
                 curved_gradients.push([value.at(row, one), state_weights.at(row, 0)]);
             }
             let (hessian, gradient) = (hessians[index], row_of(gradients, index));
-            stage_models.push(Model {
-                hessian,
-                first_row: 0,
-                has_gradient_row,
-                gradient,
-                state_weights,
-            });
+            let model = Model { hessian, first_row: 0, has_gradient_row, gradient, state_weights };
             let first_row = decider.states.start;
-            terminal_models.push(Model {
-                hessian: value,
-                first_row,
-                has_gradient_row,
-                gradient: costate,
-                state_weights,
-            });
+            terminal_models.push(Model { hessian: value, first_row, gradient: costate, ..model });
+            stage_models.push(model);
         }
         let mut assembler =
             Assembler { shape, scope, builder: &mut builder, weights, shared: Vec::new() };
@@ -167,20 +156,12 @@ impl Stage {
             let own = scope.control_columns(&decider.controls);
             let steering = jacobian.rows(&decider.states).columns(&own).transposed();
             let (target, start) = (steered.rows(&decider.controls), zeros.rows(&decider.controls));
-            builder.product(
-                &mut form_system,
-                target,
-                start,
-                &[(steering, values.rows(rows).rows(&(0..decider.states.len())))],
-            );
+            let value = values.rows(rows).rows(&(0..decider.states.len()));
+            builder.product(&mut form_system, target, start, &[(steering, value)]);
         }
         let hamiltonians = builder.matrix(costate_count, width);
-        builder.product(
-            &mut form_system,
-            hamiltonians,
-            gradients,
-            &[(carried_costates, jacobian.rows(states))],
-        );
+        let factors = [(carried_costates, jacobian.rows(states))];
+        builder.product(&mut form_system, hamiltonians, gradients, &factors);
         for (decider, hessian) in deciders.iter().zip(&hessians) {
             let start = hessian.rows(&scope.control_columns(&decider.controls));
             let factors = [(steered.rows(&decider.controls), jacobian)];
@@ -201,12 +182,11 @@ impl Stage {
         let reactions = gains.rows(&(0..reacting.len())).columns(states);
         let factors = [(hamiltonians.columns(&reacting), reactions)];
         builder.product(&mut update, carried_costates, hamiltonians.columns(states), &factors);
-        let own_gradients =
-            (deciders.iter().enumerate().take(costate_count).filter(|_| others.react()))
-                .flat_map(|(row, d)| {
-                    scope.control_columns(&d.controls).map(move |c| hamiltonians.at(row, c))
-                })
-                .collect();
+        let own_entries = |(row, decider): (usize, &Decider)| {
+            scope.control_columns(&decider.controls).map(move |column| hamiltonians.at(row, column))
+        };
+        let carriers = deciders.iter().enumerate().take(costate_count).filter(|_| others.react());
+        let own_gradients = carriers.flat_map(own_entries).collect();
 
         let recursion = Recursion { parts: &parts, jacobian, closed_loop, gains, has_gradient_row };
         // One product for all players has the best tiles, but only a small one stays in the cache.

@@ -173,7 +173,16 @@ fn compare(states: usize, controls: &[usize], sparsity: Sparsity) -> bool {
         for method in [Method::Newton, Method::Ddp] {
             let costates =
                 if method == Method::Ddp { Costates::Values(1.0) } else { Costates::Adjoint };
-            let inputs = Inputs::new(&derivatives, weights, shift, costates);
+            let inputs = Inputs {
+                derivatives: &derivatives,
+                weights,
+                defects: None,
+                shift,
+                costates,
+                equalities: None,
+                held_gains: None,
+                discount_factor: 1.0,
+            };
             let plan = |isa, threads| {
                 Pass::new(&shape, Scope::everyone(&shape, equilibrium), method, isa, threads)
             };

@@ -11,9 +11,9 @@ pub(crate) use step::DualStep;
 
 use crate::api::FEASIBILITY;
 use crate::linalg::Table;
-use crate::model::{Shape, Trajectory};
+use crate::model::Shape;
 use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
-use crate::step::{ConstraintScale, LocalModel, Scaling, power_of_ten};
+use crate::step::{ConstraintScale, LocalModel, Point, Scaling, power_of_ten};
 
 /// How far an inequality without an interior may be violated: less in proportion if its gradient is
 /// below 1.
@@ -70,15 +70,12 @@ struct Centre {
 
 impl Centre {
     fn new(scale: &ConstraintScale, barrier: Barrier) -> Self {
+        let reach = || power_of_ten(REACH * scale.span);
         Self {
             parameter: scale.share * barrier.parameter,
-            nearness: if barrier.is_truncated {
-                1.0 / power_of_ten(REACH * scale.span)
-            } else {
-                0.0
-            },
+            nearness: if barrier.is_truncated { 1.0 / reach() } else { 0.0 },
             falls: f64::from(!barrier.is_for_gains),
-            relaxation: relaxation(scale),
+            relaxation: RELAXATION * scale.gradient.min(1.0),
             multiplier: scale.cost / scale.span,
             compliance: power_of_ten(scale.span * scale.span / (scale.cost * barrier.stiffest)),
         }
@@ -121,40 +118,43 @@ impl Duals {
         self.is_relaxed.fill(false);
         self.barrier = Barrier::default();
     }
+}
 
-    /// Computes the pass's weights at `at`. Unless it is convex, a constraint's own curvature counts
+impl Point {
+    /// Computes the pass's weights. Unless it is convex, a constraint's own curvature counts
     /// by the factor `curvature`: 1 is Newton's method, and 0 Gauss-Newton's.
     pub(crate) fn weigh(
         &self,
         shape: &Shape,
-        at: &Trajectory,
         scaling: &Scaling,
         curvature: f64,
         weights: &mut Table,
     ) {
+        let Self { path: at, duals } = self;
         let (weights, _) = weights.as_chunks_mut::<WEIGHTS>();
-        let is_far = self.barrier.is_first && at.violation >= FEASIBILITY;
+        let is_far = duals.barrier.is_first && at.violation >= FEASIBILITY;
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
             let is_doubtful = is_far && !shape.is_equality(constraint);
             let curvature =
                 if scale.seems_convex { 1.0 } else { curvature * f64::from(!is_doubtful) };
             if shape.is_equality(constraint) {
                 let unit = scale.cost / (scale.span * scale.span);
-                let penalty = power_of_ten(self.barrier.penalty * unit);
+                let penalty = power_of_ten(duals.barrier.penalty * unit);
                 for i in shape.positions(constraint) {
-                    let (multiplier, stiffness) = (self.multipliers[i], scaling.fades[i] * penalty);
+                    let (multiplier, stiffness) =
+                        (duals.multipliers[i], scaling.fades[i] * penalty);
                     weights[i][PREDICTED] = multiplier + stiffness * at.constraints[i];
                     weights[i][STIFFNESS] = stiffness;
                     weights[i][MULTIPLIER] = curvature * multiplier;
                 }
                 continue;
             }
-            let centre = Centre::new(scale, self.barrier);
+            let centre = Centre::new(scale, duals.barrier);
             for i in shape.positions(constraint) {
                 let (centre, slack) =
-                    (centre.at(scaling.fades[i], self.is_relaxed[i]), self.slacks[i]);
+                    (centre.at(scaling.fades[i], duals.is_relaxed[i]), duals.slacks[i]);
                 let [product, fall] = centre.product(slack);
-                let multiplier = if product > 0.0 { self.multipliers[i] } else { 0.0 };
+                let multiplier = if product > 0.0 { duals.multipliers[i] } else { 0.0 };
                 let (weight, residual) =
                     (multiplier + fall, at.constraints[i] - centre.relaxation + slack);
                 let inverse = (slack + centre.compliance * weight).recip();
@@ -172,33 +172,27 @@ impl Duals {
     pub(crate) fn differentiate_stiffness(
         &self,
         shape: &Shape,
-        at: &Trajectory,
         local: &LocalModel,
         changes: &mut [[f64; 2]],
     ) {
+        let Self { path: at, duals } = self;
         let (scaling, (weights, _)) = (local.scaling(), local.weights().as_chunks::<WEIGHTS>());
         for (constraint, scale) in
             scaling.constraints.iter().enumerate().filter(|&(c, _)| !shape.is_equality(c))
         {
-            let centre = Centre::new(scale, self.barrier);
+            let centre = Centre::new(scale, duals.barrier);
             for i in shape.positions(constraint) {
                 let (centre, slack) =
-                    (centre.at(scaling.fades[i], self.is_relaxed[i]), self.slacks[i]);
+                    (centre.at(scaling.fades[i], duals.is_relaxed[i]), duals.slacks[i]);
                 let [predicted, stiffness, multiplier] = weights[i];
                 let of = |multiplier_change: f64, value_change: f64| {
                     let slack_change = centre.compliance * multiplier_change - value_change;
                     (slack * multiplier_change - multiplier * slack_change)
                         / (slack + centre.compliance * multiplier).powi(2)
                 };
-                changes[i] = [
-                    of(predicted - multiplier, at.constraints[i] - centre.relaxation + slack),
-                    of(stiffness, 1.0),
-                ];
+                let residual = at.constraints[i] - centre.relaxation + slack;
+                changes[i] = [of(predicted - multiplier, residual), of(stiffness, 1.0)];
             }
         }
     }
-}
-
-fn relaxation(scale: &ConstraintScale) -> f64 {
-    RELAXATION * scale.gradient.min(1.0)
 }

@@ -36,7 +36,11 @@ impl DualStep {
         direction: &Direction,
     ) -> [f64; 2] {
         // The slacks' table first holds each constraint's own change.
-        direction.constraint_changes(shape, local.derivatives(), &mut self.slacks);
+        self.slacks.fill(0.0);
+        for k in (0..=shape.horizon).filter(|_| shape.constraints > 0) {
+            let (values, change) = (local.derivatives().row(k), direction.changes.row(k));
+            shape.taylor(k).constraints.add_linear_at(values, change, self.slacks.row_mut(k));
+        }
         let ((weights, _), [mut used, mut added]) =
             (local.weights().as_chunks::<WEIGHTS>(), [0.0; 2]);
         for (constraint, scale) in local.scaling().constraints.iter().enumerate() {
@@ -47,11 +51,8 @@ impl DualStep {
                 let aim = weights[i][PREDICTED] + weights[i][STIFFNESS] * change;
                 self.multipliers[i] = aim - duals.multipliers[i];
                 let value = at.constraints[i] - if duals.is_relaxed[i] { relaxation } else { 0.0 };
-                let give = if weights[i][STIFFNESS] > 0.0 {
-                    compliance * self.multipliers[i]
-                } else {
-                    0.0
-                };
+                let is_felt = weights[i][STIFFNESS] > 0.0;
+                let give = if is_felt { compliance * self.multipliers[i] } else { 0.0 };
                 let fall = value + slack + change - give;
                 self.slacks[i] = -fall;
                 if has_slack && fall > used * slack {

@@ -97,10 +97,8 @@ impl Scaling {
             shape.enforcements().map(|(k, c)| at.excess(shape, k, c) / self.constraints[c].span);
         let mending = largest(spans).min(FARTHEST) / (shape.horizon.max(1) as f64).sqrt();
         if mending > 1.0 {
-            self.costs
-                .iter_mut()
-                .chain([&mut self.cost])
-                .for_each(|cost| *cost *= mending * mending);
+            let costs = self.costs.iter_mut().chain([&mut self.cost]);
+            costs.for_each(|cost| *cost *= mending * mending);
             self.moves.iter_mut().for_each(|change| *change *= mending);
             self.constraints.iter_mut().for_each(|scale| scale.span *= mending);
         }
@@ -176,11 +174,8 @@ impl Scaling {
         });
         for (state, (change, size)) in states.iter_mut().zip(&self.sizes.states).enumerate() {
             let moved = largest(scratch.changes.column(state));
-            *change = if moved.is_finite() {
-                moved.clamp(LEAST_MOVE * size, MOST_MOVE * size)
-            } else {
-                *size
-            };
+            let clamped = || moved.clamp(LEAST_MOVE * size, MOST_MOVE * size);
+            *change = if moved.is_finite() { clamped() } else { *size };
         }
     }
 

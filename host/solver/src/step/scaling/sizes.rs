@@ -40,34 +40,29 @@ impl Sizes {
         for (state, state_size) in self.states.iter_mut().enumerate() {
             *state_size = size(&at.states, state);
         }
+        let dynamics = &shape.taylor(0).states;
         // A state that stays small may still be the balance of large flows.
         for stage in 0..shape.horizon {
-            shape.taylor(stage).states.for_each_partial(
-                derivatives.row(stage),
-                |state, by, partial| {
-                    if let Some(control) = by.checked_sub(shape.states) {
-                        let flow = (partial * at.controls.row(stage)[control]).abs();
-                        self.states[state] = larger(flow, self.states[state]);
-                    }
-                },
-            );
+            dynamics.for_each_partial(derivatives.row(stage), |state, by, partial| {
+                if let Some(control) = by.checked_sub(shape.states) {
+                    let flow = (partial * at.controls.row(stage)[control]).abs();
+                    self.states[state] = larger(flow, self.states[state]);
+                }
+            });
         }
         // Collects each control's strongest effect, whose reciprocal is its unit.
         self.units.fill(0.0);
         for stage in 0..shape.horizon {
-            shape.taylor(stage).states.for_each_partial(
-                derivatives.row(stage),
-                |state, by, partial| {
-                    if let Some(control) = by.checked_sub(shape.states) {
-                        let effect = partial.abs() / self.states[state];
-                        self.units[control] = larger(effect, self.units[control]);
-                    }
-                },
-            );
+            dynamics.for_each_partial(derivatives.row(stage), |state, by, partial| {
+                if let Some(control) = by.checked_sub(shape.states) {
+                    let effect = partial.abs() / self.states[state];
+                    self.units[control] = larger(effect, self.units[control]);
+                }
+            });
         }
         for (control, unit) in self.units.iter_mut().enumerate() {
             *unit = if unit.is_normal() { unit.recip() } else { size(&at.controls, control) };
-            let widths = (0..shape.horizon).map(|k| shape.bounds.interval(shape, at, k, control));
+            let widths = (0..shape.horizon).map(|k| shape.bounds.interval(at, k, control));
             let width = widths.map(|[low, high]| high - low).fold(0.0, f64::max);
             if width > 0.0 {
                 *unit = unit.min(width);
