@@ -5,7 +5,6 @@
 mod analysis;
 mod api;
 mod certificate;
-mod footprint;
 mod linalg;
 mod model;
 mod questions;

@@ -2,16 +2,12 @@
 
 use std::fmt;
 
-use crate::analysis::{
-    Effort, Gradient, Loss, Parameter, Tangent, assess, gradient, request_at, tangents,
-};
+use crate::analysis::{Effort, Gradient, Loss, Parameter, Tangent, assess, gradient, tangents};
 use crate::api::{Description, Error, Game, Iteration, Options, Plan, Request, Solution};
 use crate::certificate::Ending;
-use crate::footprint;
 use crate::model::{Problem, Shape, Tuning};
-use crate::riccati::{Exact, Scope};
-use crate::search::search;
-use crate::search::{Clock, Facts, Latitude, MOST_RESERVED, Workspace};
+use crate::riccati::{Concept, Exact, Scope};
+use crate::search::{Clock, Facts, Latitude, MOST_RESERVED, Workspace, search};
 use crate::wording::{self, message}; // keep // keep
 
 /// The most bytes of one stage's matrices: the kernels address them with 32 bits.
@@ -43,14 +39,21 @@ impl Solver {
 
     /// The most bytes that a solver for this game and one of its solutions take.
     pub fn memory_needed(description: &Description, options: &Options) -> u128 {
-        footprint::solver(description, options)
+        Workspace::bytes(description, options)
     }
 
     /// The most bytes that a solve takes beyond [`Solver::memory_needed`], for a while, if it measures
     /// what its barrier costs.
     #[doc(hidden)]
     pub fn memory_to_estimate(description: &Description, options: &Options) -> u128 {
-        footprint::response(description, options)
+        let deciders = description.players.iter().filter(|player| !player.controls.is_empty());
+        let is_fixed_point = Concept::of(options.equilibrium, deciders.count()).is_fixed_point;
+        let is_loose =
+            options.barrier.is_some() || options.tolerance > Options::default().tolerance;
+        // Otherwise the barrier will be negligible, and is not measured.
+        let may_stay_high =
+            (is_loose || is_fixed_point) && description.constraints.iter().any(|c| !c.is_equality);
+        if may_stay_high { Workspace::bytes_to_respond(description, options) } else { 0 }
     }
 
     /// The settings that it was made with.
@@ -112,20 +115,8 @@ impl Solver {
         self.solve_within(Latitude::Free, game, request, solution)
     }
 
-    /// The equilibrium nearest to `plan` from this start, and no other.
-    pub(crate) fn solve_near(
-        &mut self,
-        game: &mut dyn Game,
-        start: &[f64],
-        plan: &Plan,
-    ) -> Result<Solution, Error> {
-        let mut solution = Solution::empty();
-        self.solve_within(Latitude::Near, game, request_at(start, plan), &mut solution)?;
-        Ok(solution)
-    }
-
     /// Checks, searches, assesses, and words the verdict.
-    fn solve_within(
+    pub(crate) fn solve_within(
         &mut self,
         latitude: Latitude,
         game: &mut dyn Game,
@@ -214,7 +205,7 @@ pub(crate) fn prepare(description: &Description, options: &Options) -> Result<Sh
             "the published algorithm cannot handle this game's constraints".into(),
         ));
     }
-    let bytes = footprint::solver(description, options);
+    let bytes = Workspace::bytes(description, options);
     let variables = (description.state_count() + description.control_count() + 1) as u128;
     let is_addressable = 32 * description.players.len() as u128 * variables.pow(2) < LARGEST_STAGE;
     let can_be_had =

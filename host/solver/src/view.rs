@@ -3,10 +3,12 @@
 
 use std::borrow::Cow;
 
+use crate::analysis::request_at;
 use crate::api::{
     Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Status,
     Whole,
 };
+use crate::search::Latitude;
 use crate::solver::Solver;
 
 /// Which of a game's variables and constraints are helpers. They come after the user's own.
@@ -350,10 +352,9 @@ impl View {
             game.description(),
             Options { as_published: None, barrier, ..options.clone() },
         )?;
-        let start = &whole.states[..self.states.blank.len()];
-        let Solution { status: Status::Converged, plan: nearest, .. } =
-            solver.solve_near(game, start, &whole)?
-        else {
+        let (start, mut found) = (&whole.states[..self.states.blank.len()], Solution::empty());
+        solver.solve_within(Latitude::Near, game, request_at(start, &whole), &mut found)?;
+        let Solution { status: Status::Converged, plan: nearest, .. } = found else {
             return Ok(whole);
         };
         let mut own = nearest.clone();

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-const LAYERS: [&str; 14] = [
+const LAYERS: [&str; 13] = [
     "linalg",
     "api",
     "model",
@@ -13,7 +13,6 @@ const LAYERS: [&str; 14] = [
     "search",
     "analysis",
     "wording",
-    "footprint",
     "solver",
     "verify",
     "view",

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::response::gains_alone;
+use super::{respond, typical_changes};
 use crate::api::{Approximation, Error, Guess, Options, Request, Solution};
 use crate::certificate::Ending;
 use crate::linalg::largest;
@@ -65,7 +65,11 @@ pub(crate) fn assess(
         let is_measured = effort == Effort::Estimate
             || effort == Effort::Verdict && may_fail && gain.1 > SUSPECT_GAP;
         if is_measured {
-            let gains = gains_alone(cx.problem, &solution.plan, cx.local.sizes())?;
+            let (plan, typical) = (&solution.plan, typical_changes(cx.local.sizes()));
+            let alone = |player| {
+                Ok(respond(cx.problem, player, plan, &typical, &[0.0], |_, _, _| {})?.gain)
+            };
+            let gains: Vec<_> = (0..shape.players).map(alone).collect::<Result<_, Error>>()?;
             gain =
                 largest_of(shape, |player| gains[player] / cx.point.path.cost_size(shape, player));
         }

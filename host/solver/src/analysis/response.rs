@@ -7,8 +7,7 @@ use crate::api::{Error, FEASIBILITY, Guess, Output, Plan, Progress, Request, Sol
 use crate::certificate::Ending;
 use crate::model::{Problem, Shape};
 use crate::riccati::{Others, Scope};
-use crate::search::search;
-use crate::search::{Facts, Latitude, Workspace};
+use crate::search::{Facts, Latitude, Workspace, search};
 use crate::step::{Context, Sizes};
 
 /// A typical change is at most this many times a control's size, or 1. A control that hardly moves
@@ -32,18 +31,6 @@ pub(crate) fn typical_changes(sizes: &Sizes) -> Vec<f64> {
     let of =
         |(control, size): (usize, &f64)| sizes.typical(control).min(LARGEST_CHANGE * size.max(1.0));
     sizes.controls.iter().enumerate().map(of).collect()
-}
-
-/// What each player gains by re-optimising from `plan` alone.
-pub(crate) fn gains_alone(
-    problem: &mut Problem<'_>,
-    plan: &Plan,
-    sizes: &Sizes,
-) -> Result<Vec<f64>, Error> {
-    let typical = typical_changes(sizes);
-    (0..problem.shape.players)
-        .map(|player| Ok(respond(problem, player, plan, &typical, &[0.0], |_, _, _| {})?.gain))
-        .collect()
 }
 
 /// Lets `player` re-optimise from the rollout `given`, and from points at these `distances` from it

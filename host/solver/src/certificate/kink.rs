@@ -21,6 +21,7 @@ const PLATEAU: f64 = 1e-2;
 const ABRUPT: f64 = 100.0;
 /// A mismatch in this range is neither rounding error nor an overflow.
 const TELLING: Range<f64> = 1e-2..1e2;
+/// The shortest step that is watched is `2^-MOST_HALVINGS` of the controls' size.
 const MOST_HALVINGS: usize = 30;
 
 /// Probes every control in both senses. If the game strays from its derivatives, lets each player try.

@@ -1,9 +1,9 @@
 //! The varying derivatives along a trajectory, as the game wrote them: sparse, one row a stage.
 
-use crate::api::{Entry, Game, Output, Pattern, Stages};
+use crate::api::{Description, Entry, Game, Output, Pattern, Stages};
 use crate::linalg::kernels::prefetch;
 use crate::linalg::{Table, first_non_finite};
-use crate::model::{Evaluation, Shape, Trajectory, Undefined, classify};
+use crate::model::{Evaluation, Shape, Trajectory, Undefined, WORD, classify};
 
 /// The values that a core's own cache holds beside the rest of a solve.
 const CACHED: usize = 50_000;
@@ -128,6 +128,20 @@ impl Derivatives {
             acting,
             terminal: Run::zeros(shape, &game.terminal_pattern, 1, 0),
         }
+    }
+
+    pub(crate) fn bytes(game: &Description) -> f64 {
+        // Unequal discounts make constants vary.
+        let may_fade = game.discounts.windows(2).any(|pair| pair[0] != pair[1]);
+        let row =
+            |of: &Pattern| (of.varying.len() + usize::from(may_fade) * of.constant.len()) as f64;
+        let (acting, terminal) = (row(&game.stage_pattern), row(&game.terminal_pattern));
+        let has_payoffs = game.players.iter().any(|player| player.maximizes);
+        let is_plain = game.constraints.is_empty() && game.discounts.len() < 2 && !has_payoffs;
+        let adjusted = if is_plain { 0.0 } else { 4.0 * (acting + terminal) };
+        WORD * (game.horizon as f64 * (acting + game.curvature_width() as f64)
+            + terminal
+            + adjusted)
     }
 
     /// Evaluates them at a run of stages, into the first rows of a table.

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod derivatives;
+mod extent;
 mod fault;
 mod problem;
 mod reach;
@@ -13,6 +14,7 @@ mod tuning;
 
 pub(crate) use bounds::Bounds;
 pub(crate) use derivatives::Derivatives;
+pub(crate) use extent::{Extent, ITEM, WORD};
 pub(crate) use fault::{Evaluated, Evaluation, Stop, Undefined, classify};
 pub(crate) use problem::{Problem, timed};
 pub(crate) use reach::reaches;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::api::{Description, Entry, Factors, Output, Pattern};
 use crate::linalg::kernels::Source;
-use crate::model::{Bounds, Expansion, Taylor, Terms, reaches};
+use crate::model::{Bounds, Expansion, Extent, ITEM, Taylor, Terms, reaches};
 
 /// What follows from a valid [`Description`].
 pub(crate) struct Shape {
@@ -68,6 +68,16 @@ impl Shape {
         shape.taylors = [0, shape.horizon].map(|k| Terms::at(&shape, k).map(Expansion::pack));
         shape.taylors[0].states.add_curvature(&description.curvature);
         shape
+    }
+
+    pub(crate) fn bytes(of: Extent<'_>) -> f64 {
+        /// The bytes of an entry's Taylor term, with the room to sort it.
+        const TAYLOR: usize = 24;
+        let lists = [&of.game.stage_pattern, &of.game.terminal_pattern].map(|pattern| {
+            let copy = size_of_val(&pattern.varying[..]) + size_of_val(&pattern.constant[..]);
+            (copy + TAYLOR * pattern.entries().count()) as f64
+        });
+        lists[0] + lists[1] + ITEM * (of.n + of.m + of.p + of.c)
     }
 
     /// The same game, enforcing only the constraints that `player` answers for.

@@ -3,7 +3,7 @@
 
 use crate::api::{FEASIBILITY, Game, Output, Stages};
 use crate::linalg::{Table, largest, worst};
-use crate::model::{Evaluated, Evaluation, Shape, Undefined, classify};
+use crate::model::{Evaluated, Evaluation, Extent, Shape, Undefined, classify};
 
 pub(crate) struct Trajectory {
     pub(crate) states: Table,
@@ -30,6 +30,10 @@ impl Trajectory {
             constraints: Table::zeros(shape.horizon + 1, shape.constraints),
             violation: 0.0,
         }
+    }
+
+    pub(crate) fn bytes(of: Extent<'_>) -> f64 {
+        of.table(2.0 * of.n + of.m + of.p + of.c)
     }
 
     pub(crate) fn copy_from(&mut self, other: &Self) {

@@ -26,7 +26,7 @@ macro_rules! tuning {
 }
 
 tuning! {
-    /// The most attempts.
+    /// Only so many rows of the schedule are used.
     attempts: 99.0,
     /// The search starts from x0 held if a rollout's costs are this many times larger.
     held_start: 100.0,
@@ -55,22 +55,25 @@ tuning! {
     first_shift: 4.0,
     /// The least shift after a step that was too long.
     least_raised_shift: 0.04,
-    /// The factors on the shift after a refusal, after a step, and after one that was well predicted.
+    /// The factor on the shift after a refusal.
     shift_raise: 4.0,
+    /// That after a step.
     shift_relax: 0.4,
+    /// That after a step that was well predicted, and followed no refusal.
     fast_relax: 0.1,
     /// Below this shift, the pass is tried without one.
     negligible_shift: 0.01,
-    /// The factors on the dynamics' curvature after a pass without a minimum, and after a step.
+    /// The factor on the weight of the dynamics' curvature after a shifted pass without a minimum.
     curvature_cut: 0.25,
+    /// That after a step, up to a weight of 1.
     curvature_recovery: 3.0,
-    /// The shift at which the constraints' curvature counts by half. That of keeping apart is
+    /// The constraints' curvature counts by `half / (half + shift)`. That of keeping apart is
     /// negative, and builds up over the stages faster than a shift can cancel it.
     half_constraint_curvature: 0.01,
 
     /// The most of a slack or a multiplier that a step may use up.
     fraction_to_boundary: 0.995,
-    /// Multipliers take this many times the trajectory's fraction of their step, up to all of it: a
+    /// Multipliers take `min(dual_lead · α, 1)` of their step when the trajectory takes `α`: a
     /// constraint that blocks a step must push back harder at the next.
     dual_lead: 10.0,
     /// A violated constraint keeps a slack of this fraction of its violation, lest the slack collapse
@@ -83,43 +86,49 @@ tuning! {
     /// The least first slack, in units of the distance over which the barrier matches the costs.
     slack_margin: 0.03,
 
-    /// The first barrier parameter, as a fraction of the cost scale. Under a lower one the first steps
-    /// crawl along the constraints. In feedback it also moves the gains, and a higher one pushes the
-    /// players so far from their constraints that they end up on another side of each other.
+    /// The first barrier parameter `τ`, as a fraction of the cost scale. Under a lower one the first steps
+    /// crawl along the constraints.
     first_barrier: 1e-2,
+    /// That with equalities, and in feedback. There it also moves the gains, and a higher one pushes the
+    /// players so far from their constraints that they end up on another side of each other.
     low_first_barrier: 1e-3,
-    /// It then follows what a step gained, by the lesser of two measures, but falls by no more than
-    /// the last factor at once.
+    /// After a step, `τ / cost scale <= barrier_per_energy · δuᵀ M δu`, with `M` the scaling's metric.
     barrier_per_energy: 0.03,
+    /// Also `τ / cost scale <= barrier_per_decrement · sᵀ F s`, the Newton decrement. Both forms are means
+    /// over stages and controls, relative to the cost scale of the player for whom they are largest.
     barrier_per_decrement: 0.1,
+    /// But the new `τ` is at least `deepest_cut` times the old.
     deepest_cut: 0.01,
     /// It does not fall under a larger shift than this.
     most_shift_for_cuts: 1.0,
-    /// In feedback it falls by this factor, once the residual has settled below the second. A step that
-    /// changes a slack by more than the third is short only because the gains have yet to follow, and is
-    /// not accelerated either.
+    /// In feedback the new `τ` is `feedback_cut` times the old, once the iteration has settled.
     feedback_cut: 0.2,
+    /// It has not while its step is longer than this.
     settled_residual: 1e-3,
+    /// Nor while that changes a slack by more than this fraction. Such a step is short only because the
+    /// gains have yet to follow, and is not accelerated either.
     settled_slacks: 0.5,
     /// In feedback, equalities are met exactly below this fraction of the cost scale. At 0, never.
     border: 1e-3,
 
     /// The scaling is calibrated again once the controls have moved by this many times their size.
     stale: 2.0,
-    /// An attempt ends after this many steps that go nowhere. Under a barrier the feedback iteration
-    /// rarely recovers, and has better things to try.
+    /// An attempt ends after this many steps that go nowhere.
     patience: 14.0,
+    /// The same for the feedback iteration under a barrier, which rarely recovers.
     feedback_patience: 6.0,
     /// The most first barrier parameters that it passes over, because it does not settle there.
     skips: 2.0,
     /// Switch: whether an attempt may steady an unstable guess under other discounts.
     discount_homotopy: 1.0,
-    /// The most restoration phases, and the most stationary points to leave, in one attempt.
+    /// The most restoration phases in one attempt.
     restorations: 2.0,
+    /// The most stationary points to leave in one attempt.
     escapes: 3.0,
     /// Switch: ordinary feedback passes from the open-loop equilibrium.
     from_open_loop: 1.0,
-    /// Switches: exact Newton at all, and its homotopy from open loop.
+    /// Switch: exact Newton at all.
     exact_newton: 1.0,
+    /// Switch: its homotopy from open loop.
     homotopy: 1.0,
 }

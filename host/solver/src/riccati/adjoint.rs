@@ -18,8 +18,9 @@ use crate::linalg::kernels::Source;
 use crate::linalg::{Lu, Table, add_product, add_transposed_product, axpy, dot, largest};
 use crate::model::{Derivatives, Shape};
 
-/// The multipliers have settled once they change by this fraction, or after so many rounds.
+/// The multipliers have settled once they change by this fraction.
 const SETTLED: f64 = 1e-8;
+/// They are taken as they are after so many rounds.
 const MOST_ROUNDS: usize = 30;
 
 /// A derivative that enters a row, times one of the weights.
@@ -66,7 +67,8 @@ pub(crate) struct Sides {
     pub(crate) constraints: Table,
 }
 
-pub(crate) struct Adjoint {
+pub(crate) struct Adjoint<'a> {
+    shape: &'a Shape,
     pub(crate) players: Vec<Rows>,
     /// The number of all players' costates.
     pub(crate) costates: usize,
@@ -84,9 +86,9 @@ pub(crate) struct Adjoint {
     pub(crate) steps: Vec<f64>,
 }
 
-impl Adjoint {
+impl<'a> Adjoint<'a> {
     /// `None` if the factors would have more than `most` numbers.
-    pub(crate) fn new(shape: &Shape, most: usize) -> Option<Self> {
+    pub(crate) fn new(shape: &'a Shape, most: usize) -> Option<Self> {
         let (n, m, stages, mut costates) = (shape.states, shape.controls, shape.horizon + 1, 0);
         let rows = |player| {
             let states = shape.reach(player);
@@ -96,6 +98,7 @@ impl Adjoint {
         let players = shape.deciders().map(rows).collect();
         ((costates + m) * (n + m)).checked_mul(stages).filter(|&count| count <= most)?;
         let mut system = Self {
+            shape,
             players,
             costates,
             terms: Default::default(),
@@ -107,37 +110,37 @@ impl Adjoint {
             couplings: Table::zeros(stages, costates * m),
             steps: vec![0.0; m],
         };
-        system.terms = [0, shape.horizon].map(|k| system.sort(shape, shape.description.pattern(k)));
+        system.terms = [0, shape.horizon].map(|k| system.sort(shape.description.pattern(k)));
         Some(system)
     }
 
     /// The row that holds a player's condition for a variable, if there is one.
-    pub(crate) fn row(&self, shape: &Shape, rows: &Rows, variable: usize) -> Option<usize> {
-        match variable.checked_sub(shape.states) {
+    pub(crate) fn row(&self, rows: &Rows, variable: usize) -> Option<usize> {
+        match variable.checked_sub(self.shape.states) {
             None => {
                 rows.states.contains(&variable).then(|| rows.first + variable - rows.states.start)
             }
             Some(control) => {
-                shape.owned[rows.player].contains(&control).then_some(self.costates + control)
+                self.shape.owned[rows.player].contains(&control).then_some(self.costates + control)
             }
         }
     }
 
-    fn sort(&self, shape: &Shape, pattern: &Pattern) -> Placements {
+    fn sort(&self, pattern: &Pattern) -> Placements {
         let mut terms = Placements::default();
-        for (entry, source) in shape.sources(pattern) {
+        for (entry, source) in self.shape.sources(pattern) {
             for rows in &self.players {
                 let weighted = match entry.output {
                     Output::Cost(player) => (player == rows.player).then_some((0, 1.0)),
-                    Output::State(state) => self.row(shape, rows, state).map(|row| (1 + row, 1.0)),
+                    Output::State(state) => self.row(rows, state).map(|row| (1 + row, 1.0)),
                     Output::Constraint(c) => {
-                        let share = shape.description.constraints[c].share(rows.player);
+                        let share = self.shape.description.constraints[c].share(rows.player);
                         (share > 0.0).then_some((1 + self.costates + c, share))
                     }
                 };
                 let Some((weight, factor)) = weighted else { continue };
                 let term = |variable, column| {
-                    let row = self.row(shape, rows, variable)?;
+                    let row = self.row(rows, variable)?;
                     Some(Placed { row, column, weight, factor, source })
                 };
                 match entry.second {
@@ -154,19 +157,18 @@ impl Adjoint {
         terms
     }
 
-    fn terms(&self, shape: &Shape, k: usize) -> &Placements {
-        &self.terms[usize::from(k == shape.horizon)]
+    fn terms(&self, k: usize) -> &Placements {
+        &self.terms[usize::from(k == self.shape.horizon)]
     }
 
     /// Adds `M w` at stage `k` to `rows`.
     pub(crate) fn add_conditions(
         &self,
-        shape: &Shape,
         k: usize,
         [values, weights]: [&[f64]; 2],
         rows: &mut [f64],
     ) {
-        for term in &self.terms(shape, k).gradient {
+        for term in &self.terms(k).gradient {
             rows[term.row] += term.factor * weights[term.weight] * term.source.read(values);
         }
     }
@@ -175,11 +177,11 @@ impl Adjoint {
     /// stage is regular.
     pub(crate) fn factorise(
         &mut self,
-        shape: &Shape,
         at: &Derivatives,
         multipliers: &Table,
         penalties: Vec<Penalty>,
     ) -> bool {
+        let shape = self.shape;
         let (n, m, costates) = (shape.states, shape.controls, self.costates);
         let mut matrix = Table::zeros(costates + m, n + m);
         let mut carried = Table::zeros(self.weights.width(), n + m);
@@ -190,10 +192,10 @@ impl Adjoint {
             weights[0] = 1.0;
             axpy(&mut weights[1..=costates], shape.discount, &rows);
             weights[1 + costates..].copy_from_slice(multipliers.row(k));
-            self.assemble(shape, k, values, &mut carried, &mut matrix);
+            self.assemble(k, values, &mut carried, &mut matrix);
             rows.fill(0.0);
-            self.add_conditions(shape, k, [values, self.weights.row(k)], &mut rows);
-            if k < shape.horizon && !self.eliminate(shape, k, &matrix) {
+            self.add_conditions(k, [values, self.weights.row(k)], &mut rows);
+            if k < shape.horizon && !self.eliminate(k, &matrix) {
                 return false;
             }
             for (row, value) in self.values.row_mut(k).chunks_exact_mut(n.max(1)).enumerate() {
@@ -208,14 +210,8 @@ impl Adjoint {
     }
 
     /// Writes `Γ = H + M W`, where `W` is how `δw` follows `δz`.
-    fn assemble(
-        &self,
-        shape: &Shape,
-        k: usize,
-        values: &[f64],
-        carried: &mut Table,
-        matrix: &mut Table,
-    ) {
+    fn assemble(&self, k: usize, values: &[f64], carried: &mut Table, matrix: &mut Table) {
+        let shape = self.shape;
         let (taylor, later, width) = (shape.taylor(k), self.values.row(k + 1), matrix.width());
         carried.fill(0.0);
         taylor.states.for_each_partial(values, |state, by, partial| {
@@ -229,16 +225,16 @@ impl Adjoint {
             carried[(1 + self.costates + c) * width + by] = penalties[c].stiffness * partial;
         });
         matrix.fill(0.0);
-        let (terms, weights) = (self.terms(shape, k), self.weights.row(k));
+        let (terms, weights) = (self.terms(k), self.weights.row(k));
         for term in &terms.hessian {
             matrix[term.row * width + term.column] +=
                 term.factor * weights[term.weight] * term.source.read(values);
         }
         for rows in &self.players {
             let Some(factors) = shape.factors(k, values) else { break };
-            let costate = |state| self.row(shape, rows, state).map_or(0.0, |row| weights[1 + row]);
+            let costate = |state| self.row(rows, state).map_or(0.0, |row| weights[1 + row]);
             for (variable, hessian) in factors.weighted(costate).chunks_exact(width).enumerate() {
-                if let Some(row) = self.row(shape, rows, variable) {
+                if let Some(row) = self.row(rows, variable) {
                     axpy(matrix.row_mut(row), 1.0, hessian);
                 }
             }
@@ -249,8 +245,8 @@ impl Adjoint {
         }
     }
 
-    fn eliminate(&mut self, shape: &Shape, k: usize, matrix: &Table) -> bool {
-        let (n, m) = (shape.states, shape.controls);
+    fn eliminate(&mut self, k: usize, matrix: &Table) -> bool {
+        let (n, m) = (self.shape.states, self.shape.controls);
         let (gains, lu) = (self.gains.row_mut(k), &mut self.factors[k]);
         for control in 0..m {
             let (by_states, by_controls) = matrix.row(self.costates + control).split_at(n);
@@ -277,7 +273,8 @@ impl Adjoint {
         }
     }
 
-    pub(crate) fn zeros(&self, shape: &Shape) -> Sides {
+    pub(crate) fn zeros(&self) -> Sides {
+        let shape = self.shape;
         let [conditions, defects, constraints] =
             [self.costates + shape.controls, shape.states, shape.constraints]
                 .map(|width| Table::zeros(shape.horizon + 1, width));
@@ -285,7 +282,8 @@ impl Adjoint {
     }
 
     /// `δz` and `δy` for these right-hand sides and a fixed start.
-    pub(crate) fn solve(&self, shape: &Shape, at: &Derivatives, sides: &Sides) -> [Table; 2] {
+    pub(crate) fn solve(&self, at: &Derivatives, sides: &Sides) -> [Table; 2] {
+        let shape = self.shape;
         let (n, costates) = (shape.states, self.costates);
         let mut changes = Table::zeros(shape.horizon + 1, n + shape.controls);
         let mut multipliers = Table::zeros(shape.horizon + 1, shape.constraints);
@@ -303,7 +301,7 @@ impl Adjoint {
                     *predicted = memory * multipliers[i] + stiffness * sides.constraints[i];
                 }
                 rows.copy_from_slice(sides.conditions.row(k));
-                self.add_conditions(shape, k, [at.row(k), &weights], &mut rows);
+                self.add_conditions(k, [at.row(k), &weights], &mut rows);
                 self.substitute(k, &mut rows, &mut changes.row_mut(k)[n..]);
             }
             let mut values = sides.constraints.clone();
@@ -324,14 +322,10 @@ impl Adjoint {
     }
 
     /// The derivatives of `loss · δz` by the right-hand sides, and by the start.
-    pub(crate) fn solve_transposed(
-        &self,
-        shape: &Shape,
-        at: &Derivatives,
-        loss: &Table,
-    ) -> (Sides, Vec<f64>) {
+    pub(crate) fn solve_transposed(&self, at: &Derivatives, loss: &Table) -> (Sides, Vec<f64>) {
+        let shape = self.shape;
         let (n, costates) = (shape.states, self.costates);
-        let Sides { mut conditions, mut defects, mut constraints } = self.zeros(shape);
+        let Sides { mut conditions, mut defects, mut constraints } = self.zeros();
         let (mut gradient, mut weights) = (loss.clone(), vec![0.0; self.weights.width()]);
         self.settle(&mut constraints, |multipliers| {
             gradient.copy_from_slice(loss);
@@ -368,7 +362,7 @@ impl Adjoint {
                     lu.solve_transposed_negated(of_controls);
                 }
                 weights.fill(0.0);
-                for term in &self.terms(shape, k).gradient {
+                for term in &self.terms(k).gradient {
                     weights[term.weight] +=
                         term.factor * rows[term.row] * term.source.read(at.row(k));
                 }

@@ -5,20 +5,23 @@
 //! run away. Between the two lies a discount that just offsets the growth. The search begins there, and
 //! each equilibrium is then steady enough for a discount a little nearer the true one.
 
-use super::log::Log;
+use super::Log;
 use super::stepper::{Stepper, USUAL};
 use crate::certificate::Flow;
 use crate::linalg::largest;
 use crate::step::Context;
 
-/// A system is out of balance if a disturbance grows or dies by this factor, within so many stages.
+/// A system is out of balance if a disturbance grows or dies by this factor.
 const UNBALANCED: f64 = 1e3;
+/// It is watched for at most so many stages.
 const MOST_STAGES: usize = 100;
-/// The first factor on the discount is within this ratio of 1, and each is within the second of the last.
+/// The first factor on the discount lies between `1 / FARTHEST` and `FARTHEST`.
 const FARTHEST: f64 = 3.0;
+/// Each later one is within this ratio of the last.
 const STRIDE: f64 = 1.06;
-/// The next follows a step this short, or so many tries.
+/// The next factor follows a step this short.
 const NEAR: f64 = 0.1;
+/// Or else so many tries.
 const MOST_TRIES: usize = 8;
 
 /// The factor on the discount that offsets the growth of a disturbance along the trajectory, if it

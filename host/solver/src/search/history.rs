@@ -1,6 +1,7 @@
 //! The lines of a solve's history, kept without allocating.
 
 use crate::api::Iteration;
+use crate::model::WORD;
 
 /// The most lines for which room is made in advance. A longer history grows as a vector does.
 pub(crate) const MOST_RESERVED: usize = 10_000;
@@ -17,6 +18,13 @@ impl History {
     pub(crate) fn new(players: usize, max_iterations: usize) -> Self {
         let room = (max_iterations.min(MOST_RESERVED) + 1) * (FIGURES + players);
         Self { open: Iteration::zeros(players), closed: Vec::with_capacity(room) }
+    }
+
+    /// Those of a solution's lines too.
+    pub(crate) fn bytes(players: f64, max_iterations: usize) -> f64 {
+        /// The bytes of a line, beside its costs.
+        const LINE: f64 = 160.0;
+        (LINE + 2.0 * WORD * players) * (max_iterations.min(MOST_RESERVED) + 1) as f64
     }
 
     pub(crate) fn clear(&mut self) {

@@ -1,8 +1,7 @@
 //! Following a feedback equilibrium with exact Newton as the corrector: from the open-loop one, as
 //! the others' gains are phased in, and down the barrier.
 
-use super::barrier::BarrierStrategy;
-use super::log::Log;
+use super::{BarrierStrategy, Log};
 use crate::api::FEASIBILITY;
 use crate::certificate::Flow;
 use crate::model::{Evaluated, Problem};
@@ -13,25 +12,30 @@ use crate::step::{Calibration, Context, Forward, Point, StepSize};
 const MOST_STEPS: usize = 8;
 /// One that takes no more than this many could have started further.
 const QUICK: usize = 3;
-/// One has failed if its first step is longer than this, or if its second grows by the next factor and
-/// is not short. Later steps must shrink.
+/// One has failed if its first step is longer than this.
 const LONGEST_FIRST_STEP: f64 = 1.5;
+/// Or if its second is longer than `max(GROWTH · first, SHORT)`, or a later one grows at all.
 const GROWTH: f64 = 1.5;
+/// A second step this short is no failure, however short the first was.
 const SHORT: f64 = 1e-2;
-/// So has one of whose step the slacks allow less than this.
+/// Or if the slacks allow less than this of a step.
 const BLOCKED: f64 = 0.3;
-/// A point on the way is near enough once a step this short has been taken, which changed the values by
-/// less than the second. They show an error at stages whose controls are too small to.
+/// A point on the way is near enough once a step this short has been taken.
 const ON_THE_WAY: f64 = 3e-3;
+/// That step must change the values by less than this fraction. They show an error at stages whose
+/// controls are too small to.
 const SETTLED_VALUES: f64 = 3e-2;
-/// The first and the least advance along a path. Under a barrier, one that needs short advances has
-/// come to a fold.
+/// The first advance along a homotopy from 0 to 1.
 const FIRST_ADVANCE: f64 = 0.25;
+/// The homotopy ends where it needs a shorter one than this.
 const LEAST_ADVANCE: f64 = 5e-4;
+/// The same under a barrier, where short advances mean a fold.
 const LEAST_ADVANCE_WITH_BARRIER: f64 = 0.02;
-/// The first, the deepest and the shallowest cut of the barrier parameter.
+/// The first factor on the barrier parameter.
 const FIRST_CUT: f64 = 0.4;
+/// After a quick correction the factor is `max(cut^1.5, DEEPEST_CUT)`.
 const DEEPEST_CUT: f64 = 0.05;
+/// After a failure it is `cut^0.4`, and above this the parameter stays.
 const SHALLOWEST_CUT: f64 = 0.9;
 /// A path may take this fraction of the iterations that are left.
 const BUDGET: f64 = 0.6;
@@ -61,8 +65,8 @@ impl Tracker<'_, '_, '_, '_> {
     }
 
     fn last_step(&self) -> usize {
-        let left = self.cx.problem.options.max_iterations.saturating_sub(self.log.steps());
-        self.log.steps().saturating_add((BUDGET * left as f64) as usize)
+        let left = self.cx.problem.options.max_iterations.saturating_sub(self.log.facts.steps);
+        self.log.facts.steps.saturating_add((BUDGET * left as f64) as usize)
     }
 
     /// Comes near a feedback equilibrium. Returns the last game on the way that was solved, if any.
@@ -93,7 +97,7 @@ impl Tracker<'_, '_, '_, '_> {
         let has_barrier = self.cx.shape().has_inequalities();
         let least = if has_barrier { LEAST_ADVANCE_WITH_BARRIER } else { LEAST_ADVANCE };
         self.keep();
-        while reached < 1.0 && advance >= least && self.log.steps() < last {
+        while reached < 1.0 && advance >= least && self.log.facts.steps < last {
             let next = (reached + advance).min(1.0);
             match self.correct(path(next), ON_THE_WAY)? {
                 Some(steps) => {
@@ -117,7 +121,7 @@ impl Tracker<'_, '_, '_, '_> {
         self.keep();
         while !strategy.is_last() {
             let before = *strategy;
-            if cut > SHALLOWEST_CUT || self.log.steps() >= last {
+            if cut > SHALLOWEST_CUT || self.log.facts.steps >= last {
                 strategy.stop_here(&mut self.cx);
                 break;
             }

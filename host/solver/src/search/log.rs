@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use super::history::History;
-use super::run::Remedy;
+use super::{Facts, History, Remedy};
 use crate::api::{FEASIBILITY, Progress, Request};
 use crate::certificate::{Ending, Flow};
 use crate::model::{Problem, Trajectory};
@@ -56,11 +55,12 @@ pub(super) struct Log<'a, 'r> {
     /// Whether the current point is still the best, with its pass.
     is_at_best: bool,
     /// Whether the points belong to another problem for now, so that none can be the best.
-    is_paused: bool,
+    pub(super) is_paused: bool,
     observer: Option<&'r mut dyn FnMut(Progress<'_>)>,
     interrupt: Option<&'r AtomicBool>,
     pub(super) clock: Clock,
-    steps: usize,
+    /// How the search stands.
+    pub(super) facts: Facts,
     /// The last that the present attempt tried.
     pub(super) remedy: Option<Remedy>,
 }
@@ -81,7 +81,7 @@ impl<'a, 'r> Log<'a, 'r> {
             observer: request.observer.take(),
             interrupt: request.interrupt,
             clock: Clock::start(request),
-            steps: 0,
+            facts: Facts::default(),
             remedy: None,
         }
     }
@@ -90,15 +90,11 @@ impl<'a, 'r> Log<'a, 'r> {
         self.history
     }
 
-    pub(super) fn steps(&self) -> usize {
-        self.steps
-    }
-
     pub(super) fn check_limits(&self, problem: &Problem<'_>) -> Flow<()> {
         let most = problem.options.max_iterations;
         if self.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             Ending::Interrupted.stop()
-        } else if self.steps >= most
+        } else if self.facts.steps >= most
             || problem.passes / MOST_PASSES_A_STEP > most.max(MOST_PASSES_A_STEP)
         {
             Ending::MaxIterations.stop()
@@ -151,7 +147,7 @@ impl<'a, 'r> Log<'a, 'r> {
     /// Counts a step from `left`, and closes its line.
     pub(super) fn count_step(&mut self, left: &Trajectory) {
         self.close_line(left);
-        self.steps += 1;
+        self.facts.steps += 1;
         self.is_at_best = false;
     }
 
@@ -162,20 +158,12 @@ impl<'a, 'r> Log<'a, 'r> {
     }
 
     fn close_line(&mut self, at: &Trajectory) {
-        self.history.open.iteration = self.steps;
+        self.history.open.iteration = self.facts.steps;
         self.history.close_line();
         if let Some(observer) = &mut self.observer {
             let iteration = &self.history.open;
             observer(Progress { iteration, states: &at.states, controls: &at.controls });
         }
-    }
-
-    /// Runs `work`, whose points belong to another problem.
-    pub(super) fn paused<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        self.is_paused = true;
-        let result = work(self);
-        self.is_paused = false;
-        result
     }
 
     pub(super) fn has_best(&self) -> bool {

@@ -19,11 +19,12 @@ mod stepper;
 mod workspace;
 
 use barrier::BarrierStrategy;
+use history::History;
 pub(crate) use history::MOST_RESERVED;
 pub(crate) use log::Clock;
 use log::Log;
 pub(crate) use report::Facts;
-use run::Run;
+use run::{Goal, Remedy, Run};
 use schedule::{Attempt, Route, SCHEDULE, Schedule, Start};
 pub(crate) use start::check;
 use workspace::Tools;
@@ -60,50 +61,47 @@ pub(crate) fn search(
     latitude: Latitude,
     solution: &mut Solution,
 ) -> Result<Facts, Error> {
-    let mut log = Log::new(history, best, &mut request);
+    let log = Log::new(history, best, &mut request);
     let start = request.initial_state.unwrap_or(&cx.problem.game.description().initial_state);
     check("the initial state", start, cx.problem.shape.states)?;
     cx.point.path.states.row_mut(0).copy_from_slice(start);
     cx.trial.states.row_mut(0).copy_from_slice(start);
 
-    let mut driver =
-        Driver { tools, guess, log: &mut log, request, latitude, facts: Facts::default() };
+    let mut driver = Driver { tools, guess, log, request, latitude };
     if let Err(stop) = driver.follow_schedule(cx) {
-        driver.facts.ending = stop.reason()?;
+        driver.log.facts.ending = stop.reason()?;
     }
-    let facts = driver.facts;
-    report::write(cx, &mut log, facts, solution)
+    report::write(cx, &mut driver.log, solution)
 }
 
-struct Driver<'a, 'l, 'r> {
+struct Driver<'a, 'r> {
     tools: &'a mut Tools,
     /// Where the attempts after the first begin.
     guess: &'a mut Trajectory,
-    log: &'a mut Log<'l, 'r>,
+    log: Log<'a, 'r>,
     request: Request<'r>,
     latitude: Latitude,
-    facts: Facts,
 }
 
-impl Driver<'_, '_, '_> {
+impl Driver<'_, '_> {
     fn follow_schedule(&mut self, cx: &mut Context) -> Flow<()> {
         self.begin(cx, self.request.guess, self.request.states)?;
         if let Some(lambda) = cx.problem.options.as_published {
-            return published::run(cx, self.log, lambda)?.stop();
+            return published::run(cx, &mut self.log, lambda)?.stop();
         }
         let first = self.attempt(cx, SCHEDULE[0])?;
         self.accept(SCHEDULE[0], first);
         let has_exact = self.tools.exact.is_some();
         let mut schedule = Schedule::new(cx, &self.request, self.latitude, has_exact, first);
-        while let Some(attempt) = schedule.next(cx, &self.facts, self.log.steps()) {
+        while let Some(attempt) = schedule.next(cx, &self.log.facts) {
             self.log.leave();
-            let earlier = self.facts.ending;
+            let earlier = self.log.facts.ending;
             tracing::debug!(ending = ?earlier, attempt.name, "trying again");
             if !self.go_to(cx, attempt.start)? {
                 continue;
             }
             let later = self.attempt(cx, attempt)?;
-            self.facts.restarts += usize::from(matches!(attempt.start, Start::Disturbed(_)));
+            self.log.facts.restarts += usize::from(matches!(attempt.start, Start::Disturbed(_)));
             schedule.note(earlier, later);
             if later.supersedes(earlier) {
                 self.accept(attempt, later);
@@ -111,15 +109,16 @@ impl Driver<'_, '_, '_> {
                 break;
             }
         }
-        if matches!(self.facts.ending, Ending::Infeasible) && self.log.was_feasible() {
-            self.facts.ending = Ending::Stalled;
+        if matches!(self.log.facts.ending, Ending::Infeasible) && self.log.was_feasible() {
+            self.log.facts.ending = Ending::Stalled;
         }
         Ok(())
     }
 
     /// Makes the ending of the last attempt that of the search, for now.
     fn accept(&mut self, attempt: Attempt, ending: Ending) {
-        self.facts = Facts { ending, attempt: attempt.name, remedy: self.log.remedy, ..self.facts };
+        let facts = &mut self.log.facts;
+        (facts.ending, facts.attempt, facts.remedy) = (ending, attempt.name, self.log.remedy);
     }
 
     /// Makes this guess the point, and the start of all later attempts.
@@ -148,27 +147,28 @@ impl Driver<'_, '_, '_> {
 
     /// Runs one attempt from the point to its end.
     fn attempt(&mut self, cx: &mut Context, attempt: Attempt) -> Result<Ending, Error> {
-        let Self { tools, log, request, latitude, facts, .. } = self;
+        let Self { tools, log, request, latitude, .. } = self;
         let is_steady = attempt.route == Route::Direct && attempt.start != Start::Steadied;
         cx.riccati.weigh_as(if is_steady { cx.problem.options.method } else { Method::Ddp });
         cx.local.set_calibration(Calibration::Missing);
         tools.last_step.fill(0.0);
         log.remedy = None;
-        let run = match (attempt.route, attempt.start, request.guess) {
+        let mut run = Run::new(cx, attempt, tools, log);
+        match (attempt.route, attempt.start, request.guess) {
             (Route::Direct, Start::Request, Guess::Warm { plan, advance }) => {
-                let strategy =
-                    BarrierStrategy::warm(cx, plan, advance, *latitude != Latitude::Free);
+                let is_free = *latitude == Latitude::Free;
+                let strategy = BarrierStrategy::warm(cx, plan, advance, !is_free);
                 if let Latitude::Holding(held) = *latitude
                     && cx.concept().is_fixed_point
                 {
                     cx.point.duals.barrier.is_bordered = held == Held::Exactly;
                     cx.hold_gains(&plan.gains);
                 }
-                Run::warm(cx, attempt, strategy, *latitude == Latitude::Free)
+                run.begin(cx, if is_free { Goal::Replan } else { Goal::Equilibrium }, strategy);
             }
-            (Route::Direct, ..) => Run::cold(cx, attempt, attempt.barrier),
-            _ => return Run::via_open_loop(cx, attempt, tools, log, facts),
-        };
-        run.finish(cx, tools, log, facts)
+            (Route::Direct, ..) => run.begin_cold(cx, attempt.barrier),
+            _ => return run.via_open_loop(cx),
+        }
+        run.finish(cx)
     }
 }

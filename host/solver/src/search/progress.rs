@@ -8,15 +8,17 @@ const PROGRESS: f64 = 0.5;
 const PURPOSEFUL: f64 = 1.0 / 6.0;
 /// A step of which less than this was taken goes nowhere.
 const CRAWL: f64 = 0.01;
-/// The constraints have jammed a search that in so many steps leaves this much of their violation.
+/// The constraints have jammed a search that takes so many steps without mending them.
 const JAMMED_STEPS: f64 = 8.0;
+/// They are mending once the violation is below this fraction of its value when they last were.
 const JAMMED_VIOLATION: f64 = 0.8;
-/// A step counts towards that in full if less than this was taken, or if it was shorter than that.
+/// A step counts towards a jam in full if less than this fraction of it was taken.
 const BLOCKED: f64 = 0.1;
+/// So does one that was shorter than this.
 const STOPPED: f64 = 1e-4;
-/// The search diverges if the controls have grown by this factor since it last made progress, or
-/// by the second when it gives up.
+/// The search diverges if the controls have grown by this factor since it last made progress.
 const RUNAWAY: f64 = 1e12;
+/// Or by this one, when it gives up.
 const DRIFT: f64 = 3.0;
 
 /// One step.

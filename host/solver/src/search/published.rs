@@ -1,6 +1,6 @@
 //! The algorithm of Di and Lamperski to the letter: a constant regulariser and full steps.
 
-use super::log::Log;
+use super::Log;
 use crate::certificate::{Ending, Flow, Verdict, certify};
 use crate::model::{Evaluated, Stop};
 use crate::riccati::{Others, PlainPass};

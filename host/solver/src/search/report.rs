@@ -1,8 +1,6 @@
 //! The end of a search: the point to return, why it is the last, and its numbers.
 
-use super::log::Log;
-use super::postmortem;
-use super::run::Remedy;
+use super::{Log, Remedy, postmortem};
 use crate::api::{Certificate, Error, Plan, Solution};
 use crate::certificate::{Ending, Flow};
 use crate::linalg::{largest, subtract};
@@ -29,14 +27,14 @@ pub(crate) struct Facts {
     pub(crate) is_quasi: bool,
 }
 
-/// Completes the `facts`, and writes the numbers of `solution`.
+/// Completes the facts of the log, and writes the numbers of `solution`.
 pub(super) fn write(
     cx: &mut Context,
     log: &mut Log,
-    mut facts: Facts,
     solution: &mut Solution,
 ) -> Result<Facts, Error> {
     let (shape, is_ours) = (cx.shape(), cx.problem.options.as_published.is_none());
+    let mut facts = log.facts;
     let has_curvatures = match facts.ending {
         Ending::Converged => true,
         Ending::Undefined(_) | Ending::Deadline | Ending::Interrupted => false,
@@ -69,7 +67,7 @@ pub(super) fn write(
         residual: largest(cx.step.residuals[shape.owned[player].clone()].iter().copied()),
         curvature: has_curvatures.then(|| cx.riccati.least_eigenvalue(player)).flatten(),
     }));
-    (solution.iterations, solution.passes) = (log.steps(), cx.problem.passes);
+    (solution.iterations, solution.passes) = (facts.steps, cx.problem.passes);
     log.history().write(&mut solution.history, &mut solution.spare_lines.0);
     solution.timings = cx.problem.timings;
 
@@ -77,7 +75,7 @@ pub(super) fn write(
         && (!shape.has_inequalities() || cx.point.duals.barrier.is_truncated);
     let is_quasi =
         cx.concept().is_fixed_point && shape.horizon > 1 && shape.states > 0 && !is_affine;
-    Ok(Facts { steps: log.steps(), is_quasi, ..facts })
+    Ok(Facts { is_quasi, ..facts })
 }
 
 fn write_plan(cx: &Context, path: &Trajectory, plan: &mut Plan) {

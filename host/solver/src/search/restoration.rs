@@ -1,20 +1,23 @@
 //! Seeking any feasible trajectory, when the constraints have jammed the search.
 
-use super::log::Log;
+use super::Log;
 use crate::api::FEASIBILITY;
 use crate::certificate::{Ending, Flow};
 use crate::model::Evaluated;
 use crate::riccati::{Costates, Pass};
 use crate::step::{Along, Context, Point};
 
-/// The first Levenberg-Marquardt term, and the factor by which it adapts.
+/// The first Levenberg-Marquardt term.
 const FIRST_DAMPING: f64 = 1e-2;
+/// It is divided by this after a gain, and multiplied otherwise.
 const FACTOR: f64 = 10.0;
+/// It falls no lower than this.
 const LEAST_DAMPING: f64 = 1e-10;
 /// With this much damping and still no gain, the violation is at a local minimum.
 const MOST_DAMPING: f64 = 1e8;
-/// So it is when this many steps in a row each remove less than `LEAST_GAIN` of its square.
+/// So it is after this many idle steps in a row.
 const MOST_IDLE_STEPS: usize = 4;
+/// A step is idle if it removes less than this fraction of the squared violation.
 const LEAST_GAIN: f64 = 1e-3;
 /// Rounding error is to blame for a violation of up to this fraction of the constraint's terms.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;

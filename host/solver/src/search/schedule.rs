@@ -159,8 +159,8 @@ impl Schedule {
         }
     }
 
-    /// The next attempt to make, given how the search stands after so many `steps`.
-    pub(super) fn next(&mut self, cx: &Context, facts: &Facts, steps: usize) -> Option<Attempt> {
+    /// The next attempt to make, given how the search stands.
+    pub(super) fn next(&mut self, cx: &Context, facts: &Facts) -> Option<Attempt> {
         loop {
             let attempt = *self.rows.next()?;
             let is_meant = match attempt.meant_for {
@@ -169,7 +169,7 @@ impl Schedule {
                 For::Newton => !cx.concept().is_fixed_point,
                 For::FixedPoint => cx.concept().is_fixed_point,
             };
-            if is_meant && self.is_final(cx, facts.ending, steps, attempt) {
+            if is_meant && self.is_final(cx, facts, attempt) {
                 return None;
             }
             let are_met = attempt.needs.iter().all(|&need| self.is_met(cx, facts, need));
@@ -184,8 +184,9 @@ impl Schedule {
         self.dead_ends += usize::from(later.is_dead_end() || matches!(earlier, Ending::Saddle(_)));
     }
 
-    /// Whether `ending` stands, so that neither the `next` attempt nor any later one is made.
-    fn is_final(&self, cx: &Context, ending: Ending, steps: usize, next: Attempt) -> bool {
+    /// Whether the ending stands, so that neither the `next` attempt nor any later one is made.
+    fn is_final(&self, cx: &Context, facts: &Facts, next: Attempt) -> bool {
+        let Facts { ending, steps, .. } = *facts;
         match ending {
             _ if self.dead_ends >= MOST_DEAD_ENDS => true,
             Ending::Infeasible => cx.shape().has_convex_violations,

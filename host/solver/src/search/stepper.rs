@@ -3,7 +3,7 @@
 //! A game has no single cost to search along. So a step is kept if every function followed its own
 //! second-order model, and the slacks stay positive.
 
-use super::log::Log;
+use super::Log;
 use super::regulariser::Regulariser;
 use crate::api::Method;
 use crate::certificate::{Ending, Flow};

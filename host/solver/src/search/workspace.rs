@@ -1,11 +1,11 @@
 //! All the memory of a solve, allocated once.
 
-use super::history::History;
-use crate::api::{Method, Options};
+use super::History;
+use crate::api::{Description, Method, Options};
 use crate::linalg::Table;
 use crate::linalg::kernels::Isa;
-use crate::model::{Problem, Shape, Trajectory};
-use crate::riccati::{Exact, Pass, Riccati, Scope};
+use crate::model::{Extent, Problem, Shape, Trajectory};
+use crate::riccati::{Concept, Exact, Footprint, Others, Pass, Riccati, Scope};
 use crate::step::{Anderson, Context, LocalModel, Point, Step};
 
 pub(crate) struct Workspace {
@@ -69,6 +69,51 @@ impl Workspace {
         }
     }
 
+    /// An upper bound on the bytes of one for the game itself, with its shape and a solution.
+    pub(crate) fn bytes(game: &Description, options: &Options) -> u128 {
+        let of = Extent::of(game);
+        let deciders = game.players.iter().filter(|player| !player.controls.is_empty()).count();
+        let concept = Concept::of(Concept::sought(game.horizon, options), deciders);
+        let everyone =
+            |others, has_own| Footprint::of_everyone(of, others, has_own, options.threads);
+        let (mut passes, mut rest) = (everyone(concept.others, concept.needs_own_passes), 0.0);
+        if concept.is_fixed_point {
+            let held_gains = of.table(of.m * of.n);
+            rest += Anderson::bytes(of) + held_gains;
+            if let Some(exact) = Exact::bytes(game) {
+                let pivots = of.table(of.m);
+                rest += exact + Point::bytes(of) + pivots;
+                passes = passes.beside(everyone(Others::KeepControls, false));
+            }
+        }
+        if of.c > 0.0 {
+            passes = passes.beside(Footprint::of_restoration(of));
+        }
+        Self::bytes_around(of, options, passes.peak() + rest)
+    }
+
+    /// The same for one in which any player answers a plan of the others, with a copy of that plan.
+    pub(crate) fn bytes_to_respond(game: &Description, options: &Options) -> u128 {
+        let of = Extent::of(game);
+        let own = game.players.iter().map(|player| player.controls.len()).max().unwrap_or(0) as f64;
+        let restoration =
+            if own == of.m { Footprint::of_restoration(of) } else { Footprint::default() };
+        let passes = Footprint::of_response(of, own).beside(restoration);
+        Self::bytes_around(of, options, passes.peak() + plan_bytes(of))
+    }
+
+    /// Adds what every search and its solution take to the bytes of the `rest`.
+    fn bytes_around(of: Extent<'_>, options: &Options, rest: f64) -> u128 {
+        /// For what is too small to count.
+        const MARGIN: f64 = 1.03;
+        let points = 3.0 * Point::bytes(of) + 2.0 * Trajectory::bytes(of);
+        let (pivots, last_step) = (of.table(of.m), of.table(of.m));
+        let step = LocalModel::bytes(of) + Step::bytes(of) + pivots + last_step;
+        let solution =
+            plan_bytes(of) + of.table(of.c) + History::bytes(of.p, options.max_iterations);
+        (MARGIN * (Shape::bytes(of) + points + step + solution + rest)) as u128
+    }
+
     pub(crate) fn lend<'a, 'p>(
         &'a mut self,
         problem: &'a mut Problem<'p>,
@@ -83,4 +128,8 @@ impl Memory {
     pub(crate) fn exact(&mut self) -> Option<&mut Exact> {
         self.tools.exact.as_mut().map(|(exact, _)| exact)
     }
+}
+
+fn plan_bytes(of: Extent<'_>) -> f64 {
+    of.table(of.n + of.m * (1.0 + of.n) + of.c)
 }

@@ -3,11 +3,11 @@
 use nalgebra::{SMatrix, SVector};
 
 use crate::linalg::{Table, dot};
-use crate::model::{Shape, Trajectory};
+use crate::model::{Extent, Shape, Trajectory};
 use crate::step::Direction;
 
 /// How many earlier steps are combined.
-pub(crate) const MEMORY: usize = 5;
+const MEMORY: usize = 5;
 /// Added to the unit diagonal of the normal equations, which nearly parallel steps make singular.
 const RIDGE: f64 = 1e-10;
 
@@ -33,6 +33,10 @@ impl Anderson {
             gram: SMatrix::zeros(),
             seen: 0,
         }
+    }
+
+    pub(crate) fn bytes(of: Extent<'_>) -> f64 {
+        of.table((MEMORY + 1) as f64 * (of.n + 2.0 * of.m))
     }
 
     /// Call this whenever the map being iterated changes.

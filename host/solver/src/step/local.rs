@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::mismatch::Mismatch;
 use crate::linalg::kernels::vectorised;
 use crate::linalg::{Table, largest, worst};
-use crate::model::{Derivatives, Evaluation, Problem, Shape, Trajectory, timed};
+use crate::model::{Derivatives, Evaluation, Extent, Problem, Shape, Trajectory, timed};
 use crate::riccati::{Costates, Inputs, PREDICTED, Pass, STIFFNESS, Shift, WEIGHTS};
 use crate::step::{Direction, Point, Scaling, Sizes, Step};
 
@@ -57,6 +57,11 @@ impl LocalModel {
             calibration: Calibration::Missing,
             mismatch: Mismatch::new(shape),
         }
+    }
+
+    pub(crate) fn bytes(of: Extent<'_>) -> f64 {
+        let scaling = of.m + 2.0 * of.c + of.p * of.c.min(1.0);
+        Derivatives::bytes(of.game) + of.table(WEIGHTS as f64 * of.c + scaling)
     }
 
     pub(crate) fn derivatives(&self) -> &Derivatives {

@@ -1,6 +1,6 @@
 //! A point, the linear-quadratic game around it, and the step that solves that game.
 
-pub(crate) mod anderson;
+mod anderson;
 mod barrier;
 mod context;
 mod direction;

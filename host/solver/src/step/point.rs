@@ -1,6 +1,6 @@
 //! A point of the search, and a step from it. Both are plain data.
 
-use crate::model::{Shape, Trajectory};
+use crate::model::{Extent, Shape, Trajectory, WORD};
 use crate::step::{Direction, DualStep, Duals};
 
 /// A trajectory with its multipliers.
@@ -12,6 +12,10 @@ pub(crate) struct Point {
 impl Point {
     pub(crate) fn zeros(shape: &Shape) -> Self {
         Self { path: Trajectory::zeros(shape), duals: Duals::zeros(shape) }
+    }
+
+    pub(crate) fn bytes(of: Extent<'_>) -> f64 {
+        Trajectory::bytes(of) + of.table((2.0 + 1.0 / WORD) * of.c)
     }
 
     pub(crate) fn copy_from(&mut self, other: &Self) {
@@ -85,6 +89,10 @@ impl Step {
     pub(crate) fn zeros(shape: &Shape) -> Self {
         let (direction, duals) = (Direction::zeros(shape), DualStep::zeros(shape));
         Self { direction, duals, size: StepSize::NONE, residuals: vec![0.0; shape.controls] }
+    }
+
+    pub(crate) fn bytes(of: Extent<'_>) -> f64 {
+        of.table(of.n + of.m + 2.0 * of.c)
     }
 
     /// The control with the largest residual, and the stage at which the direction changes it most.

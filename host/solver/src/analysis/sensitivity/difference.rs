@@ -8,6 +8,7 @@ use crate::step::Context;
 
 /// A step is taken again if it moves the trajectory this many times more or less than it should.
 const LEEWAY: f64 = 30.0;
+/// The last of so many steps is accepted in any case.
 const MOST_TRIES: usize = 4;
 
 /// Multiples of the step, each with its weight.

@@ -26,6 +26,7 @@ const NEAREST_CORNER: f64 = 3e-4;
 /// An equality has no such corner, unless it repeats another. Its multiplier counts as at least this
 /// many times its natural size.
 const LEAST_EQUALITY: f64 = 100.0;
+/// A plan solves this game if its relative residual is within `max(√tolerance, LEAST_ALLOWANCE)`.
 const LEAST_ALLOWANCE: f64 = 1e-4;
 
 /// A number to differentiate by.
@@ -120,13 +121,13 @@ struct Response {
 }
 
 /// The equilibrium conditions around a plan, which is the context's point.
-enum Conditions<'a> {
-    OpenLoop(Box<OpenLoop>),
+enum Conditions<'a, 'p> {
+    OpenLoop(Box<OpenLoop<'p>>),
     Feedback(Box<Feedback<'a>>),
 }
 
-impl<'a> Conditions<'a> {
-    fn new(cx: &mut Context, exact: Option<&'a mut Exact>, plan: &Plan) -> Regular<Self> {
+impl<'a, 'p> Conditions<'a, 'p> {
+    fn new(cx: &mut Context<'_, 'p>, exact: Option<&'a mut Exact>, plan: &Plan) -> Regular<Self> {
         let (shape, stages) = (cx.shape(), cx.shape().horizon + 1);
         check("the plan's states", &plan.states, stages * shape.states)?;
         check("the plan's controls", &plan.controls, shape.horizon * shape.controls)?;

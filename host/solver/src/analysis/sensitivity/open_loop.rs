@@ -18,17 +18,17 @@ const STIFFEST: f64 = 1e8;
 /// unit, and clearly inactive the other way round.
 const CLEARLY: f64 = 1e3;
 
-pub(super) struct OpenLoop {
-    system: Adjoint,
+pub(super) struct OpenLoop<'a> {
+    system: Adjoint<'a>,
     /// An inequality that is not clearly either.
     doubt: Option<Irregularity>,
     /// The derivatives under a moved parameter.
     moved: Option<(Trajectory, Derivatives)>,
 }
 
-impl OpenLoop {
+impl<'a> OpenLoop<'a> {
     /// Factorises the conditions at `plan`, which is the context's point.
-    pub(super) fn new(cx: &Context, plan: &Plan) -> Regular<Self> {
+    pub(super) fn new(cx: &Context<'_, 'a>, plan: &Plan) -> Regular<Self> {
         let (shape, multipliers) = (cx.shape(), &cx.point.duals.multipliers);
         let Scaling { constraints: scales, fades, .. } = cx.local.scaling();
         let mut system =
@@ -56,7 +56,7 @@ impl OpenLoop {
                 penalties[i] = Penalty { stiffness, memory: compliance * stiffness, force };
             }
         }
-        if !system.factorise(shape, cx.local.derivatives(), multipliers, penalties) {
+        if !system.factorise(cx.local.derivatives(), multipliers, penalties) {
             return Irregularity::Degenerate.stop();
         }
         if !is_stationary(cx, system.steps.iter().copied()) {
@@ -71,7 +71,7 @@ impl OpenLoop {
             self.moved.get_or_insert_with(|| (Trajectory::zeros(shape), Derivatives::zeros(shape)));
         path.copy_from(&cx.point.path);
         let mut probe = Probe::new(cx.problem, cx.point.path.states.row(0), by, Rule::SECOND_ORDER);
-        let mut sides = system.zeros(shape);
+        let mut sides = system.zeros();
         loop {
             let partials = probe.differentiate(cx, |cx, start, values| {
                 path.states.row_mut(0).copy_from_slice(start);
@@ -80,7 +80,7 @@ impl OpenLoop {
                 sides.conditions.fill(0.0);
                 for k in 0..=shape.horizon {
                     let at = [derivatives.row(k), system.weights.row(k)];
-                    system.add_conditions(shape, k, at, sides.conditions.row_mut(k));
+                    system.add_conditions(k, at, sides.conditions.row_mut(k));
                 }
                 values.extend_from_slice(&sides.conditions);
                 values.extend_from_slice(&path.constraints);
@@ -93,7 +93,7 @@ impl OpenLoop {
             let defects = defects.rows_mut(&(0..shape.horizon));
             let entries = conditions.iter_mut().chain(constraints.iter_mut()).chain(defects);
             entries.zip(&mut partials).for_each(|(entry, partial)| *entry = partial);
-            let [changes, multipliers] = system.solve(shape, cx.local.derivatives(), &sides);
+            let [changes, multipliers] = system.solve(cx.local.derivatives(), &sides);
             let mut response =
                 Response { changes, multipliers, direct_costs: partials.collect(), unit: 0.0 };
             if probe.accepts(cx, &mut response) {
@@ -112,7 +112,7 @@ impl OpenLoop {
         let (shape, system) = (cx.shape(), &self.system);
         let (n, m, stages) = (shape.states, shape.controls, shape.horizon + 1);
         let (adjoint, by_start) =
-            system.solve_transposed(shape, cx.local.derivatives(), &gradient_of(cx, loss));
+            system.solve_transposed(cx.local.derivatives(), &gradient_of(cx, loss));
         let mut gradient = vec![0.0; cx.problem.game.inputs().len()];
         let functions = || Table::zeros(stages, n + shape.players + shape.constraints);
         let (mut values, mut partials, mut direction) =

@@ -7,6 +7,7 @@ use std::f64::consts::PI;
 
 use super::region::Region;
 
+/// The nodes number `(degree + 1)^states`, which more would make too many.
 pub(super) const MOST_STATES: usize = 3;
 /// A coefficient below this fraction of the function's size is rounding error. It is dropped, since the
 /// induction differentiates at every stage, and would make it grow.

@@ -6,28 +6,31 @@ use super::induction::{Halt, Induction, Inductor};
 use super::region::{Region, SLACK};
 use super::stage_game::Trouble;
 
-/// For 0 to 3 states: the degree at which boxes are tried, and the highest.
+/// For 0 to 3 states, the degree at which boxes are tried.
 const SURVEY_DEGREES: [usize; 4] = [2, 16, 8, 4];
+/// And the highest.
 const HIGHEST_DEGREES: [usize; 4] = [4, 256, 64, 32];
 /// Only if the misfit is below this there may a lower degree be enough.
 const SIMPLE: f64 = 1e-9;
-/// The first box is the path's, and this fraction of its width more on each side. The margin shrinks
-/// by that factor, that many times, while the game cannot be solved there.
+/// The first box is the path's, and this fraction of its width more on each side.
 const MARGIN: f64 = 0.1;
+/// The factor on that margin while the game cannot be solved there.
 const SHRINKING: f64 = 0.25;
+/// The most times that it is applied.
 const MOST_SHRINKINGS: usize = 3;
 /// A path that hardly moves in some state counts as this wide, relative to that state's size.
 const NARROWEST: f64 = 0.5;
 /// A side that play passes moves this fraction of the width beyond.
 const GROWTH: f64 = 0.15;
+/// The most times that a box grows.
 const MOST_GROWTHS: usize = 24;
 /// A box that play never leaves is sought up to this multiple of the width, for 0 to 3 states.
 const WIDEST: [f64; 4] = [1.0, 8.0, 2.5, 1.6];
 /// The refinement ends after this many degrees in a row that bring nothing.
 const MOST_SETBACKS: usize = 3;
-/// The work of all inductions, in products of a coefficient and a polynomial. A stage game's own
-/// algebra counts as that many. No induction is begun that would exceed it: about half a minute.
+/// The most work of all inductions, in products of a coefficient and a polynomial: about half a minute.
 const MOST_WORK: f64 = 1.2e10;
+/// A stage game's own algebra counts as this many.
 const WORK_OF_A_NODE: f64 = 2500.0;
 /// Once the answer is accurate enough, the tolerance is worth only this much work.
 const SPARE_WORK: f64 = 2e8;

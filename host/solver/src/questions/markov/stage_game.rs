@@ -11,7 +11,9 @@ use crate::api::{Description, Error, FEASIBILITY, Game};
 use crate::linalg::largest;
 use crate::model::Stop;
 
+/// The most Newton steps on one active set.
 const MOST_STEPS: usize = 40;
+/// The most halvings of one of them.
 const MOST_HALVINGS: usize = 30;
 /// A step this small, relative to the controls, is the last. Convergence is quadratic, so it leaves
 /// only rounding error.
@@ -24,6 +26,7 @@ const BINDING: f64 = 1e-6;
 const DISTANCES: [f64; 7] = [0.01, 0.04, 0.12, 0.3, 0.6, 1.0, 2.0];
 /// It must gain this fraction of its cost, and of what its cost changes by over that distance.
 const GAIN: f64 = 1e-5;
+/// The most rounds of better responses, and the most of one player's in a round.
 const MOST_RESPONSES: usize = 6;
 
 /// Why a stage game was not solved.

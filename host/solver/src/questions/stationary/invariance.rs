@@ -5,8 +5,9 @@ use super::super::play::{self, column, row};
 use crate::api::{Description, Error, Game, Output, Stages};
 use crate::linalg::largest;
 
-/// The game is tried at this many points near its start, of at most that many.
+/// The game is compared with itself at this many points near its start.
 const POINTS: usize = 2;
+/// At most so many are tried, since it may not be defined at all of them.
 const MOST_TRIES: usize = 24;
 /// Values that agree to this fraction are the same. A power of a discount is not exact.
 const SAME: f64 = 1e-10;

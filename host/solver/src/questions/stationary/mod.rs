@@ -18,11 +18,13 @@ use stretched::Stretched;
 use turnpike::{BLOCKS, Turnpike};
 use value::Value;
 
-/// The first horizon, and the one from which to work up if that fails.
+/// The first horizon.
 const FIRST_HORIZON: usize = 128;
+/// The one from which to work up if that fails.
 const SHORTEST_HORIZON: usize = 16;
-/// No horizon is tried that has more stages than this, or needs more bytes than that.
+/// No horizon is tried that has more stages than this.
 const LONGEST_HORIZON: usize = 1 << 20;
+/// Nor one that needs more bytes than this.
 const MOST_BYTES: u128 = 1 << 29;
 /// Nor is one whose bytes, times the passes of the one before, exceed this: some seconds of work.
 const MOST_TRAFFIC: u128 = 1 << 33;

@@ -13,6 +13,7 @@ use crate::linalg::largest;
 pub(super) const BLOCKS: usize = 16;
 /// The weights of a barrier cost the gains some digits, so with constraints they may range this much further.
 const CONSTRAINED_GAINS: f64 = 1e3;
+/// After this many, the eigenvalues are given up.
 const MOST_QR_STEPS: usize = 10_000;
 
 /// The quietest stretch of a plan.

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Mul};
 
+/// The directions that are differentiated side by side: one vector of AVX-512.
 pub(super) const LANES: usize = 8;
 
 #[derive(Clone, Copy)]

@@ -25,6 +25,8 @@ use crate::riccati::{Flaw, Policy};
 
 /// Exact Newton is not offered to a game for which it would take more bytes than this.
 const MOST_BYTES: u128 = 256 << 20;
+/// The bytes of a derivative in its lists, with the room to sort them.
+const TERM: f64 = 96.0;
 
 /// A game on the homotopy from open loop to feedback.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -122,7 +124,7 @@ pub(crate) struct Exact {
 
 impl Exact {
     /// The bytes that it takes, or `None` if the game has no use for it or is too large.
-    pub(crate) fn bytes(game: &Description) -> Option<u128> {
+    pub(crate) fn bytes(game: &Description) -> Option<f64> {
         let players =
             game.players.iter().filter(|player| !player.controls.is_empty()).count() as u128;
         let [n, m, c] =
@@ -138,7 +140,10 @@ impl Exact {
             game.is_linear_quadratic() && game.constraints.iter().all(|c| c.is_equality);
         let is_of_use = players > 1 && n > 0 && game.horizon > 1 && !is_affine;
         // It reads second derivatives entry by entry.
-        (is_of_use && game.curvature.is_empty() && bytes <= MOST_BYTES).then_some(bytes)
+        (is_of_use && game.curvature.is_empty() && bytes <= MOST_BYTES).then(|| {
+            let entries = game.stage_pattern.entries().chain(game.terminal_pattern.entries());
+            bytes as f64 + TERM * entries.count() as f64
+        })
     }
 
     pub(crate) fn new(shape: &Shape) -> Self {

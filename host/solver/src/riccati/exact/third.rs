@@ -13,9 +13,9 @@ use crate::model::{Derivatives, Shape, Trajectory};
 
 /// The step of a difference, relative to each variable. It leaves about ten digits.
 const STEP: f64 = 1e-5;
-/// A variable counts as at least this fraction of its largest value. One that keeps its sign may have a
-/// pole at zero, and counts as less.
+/// A variable counts as at least this fraction of its largest value.
 const LEAST_SIZE: f64 = 1e-3;
+/// The same for one that keeps its sign, and so may have a pole at zero.
 const LEAST_SIGNED_SIZE: f64 = 1e-6;
 /// The stages in a block.
 const BLOCK: usize = 16;

@@ -5,9 +5,10 @@
 //! repeats others, or that reaches the start, is left to the proximal term, which is always there.
 
 use super::Scope;
+use crate::api::Constraint;
 use crate::linalg::kernels::{Block, Source};
 use crate::linalg::{Lu, Table, axpy, dot};
-use crate::model::{Shape, Terms};
+use crate::model::{Extent, ITEM, Shape, Terms, WORD};
 
 /// The controls can meet an equality if its proximal term takes this fraction of a push on it.
 const LEAST_AUTHORITY: f64 = 1e-9;
@@ -103,6 +104,18 @@ impl Border {
             recovery: Table::zeros(shape.horizon + 1, count * (one + 1 + most)),
             incoming: vec![0.0; 2 * most],
         })
+    }
+
+    pub(super) fn bytes(of: Extent<'_>) -> f64 {
+        let Extent { game, n, m, p, .. } = of;
+        let equalities = || game.constraints.iter().filter(|constraint| constraint.is_equality);
+        let span =
+            |c: &Constraint| (*c.stages.end() as f64 - *c.stages.start() as f64 + 1.0).max(0.0);
+        let passed = n.min(equalities().map(span).sum());
+        let rows = equalities().count() as f64 + passed;
+        let row = (p + 3.0) * (n + m + 1.0) + rows + ITEM / WORD;
+        let scratch = (rows + passed) * row + rows.min(1.0) * m * m;
+        of.table(rows * (n + 1.0 + passed)) + WORD * scratch
     }
 
     /// Takes in the game's equalities at a stage, given its derivatives, weights and values.

@@ -3,9 +3,11 @@
 mod blocks;
 mod border;
 mod factored;
+mod footprint;
 mod model;
 mod plain;
 mod recursion;
+mod scattered;
 mod scope;
 mod stage;
 #[cfg(test)]
@@ -16,6 +18,7 @@ use std::ops::Range;
 pub(crate) use blocks::{FLAT, Flaw, OwnBlocks};
 use border::Border;
 pub(crate) use border::Equalities;
+pub(crate) use footprint::Footprint;
 pub(crate) use model::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 pub(crate) use plain::PlainPass;
 pub(crate) use scope::Scope;

@@ -6,13 +6,9 @@ use std::convert::Infallible;
 
 pub(crate) use feedback::Remedy;
 
-use super::barrier::BarrierStrategy;
-use super::log::Log;
 use super::progress::{Progress, Sample, Trouble};
-use super::schedule::{Attempt, Start};
 use super::stepper::{Convexity, Stepper, Taken};
-use super::workspace::Tools;
-use super::{Facts, discounts, escape, restoration};
+use super::{Attempt, BarrierStrategy, Log, Start, Tools, discounts, escape, restoration};
 use crate::api::Error;
 use crate::certificate::{Ending, Flow, Verdict, certify, flat_valley};
 use crate::linalg::{Table, largest};
@@ -35,7 +31,7 @@ const BARRIER_AFTER_ESCAPE: f64 = 0.1;
 
 /// What a run is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Goal {
+pub(super) enum Goal {
     Equilibrium,
     /// The same, soon and near an earlier plan: it may raise the barrier, but tries nothing slow.
     Replan,
@@ -46,7 +42,9 @@ enum Goal {
 }
 
 /// The state of one attempt, which is fresh for each.
-pub(super) struct Run {
+pub(super) struct Run<'a, 'l, 'r> {
+    tools: &'a mut Tools,
+    log: &'a mut Log<'l, 'r>,
     attempt: Attempt,
     goal: Goal,
     stepper: Stepper,
@@ -60,14 +58,21 @@ pub(super) struct Run {
     saddle: Option<Flaw>,
 }
 
-impl Run {
-    /// Begins under `shift`, at a point whose barrier `strategy` has set.
-    fn new(cx: &Context, attempt: Attempt, strategy: BarrierStrategy, shift: f64) -> Self {
+impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
+    /// One that has yet to begin.
+    pub(super) fn new(
+        cx: &Context,
+        attempt: Attempt,
+        tools: &'a mut Tools,
+        log: &'a mut Log<'l, 'r>,
+    ) -> Self {
         Self {
+            tools,
+            log,
             attempt,
             goal: Goal::Equilibrium,
-            stepper: Stepper::new(attempt.steps, shift, cx.tuning()),
-            strategy,
+            stepper: Stepper::new(attempt.steps, 0.0, cx.tuning()),
+            strategy: BarrierStrategy::default(),
             progress: watch(cx),
             looks: 0,
             restorations: 0,
@@ -76,78 +81,56 @@ impl Run {
         }
     }
 
-    /// Begins with the multipliers of an earlier plan.
-    pub(super) fn warm(
-        cx: &Context,
-        attempt: Attempt,
-        strategy: BarrierStrategy,
-        is_replan: bool,
-    ) -> Self {
-        let goal = if is_replan { Goal::Replan } else { Goal::Equilibrium };
-        Self { goal, ..Self::new(cx, attempt, strategy, 0.0) }
+    /// Begins, or begins again, without a shift, at a point whose barrier `strategy` has set.
+    pub(super) fn begin(&mut self, cx: &Context, goal: Goal, strategy: BarrierStrategy) {
+        self.stepper = Stepper::new(self.attempt.steps, 0.0, cx.tuning());
+        (self.goal, self.strategy, self.progress, self.looks) = (goal, strategy, watch(cx), 0);
     }
 
-    /// Begins without multipliers, at this multiple of the first barrier parameter.
-    pub(super) fn cold(cx: &mut Context, attempt: Attempt, barrier: f64) -> Self {
+    /// The same without multipliers, at this multiple of the first barrier parameter.
+    pub(super) fn begin_cold(&mut self, cx: &mut Context, barrier: f64) {
+        let (strategy, steps) = (BarrierStrategy::cold(cx, barrier), self.attempt.steps);
+        self.begin(cx, self.goal, strategy);
         // A first shift keeps the players on the sides of each other on which the guess put them.
-        let is_tame = cx.shape().constraints == 0
-            || cx.shape().is_linear_quadratic
-            || attempt.steps.convexity == Convexity::Ignored;
-        let strategy = BarrierStrategy::cold(cx, barrier);
-        Self::new(cx, attempt, strategy, if is_tame { 0.0 } else { cx.tuning().first_shift })
+        let is_tame = cx.shape().constraints == 0 || cx.shape().is_linear_quadratic;
+        if !is_tame && steps.convexity != Convexity::Ignored {
+            self.stepper = Stepper::new(steps, cx.tuning().first_shift, cx.tuning());
+        }
     }
 
-    /// Goes on as `fresh` would, but remembers what was tried.
-    fn renew(&mut self, fresh: Self) {
-        let Self { goal, restorations, escapes, saddle, .. } = *self;
-        *self = Self { goal, restorations, escapes, saddle, ..fresh };
-    }
-
-    /// Runs to an ending, and notes in `facts` how far down the barrier it came.
-    pub(super) fn finish(
-        mut self,
-        cx: &mut Context,
-        tools: &mut Tools,
-        log: &mut Log,
-        facts: &mut Facts,
-    ) -> Result<Ending, Error> {
-        let ending = match (cx.concept().is_fixed_point, self.until_stopped(cx, tools, log)?) {
-            (true, ending) => self.remedy(cx, tools, log, ending).or_else(Stop::reason)?,
-            (false, ending @ (Ending::Stalled | Ending::Diverged | Ending::MaxIterations)) => {
-                self.saddle.map_or(ending, Ending::Saddle)
-            }
-            (false, ending) => ending,
-        };
-        self.strategy.note_floors(cx, facts);
+    /// Runs to an ending, and notes how far down the barrier it came.
+    pub(super) fn finish(mut self, cx: &mut Context) -> Result<Ending, Error> {
+        let mut ending = self.until_stopped(cx)?;
+        if cx.concept().is_fixed_point {
+            ending = self.remedy(cx, ending).or_else(Stop::reason)?;
+        } else if let Ending::Stalled | Ending::Diverged | Ending::MaxIterations = ending {
+            ending = self.saddle.map_or(ending, Ending::Saddle);
+        }
+        self.strategy.note_floors(cx, &mut self.log.facts);
         Ok(ending)
     }
 
-    fn until_stopped(
-        &mut self,
-        cx: &mut Context,
-        tools: &mut Tools,
-        log: &mut Log,
-    ) -> Result<Ending, Error> {
-        tools.anderson.iter_mut().for_each(Anderson::forget);
-        let Err(stop) = self.iterate(cx, tools, log);
+    fn until_stopped(&mut self, cx: &mut Context) -> Result<Ending, Error> {
+        self.tools.anderson.iter_mut().for_each(Anderson::forget);
+        let Err(stop) = self.iterate(cx);
         let ending = stop.reason()?;
-        tracing::debug!(?ending, steps = log.steps(), "the iteration stopped");
+        tracing::debug!(?ending, self.log.facts.steps, "the iteration stopped");
         Ok(ending)
     }
 
     /// The loop. Every phase may end it, the certificate with [`Ending::Converged`].
-    fn iterate(&mut self, cx: &mut Context, tools: &mut Tools, log: &mut Log) -> Flow<Infallible> {
+    fn iterate(&mut self, cx: &mut Context) -> Flow<Infallible> {
         if self.attempt.start == Start::Steadied {
-            discounts::approach(cx, log)?;
+            discounts::approach(cx, self.log)?;
         }
         loop {
-            self.stepper.propose(cx, log)?;
-            log.note(cx);
-            match self.judge(cx, log.steps())? {
+            self.stepper.propose(cx, self.log)?;
+            self.log.note(cx);
+            match self.judge(cx)? {
                 Some(Verdict::Certified) => return Ending::Converged.stop(),
                 Some(Verdict::Refuted(ending)) => return ending.stop(),
                 Some(Verdict::Descent(flaw, length)) => {
-                    self.escape(cx, log, flaw, length)?;
+                    self.escape(cx, flaw, length)?;
                     continue;
                 }
                 Some(Verdict::Unsettled) | None => {}
@@ -159,32 +142,32 @@ impl Run {
             // A step within the tolerance is part of the verdict, and no iteration.
             let is_counted = self.looks == 0 || size.distance() > cx.problem.options.tolerance;
             if is_counted {
-                log.check_limits(cx.problem)?;
+                self.log.check_limits(cx.problem)?;
             }
-            let Some(taken) = self.stepper.take(cx, &mut tools.anderson)? else { continue };
+            let Some(taken) = self.stepper.take(cx, &mut self.tools.anderson)? else { continue };
             if is_counted {
-                log.count_step(cx.trial);
+                self.log.count_step(cx.trial);
                 self.looks = 0;
             } else {
-                log.leave();
+                self.log.leave();
             }
-            let sample = sample(cx, &mut tools.last_step, size, taken);
-            if self.strategy.update(cx, &mut tools.checkpoint, size, taken) {
+            let sample = sample(cx, &mut self.tools.last_step, size, taken);
+            if self.strategy.update(cx, &mut self.tools.checkpoint, size, taken) {
                 self.progress = watch(cx);
-                tools.anderson.iter_mut().for_each(Anderson::forget);
+                self.tools.anderson.iter_mut().for_each(Anderson::forget);
                 continue;
             }
             match self.progress.add(sample) {
                 None => {}
-                Some(Trouble::Stalled) => return self.explain_stall(cx, log)?.stop(),
+                Some(Trouble::Stalled) => return self.explain_stall(cx)?.stop(),
                 Some(Trouble::Diverged) => return Ending::Diverged.stop(),
-                Some(Trouble::Jammed) => self.restore(cx, tools, log)?,
+                Some(Trouble::Jammed) => self.restore(cx)?,
             }
         }
     }
 
     /// Asks the certificate about a point that is stationary.
-    fn judge(&mut self, cx: &mut Context, steps: usize) -> Flow<Option<Verdict>> {
+    fn judge(&mut self, cx: &mut Context) -> Flow<Option<Verdict>> {
         let (distance, tolerance) = (cx.step.size.distance(), cx.problem.options.tolerance);
         if !self.strategy.is_last() {
             return Ok(None);
@@ -204,8 +187,9 @@ impl Run {
                 .map_or(Ending::Stalled, Ending::Coarse)
                 .stop();
         }
-        let is_slow =
-            cx.concept().is_fixed_point && cx.riccati.held_gains().is_none() && steps > SLOW;
+        let is_slow = cx.concept().is_fixed_point
+            && cx.riccati.held_gains().is_none()
+            && self.log.facts.steps > SLOW;
         let is_early =
             is_slow && distance > SLOW_MARGIN * tolerance && self.looks <= MOST_LOOKS / 3;
         if is_early || !cx.point.path.is_feasible() {
@@ -217,44 +201,44 @@ impl Run {
     }
 
     /// Along a flat valley, the slight gradient of the last barrier keeps shifted steps from getting short.
-    fn explain_stall(&mut self, cx: &mut Context, log: &Log) -> Flow<Ending> {
+    fn explain_stall(&mut self, cx: &mut Context) -> Flow<Ending> {
         if cx.concept().is_fixed_point || !cx.point.duals.barrier.is_truncated {
             return Ok(Ending::Stalled);
         }
-        self.stepper.propose(cx, log)?;
+        self.stepper.propose(cx, self.log)?;
         Ok(flat_valley(cx)?.map_or(Ending::Stalled, Ending::Flat))
     }
 
-    fn escape(&mut self, cx: &mut Context, log: &mut Log, flaw: Flaw, length: f64) -> Flow<()> {
+    fn escape(&mut self, cx: &mut Context, flaw: Flaw, length: f64) -> Flow<()> {
         tracing::debug!(flaw.player, flaw.stage, length, "leaving a stationary point");
         self.saddle.get_or_insert(flaw);
         self.escapes += 1;
         if self.goal == Goal::Verdict
             || self.escapes as f64 > cx.tuning().escapes
-            || log.check_limits(cx.problem).is_err()
+            || self.log.check_limits(cx.problem).is_err()
             || !escape::leave(cx, flaw, length, self.escapes).defined()?
         {
             return Ending::Saddle(flaw).stop();
         }
-        log.count_step(cx.trial);
+        self.log.count_step(cx.trial);
         // Newton's method is drawn to any stationary point, this one included.
         self.attempt.steps.convexity = Convexity::Own;
-        self.renew(Self::cold(cx, self.attempt, BARRIER_AFTER_ESCAPE));
+        self.begin_cold(cx, BARRIER_AFTER_ESCAPE);
         Ok(())
     }
 
-    fn restore(&mut self, cx: &mut Context, tools: &mut Tools, log: &mut Log) -> Flow<()> {
+    fn restore(&mut self, cx: &mut Context) -> Flow<()> {
         if let Some(constraint) = restoration::coarse_constraint(cx) {
             return Ending::Coarse(constraint).stop();
         }
         self.restorations += 1;
         let may_restore =
             self.restorations as f64 <= cx.tuning().restorations && !self.strategy.has_checkpoint();
-        let Some(pass) = tools.restoration.as_mut().filter(|_| may_restore) else {
+        let Some(pass) = self.tools.restoration.as_mut().filter(|_| may_restore) else {
             return Ending::Stalled.stop();
         };
-        restoration::restore(cx, pass, log)?;
-        self.renew(Self::cold(cx, self.attempt, self.attempt.barrier));
+        restoration::restore(cx, pass, self.log)?;
+        self.begin_cold(cx, self.attempt.barrier);
         Ok(())
     }
 }

@@ -9,9 +9,9 @@ use crate::step::Direction;
 const ZERO_SIZE: f64 = 1e-6;
 /// Where a large control passes through zero, it counts as this fraction of its largest value.
 const CROSSING_SIZE: f64 = 1e-4;
-/// A modest change is this fraction of a control's unit, or of 1 if that is less. A short time step
-/// makes a unit large, and so do small units of the control: hence the second, least fraction.
+/// A modest change of a control is `MODEST · min(unit, 1)`, since a short time step makes a unit large.
 const MODEST: f64 = 0.1;
+/// It is at least `LEAST_MODEST · unit`, since so do small units of the control.
 const LEAST_MODEST: f64 = 1e-3;
 
 pub(crate) struct Sizes {

@@ -4,12 +4,17 @@ use std::ops::Range;
 
 use crate::api::{Description, Entry, Output, Pattern};
 
-/// The bytes of each thing that is counted: in the finished plan, and while it is being made.
+/// The bytes of a varying derivative that is copied: in the finished plan, and while that is being made.
 const COPY: [f64; 2] = [8.0, 48.0];
+/// The same for a constant one.
 const CONSTANT: [f64; 2] = [0.0, 56.0];
+/// For one that is held to be multiplied.
 const FACTOR: [f64; 2] = [16.0, 48.0];
+/// For a product of two.
 const PRODUCT: [f64; 2] = [8.0, 20.0];
+/// For a position that products are added to.
 const SUM: [f64; 2] = [12.0, 280.0];
+/// The bytes of a constant until the arena is filled.
 const PRESET: f64 = 24.0;
 
 #[derive(Clone, Copy, Default)]
