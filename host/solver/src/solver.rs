@@ -8,7 +8,7 @@ use crate::certificate::Ending;
 use crate::model::{Problem, Shape, Tuning};
 use crate::riccati::{Concept, Exact, Scope};
 use crate::search::{Clock, Facts, Latitude, MOST_RESERVED, Workspace, search};
-use crate::wording::{self, message}; // keep // keep
+use crate::wording::{self, message};
 
 /// The most bytes of one stage's matrices: the kernels address them with 32 bits.
 const LARGEST_STAGE: u128 = 8 << 32;
@@ -78,7 +78,6 @@ impl Solver {
         solution.plan.reserve(&shape.description);
         solution.constraint_values.reserve_exact((shape.horizon + 1) * shape.constraints);
         solution.message.reserve(message::longest(shape));
-
         solution.approximations.reserve(4);
         solution.players.reserve(shape.players);
         solution.history.reserve(lines);
@@ -182,9 +181,8 @@ impl Solver {
         game: &'a mut dyn Game,
     ) -> Result<(Problem<'a>, &'a mut Workspace), Error> {
         if !self.shape.description.has_the_shape_of(game.description()) {
-            return Err(Error::Input(
-                "this solver was made for a game of another description".into(),
-            ));
+            let message = "this solver was made for a game of another description";
+            return Err(Error::Input(message.into()));
         }
         Ok((Problem::new(game, &self.shape, &self.options, &self.tuning), &mut self.workspace))
     }
@@ -201,9 +199,8 @@ pub(crate) fn prepare(description: &Description, options: &Options) -> Result<Sh
     options.validate()?;
     description.validate()?;
     if options.as_published.is_some() && !description.constraints.is_empty() {
-        return Err(Error::Input(
-            "the published algorithm cannot handle this game's constraints".into(),
-        ));
+        let message = "the published algorithm cannot handle this game's constraints";
+        return Err(Error::Input(message.into()));
     }
     let bytes = Workspace::bytes(description, options);
     let variables = (description.state_count() + description.control_count() + 1) as u128;

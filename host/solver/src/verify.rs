@@ -6,13 +6,12 @@ use crate::api::{
     Plan, Solution, Status,
 };
 use crate::certificate::Ending;
-use crate::linalg::worst;
+use crate::linalg::{largest, worst};
 use crate::model::{Evaluated, Problem, Trajectory, Tuning, weights};
 use crate::riccati::{Others, Scope};
-use crate::search::search;
-use crate::search::{Facts, Held, Latitude, Workspace, check};
+use crate::search::{Facts, Latitude, Workspace, check, search};
 use crate::solver::prepare;
-use crate::wording::{self, message}; // keep // keep
+use crate::wording::{self, message};
 
 /// A point passes with a residual of up to this many tolerances, since a solver that stopped at the
 /// tolerance by another measure, or wrote fewer digits, has still found the equilibrium.
@@ -79,9 +78,8 @@ pub fn verify(game: &mut dyn Game, options: &Options, plan: &Plan) -> Result<Ver
     let shape = prepare(game.description(), &options)?;
     if plan.horizon != shape.horizon {
         let (given, horizon) = (plan.horizon, shape.horizon);
-        return Err(Error::Input(format!(
-            "the solution has {given} stages, but the game {horizon}"
-        )));
+        let message = format!("the solution has {given} stages, but the game {horizon}");
+        return Err(Error::Input(message));
     }
     check("the solution's controls", &plan.controls, shape.horizon * shape.controls)?;
     if !plan.gains.is_empty() {
@@ -135,7 +133,7 @@ struct Nearest {
 #[derive(Clone, Copy)]
 enum Leeway {
     /// Only ask the certificate, about the plan's own gains and under one of the [`CAPS`].
-    Hold(Held, f64),
+    Hold { is_bordered: bool, cap: f64 },
     /// Only ask it, about the gains that a pass finds.
     Stay,
     /// Go to an equilibrium. What counts is how far it had to go.
@@ -167,9 +165,8 @@ impl Judge<'_> {
             is_alone && shape.constraints > 0 && shape.description.constraints.iter().all(is_own);
         let is_separate = is_separate && !self.is_near(&nearest, &typical);
         let (mut players, mut deviators, mut uncertified) = (Vec::new(), Vec::new(), None);
-        for (player, BestResponse { gain, cost_scale, nearest: own }) in
-            responses.iter().enumerate()
-        {
+        for (player, response) in responses.iter().enumerate() {
+            let BestResponse { gain, cost_scale, nearest: own } = response;
             let evidence = own.as_ref().filter(|_| is_separate).unwrap_or(&nearest);
             if *gain > self.allowance(player, &evidence.plan, *cost_scale) {
                 deviators.push((player, *gain));
@@ -216,12 +213,11 @@ impl Judge<'_> {
         let bare = Plan { gains: Vec::new(), ..plan.clone() };
         let rollout = Plan { states: self.given.states.to_vec(), ..plan.clone() };
         let has_gains = !plan.gains.is_empty() && Others::under(options.equilibrium).react();
-        let ways = &[Held::Exactly, Held::ByPenalty][..if shape.has_equalities() { 2 } else { 1 }];
+        let borders = if shape.has_equalities() { &[true, false][..] } else { &[true] };
         let caps = if shape.has_inequalities() { &CAPS[..] } else { &CAPS[..1] };
-        let holds =
-            caps.iter().flat_map(|&cap| ways.iter().map(move |&way| Leeway::Hold(way, cap)));
-        for leeway in holds.filter(|_| has_gains) {
-            let held = self.examine(&rollout, barrier, leeway)?;
+        let ways = caps.iter().flat_map(|&cap| borders.iter().map(move |&is| (is, cap)));
+        for (is_bordered, cap) in ways.filter(|_| has_gains) {
+            let held = self.examine(&rollout, barrier, Leeway::Hold { is_bordered, cap })?;
             if self.is_near(&held.solution, &held.typical) {
                 return Ok(held);
             }
@@ -266,8 +262,8 @@ impl Judge<'_> {
             Leeway::Move => options.tolerance = (options.tolerance * self.most_residual()).sqrt(),
             _ => (options.max_iterations, options.tolerance) = (0, self.most_residual()),
         }
-        if let Leeway::Hold(held, cap) = leeway {
-            (latitude, tuning.stiffness_cap) = (Latitude::Holding(held), cap);
+        if let Leeway::Hold { is_bordered, cap } = leeway {
+            (latitude, tuning.stiffness_cap) = (Latitude::Holding { is_bordered }, cap);
         }
         let mut work = Workspace::new(shape, Scope::sought(shape, &options), &options);
         let mut problem = Problem::new(self.problem.game, shape, &options, &tuning);
@@ -306,9 +302,7 @@ impl Judge<'_> {
     }
 
     fn gap(&self, to: &Solution, typical: &[f64]) -> f64 {
-        (0..self.problem.shape.players)
-            .map(|n| self.distance(n, &to.plan, typical))
-            .fold(0.0, worst)
+        largest((0..self.problem.shape.players).map(|n| self.distance(n, &to.plan, typical)))
     }
 
     fn is_near(&self, found: &Solution, typical: &[f64]) -> bool {

@@ -140,11 +140,8 @@ impl Sweep<'_> {
             };
             let Some(gains) = gains else { continue };
             for control in moved {
-                axpy(
-                    costate,
-                    gradients[(states + control) * players + i],
-                    &gains[control * states..],
-                );
+                let partial = gradients[(states + control) * players + i];
+                axpy(costate, partial, &gains[control * states..]);
             }
         }
     }

@@ -43,7 +43,7 @@ impl Line {
         let (descent, controls) = (&source.blocks.descent, source.scope.controls.clone());
         let typical = controls.clone().map(|control| cx.local.sizes().typical(control));
         let length = largest(descent.iter().zip(typical).map(|(d, size)| d / size));
-        cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
+        cx.step.direction.sweep(shape, cx.local.derivatives(), None, |k, state, changes| {
             if k == flaw.stage {
                 controls.clone().zip(descent).for_each(|(c, d)| changes[c] = d / length);
             } else if k > flaw.stage {
@@ -55,7 +55,7 @@ impl Line {
     /// Points the direction along one control at one stage, after which the gains act.
     pub(super) fn aim_at_control(cx: &mut Context, stage: usize, control: usize) {
         let (shape, source) = (cx.shape(), cx.riccati.own(cx.shape().owner(control)));
-        cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
+        cx.step.direction.sweep(shape, cx.local.derivatives(), None, |k, state, changes| {
             source.policy.apply(k, state, 0.0, changes);
             if k == stage {
                 changes[control] = cx.local.sizes().typical(control);
@@ -67,7 +67,7 @@ impl Line {
     pub(crate) fn aim_along_step(cx: &mut Context, player: usize) {
         let (shape, policy) = (cx.shape(), cx.riccati.policy());
         let (reacts, owned) = (cx.concept().is_fixed_point, shape.owned[player].clone());
-        cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
+        cx.step.direction.sweep(shape, cx.local.derivatives(), None, |k, state, changes| {
             if reacts {
                 policy.apply(k, state, 0.0, changes);
             }

@@ -58,7 +58,7 @@ fn aim(cx: &mut Context, player: Option<usize>) {
     let curvatures = &cx.riccati.joint().blocks.curvatures;
     let controls = player.map_or(0..shape.controls, |player| shape.owned[player].clone());
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    cx.step.direction.sweep(shape, cx.local.derivatives(), |k, state, changes| {
+    cx.step.direction.sweep(shape, cx.local.derivatives(), None, |k, state, changes| {
         source.policy.apply(k, state, 0.0, changes);
         for control in controls.clone() {
             let freedom = match shape.constraints {

@@ -142,7 +142,7 @@ fn is_stationary(cx: &Context, looks: usize) -> bool {
 
 /// Whether no inequality has a larger multiplier than the barrier gives it at its true distance.
 fn is_complementary(shape: &Shape, Point { path, duals }: &Point) -> bool {
-    (0..shape.constraints).filter(|&c| !shape.is_equality(c)).all(|constraint| {
+    shape.inequalities().all(|constraint| {
         let gap = |i: usize| duals.multipliers[i] * (-path.constraints[i] - FEASIBILITY);
         shape.positions(constraint).all(|i| gap(i) <= CENTRAL * duals.barrier.parameter)
     })

@@ -36,11 +36,8 @@ impl Bounds {
                 && coefficient.is_normal()
                 && !game.constraints[constraint].is_equality
             {
-                of_control[control].push(Bound {
-                    constraint,
-                    coefficient,
-                    stages: enforced[constraint].clone(),
-                });
+                let stages = enforced[constraint].clone();
+                of_control[control].push(Bound { constraint, coefficient, stages });
             }
         }
         Self { is_empty: of_control.iter().all(Vec::is_empty), of_control }

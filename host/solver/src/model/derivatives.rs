@@ -139,9 +139,8 @@ impl Derivatives {
         let has_payoffs = game.players.iter().any(|player| player.maximizes);
         let is_plain = game.constraints.is_empty() && game.discounts.len() < 2 && !has_payoffs;
         let adjusted = if is_plain { 0.0 } else { 4.0 * (acting + terminal) };
-        WORD * (game.horizon as f64 * (acting + game.curvature_width() as f64)
-            + terminal
-            + adjusted)
+        let acting = game.horizon as f64 * (acting + game.curvature_width() as f64);
+        WORD * (acting + terminal + adjusted)
     }
 
     /// Evaluates them at a run of stages, into the first rows of a table.

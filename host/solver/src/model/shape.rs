@@ -174,8 +174,12 @@ impl Shape {
         (0..self.constraints).any(|constraint| self.is_equality(constraint))
     }
 
+    pub(crate) fn inequalities(&self) -> impl Iterator<Item = usize> {
+        (0..self.constraints).filter(|&constraint| !self.is_equality(constraint))
+    }
+
     pub(crate) fn has_inequalities(&self) -> bool {
-        (0..self.constraints).any(|constraint| !self.is_equality(constraint))
+        self.inequalities().next().is_some()
     }
 
     /// The players who have controls.

@@ -180,14 +180,9 @@ impl Question {
             return self.over_the_horizon(game, ask, observer, rivals);
         };
         let planner: &dyn Layer = &|g, a, o| cooperation::plan(g, weights, a, o, self.planner());
-        cooperation::compare(
-            game,
-            weights,
-            ask,
-            observer,
-            &|game, ask, observer| self.over_the_horizon(game, ask, observer, planner),
-            &|game, ask, observer| self.over_the_horizon(game, ask, observer, rivals),
-        )
+        let planner: &dyn Layer = &|g, a, o| self.over_the_horizon(g, a, o, planner);
+        let rivals: &dyn Layer = &|g, a, o| self.over_the_horizon(g, a, o, rivals);
+        cooperation::compare(game, weights, ask, observer, planner, rivals)
     }
 
     /// A player alone has one problem under every equilibrium, which open loop solves fastest.

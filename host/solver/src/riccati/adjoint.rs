@@ -146,10 +146,8 @@ impl<'a> Adjoint<'a> {
                 match entry.second {
                     None => terms.gradient.extend(term(entry.first, 0)),
                     Some(second) => {
-                        terms.hessian.extend(term(entry.first, second));
-                        terms
-                            .hessian
-                            .extend(term(second, entry.first).filter(|_| second != entry.first));
+                        let mirrored = term(second, entry.first).filter(|_| second != entry.first);
+                        terms.hessian.extend(term(entry.first, second).into_iter().chain(mirrored));
                     }
                 }
             }

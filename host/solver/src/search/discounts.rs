@@ -28,7 +28,7 @@ const MOST_TRIES: usize = 8;
 /// needs offsetting. One that dies lets early players use up a stock, unless a constraint stops them.
 pub(super) fn offsetting(cx: &mut Context) -> Option<f64> {
     let (shape, sizes, direction) = (cx.shape(), cx.local.sizes(), &mut cx.step.direction);
-    direction.sweep(shape, cx.local.derivatives(), |k, _, controls| {
+    direction.sweep(shape, cx.local.derivatives(), None, |k, _, controls| {
         controls.iter_mut().zip(&sizes.units).filter(|_| k == 0).for_each(|(to, unit)| *to = *unit);
     });
     let size =

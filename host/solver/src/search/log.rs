@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::{Facts, History, Remedy};
-use crate::api::{FEASIBILITY, Progress, Request};
+use crate::api::{FEASIBILITY, Progress, Request, Solution};
 use crate::certificate::{Ending, Flow};
 use crate::model::{Problem, Trajectory};
 use crate::step::{Context, Point, Regularisation};
@@ -86,10 +86,6 @@ impl<'a, 'r> Log<'a, 'r> {
         }
     }
 
-    pub(super) fn history(&self) -> &History {
-        self.history
-    }
-
     pub(super) fn check_limits(&self, problem: &Problem<'_>) -> Flow<()> {
         let most = problem.options.max_iterations;
         if self.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
@@ -151,10 +147,11 @@ impl<'a, 'r> Log<'a, 'r> {
         self.is_at_best = false;
     }
 
-    /// Ends the history at the trajectory to return.
-    pub(super) fn close(&mut self, cx: &Context, at: &Trajectory) {
+    /// Ends the history at the trajectory to return, and writes it.
+    pub(super) fn close(&mut self, cx: &Context, at: &Trajectory, solution: &mut Solution) {
         self.write_line(cx, at);
         self.close_line(at);
+        self.history.write(&mut solution.history, &mut solution.spare_lines.0);
     }
 
     fn close_line(&mut self, at: &Trajectory) {

@@ -42,14 +42,10 @@ pub(crate) enum Latitude {
     /// Only a point near it is of use, so the guess and its barrier stay as they are.
     Near,
     /// Besides, the gains of the warm start's plan, of the same horizon, are judged and none are sought.
-    Holding(Held),
-}
-
-/// How gains that are held meet the equalities.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Held {
-    Exactly,
-    ByPenalty,
+    /// They meet the equalities by a border, or else by a penalty.
+    Holding {
+        is_bordered: bool,
+    },
 }
 
 /// Seeks an equilibrium, writes the numbers of `solution`, and says how the search ended. The context
@@ -158,10 +154,10 @@ impl Driver<'_, '_> {
             (Route::Direct, Start::Request, Guess::Warm { plan, advance }) => {
                 let is_free = *latitude == Latitude::Free;
                 let strategy = BarrierStrategy::warm(cx, plan, advance, !is_free);
-                if let Latitude::Holding(held) = *latitude
+                if let Latitude::Holding { is_bordered } = *latitude
                     && cx.concept().is_fixed_point
                 {
-                    cx.point.duals.barrier.is_bordered = held == Held::Exactly;
+                    cx.point.duals.barrier.is_bordered = is_bordered;
                     cx.hold_gains(&plan.gains);
                 }
                 run.begin(cx, if is_free { Goal::Replan } else { Goal::Equilibrium }, strategy);

@@ -54,7 +54,7 @@ pub(super) fn write(
     }
     let may_be_unusable = !matches!(facts.ending, Ending::Converged | Ending::Undefined(_));
     let path = if may_be_unusable && repair(cx)? { &*cx.trial } else { &cx.point.path };
-    log.close(cx, path);
+    log.close(cx, path, solution);
     write_plan(cx, path, &mut solution.plan);
     solution.plan.lowest_barrier = facts.lowest_barrier;
     path.constraints[..].clone_into(&mut solution.constraint_values);
@@ -68,7 +68,6 @@ pub(super) fn write(
         curvature: has_curvatures.then(|| cx.riccati.least_eigenvalue(player)).flatten(),
     }));
     (solution.iterations, solution.passes) = (facts.steps, cx.problem.passes);
-    log.history().write(&mut solution.history, &mut solution.spare_lines.0);
     solution.timings = cx.problem.timings;
 
     let is_affine = shape.is_linear_quadratic

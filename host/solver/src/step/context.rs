@@ -1,4 +1,4 @@
-//! The phases of a step. Each names the parts that it reads and writes.
+//! The phases of a step, each of which puts the parts together.
 
 use std::ops::Range;
 use std::time::Instant;
@@ -6,8 +6,7 @@ use std::time::Instant;
 use crate::api::{Error, Method};
 use crate::model::{Evaluated, Evaluation, Problem, Shape, Trajectory, Tuning, timed};
 use crate::riccati::{
-    Concept, Costates, Equalities, Exact, ExactInputs, Findings, HomotopyPoint, Inputs, Refusal,
-    Riccati,
+    Concept, Costates, Equalities, Exact, Findings, HomotopyPoint, Inputs, Refusal, Riccati,
 };
 use crate::step::{Along, LocalModel, Point, Regularisation, Step, StepSize};
 
@@ -88,11 +87,8 @@ impl<'p> Context<'_, 'p> {
 
     /// Brings the slacks and multipliers near the central path.
     pub(crate) fn centre(&mut self) {
-        self.point.centre(
-            self.problem.shape,
-            self.local.scaling(),
-            self.problem.tuning.slack_margin,
-        );
+        let (shape, margin) = (self.shape(), self.tuning().slack_margin);
+        self.point.centre(shape, self.local.scaling(), margin);
     }
 
     /// Finds the scaling at the point, by a Gauss-Newton pass. It spoils the last pass and its step.
@@ -173,7 +169,7 @@ impl<'p> Context<'_, 'p> {
     /// Gives exact Newton the values of the plain recursion. Returns whether that ran through.
     pub(crate) fn initialise_exact(&mut self, exact: &mut Exact, at: HomotopyPoint) -> bool {
         self.local.weigh(self.shape(), self.point, 1.0);
-        let inputs = exact_inputs(self.shape(), self.point, self.local, at);
+        let inputs = self.local.exact_inputs(self.shape(), &self.point.path, at);
         exact.initialise(inputs, self.riccati.held_gains())
     }
 
@@ -188,7 +184,7 @@ impl<'p> Context<'_, 'p> {
         self.local.weigh(shape, self.point, 1.0);
         self.point.differentiate_stiffness(shape, self.local, &mut exact.stiffening);
         self.step.size = StepSize::NONE;
-        let inputs = exact_inputs(shape, self.point, self.local, at);
+        let inputs = self.local.exact_inputs(shape, &self.point.path, at);
         let findings = exact.run(self.problem.game, inputs, self.riccati.replace_policy())?;
         self.problem.passes += 1;
         self.problem.timings.backward += started.elapsed();
@@ -241,14 +237,4 @@ impl<'p> Context<'_, 'p> {
         self.local.age(fraction * residual);
         Ok(())
     }
-}
-
-fn exact_inputs<'a>(
-    shape: &'a Shape,
-    at: &'a Point,
-    local: &'a LocalModel,
-    point: HomotopyPoint,
-) -> ExactInputs<'a> {
-    let (derivatives, weights) = (local.derivatives(), local.weights());
-    ExactInputs { shape, path: &at.path, derivatives, weights, point }
 }

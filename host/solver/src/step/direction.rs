@@ -45,15 +45,8 @@ impl Direction {
         at: &Trajectory,
         policy: &Policy,
     ) {
-        self.changes.fill(0.0);
-        if let Some(defects) = at.defects() {
-            for k in 0..shape.horizon {
-                self.changes.row_mut(k + 1)[..shape.states].copy_from_slice(defects.row(k));
-            }
-        }
-        self.propagate(shape, derivatives, |k, state, control| {
-            policy.apply(k, state, 1.0, control)
-        });
+        let steer = |k, state: &[f64], control: &mut [f64]| policy.apply(k, state, 1.0, control);
+        self.sweep(shape, derivatives, at.defects(), steer);
     }
 
     /// Runs the linearised dynamics from a fixed start. `steer` adds to each stage's `δu`.
@@ -61,18 +54,15 @@ impl Direction {
         &mut self,
         shape: &Shape,
         derivatives: &Derivatives,
-        steer: impl FnMut(usize, &[f64], &mut [f64]),
-    ) {
-        self.changes.fill(0.0);
-        self.propagate(shape, derivatives, steer);
-    }
-
-    fn propagate(
-        &mut self,
-        shape: &Shape,
-        derivatives: &Derivatives,
+        defects: Option<&Table>,
         mut steer: impl FnMut(usize, &[f64], &mut [f64]),
     ) {
+        self.changes.fill(0.0);
+        if let Some(defects) = defects {
+            for k in 0..shape.horizon {
+                self.changes.row_mut(k + 1)[..shape.states].copy_from_slice(defects.row(k));
+            }
+        }
         let dynamics = &shape.taylor(0).states;
         for stage in 0..shape.horizon {
             derivatives.prefetch(stage + AHEAD);

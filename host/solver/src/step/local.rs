@@ -6,7 +6,9 @@ use super::mismatch::Mismatch;
 use crate::linalg::kernels::vectorised;
 use crate::linalg::{Table, largest, worst};
 use crate::model::{Derivatives, Evaluation, Extent, Problem, Shape, Trajectory, timed};
-use crate::riccati::{Costates, Inputs, PREDICTED, Pass, STIFFNESS, Shift, WEIGHTS};
+use crate::riccati::{
+    Costates, ExactInputs, HomotopyPoint, Inputs, PREDICTED, Pass, STIFFNESS, Shift, WEIGHTS,
+};
 use crate::step::{Direction, Point, Scaling, Sizes, Step};
 
 /// A cost may stray from its model by this fraction of its scale, whatever its Taylor terms are.
@@ -151,6 +153,15 @@ impl LocalModel {
             held_gains: None,
             discount_factor: 1.0,
         }
+    }
+
+    pub(super) fn exact_inputs<'a>(
+        &'a self,
+        shape: &'a Shape,
+        path: &'a Trajectory,
+        point: HomotopyPoint,
+    ) -> ExactInputs<'a> {
+        ExactInputs { shape, path, derivatives: &self.derivatives, weights: &self.weights, point }
     }
 
     /// Reads the scaling off `pass`, which ignored the constraints and ran under the shift `ratio`.

@@ -121,9 +121,8 @@ impl Mismatch {
             }
         }
         let allowance = allowance * shape.horizon as f64;
-        [states.worst(|_| allowance), constraints.worst(|_| allowance)]
-            .into_iter()
-            .fold(costs.worst(of_cost), worst)
+        let stray = worst(costs.worst(of_cost), states.worst(|_| allowance));
+        worst(stray, constraints.worst(|_| allowance))
     }
 }
 
@@ -165,9 +164,8 @@ impl Comparison {
     fn worst(&self, allowance: impl Fn(usize) -> f64) -> f64 {
         let totals = self.sums.iter().map(|sums| sums.map(|lanes| lanes.iter().sum::<f64>()));
         let erring = totals.enumerate().filter(|&(_, [error, _])| error != 0.0);
-        erring
-            .map(|(function, [error, terms])| error / (terms + allowance(function)))
-            .fold(0.0, worst)
+        let ratios = erring.map(|(of, [error, terms])| error / (terms + allowance(of)));
+        ratios.fold(0.0, worst)
     }
 }
 

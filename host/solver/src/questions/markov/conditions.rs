@@ -69,18 +69,15 @@ impl Conditions<'_> {
             }
         }
         for (index, &(limit, _)) in (nu..).zip(active) {
-            jacobian
-                .view_mut((index, 0), (1, variables))
-                .tr_copy_from(&constraints[limit].gradient);
+            let mut row = jacobian.view_mut((index, 0), (1, variables));
+            row.tr_copy_from(&constraints[limit].gradient);
         }
         jacobian
     }
 
     pub(super) fn factor(&self, unknowns: &Unknowns) -> Option<System> {
-        System::new(
-            self.jacobian(unknowns).remove_columns(0, self.expansion.next.len()),
-            self.sizes,
-        )
+        let states = self.expansion.next.len();
+        System::new(self.jacobian(unknowns).remove_columns(0, states), self.sizes)
     }
 
     /// Checks that each player is at a strict minimum.
@@ -117,12 +114,7 @@ impl Conditions<'_> {
         let Expansion { objectives, next, limits, .. } = self.expansion;
         let values = objectives.iter().map(|objective| objective.value).collect();
         let active = unknowns.active.iter().map(|&(limit, y)| (limits[limit], y)).collect();
-        Ok(Outcome {
-            controls: unknowns.controls.clone(),
-            values,
-            next: next.clone(),
-            active,
-            curvatures,
-        })
+        let controls = unknowns.controls.clone();
+        Ok(Outcome { controls, values, next: next.clone(), active, curvatures })
     }
 }

@@ -337,9 +337,8 @@ impl<'a> StageGame<'a> {
                     continue;
                 }
                 let Expansion { objectives, next, .. } = &self.expansion;
-                let leaves = at
-                    .later_values
-                    .is_some_and(|(basis, _)| basis.region.exit(next, 0.0).is_some());
+                let exit = at.later_values.and_then(|(basis, _)| basis.region.exit(next, 0.0));
+                let leaves = exit.is_some();
                 if objectives[player].value < least && (may_leave || !leaves) {
                     (least, *controls) = (objectives[player].value, trial);
                     let runs_off = leaves && distance.abs() == DISTANCES[DISTANCES.len() - 1];

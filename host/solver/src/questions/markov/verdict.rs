@@ -108,12 +108,10 @@ fn troubled(game: &Description, stage: usize, state: &[f64], trouble: &Trouble) 
         Trouble::NoMinimum(i) => {
             of_player(i, Cause::Breakdown, "has no solution", "has no minimum")
         }
-        Trouble::Escapes(i, _) => of_player(
-            i,
-            Cause::Breakdown,
-            "has no solution in the box",
-            "falls all the way out of it",
-        ),
+        Trouble::Escapes(i, _) => {
+            let (fault, cost) = ("has no solution in the box", "falls all the way out of it");
+            of_player(i, Cause::Breakdown, fault, cost)
+        }
         Trouble::Unmet(constraint) => {
             let name = &game.constraints[constraint].name;
             let words = format!("has no unique solution that meets constraint `{name}`");

@@ -240,9 +240,8 @@ impl Border {
                     let (from, to) = (row.dual.row(n), &mut passed.dual.row_mut(n)[..one + 1]);
                     to.copy_from_slice(&from[..one + 1]);
                     let reactions = gains.chunks_exact(one + 1).zip(&from[one + 1..]);
-                    reactions
-                        .filter(|_| scope.concept.others.react())
-                        .for_each(|(gains, &partial)| axpy(to, partial, gains));
+                    let reactions = reactions.filter(|_| scope.concept.others.react());
+                    reactions.for_each(|(gains, &partial)| axpy(to, partial, gains));
                     to[one] = 0.0;
                 }
                 count += 1;

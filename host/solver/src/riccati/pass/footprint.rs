@@ -38,11 +38,8 @@ impl Footprint {
         let joint = joint.scattering(scattered).holding(Border::bytes(of));
         // Each one's own pass scatters a part of what it does in the pass of all.
         let own = deciders.iter().map(|&own| Self::new(of, own, &[own], Others::FollowGains, 1));
-        if has_own {
-            joint.beside(own.fold(Self::default().scattering(scattered), Self::beside))
-        } else {
-            joint
-        }
+        let own = own.fold(Self::default().scattering(scattered), Self::beside);
+        if has_own { joint.beside(own) } else { joint }
     }
 
     /// That of a player with so many controls, against the others' policies.

@@ -277,9 +277,7 @@ impl Pass {
                 self.costate_gap = [larger(earlier_size, size), worst(earlier_gap, gap)];
             }
             Costates::Values(factor) => {
-                curved_gradients
-                    .iter()
-                    .for_each(|&[gradient, to]| arena[to] = factor * arena[gradient]);
+                curved_gradients.iter().for_each(|&[from, to]| arena[to] = factor * arena[from]);
             }
         }
     }

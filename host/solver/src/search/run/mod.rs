@@ -183,13 +183,11 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
         }
         self.looks += 1;
         if self.looks > MOST_LOOKS {
-            return restoration::coarse_constraint(cx)
-                .map_or(Ending::Stalled, Ending::Coarse)
-                .stop();
+            let coarse = restoration::coarse_constraint(cx);
+            return coarse.map_or(Ending::Stalled, Ending::Coarse).stop();
         }
-        let is_slow = cx.concept().is_fixed_point
-            && cx.riccati.held_gains().is_none()
-            && self.log.facts.steps > SLOW;
+        let iterates = cx.concept().is_fixed_point && cx.riccati.held_gains().is_none();
+        let is_slow = iterates && self.log.facts.steps > SLOW;
         let is_early =
             is_slow && distance > SLOW_MARGIN * tolerance && self.looks <= MOST_LOOKS / 3;
         if is_early || !cx.point.path.is_feasible() {

@@ -177,10 +177,8 @@ impl Point {
     ) {
         let Self { path: at, duals } = self;
         let (scaling, (weights, _)) = (local.scaling(), local.weights().as_chunks::<WEIGHTS>());
-        for (constraint, scale) in
-            scaling.constraints.iter().enumerate().filter(|&(c, _)| !shape.is_equality(c))
-        {
-            let centre = Centre::new(scale, duals.barrier);
+        for constraint in shape.inequalities() {
+            let centre = Centre::new(&scaling.constraints[constraint], duals.barrier);
             for i in shape.positions(constraint) {
                 let (centre, slack) =
                     (centre.at(scaling.fades[i], duals.is_relaxed[i]), duals.slacks[i]);

@@ -68,8 +68,7 @@ impl DualStep {
     /// Whether the step moves away from some inequality by much of its slack. Such a step is short
     /// only because the slack is, and says nothing of the distance to the solution.
     pub(crate) fn is_recoiling(&self, shape: &Shape, duals: &Duals) -> bool {
-        let mut inequalities = (0..shape.constraints).filter(|&c| !shape.is_equality(c));
-        inequalities.any(|constraint| {
+        shape.inequalities().any(|constraint| {
             let recoils =
                 |i: usize| !duals.is_relaxed[i] && self.slacks[i] > RECOIL * duals.slacks[i];
             shape.positions(constraint).any(recoils)

@@ -126,9 +126,8 @@ impl Scaling {
                 let least = LEAST_STEP * size.max(self.sizes.modest(control));
                 let mut mean = 0.0;
                 for k in 0..shape.horizon {
-                    let step = ((1.0 + ratio) * pass.policy.step(k, control))
-                        .abs()
-                        .min(self.sizes.units[control]);
+                    let unshifted = (1.0 + ratio) * pass.policy.step(k, control);
+                    let step = unshifted.abs().min(self.sizes.units[control]);
                     let curvature = self.metric.row(k)[control];
                     cost += curvature * step.max(least).powi(2) / stages;
                     mean += curvature / stages;
@@ -166,7 +165,7 @@ impl Scaling {
     ) {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let (states, controls) = self.moves.split_at_mut(shape.states);
-        scratch.sweep(shape, derivatives, |k, state, changes| {
+        scratch.sweep(shape, derivatives, None, |k, state, changes| {
             pass.policy.apply(k, state, 0.0, changes);
             for (change, size) in changes.iter_mut().zip(&*controls) {
                 *change += size * random.random_range(-1.7..1.7);
