@@ -26,7 +26,7 @@ const MECHANISMS: [(&str, &str, f64); 20] = [
     ("Anderson acceleration", "acceleration", 0.0),
     ("Ordinary passes from open loop", "from_open_loop", 0.0),
     ("Exact Newton", "exact_newton", 0.0),
-    ("Continuation from open loop", "homotopy", 0.0),
+    ("Homotopy from open loop", "homotopy", 0.0),
 ];
 
 /// Of the runs with a known equilibrium, those that are lost and won without each mechanism.
