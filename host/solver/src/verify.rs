@@ -55,7 +55,7 @@ pub struct Deviation {
     pub cost: f64,
     /// How far its controls are from stationary, relative to their size.
     pub residual: f64,
-    /// As in a [`Certificate`](crate::Certificate).
+    /// As in a [`Certificate`].
     pub curvature: Option<f64>,
     /// The most that it gained by re-optimising alone on the true game, within its constraints.
     pub best_response_gain: f64,

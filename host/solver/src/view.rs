@@ -329,7 +329,7 @@ impl View {
         (chosen < self.own.horizon).then(|| chosen * self.controls.blank.len() + slack.control)
     }
 
-    /// A whole plan to [`verify`](crate::verify) in place of the user's.
+    /// A whole plan to [`verify`](crate::verify()) in place of the user's.
     ///
     /// The user's controls stay as they are. But the margins that a barrier keeps on the slacks,
     /// and the gains on helper states, are in no result; so they are those of the nearest equilibrium.

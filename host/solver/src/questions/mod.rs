@@ -123,8 +123,8 @@ impl Question {
         self.answer_with_copies(game, &mut [], options, request)
     }
 
-    /// The same, with one more thread for each copy of the game. Only [`Starts`] uses them, and its
-    /// answer does not depend on how many there are.
+    /// The same, with one more thread for each copy of the game. Only [`Starts`](crate::Starts) uses
+    /// them, and its answer does not depend on how many there are.
     pub fn answer_with_copies(
         &self,
         game: &mut dyn Game,
