@@ -87,8 +87,8 @@ fn the_awkward_games_are_right_as_written_and_perturbed() {
 fn a_run_names_the_attempt_that_ended_it() {
     let runs = runs(&corpus(), &["lake", "rice6"], 0);
     let attempts: Vec<_> = runs.iter().map(|run| run.attempt.as_deref().unwrap()).collect();
-    assert_eq!(attempts, ["first", "first", "first, then ExactNewton", "first"]);
-    assert!(report::attempts(&runs).to_string().contains("first, then ExactNewton"));
+    assert_eq!(attempts, ["first", "first", "first, then Retreat", "first"]);
+    assert!(report::attempts(&runs).to_string().contains("first, then Retreat"));
 }
 
 #[test]
