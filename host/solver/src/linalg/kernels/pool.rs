@@ -4,6 +4,7 @@
 //! in its cache from stage to stage. A helper that is late, or never runs, only leaves more to the
 //! caller. Who runs a task has no bearing on its result.
 
+use std::process;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
@@ -19,6 +20,8 @@ pub(crate) struct Pool {
     board: Arc<Board>,
     /// None if the system has no second core, or gave no thread.
     helper: Option<JoinHandle<()>>,
+    /// The process that has that thread.
+    process: u32,
 }
 
 #[derive(Default)]
@@ -39,7 +42,7 @@ impl Pool {
         let shared = Arc::clone(&board);
         let has_core = thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
         let spawn = || thread::Builder::new().name("stagewise".into()).spawn(move || shared.help());
-        Self { board, helper: has_core.then(spawn).and_then(Result::ok) }
+        Self { board, helper: has_core.then(spawn).and_then(Result::ok), process: process::id() }
     }
 
     /// Runs every task, and returns when all are done.
@@ -90,7 +93,10 @@ impl Board {
 impl Drop for Pool {
     fn drop(&mut self) {
         self.board.is_dismissed.store(true, Release);
-        if let Some(helper) = self.helper.take() {
+        if process::id() != self.process {
+            // A forked child has no such thread, and may have given its handle to another.
+            std::mem::forget(self.helper.take());
+        } else if let Some(helper) = self.helper.take() {
             helper.thread().unpark();
             let _ = helper.join();
         }
