@@ -1,7 +1,7 @@
 //! The states and controls that a model adds for itself: memories of the stage before, and the
 //! slacks of soft constraints.
 
-use super::{Constraint, Model, Player};
+use super::{Constraint, Leaf, Model, Player, leaf};
 use crate::{Real, select};
 
 /// As the ABI's [`Slack`](game_abi::extensions::Slack), with its variables as they were declared.
@@ -23,11 +23,19 @@ impl Model {
         let start = first.as_constant().filter(|start| start.is_finite());
         let key = [value, start.unwrap_or_default().into()].map(Real::term);
         let memory = self.memories.get(&key).copied().unwrap_or_else(|| {
-            let name = format!("(previous value {})", self.memories.len());
+            let name = self.variable_name(value).unwrap_or("a formula");
+            let name = format!("(previous value {}, of {name})", self.memories.len());
             self.helper_state(name, start.unwrap_or_default(), value)
         });
         self.memories.insert(key, memory);
         if start.is_some() { memory } else { select(self.stage().equals(0.0), first, memory) }
+    }
+
+    /// The name of the state or the control that `value` is, if it is one.
+    fn variable_name(&self, value: Real) -> Option<&str> {
+        let states = (0..).map(Leaf::State).zip(self.states.iter().map(|it| &it.name));
+        let controls = (0..).map(Leaf::Control).zip(self.controls.iter().map(|it| &it.name));
+        states.chain(controls).find(|it| leaf(it.0).term() == value.term()).map(|it| &**it.1)
     }
 
     fn helper_state(&mut self, name: String, start: f64, next: Real) -> Real {
