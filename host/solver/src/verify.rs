@@ -19,8 +19,9 @@ const LENIENCE: f64 = 100.0;
 /// Each player re-optimises from the given point, and from points this far from it in units of a
 /// typical change of each control.
 const DISTANCES: [f64; 4] = [0.0, 1e-3, 1e-2, 5e-2];
-/// This factor on the barrier parameter cuts a margin to a tenth or less.
-const SHARPER: f64 = 1e-2;
+/// 1 / √`LENIENCE`: the factor from the barrier parameter of a search at the loosened tolerance to that of
+/// a solve. It cuts a margin to a third or less.
+const SHARPER: f64 = 0.1;
 /// So it has helped if it leaves less than this fraction of a distance.
 const NEARER: f64 = 0.5;
 /// Under a low barrier the gains depend on the inequalities' greatest stiffness. That is a power of ten,
