@@ -1,20 +1,15 @@
 //! The flags that several commands share.
 
-use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::{Args, ValueEnum, ValueHint};
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use stagewise::{Description, Options, Question};
-use stagewise_runtime::input::{self, Assignment, State, milliseconds};
-use stagewise_runtime::model::Model;
-use stagewise_runtime::plugin::Plugin;
-use stagewise_runtime::{Error, Result};
+use clap::{Args, ValueHint};
+use serde_json::{Value, json};
+use stagewise::Description;
+use stagewise_runtime::input::{self, Assignment, SolutionFile, State, milliseconds};
+use stagewise_runtime::{Call, Error, Model, Plugin, Result};
 
 use crate::os;
-use crate::question::QuestionFlags;
 
 /// Which game, with which parameters.
 #[derive(Args, Clone, Debug)]
@@ -41,15 +36,10 @@ pub struct GameFlags {
 impl GameFlags {
     /// The parameter file, with every `--set` applied.
     pub fn parameters(&self) -> Result<Value> {
-        self.parameters_or(Value::Object(serde_json::Map::new()))
+        self.filled_or(json!({})).map(|filled| filled.parameters)
     }
 
-    /// As [`GameFlags::parameters`], with `fallback` standing in for an absent file.
-    pub fn parameters_or(&self, fallback: Value) -> Result<Value> {
-        self.filled_or(fallback).map(|filled| filled.parameters)
-    }
-
-    /// As [`GameFlags::parameters_or`], with the tables that were read for them.
+    /// The same with the tables that were read for them, and with `fallback` for an absent file.
     pub fn filled_or(&self, fallback: Value) -> Result<input::Filled> {
         let written = self.params.as_deref().map_or(Ok(fallback), input::written_parameters)?;
         input::Filled::new(written, self.params.as_deref(), &self.set)
@@ -60,17 +50,32 @@ impl GameFlags {
         self.params.is_some() || !self.set.is_empty()
     }
 
-    /// Loads the plugin and makes its game, with every `--input` applied.
-    pub fn open(&self) -> Result<Model> {
-        self.open_with(self.parameters()?)
-    }
-
-    /// As [`GameFlags::open`], for parameters that have been read.
-    pub fn open_with(&self, parameters: Value) -> Result<Model> {
+    /// Loads the plugin and makes its game from these parameters, with every `--input` applied.
+    pub fn open(&self, parameters: Value) -> Result<Model> {
         let model = Plugin::open(&self.plugin)?.create_from(parameters).and_then(Model::of);
         let mut model = model.map_err(|error| self.locate(error))?;
         model.set_inputs(&self.inputs)?;
         Ok(model)
+    }
+
+    /// Makes the game without its inputs, from the parameters that the `record` at `path` has unless
+    /// a flag gives others. Also says whether they came from there.
+    pub fn open_recorded(
+        &self,
+        record: Option<&SolutionFile>,
+        path: &Path,
+    ) -> Result<(Model, bool)> {
+        let plugin = Plugin::open(&self.plugin)?;
+        let recorded = record.and_then(|record| record.parameters_for(&plugin));
+        let recorded = recorded.filter(|_| self.params.is_none());
+        let parameters = self.filled_or(recorded.cloned().unwrap_or(json!({})))?.parameters;
+        match Model::new(&plugin, &parameters) {
+            Ok(model) => Ok((model, recorded.is_some())),
+            Err(Error::Parameters(why)) if recorded.is_some() && self.set.is_empty() => {
+                Err(Error::Parameters(format!("in {}: {why}", path.display())))
+            }
+            Err(error) => Err(self.locate(error)),
+        }
     }
 
     /// Adds to a game's complaint about its parameters where they came from.
@@ -82,129 +87,6 @@ impl GameFlags {
             (None, false) => format!("in --set: {message}"),
             (None, true) => message,
         })
-    }
-}
-
-/// How the curvature of the dynamics is weighted.
-#[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
-pub enum Method {
-    /// By the costates
-    Newton,
-    /// By the gradients of the value functions
-    Ddp,
-}
-
-impl From<Method> for stagewise::Method {
-    fn from(flag: Method) -> Self {
-        match flag {
-            Method::Newton => Self::Newton,
-            Method::Ddp => Self::Ddp,
-        }
-    }
-}
-
-/// What each player takes as given.
-#[derive(Clone, Copy, Debug, ValueEnum, Serialize, Deserialize)]
-pub enum Equilibrium {
-    /// Each policy is best against the others' policies, taken as affine: a quasi-Nash equilibrium
-    Feedback,
-    /// Each control sequence is best against the others' sequences
-    OpenLoop,
-    /// As feedback, but against the true policies and not affine ones; for up to three states
-    Markov,
-}
-
-impl From<Equilibrium> for stagewise::Equilibrium {
-    fn from(flag: Equilibrium) -> Self {
-        match flag {
-            Equilibrium::Feedback | Equilibrium::Markov => Self::Feedback,
-            Equilibrium::OpenLoop => Self::OpenLoop,
-        }
-    }
-}
-
-/// What counts as a solution.
-#[derive(Args, Clone, Debug, Serialize, Deserialize)]
-#[command(next_help_heading = "Solver")]
-pub struct GoalFlags {
-    /// Both methods reach the same equilibria
-    #[arg(long, default_value = "newton", ignore_case = true)]
-    method: Method,
-    /// What each player takes as given [default: feedback]
-    #[arg(long, ignore_case = true)]
-    equilibrium: Option<Equilibrium>,
-    /// The largest step, relative to the controls, that counts as converged [default: 1e-8]
-    #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    tolerance: Option<f64>,
-    /// Stop at this barrier parameter, in units of cost [default: as low as the tolerance needs]
-    #[arg(long, value_name = "LEVEL", allow_hyphen_values = true)]
-    barrier: Option<f64>,
-    /// End as `approximate` if the answer's estimated error, from taking policies as affine or from
-    /// a barrier, exceeds this fraction
-    #[arg(long, value_name = "E", allow_hyphen_values = true)]
-    accuracy: Option<f64>,
-}
-
-impl GoalFlags {
-    /// The solver's settings, checked. The `implied` equilibrium holds unless a flag names one.
-    pub fn options(&self, implied: Option<stagewise::Equilibrium>) -> Result<Options> {
-        let mut options = Options::default();
-        options.spelling = stagewise::Spelling::Flags;
-        options.method = self.method.into();
-        options.equilibrium = self.equilibrium.map(Into::into).or(implied).unwrap_or_default();
-        options.tolerance = self.tolerance.unwrap_or(options.tolerance);
-        (options.barrier, options.accuracy) = (self.barrier, self.accuracy);
-        options.validate()?;
-        Ok(options)
-    }
-}
-
-/// What to solve for, and for how long.
-#[derive(Args, Clone, Debug, Serialize, Deserialize)]
-#[command(next_help_heading = "Solver")]
-pub struct SolverFlags {
-    #[command(flatten)]
-    goal: GoalFlags,
-    /// The most steps to take
-    #[arg(long, value_name = "N", default_value_t = Options::default().max_iterations)]
-    #[arg(allow_hyphen_values = true)]
-    max_iterations: usize,
-    /// Run Di and Lamperski's algorithm to the letter, for --max-iterations full steps
-    #[arg(long, value_name = "LAMBDA", allow_hyphen_values = true)]
-    as_published: Option<f64>,
-    /// The most threads for one solve; only large games use a second [default: 2; 1 in a batch;
-    /// all cores for --starts]
-    #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    threads: Option<NonZeroUsize>,
-    /// Return the best trajectory so far after this many milliseconds
-    #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
-    pub deadline: Option<Duration>,
-    #[command(flatten)]
-    question: QuestionFlags,
-}
-
-impl SolverFlags {
-    /// The solver's settings, checked.
-    pub fn options(&self) -> Result<Options> {
-        let mut options = self.goal.options(None)?;
-        options.max_iterations = self.max_iterations;
-        options.as_published = self.as_published;
-        let cores = || self.question.starts.and(std::thread::available_parallelism().ok());
-        options.threads = self.threads.or_else(cores).map_or(2, NonZeroUsize::get);
-        options.validate()?;
-        self.question()?;
-        Ok(options)
-    }
-
-    /// What else is asked.
-    pub fn question(&self) -> Result<Question> {
-        let is_markov = matches!(self.goal.equilibrium, Some(Equilibrium::Markov));
-        self.question.question(is_markov, self.goal.tolerance)
-    }
-
-    /// The same flags for one of many solves at once, which leave no core for a second thread.
-    pub fn among_many(&self) -> Self {
-        Self { threads: self.threads.or(Some(NonZeroUsize::MIN)), ..self.clone() }
     }
 }
 
@@ -220,19 +102,41 @@ pub struct StartFlags {
     pub guess: Option<PathBuf>,
 }
 
-impl StartFlags {
-    /// The values of `--x0`, checked against the game.
-    pub fn initial_state(&self, game: &Description) -> Result<Option<&[f64]>> {
-        self.x0.as_ref().map(|state| state.fit("--x0", game)).transpose()
-    }
+/// From where to solve, and for how long.
+#[derive(Args, Clone, Debug)]
+pub struct CallFlags {
+    #[command(flatten)]
+    pub start: StartFlags,
+    /// Return the best found so far after this many milliseconds
+    #[arg(long, value_name = "MS", value_parser = parse_milliseconds, allow_hyphen_values = true)]
+    #[arg(help_heading = "Solver")]
+    deadline: Option<Duration>,
+}
 
-    /// The controls and states in `--guess`, checked against the game.
-    pub fn sketch(&self, game: &Description) -> Result<input::Sketch> {
-        let read = |file| os::in_starting_folder(|| input::Sketch::read(file, game));
-        self.guess.as_deref().map_or(Ok(input::Sketch::default()), read)
+impl CallFlags {
+    /// See [`StartFlags::call`].
+    pub fn call(&self, game: Option<&Description>) -> Result<Call> {
+        let mut call = self.start.call(game)?;
+        call.deadline = self.deadline;
+        Ok(call)
     }
 }
 
-pub fn parse_milliseconds(word: &str) -> Result<Duration, String> {
+impl StartFlags {
+    /// What they ask, checked against the game if there is one yet. Without one there is no guess.
+    pub fn call(&self, game: Option<&Description>) -> Result<Call> {
+        let mut call = Call::default();
+        call.x0 = self.x0.clone().map(|x0| x0.0);
+        if let Some((x0, game)) = call.x0.as_ref().zip(game) {
+            input::check_state("--x0", x0, game)?;
+        }
+        if let Some((file, game)) = self.guess.as_ref().zip(game) {
+            call.guess = os::in_starting_folder(|| input::Sketch::read(file, game))?;
+        }
+        Ok(call)
+    }
+}
+
+fn parse_milliseconds(word: &str) -> Result<Duration, String> {
     milliseconds(word.parse().map_err(|_| "give a number of milliseconds, such as 2.5")?)
 }

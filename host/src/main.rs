@@ -7,7 +7,6 @@ mod flags;
 mod isolation;
 mod logging;
 mod os;
-mod question;
 
 #[allow(unsafe_code)]
 fn main() -> std::process::ExitCode {

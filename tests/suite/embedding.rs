@@ -1,6 +1,19 @@
 //! `libstagewise`, through C programs. `.ci/embed-check` adds C++, the archive and the sanitisers.
 
-use stagewise_tests::{Run, Scratch};
+use stagewise_tests::{Run, Scratch, repository};
+
+#[test]
+fn the_header_is_what_the_source_generates() {
+    let folder = repository().join("host/capi");
+    let config = cbindgen::Config::from_file(folder.join("cbindgen.toml")).unwrap();
+    let builder = cbindgen::Builder::new().with_config(config).with_src(folder.join("src/lib.rs"));
+    let (header, mut generated) = (folder.join("include/stagewise_planner.h"), Vec::new());
+    builder.generate().unwrap().write(&mut generated);
+    if std::env::var_os("STAGEWISE_WRITE_HEADER").is_some() {
+        std::fs::write(&header, &generated).unwrap();
+    }
+    assert!(std::fs::read(header).unwrap() == generated, "see host/capi/cbindgen.toml");
+}
 
 #[test]
 fn every_function_keeps_its_word_and_prints_nothing() {

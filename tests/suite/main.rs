@@ -23,6 +23,7 @@ mod modelling;
 mod nested_build;
 mod new;
 mod numerics;
+mod outcomes;
 mod questions;
 mod replanning;
 mod report;

@@ -107,3 +107,24 @@ fn controls_outside_the_game_s_domain_are_a_verdict_not_an_error() {
     let here = with("two-stages", &json!({"controls": [[1e200, 0], [0, 0]]}));
     assert_eq!(here.run(&format!("{VERIFY} --json")).exits(1).json()["status"], "non-finite");
 }
+
+#[test]
+fn our_own_controls_pass_alone_beside_a_constraint_that_only_just_binds() {
+    let (here, game) =
+        (Scratch::default(), "--plugin formula --params game.toml --equilibrium open-loop");
+    let result =
+        here.copy("examples/capacity.toml", "game.toml").run(&format!("{game} --json")).json();
+    here.write("u.json", json!({"controls": result["controls"]}).to_string());
+    here.run(&format!("verify {game} --solution u.json")).exits(0);
+}
+
+#[test]
+fn a_solve_that_stalled_is_not_excused_by_the_barrier_at_which_it_stopped() {
+    let here = Scratch::default();
+    let result = here.run("--plugin driving --set cars=5 --output m.json --json").exits(1).json();
+    assert_eq!(result["diagnosis"]["cause"], "barrier");
+    here.run("verify --plugin driving --solution m.json").exits(1).prints(&["car3 gains"]);
+    let accepted =
+        format!("verify --plugin driving --solution m.json --barrier {}", result["barrier"]);
+    here.run(&accepted).exits(0);
+}

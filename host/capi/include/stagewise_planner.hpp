@@ -94,6 +94,12 @@ public:
 
   void set_options(const Options &options) { check(stagewise_planner_set_options(get(), &options)); }
 
+  void set_option(const char *name, const char *value) {
+    check(stagewise_planner_set_option(get(), name, value));
+  }
+
+  void use_plan(const char *name) { check(stagewise_planner_use_plan(get(), name)); }
+
   void set_input(const char *name, Numbers values) {
     check(stagewise_planner_set_input(get(), name, values.data(), values.size()));
   }
@@ -119,6 +125,16 @@ public:
 
   const Sensitivity &sensitivity(const char *name) {
     return *fetch<const Sensitivity *>(stagewise_planner_sensitivity, name);
+  }
+
+  const char *json(const char *fields = nullptr) {
+    return fetch<const char *>(stagewise_planner_json, fields);
+  }
+
+  StagewiseStatus verify(const char **json = nullptr) {
+    StagewiseStatus status{};
+    check(stagewise_planner_verify(get(), &status, json));
+    return status;
   }
 
   void save(const char *path) { check(stagewise_planner_save(get(), path)); }

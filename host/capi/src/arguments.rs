@@ -8,18 +8,16 @@ use std::slice;
 
 use crate::failure::Failure;
 
-/// Where the caller wants an answer, if anywhere.
-#[repr(transparent)]
-pub(crate) struct Out<'a, T>(Option<&'a mut MaybeUninit<T>>);
-
-impl<'a, T> Out<'a, T> {
-    pub(crate) fn optional(self) -> Option<&'a mut MaybeUninit<T>> {
-        self.0
-    }
-
-    pub(crate) fn required(self, name: &str) -> Result<&'a mut MaybeUninit<T>, Failure> {
-        self.0.ok_or_else(|| Failure::null(name))
-    }
+/// Where the caller wants an answer.
+///
+/// # Safety
+/// `place` must be null, or valid for writing.
+pub(crate) unsafe fn out<'a, T>(
+    name: &str,
+    place: *mut T,
+) -> Result<&'a mut MaybeUninit<T>, Failure> {
+    // SAFETY: the caller's promise.
+    unsafe { place.cast::<MaybeUninit<T>>().as_mut() }.ok_or_else(|| Failure::null(name))
 }
 
 /// # Safety
@@ -66,6 +64,16 @@ pub(crate) unsafe fn numbers_mut<'a>(
     Ok(unsafe { slice::from_raw_parts_mut(first, count) })
 }
 
+/// Checks that `numbers` are `count` finite ones.
+pub(crate) fn check(what: &str, numbers: &[f64], count: usize) -> Result<(), Failure> {
+    let why = match numbers.iter().position(|number| !number.is_finite()) {
+        _ if numbers.len() != count => format!("must have {count} numbers, not {}", numbers.len()),
+        Some(at) => format!("has {} at index {at}", numbers[at]),
+        None => return Ok(()),
+    };
+    Err(Failure::argument(format_args!("{what} {why}")))
+}
+
 fn has_any(name: &str, first: *const f64, count: usize) -> Result<bool, Failure> {
     let refuse = |why: &str| Err(Failure::argument(format_args!("`{name}` {why}")));
     match count {
@@ -78,7 +86,7 @@ fn has_any(name: &str, first: *const f64, count: usize) -> Result<bool, Failure>
 }
 
 /// Room for a copy of an argument, which may point into the very planner that the call changes.
-pub(crate) struct Copies(Vec<f64>);
+pub struct Copies(Vec<f64>);
 
 impl Copies {
     /// With room for the longest argument that is not refused.

@@ -4,31 +4,38 @@ use std::ffi::{CString, c_char};
 
 use stagewise_runtime::Model;
 
-/// `StagewiseNames`.
+/// A list of names.
 #[repr(C)]
-struct Names {
+pub struct Names {
     names: *const *const c_char,
     count: usize,
 }
 
-/// `StagewiseLayout`.
+/// A game's sizes and names.
 #[repr(C)]
-pub(crate) struct Layout {
+pub struct Layout {
+    /// The size of this struct, as the library knows it.
     size: usize,
+    /// The game's title, or else its plugin's name.
     name: *const c_char,
+    /// The parameters in force, as a JSON object.
     parameters: *const c_char,
+    /// The number of stages at which players act.
     horizon: usize,
     states: Names,
+    /// All players' controls, in the players' order.
     controls: Names,
     players: Names,
     constraints: Names,
     inputs: Names,
+    /// For each player, how many of the controls it owns.
     control_counts: *const usize,
+    /// The game's own start, with a number for each state.
     initial_state: *const f64,
 }
 
 /// A [`Layout`], and what it points to.
-pub(crate) struct LayoutStore {
+pub struct LayoutStore {
     layout: Layout,
     _texts: Texts,
     _control_counts: Vec<usize>,

@@ -1,8 +1,8 @@
 //! Numbers that C reads in place.
 
-/// `StagewiseMatrix`.
+/// Numbers row by row, without padding. With no rows or no columns, `values` is not to be read.
 #[repr(C)]
-pub(crate) struct Matrix {
+pub struct Matrix {
     values: *const f64,
     rows: usize,
     columns: usize,

@@ -1,4 +1,5 @@
 //! From a plugin, a formula file or a linked table to a handle, and back.
+#![allow(unsafe_op_in_unsafe_fn)]
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -10,36 +11,40 @@ use std::sync::{Mutex, PoisonError};
 use game_abi::GameTable;
 use serde_json::{Map, Value};
 use stagewise_runtime::input::{Filled, Sound, written_parameters};
-use stagewise_runtime::planner::Planner;
 use stagewise_runtime::plugin::{Image, search};
 use stagewise_runtime::{Assignment, Model, Plugin};
 
-use crate::arguments::{Out, path, text};
+use crate::arguments::{out, path, text};
 use crate::failure::{Code, Failure, guarded, silence_panics};
 use crate::handle::Handle;
 use crate::options::Options;
 
+/// Opens a plugin by its path, or by a name such as "driving". The file is read afresh and copied, so
+/// it may then be replaced. Each distinct library stays in memory until the process ends.
+///
+/// `file` is a JSON or TOML file of parameters. `parameters` is a JSON object that overrides it key by
+/// key, where a key may be dotted: {"horizon": 30, "speeds.2": 1}. Either may be null, and so may
+/// `options`. On failure `*planner` is null. All that holds for the next two functions too.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn stagewise_planner_open_plugin(
+pub unsafe extern "C" fn stagewise_planner_open_plugin(
     plugin: *const c_char,
     file: *const c_char,
     parameters: *const c_char,
     options: *const Options,
-    planner: Out<*mut Handle>,
+    planner: *mut *mut Handle,
 ) -> Code {
-    // SAFETY: the header's rules.
-    let name = unsafe { path(plugin) };
+    let name = path(plugin);
     let plugin = || load(name.ok_or_else(|| Failure::null("plugin"))?);
-    // SAFETY: the header's rules.
-    unsafe { open(plugin, file, parameters, options, planner) }
+    open(plugin, file, parameters, options, planner)
 }
 
+/// Opens a formula file, or formulas that `parameters` holds whole. It needs no plugin.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn stagewise_planner_open_formulas(
+pub unsafe extern "C" fn stagewise_planner_open_formulas(
     file: *const c_char,
     parameters: *const c_char,
     options: *const Options,
-    planner: Out<*mut Handle>,
+    planner: *mut *mut Handle,
 ) -> Code {
     let plugin = || {
         if file.is_null() && parameters.is_null() {
@@ -47,33 +52,33 @@ unsafe extern "C" fn stagewise_planner_open_formulas(
         }
         Ok(Plugin::linked(stagewise_formula::link())?)
     };
-    // SAFETY: the header's rules.
-    unsafe { open(plugin, file, parameters, options, planner) }
+    open(plugin, file, parameters, options, planner)
 }
 
+/// Opens a game that is linked into the program, such as stagewise_game(). The table and its code
+/// must outlast the planner.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn stagewise_planner_open_table(
+pub unsafe extern "C" fn stagewise_planner_open_table(
     table: *const GameTable,
     file: *const c_char,
     parameters: *const c_char,
     options: *const Options,
-    planner: Out<*mut Handle>,
+    planner: *mut *mut Handle,
 ) -> Code {
     let plugin = || {
         if table.is_null() {
             return Err(Failure::null("table"));
         }
-        // SAFETY: the header's rules.
-        Ok(unsafe { Plugin::from_raw(table) }?)
+        Ok(Plugin::from_raw(table)?)
     };
-    // SAFETY: the header's rules.
-    unsafe { open(plugin, file, parameters, options, planner) }
+    open(plugin, file, parameters, options, planner)
 }
 
+/// Frees a planner, which no other thread may be using or about to interrupt. Null is ignored.
 #[unsafe(no_mangle)]
-extern "C" fn stagewise_planner_close(planner: Option<Box<Handle>>) {
+pub unsafe extern "C" fn stagewise_planner_close(planner: *mut Handle) {
     guarded(|| {
-        drop(planner);
+        drop((!planner.is_null()).then(|| Box::from_raw(planner)));
         Ok(())
     });
 }
@@ -85,23 +90,20 @@ unsafe fn open(
     file: *const c_char,
     parameters: *const c_char,
     options: *const Options,
-    planner: Out<*mut Handle>,
+    planner: *mut *mut Handle,
 ) -> Code {
     guarded(|| {
         silence_panics();
-        let planner = planner.required("planner")?.write(ptr::null_mut());
-        // SAFETY: the caller's promise.
-        let (file, options, changes) = unsafe {
-            let changes = if parameters.is_null() { "{}" } else { text("parameters", parameters)? };
-            (path(file), Options::read(options)?, changes)
-        };
+        let planner = out("planner", planner)?.write(ptr::null_mut());
+        let (file, settings) = (path(file), Options::read(options)?);
+        let changes = if parameters.is_null() { "{}" } else { text("parameters", parameters)? };
         let changes = serde_json::from_str(changes)
             .and_then(|Sound| serde_json::from_str(changes))
             .map_err(|why| Failure::argument(format!("`parameters` is no JSON object: {why}")))?;
         let written = file.map_or(Ok(Value::Object(Map::new())), written_parameters)?;
         let parameters = Filled::new(written, file, &Assignment::each_of(changes))?.parameters;
         let model = Model::new(&plugin()?, &parameters)?;
-        *planner = Box::into_raw(Box::new(Handle::new(Planner::new(model, options)?)));
+        *planner = Box::into_raw(Box::new(Handle::new(model, settings)?));
         Ok(())
     })
 }

@@ -2,24 +2,43 @@
 
 use std::slice;
 
-use solver::{Equilibrium, Method};
+use solver::{Method, Settings, Sought};
 
 use crate::failure::Failure;
+
+/// As in stagewise.h.
+pub type StagewiseEquilibrium = u32;
+
+/// How the curvature of the dynamics is weighted. Both reach the same equilibria.
+pub type StagewiseMethod = u32;
+/// By the costates.
+pub const STAGEWISE_METHOD_NEWTON: StagewiseMethod = 0;
+/// By the gradients of the value functions.
+pub const STAGEWISE_METHOD_DDP: StagewiseMethod = 1;
 
 /// No release's struct is larger, so a `size` above it was never set.
 const MOST_BYTES: usize = 4096;
 
-/// `StagewiseOptions`. Zero is each field's default, and so stands for what an older program lacks.
+/// The commonest settings. Start from stagewise_default_options(), in which each is zero.
+/// stagewise_planner_set_option() sets these and all others by name.
 #[derive(Default)]
 #[repr(C)]
-pub(crate) struct Options {
+pub struct Options {
+    /// The size of this struct, as your program knows it.
     size: usize,
-    equilibrium: u32,
-    method: u32,
+    /// STAGEWISE_FEEDBACK or STAGEWISE_OPEN_LOOP.
+    equilibrium: StagewiseEquilibrium,
+    method: StagewiseMethod,
+    /// The largest step, relative to the size of the controls, that counts as converged. 0 for 1e-8.
     tolerance: f64,
+    /// The most steps of one solve. 0 for 500.
     max_iterations: usize,
+    /// The barrier parameter at which to stop. 0 for one that is low enough for the tolerance.
     barrier: f64,
+    /// The largest approximation that still counts as converged. 0 for any. Estimating them takes
+    /// time and memory, so with an accuracy no solve is REAL-TIME.
     accuracy: f64,
+    /// The most threads. 0 for one. With more, a large game's solve is not REAL-TIME.
     threads: usize,
 }
 
@@ -29,7 +48,7 @@ impl Options {
 
     /// # Safety
     /// `given` must be null, or lead to as many bytes as its first field says.
-    pub(crate) unsafe fn read(given: *const Self) -> Result<solver::Options, Failure> {
+    pub(crate) unsafe fn read(given: *const Self) -> Result<Settings, Failure> {
         let mut options = Self::default();
         if !given.is_null() {
             // SAFETY: every version begins with its size.
@@ -51,27 +70,25 @@ impl Options {
         options.translate()
     }
 
-    fn translate(&self) -> Result<solver::Options, Failure> {
+    fn translate(&self) -> Result<Settings, Failure> {
         let unknown = |name, value| Failure::argument(format_args!("there is no {name} {value}"));
         let given = |value: f64| (value != 0.0).then_some(value);
-        let mut options = solver::Options::default();
-        options.equilibrium = match self.equilibrium {
-            game_abi::extensions::FEEDBACK => Equilibrium::Feedback,
-            game_abi::extensions::OPEN_LOOP => Equilibrium::OpenLoop,
+        let mut settings = Settings::default();
+        settings.equilibrium = Some(match self.equilibrium {
+            game_abi::extensions::FEEDBACK => Sought::Feedback,
+            game_abi::extensions::OPEN_LOOP => Sought::OpenLoop,
             other => return Err(unknown("equilibrium", other)),
-        };
-        options.method = match self.method {
-            0 => Method::Newton,
-            1 => Method::Ddp,
+        });
+        settings.method = Some(match self.method {
+            STAGEWISE_METHOD_NEWTON => Method::Newton,
+            STAGEWISE_METHOD_DDP => Method::Ddp,
             other => return Err(unknown("method", other)),
-        };
-        options.tolerance = given(self.tolerance).unwrap_or(options.tolerance);
-        (options.barrier, options.accuracy) = (given(self.barrier), given(self.accuracy));
-        if self.max_iterations > 0 {
-            options.max_iterations = self.max_iterations;
-        }
-        options.threads = self.threads.max(1);
-        options.validate().map_err(Failure::argument)?;
-        Ok(options)
+        });
+        [settings.tolerance, settings.barrier, settings.accuracy] =
+            [self.tolerance, self.barrier, self.accuracy].map(given);
+        settings.max_iterations = Some(self.max_iterations).filter(|&most| most > 0);
+        settings.threads = self.threads.try_into().ok();
+        settings.validate().map_err(Failure::argument)?;
+        Ok(settings)
     }
 }

@@ -5,10 +5,24 @@ use std::ffi::c_char;
 use std::fmt::{self, Display, Write};
 
 use solver::{Description, Status};
-use stagewise_runtime::planner::Planner;
+use stagewise_runtime as runtime;
 
-use crate::failure::Failure;
 use crate::matrix::Matrix;
+
+/// How a solve ended. Only the first claims an equilibrium. The manual explains each.
+pub type StatusCode = i32;
+
+pub const STAGEWISE_STATUS_CONVERGED: StatusCode = 0;
+pub const STAGEWISE_STATUS_MAX_ITERATIONS: StatusCode = 1;
+pub const STAGEWISE_STATUS_DEADLINE: StatusCode = 2;
+pub const STAGEWISE_STATUS_INTERRUPTED: StatusCode = 3;
+pub const STAGEWISE_STATUS_STALLED: StatusCode = 4;
+pub const STAGEWISE_STATUS_DIVERGED: StatusCode = 5;
+pub const STAGEWISE_STATUS_NOT_AN_EQUILIBRIUM: StatusCode = 6;
+pub const STAGEWISE_STATUS_DEGENERATE: StatusCode = 7;
+pub const STAGEWISE_STATUS_INFEASIBLE: StatusCode = 8;
+pub const STAGEWISE_STATUS_NON_FINITE: StatusCode = 9;
+pub const STAGEWISE_STATUS_APPROXIMATE: StatusCode = 10;
 
 /// `STAGEWISE_NO_INDEX`.
 const NO_INDEX: usize = usize::MAX;
@@ -19,43 +33,64 @@ const WORD_BYTES: usize = 64;
 /// More than there are kinds of approximation.
 const MOST_APPROXIMATIONS: usize = 8;
 
-/// `StagewiseApproximation`.
+/// One way in which an equilibrium is not exact.
 #[repr(C)]
-struct Approximation {
+pub struct Approximation {
+    /// Such as "policy-curvature" or "barrier".
     cause: *const c_char,
+    /// NaN unless the options give an `accuracy`.
     estimate: f64,
 }
 
-/// `StagewiseResult`.
+/// An equilibrium, or the best trajectory seen and the reason why it is none.
 #[repr(C)]
-pub(crate) struct Outcome {
+pub struct Outcome {
+    /// The size of this struct, as the library knows it.
     size: usize,
-    status: i32,
+    status: StatusCode,
+    /// Non-zero if the plan is finite and meets the dynamics and every constraint, converged or not.
     is_feasible: i32,
+    /// Non-zero if the solve started from an earlier plan.
     is_warm: i32,
+    /// The status as a word, such as "converged", and the verdict as a sentence.
     status_name: *const c_char,
     message: *const c_char,
+    /// What kept it from converging, such as "deadline" or "kink"; empty if it converged.
     cause: *const c_char,
+    /// Where that was observed. Each may be STAGEWISE_NO_INDEX.
     player: usize,
     stage: usize,
     constraint: usize,
+    /// `horizon + 1` rows of states, and `horizon` rows of controls.
     states: Matrix,
     controls: Matrix,
+    /// For each stage, a row for each control, with a column for each state.
     gains: Matrix,
+    /// `horizon + 1` rows with a column for each constraint, zero outside its stages.
     multipliers: Matrix,
     constraint_values: Matrix,
+    /// One row, with each player's total cost, or payoff for a maximiser.
     costs: Matrix,
+    /// The largest step left, relative to the size of the controls.
     residual: f64,
+    /// The worst violation of a constraint.
     violation: f64,
     iterations: usize,
+    /// The time of the solve.
     seconds: f64,
     approximations: *const Approximation,
     approximation_count: usize,
+    /// The barrier parameter at which it stands; zero without inequalities.
+    barrier: f64,
+    /// How many disturbed guesses were tried.
+    restarts: usize,
 }
 
 /// An [`Outcome`], and what it points to outside the solution.
-pub(crate) struct OutcomeStore {
+pub struct OutcomeStore {
     outcome: Option<Outcome>,
+    /// The numbers of states, controls and constraints.
+    widths: [usize; 3],
     status_name: Text,
     message: Text,
     cause: Text,
@@ -68,6 +103,7 @@ impl OutcomeStore {
     pub(crate) fn new(game: &Description) -> Self {
         Self {
             outcome: None,
+            widths: [game.state_count(), game.control_count(), game.constraints.len()],
             status_name: Text::new(WORD_BYTES),
             message: Text::new(MESSAGE_BYTES),
             cause: Text::new(WORD_BYTES),
@@ -82,12 +118,10 @@ impl OutcomeStore {
         self.outcome.as_ref().map_or(std::ptr::null(), std::ptr::from_ref)
     }
 
-    /// Makes it that of the planner's last solve, and lends it.
-    pub(crate) fn refresh(&mut self, planner: &Planner) -> Result<*const Outcome, Failure> {
-        let (solution, game) = (planner.solution()?, planner.model().description());
+    /// Makes it this one, and lends it.
+    pub(crate) fn refresh(&mut self, solution: &runtime::Outcome) -> *const Outcome {
         let (plan, diagnosis) = (&solution.plan, solution.diagnosis);
-        let (states, controls, constraints) =
-            (game.state_count(), game.control_count(), game.constraints.len());
+        let [states, controls, constraints] = self.widths;
         self.costs.clear();
         self.costs.extend(solution.players.iter().map(|player| player.cost));
         self.approximations.clear();
@@ -100,9 +134,9 @@ impl OutcomeStore {
             size: size_of::<Outcome>(),
             status: number(solution.status),
             is_feasible: solution.is_feasible().into(),
-            is_warm: planner.was_warm().into(),
+            is_warm: solution.is_warm.into(),
             status_name: self.status_name.set(solution.status),
-            message: self.message.set(solution.finding().trim_end()),
+            message: self.message.set(&solution.message),
             cause: match diagnosis {
                 Some(diagnosis) => self.cause.set(diagnosis.cause),
                 None => c"".as_ptr(),
@@ -126,32 +160,35 @@ impl OutcomeStore {
             seconds: solution.timings.solve.as_secs_f64(),
             approximations: self.approximations.as_ptr(),
             approximation_count: self.approximations.len(),
+            barrier: plan.barrier,
+            restarts: solution.restarts,
         });
-        Ok(self.lend())
+        self.lend()
     }
 }
 
-/// `StagewiseStatus`.
-fn number(status: Status) -> i32 {
+pub(crate) fn number(status: Status) -> StatusCode {
     match status {
-        Status::Converged => 0,
-        Status::MaxIterations => 1,
-        Status::Deadline => 2,
-        Status::Interrupted => 3,
-        Status::Stalled => 4,
-        Status::Diverged => 5,
-        Status::NotAnEquilibrium => 6,
-        Status::Degenerate => 7,
-        Status::Infeasible => 8,
-        Status::NonFinite => 9,
-        Status::Approximate => 10,
+        Status::Converged => STAGEWISE_STATUS_CONVERGED,
+        Status::MaxIterations => STAGEWISE_STATUS_MAX_ITERATIONS,
+        Status::Deadline => STAGEWISE_STATUS_DEADLINE,
+        Status::Interrupted => STAGEWISE_STATUS_INTERRUPTED,
+        Status::Stalled => STAGEWISE_STATUS_STALLED,
+        Status::Diverged => STAGEWISE_STATUS_DIVERGED,
+        Status::NotAnEquilibrium => STAGEWISE_STATUS_NOT_AN_EQUILIBRIUM,
+        Status::Degenerate => STAGEWISE_STATUS_DEGENERATE,
+        Status::Infeasible => STAGEWISE_STATUS_INFEASIBLE,
+        Status::NonFinite => STAGEWISE_STATUS_NON_FINITE,
+        Status::Approximate => STAGEWISE_STATUS_APPROXIMATE,
         _ => -1,
     }
 }
 
-/// `StagewiseSensitivity`.
+/// The derivatives of an equilibrium. Each matrix has a row for each number of the result's matrix of
+/// that name, in the same order, and a column for each number of the input.
 #[repr(C)]
-pub(crate) struct Sensitivity {
+pub struct Sensitivity {
+    /// The size of this struct, as the library knows it.
     size: usize,
     states: Matrix,
     controls: Matrix,
@@ -160,9 +197,7 @@ pub(crate) struct Sensitivity {
 
 impl Sensitivity {
     /// With the numbers that it points to.
-    pub(crate) fn of(
-        found: stagewise_runtime::Sensitivity,
-    ) -> (Self, stagewise_runtime::Sensitivity) {
+    pub(crate) fn of(found: runtime::Sensitivity) -> (Self, runtime::Sensitivity) {
         let [states, controls, costs] = [&found.states, &found.controls, &found.costs]
             .map(|values| Matrix::new(values, found.shape.iter().product()));
         (Self { size: size_of::<Self>(), states, controls, costs }, found)

@@ -90,8 +90,12 @@ static void the_policy_and_the_sensitivities_are_those_of_the_closed_form(void) 
   OK(stagewise_planner_save(planner, scratch_file));
   CHECK(remove(scratch_file) == 0);
   OK(stagewise_planner_set_input(planner, "goals.0", (double[]){0}, 1));
-  FAILS(stagewise_planner_sensitivity(planner, "x0", &by), UNAVAILABLE, "solve again");
-  FAILS(stagewise_planner_save(planner, scratch_file), UNAVAILABLE, "solve again");
+  // The result keeps the inputs of its solve, and reading it leaves the new ones in force.
+  OK(stagewise_planner_sensitivity(planner, "x0", &by));
+  NEAR(by->costs.values[1], 3 * 2 * (2 - 3) * 0.2);
+  const char *json = NULL;
+  OK(stagewise_planner_json(planner, "inputs", &json));
+  CHECK(!strcmp(json, "{\"inputs\":{\"goals\":[-1.0,3.0]}}"));
 
   // At the last stage, in feedback, the end is (x + 0 + 3) / 3 from any x.
   OK(stagewise_planner_set_options(planner, NULL));
@@ -197,6 +201,48 @@ static void bad_arguments_change_nothing(void) {
   OK(stagewise_planner_solve(planner, one, 1, 1e300, 1e300, &result));
   check_push(result, 2, 1, -1, 3);
   CHECK(result->is_warm);
+  stagewise_planner_close(planner);
+}
+
+static void options_by_name_ask_the_other_questions(void) {
+  StagewisePlanner *planner = push(NULL);
+  const char *json = NULL;
+  StagewiseStatus status = -1;
+  FAILS(stagewise_planner_json(planner, NULL, &json), UNAVAILABLE, "no result");
+  FAILS(stagewise_planner_set_option(planner, "tolerence", "1"), ARGUMENT, "`tolerance`?");
+  FAILS(stagewise_planner_set_option(planner, "max_iterations", "few"), ARGUMENT, "whole number");
+  FAILS(stagewise_planner_set_option(planner, "weights", "[1, 2]"), ARGUMENT, "`cooperate`");
+
+  // The planner's four equal pushes u cost 4 u^2 + (2 + 4 u)^2 + (4 u - 2)^2, so they are 0.
+  OK(stagewise_planner_set_option(planner, "cooperate", "true"));
+  NEAR(solve(planner, NULL, 0)->states.values[2], 1);
+  OK(stagewise_planner_json(planner, "status, cooperation", &json));
+  CHECK(strstr(json, "\"nash_status\":\"converged\"") && !strstr(json, "\"gains\""));
+  FAILS(stagewise_planner_json(planner, "cost", &json), ARGUMENT, "`costs`?");
+  FAILS(stagewise_planner_verify(planner, &status, NULL), ARGUMENT, "cannot be verified");
+
+  OK(stagewise_planner_set_option(planner, "cooperate", NULL));
+  check_push(solve(planner, NULL, 0), 2, 1, -1, 3);
+  OK(stagewise_planner_verify(planner, &status, &json));
+  CHECK(status == STAGEWISE_STATUS_CONVERGED && strstr(json, "best_response_gain"));
+
+  OK(stagewise_planner_set_option(planner, "max_iterations", "0"));
+  OK(stagewise_planner_reset(planner, NULL, 0));
+  CHECK(strstr(solve(planner, NULL, 0)->message, "more with `max_iterations`"));
+  OK(stagewise_planner_verify(planner, &status, NULL));
+  CHECK(status == STAGEWISE_STATUS_NOT_AN_EQUILIBRIUM);
+  stagewise_planner_close(planner);
+}
+
+static void each_name_has_its_own_warm_start_through_a_swap(void) {
+  StagewisePlanner *planner = push(NULL), *next = push("{\"horizon\": 3}");
+  OK(stagewise_planner_use_plan(planner, "mine"));
+  CHECK(!solve(planner, NULL, 0)->is_warm);
+  OK(stagewise_planner_swap(planner, next));
+  CHECK(solve(planner, NULL, 0)->is_warm);
+  OK(stagewise_planner_use_plan(planner, ""));
+  CHECK(!solve(planner, NULL, 0)->is_warm);
+  stagewise_planner_close(next);
   stagewise_planner_close(planner);
 }
 
@@ -316,6 +362,8 @@ int main(int argc, char **argv) {
   a_plugin_is_found_by_its_name();
   what_cannot_be_opened_is_refused();
   bad_arguments_change_nothing();
+  options_by_name_ask_the_other_questions();
+  each_name_has_its_own_warm_start_through_a_swap();
   a_plan_that_misleads_is_dropped();
   a_later_programs_options_serve_unless_it_sets_a_new_one();
   a_swap_keeps_the_plan_and_the_inputs_or_else_the_old_game();

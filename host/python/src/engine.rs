@@ -1,139 +1,139 @@
-//! A session, as Python drives it.
+//! A planner, as Python drives it.
 
 use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
-use serde::Serialize;
-use stagewise::{Description, Loss, Plan};
+use stagewise::{Loss, Progress};
 use stagewise_runtime::input::{ObservedFile, Sketch, SolutionFile};
-use stagewise_runtime::output::json::Fields;
 use stagewise_runtime::output::outline::Outline;
-use stagewise_runtime::output::verification::Judgement;
-use stagewise_runtime::output::{Format, Iterates, Output, Report, table};
-use stagewise_runtime::{Assignment, Error, Inputs, Model, Result, Sensitivity, Session};
+use stagewise_runtime::output::verification::Judged;
+use stagewise_runtime::output::{Field, fit, json, table};
+use stagewise_runtime::{
+    Call, Error, FitOptions, Hooks, Model, Planner, Result, Review, Sensitivity,
+};
 
 use crate::boundary::{Stop, run, watched};
-use crate::fit::{Fitted, Task};
-use crate::plans::Plans;
+use crate::call::{Asked, read_settings};
 use crate::plugin::Plugin;
-use crate::settings::Settings;
 use crate::solved::Solved;
-use crate::start::Start;
 use crate::values::{Json, Numbers, bytes};
 
-/// A game and a solver with fixed settings. Each call says which inputs it is about.
+/// A game and a solver with fixed settings. Only a replan leaves it changed.
 #[pyclass(frozen, module = "stagewise._native")]
 pub struct Engine {
-    session: Mutex<Session>,
-    /// The inputs that the game was made with.
-    defaults: Inputs,
+    planner: Mutex<Planner>,
+    /// Whether a solve may show no progress from which to poll. It then takes far longer than the
+    /// start of a thread.
     asks_more: bool,
 }
+
+/// A file, or what one would hold.
+#[derive(FromPyObject)]
+enum Document {
+    File(PathBuf),
+    Contents(Json),
+}
+
+/// Fields, and the same for people.
+type Described = (Json, String);
 
 #[pymethods]
 impl Engine {
     #[new]
-    fn new(
-        py: Python<'_>,
-        plugin: &Plugin,
-        parameters: &str,
-        settings: Settings,
-    ) -> PyResult<Self> {
+    fn new(py: Python<'_>, plugin: &Plugin, parameters: &str, settings: &str) -> PyResult<Self> {
         run(py, || {
-            let parameters = serde_json::from_str(parameters).map_err(refusal)?;
-            let (model, question) = (Model::new(&plugin.0, &parameters)?, settings.question());
-            let (defaults, asks_more) = (model.inputs(), !question.is_plain());
-            let mut session = Session::new(model, settings.options())?;
-            session.ask(question)?;
-            session.ask_sensitivities(&settings.sensitivity)?;
-            Ok(Self { session: session.into(), defaults, asks_more })
+            let parameters = serde_json::from_str(parameters);
+            let model =
+                Model::new(&plugin.0, &parameters.map_err(|it| Error::Input(it.to_string()))?)?;
+            let settings = read_settings(settings)?;
+            let asks_more = !settings.question().is_plain();
+            Ok(Self { planner: Planner::new(model, &settings)?.into(), asks_more })
         })
     }
 
-    /// What `describe` says, as JSON and for people.
-    fn outline(&self, py: Python<'_>) -> PyResult<(String, String)> {
-        run(py, || {
-            self.with(self.defaults.numbers(), |session| {
-                let outline = Outline::of(session.model().instance())?;
-                Ok((json(&outline)?, outline.render(session.model().description())))
-            })
+    /// What `describe` says.
+    fn outline(&self, py: Python<'_>) -> PyResult<Described> {
+        self.read(py, |model| {
+            let outline = Outline::of(model.instance())?;
+            Ok((Json::of(&outline), outline.render(model.description())))
         })
     }
 
-    /// Solves with the game's own inputs, but for those in `start`.
-    fn solve(&self, py: Python<'_>, start: Start, stop: Option<&Stop>) -> PyResult<Solved> {
-        watched(py, stop, |watch| {
-            self.with(self.defaults.numbers(), |session| {
-                change(session, &start.inputs)?;
-                let solution = start.solve(session, start.guess(), self.asks_more, watch)?;
-                Ok(Solved::new(solution, session))
-            })
-        })
-    }
-
-    /// Solves from `plans`, with the inputs of the `last` solve. Says whether it was warm.
-    fn replan(
+    /// Makes a solve that follows no other, or else `replans`.
+    fn solve(
         &self,
         py: Python<'_>,
-        start: Start,
-        last: Option<&Solved>,
-        plans: &mut Plans,
-        advance: f64,
-    ) -> PyResult<(Solved, bool)> {
-        watched(py, None, |watch| {
-            self.with(last.map_or(self.defaults.numbers(), |last| &last.inputs), |session| {
-                change(session, &start.inputs)?;
-                let (solution, is_warm) =
-                    plans.replan(session, &start, advance, |session, guess| {
-                        start.solve(session, guess, self.asks_more, watch)
-                    })?;
-                Ok((Solved::new(solution, session), is_warm))
-            })
+        asked: Asked,
+        replans: bool,
+        stop: Option<&Stop>,
+    ) -> PyResult<Solved> {
+        watched(py, stop, |watch| {
+            let (call, interrupt) = (asked.0, Some(watch.interrupt));
+            let solve = |poll: &mut dyn FnMut()| {
+                let mut observer = |progress: Progress<'_>| {
+                    Hooks::log(&progress);
+                    poll();
+                };
+                let (hooks, mut planner) =
+                    (Hooks { interrupt, observer: Some(&mut observer) }, self.lock()?);
+                let outcome = match replans {
+                    true => planner.replan(&call, hooks)?.clone(),
+                    false => planner.session_mut().call(&call, hooks)?,
+                };
+                Ok(Solved::new(outcome, planner.session().model()))
+            };
+            if self.asks_more {
+                watch.beside(|| solve(&mut || ()))
+            } else {
+                solve(&mut || watch.poll())
+            }
         })
     }
 
-    /// The result's fields of these names, or all, as JSON.
+    /// The state that the latest plan of this name expects after `advance` stages.
+    fn foreseen(&self, py: Python<'_>, plan: String, advance: f64) -> PyResult<Option<Vec<f64>>> {
+        let mut call = Call::default();
+        (call.plan, call.advance) = (plan, advance);
+        run(py, || Ok(self.lock()?.plans.foreseen(&call).map(Vec::from_iter)))
+    }
+
+    /// Forgets the plans of one name, or of all.
+    fn reset(&self, py: Python<'_>, plan: Option<&str>) -> PyResult<()> {
+        run(py, || self.lock().map(|mut planner| planner.plans.forget(plan)))
+    }
+
+    /// Goes on where another engine is.
+    fn take_over(&self, py: Python<'_>, old: &Self) -> PyResult<()> {
+        run(py, || self.lock()?.take_over(&*old.lock()?))
+    }
+
+    /// The result's fields of these names, or all.
     fn fields(
         &self,
         py: Python<'_>,
         solved: &Solved,
         names: Option<Vec<String>>,
-    ) -> PyResult<String> {
-        run(py, || {
-            let fields = names.map_or(Ok(Fields::ALL), |names| Fields::named(&names, &[]));
-            let fields = fields.map_err(Error::Input)?;
-            self.report(solved, fields, |it| json(&fields.of(it)))
+    ) -> PyResult<Json> {
+        self.review(py, solved, |review| {
+            let fields = names.map_or(Ok(Field::all()), |names| Field::named(&names, &[]))?;
+            Ok(Json::of(&json::chosen(&fields, &review.report(&fields)?)))
         })
     }
 
     /// The result, for people.
     fn render(&self, py: Python<'_>, solved: &Solved) -> PyResult<String> {
-        run(py, || self.report(solved, Fields::ALL, |report| Ok(table::render(report))))
+        self.review(py, solved, |review| Ok(table::render(&review.report(&Field::all())?)))
     }
 
     fn save(&self, py: Python<'_>, solved: &Solved, path: PathBuf) -> PyResult<()> {
-        run(py, || {
-            let output = Output::check(&path, None)?;
-            self.report(solved, Fields::ALL, |report| {
-                let iterates = (output.format == Format::Html).then(|| Iterates::new(report.model));
-                output.write(report, &iterates.unwrap_or_default())
-            })
-        })
+        self.review(py, solved, |review| review.save(path))
     }
 
-    /// How the game is drawn with the inputs of a solve, as JSON.
-    fn drawing(&self, py: Python<'_>, solved: &Solved) -> PyResult<String> {
-        run(py, || {
-            self.with(&solved.inputs, |session| json(&session.model().instance().drawing()?))
-        })
-    }
-
-    /// The initial state, the controls and the gains in a file.
-    fn read_plan(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Vec<f64>; 3]> {
-        let plan = self.read(py, |game| SolutionFile::read(&path)?.plan(game))?;
-        Ok([plan.states, plan.controls, plan.gains])
+    /// How the game is drawn with the inputs of a solve.
+    fn drawing(&self, py: Python<'_>, solved: &Solved) -> PyResult<Json> {
+        self.review(py, solved, |review| Ok(Json::of(&review.model().instance().drawing()?)))
     }
 
     /// An input's shape; the derivatives by it of the states, controls and costs; and why not.
@@ -143,122 +143,127 @@ impl Engine {
         solved: &Solved,
         name: &str,
     ) -> PyResult<Bound<'py, PyTuple>> {
-        let Sensitivity { shape, states, controls, costs, reason, .. } = run(py, || {
-            self.with(&solved.inputs, |session| {
-                Ok(session.sensitivities(&solved.solution, &[name])?.remove(0))
-            })
-        })?;
+        let Sensitivity { shape, states, controls, costs, reason, .. } =
+            self.review(py, solved, |review| Ok(review.sensitivities(&[name])?.remove(0)))?;
         (shape, bytes(py, &states)?, bytes(py, &controls)?, bytes(py, &costs)?, reason)
             .into_pyobject(py)
     }
 
-    /// A loss's derivatives by all inputs and then by the start, from those by the states, controls
+    /// A loss's derivatives by all inputs and then by the start, from those `by` the states, controls
     /// and costs; and why they are not exact.
     fn gradient(
         &self,
         py: Python<'_>,
         solved: &Solved,
-        slopes: (Numbers, Numbers, Numbers),
+        by: [Numbers; 3],
     ) -> PyResult<(Vec<f64>, Option<String>)> {
-        let loss = Loss { states: &slopes.0.0, controls: &slopes.1.0, costs: &slopes.2.0 };
-        let found = run(py, || {
-            self.with(&solved.inputs, |session| session.gradient(&solved.solution, loss))
-        })?;
+        let loss = Loss { states: &by[0].0, controls: &by[1].0, costs: &by[2].0 };
+        let found = self.review(py, solved, |review| review.gradient(loss))?;
         Ok(([found.inputs, found.initial_state].concat(), found.reason))
     }
 
-    fn fit(&self, py: Python<'_>, start: Start, task: Task) -> PyResult<Fitted> {
-        watched(py, None, |watch| {
-            self.with(self.defaults.numbers(), |session| {
-                change(session, &start.inputs)?;
-                let interrupt = watch.interrupt;
-                watch.beside(|| task.run(session, &start, interrupt))
-            })
+    /// Judges a solve's own plan.
+    fn verify(&self, py: Python<'_>, solved: &Solved) -> PyResult<Described> {
+        self.review(py, solved, |review| {
+            let found = review.verify()?;
+            let judged =
+                Judged::new(review.model(), &solved.outcome.terms, &solved.outcome.plan, &found);
+            Ok((Json::of(&judged), judged.text))
         })
+    }
+
+    /// Judges anyone's controls.
+    fn verify_controls(
+        &self,
+        py: Python<'_>,
+        solution: Document,
+        gains: Option<Numbers>,
+        asked: Asked,
+        settings: &str,
+    ) -> PyResult<Described> {
+        self.read(py, |model| {
+            let mut file = solution.solution()?;
+            file.gains = gains.map(|gains| gains.0);
+            let judged = file.verify(&mut model.copy()?, &read_settings(settings)?, &asked.0)?;
+            Ok((Json::of(&judged), judged.text))
+        })
+    }
+
+    /// The start that anyone's controls record, or else the game's.
+    fn read_start(&self, py: Python<'_>, solution: Document) -> PyResult<Vec<f64>> {
+        self.read(py, |model| Ok(solution.solution()?.plan(model.description())?.states))
     }
 
     /// The controls and the states in a file, as a guess.
     fn read_guess(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Option<Vec<f64>>; 2]> {
-        let Sketch { controls, states, .. } = self.read(py, |game| Sketch::read(&path, game))?;
-        Ok([controls, states])
+        let sketch = self.read(py, |model| Sketch::read(&path, model.description()))?;
+        Ok([sketch.controls, sketch.states])
     }
 
-    /// The states and the controls in a file, with NaN for what was not observed.
-    fn read_observed(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Vec<f64>; 2]> {
-        let observed = self.read(py, |game| ObservedFile::read(&path)?.observations(game))?;
-        Ok([observed.states, observed.controls])
-    }
-
-    /// Judges a solve's own plan. Gives the judgement as JSON, and for people.
-    fn verify(&self, py: Python<'_>, solved: &Solved) -> PyResult<(String, String)> {
-        run(py, || self.with(&solved.inputs, |session| judge(session, &solved.solution.plan)))
-    }
-
-    /// The same for anyone's initial state, controls and gains.
-    fn verify_controls(
+    /// The fit, and the equilibrium under its estimates.
+    fn fit(
         &self,
         py: Python<'_>,
-        parts: (Numbers, Numbers, Numbers),
-        changes: Option<Json>,
-    ) -> PyResult<(String, String)> {
-        let mut plan = Plan::default();
-        (Numbers(plan.states), Numbers(plan.controls), Numbers(plan.gains)) = parts;
-        run(py, || {
-            self.with(self.defaults.numbers(), |session| {
-                change(session, &changes.map_or(Vec::new(), Json::assignments))?;
-                plan.horizon = session.model().description().horizon;
-                judge(session, &plan)
-            })
+        task: Fitting,
+        asked: Asked,
+        settings: &str,
+    ) -> PyResult<(Described, Solved)> {
+        watched(py, None, |watch| {
+            let (model, call) = (self.lock()?.session().model().copy()?, asked.0);
+            let observed = match &task.observed {
+                Document::File(path) => ObservedFile::read(path),
+                Document::Contents(json) => ObservedFile::from_json("`observed`", &json.0),
+            }?;
+            let (settings, mut options) =
+                (read_settings(settings)?, FitOptions::of(&call, Some(watch.interrupt)));
+            (options.noise, options.max_steps) =
+                (&task.noise, task.max_steps.unwrap_or(options.max_steps));
+            let (found, session) = watch
+                .beside(|| observed.fit(model, &settings, &call.inputs, &task.names, &options))?;
+            let described = (Json(fit::json(&session, &found)), fit::render(&session, &found));
+            Ok((described, Solved::new(session.outcome(found.solution), session.model())))
         })
     }
 }
 
+/// The attributes of Python's `Fitting`.
+#[derive(FromPyObject)]
+struct Fitting {
+    observed: Document,
+    names: Vec<String>,
+    noise: Vec<(String, f64)>,
+    max_steps: Option<usize>,
+}
+
+impl Document {
+    fn solution(&self) -> Result<SolutionFile> {
+        match self {
+            Self::File(path) => SolutionFile::read(path),
+            Self::Contents(json) => SolutionFile::from_json("`controls`", &json.0),
+        }
+    }
+}
+
 impl Engine {
-    /// Lends the session, with these inputs.
-    fn with<T>(&self, inputs: &[f64], work: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+    fn lock(&self) -> Result<MutexGuard<'_, Planner>> {
         let broken = |_| Error::Plugin("an earlier error broke this solver; make another".into());
-        let mut session = self.session.lock().map_err(broken)?;
-        session.model_mut().replace_inputs(inputs)?;
-        work(&mut session)
+        self.planner.lock().map_err(broken)
     }
 
     fn read<T: Send>(
         &self,
         py: Python<'_>,
-        reader: impl FnOnce(&Description) -> Result<T> + Send,
+        work: impl FnOnce(&Model) -> Result<T> + Send,
     ) -> PyResult<T> {
-        run(py, || {
-            self.with(self.defaults.numbers(), |session| reader(session.model().description()))
-        })
+        run(py, || work(self.lock()?.session().model()))
     }
 
-    fn report<T>(
+    fn review<T: Send>(
         &self,
+        py: Python<'_>,
         solved: &Solved,
-        fields: Fields,
-        write: impl FnOnce(&Report<'_>) -> Result<T>,
-    ) -> Result<T> {
-        self.with(&solved.inputs, |session| {
-            let report = session.report_of(&solved.solution, fields)?;
-            write(&Report { findings: &solved.findings, ..report })
-        })
+        work: impl FnOnce(&mut Review<'_>) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        run(py, || work(&mut self.lock()?.session_mut().review(&solved.outcome)?))
     }
-}
-
-fn change(session: &mut Session, inputs: &[Assignment]) -> Result<()> {
-    if inputs.is_empty() { Ok(()) } else { session.model_mut().set_inputs(inputs) }
-}
-
-fn judge(session: &mut Session, plan: &Plan) -> Result<(String, String)> {
-    let verification = session.verify(plan)?;
-    let judgement = Judgement::new(session.model().description(), &verification);
-    Ok((json(&judgement)?, judgement.render()))
-}
-
-fn json(value: &impl Serialize) -> Result<String> {
-    serde_json::to_string(value).map_err(refusal)
-}
-
-fn refusal(why: serde_json::Error) -> Error {
-    Error::Input(why.to_string())
 }

@@ -1,18 +1,15 @@
 //! `stagewise._native`: the runtime, as the Python package calls it. `_native.pyi` lists what it offers.
 //!
 //! Arrays come in through the buffer protocol and go out as bytes, so nothing here depends on the
-//! version of NumPy. What is seldom read goes out as JSON.
+//! version of NumPy. What is seldom read goes out as lists and dicts.
 #![cfg(feature = "extension")]
 
 mod boundary;
+mod call;
 mod engine;
-mod fit;
 mod logs;
-mod plans;
 mod plugin;
-mod settings;
 mod solved;
-mod start;
 mod values;
 
 #[pyo3::pymodule(name = "_native")]
@@ -22,10 +19,11 @@ mod native {
     #[pymodule_export]
     use crate::{
         boundary::Stop,
+        call::check_settings,
         engine::Engine,
-        plans::Plans,
         plugin::{Plugin, read_parameters, with_changes, write_parameters},
         solved::Solved,
+        values::suggestion,
     };
 
     #[pymodule_init]

@@ -3,30 +3,35 @@
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use serde::{Deserialize, Serialize};
-use stagewise::{Findings, Solution};
-use stagewise_runtime::Session;
+use stagewise_runtime::{Model, Outcome};
 
-use crate::boundary::InputError;
-use crate::values::bytes;
+use crate::boundary::{InputError, exception};
+use crate::values::{Numbers, bytes};
 
-/// A solution, with all that its result needs besides the game and the settings.
+/// An outcome, and what is read of it without its game.
 #[pyclass(frozen, module = "stagewise._native")]
 #[derive(Serialize, Deserialize)]
 pub struct Solved {
-    pub solution: Solution,
-    pub findings: Findings,
-    /// The numbers of all inputs.
-    pub inputs: Vec<f64>,
+    pub outcome: Outcome,
+    #[pyo3(get)]
+    player_names: Vec<String>,
+    /// The horizon, and the numbers of states and of controls.
+    #[pyo3(get)]
+    sizes: (usize, usize, usize),
 }
 
 /// A pickle follows the layout of these types, which another version may change.
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 impl Solved {
-    /// The `solution` that `session` has just found.
-    pub fn new(solution: Solution, session: &mut Session) -> Self {
-        let inputs = session.model_mut().game().inputs().to_vec();
-        Self { solution, findings: session.findings().clone(), inputs }
+    pub fn new(outcome: Outcome, model: &Model) -> Self {
+        let game = model.description();
+        let player_names = game.players.iter().map(|player| player.name.clone()).collect();
+        Self {
+            outcome,
+            player_names,
+            sizes: (game.horizon, game.state_count(), game.control_count()),
+        }
     }
 }
 
@@ -48,53 +53,57 @@ impl Solved {
 
     #[getter]
     fn status(&self) -> String {
-        self.solution.status.to_string()
+        self.outcome.status.to_string()
     }
 
     #[getter]
-    fn finding(&self) -> &str {
-        self.solution.finding()
+    fn message(&self) -> &str {
+        &self.outcome.message
     }
 
     #[getter]
-    fn cause(&self) -> Option<String> {
-        self.solution.diagnosis.map(|diagnosis| diagnosis.cause.to_string())
+    fn warm(&self) -> bool {
+        self.outcome.is_warm
     }
 
     #[getter]
     fn feasible(&self) -> bool {
-        self.solution.is_feasible()
+        self.outcome.is_feasible()
     }
 
     #[getter]
     fn iterations(&self) -> usize {
-        self.solution.iterations
+        self.outcome.iterations
     }
 
     #[getter]
     fn residual(&self) -> f64 {
-        self.solution.residual
+        self.outcome.residual
     }
 
     #[getter]
     fn violation(&self) -> f64 {
-        self.solution.violation
+        self.outcome.violation
     }
 
     #[getter]
     fn costs(&self) -> Vec<f64> {
-        self.solution.players.iter().map(|player| player.cost).collect()
+        self.outcome.players.iter().map(|player| player.cost).collect()
+    }
+
+    fn control_at(&self, stage: f64, state: Numbers) -> PyResult<Vec<f64>> {
+        self.outcome.control_at(stage, &state.0).map_err(|why| exception(why.into()))
     }
 
     fn states<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        bytes(py, &self.solution.plan.states)
+        bytes(py, &self.outcome.plan.states)
     }
 
     fn controls<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        bytes(py, &self.solution.plan.controls)
+        bytes(py, &self.outcome.plan.controls)
     }
 
     fn gains<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        bytes(py, &self.solution.plan.gains)
+        bytes(py, &self.outcome.plan.gains)
     }
 }

@@ -1,9 +1,12 @@
 //! Python's values as Rust's, and back.
 
 use pyo3::buffer::PyBuffer;
-use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyRange, PyString, PyTuple};
+use pyo3::types::{
+    IntoPyDict, PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyRange, PyString, PyTuple,
+};
+use pyo3::{IntoPyObjectExt, intern};
+use serde::Serialize;
 use serde_json::{Number, Value};
 use stagewise_runtime::Assignment;
 
@@ -34,7 +37,35 @@ impl FromPyObject<'_, '_> for Json {
     }
 }
 
+impl<'py> IntoPyObject<'py> for Json {
+    type Target = PyAny;
+    type Output = Bound<'py, PyAny>;
+    type Error = PyErr;
+
+    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
+        match self.0 {
+            Value::Null => py.None().into_bound_py_any(py),
+            Value::Bool(flag) => flag.into_bound_py_any(py),
+            Value::Number(number) if number.is_f64() => number.as_f64().into_bound_py_any(py),
+            Value::Number(number) => number.as_i128().into_bound_py_any(py),
+            Value::String(text) => text.into_bound_py_any(py),
+            Value::Array(items) => {
+                PyList::new(py, items.into_iter().map(Self)).map(Bound::into_any)
+            }
+            Value::Object(members) => {
+                let items = members.into_iter().map(|(key, value)| (key, Self(value)));
+                items.into_py_dict(py).map(Bound::into_any)
+            }
+        }
+    }
+}
+
 impl Json {
+    /// What JSON would hold of `value`.
+    pub fn of(value: &impl Serialize) -> Self {
+        Self(serde_json::to_value(value).expect("the runtime writes valid JSON"))
+    }
+
     /// One assignment for each item of a dict.
     pub fn assignments(self) -> Vec<Assignment> {
         let Value::Object(members) = self.0 else { return Vec::new() };
@@ -75,6 +106,12 @@ fn json(value: &Bound<'_, PyAny>, level: usize) -> PyResult<Value> {
             "`{kind}` is no type of value for a game: give numbers, text, lists or arrays"
         ))
     }
+}
+
+/// "; did you mean ...?", if any of the `known` words is near.
+#[pyfunction]
+pub fn suggestion(word: &str, known: Vec<String>) -> String {
+    stagewise_runtime::text::suggestion(word, known.iter().map(String::as_str))
 }
 
 /// Numbers as `numpy.frombuffer` reads them.

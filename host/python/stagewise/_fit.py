@@ -3,16 +3,16 @@
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._call import Call, read_paths
 from ._errors import ConvergenceWarning, InputError
 from ._model import Model
 from ._records import Described
 from ._result import Result
-from ._settings import Settings, doubles, input_names, real, whole
-from ._solver import Start, read_paths
+from ._settings import Settings, input_names, real, whole
 
 
 class Fit(Described):
@@ -22,17 +22,25 @@ class Fit(Described):
     """The equilibrium under the estimates."""
 
 
+class Fitting(NamedTuple):
+    observed: Any
+    """A file, or what one would hold."""
+    names: tuple[str, ...]
+    noise: list[tuple[str, float]]
+    max_steps: int | None
+
+
 def fit(
     model: Model,
     settings: Settings,
-    start: Start,
+    call: Call,
     observed: Any,
     estimate: Any,
     noise: Mapping[Any, float] | None,
     max_steps: int | None,
 ) -> Fit:
-    task = (
-        *_observations(model, settings, observed),
+    task = Fitting(
+        _observations(model, observed),
         input_names("estimate", estimate),
         [
             (name, real("noise", x))
@@ -41,8 +49,8 @@ def fit(
         ],
         max_steps if max_steps is None else whole("max_steps", max_steps, 0),
     )
-    fields, text, solved = model.lend(settings, lambda engine: engine.fit(start, task))
-    found = Fit(fields, text)
+    described, solved = model.lend(None, lambda engine: engine.fit(task, call, settings))
+    found = Fit(*described)
     found.result = Result(model, settings, solved)
     if not found.converged:
         warnings.warn(f"{found.status}: {found.message}", ConvergenceWarning, stacklevel=3)
@@ -56,21 +64,19 @@ def _names(model: Model, variable: Any) -> list[str]:
     raise InputError(f"in `noise`, {variable!r} is neither a state nor a control")
 
 
-def _observations(model: Model, settings: Settings, observed: Any) -> list[Any]:
-    """The states and the controls."""
+def _observations(model: Model, observed: Any) -> Any:
     if isinstance(observed, str | os.PathLike):
-        tables = model.lend(settings, lambda engine: engine.read_observed(observed))
-        return [doubles("observed", table) for table in tables]
+        return observed
     if isinstance(observed, Result):
-        observed = {"states": observed.states, "controls": observed.controls}
-    elif hasattr(observed, "reindex"):
+        return observed.to_dict()
+    if hasattr(observed, "reindex"):
         observed = _columns(model, observed)
     elif not isinstance(observed, Mapping):
         raise InputError(
             "`observed` is a result, a file, a data frame, or a dict such as {x: path}"
         )
     given = read_paths(model, observed, states=np.nan, controls=np.nan)
-    return [given.get(kind, np.empty(0)) for kind in ("states", "controls")]
+    return {kind: np.ma.array(rows, mask=np.isnan(rows)) for kind, rows in given.items()}
 
 
 def _columns(model: Model, frame: Any) -> dict[str, Any]:

@@ -8,12 +8,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from . import _native
+from ._call import read_call
 from ._errors import ConvergenceWarning, InputError
 from ._records import Array
 from ._result import Result
-from ._settings import Settings, cores, doubles, suggestion, whole
+from ._settings import cores, doubles, read_settings, suggestion, whole
 from ._solvable import Solvable
-from ._solver import read_start, solve_cold
+from ._solver import solve_cold
 
 T = TypeVar("T")
 Shape = tuple[int, ...]
@@ -32,9 +33,9 @@ class Batch:
     """A game as a function of `x0` and its inputs, any of which may have leading batch axes."""
 
     def __init__(self, game: Solvable, workers: int | None, options: Mapping[str, Any]) -> None:
-        self._model, self._settings = game._model(), Settings.of({"threads": 1, **options})
-        settings = self._settings
-        if settings.equilibrium == "markov" or settings.stationary or settings.cooperate:
+        self._model, self._settings = game._model(), read_settings(options, alone=False)
+        is_markov = options.get("equilibrium") == "markov"
+        if is_markov or options.get("stationary") or options.get("cooperate"):
             raise InputError("a layer needs the feedback or the open-loop equilibrium")
         self._workers = cores() if workers is None else whole("workers", workers, 1)
         # In the order of a gradient's numbers.
@@ -68,8 +69,8 @@ class Batch:
 
         def one(index: Shape) -> Result:
             inputs = {name: array[index] for name, array in arrays.items()}
-            start = read_start(self._model, self._settings, inputs.pop("x0", None), inputs)
-            return solve_cold(self._model, self._settings, start)
+            call = read_call(self._model, inputs.pop("x0", None), inputs)
+            return solve_cold(self._model, self._settings, call)
 
         return self._map(one, list(np.ndindex(batch)))
 

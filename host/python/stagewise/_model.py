@@ -2,8 +2,6 @@
 
 import json
 import os
-import threading
-import weakref
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,14 +12,13 @@ import numpy as np
 from . import _native
 from ._errors import InputError, TraceError
 from ._names import family
-from ._settings import Settings, doubles, suggestion
+from ._pool import Pool
+from ._settings import Settings, doubles, read_settings, suggestion
 from ._trace.symbol import OTHER_GAME, Symbol
 
 T = TypeVar("T")
 
 FORMULA = "formula"
-# Idle solvers are kept for this many settings, the latest used.
-KEPT_SETTINGS = 4
 
 
 class Source:
@@ -48,9 +45,7 @@ class Model:
     def __init__(self, source: Source, parameters: str, token: str | None = None) -> None:
         """`parameters` is JSON, and `token` that of the graph from which it was written."""
         self.source, self.parameters, self.token = source, parameters, token
-        self._idle: dict[Settings, list[_native.Engine]] = {}
-        self._lock = threading.Lock()
-        _models.add(self)
+        self._pool = Pool()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.source, self.parameters, self.token)
@@ -59,26 +54,29 @@ class Model:
         """The game with other values for some parameters, by their dotted keys."""
         if not isinstance(changes, Mapping):
             raise InputError(f"parameters are set by a dict, not by {changes!r:.60}")
-        parameters = _native.with_changes(json.loads(self.parameters), dict(changes))
-        return Model(self.source, parameters, self.token)
+        return self.variant(_native.with_changes(json.loads(self.parameters), dict(changes)))
+
+    def variant(self, parameters: str) -> "Model":
+        """It shares this one's idle solvers, so that any number of variants keep only a few."""
+        variant = Model(self.source, parameters, self.token)
+        variant._pool = self._pool
+        return variant
 
     def engine(self, settings: Settings) -> _native.Engine:
         """A solver that nobody else is using."""
-        with self._lock:
-            if idle := self._idle.get(settings):
-                return idle.pop()
-        return _native.Engine(self.source.plugin, self.parameters, settings)
+        idle = self._pool.take((self.parameters, settings))
+        return idle or _native.Engine(self.source.plugin, self.parameters, settings)
 
     def lend(self, settings: Settings | None, work: Callable[[_native.Engine], T]) -> T:
         """Does `work` on a solver, which is then kept unless it may be broken."""
-        settings = settings or next(iter(self._idle.copy()), Settings())
+        settings = settings or self._pool.settings_for(self.parameters) or read_settings({})
         engine = self.engine(settings)
         try:
             result = work(engine)
         except InputError:
-            self._keep(settings, engine)
+            self._pool.keep((self.parameters, settings), engine)
             raise
-        self._keep(settings, engine)
+        self._pool.keep((self.parameters, settings), engine)
         return result
 
     def check(self, settings: Settings | None = None) -> None:
@@ -86,16 +84,10 @@ class Model:
         self.lend(settings, lambda engine: None)
         self.sizes  # noqa: B018
 
-    def _keep(self, settings: Settings, engine: _native.Engine) -> None:
-        with self._lock:
-            self._idle[settings] = [*self._idle.pop(settings, ()), engine]
-            if len(self._idle) > KEPT_SETTINGS:
-                del self._idle[next(iter(self._idle))]
-
     @cached_property
     def outline(self) -> dict[str, Any]:
         """What `host describe --json` prints."""
-        outline: dict[str, Any] = json.loads(self.lend(None, _native.Engine.outline)[0])
+        outline: dict[str, Any] = self.lend(None, _native.Engine.outline)[0]
         return outline
 
     @cached_property
@@ -158,20 +150,6 @@ class Model:
                 values = shaped(repr(key), value, key.shape).ravel().tolist()
                 named.update(zip(key.names(), values, strict=True))
         return named
-
-
-_models: weakref.WeakSet[Model] = weakref.WeakSet()
-_inherited: list[Any] = []
-
-
-def _after_fork() -> None:
-    """A child has none of its parent's threads, so it must neither use nor drop their solvers."""
-    for model in _models:
-        _inherited.append(model._idle)
-        model._idle, model._lock = {}, threading.Lock()
-
-
-os.register_at_fork(after_in_child=_after_fork)
 
 
 def shaped(what: str, value: Any, shape: tuple[int, ...]) -> Any:

@@ -1,6 +1,5 @@
 """The runtime's JSON, with arrays and attributes."""
 
-import json
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,12 +38,12 @@ def arrays(value: Any) -> Any:
 class Described(Record):
     """A verdict's fields, which show themselves as the executable prints them."""
 
-    def __init__(self, fields: str, text: str) -> None:
-        super().__init__(arrays(json.loads(fields)))
+    def __init__(self, fields: dict[str, Any], text: str) -> None:
+        super().__init__(arrays(fields))
         self._text = text
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), ("{}", self._text), self.__dict__, None, iter(self.items())
+        return type(self), ({}, self._text), self.__dict__, None, iter(self.items())
 
     @property
     def converged(self) -> bool:

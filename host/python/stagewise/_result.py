@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from . import _native
-from ._advice import advised
 from ._errors import ConvergenceWarning, InputError
 from ._model import Model
 from ._names import family
-from ._records import Array, Described, arrays
+from ._records import Array, Described, Record, arrays
 from ._sensitivity import Sensitivity
-from ._settings import Settings, suggestion
+from ._settings import Settings, doubles, real, suggestion
 from ._trace.evaluate import evaluate
 from ._trace.symbol import Symbol, graph_of, lift
 
@@ -43,18 +41,48 @@ class Result:
     by a symbol, a formula of symbols or a name, to get that at each stage.
     """
 
-    def __init__(
-        self, model: Model, settings: Settings, solved: _native.Solved, *, warm: bool = False
-    ) -> None:
+    format: int
+    game: str
+    title: str | None
+    method: str
+    equilibrium: str
+    stationary: bool | None
+    diagnosis: Record | None
+    approximations: list[Record]
+    passes: int
+    restarts: int
+    barrier: float | None
+    closed_form_gap: float | None
+    finite_differences: str | None
+    players: list[Record]
+    state_names: list[str]
+    control_names: list[str]
+    previous: Record | None
+    constraints: list[Record] | None
+    outputs: Record | None
+    stage_costs: Array
+    costates: Array
+    sensitivities: Record | None
+    policy: Record | None
+    policy_error: float | None
+    steady_state: Record | None
+    cooperation: Record | None
+    equilibria: list[Record] | None
+    params: dict[str, Any]
+    inputs: Record
+    history: list[Record]
+    seconds: Record
+    vector_path: str
+
+    def __init__(self, model: Model, settings: Settings, solved: _native.Solved) -> None:
         self._model, self._settings, self._solved = model, settings, solved
         self.status: str = solved.status
         """`converged` for an equilibrium, or else what happened."""
-        self.warm = warm
+        self.warm: bool = solved.warm
         """Whether a `Solver` started it from an earlier plan."""
 
-    def __getstate__(self) -> dict[str, Any]:
-        kept = ("_model", "_settings", "_solved", "status", "warm")
-        return {name: self.__dict__[name] for name in kept}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, (self._model, self._settings, self._solved)
 
     @property
     def converged(self) -> bool:
@@ -63,7 +91,7 @@ class Result:
     @property
     def message(self) -> str:
         """The verdict in words, and for a failure, what to try."""
-        return advised(self._solved.finding, self._solved.cause, self._settings.equilibrium)
+        return self._solved.message
 
     @property
     def feasible(self) -> bool:
@@ -92,34 +120,50 @@ class Result:
     @cached_property
     def states(self) -> Array:
         """Of shape (horizon + 1, states). Like `controls` and `gains`, it is read-only."""
-        horizon, states, _ = self._model.sizes
+        horizon, states, _ = self._solved.sizes
         return np.ndarray((horizon + 1, states), float, self._solved.states())
 
     @cached_property
     def controls(self) -> Array:
         """Of shape (horizon, controls), with each player's together."""
-        horizon, _, controls = self._model.sizes
+        horizon, _, controls = self._solved.sizes
         return np.ndarray((horizon, controls), float, self._solved.controls())
 
     @cached_property
     def gains(self) -> Array:
-        """The policy at stage k is `controls[k] + gains[k] @ (x - states[k])`."""
-        horizon, states, controls = self._model.sizes
+        """Of shape (horizon, controls, states): the derivatives of `control_at` by the state."""
+        horizon, states, controls = self._solved.sizes
         return np.ndarray((horizon, controls, states), float, self._solved.gains())
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        try:
-            value = json.loads(self._ask(_native.Engine.fields, [name])).get(name)
-        except InputError as error:
-            raise AttributeError(str(error)) from None
-        is_plain = name == "params" or (name in LISTS and not value)
-        self.__dict__[name] = value if is_plain else arrays(value)
-        return self.__dict__[name]
+    def control_at(self, stage: float, state: Any, previous: Any = None) -> Array:
+        """The controls that the equilibrium's policy gives at a stage, for any state near the path.
+
+        `state` is all the states, or a dict of those that are not as planned. In a game with
+        `sw.previous`, give those values too, as `previous` or after the states, in the order of
+        `previous.names`. Without them, the stage before is taken to have gone as planned.
+        """
+        stage = real("stage", stage)
+        if isinstance(state, Mapping):
+            planned = [np.interp(stage, range(len(path)), path) for path in self.states.T]
+            state = self._model.initial_state(state, planned)
+        given = [("state", state), ("previous", () if previous is None else previous)]
+        state = np.concatenate([doubles(name, numbers).ravel() for name, numbers in given])
+        return np.array(self._solved.control_at(stage, state))
+
+    # Hidden from type checkers, so that they know the fields above and no others.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in Result.__annotations__:
+                hint = suggestion(name, [*Result.__annotations__, *dir(Result)])
+                raise AttributeError(f"a result has no field `{name}`{hint}")
+            value = self._ask(_native.Engine.fields, [name]).get(name)
+            is_plain = name == "params" or (name in LISTS and not value)
+            self.__dict__[name] = value if is_plain else arrays(value)
+            return self.__dict__[name]
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self.to_dict()})
+        return sorted({*super().__dir__(), *Result.__annotations__})
 
     def __getitem__(self, key: Any) -> Any:
         """One row a stage, and then the shape of `key`.
@@ -140,9 +184,13 @@ class Result:
             return path
         if name in self.inputs:
             return self.inputs[name]
-        outputs = getattr(self, "outputs", None) or {}
+        outputs: dict[str, Array] = self.outputs or {}
         if (columns := family(list(outputs), name)) is not None:
-            return np.column_stack(list(outputs.values()))[:, columns]
+            every = list(outputs.values())
+            chosen = [every[column] for column in np.ravel(columns)]
+            # One that uses a control ends a stage early.
+            rows = min(map(len, chosen))
+            return np.stack([x[:rows] for x in chosen], 1).reshape(rows, *np.shape(columns))
         try:
             return getattr(self, name)
         except AttributeError:
@@ -162,8 +210,19 @@ class Result:
         return self._named(name)
 
     def multipliers(self, constraint: Constraint | str) -> Array:
-        """A constraint's multipliers: `horizon + 1` rows, and zero where it does not apply."""
-        found = {record["name"]: record for record in self.constraints or []}
+        """A constraint's multipliers: `horizon + 1` rows, and zero where it does not apply.
+
+        Players who share a soft constraint and discount differently each have their own, along a
+        last axis.
+        """
+        # Each player's copy of such a constraint has its name after the constraint's.
+        found: dict[str, list[Record]] = {}
+        for record, outline in zip(
+            self.constraints or [], self._model.outline["constraints"], strict=True
+        ):
+            found[record.name] = [record]
+            if (stem := record.name.removesuffix(f" ({outline['players'][0]})")) != record.name:
+                found.setdefault(stem, []).append(record)
         if isinstance(constraint, str):
             if (members := family(list(found), constraint)) is None:
                 hint = suggestion(constraint, found)
@@ -172,13 +231,14 @@ class Result:
         else:
             self._model.own(constraint.condition)
             names = constraint.names
-        table = np.zeros((len(self.states), names.size))
+        if late := [name for name in names.flat if name is not None and name not in found]:
+            raise InputError(f"the constraint `{late[0]}` was added after this solve")
+        copies = max((len(found.get(name, ())) for name in names.flat), default=1) or 1
+        table = np.zeros((len(self.states), names.size, copies))
         for column, name in enumerate(names.flat):
-            if name is not None:
-                if name not in found:
-                    raise InputError(f"the constraint `{name}` was added after this solve")
-                table[found[name]["stages"].astype(int), column] = found[name]["multipliers"]
-        return table.reshape(len(table), *names.shape)
+            for copy, record in enumerate(found.get(name, ())):
+                table[record.stages.astype(int), column, copy] = record.multipliers
+        return table.reshape(len(table), *names.shape, *[copies][: copies > 1])
 
     def sensitivity(self, by: Symbol | str) -> Sensitivity:
         """The derivatives of the equilibrium by an input, a part of one, or `"x0"`."""
@@ -200,8 +260,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `host --json` prints it."""
-        fields: dict[str, Any] = json.loads(self._ask(_native.Engine.fields, None))
-        return fields
+        return self._ask(_native.Engine.fields, None)
 
     def to_pandas(self) -> Any:
         """A data frame with a row for each stage, and the states, controls and outputs."""
@@ -216,8 +275,7 @@ class Result:
         return plot(self, what, figure)
 
     def __str__(self) -> str:
-        flagged = json.loads(self._ask(_native.Engine.fields, ["message"]))["message"]
-        return self._ask(_native.Engine.render).replace(flagged, self.message, 1)
+        return self._ask(_native.Engine.render)
 
     def __repr__(self) -> str:
         costs = ", ".join(f"{cost:.6g}" for cost in self.costs[:6]) + ", ..." * (

@@ -16,10 +16,10 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple, TypeAlias
 
 from . import _native
+from ._call import Call
 from ._errors import Error, InputError
 from ._model import Model
 from ._settings import Settings, cores
-from ._solver import Start
 
 # Enough chunks for the workers to finish together, yet none so long that losing it is costly.
 CHUNKS_A_WORKER, LARGEST_CHUNK = 16, 64
@@ -32,7 +32,7 @@ Outcome: TypeAlias = _native.Solved | BaseException
 class Case(NamedTuple):
     parameters: str | None
     """As JSON, unless they are the game's own."""
-    start: Start
+    call: Call
 
 
 class Job(NamedTuple):
@@ -55,7 +55,7 @@ class Job(NamedTuple):
 
     def _solve_one(self, model: Model, case: Case, stop: _native.Stop | None) -> Outcome:
         try:
-            return model.lend(self.settings, lambda it: it.solve(case.start, stop))
+            return model.lend(self.settings, lambda it: it.solve(case.call, False, stop))
         except (Error, MemoryError) as error:
             return error.with_traceback(None)
 

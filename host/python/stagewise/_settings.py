@@ -1,17 +1,19 @@
 """The solver's settings, which are the executable's flags as keywords."""
 
-import difflib
 import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NewType, TypedDict
 
 import numpy as np
 
+from . import _native
 from ._errors import InputError
 from ._trace.symbol import Symbol
 
-EQUILIBRIA, METHODS = ("feedback", "open-loop", "markov"), ("newton", "ddp")
+Settings = NewType("Settings", str)
+"""Options that the runtime has checked, as JSON."""
+
 LARGEST_COUNT = 2**63
 
 
@@ -22,6 +24,7 @@ class Options(TypedDict, total=False):
     method: Literal["newton", "ddp"]
     tolerance: float | None
     max_iterations: int | None
+    restart: bool | None
     barrier: float | None
     accuracy: float | None
     as_published: float | None
@@ -35,76 +38,25 @@ class Options(TypedDict, total=False):
     sensitivity: Any
 
 
-class Settings(NamedTuple):
-    """Options, checked and hashable."""
-
-    equilibrium: str = "feedback"
-    method: str = "newton"
-    tolerance: float | None = None
-    max_iterations: int | None = None
-    barrier: float | None = None
-    accuracy: float | None = None
-    as_published: float | None = None
-    threads: int = 2
-    box: tuple[tuple[str, tuple[float, float]], ...] = ()
-    stationary: bool = False
-    cooperate: bool = False
-    weights: tuple[float, ...] = ()
-    starts: int | None = None
-    seed: int | None = None
-    sensitivity: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Settings":
-        given = {name: _checked(name, x) for name, x in options.items() if x is not None}
-        if "starts" in given:
-            given.setdefault("threads", cores())
-        settings = cls(**given)
-        for name, needs, is_there in [
-            ("box", 'equilibrium="markov"', settings.equilibrium == "markov"),
-            ("weights", "cooperate=True", settings.cooperate),
-            ("seed", "starts", settings.starts),
-        ]:
-            if name in given and not is_there:
-                raise InputError(f"`{name}` goes with {needs}")
-        return settings
+def read_settings(options: Mapping[str, Any], *, alone: bool = True) -> Settings:
+    """A solve that is not `alone`, but one of many at once, has one thread by default."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if "sensitivity" in given:
+        given["sensitivity"] = input_names("sensitivity", given["sensitivity"])
+    if "box" in given:
+        if not isinstance(box := given["box"], Mapping):
+            raise InputError("`box` is a dict from states to their (low, high)")
+        given["box"] = [side for state, ends in box.items() for side in _sides(state, ends)]
+    return Settings(_native.check_settings(given, alone))
 
 
-def _checked(name: str, value: Any) -> Any:
-    match name:
-        case "equilibrium" | "method":
-            words = EQUILIBRIA if name == "equilibrium" else METHODS
-            word = str(value).replace("_", "-")
-            if word not in words:
-                raise InputError(f"`{name}` is one of {', '.join(words)}, not {value!r}")
-            return word
-        case "tolerance" | "barrier" | "accuracy" | "as_published":
-            return real(name, value)
-        case "max_iterations" | "seed":
-            return whole(name, value, 0)
-        case "threads" | "starts":
-            return whole(name, value, 1)
-        case "stationary" | "cooperate":
-            if not isinstance(value, bool | np.bool_):
-                raise InputError(f"`{name}` is True or False, not {value!r}")
-            return bool(value)
-        case "weights":
-            return tuple(doubles(name, value).ravel().tolist())
-        case "sensitivity":
-            return input_names(name, value)
-        case "box":
-            if not isinstance(value, Mapping):
-                raise InputError("`box` is a dict from states to their (low, high)")
-            return tuple(side for state, ends in value.items() for side in _sides(state, ends))
-    raise InputError(f"there is no option `{name}`{suggestion(name, Settings._fields)}")
-
-
-def _sides(state: Any, ends: Any) -> Iterable[tuple[str, tuple[float, float]]]:
+def _sides(state: Any, ends: Any) -> Iterable[str]:
     names = state.names() if isinstance(state, Symbol) else [str(state)]
     pairs = doubles("box", ends)
     if pairs.shape not in ((2,), (len(names), 2)):
         raise InputError(f"in `box`, give `{names[0]}` its (low, high)")
-    return zip(names, map(tuple, np.broadcast_to(pairs, (len(names), 2)).tolist()), strict=True)
+    sides = zip(names, np.broadcast_to(pairs, (len(names), 2)).tolist(), strict=True)
+    return (f"{name}={low}:{high}" for name, (low, high) in sides)
 
 
 def input_names(what: str, inputs: Any) -> tuple[str, ...]:
@@ -139,8 +91,7 @@ def doubles(name: str, value: Any) -> Any:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    near = difflib.get_close_matches(word, list(known), 1)
-    return f"; did you mean `{near[0]}`?" if near else ""
+    return _native.suggestion(str(word), list(known))
 
 
 def cores() -> int:

@@ -12,13 +12,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from . import _native
+from ._call import read_call, table
 from ._errors import InputError
 from ._fit import Fit, fit
 from ._model import FORMULA, Model, Source
 from ._records import arrays
 from ._result import Result, Verification
-from ._settings import Options, Settings, doubles
-from ._solver import Solver, read_start, solve_cold, table
+from ._settings import Options, read_settings
+from ._solver import Solver, solve_cold
 
 
 class Solvable:
@@ -34,7 +35,6 @@ class Solvable:
         inputs: Mapping[Any, Any] | None = None,
         guess: Any = None,
         deadline_ms: float | None = None,
-        deadline: float | None = None,
         set: Mapping[str, Any] | None = None,
         estimate: bool = True,
         **options: Unpack[Options],
@@ -43,18 +43,17 @@ class Solvable:
 
         `x0` is all the states, or a dict of some. `inputs` and `set`, which changes parameters,
         hold for this solve only. `guess` is an array of controls, a result, a file, or a dict from
-        `"controls"`, `"states"` or variables to their paths. `deadline` is `deadline_ms` as the
-        executable spells it. `estimate` asks for the sizes of the result's `approximations`.
+        `"controls"`, `"states"` or variables to their paths. `estimate` asks for the sizes of the
+        result's `approximations`.
         """
         model = self._model() if set is None else self._model().changed(set)
-        allowed = deadline if deadline_ms is None else deadline_ms
-        settings = Settings.of(options)
-        start = read_start(model, settings, x0, inputs, guess, allowed, estimate)
-        return solve_cold(model, settings, start)._warn()
+        settings = read_settings(options)
+        call = read_call(model, x0, inputs, guess, deadline_ms, estimate=bool(estimate))
+        return solve_cold(model, settings, call)._warn()
 
     def solver(self, **options: Unpack[Options]) -> Solver:
         """A solver that starts each solve from its last plan. Later changes to the game miss it."""
-        return Solver(self._model(), Settings.of(options))
+        return Solver(self._model(), read_settings(options))
 
     def verify(
         self,
@@ -65,28 +64,23 @@ class Solvable:
         inputs: Mapping[Any, Any] | None = None,
         **options: Unpack[Options],
     ) -> Verification:
-        """Judges anyone's controls, an array or a file: can a player gain by deviating alone?
+        """Judges anyone's controls: can a player gain by deviating alone?
 
-        In feedback the others follow `gains`, or else an equilibrium's gains at these controls.
+        They are an array, a result or a file. A result brings its equilibrium, inputs, start and
+        gains. Otherwise the others follow `gains` in feedback, or an equilibrium's gains there.
         """
-        model, settings = self._model(), Settings.of(options)
+        model, settings = self._model(), read_settings(options)
         horizon, states, width = model.sizes
-        start = None
-        if isinstance(controls, str | os.PathLike):
-            start, controls, own = model.lend(settings, lambda it: it.read_plan(controls))
-            controls = np.reshape(controls, (horizon, width))
-            is_feedback = settings.equilibrium != "open-loop"
-            if gains is None and own and is_feedback:
-                gains = np.reshape(own, (horizon, width, states))
-        plan = (
-            model.initial_state({} if x0 is None else x0, start),
-            table("controls", controls, (horizon, width)),
-            doubles("gains", [])
-            if gains is None
-            else table("gains", gains, (horizon, width, states)),
-        )
-        changes = model.inputs(inputs)
-        return Verification(*model.lend(settings, lambda it: it.verify_controls(plan, changes)))
+        if isinstance(controls, Result):
+            controls = controls.to_dict()
+        elif not isinstance(controls, str | os.PathLike):
+            controls = {"controls": table("controls", controls, (horizon, width))}
+        if isinstance(x0, Mapping):
+            x0 = model.initial_state(x0, model.lend(None, lambda it: it.read_start(controls)))
+        if gains is not None:
+            gains = table("gains", gains, (horizon, width, states))
+        arguments = controls, gains, read_call(model, x0, inputs), settings
+        return Verification(*model.lend(None, lambda it: it.verify_controls(*arguments)))
 
     def fit(
         self,
@@ -106,15 +100,12 @@ class Solvable:
         `observed` is a result, a file, a data frame with a row for each stage, or a dict from
         variables to their paths; NaN is unobserved. `estimate` lists inputs, parts of them, or
         `"x0"`, which begin at the game's values or at those given here. `noise` is the standard
-        deviation of some variables' errors, beside the others' 1. A result brings its own start and
-        its kind of equilibrium.
+        deviation of some variables' errors, beside the others' 1. A result brings its start, its
+        question and its other inputs.
         """
-        if isinstance(observed, Result):
-            x0 = observed.states[0] if x0 is None else x0
-            options.setdefault("equilibrium", observed.equilibrium)
-        model, settings = self._model(), Settings.of(options)
-        start = read_start(model, settings, x0, inputs, guess, deadline_ms)
-        return fit(model, settings, start, observed, estimate, noise, max_steps)
+        model, settings = self._model(), read_settings(options)
+        call = read_call(model, x0, inputs, guess, deadline_ms)
+        return fit(model, settings, call, observed, estimate, noise, max_steps)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a `.toml` or `.json` file for `host --params`: for a `Game`, a formula file."""

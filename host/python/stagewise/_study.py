@@ -9,15 +9,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from . import _native
+from ._call import read_call
 from ._errors import ConvergenceWarning, InputError
 from ._model import Model
 from ._progress import Progress
 from ._records import Array
 from ._result import Result
 from ._scheduler import Case, Job, Outcome, run
-from ._settings import Options, Settings, suggestion, whole
+from ._settings import Options, read_settings, suggestion, whole
 from ._solvable import Solvable
-from ._solver import read_start
 
 KEYS = ("id", "x0", "inputs", "guess", "set", "params", "deadline_ms")
 
@@ -70,7 +70,7 @@ class Study(list[Any]):
             cells = dict(_scalars(case))
             cells.update(status=outcome.status, iterations=getattr(outcome, "iterations", None))
             if isinstance(outcome, Result):
-                names = (player["name"] for player in outcome._model.outline["players"])
+                names = outcome._solved.player_names
                 cells.update((f"cost {x}", y) for x, y in zip(names, outcome.costs, strict=True))
             return cells | {"message": "" if outcome.converged else outcome.message}
 
@@ -117,14 +117,16 @@ def study(
     """
     if not isinstance(game, Solvable):
         raise InputError(f"a study needs a game first, not {game!r:.60}")
-    model, settings = game._model(), Settings.of({"threads": 1, **options})
+    model, settings = game._model(), read_settings(options, alone=False)
     model.check(settings)
-    cases = _listed(cases)
+    cases, empty = _listed(cases)
     outcomes: dict[int, Outcome] = {}
     sound: dict[int, Case] = {}
     for index, case in enumerate(cases):
         try:
-            sound[index] = _read(model, settings, case, estimate)
+            if index in empty:
+                raise InputError(f"its cell in the column `{empty[index]}` is empty")
+            sound[index] = _read(model, case, estimate)
         except InputError as error:
             outcomes[index] = error
 
@@ -145,7 +147,7 @@ def study(
             return Failure(outcome)
         parameters: Any = sound[index].parameters
         if parameters not in variants:
-            variants[parameters] = Model(model.source, parameters, model.token)
+            variants[parameters] = model.variant(parameters)
         return Result(variants[parameters], settings, outcome)
 
     players = [player["name"] for player in model.outline["players"]]
@@ -160,17 +162,18 @@ def study(
     return found
 
 
-def _listed(cases: Any) -> list[Any]:
+def _listed(cases: Any) -> tuple[list[Any], dict[int, Any]]:
+    """The cases, and for each row of a data frame that lacks a value, its column."""
     if hasattr(cases, "columns") and hasattr(cases, "to_dict"):
-        # An empty cell sets nothing.
-        rows = zip(cases.to_dict("records"), cases.isna().to_dict("records"), strict=True)
-        return [{key: x for key, x in row.items() if not empty[key]} for row, empty in rows]
+        rows, columns = np.nonzero(np.asarray(cases.isna()) & (cases.columns != "id"))
+        empty = dict(zip(rows.tolist(), cases.columns[columns], strict=True))
+        return cases.to_dict("records"), empty
     if isinstance(cases, Mapping | str) or not isinstance(cases, Iterable):
         raise InputError("`cases` is a list of dicts, a data frame, or an array of initial states")
-    return list(cases)
+    return list(cases), {}
 
 
-def _read(model: Model, settings: Settings, case: Any, estimate: bool) -> Case:
+def _read(model: Model, case: Any, estimate: bool) -> Case:
     """A case in plain numbers and names, which is all that a worker is sent."""
     if not isinstance(case, Mapping):
         if case is None:
@@ -197,9 +200,9 @@ def _read(model: Model, settings: Settings, case: Any, estimate: bool) -> Case:
         own = own if more is None else own.changed(more)
     x0 = None if known.get("x0") is None else own.initial_state(known["x0"])
     x0 = own.initial_state(starts, x0) if starts else x0
-    rest = known.get("guess"), known.get("deadline_ms"), estimate
-    start = read_start(own, settings, x0, inputs or None, *rest)
-    return Case(None if own is model else own.parameters, start)
+    rest = known.get("guess"), known.get("deadline_ms")
+    call = read_call(own, x0, inputs or None, *rest, estimate=bool(estimate))
+    return Case(None if own is model else own.parameters, call)
 
 
 def _documented(model: Model) -> list[str]:

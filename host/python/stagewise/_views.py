@@ -1,6 +1,5 @@
 """A result as a data frame, as a figure, and in a notebook."""
 
-import json
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -24,7 +23,7 @@ def series(result: Result) -> dict[str, dict[str, Array]]:
     return {
         "states": dict(zip(result.state_names, result.states.T, strict=True)),
         "controls": dict(zip(result.control_names, result.controls.T, strict=True)),
-        "outputs": getattr(result, "outputs", None) or {},
+        "outputs": result.outputs or {},
     }
 
 
@@ -42,7 +41,7 @@ def plot(result: Result, what: Sequence[Any], figure: Any) -> Any:
         charts, scene = [("", _chosen(result, key)) for key in what], None
     else:
         charts = [(title, lines) for title, lines in series(result).items() if lines]
-        scene = json.loads(result._ask(_native.Engine.drawing))
+        scene = result._ask(_native.Engine.drawing)
     has_scene = bool(scene and scene.get("bodies"))
     count = len(charts) + has_scene
     columns = min(count, 2 if count == 4 else 3) or 1

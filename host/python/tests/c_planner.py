@@ -7,20 +7,8 @@ import os
 
 import numpy as np
 
-EQUILIBRIA = {"feedback": 0, "open-loop": 1}
-
-
-class Options(c.Structure):
-    _fields_ = (
-        ("size", c.c_size_t),
-        ("equilibrium", c.c_uint32),
-        ("method", c.c_uint32),
-        ("tolerance", c.c_double),
-        ("max_iterations", c.c_size_t),
-        ("barrier", c.c_double),
-        ("accuracy", c.c_double),
-        ("threads", c.c_size_t),
-    )
+REFUSED = {"status": "refused"}
+BAD_ARGUMENT = 1
 
 
 class Matrix(c.Structure):
@@ -51,19 +39,28 @@ def doubles(values):
 
 
 class Planner:
-    def __init__(self, library, file, question):
+    def __init__(self, library, file):
         self.library, self.handle = c.CDLL(library), c.c_void_p()
         self.library.stagewise_last_error.restype = c.c_char_p
-        options = Options(c.sizeof(Options), EQUILIBRIA[question["equilibrium"]])
         self.check(
             self.library.stagewise_planner_open_formulas(
-                os.fsencode(file), None, c.byref(options), c.byref(self.handle)
+                os.fsencode(file), None, None, c.byref(self.handle)
             )
         )
 
-    @staticmethod
-    def can_ask(question):
-        return list(question) == ["equilibrium"] and question["equilibrium"] in EQUILIBRIA
+    def takes(self, question):
+        """Sets each option by its name, and says whether all were accepted."""
+        set_option = self.library.stagewise_planner_set_option
+        return not any(
+            set_option(self.handle, name.encode(), json.dumps(value).encode())
+            for name, value in question.items()
+        )
+
+    def verify(self):
+        status = c.c_int32()
+        if self.library.stagewise_planner_verify(self.handle, c.byref(status), None):
+            return "refuses"
+        return "fails" if status.value else "passes"
 
     def check(self, code):
         assert code == 0, self.library.stagewise_last_error()
@@ -71,14 +68,17 @@ class Planner:
     def call(self, name, *arguments):
         self.check(getattr(self.library, f"stagewise_planner_{name}")(self.handle, *arguments))
 
-    def solve(self, scratch, x0, inputs, advance=0):
-        """The result that it saves to `scratch`, with what it lends in place of the same fields."""
+    def solve(self, x0, inputs, advance=0):
+        """The result as JSON, with what it lends in place of the same fields."""
         for name, value in inputs.items():
             self.call("set_input", name.encode(), *doubles(value))
         lent = c.POINTER(Result)()
-        self.call("solve", *doubles(x0), c.c_double(advance), c.c_double(math.inf), c.byref(lent))
-        self.call("save", os.fsencode(scratch))
-        answer, result = json.loads(scratch.read_text()), lent.contents
+        arguments = *doubles(x0), c.c_double(advance), c.c_double(math.inf), c.byref(lent)
+        if (code := self.library.stagewise_planner_solve(self.handle, *arguments)) == BAD_ARGUMENT:
+            return REFUSED
+        self.check(code)
+        self.call("json", None, c.byref(text := c.c_char_p()))
+        answer, result = json.loads(text.value), lent.contents
         for name in ("states", "controls", "gains", "costs"):
             answer[name] = getattr(result, name).shaped_as(answer[name])
         status = result.status_name.decode()

@@ -11,11 +11,10 @@ from contextlib import closing
 from functools import cached_property
 
 import numpy as np
-from c_planner import Planner
+from c_planner import REFUSED, Planner
 
 import stagewise as sw
 
-REFUSED = {"status": "refused"}
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 # The exit codes of `host verify`.
 VERDICTS = {0: "passes", 1: "fails", 2: "refuses"}
@@ -106,9 +105,7 @@ class Case:
     @cached_property
     def replies(self):
         """To those, from each front end that replans."""
-        planners = {"serve": self.serve, "game.solver": self.solver}
-        if Planner.can_ask(self.question):
-            planners["C"] = self.c
+        planners = {"serve": self.serve, "game.solver": self.solver, "C": self.c}
         return {who: plan(self.replans) for who, plan in planners.items()}
 
     def solve(self, **changes):
@@ -128,14 +125,22 @@ class Case:
             return [REFUSED] * len(calls)
         return [answer_of(lambda call=call: solver.solve(**call)) for call in calls]
 
+    def planner(self):
+        return closing(Planner(self.host.with_name("libstagewise" + SUFFIX), self.file))
+
     def c(self, calls):
-        library = self.host.with_name("libstagewise" + SUFFIX)
-        with closing(Planner(library, self.file, self.question)) as planner:
-            return [planner.solve(self.folder / "c.json", **call) for call in calls]
+        with self.planner() as planner:
+            if not planner.takes(self.question):
+                return [REFUSED] * len(calls)
+            return [planner.solve(**call) for call in calls]
 
     def verify_result(self):
         """Each front end's verdict on the answer, with nothing said beside it."""
+        with self.planner() as planner:
+            assert planner.takes(self.question) and planner.solve(**self.call)
+            in_c = planner.verify()
         return {
+            "C": in_c,
             "host verify": VERDICTS[self.run("verify", f"--solution={self.saved}").returncode],
             "game.verify(file)": verdict_of(lambda: self.game.verify(self.saved)),
             "result.verify": verdict_of(lambda: self.solve().verify()),

@@ -22,40 +22,7 @@ class Rule:
         return has_features and re.match(self.complaint, complaint)
 
 
-FINITE = "feedback open-loop starts"
-
 KNOWN = [
-    *(
-        Rule(
-            "`serve` drops the helper variables of a warm start",
-            "front_ends_agree_warm",
-            f"{FINITE} stationary cooperate",
-            feature,
-            "(game.solver|C), call 1: other",
-        )
-        for feature in ("soft", "previous")
-    ),
-    Rule(
-        "Python replans otherwise than `serve` after a jump",
-        "front_ends_agree_warm",
-        "feedback markov",
-        "second_state",
-        "game.solver, call 3: other",
-    ),
-    Rule(
-        "Python's `verify` ignores what a file records",
-        "verify_agrees_with_solve",
-        FINITE,
-        "",
-        r"game.verify\(file\) fails a converged",
-    ),
-    Rule(
-        "`verify` judges any result as finite Nash play",
-        "verify_agrees_with_solve",
-        "markov stationary cooperate",
-        "",
-        ".*",
-    ),
     Rule(
         "`verify` cannot find the feedback gains of some controls",
         "verify_judges_controls_alone",

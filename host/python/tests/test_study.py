@@ -89,7 +89,7 @@ def test_a_killed_worker_loses_nothing(client):
 def test_a_table_names_inputs_states_and_parameters():
     game = sw.load("owner-dog")
     table = pd.DataFrame(
-        {"id": ["a", "b"], "care": [30, None], "x_dog": [1.5, 2], "horizon": [10, 6]}
+        {"id": ["a", "b"], "care": [30, 40], "x_dog": [1.5, 2], "horizon": [10, 6]}
     )
     found = sw.study(game, table)
     assert_array_equal(found[0].states, game.solve(x0=[-1, 1.5], inputs={"care": 30}).states)

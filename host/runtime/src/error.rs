@@ -39,6 +39,7 @@ impl From<stagewise::Error> for Error {
             stagewise::Error::Description(_) | stagewise::Error::Game(_) => {
                 Self::Plugin(error.to_string())
             }
+            stagewise::Error::OutOfMemory { .. } => Self::Memory(error.to_string()),
             _ => Self::Input(error.to_string()),
         }
     }

@@ -1,9 +1,8 @@
 //! What people tabulate from a result: outputs, stage costs and costates.
 
-use stagewise::{Accounts, Game, GameError, Plan, Response};
+use stagewise::{Accounts, Game, GameError, Plan, Question, Response, Solution};
 
-use crate::Result;
-use crate::model::Model;
+use crate::{Model, Result, Session};
 
 /// A solution's quantities by stage. Costs and costates are present values, in each author's sign.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -19,9 +18,16 @@ pub struct Ledger {
     pub costates: Vec<f64>,
 }
 
-impl Ledger {
-    /// The ledger of a whole plan, with its helpers. Without a `response`, it has no costates.
-    pub(crate) fn of(model: &mut Model, plan: &Plan, response: Option<Response>) -> Result<Self> {
+impl Session {
+    /// The outputs, stage costs and costates of a solution, under the inputs as they now stand.
+    pub fn ledger(&mut self, solution: &Solution) -> Result<Ledger> {
+        let response = match self.terms.question {
+            // The path that is shown goes on, and the sweep would have to start at its end.
+            Question { stationary: true, .. } => None,
+            Question { cooperate: Some(_), .. } => Some(Response::Planner),
+            _ => Some(Response::Players(self.options().equilibrium)),
+        };
+        let (plan, model) = (&*self.whole_plan(&solution.plan)?, &mut self.model);
         let mut accounts = Accounts::of(model.game(), plan, response.unwrap_or(Response::Planner))?;
         if response.is_none() {
             accounts.costates.fill(f64::NAN);
@@ -32,7 +38,7 @@ impl Ledger {
             (_, Some(view)) => view.states().narrow(&accounts.costates),
             (_, None) => accounts.costates,
         };
-        Ok(Self { outputs, stage_costs: accounts.stage_costs, costates })
+        Ok(Ledger { outputs, stage_costs: accounts.stage_costs, costates })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde_json::Value;
-use stagewise::{Description, Game, View};
+use stagewise::{Description, Game, Plan, View};
 
 use crate::differences::Differenced;
 use crate::input::Assignment;
@@ -51,7 +51,8 @@ impl Model {
     }
 
     /// Another game with the same parameters and inputs, for another thread.
-    pub(crate) fn copy(&self) -> Result<Self> {
+    #[doc(hidden)]
+    pub fn copy(&self) -> Result<Self> {
         let instance = self.instance();
         let mut copy = Self::of(instance.plugin().create_from(instance.in_force().to_tree())?)?;
         copy.replace_inputs(instance.inputs())?;
@@ -77,16 +78,39 @@ impl Model {
     }
 
     /// The description of [`Model::game`].
-    pub(crate) fn whole_description(&self) -> &Description {
+    #[doc(hidden)]
+    pub fn whole_description(&self) -> &Description {
         match &self.source {
             Source::Exact(instance) => instance.description(),
             Source::Differenced(game) => game.description(),
         }
     }
 
+    /// Gives `plan` room for any plan of this game.
+    pub(crate) fn reserve(&self, plan: &mut Plan) {
+        plan.reserve(self.whole_description());
+        self.view().inspect(|view| view.reserve(self.whole_description(), plan));
+    }
+
+    /// The orders of derivative that finite differences supply, if any do.
+    pub(crate) fn differenced_orders(&self) -> Option<&'static str> {
+        ["first and second", "second"].get(self.instance().derivative_order() as usize).copied()
+    }
+
     /// A copy of the inputs as they now stand.
     pub fn inputs(&self) -> Inputs {
         Inputs::of(self.instance())
+    }
+
+    /// The [`Inputs::numbers`] as they now stand.
+    pub fn input_numbers(&self) -> &[f64] {
+        self.instance().inputs()
+    }
+
+    /// The numbers and the shape of an input, or of [a part of one](Inputs). It allocates only to refuse.
+    pub fn input(&self, key: &str) -> Result<(&[f64], &[usize])> {
+        let (range, shape) = inputs::locate(&self.description().inputs, key)?;
+        Ok((&self.input_numbers()[range], shape))
     }
 
     /// Sets an input, or [a part of one](Inputs), from its numbers row by row. It allocates nothing,
@@ -107,12 +131,8 @@ impl Model {
 
     /// Sets all inputs to the [`Inputs::numbers`] of a changed copy.
     pub fn replace_inputs(&mut self, numbers: &[f64]) -> Result<()> {
-        if numbers.iter().map(|x| x.to_bits()).eq(self
-            .instance()
-            .inputs()
-            .iter()
-            .map(|x| x.to_bits()))
-        {
+        let bits = |number: &f64| number.to_bits();
+        if numbers.iter().map(bits).eq(self.input_numbers().iter().map(bits)) {
             return Ok(());
         }
         Ok(self.game().set_inputs(numbers)?)

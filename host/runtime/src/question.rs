@@ -1,6 +1,6 @@
 //! Answering a [`Question`], with a copy of the game for each thread that searches.
 
-use stagewise::{Answer, Game, Options, Question, Request};
+use stagewise::{Answer, Findings, Game, Options, Question, Request, View};
 
 use crate::model::Model;
 use crate::{Result, memory};
@@ -24,4 +24,21 @@ pub(crate) fn answer(
     let answer = question.answer_with_copies(model.game(), &mut games, options, request)?;
     copies.into_iter().try_for_each(Model::close)?;
     Ok(answer)
+}
+
+/// Leaves the user's part of what a question found.
+pub(crate) fn narrow(view: &View, findings: &mut Findings) {
+    let mut rests = Vec::from_iter(&mut findings.steady_state);
+    for found in findings.equilibria.iter_mut().flatten() {
+        view.narrow(&mut found.solution);
+        rests.extend(&mut found.steady_state);
+    }
+    for rest in rests {
+        rest.states = view.states().narrow(&rest.states);
+        rest.controls = view.controls().narrow(&rest.controls);
+        rest.gains = view.gains().narrow(&rest.gains);
+    }
+    if let Some(policy) = &mut findings.policy {
+        policy.controls = view.controls().narrow(&policy.controls);
+    }
 }

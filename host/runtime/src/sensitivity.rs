@@ -1,8 +1,10 @@
 //! Derivatives of a solution by named inputs, in the user's own variables.
 
-use stagewise::{Description, Irregularity, Parameter, Solution, Status, Tangent, View};
+use stagewise::{
+    Description, Irregularity, Loss, Parameter, Plan, Solution, Status, Tangent, View,
+};
 
-use crate::{Result, inputs};
+use crate::{Error, Result, Session, Terms, inputs};
 
 /// The name under which the start is differentiated by.
 pub(crate) const START: &str = "x0";
@@ -38,6 +40,82 @@ pub struct Gradient {
     /// Why there are none. At a weakly active constraint the numbers lie between the derivatives on
     /// its two sides, as a descent method wants them; otherwise they are NaN.
     pub reason: Option<String>,
+}
+
+impl Session {
+    /// The derivatives of a solution by each of these inputs, parts of inputs, or `x0`. The inputs
+    /// must stand as they did for its solve.
+    pub fn sensitivities(
+        &mut self,
+        solution: &Solution,
+        names: &[impl AsRef<str>],
+    ) -> Result<Vec<Sensitivity>> {
+        let all = self.terms.differentiable_by(self.model.description(), names)?;
+        if let Some(reason) = obstacle(solution).or(all.is_empty().then(String::new)) {
+            let game = self.model.description();
+            return Ok(all.into_iter().map(|named| named.without(game, &reason)).collect());
+        }
+        let by: Vec<_> = all.iter().flat_map(|named| named.parameters.iter().copied()).collect();
+        let mut tangents = &self.tangents(&solution.plan, &by)?[..];
+        let gather = |named: Named| {
+            let own = tangents.split_off(..named.parameters.len()).unwrap_or_default();
+            named.gather(self.model.whole_description(), own)
+        };
+        Ok(all.into_iter().map(gather).collect())
+    }
+
+    /// The derivatives of a loss, through a solution, by all inputs and by the start. In open loop
+    /// they take one sweep together.
+    pub fn gradient(&mut self, solution: &Solution, loss: Loss<'_>) -> Result<Gradient> {
+        self.terms.differentiable_by(self.model.description(), &[START])?;
+        let (game, view) = (self.model.description(), self.model.view());
+        let (horizon, own_states) = (game.horizon, game.state_count());
+        if let reason @ Some(_) = obstacle(solution) {
+            let [inputs, initial_state] =
+                [game.input_count(), own_states].map(|n| vec![f64::NAN; n]);
+            return Ok(Gradient { inputs, initial_state, reason });
+        }
+        let pad = |view: &View| -> Result<_> {
+            let states = view.states().pad("the loss's `states`", loss.states, horizon + 1)?;
+            Ok((states, view.controls().pad("the loss's `controls`", loss.controls, horizon)?))
+        };
+        let padded = view.as_deref().map(pad).transpose()?;
+        let loss =
+            padded.as_ref().map_or(loss, |(states, controls)| Loss { states, controls, ..loss });
+        let plan = self.whole_plan(&solution.plan)?;
+        let mut found = self.solver.gradient(self.model.game(), &plan, loss)?;
+        found.initial_state.truncate(own_states);
+        let reason = found.irregularity.map(|why| explain(why, self.model.whole_description()));
+        Ok(Gradient { inputs: found.inputs, initial_state: found.initial_state, reason })
+    }
+
+    /// The user's part of the derivatives of `plan`.
+    pub(crate) fn tangents(&mut self, plan: &Plan, by: &[Parameter]) -> Result<Vec<Tangent>> {
+        let plan = self.whole_plan(plan)?;
+        let mut tangents = self.solver.tangents(self.model.game(), &plan, by)?;
+        if let Some(view) = self.model.view() {
+            for tangent in &mut tangents {
+                tangent.states = view.states().narrow(&tangent.states);
+                tangent.controls = view.controls().narrow(&tangent.controls);
+            }
+        }
+        Ok(tangents)
+    }
+}
+
+impl Terms {
+    /// The numbers that these names stand for, if answers can be differentiated by them.
+    pub(crate) fn differentiable_by(
+        &self,
+        game: &Description,
+        names: &[impl AsRef<str>],
+    ) -> Result<Vec<Named>> {
+        if names.is_empty() || self.is_the_solvers() {
+            return Named::all(game, names);
+        }
+        let why = "only a feedback or open-loop equilibrium over the game's own horizon has sensitivities";
+        Err(Error::Input(why.into()))
+    }
 }
 
 /// The numbers that a name stands for.
@@ -105,21 +183,15 @@ impl Named {
     }
 }
 
-/// Leaves the user's part of a tangent.
-pub(crate) fn narrow(view: &View, tangent: &mut Tangent) {
-    tangent.states = view.states().narrow(&tangent.states);
-    tangent.controls = view.controls().narrow(&tangent.controls);
-}
-
 /// Whether a solve found a point that can be differentiated.
-pub(crate) fn is_solved(solution: &Solution) -> bool {
-    matches!(solution.status, Status::Converged | Status::Approximate)
+pub(crate) fn is_solved(status: Status) -> bool {
+    matches!(status, Status::Converged | Status::Approximate)
 }
 
 /// Why a solution has no derivatives, if its status shows that.
-pub(crate) fn obstacle(solution: &Solution) -> Option<String> {
+fn obstacle(solution: &Solution) -> Option<String> {
     let status = solution.status;
-    (!is_solved(solution))
+    (!is_solved(status))
         .then(|| format!("the solve ended as `{status}`, and not at a regular equilibrium"))
 }
 

@@ -229,8 +229,10 @@ impl View {
 
     /// Gives `plan` room for the whole of any plan of `game`.
     pub fn reserve(&self, game: &Description, plan: &mut Plan) {
-        let (controls, previous) = (self.controls.kept.clone(), self.previous.clone());
-        let empty = || Whole { plan: Plan::default(), controls, previous }.into();
+        let empty = || {
+            let (controls, previous) = (self.controls.kept.clone(), self.previous.clone());
+            Whole { plan: Plan::default(), controls, previous }.into()
+        };
         plan.whole.get_or_insert_with(empty).plan.reserve(game);
     }
 

@@ -1,11 +1,11 @@
 //! `host check`.
 
 use clap::{Args, ValueEnum};
-use stagewise::Options;
+use stagewise::{Method, Options, Settings, Sought};
 use stagewise_runtime::{Result, check};
 
 use crate::console;
-use crate::flags::{Equilibrium, GameFlags, Method, StartFlags};
+use crate::flags::{GameFlags, StartFlags};
 
 /// Check a game's derivatives against finite differences, and its closed form against the solver
 #[derive(Args)]
@@ -18,7 +18,7 @@ pub(crate) struct Check {
     method: Option<Method>,
     /// The equilibrium whose closed form to check [default: both]
     #[arg(long, ignore_case = true)]
-    equilibrium: Option<Equilibrium>,
+    equilibrium: Option<Sought>,
     #[command(flatten)]
     pub game: GameFlags,
     #[command(flatten)]
@@ -27,10 +27,10 @@ pub(crate) struct Check {
 
 impl Check {
     pub(crate) fn run(&self) -> Result<bool> {
-        let mut model = self.game.open()?;
-        let start = self.start.initial_state(model.description())?;
-        let guess = self.start.sketch(model.description())?.controls;
-        let report = check::game(&mut model, start, guess, self.solves())?;
+        let mut model = self.game.open(self.game.parameters()?)?;
+        let call = self.start.call(Some(model.description()))?;
+        let report =
+            check::game(&mut model, call.x0.as_deref(), call.guess.controls, self.solves())?;
         model.close()?;
         if self.json { console::print_json(&report) } else { console::print(&report.to_string()) }?;
         Ok(report.passed)
@@ -39,12 +39,12 @@ impl Check {
     /// The settings under which to compare the solver with a closed form.
     fn solves(&self) -> impl Iterator<Item = Options> {
         // A closed form has affine policies, so `markov` would only repeat `feedback`.
-        let is_new = |kind: &&_| self.equilibrium.is_some() || !matches!(kind, Equilibrium::Markov);
+        let is_new = |kind: &&_| self.equilibrium.is_some() || !matches!(kind, Sought::Markov);
         chosen(&self.equilibrium).iter().filter(is_new).flat_map(|&equilibrium| {
             chosen(&self.method).iter().map(move |&method| {
-                let mut options = Options::default();
-                (options.method, options.equilibrium) = (method.into(), equilibrium.into());
-                options
+                let mut settings = Settings::default();
+                (settings.method, settings.equilibrium) = (Some(method), Some(equilibrium));
+                settings.options()
             })
         })
     }

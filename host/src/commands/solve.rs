@@ -2,18 +2,15 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
 
 use clap::{Args, ValueEnum, ValueHint};
 use serde_json::{Map, Value};
-use stagewise::{Progress, Request, Status};
-use stagewise_runtime::Result;
-use stagewise_runtime::output::json::Fields;
-use stagewise_runtime::output::{Columns, Format, Iterates, Output, table};
-use stagewise_runtime::session::Session;
+use stagewise::{Progress, Status};
+use stagewise_runtime::output::{Columns, Field, Fields, Format, Iterates, Output, json, table};
+use stagewise_runtime::{Hooks, Result, Session, Settings};
 
 use crate::console;
-use crate::flags::{GameFlags, SolverFlags, StartFlags};
+use crate::flags::{CallFlags, GameFlags};
 use crate::isolation::guard;
 
 /// Find an equilibrium (the default command)
@@ -22,13 +19,9 @@ pub(crate) struct Solve {
     #[command(flatten)]
     pub game: GameFlags,
     #[command(flatten)]
-    start: StartFlags,
+    call: CallFlags,
     #[command(flatten)]
-    solver: SolverFlags,
-    /// Also give the derivatives of the controls, states and costs by this input, or by x0; may be
-    /// repeated
-    #[arg(long, value_name = "NAME", value_delimiter = ',', help_heading = "Output")]
-    sensitivity: Vec<String>,
+    settings: Settings,
     /// Print the result as JSON, and nothing else, on standard output
     #[arg(long, help_heading = "Output")]
     json: bool,
@@ -57,38 +50,27 @@ enum Column {
 
 impl Solve {
     pub(crate) fn run(&self) -> Result<bool> {
-        let options = self.solver.options()?;
+        self.settings.validate()?;
         let filled = self.game.filled_or(Value::Object(Map::new()))?;
         let outputs = self.outputs(&filled.tables)?;
-        let model =
-            tracing::info_span!("load").in_scope(|| self.game.open_with(filled.parameters))?;
-        let initial_state = self.start.initial_state(model.description())?;
-        let sketch = self.start.sketch(model.description())?;
-        let mut session = Session::new(model, options)?;
-        session.ask(self.solver.question()?)?;
-        session.ask_sensitivities(&self.sensitivity)?;
+        let model = tracing::info_span!("load").in_scope(|| self.game.open(filled.parameters))?;
+        let mut call = self.call.call(Some(model.description()))?;
+        call.estimate = true;
+        let mut session = Session::with_settings(model, &self.settings.clone().alone())?;
 
         let wants_page = outputs.iter().any(|output| output.format == Format::Html);
         let mut iterates = wants_page.then(|| Iterates::new(session.model()));
         let mut observer = |progress: Progress<'_>| {
-            log(&progress);
+            Hooks::log(&progress);
             if let Some(iterates) = &mut iterates {
                 iterates.observe(&progress);
             }
         };
-        let mut request = sketch
-            .guide(Request::default())
-            .estimate(true)
-            .interrupt(guard::interrupt_flag())
-            .observer(&mut observer);
-        if let Some(state) = initial_state {
-            request = request.initial_state(state);
-        }
-        if let Some(allowed) = self.solver.deadline {
-            request = request.deadline(Instant::now() + allowed);
-        }
-        let solution = session.solve(request)?;
-        let report = session.report_of(&solution, self.fields(&outputs))?;
+        let hooks =
+            Hooks { interrupt: Some(guard::interrupt_flag()), observer: Some(&mut observer) };
+        let outcome = session.call(&call, hooks)?;
+        let mut review = session.review(&outcome)?;
+        let report = review.report(&self.fields(&outputs))?;
 
         // One output that fails must not cost the others.
         let _phase = tracing::info_span!("output").entered();
@@ -96,13 +78,14 @@ impl Solve {
         let mut written: Vec<_> =
             outputs.iter().map(|output| output.write(&report, &iterates)).collect();
         written.push(if self.json {
-            console::print_json(&Fields::ALL.of(&report))
+            console::print_json(&json::chosen(&Field::all(), &report))
         } else {
             console::print(&table::render(&report))
         });
         written.into_iter().collect::<Result<()>>()?;
+        drop(review);
         session.close()?;
-        Ok(solution.status == Status::Converged)
+        Ok(outcome.status == Status::Converged)
     }
 
     /// The files to write, none of which is one that the game was read from.
@@ -120,19 +103,14 @@ impl Solve {
 
     /// The fields that something will show.
     fn fields(&self, outputs: &[Output]) -> Fields {
-        let mut fields = Fields::ALL;
+        let mut fields = Field::all();
         if guard::interrupt_flag().load(Relaxed) {
-            fields = fields.without("closed_form_gap").without("sensitivities");
+            fields.retain(|field| ![Field::ClosedFormGap, Field::Sensitivities].contains(field));
         }
         if !self.json && self.columns.is_empty() && outputs.iter().all(|x| x.format == Format::Csv)
         {
-            fields = fields.without("stage_costs").without("costates");
+            fields.retain(|field| ![Field::StageCosts, Field::Costates].contains(field));
         }
         fields
     }
-}
-
-fn log(progress: &Progress<'_>) {
-    let line = progress.iteration;
-    tracing::info!(step = line.iteration, costs = ?line.costs, residual = line.residual, shift = line.shift, "iteration");
 }

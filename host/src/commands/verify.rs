@@ -1,26 +1,21 @@
 //! `host verify`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use clap::{Args, ValueHint};
-use serde::Serialize;
-use serde_json::{Map, Value};
-use stagewise::{Description, Equilibrium, Plan, Status};
-use stagewise_runtime::input::{SolutionFile, State};
-use stagewise_runtime::model::Model;
-use stagewise_runtime::output::verification::Judgement;
-use stagewise_runtime::output::{json, table};
-use stagewise_runtime::plugin::Plugin;
-use stagewise_runtime::{Error, Inputs, Result, session};
+use clap::{Arg, Args, ValueHint};
+use stagewise_runtime::input::{SolutionFile, State, check_state};
+use stagewise_runtime::output::table;
+use stagewise_runtime::{Call, Result, Settings};
 
 use crate::console;
-use crate::flags::{GameFlags, GoalFlags};
+use crate::flags::GameFlags;
 
 /// Judge anyone's controls: can any player gain by deviating alone?
 ///
 /// A result is judged with the equilibrium, parameters, inputs, start and barrier parameter that it
 /// records, unless a flag says otherwise.
 #[derive(Args)]
+#[command(mut_args(hide_unless_judged))]
 pub(crate) struct Verify {
     /// The controls to judge: a result, JSON {"controls": [[...]]}, or CSV
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
@@ -34,47 +29,25 @@ pub(crate) struct Verify {
     #[command(flatten)]
     pub game: GameFlags,
     #[command(flatten)]
-    goal: GoalFlags,
-}
-
-/// A judgement, with all that it depends on besides the controls.
-#[derive(Serialize)]
-struct Report<'a> {
-    format: u32,
-    game: &'a str,
-    equilibrium: String,
-    #[serde(flatten)]
-    judgement: Judgement<'a>,
-    x0: &'a [f64],
-    params: &'a Value,
-    inputs: Inputs,
+    settings: Settings,
 }
 
 impl Verify {
     pub(crate) fn run(&self) -> Result<bool> {
+        self.settings.validate()?;
         let file = SolutionFile::read(&self.solution)?;
-        let options = self.goal.options(file.equilibrium)?;
         let (mut model, has_recorded_parameters) =
-            recorded_model(&self.game, &file, &self.solution)?;
-        file.restore_inputs(&mut model)?;
-        model.set_inputs(&self.game.inputs)?;
-        let plan = self.plan(&file, model.description(), options.equilibrium)?;
-        let verification = session::verify(&mut model, &options, &plan)?;
+            self.game.open_recorded(Some(&file), &self.solution)?;
+        let mut call = Call::default();
+        (call.x0, call.inputs) = (self.x0.clone().map(|x0| x0.0), self.game.inputs.clone());
+        call.x0.iter().try_for_each(|x0| check_state("--x0", x0, model.description()))?;
+        let judged = file.verify(&mut model, &self.settings, &call)?;
 
-        let game = model.description();
-        let report = Report {
-            format: json::FORMAT,
-            game: &model.instance().plugin().name,
-            equilibrium: options.equilibrium.to_string(),
-            judgement: Judgement::new(game, &verification),
-            x0: &plan.states,
-            params: model.instance().parameters(),
-            inputs: model.inputs(),
-        };
         if self.json {
-            console::print_json(&report)?;
+            console::print_json(&judged)?;
         } else {
-            let has_recorded_start = self.x0.is_none() && plan.states != game.initial_state;
+            let game = model.description();
+            let has_recorded_start = self.x0.is_none() && judged.x0 != game.initial_state;
             let recorded = match (has_recorded_parameters, has_recorded_start) {
                 (true, true) => ", with the parameters and the start that it records",
                 (true, false) => ", with the parameters that it records",
@@ -83,48 +56,22 @@ impl Verify {
             };
             console::print(&format!(
                 "{}: {}\n{}, judged for {} equilibrium{recorded}\n\n{}",
-                report.game,
+                judged.game,
                 table::sizes(game),
                 self.solution.display(),
-                report.equilibrium,
-                report.judgement.render()
+                judged.equilibrium,
+                judged.text
             ))?;
         }
         model.close()?;
-        Ok(verification.status == Status::Converged)
-    }
-
-    /// The plan to judge, whose states are the start alone.
-    fn plan(&self, file: &SolutionFile, game: &Description, kind: Equilibrium) -> Result<Plan> {
-        let mut plan = file.plan(game)?;
-        if let Some(x0) = &self.x0 {
-            plan.states = x0.fit("--x0", game)?.to_vec();
-        }
-        // The gains of one kind of equilibrium are no policies of the other.
-        if file.equilibrium.is_some_and(|own| own != kind) {
-            plan.gains.clear();
-        }
-        Ok(plan)
+        Ok(judged.is_passed)
     }
 }
 
-/// The game, and whether its parameters came from the `file` at `path`.
-pub(super) fn recorded_model(
-    game: &GameFlags,
-    file: &SolutionFile,
-    path: &Path,
-) -> Result<(Model, bool)> {
-    let plugin = Plugin::open(&game.plugin)?;
-    // Another plugin may implement the same game, but it would not know those parameters.
-    let is_own = file.game.as_ref().is_none_or(|name| *name == plugin.name);
-    let recorded = file.parameters.clone().filter(|_| is_own && game.params.is_none());
-    let is_recorded = recorded.is_some();
-    let parameters = game.parameters_or(recorded.unwrap_or(Value::Object(Map::new())))?;
-    match Model::new(&plugin, &parameters) {
-        Ok(model) => Ok((model, is_recorded)),
-        Err(Error::Parameters(why)) if is_recorded && game.set.is_empty() => {
-            Err(Error::Parameters(format!("in {}: {why}", path.display())))
-        }
-        Err(error) => Err(game.locate(error)),
-    }
+/// Keeps the settings that only a search has out of the help.
+fn hide_unless_judged(flag: Arg) -> Arg {
+    let is_of_a_search = flag.get_help_heading() == Some("Other questions")
+        || ["max_iterations", "restart", "as_published", "sensitivity"]
+            .contains(&flag.get_id().as_str());
+    if is_of_a_search { flag.hide(true) } else { flag }
 }

@@ -11,5 +11,5 @@ mod remote;
 pub(crate) mod worker;
 
 pub(crate) use hang::TICK;
-pub(crate) use protocol::{Replan, Solved, Task};
-pub(crate) use remote::{Remote, Settings, costs_the_worker};
+pub(crate) use protocol::{Solved, Task};
+pub(crate) use remote::{Remote, Setup, costs_the_worker};

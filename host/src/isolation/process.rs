@@ -12,13 +12,12 @@ use std::time::Duration;
 
 use rustix::process::Pid;
 use serde::de::DeserializeOwned;
-use stagewise::Plan;
 use stagewise_runtime::os::nameless_file;
 use stagewise_runtime::{Error, Result};
 
 use super::board::SharedBoard;
 use super::hang::{GRACE, HangDetector, TICK};
-use super::protocol::{Attachments, Channel, Job};
+use super::protocol::{Attached, Channel, Job};
 use super::worker;
 use crate::logging;
 use crate::os::{self, Condition};
@@ -54,10 +53,9 @@ impl Process {
     pub(super) fn ask<T: DeserializeOwned>(
         &mut self,
         job: &Job,
-        bytes: &[u8],
-        plan: &Plan,
-    ) -> Result<(T, Attachments)> {
-        match self.0.send(job, bytes, plan).and_then(|()| self.0.receive::<Result<T>>()) {
+        bulk: Attached<&[u8]>,
+    ) -> Result<(T, Attached)> {
+        match self.0.send(job, bulk).and_then(|()| self.0.receive::<Result<T>>()) {
             Ok((answer, attached)) => Ok((answer?, attached)),
             Err(broken) => {
                 let link = self.0.stream_mut();

@@ -8,12 +8,10 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::Plan;
-use stagewise_runtime::input::State;
-use stagewise_runtime::output::json::Fields;
-use stagewise_runtime::warm::Verdict;
-
-use crate::flags::SolverFlags;
+use stagewise::Status;
+use stagewise_runtime::output::{Field, Fields};
+use stagewise_runtime::planner::Worth;
+use stagewise_runtime::{Call, Error, Plans, Result, Settings};
 
 /// What a worker is asked. It answers each with a `Result`.
 #[derive(Serialize, Deserialize)]
@@ -21,59 +19,41 @@ pub(super) enum Job {
     /// Load the attached library, and give its `Identity`.
     Load { origin: String, file: Option<OsString> },
     /// Replace the game, and give its `Outline`.
-    Create { parameters: Value, solver: SolverFlags },
-    /// Solve, and give a [`Solved`].
-    Solve(Task, Attached, Replan),
-    /// Solve briefly under the attached inputs, which calls each of the game's functions, from the
-    /// first of these starts at which the game is finite. Attach the guess, rolled out.
-    Try(Vec<State>),
+    Create { parameters: Value, settings: Box<Settings> },
+    /// Solve under the attached inputs, and give a [`Solved`]. If plans are attached too, replan from
+    /// them and send them back.
+    Solve(Box<Task>),
+    /// Make a trial under the attached inputs from these starts, and attach its guess.
+    Try(Vec<Vec<f64>>),
     /// Give the number of workers with this game that fit in memory, if that is known.
     Capacity { verifies: bool },
 }
 
-/// One solve.
+/// One solve, and what to report of it.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Task {
-    pub x0: Option<State>,
-    /// The numbers of all inputs, so that no solve depends on an earlier one. They travel as bytes.
-    #[serde(skip)]
-    pub inputs: Vec<f64>,
-    /// The time left.
-    pub deadline: Option<Duration>,
+    pub call: Call,
     pub fields: Fields,
-    /// Whether to send the plan back.
-    pub wants_plan: bool,
     /// Whether to judge the result as `host verify` would.
     pub verify: bool,
 }
 
-/// What the plan that comes with a solve is.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Attached {
-    Nothing,
-    /// Only its controls count.
-    Controls,
-    /// An earlier solution, and the stages by which to move it on.
-    Warm(usize),
-}
-
-/// How a solve begins and goes on, and what it adds to the fields of its [`Task`].
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Replan {
-    /// Whether a search that is lost may restart from a disturbed guess, if not as by default.
-    pub may_restart: Option<bool>,
-    /// The controls to try once a warm start has failed, if not the game's own guess.
-    pub cold_controls: Option<Vec<f64>>,
-    pub guessed_states: Option<Vec<f64>>,
-    pub sensitivities: Vec<String>,
+impl Task {
+    /// One that reports the fields of these `names`, or all. Those that a command has `added` may be
+    /// among them. The approximations are estimated only if they are named.
+    pub(crate) fn showing(names: Option<&[String]>, added: &[&str]) -> Result<Self> {
+        let (named, mut call) =
+            (names.map(|it| Field::named(it, added)).transpose()?, Call::default());
+        call.estimate = named.as_ref().is_some_and(|named| named.contains(&Field::Approximations));
+        Ok(Self { call, fields: named.unwrap_or_else(Field::all), verify: false })
+    }
 }
 
 /// A solve that ran.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Solved {
-    pub verdict: Verdict,
-    pub status: String,
-    /// Whether it came from a warm start.
+    pub status: Status,
+    pub worth: Worth,
     pub is_warm: bool,
     pub time: Duration,
     /// Whether verification agreed that it is an equilibrium, if that was asked.
@@ -81,20 +61,25 @@ pub(crate) struct Solved {
     /// The chosen fields of the result, as a JSON object.
     #[serde(skip)]
     pub json: Vec<u8>,
-    /// The plan, if it was wanted.
+    /// The plans that were lent, as the solve left them.
     #[serde(skip)]
-    pub plan: Plan,
+    pub plans: Option<Plans>,
 }
 
-/// The bulk of a message, which would be slow as JSON.
-#[derive(Default)]
-pub(super) struct Attachments {
-    pub bytes: Vec<u8>,
-    pub plan: Plan,
+/// The bulk of a message, which would be slow inside its JSON: numbers that were [packed](pack), and
+/// bytes that travel as they are.
+pub(super) type Attached<B = Vec<u8>> = [B; 2];
+
+pub(super) fn pack(numbers: &impl Serialize) -> Vec<u8> {
+    postcard::to_allocvec(numbers).expect("plain data can be packed")
 }
 
-/// One end of the connection. A message is a list of parts, each after its length: the header as
-/// JSON, some bytes, and the arrays of a plan.
+pub(super) fn unpack<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|why| Error::Plugin(format!("a message is garbled: {why}")))
+}
+
+/// One end of the connection. A message is three parts, each after its length: the header as JSON,
+/// and what is attached.
 pub(super) struct Channel<S> {
     stream: BufReader<S>,
 }
@@ -110,14 +95,10 @@ impl<S: Read + Write> Channel<S> {
     pub(super) fn send(
         &mut self,
         header: &impl Serialize,
-        bytes: &[u8],
-        plan: &Plan,
+        bulk: Attached<&[u8]>,
     ) -> io::Result<()> {
-        let header = serde_json::to_vec(&(header, plan.horizon))?;
-        let barrier = [plan.barrier, plan.lowest_barrier];
-        let arrays = [&plan.states, &plan.controls, &plan.gains, &plan.multipliers, &barrier[..]];
-        let parts = [&[&header, bytes][..], &arrays.map(bytemuck::cast_slice)].concat();
-        let lengths: Vec<_> = parts.iter().map(|part| part.len().to_ne_bytes()).collect();
+        let parts = [&serde_json::to_vec(header)?, bulk[0], bulk[1]];
+        let lengths = parts.map(|part| part.len().to_ne_bytes());
         let pieces = lengths.iter().zip(parts).flat_map(|(length, part)| [length, part]);
         let mut unsent = &mut pieces.map(IoSlice::new).collect::<Vec<_>>()[..];
         while !unsent.is_empty() {
@@ -129,20 +110,8 @@ impl<S: Read + Write> Channel<S> {
         Ok(())
     }
 
-    pub(super) fn receive<T: DeserializeOwned>(&mut self) -> io::Result<(T, Attachments)> {
-        let (header, horizon) = serde_json::from_slice(&self.part()?)?;
-        let mut attached = Attachments { bytes: self.part()?, plan: Plan::default() };
-        let plan = &mut attached.plan;
-        plan.horizon = horizon;
-        for numbers in
-            [&mut plan.states, &mut plan.controls, &mut plan.gains, &mut plan.multipliers]
-        {
-            *numbers = self.part()?;
-        }
-        if let [barrier, lowest] = self.part()?[..] {
-            (plan.barrier, plan.lowest_barrier) = (barrier, lowest);
-        }
-        Ok((header, attached))
+    pub(super) fn receive<T: DeserializeOwned>(&mut self) -> io::Result<(T, Attached)> {
+        Ok((serde_json::from_slice(&self.part()?)?, [self.part()?, self.part()?]))
     }
 
     pub(super) fn stream(&self) -> &S {
@@ -153,15 +122,13 @@ impl<S: Read + Write> Channel<S> {
         self.stream.get_mut()
     }
 
-    fn part<T: bytemuck::Pod>(&mut self) -> io::Result<Vec<T>> {
+    fn part(&mut self) -> io::Result<Vec<u8>> {
         let mut length = [0; size_of::<usize>()];
         self.stream.read_exact(&mut length)?;
-        let count = usize::from_ne_bytes(length) / size_of::<T>();
         // A plugin that has scribbled over its worker can make the length anything.
-        let mut items = Vec::new();
-        items.try_reserve_exact(count)?;
-        items.resize(count, T::zeroed());
-        self.stream.read_exact(bytemuck::cast_slice_mut(&mut items))?;
-        Ok(items)
+        let (length, mut bytes) = (usize::from_ne_bytes(length), Vec::new());
+        bytes.try_reserve_exact(length)?;
+        bytes.resize(length, 0);
+        self.stream.read_exact(&mut bytes).map(|()| bytes)
     }
 }

@@ -5,43 +5,39 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use stagewise::{Guess, Plan};
-use stagewise_runtime::input::State;
+use stagewise::Plan;
 use stagewise_runtime::output::outline::{Identity, Outline};
 use stagewise_runtime::plugin::Image;
-use stagewise_runtime::{Error, Result};
+use stagewise_runtime::{Error, Inputs, Plans, Result, Settings};
 
 use super::board::no_process;
 use super::hang::hang_limit;
 use super::process::Process;
-use super::protocol::{Attached, Attachments, Job, Replan, Solved, Task};
-use crate::flags::{GameFlags, SolverFlags};
+use super::protocol::{Attached, Job, Solved, Task, pack, unpack};
+use crate::flags::GameFlags;
 
 /// How every worker of a command runs.
 #[derive(Clone)]
-pub(crate) struct Settings {
-    pub solver: SolverFlags,
+pub(crate) struct Setup {
+    pub settings: Settings,
     hang_limit: Option<Duration>,
 }
 
-impl Settings {
+impl Setup {
     /// Far longer than one call of any game that is worth solving many times.
     const HANG_LIMIT: Duration = Duration::from_secs(10);
 
     /// Checks the flags now, so that no worker finds them wrong later.
-    pub(crate) fn new(game: &GameFlags, solver: &SolverFlags) -> Result<Self> {
-        solver.options()?;
-        Ok(Self {
-            solver: solver.clone(),
-            hang_limit: hang_limit(game.hang_timeout, Self::HANG_LIMIT),
-        })
+    pub(crate) fn new(game: &GameFlags, settings: Settings) -> Result<Self> {
+        settings.validate()?;
+        Ok(Self { settings, hang_limit: hang_limit(game.hang_timeout, Self::HANG_LIMIT) })
     }
 }
 
 /// A library, and a worker for it when one is needed.
 pub(crate) struct Remote {
     image: Arc<Image>,
-    settings: Settings,
+    setup: Setup,
     live: Option<Live>,
 }
 
@@ -53,8 +49,8 @@ struct Live {
 }
 
 impl Remote {
-    pub(crate) fn new(image: Arc<Image>, settings: Settings) -> Self {
-        Self { image, settings, live: None }
+    pub(crate) fn new(image: Arc<Image>, setup: Setup) -> Self {
+        Self { image, setup, live: None }
     }
 
     /// What the plugin says about itself.
@@ -77,43 +73,33 @@ impl Remote {
         Ok(&self.live.as_mut().ok_or_else(unprepared)?.game.insert(game).1)
     }
 
-    /// Solves the game that was last prepared.
+    /// Solves the game that was last prepared. All the inputs go along, so that no solve depends on
+    /// an earlier one but by the `plans` that are lent to it.
     pub(crate) fn solve(
         &mut self,
-        mut task: Task,
-        guess: Guess<'_>,
-        replan: Replan,
+        task: Task,
+        inputs: &Inputs,
+        plans: Option<Plans>,
     ) -> Result<Solved> {
-        let mut cold = Plan::default();
-        let (kind, plan) = match guess {
-            Guess::Warm { plan, advance } => (Attached::Warm(advance), plan),
-            Guess::Controls(controls) => {
-                cold.controls = controls.to_vec();
-                (Attached::Controls, &cold)
-            }
-            _ => (Attached::Nothing, &cold),
-        };
-        let inputs = std::mem::take(&mut task.inputs);
-        let (solved, attached): (Solved, _) =
-            self.ask(&Job::Solve(task, kind, replan), bytemuck::cast_slice(&inputs), plan)?;
-        Ok(Solved { json: attached.bytes, plan: attached.plan, ..solved })
+        let numbers = pack(&(inputs.numbers(), plans));
+        let (solved, [plans, json]) = self.ask(&Job::Solve(task.into()), &numbers)?;
+        Ok(Solved { json, plans: unpack(&plans)?, ..solved })
     }
 
-    /// Checks that the game that was last prepared survives the start of a solve, from one of these
-    /// `starts`. Returns its guess from there.
-    pub(crate) fn try_out(&mut self, starts: Vec<State>, inputs: &[f64]) -> Result<Plan> {
-        let asked = self.ask(&Job::Try(starts), bytemuck::cast_slice(inputs), &Plan::default());
-        asked.map(|((), attached)| attached.plan)
+    /// Has the game that was last prepared make its trial, and returns its guess.
+    pub(crate) fn try_out(&mut self, starts: Vec<Vec<f64>>, inputs: &Inputs) -> Result<Plan> {
+        let ((), [guess, _]) = self.ask(&Job::Try(starts), &pack(&inputs.numbers()))?;
+        unpack(&guess)
     }
 
     /// How many workers with the game that was last prepared fit in memory, if that is known.
     pub(crate) fn capacity(&mut self, verifies: bool) -> Result<Option<usize>> {
-        self.ask_plainly(&Job::Capacity { verifies })
+        Ok(self.ask(&Job::Capacity { verifies }, &[])?.0)
     }
 
     fn create(&mut self, parameters: &Value) -> Result<Outline> {
-        let (parameters, solver) = (parameters.clone(), self.settings.solver.clone());
-        self.ask_plainly(&Job::Create { parameters, solver })
+        let (parameters, settings) = (parameters.clone(), self.setup.settings.clone().into());
+        Ok(self.ask(&Job::Create { parameters, settings }, &[])?.0)
     }
 
     fn live(&mut self) -> Result<&mut Live> {
@@ -123,27 +109,18 @@ impl Remote {
         let live = match self.live.take() {
             Some(live) => live,
             None => {
-                let mut process = Process::start(self.settings.hang_limit).map_err(no_process)?;
+                let mut process = Process::start(self.setup.hang_limit).map_err(no_process)?;
                 let Image { origin, file, .. } = &*self.image;
                 let job = Job::Load { origin: origin.clone(), file: file.clone().map(Into::into) };
-                let (identity, _) = process.ask(&job, self.image.bytes(), &Plan::default())?;
+                let (identity, _) = process.ask(&job, [&[], self.image.bytes()])?;
                 Live { process, identity, game: None }
             }
         };
         Ok(self.live.insert(live))
     }
 
-    fn ask_plainly<T: DeserializeOwned>(&mut self, job: &Job) -> Result<T> {
-        self.ask(job, &[], &Plan::default()).map(|(answer, _)| answer)
-    }
-
-    fn ask<T: DeserializeOwned>(
-        &mut self,
-        job: &Job,
-        bytes: &[u8],
-        plan: &Plan,
-    ) -> Result<(T, Attachments)> {
-        let answer = self.live.as_mut().ok_or_else(unprepared)?.process.ask(job, bytes, plan);
+    fn ask<T: DeserializeOwned>(&mut self, job: &Job, numbers: &[u8]) -> Result<(T, Attached)> {
+        let answer = self.live.as_mut().ok_or_else(unprepared)?.process.ask(job, [numbers, &[]]);
         if answer.as_ref().is_err_and(costs_the_worker) {
             self.live = None;
         }

@@ -4,26 +4,21 @@
 use std::io;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::Value;
-use stagewise::{Guess, Plan, Progress, Request, Solution, Status, Verification};
-use stagewise_runtime::input::State;
-use stagewise_runtime::model::Model;
+use stagewise::{Spelling, Status, Verification};
 use stagewise_runtime::output::outline::{Identity, Outline};
-use stagewise_runtime::output::verification::Judgement;
-use stagewise_runtime::plugin::{Image, Plugin};
-use stagewise_runtime::session::Session;
-use stagewise_runtime::warm::{self, Verdict};
-use stagewise_runtime::{Error, Result};
+use stagewise_runtime::output::verification::judgement;
+use stagewise_runtime::output::{Field, json};
+use stagewise_runtime::planner::Worth;
+use stagewise_runtime::plugin::Image;
+use stagewise_runtime::{Error, Hooks, Model, Planner, Plans, Plugin, Result, Review, Settings};
 
 use super::board::{Board, SharedBoard};
 use super::pace::Pace;
-use super::protocol::{Attached, Attachments, Job, Replan, Solved, Task};
-use crate::flags::SolverFlags;
+use super::protocol::{Attached, Job, Solved, Task, pack, unpack};
 use crate::os;
 
 type Channel = super::protocol::Channel<UnixStream>;
@@ -31,15 +26,11 @@ type Channel = super::protocol::Channel<UnixStream>;
 /// The hidden command that starts a worker.
 pub(crate) const COMMAND: &str = "internal-worker";
 
-/// A trial run ends with the first step after this long: enough for most games to converge, and
-/// too little to hold up a swap.
-const TRIAL: Duration = Duration::from_millis(20);
-
 /// Answers jobs until the parent hangs up.
 pub(crate) fn run() -> Result<bool> {
     let (mut channel, board) =
         connect().map_err(|_| Error::Input(format!("`{COMMAND}` is for the host's own use")))?;
-    let mut worker = Worker { board, plugin: None, session: None, pace: Pace::default() };
+    let mut worker = Worker { board, plugin: None, planner: None, pace: Pace::default() };
     while let Ok((job, attached)) = channel.receive() {
         if worker.answer(job, attached, &mut channel).is_err() {
             break;
@@ -68,42 +59,44 @@ fn connect() -> io::Result<(Channel, &'static Board)> {
 struct Worker {
     board: &'static Board,
     plugin: Option<Plugin>,
-    session: Option<Session>,
+    planner: Option<Planner>,
     pace: Pace,
 }
 
 impl Worker {
-    fn answer(&mut self, job: Job, attached: Attachments, channel: &mut Channel) -> io::Result<()> {
-        fn plainly(channel: &mut Channel, answer: &Result<impl Serialize>) -> io::Result<()> {
-            channel.send(answer, &[], &Plan::default())
+    fn answer(
+        &mut self,
+        job: Job,
+        [numbers, bytes]: Attached,
+        channel: &mut Channel,
+    ) -> io::Result<()> {
+        fn reply<T: Serialize>(
+            channel: &mut Channel,
+            answer: Result<(T, Attached)>,
+        ) -> io::Result<()> {
+            match answer {
+                Ok((header, [numbers, bytes])) => {
+                    channel.send(&Ok::<_, ()>(header), [&numbers, &bytes])
+                }
+                Err(error) => channel.send(&Err::<(), _>(error), [&[], &[]]),
+            }
+        }
+        fn bare<T>(header: T) -> (T, Attached) {
+            (header, Attached::default())
         }
         match job {
             Job::Load { origin, file } => {
-                plainly(channel, &self.load(origin, file.map(Into::into), &attached.bytes))
+                reply(channel, self.load(origin, file.map(Into::into), &bytes).map(bare))
             }
-            Job::Create { parameters, solver } => {
-                plainly(channel, &self.create(&parameters, &solver))
+            Job::Create { parameters, settings } => {
+                reply(channel, self.create(&parameters, *settings).map(bare))
             }
-            Job::Try(starts) => match self.try_out(&starts, &numbers(&attached.bytes)) {
-                Ok(guess) => channel.send(&Ok::<_, Error>(()), &[], &guess),
-                Err(error) => plainly(channel, &Err::<(), _>(error)),
-            },
+            Job::Try(starts) => reply(channel, self.try_out(&starts, &numbers)),
             Job::Capacity { verifies } => {
-                let session = self.session.as_ref().ok_or_else(out_of_turn);
-                plainly(channel, &session.map(|session| session.capacity(verifies)))
+                let planner = self.planner.as_ref().ok_or_else(out_of_turn);
+                reply(channel, planner.map(|it| bare(it.session().capacity(verifies))))
             }
-            Job::Solve(mut task, kind, replan) => {
-                task.inputs = numbers(&attached.bytes);
-                let guess = match kind {
-                    Attached::Nothing => Guess::Game,
-                    Attached::Controls => Guess::Controls(&attached.plan.controls),
-                    Attached::Warm(advance) => Guess::Warm { plan: &attached.plan, advance },
-                };
-                match &self.solve(&task, guess, &replan) {
-                    answer @ Ok(solved) => channel.send(answer, &solved.json, &solved.plan),
-                    answer => plainly(channel, answer),
-                }
-            }
+            Job::Solve(task) => reply(channel, self.solve(*task, &numbers)),
         }
     }
 
@@ -111,128 +104,88 @@ impl Worker {
         Identity::of(self.plugin.insert(Plugin::load(&Image::copy(origin, file, library)?)?))
     }
 
-    fn create(&mut self, parameters: &Value, solver: &SolverFlags) -> Result<Outline> {
+    fn create(&mut self, parameters: &Value, mut settings: Settings) -> Result<Outline> {
         // The old game goes first, so that the two never need memory together.
-        self.session.take().map(Session::close).transpose()?;
+        self.planner.take().map(Planner::close).transpose()?;
         let model = Model::new(self.plugin.as_ref().ok_or_else(out_of_turn)?, parameters)?;
         let outline = Outline::of(model.instance())?;
-        let mut session = Session::new(model, solver.options()?)?;
-        session.ask(solver.question()?)?;
-        self.session = Some(session);
+        settings.spelling = Spelling::Flags;
+        self.planner = Some(Planner::new(model, &settings)?);
         Ok(outline)
     }
 
-    fn try_out(&mut self, starts: &[State], inputs: &[f64]) -> Result<Plan> {
-        let session = self.session.as_mut().ok_or_else(out_of_turn)?;
-        session.model_mut().replace_inputs(inputs)?;
-        let mut failure = String::new();
-        for x0 in starts {
-            let (started, is_enough) = (Instant::now(), AtomicBool::new(false));
-            let mut guess = Plan::default();
-            let mut observer = |at: Progress<'_>| {
-                if at.iteration.iteration == 0 {
-                    (guess.states, guess.controls) = (at.states.into(), at.controls.into());
-                }
-                is_enough.store(at.iteration.iteration > 0 && started.elapsed() > TRIAL, Relaxed);
-            };
-            let request = Request::default().interrupt(&is_enough).observer(&mut observer);
-            let request = starting(request, Some(x0), session.model())?;
-            // A trial is a few steps of one solve, whatever is asked afterwards.
-            let question = session.ask(Default::default())?;
-            let solution = session.solve(request);
-            session.ask(question)?;
-            match solution? {
-                Solution { status: Status::NonFinite, message, .. } => failure = message,
-                _ => return Ok(guess),
-            }
-        }
-        Err(Error::Plugin(format!("its trial run failed: {failure}")))
+    fn try_out(&mut self, starts: &[Vec<f64>], inputs: &[u8]) -> Result<((), Attached)> {
+        let planner = self.planner.as_mut().ok_or_else(out_of_turn)?;
+        planner.session_mut().model_mut().replace_inputs(&unpack::<Vec<f64>>(inputs)?)?;
+        Ok(((), [pack(planner.try_out(starts)?), Vec::new()]))
     }
 
-    fn solve(&mut self, task: &Task, guess: Guess<'_>, replan: &Replan) -> Result<Solved> {
-        let session = self.session.as_mut().ok_or_else(out_of_turn)?;
-        session.model_mut().replace_inputs(&task.inputs)?;
-        session.ask_sensitivities(&replan.sensitivities)?;
-        let numbers = task.fields.numbers(session.model().description());
-        let left = task.deadline.map(|left| left.saturating_sub(self.pace.allowance(numbers)));
-        let deadline = left.map(|left| Instant::now() + left);
-        let attempt = |session: &mut Session, guess| {
-            let mut request = Request::default()
-                .interrupt(&self.board.interrupt)
-                .estimate(task.fields.is_named("approximations"))
-                .guess(guess);
-            if let Some(may) = replan.may_restart {
-                request = request.may_restart(may);
-            }
-            if let Some(states) = &replan.guessed_states {
-                request = request.guess_states(states);
-            }
-            if let Some(deadline) = deadline {
-                request = request.deadline(deadline);
-            }
-            session.solve(starting(request, task.x0.as_ref(), session.model())?)
+    fn solve(&mut self, task: Task, numbers: &[u8]) -> Result<(Solved, Attached)> {
+        let Task { mut call, mut fields, verify } = task;
+        let planner = self.planner.as_mut().ok_or_else(out_of_turn)?;
+        let (inputs, mut plans): (Vec<f64>, Option<Plans>) = unpack(numbers)?;
+        let model = planner.session_mut().model_mut();
+        model.replace_inputs(&inputs)?;
+        let numbers = fields.iter().map(|field| field.numbers(model.description())).sum::<usize>();
+        let numbers = numbers.try_into().unwrap_or(u32::MAX);
+        if let Some(left) = &mut call.deadline {
+            *left = left.saturating_sub(self.pace.allowance(numbers));
+            fields.remove(&Field::ClosedFormGap);
+        }
+        // It is written only if some were asked for, and then it is wanted.
+        fields.insert(Field::Sensitivities);
+        let (hooks, alone) =
+            (Hooks { interrupt: Some(&self.board.interrupt), observer: None }, &mut None);
+        let mut review = if let Some(plans) = &mut plans {
+            planner.plans = std::mem::take(plans);
+            planner.replan(&call, hooks)?;
+            *plans = std::mem::take(&mut planner.plans);
+            planner.review()?
+        } else {
+            let outcome = alone.insert(planner.session_mut().call(&call, hooks)?);
+            planner.session_mut().review(outcome)?
         };
-        let cold = replan.cold_controls.as_deref().map_or(Guess::Game, Guess::Controls);
-        let (judging, game) = (Instant::now(), session.model().description());
-        let x0 =
-            task.x0.as_ref().map_or(Ok(&game.initial_state[..]), |x0| x0.fit("x0", game))?.to_vec();
-        let first = if warm::is_misleading(session, &x0, [guess, cold])? { cold } else { guess };
-        let judged = judging.elapsed();
-        let (mut solution, is_warm) = warm::solve_or_retry(session, [first, cold], attempt)?;
-        solution.timings.solve += judged;
-        let verification = if task.verify { judge(session, &solution)? } else { None };
-        let fields = task.deadline.map_or(task.fields, |_| task.fields.without("closed_form_gap"));
-        let gathering = Instant::now();
-        let report = session.report_of(&solution, fields)?;
-        let gathered = task.deadline.map_or(Duration::ZERO, |_| gathering.elapsed());
-        let judgement =
-            verification.as_ref().map(|found| Judgement::new(report.model.description(), found));
+        let found = if verify { judge(&mut review)? } else { None };
+        let (outcome, gathering) = (review.outcome(), Instant::now());
+        let report = review.report(&fields)?;
+        let gathered = call.deadline.map_or(Duration::ZERO, |_| gathering.elapsed());
+        let judgement = found.as_ref().map(|found| judgement(report.model.description(), found));
         let started = Instant::now();
-        let (result, judgement) = (task.fields.of(&report), task.verify.then_some(judgement));
-        let json = serde_json::to_vec(&Line { result, verification: judgement });
+        let (result, verification) = (json::chosen(&fields, &report), verify.then_some(judgement));
+        let json =
+            serde_json::to_vec(&Line { result, verification }).expect("a result is valid JSON");
         self.pace.observe(numbers, gathered + started.elapsed());
-        let is_verified = verification.is_some_and(|found| found.status == Status::Converged);
-        Ok(Solved {
-            verdict: Verdict::of(solution.status, session.options()),
-            status: solution.status.to_string(),
-            is_warm,
-            time: solution.timings.solve,
-            is_verified: task.verify.then_some(is_verified),
-            json: json.expect("a result is valid JSON"),
-            plan: if task.wants_plan { solution.plan } else { Plan::default() },
-        })
+        let solved = Solved {
+            status: outcome.status,
+            worth: Worth::of(outcome),
+            is_warm: outcome.is_warm,
+            time: outcome.timings.solve,
+            is_verified: verify.then(|| found.is_some_and(|it| it.status == Status::Converged)),
+            json: Vec::new(),
+            plans: None,
+        };
+        Ok((solved, [pack(&plans), json]))
     }
 }
 
 /// The chosen fields of a result, and its verification if that was asked for.
 #[derive(Serialize)]
-struct Line<'a, R> {
+struct Line<R> {
     #[serde(flatten)]
     result: R,
     #[serde(skip_serializing_if = "Option::is_none")]
-    verification: Option<Option<Judgement<'a>>>,
+    verification: Option<Option<Value>>,
 }
 
-/// Verifies a solution. One that cannot be, as when it is not finite, must still be written.
-fn judge(session: &mut Session, solution: &Solution) -> Result<Option<Verification>> {
-    match session.verify(&solution.plan) {
+/// Verifies a result. One that cannot be, as when it is not finite, must still be written.
+fn judge(review: &mut Review<'_>) -> Result<Option<Verification>> {
+    match review.verify() {
         Err(Error::Input(why) | Error::Memory(why)) => {
             tracing::warn!("a result could not be verified: {why}");
             Ok(None)
         }
         outcome => outcome.map(Some),
     }
-}
-
-fn starting<'a>(request: Request<'a>, x0: Option<&'a State>, model: &Model) -> Result<Request<'a>> {
-    match x0 {
-        Some(state) => Ok(request.initial_state(state.fit("x0", model.description())?)),
-        None => Ok(request),
-    }
-}
-
-fn numbers(bytes: &[u8]) -> Vec<f64> {
-    bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect()
 }
 
 fn out_of_turn() -> Error {

@@ -86,7 +86,7 @@ fn a_file_over_the_limit_is_refused_unread() {
 
 #[test]
 fn controls_in_json_may_be_quoted_bare_or_in_another_order() {
-    let guess = |text| read("g", text, |path| input::guess(path, &game(&["x"], &["a", "b"])));
+    let guess = |text| read("g", text, |path| super::guessed(path, &game(&["x"], &["a", "b"])));
     let texts = [
         r#"{"controls": [[1, 2.0], ["3", " 4.0"], [5, 6e0]]}"#,
         "[[1, 2], [3, 4], [5, 6]]",

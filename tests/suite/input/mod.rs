@@ -55,3 +55,8 @@ fn savings(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("no last line end", text.trim_end().into()),
     ]
 }
+
+/// The controls that a file gives as a guess.
+fn guessed(path: &Path, game: &Description) -> Result<Vec<f64>> {
+    Ok(stagewise_runtime::Sketch::read(path, game)?.controls.expect("controls"))
+}

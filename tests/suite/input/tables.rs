@@ -4,14 +4,14 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::{IndexedMutRandom, IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use stagewise_runtime::Result;
-use stagewise_runtime::input::{self, SolutionFile};
+use stagewise_runtime::input::SolutionFile;
 
 use super::{assert_refused, game, read, savings};
 
 const CONTROLS: [f64; 6] = [0.5, -1.25, 120.0, 1e-3, 0.0, 1234.5];
 
 fn guess(contents: impl AsRef<[u8]>) -> Result<Vec<f64>> {
-    read("g.CSV", contents, |path| input::guess(path, &game(&["x"], &["a", "bé"])))
+    read("g.CSV", contents, |path| super::guessed(path, &game(&["x"], &["a", "bé"])))
 }
 
 #[test]
@@ -108,14 +108,14 @@ fn short_labels_from_western_windows_keep_their_letters() {
     for name in ["é", "año", "Größe", "São", "Ærø", "°C", "µ", "m²", "£", "coût", "Å", "più"]
     {
         let bytes: Vec<_> = format!("{name},b\n1,2\n3,4\n5,6").chars().map(|c| c as u8).collect();
-        let found = read("g.csv", bytes, |path| input::guess(path, &game(&["x"], &["b", name])));
+        let found = read("g.csv", bytes, |path| super::guessed(path, &game(&["x"], &["b", name])));
         assert_eq!(found, Ok(vec![2.0, 1.0, 4.0, 3.0, 6.0, 5.0]), "{name}");
     }
 }
 
 #[test]
 fn one_column_tells_a_decimal_comma_from_a_row_number() {
-    let guess = |table| read("g.csv", table, |path| input::guess(path, &game(&["x"], &["u"])));
+    let guess = |table| read("g.csv", table, |path| super::guessed(path, &game(&["x"], &["u"])));
     for table in ["u\n0,5\n1,25\n2", "0,5\n1,25\n2", "push\n0.5\n1.25\n2", "0,0.5\n1,1.25\n2,2"] {
         assert_eq!(guess(table), Ok(vec![0.5, 1.25, 2.0]), "{table}");
     }
@@ -124,7 +124,7 @@ fn one_column_tells_a_decimal_comma_from_a_row_number() {
 
 #[test]
 fn letter_case_counts_where_the_game_makes_it_count() {
-    let guess = |table| read("g.csv", table, |path| input::guess(path, &game(&["K"], &["k"])));
+    let guess = |table| read("g.csv", table, |path| super::guessed(path, &game(&["K"], &["k"])));
     assert_eq!(guess("K,k\n7,1\n7,2\n7,3"), Ok(vec![1.0, 2.0, 3.0]));
     assert_refused(guess("K\n7\n7\n7"), "no column is named `k`");
 }

@@ -219,7 +219,7 @@ fn a_feedback_recursion_that_breaks_down_says_where_and_keeps_a_sound_policy() {
     for (feedback, open_loop) in methods(Feedback).zip(methods(OpenLoop)) {
         let solution = solve(&mut game, &feedback, Request::default());
         assert_eq!(solution.status, Stalled, "{}", solution.message);
-        for phrase in ["breaks down at stage", "where player", "--equilibrium open-loop"] {
+        for phrase in ["breaks down at stage", "where player", "`equilibrium` open-loop"] {
             assert!(solution.message.contains(phrase), "{}", solution.message);
         }
         assert!(solution.plan.gains.iter().all(|gain| gain.is_finite()));

@@ -3,17 +3,22 @@
 //! It is Levenberg and Marquardt's method, with the sensitivities as the Jacobian. A trial whose
 //! inputs are refused, or have no equilibrium nearby, counts as a step that was too long.
 
+mod data;
 mod linear;
+mod recorded;
 
+use std::convert::Infallible;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use stagewise::{Guess, Irregularity, Parameter, Plan, Request, Solution, Status};
+use stagewise::{Findings, Guess, Irregularity, Parameter, Plan, Request, Solution, Status};
 
 use crate::input::Sketch;
 use crate::inputs::element_names;
 use crate::sensitivity::{self, Named, is_solved};
-use crate::{Error, Result, Session, text};
+use crate::{Call, Error, Result, Session, text};
+pub use data::Observations;
+use data::{Datum, data};
 use linear::Linearised;
 
 /// The first damping, relative to each parameter's own curvature, and the most.
@@ -24,23 +29,6 @@ const DAMPING_FACTOR: f64 = 8.0;
 const NEGLIGIBLE_STEP: f64 = 1e-3;
 /// Where the solver's own error hides any further gain, a step this many times longer will do.
 const HIDDEN: f64 = 100.0;
-
-/// What was seen of a trajectory. NaN marks a value that was not, and an array may be empty.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Observations {
-    /// Laid out as [`Plan::states`].
-    pub states: Vec<f64>,
-    /// Laid out as [`Plan::controls`].
-    pub controls: Vec<f64>,
-}
-
-impl Observations {
-    /// Those of these states and controls.
-    pub fn new(states: Vec<f64>, controls: Vec<f64>) -> Self {
-        Self { states, controls }
-    }
-}
 
 /// How to go about a fit. Start from the default.
 #[derive(Clone, Debug)]
@@ -59,6 +47,15 @@ pub struct FitOptions<'a> {
     pub deadline: Option<Instant>,
     /// Returns the best estimates so far once this flag is set.
     pub interrupt: Option<&'a AtomicBool>,
+}
+
+impl<'a> FitOptions<'a> {
+    /// Those with the start, the guess and the time of a call that begins now.
+    pub fn of(call: &'a Call, interrupt: Option<&'a AtomicBool>) -> Self {
+        let (initial_state, guess) = (call.x0.as_deref(), Some(&call.guess));
+        let deadline = call.deadline.and_then(|allowed| Instant::now().checked_add(allowed));
+        Self { initial_state, guess, deadline, interrupt, ..Self::default() }
+    }
 }
 
 impl Default for FitOptions<'_> {
@@ -114,19 +111,12 @@ pub struct Fit {
     pub solution: Solution,
 }
 
-/// One observed value.
-struct Datum {
-    /// Its position among a plan's states, and then its controls.
-    position: usize,
-    value: f64,
-    weight: f64,
-}
-
 /// An equilibrium, and how well it fits.
 struct Point {
     inputs: Vec<f64>,
     start: Vec<f64>,
     solution: Solution,
+    findings: Findings,
     residuals: Vec<f64>,
     /// Infinite if no equilibrium was found.
     loss: f64,
@@ -138,6 +128,20 @@ impl Point {
             Parameter::Input(index) => self.inputs[index],
             Parameter::Start(state) => self.start[state],
         }
+    }
+}
+
+/// Why a search goes no further.
+enum Stop {
+    Ended(Status),
+    NoSolution,
+    NoDerivative(Irregularity),
+    Failed(Error),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
     }
 }
 
@@ -159,7 +163,7 @@ impl Session {
         names: &[impl AsRef<str>],
         options: &FitOptions<'_>,
     ) -> Result<Fit> {
-        let named = self.parameters(names)?;
+        let named = Named::all(self.model.description(), names)?;
         let unknowns: Vec<_> =
             named.iter().flat_map(|one| one.parameters.iter().copied()).collect();
         if unknowns.is_empty() {
@@ -175,7 +179,8 @@ impl Session {
                 twice.1.name
             )));
         }
-        let (data, before) = (data(self, observed, options.noise)?, self.model().inputs());
+        let (data, before) =
+            (data(self.model.description(), observed, options.noise)?, self.model().inputs());
         let mut search = Search { session: self, options, data, unknowns, steps: 0, solves: 0 };
         let outcome = search.run(named);
         if outcome.is_err() {
@@ -189,44 +194,50 @@ impl Session {
 impl Search<'_> {
     fn run(&mut self, named: Vec<Named>) -> Result<Fit> {
         let mut point = self.first_point()?;
-        let (mut damping, mut model) = (FIRST_DAMPING, None);
-        let (status, message) = loop {
-            if !point.loss.is_finite() {
+        let mut model = None;
+        let Err(stop) = self.descend(&mut point, &mut model);
+        let verdict = match stop {
+            Stop::Ended(status) => ending(status),
+            Stop::NoSolution => {
                 let Solution { status, message, .. } = &point.solution;
-                break (
-                    *status,
-                    format!("The game has no solution at the first estimates. {message}"),
-                );
+                (*status, format!("The game has no solution at the first estimates. {message}"))
             }
-            let here = match self.linearise(&point)? {
-                Ok(here) => model.insert(here),
-                Err(why) => {
-                    model = None;
-                    let why = sensitivity::explain(why, self.session.model().whole_description());
-                    break (
-                        Status::Degenerate,
-                        format!("There is no derivative at these estimates: {why}."),
-                    );
-                }
-            };
-            let rounding = self.session.options().tolerance * here.size();
+            Stop::NoDerivative(why) => {
+                let why = sensitivity::explain(why, self.session.model.whole_description());
+                (Status::Degenerate, format!("There is no derivative at these estimates: {why}."))
+            }
+            Stop::Failed(error) => return Err(error),
+        };
+        self.session.model.replace_inputs(&point.inputs)?;
+        self.session.findings.clone_from(&point.findings);
+        Ok(self.conclude(verdict, named, point, model))
+    }
+
+    /// Moves `point` downhill, and leaves its linearisation in `model` if it has one.
+    fn descend(
+        &mut self,
+        point: &mut Point,
+        model: &mut Option<Linearised>,
+    ) -> Result<Infallible, Stop> {
+        let mut damping = FIRST_DAMPING;
+        if !point.loss.is_finite() {
+            return Err(Stop::NoSolution);
+        }
+        loop {
+            let here = model.insert(self.linearise(point)?);
+            let rounding = self.session.terms.tolerance() * here.size();
             let distance = here.explained()
                 / (NEGLIGIBLE_STEP * here.deviation()).max(rounding).max(f64::MIN_POSITIVE);
             tracing::info!(step = self.steps, loss = point.loss, distance, "fit");
-            let outcome = match self.steps < self.options.max_steps {
-                _ if distance <= 1.0 => Err(Status::Converged),
-                true => self.step(&point, here, &mut damping)?,
-                false => Err(Status::MaxIterations),
-            };
-            match outcome {
-                Ok(better) => (point, self.steps) = (better, self.steps + 1),
-                Err(Status::Stalled) if distance <= HIDDEN => break ending(Status::Converged),
-                Err(status) => break ending(status),
+            if distance <= 1.0 {
+                return Err(Stop::Ended(Status::Converged));
+            } else if self.steps >= self.options.max_steps {
+                return Err(Stop::Ended(Status::MaxIterations));
             }
-            self.session.model_mut().replace_inputs(&point.inputs)?;
-        };
-        self.session.model_mut().replace_inputs(&point.inputs)?;
-        Ok(self.conclude((status, message), named, point, model))
+            let stuck = if distance <= HIDDEN { Status::Converged } else { Status::Stalled };
+            *point = self.step(point, here, &mut damping)?.ok_or(Stop::Ended(stuck))?;
+            (self.steps, *model) = (self.steps + 1, None);
+        }
     }
 
     /// The equilibrium from the guess or, if it fits better, the one nearest to the observations.
@@ -249,39 +260,45 @@ impl Search<'_> {
         Ok(if near.loss < guessed.loss { near } else { guessed })
     }
 
-    /// Raises the damping until a step lowers the loss, or says why none does.
+    /// Raises the damping until a step lowers the loss, if any does.
     fn step(
         &mut self,
         from: &Point,
         model: &Linearised,
         damping: &mut f64,
-    ) -> Result<Result<Point, Status>> {
+    ) -> Result<Option<Point>, Stop> {
         while *damping <= MOST_DAMPING {
-            let (mut inputs, mut start) = (from.inputs.clone(), from.start.clone());
-            for (unknown, change) in self.unknowns.iter().zip(model.step(*damping)) {
-                match *unknown {
-                    Parameter::Input(index) => inputs[index] += change,
-                    Parameter::Start(state) => start[state] += change,
-                }
+            let changes: Vec<_> = self.unknowns.iter().copied().zip(model.step(*damping)).collect();
+            if let Some(trial) = self.nearby(from, &changes)?.filter(|it| it.loss < from.loss) {
+                *damping /= DAMPING_FACTOR;
+                return Ok(Some(trial));
             }
-            let warm = Guess::Warm { plan: &from.solution.plan, advance: 0 };
-            match self.solve(inputs, start, (warm, None)) {
-                Ok(trial) if trial.loss < from.loss => {
-                    *damping /= DAMPING_FACTOR;
-                    return Ok(Ok(trial));
-                }
-                Ok(Point { solution, .. })
-                    if matches!(solution.status, Status::Deadline | Status::Interrupted) =>
-                {
-                    return Ok(Err(solution.status));
-                }
-                Ok(_) | Err(Error::Input(_)) => {
-                    *damping = (*damping * DAMPING_FACTOR).max(model.least_damping())
-                }
-                Err(error) => return Err(error),
+            *damping = (*damping * DAMPING_FACTOR).max(model.least_damping());
+        }
+        Ok(None)
+    }
+
+    /// Follows the equilibrium of `from` through these changes, if the game allows them and has one.
+    fn nearby(
+        &mut self,
+        from: &Point,
+        changes: &[(Parameter, f64)],
+    ) -> Result<Option<Point>, Stop> {
+        let (mut inputs, mut start) = (from.inputs.clone(), from.start.clone());
+        for &(unknown, change) in changes {
+            match unknown {
+                Parameter::Input(index) => inputs[index] += change,
+                Parameter::Start(state) => start[state] += change,
             }
         }
-        Ok(Err(Status::Stalled))
+        let warm = Guess::Warm { plan: &from.solution.plan, advance: 0 };
+        match self.solve(inputs, start, (warm, None)) {
+            Ok(it) if matches!(it.solution.status, Status::Deadline | Status::Interrupted) => {
+                Err(Stop::Ended(it.solution.status))
+            }
+            Err(Error::Input(_)) => Ok(None),
+            point => Ok(Some(point?).filter(|point| point.loss.is_finite())),
+        }
     }
 
     fn solve(
@@ -308,35 +325,68 @@ impl Search<'_> {
         let Plan { states, controls, .. } = &solution.plan;
         let residual = |datum: &Datum| datum.weight * (datum.pick(states, controls) - datum.value);
         let residuals: Vec<_> = self.data.iter().map(residual).collect();
-        let loss = if is_solved(&solution) {
+        let loss = if is_solved(solution.status) {
             residuals.iter().map(|r| r * r).sum()
         } else {
             f64::INFINITY
         };
-        Ok(Point { inputs, start, solution, residuals, loss })
+        Ok(Point {
+            inputs,
+            start,
+            solution,
+            findings: self.session.findings.clone(),
+            residuals,
+            loss,
+        })
     }
 
-    fn linearise(&mut self, at: &Point) -> Result<Result<Linearised, Irregularity>> {
-        self.session.model_mut().replace_inputs(&at.inputs)?;
-        let tangents = self.session.tangents(&at.solution.plan, &self.unknowns)?;
-        // At a corner, a slope between those of its two sides serves as well as either.
-        let mut irregularities = tangents.iter().filter_map(|tangent| tangent.irregularity);
-        if let Some(why) =
-            irregularities.find(|why| !matches!(why, Irregularity::WeaklyActive { .. }))
-        {
-            return Ok(Err(why));
-        }
-        let column = |states, controls| {
-            self.data.iter().map(move |datum| datum.weight * datum.pick(states, controls))
-        };
-        let jacobian = tangents
-            .iter()
-            .flat_map(|tangent| column(&tangent.states, &tangent.controls))
-            .collect();
+    fn linearise(&mut self, at: &Point) -> Result<Linearised, Stop> {
+        let has_tangents = self.session.terms.is_the_solvers();
+        let jacobian = if has_tangents { self.tangents(at) } else { self.differences(at) }?;
         let values: Vec<_> = self.unknowns.iter().map(|&unknown| at.value(unknown)).collect();
-        let size =
-            column(&at.solution.plan.states, &at.solution.plan.controls).fold(0.0, f64::hypot);
-        Ok(Linearised::new(jacobian, &at.residuals, &values, size).ok_or(Irregularity::Degenerate))
+        let Plan { states, controls, .. } = &at.solution.plan;
+        let size = self.weighted(states, controls).fold(0.0, f64::hypot);
+        let model = Linearised::new(jacobian, &at.residuals, &values, size);
+        model.ok_or(Stop::NoDerivative(Irregularity::Degenerate))
+    }
+
+    /// The Jacobian of the residuals, column by column, from the sensitivities.
+    fn tangents(&mut self, at: &Point) -> Result<Vec<f64>, Stop> {
+        self.session.model.replace_inputs(&at.inputs)?;
+        let tangents = self.session.tangents(&at.solution.plan, &self.unknowns)?;
+        // At a corner, a derivative between those of its two sides serves as well as either.
+        let mut irregularities = tangents.iter().filter_map(|tangent| tangent.irregularity);
+        match irregularities.find(|why| !matches!(why, Irregularity::WeaklyActive { .. })) {
+            Some(why) => Err(Stop::NoDerivative(why)),
+            None => {
+                Ok(tangents.iter().flat_map(|it| self.weighted(&it.states, &it.controls)).collect())
+            }
+        }
+    }
+
+    /// The same for a question without sensitivities, by answering it on each side that has an answer.
+    /// The width, the cube root of the tolerance, balances the answers' error against truncation.
+    fn differences(&mut self, at: &Point) -> Result<Vec<f64>, Stop> {
+        let mut jacobian = Vec::new();
+        for unknown in self.unknowns.clone() {
+            let size = Some(at.value(unknown).abs()).filter(|size| size.is_normal());
+            let width = self.session.terms.tolerance().cbrt() * size.unwrap_or(1.0);
+            let sides =
+                [self.nearby(at, &[(unknown, width)])?, self.nearby(at, &[(unknown, -width)])?];
+            let [above, below] = sides.each_ref().map(|side| side.as_ref().unwrap_or(at));
+            let span = above.value(unknown) - below.value(unknown);
+            if span == 0.0 {
+                return Err(Stop::NoDerivative(Irregularity::Undefined));
+            }
+            jacobian
+                .extend(above.residuals.iter().zip(&below.residuals).map(|(a, b)| (a - b) / span));
+        }
+        Ok(jacobian)
+    }
+
+    /// What was observed of these states and controls, each over its noise.
+    fn weighted(&self, states: &[f64], controls: &[f64]) -> impl Iterator<Item = f64> {
+        self.data.iter().map(move |datum| datum.weight * datum.pick(states, controls))
     }
 
     fn conclude(
@@ -386,61 +436,9 @@ fn ending(status: Status) -> (Status, String) {
         Status::Deadline => "The time ran out; these are the best estimates so far.",
         Status::Interrupted => "These are the best estimates so far.",
         _ => {
-            "No step lowers the loss, though its slope is not zero. The estimates may be at the edge \
+            "No step lowers the loss, though its gradient is not zero. The estimates may be at the edge \
              of what the game allows, or where a constraint becomes active or an equilibrium ends."
         }
     };
     (status, message.into())
-}
-
-impl Datum {
-    fn pick(&self, states: &[f64], controls: &[f64]) -> f64 {
-        states.get(self.position).copied().unwrap_or_else(|| controls[self.position - states.len()])
-    }
-}
-
-/// The values that were observed, checked against the game.
-fn data(session: &Session, observed: &Observations, noise: &[(String, f64)]) -> Result<Vec<Datum>> {
-    let game = session.model().description();
-    let (states, controls) = (game.state_count(), game.control_count());
-    let names = || (0..states + controls).map(|variable| game.variable_name(variable));
-    let mut weights = vec![1.0; states + controls];
-    for (name, deviation) in noise {
-        let Some(variable) = names().position(|known| known == name) else {
-            let hint = text::suggestion(name, names());
-            return Err(Error::Input(format!("the game has no state or control `{name}`{hint}")));
-        };
-        if !(deviation.is_normal() && *deviation > 0.0) {
-            return Err(Error::Input(format!(
-                "the noise of `{name}` must be positive, not {deviation}"
-            )));
-        }
-        weights[variable] = deviation.recip();
-    }
-    let (mut data, mut first) = (Vec::new(), 0);
-    for (what, values, rows, weights) in [
-        ("states", &observed.states, game.horizon + 1, &weights[..states]),
-        ("controls", &observed.controls, game.horizon, &weights[states..]),
-    ] {
-        let (given, needed) = (values.len(), rows * weights.len());
-        if given != needed && given > 0 {
-            return Err(Error::Input(format!(
-                "the observed {what} must have {needed} numbers, not {given}"
-            )));
-        }
-        if values.iter().any(|value| value.is_infinite()) {
-            return Err(Error::Input(format!("one of the observed {what} is infinite")));
-        }
-        let all = values.iter().zip(weights.iter().cycle()).zip(first..);
-        let all = all.map(|((&value, &weight), position)| Datum { position, value, weight });
-        data.extend(all.filter(|datum| !datum.value.is_nan()));
-        first += needed;
-    }
-    if data.is_empty() {
-        return Err(Error::Input("no state or control was observed".into()));
-    }
-    if !data.iter().map(|datum| (datum.weight * datum.value).powi(2)).sum::<f64>().is_finite() {
-        return Err(Error::Input("the observations are too large to be squared".into()));
-    }
-    Ok(data)
 }

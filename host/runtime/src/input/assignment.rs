@@ -1,13 +1,13 @@
 //! `KEY=VALUE`, as `--set` and `--input` take it.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::document::Sound;
 use crate::{Error, Result};
 
 /// A value for one parameter or input. A dot in the key goes into a table, or into a list by an index from 0.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Assignment {
     /// The dotted key.
     pub key: String,
@@ -28,7 +28,7 @@ impl std::str::FromStr for Assignment {
 }
 
 /// JSON, or else text.
-pub(super) fn value(text: &str) -> Result<Value, String> {
+pub fn value(text: &str) -> Result<Value, String> {
     match serde_json::from_str(text) {
         Ok(json) => serde_json::from_str(text).map(|Sound| json).map_err(|error| error.to_string()),
         Err(_) => Ok(text.into()),

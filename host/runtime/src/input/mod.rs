@@ -21,13 +21,13 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-pub use assignment::Assignment;
+pub use assignment::{Assignment, value};
 pub use cases::{Case, Cases, Columns, cases};
 pub use data::Filled;
 pub use document::Sound;
 pub use id::Id;
-pub use plans::{ObservedFile, Sketch, SolutionFile, guess};
-pub use state::State;
+pub use plans::{ObservedFile, Sketch, SolutionFile};
+pub use state::{State, check_state};
 
 use crate::Result;
 use document::Json;

@@ -1,27 +1,27 @@
 //! A state, as a list that a user typed.
 
-use serde::{Deserialize, Serialize};
 use stagewise::Description;
 
 use crate::{Error, Result, text};
 
 /// A state that a user gave.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct State(pub Vec<f64>);
 
-impl State {
-    /// The values, if there is one for each of the game's states.
-    pub fn fit(&self, source: &str, game: &Description) -> Result<&[f64]> {
-        if self.0.len() == game.state_count() {
-            return Ok(&self.0);
-        }
-        Err(Error::Input(format!(
-            "{source} has {}, but the game has {}: {}",
-            text::counted(self.0.len(), "value"),
+/// Checks that `state`, which a message calls `source`, has a finite number for each of the game's
+/// states. It allocates only to refuse.
+pub fn check_state(source: &str, state: &[f64], game: &Description) -> Result<()> {
+    let why = match state.iter().position(|number| !number.is_finite()) {
+        _ if state.len() != game.state_count() => format!(
+            "{}, but the game has {}: {}",
+            text::counted(state.len(), "value"),
             text::counted(game.state_count(), "state"),
             text::listed(&game.states)
-        )))
-    }
+        ),
+        Some(index) => format!("{} at index {index}, which is not finite", state[index]),
+        None => return Ok(()),
+    };
+    Err(Error::Input(format!("{source} has {why}")))
 }
 
 impl std::str::FromStr for State {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use stagewise::{Cooperation, Description, Found, PolicyTable, SteadyState};
 
-use super::Report;
+use super::{Field, Report};
 use crate::text::{columns, counted, magnitude, number};
 
 /// A terminal shows this many points of a policy, and this many equilibria.
@@ -12,26 +12,26 @@ const MOST_EQUILIBRIA: usize = 20;
 /// It shows gains for up to this many states, costs for that many players, and so many eigenvalues.
 const MOST_COLUMNS: usize = 6;
 
-/// The field of this name, if the question gave it.
-pub(super) fn field(name: &str, report: &Report<'_>) -> Option<Value> {
+/// This field, if the question gave it.
+pub(super) fn field(field: Field, report: &Report<'_>) -> Option<Value> {
     let (game, findings) = (report.model.description(), report.findings);
-    match name {
-        "stationary" => report.question.stationary.then_some(true.into()),
-        "policy" => findings.policy.as_ref().map(|policy| policy_json(game, policy)),
-        "policy_error" => {
+    match field {
+        Field::Stationary => report.terms.question.stationary.then_some(true.into()),
+        Field::Policy => findings.policy.as_ref().map(|policy| policy_json(game, policy)),
+        Field::PolicyError => {
             let error = findings.policy.as_ref().map(|policy| policy.error);
-            report.question.markov.as_ref().map(|_| json!(error))
+            report.terms.question.markov.as_ref().map(|_| json!(error))
         }
-        "steady_state" => {
+        Field::SteadyState => {
             let rest = findings.steady_state.as_ref().map(steady_state_json);
-            report.question.stationary.then(|| json!(rest))
+            report.terms.question.stationary.then(|| json!(rest))
         }
-        "cooperation" => findings.cooperation.as_ref().map(|cooperation| {
+        Field::Cooperation => findings.cooperation.as_ref().map(|cooperation| {
             let Cooperation { weights, nash_status, nash_costs, losses, loss, .. } = cooperation;
             let status = nash_status.to_string();
             json!({"weights": weights, "nash_status": status, "nash_costs": nash_costs, "losses": losses, "loss": loss})
         }),
-        "equilibria" => {
+        Field::Equilibria => {
             let all = findings.equilibria.as_ref()?;
             Some(all.iter().map(|found| equilibrium_json(game, found)).collect())
         }

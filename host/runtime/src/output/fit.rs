@@ -14,10 +14,10 @@ pub fn json(session: &Session, fit: &Fit) -> Value {
     let by_name = |part: fn(&Estimate) -> &[f64]| -> Map<_, _> {
         fit.estimates.iter().map(|one| (one.name.clone(), nested(part(one), &one.shape))).collect()
     };
-    json!({
+    let mut fields = json!({
         "format": FORMAT,
         "game": model.instance().plugin().name,
-        "equilibrium": session.options().equilibrium.to_string(),
+        "equilibrium": session.terms.equilibrium(),
         "status": fit.status.to_string(),
         "message": fit.message,
         "inputs": model.inputs(),
@@ -35,7 +35,15 @@ pub fn json(session: &Session, fit: &Fit) -> Value {
         "states": nested(&plan.states, &[game.horizon + 1, game.state_count()]),
         "controls": nested(&plan.controls, &[game.horizon, game.control_count()]),
         "params": model.instance().parameters(),
-    })
+    });
+    let question = &session.terms.question;
+    if question.stationary {
+        fields["stationary"] = true.into();
+    }
+    if let Some(cooperation) = &session.findings.cooperation {
+        fields["cooperation"] = json!({"weights": cooperation.weights});
+    }
+    fields
 }
 
 /// The verdict, and each estimate with its standard error.
@@ -55,10 +63,10 @@ pub fn render(session: &Session, fit: &Fit) -> String {
         }
     }
     format!(
-        "{}: {}\n{} equilibrium, fitted to {}\n\n{} after {} and {}: {}\nLoss {}; the residuals' standard deviation is {}.\n\n{}",
+        "{}: {}\n{}, fitted to {}\n\n{} after {} and {}: {}\nLoss {}; the residuals' standard deviation is {}.\n\n{}",
         plain(instance.title().unwrap_or(&instance.plugin().name)),
         table::sizes(session.model().description()),
-        session.options().equilibrium,
+        session.terms.sought(),
         counted(fit.observations, "observed value"),
         fit.status,
         counted(fit.steps, "step"),

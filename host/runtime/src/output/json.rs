@@ -2,62 +2,17 @@
 
 use std::io::{self, Write};
 
+use serde::Serialize;
 use serde::ser::{SerializeMap, Serializer};
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
-use stagewise::{Constraint, Description, Iteration};
+use stagewise::{Constraint, Iteration};
 
-use super::{Report, verdict};
+use super::{Field, Fields, Report, verdict};
+use crate::Terms;
 use crate::input::Id;
-use crate::text;
 
 /// The version of the result's format.
 pub const FORMAT: u32 = 1;
-
-/// Every field of a result, in the order written.
-const NAMES: &[&str] = &[
-    "format",
-    "game",
-    "title",
-    "method",
-    "equilibrium",
-    "stationary",
-    "status",
-    "message",
-    "diagnosis",
-    "approximations",
-    "feasible",
-    "iterations",
-    "passes",
-    "restarts",
-    "residual",
-    "violation",
-    "barrier",
-    "closed_form_gap",
-    "finite_differences",
-    "costs",
-    "players",
-    "state_names",
-    "control_names",
-    "states",
-    "controls",
-    "gains",
-    "constraints",
-    "outputs",
-    "stage_costs",
-    "costates",
-    "sensitivities",
-    "policy",
-    "policy_error",
-    "steady_state",
-    "cooperation",
-    "equilibria",
-    "params",
-    "inputs",
-    "history",
-    "seconds",
-    "vector_path",
-];
 
 /// Writes a value and ends the line.
 pub fn write_line(mut out: impl Write, value: &impl Serialize) -> io::Result<()> {
@@ -88,172 +43,109 @@ pub fn joined_line(id: Option<&Id>, first: &Value, second: &[u8]) -> Vec<u8> {
     line
 }
 
-/// A choice among the fields of a result: one bit for each.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Fields(u64);
-
-impl Fields {
-    /// The whole result.
-    pub const ALL: Self = Self(u64::MAX);
-
-    /// The fields of these names. Those that a command has `added` to the result may be among them.
-    pub fn named(names: &[String], added: &[&str]) -> Result<Self, String> {
-        let mut own = names.iter().filter(|name| !added.contains(&name.as_str()));
-        own.try_fold(Self(0), |Self(chosen), name| {
-            let index = NAMES.iter().position(|known| known == name).ok_or_else(|| {
-                format!(
-                    "a result has no field `{name}`{}",
-                    text::suggestion(name, NAMES.iter().copied())
-                )
-            })?;
-            Ok(Self(chosen | 1 << index))
-        })
-    }
-
-    /// These and the field of that name.
-    #[must_use]
-    pub fn with(self, name: &str) -> Self {
-        Self(self.0 | !Self::ALL.without(name).0)
-    }
-
-    /// These but for the field of that name.
-    #[must_use]
-    pub fn without(self, name: &str) -> Self {
-        NAMES.iter().position(|known| *known == name).map_or(self, |i| Self(self.0 & !(1 << i)))
-    }
-
-    /// Whether the field of this name was asked for by name, and not merely with all the others.
-    pub fn is_named(self, name: &str) -> bool {
-        self.0 >> NAMES.len() == 0 && self.contains(name)
-    }
-
-    /// Whether the field of this name is chosen.
-    pub fn contains(self, name: &str) -> bool {
-        self.names().any(|chosen| chosen == name)
-    }
-
-    /// About how many numbers these fields hold, for a result of `game`.
-    pub fn numbers(self, game: &Description) -> u32 {
-        let (states, controls) = (game.state_count(), game.control_count());
-        let per_stage = [
-            ("states", states),
-            ("controls", controls),
-            ("gains", controls * states),
-            ("constraints", 3 * game.constraints.len()),
-            ("stage_costs", game.players.len()),
-            ("costates", game.players.len() * states),
-        ];
-        let chosen = per_stage.into_iter().filter(|(name, _)| self.contains(name));
-        let count = chosen.map(|(_, count)| count).sum::<usize>().saturating_mul(game.horizon);
-        let count = count.saturating_add(usize::from(self.contains("inputs")) * game.input_count());
-        count.try_into().unwrap_or(u32::MAX)
-    }
-
-    /// These fields of a result, as a JSON object. A field that the game lacks is left out.
-    pub fn of<'a>(self, report: &'a Report<'a>) -> impl Serialize + 'a {
-        Chosen { fields: self, report }
-    }
-
-    fn names(self) -> impl Iterator<Item = &'static str> {
-        let chosen =
-            NAMES.iter().copied().enumerate().filter(move |(index, _)| self.0 >> index & 1 == 1);
-        chosen.map(|(_, name)| name)
-    }
+/// These fields of a result, as a JSON object. A field that the game lacks is left out.
+pub fn chosen<'a>(fields: &'a Fields, report: &'a Report<'a>) -> impl Serialize + 'a {
+    Chosen { fields, report }
 }
 
 struct Chosen<'a> {
-    fields: Fields,
+    fields: &'a Fields,
     report: &'a Report<'a>,
 }
 
 impl Serialize for Chosen<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        self.fields.names().try_for_each(|name| write_field(&mut map, name, self.report))?;
+        self.fields.iter().try_for_each(|&field| write_field(&mut map, field, self.report))?;
         map.end()
     }
 }
 
 fn write_field<M: SerializeMap>(
     map: &mut M,
-    name: &str,
+    field: Field,
     report: &Report<'_>,
 ) -> Result<(), M::Error> {
-    let Report { model, options, solution, closed_form_gap, .. } = *report;
+    let Report { model, terms: Terms { options, .. }, solution, closed_form_gap, .. } = *report;
     let (game, plan) = (model.description(), &solution.plan);
     let (horizon, states, controls) = (game.horizon, game.state_count(), game.control_count());
     let (ledger, players) = (&report.ledger, game.players.len());
-    let is_constrained = !game.constraints.is_empty();
-    let differenced = super::differenced_orders(model);
-    match name {
-        "format" => map.serialize_entry(name, &FORMAT),
-        "game" => map.serialize_entry(name, &model.instance().plugin().name),
-        "title" => {
+    let (name, is_constrained): (&str, _) = (field.into(), !game.constraints.is_empty());
+    let differenced = model.differenced_orders();
+    match field {
+        Field::Format => map.serialize_entry(name, &FORMAT),
+        Field::Game => map.serialize_entry(name, &model.instance().plugin().name),
+        Field::Title => {
             model.instance().title().map_or(Ok(()), |title| map.serialize_entry(name, title))
         }
-        "method" => map.serialize_entry(name, &options.method.to_string()),
-        "equilibrium" => map.serialize_entry(name, &report.equilibrium()),
-        "status" => map.serialize_entry(name, &solution.status.to_string()),
-        "message" => map.serialize_entry(name, &solution.message),
-        "diagnosis" => solution
+        Field::Method => map.serialize_entry(name, &options.method.to_string()),
+        Field::Equilibrium => map.serialize_entry(name, &report.terms.equilibrium()),
+        Field::Status => map.serialize_entry(name, &solution.status.to_string()),
+        Field::Message => map.serialize_entry(name, &solution.message),
+        Field::Diagnosis => solution
             .diagnosis
             .map_or(Ok(()), |found| map.serialize_entry(name, &verdict::diagnosis(game, &found))),
-        "approximations" => {
+        Field::Approximations => {
             map.serialize_entry(name, &verdict::approximations(&solution.approximations))
         }
-        "restarts" => map.serialize_entry(name, &solution.restarts),
-        "feasible" => map.serialize_entry(name, &solution.is_feasible()),
-        "iterations" => map.serialize_entry(name, &solution.iterations),
-        "passes" => map.serialize_entry(name, &solution.passes),
-        "residual" => map.serialize_entry(name, &solution.residual),
-        "violation" if is_constrained => map.serialize_entry(name, &solution.violation),
-        "barrier" if is_constrained => map.serialize_entry(name, &plan.barrier),
-        "closed_form_gap" if closed_form_gap.is_some() => {
+        Field::Restarts => map.serialize_entry(name, &solution.restarts),
+        Field::Feasible => map.serialize_entry(name, &solution.is_feasible()),
+        Field::Iterations => map.serialize_entry(name, &solution.iterations),
+        Field::Passes => map.serialize_entry(name, &solution.passes),
+        Field::Residual => map.serialize_entry(name, &solution.residual),
+        Field::Violation if is_constrained => map.serialize_entry(name, &solution.violation),
+        Field::Barrier if is_constrained => map.serialize_entry(name, &plan.barrier),
+        Field::ClosedFormGap if closed_form_gap.is_some() => {
             map.serialize_entry(name, &closed_form_gap)
         }
-        "finite_differences" if differenced.is_some() => map.serialize_entry(name, &differenced),
-        "costs" => map.serialize_entry(name, &List(solution.players.iter().map(|p| p.cost))),
-        "players" => {
+        Field::FiniteDifferences if differenced.is_some() => {
+            map.serialize_entry(name, &differenced)
+        }
+        Field::Costs => map.serialize_entry(name, &List(solution.players.iter().map(|p| p.cost))),
+        Field::Players => {
             let players = game.players.iter().zip(&solution.players).map(|(player, found)| {
                 json!({"name": player.name, "cost": found.cost, "residual": found.residual, "curvature": found.curvature})
             });
             map.serialize_entry(name, &List(players))
         }
-        "state_names" => map.serialize_entry(name, &game.states),
-        "control_names" => map.serialize_entry(name, &game.control_names().collect::<Vec<_>>()),
-        "states" => map.serialize_entry(name, &List(rows(&plan.states, horizon + 1, states))),
-        "controls" => map.serialize_entry(name, &List(rows(&plan.controls, horizon, controls))),
-        "gains" => {
+        Field::StateNames => map.serialize_entry(name, &game.states),
+        Field::ControlNames => map.serialize_entry(name, &game.control_names().collect::<Vec<_>>()),
+        Field::States => map.serialize_entry(name, &List(rows(&plan.states, horizon + 1, states))),
+        Field::Controls => {
+            map.serialize_entry(name, &List(rows(&plan.controls, horizon, controls)))
+        }
+        Field::Gains => {
             let matrices = rows(&plan.gains, horizon, controls * states);
             map.serialize_entry(
                 name,
                 &List(matrices.map(|gain| List(rows(gain, controls, states)))),
             )
         }
-        "constraints" if is_constrained => {
+        Field::Previous => previous(report).map_or(Ok(()), |it| map.serialize_entry(name, &it)),
+        Field::Constraints if is_constrained => {
             let constraints = game.constraints.iter().enumerate();
             map.serialize_entry(name, &List(constraints.map(|(i, c)| constraint(report, i, c))))
         }
-        "outputs" if !ledger.outputs.is_empty() => {
+        Field::Outputs if !ledger.outputs.is_empty() => {
             map.serialize_entry(name, &Named(&ledger.outputs))
         }
-        "stage_costs" if !ledger.stage_costs.is_empty() => {
+        Field::StageCosts if !ledger.stage_costs.is_empty() => {
             map.serialize_entry(name, &List(rows(&ledger.stage_costs, horizon + 1, players)))
         }
-        "costates" if !(ledger.stage_costs.is_empty() || report.question.stationary) => {
+        Field::Costates if !(ledger.stage_costs.is_empty() || report.terms.question.stationary) => {
             let matrices = rows(&ledger.costates, horizon + 1, players * states);
             map.serialize_entry(name, &List(matrices.map(|all| List(rows(all, players, states)))))
         }
-        "sensitivities" if !report.sensitivities.is_empty() => {
+        Field::Sensitivities if !report.sensitivities.is_empty() => {
             map.serialize_entry(name, &super::sensitivities::Field(report))
         }
-        "params" => map.serialize_entry(name, model.instance().in_force()),
-        "inputs" => map.serialize_entry(name, &model.inputs()),
-        "history" => {
+        Field::Params => map.serialize_entry(name, model.instance().in_force()),
+        Field::Inputs => map.serialize_entry(name, &model.inputs()),
+        Field::History => {
             let lines = solution.history.iter().map(|line| history_line(line, is_constrained));
             map.serialize_entry(name, &List(lines))
         }
-        "seconds" => {
+        Field::Seconds => {
             let time = &solution.timings;
             let seconds = json!({
                 "solve": time.solve.as_secs_f64(),
@@ -265,9 +157,32 @@ fn write_field<M: SerializeMap>(
             });
             map.serialize_entry(name, &seconds)
         }
-        "vector_path" => map.serialize_entry(name, stagewise::vector_path()),
-        _ => super::findings::field(name, report).map_or(Ok(()), |v| map.serialize_entry(name, &v)),
+        Field::VectorPath => map.serialize_entry(name, stagewise::vector_path()),
+        _ => {
+            super::findings::field(field, report).map_or(Ok(()), |v| map.serialize_entry(name, &v))
+        }
     }
+}
+
+/// The values of `previous` along the plan, and the policy's gains on them, if the game has any.
+fn previous(report: &Report<'_>) -> Option<Value> {
+    let whole = report.solution.plan.whole.as_deref().filter(|whole| !whole.previous.is_empty())?;
+    let (plan, [states, controls]) = (&whole.plan, whole.plan.widths());
+    let pick =
+        |row: &[f64]| whole.previous.iter().map(|&column| row.get(column).copied()).collect();
+    let own = |gain: &[f64]| -> Vec<Vec<_>> {
+        whole
+            .controls
+            .iter()
+            .map(|row| pick(gain.get(row * states..).unwrap_or_default()))
+            .collect()
+    };
+    let names = &report.model.whole_description().states;
+    Some(json!({
+        "names": Vec::from_iter(whole.previous.iter().map(|&column| &names[column])),
+        "values": Vec::from_iter(rows(&plan.states, plan.horizon + 1, states).map(pick)),
+        "gains": Vec::from_iter(rows(&plan.gains, plan.horizon, controls * states).map(own)),
+    }))
 }
 
 fn constraint<'a>(report: &Report<'a>, index: usize, constraint: &'a Constraint) -> impl Serialize {

@@ -1,6 +1,7 @@
 //! A result, and the forms in which it is written.
 
 pub(crate) mod csv;
+mod field;
 pub mod file;
 mod findings;
 pub mod fit;
@@ -15,11 +16,12 @@ pub mod verification;
 
 use std::path::Path;
 
-use stagewise::{Findings, Options, Question, Solution};
+use stagewise::{Findings, Solution};
 
 use crate::model::Model;
-use crate::{Error, Ledger, Result, Sensitivity};
+use crate::{Error, Ledger, Result, Sensitivity, Terms};
 pub use csv::Columns;
+pub use field::{Field, Fields};
 use file::Destination;
 pub use html::Iterates;
 
@@ -30,10 +32,8 @@ pub const BUFFER_BYTES: usize = 1 << 16;
 pub struct Report<'a> {
     /// The game.
     pub model: &'a Model,
-    /// The solver's settings.
-    pub options: &'a Options,
     /// What was asked.
-    pub question: &'a Question,
+    pub terms: &'a Terms,
     /// What the solver found.
     pub solution: &'a Solution,
     /// What the question added to that.
@@ -44,23 +44,6 @@ pub struct Report<'a> {
     pub sensitivities: Vec<Sensitivity>,
     /// The largest difference from the game's closed form, if it has one.
     pub closed_form_gap: Option<f64>,
-}
-
-impl Report<'_> {
-    /// The kind of equilibrium, as `--equilibrium` names it.
-    pub fn equilibrium(&self) -> String {
-        let markov = self.question.markov.as_ref();
-        markov.map_or_else(|| self.options.equilibrium.to_string(), |_| "markov".into())
-    }
-
-    /// What was sought, such as "open-loop equilibrium over an infinite horizon".
-    pub fn sought(&self) -> String {
-        let what = match self.question.cooperate {
-            Some(_) => "planner's solution".into(),
-            None => format!("{} equilibrium", self.equilibrium()),
-        };
-        what + if self.question.stationary { " over an infinite horizon" } else { "" }
-    }
 }
 
 /// The kinds of `--output`.
@@ -110,18 +93,9 @@ impl Output {
     /// Writes the file, whole or not at all. Only a page shows the `iterates`.
     pub fn write(&self, report: &Report<'_>, iterates: &Iterates) -> Result<()> {
         self.destination.write(|out| match self.format {
-            Format::Json => json::write_line(out, &json::Fields::ALL.of(report)),
+            Format::Json => json::write_line(out, &json::chosen(&Field::all(), report)),
             Format::Csv => csv::write(out, report, self.columns),
             Format::Html => html::write(out, report, iterates),
         })
-    }
-}
-
-/// The orders of derivative that finite differences supply, if any do.
-pub fn differenced_orders(model: &Model) -> Option<&'static str> {
-    match model.instance().derivative_order() {
-        0 => Some("first and second"),
-        1 => Some("second"),
-        _ => None,
     }
 }

@@ -3,6 +3,7 @@
 use stagewise::{Description, Iteration, Player};
 
 use super::Report;
+use crate::Terms;
 use crate::text::{columns, counted, magnitude, number};
 
 /// A longer history is thinned, so that the whole result fits on a screen.
@@ -14,7 +15,7 @@ const MOST_COST_COLUMNS: usize = 4;
 
 /// The whole text.
 pub fn render(report: &Report<'_>) -> String {
-    let Report { model, options, solution, closed_form_gap, .. } = *report;
+    let Report { model, terms: Terms { options, .. }, solution, closed_form_gap, .. } = *report;
     let game = model.description();
     let published =
         options.as_published.map(|lambda| format!(", as published with lambda {lambda}"));
@@ -22,7 +23,7 @@ pub fn render(report: &Report<'_>) -> String {
         "{}: {}\n{} by {}{}, on the {} path\n",
         crate::text::plain(model.instance().title().unwrap_or(&model.instance().plugin().name)),
         sizes(game),
-        report.sought(),
+        report.terms.sought(),
         options.method,
         published.unwrap_or_default(),
         stagewise::vector_path(),

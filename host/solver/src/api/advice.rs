@@ -24,6 +24,8 @@ impl Spelling {
             for (index, part) in text.split(['{', '}']).enumerate() {
                 match (self, part.split_once('=')) {
                     _ if index % 2 == 0 => f.write_str(part),
+                    (Self::Flags, Some((name, "true"))) => write!(f, "--{name}"),
+                    (Self::Keywords, Some((name, "true"))) => write!(f, "{name}=True"),
                     (Self::Flags, Some((name, value))) => write!(f, "--{name} {value}"),
                     (Self::Flags, None) => f
                         .write_str("-")

@@ -126,7 +126,7 @@ impl Settings {
         let is_markov = self.equilibrium == Some(Sought::Markov);
         let rules = [
             (!self.sides.is_empty() && !is_markov, "{box} goes with {equilibrium=markov}"),
-            (!self.weights.is_empty() && !self.cooperate, "{weights} goes with {cooperate}"),
+            (!self.weights.is_empty() && !self.cooperate, "{weights} goes with {cooperate=true}"),
             (self.seed.is_some() && self.starts.is_none(), "{seed} goes with {starts}"),
         ];
         match rules.into_iter().find(|&(is_broken, _)| is_broken) {

@@ -4,12 +4,14 @@ use std::fmt::{self, Write};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use strum::Display;
+use strum::{Display, IntoStaticStr};
 
 use super::{Advice, Approximation, Diagnosis, Error, Plan, Spelling};
 
 /// How a solve ended. Only [`Status::Converged`] claims an equilibrium.
-#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Display, IntoStaticStr, PartialEq, Eq, Hash, Serialize, Deserialize,
+)]
 #[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Status {
@@ -219,7 +221,8 @@ impl Solution {
 
     /// Notes that the game's derivatives come from finite differences, which only its caller knows.
     #[doc(hidden)]
-    pub fn note_finite_differences(&mut self) {
+    pub fn note_finite_differences(&mut self, orders: &str) {
+        self.add_finding(format_args!(" The {orders} derivatives come from finite differences."));
         if matches!(self.status, Status::Converged | Status::Approximate) {
             self.approximations.push(Approximation::FiniteDifferences(None));
         }

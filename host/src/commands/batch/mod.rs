@@ -15,9 +15,9 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use stagewise_runtime::input::{self, Case};
 use stagewise_runtime::output::file::Destination;
-use stagewise_runtime::{Error, Result, text};
+use stagewise_runtime::{Error, Result, Settings, text};
 
-use crate::flags::{GameFlags, SolverFlags, StartFlags};
+use crate::flags::{CallFlags, GameFlags};
 use crate::{console, os};
 use journal::Journal;
 use seal::Seal;
@@ -53,15 +53,12 @@ pub(crate) struct Batch {
     /// Go on from the cases that an earlier run finished for --output, if it left any
     #[arg(long, requires = "output")]
     resume: bool,
-    /// Accepted for scripts' sake: the lines are always JSON
-    #[arg(long, hide = true)]
-    json: bool,
     #[command(flatten)]
     game: GameFlags,
     #[command(flatten)]
-    start: StartFlags,
+    call: CallFlags,
     #[command(flatten)]
-    solver: SolverFlags,
+    settings: Settings,
 }
 
 /// The cases of this shard, each after its index in the file.

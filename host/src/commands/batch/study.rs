@@ -8,15 +8,15 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde_json::{Value, json};
 use stagewise::Description;
-use stagewise_runtime::input::{Assignment, Case, Columns, Filled, Sketch, State};
-use stagewise_runtime::output::json::{Fields, joined_line};
+use stagewise_runtime::input::{Assignment, Case, Columns, Filled};
+use stagewise_runtime::output::json::joined_line;
 use stagewise_runtime::output::sweep;
 use stagewise_runtime::plugin::Image;
-use stagewise_runtime::{Error, Result, text};
+use stagewise_runtime::{Call, Error, Result, text};
 
 use super::Batch;
 use super::summary::Tally;
-use crate::isolation::{Remote, Replan, Settings, Solved, Task};
+use crate::isolation::{Remote, Setup, Solved, Task};
 use crate::os;
 
 /// The most descriptors that a job holds, which is while it starts a worker.
@@ -50,13 +50,14 @@ pub(super) struct Study {
     /// What a table of cases may name.
     pub columns: Columns,
     image: Arc<Image>,
-    settings: Settings,
+    setup: Setup,
     parameters: Value,
     /// The file of cases, which a case's `from_file` is relative to.
     cases: PathBuf,
     inputs: Vec<Assignment>,
     task: Task,
-    guess: Sketch,
+    /// What the flags ask of every case.
+    call: Call,
     format: Format,
     /// The names of the flags' game, for a case whose own could not be made.
     shape: Description,
@@ -65,23 +66,20 @@ pub(super) struct Study {
 impl Study {
     /// Checks once all that would otherwise fail every case, and learns the game's names.
     pub(super) fn new(flags: &Batch, format: Format) -> Result<Self> {
-        let Batch { game, start, solver, verify, .. } = flags;
+        let Batch { game, call, settings, verify, .. } = flags;
         let usual = (format == Format::Csv).then(|| sweep::FIELDS.map(String::from).into());
-        let fields =
-            flags.fields.clone().or(usual).map(|names| Fields::named(&names, &LINE_FIELDS));
-        let fields = fields.transpose().map_err(Error::Input)?.unwrap_or(Fields::ALL);
-        let (x0, inputs, deadline) = (start.x0.clone(), Vec::new(), solver.deadline);
+        let shown = Task::showing(flags.fields.clone().or(usual).as_deref(), &LINE_FIELDS)?;
         let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let mut study = Self {
             jobs: flags.jobs.map_or_else(cores, usize::from),
             columns: Columns::default(),
-            settings: Settings::new(game, &solver.among_many())?,
+            setup: Setup::new(game, settings.clone())?,
             parameters: game.parameters()?,
             cases: flags.cases.clone(),
             image: Arc::new(Image::find(&game.plugin)?),
             inputs: game.inputs.clone(),
-            task: Task { x0, inputs, deadline, fields, wants_plan: false, verify: *verify },
-            guess: Sketch::default(),
+            task: Task { verify: *verify, ..shown },
+            call: call.call(None)?,
             format,
             shape: Description::default(),
         };
@@ -91,7 +89,7 @@ impl Study {
         let outline = match remote.prepare(&study.parameters) {
             Ok(outline) => outline,
             // A game that has no defaults may get all its parameters from the cases.
-            Err(Error::Parameters(_)) if !game.has_parameters() && start.guess.is_none() => {
+            Err(Error::Parameters(_)) if !game.has_parameters() && call.start.guess.is_none() => {
                 study.columns = remote.identity()?.columns();
                 return Ok(study);
             }
@@ -99,8 +97,7 @@ impl Study {
         };
         outline.inputs.clone().with(&study.inputs)?;
         (study.columns, study.shape) = (outline.columns(), outline.shape());
-        start.initial_state(&study.shape)?;
-        study.guess = start.sketch(&study.shape)?;
+        study.call = call.call(Some(&study.shape))?;
         study.limit_jobs(remote.capacity(*verify)?.unwrap_or(usize::MAX), "the memory");
         Ok(study)
     }
@@ -120,14 +117,14 @@ impl Study {
             ("game's library", self.image.hash()),
             ("parameters", digest(&self.parameters)),
             ("inputs", digest(&self.inputs)),
-            ("options", digest(&(&self.settings.solver, &self.task, &self.guess, self.format))),
+            ("options", digest(&(&self.setup.settings, &self.task, &self.call, self.format))),
             ("shard", digest(&flags.shard)),
         ];
         terms.map(|(name, digest)| (name.to_owned(), digest)).into()
     }
 
     pub(super) fn remote(&self) -> Remote {
-        Remote::new(self.image.clone(), self.settings.clone())
+        Remote::new(self.image.clone(), self.setup.clone())
     }
 
     /// Solves the case at `index` in the file. No case starts from another's result or inputs, so a
@@ -164,10 +161,9 @@ impl Study {
             remote.prepare(own.as_ref().map_or(&self.parameters, |own| &own.parameters))?;
         *shape = (self.format == Format::Csv).then(|| outline.shape());
         let inputs = outline.inputs.clone().with(self.inputs.iter().chain(&case.inputs))?;
-        let x0 = case.x0.clone().map(State).or_else(|| self.task.x0.clone());
-        let task = Task { x0, inputs: inputs.numbers().to_vec(), ..self.task };
-        let replan = Replan { guessed_states: self.guess.states.clone(), ..Replan::default() };
-        remote.solve(task, self.guess.guess(), replan)
+        let mut call = self.call.clone();
+        (call.x0, call.estimate) = (case.x0.clone().or(call.x0), self.task.call.estimate);
+        remote.solve(Task { call, ..self.task.clone() }, &inputs, None)
     }
 }
 

@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::{Deserialize, Serialize};
+use stagewise::Status;
 use stagewise_runtime::Result;
 use stagewise_runtime::text::counted;
-use stagewise_runtime::warm::Verdict;
 
 use crate::isolation::{Solved, costs_the_worker};
 use crate::logging;
@@ -33,10 +33,10 @@ impl Tally {
     pub(super) fn of(solved: &Result<Solved>) -> Self {
         let (status, has_succeeded) = match solved {
             Err(_) => ("failed with an error", false),
-            Ok(Solved { verdict: Verdict::Converged, is_verified: Some(false), .. }) => {
+            Ok(Solved { status: Status::Converged, is_verified: Some(false), .. }) => {
                 ("converged but not verified", false)
             }
-            Ok(solved) => (&*solved.status, solved.verdict == Verdict::Converged),
+            Ok(solved) => (solved.status.into(), solved.status == Status::Converged),
         };
         Self {
             status: status.to_owned(),

@@ -4,14 +4,13 @@ use std::sync::Arc;
 
 use serde_json::Value;
 use stagewise::{Description, Plan};
-use stagewise_runtime::input::State;
 use stagewise_runtime::output::outline::Outline;
+use stagewise_runtime::planner::Renaming;
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::plugin::search::Location;
-use stagewise_runtime::warm::Renaming;
-use stagewise_runtime::{Inputs, Result};
+use stagewise_runtime::{Inputs, Plans, Result};
 
-use crate::isolation::{Remote, Settings};
+use crate::isolation::{Remote, Setup};
 
 /// A library as it was read. Workers are started from these bytes, never from the file.
 #[derive(Clone)]
@@ -28,8 +27,8 @@ impl Library {
     }
 
     /// A new worker for it, not yet started.
-    pub(super) fn remote(&self, settings: &Settings) -> Remote {
-        Remote::new(self.image.clone(), settings.clone())
+    pub(super) fn remote(&self, setup: &Setup) -> Remote {
+        Remote::new(self.image.clone(), setup.clone())
     }
 }
 
@@ -42,8 +41,6 @@ pub(super) struct Edition {
     /// The inputs in force, which last until a request changes them.
     pub inputs: Inputs,
     pub shape: Description,
-    /// The start of the last solve that did not fail.
-    pub measured: Option<Vec<f64>>,
     /// The guess of its trial, for what a plan of an earlier edition lacks.
     pub guess: Plan,
     pub remote: Remote,
@@ -59,29 +56,25 @@ impl Edition {
             shape: outline.shape(),
             inputs: outline.inputs.clone(),
             outline,
-            measured: None,
             guess: Plan::default(),
             remote,
         })
     }
 
-    /// Takes over from another, and solves briefly, so that a game that fails at once never replaces
-    /// one that works. The trial starts from the last measured state, since the game's own start may
-    /// lie far behind by now, or failing that from `x0` or its own.
-    pub(super) fn tried(mut self, earlier: &Handover, x0: Option<&State>) -> Result<Self> {
-        let own = self.fitting(x0).unwrap_or_else(|| State(self.shape.initial_state.clone()));
-        let renaming = Renaming::new(&earlier.shape, &self.shape);
-        let measured = earlier.measured.as_ref().map(|state| State(renaming.state(state, &own.0)));
+    /// Makes its trial, where the `earlier` edition is and with its inputs.
+    pub(super) fn tried(mut self, earlier: &Handover, x0: Option<&Vec<f64>>) -> Result<Self> {
+        let own = self.fitting(x0).unwrap_or_else(|| self.shape.initial_state.clone());
+        let starts =
+            Renaming::new(&earlier.shape, &self.shape).starts(earlier.measured.as_deref(), own);
         let inputs = self.inputs.clone().inheriting(&earlier.inputs, &earlier.defaults);
-        self.guess =
-            self.remote.try_out(measured.into_iter().chain([own]).collect(), inputs.numbers())?;
+        self.guess = self.remote.try_out(starts, &inputs)?;
         Ok(self)
     }
 
-    pub(super) fn handover(&self) -> Handover {
+    pub(super) fn handover(&self, plans: &Plans) -> Handover {
         Handover {
             shape: self.shape.clone(),
-            measured: self.measured.clone(),
+            measured: plans.measured().map(Into::into),
             inputs: self.inputs.clone(),
             defaults: self.outline.inputs.clone(),
         }
@@ -94,8 +87,8 @@ impl Edition {
     }
 
     /// The command line's start, unless it was meant for a game of another size.
-    pub(super) fn fitting(&self, x0: Option<&State>) -> Option<State> {
-        x0.filter(|x0| x0.0.len() == self.shape.state_count()).cloned()
+    pub(super) fn fitting(&self, x0: Option<&Vec<f64>>) -> Option<Vec<f64>> {
+        x0.filter(|x0| x0.len() == self.shape.state_count()).cloned()
     }
 }
 

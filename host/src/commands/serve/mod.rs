@@ -3,7 +3,6 @@
 mod edition;
 mod lines;
 mod margin;
-mod plans;
 mod request;
 mod server;
 mod watch;
@@ -11,9 +10,9 @@ mod watch;
 use std::io::{self, Write};
 
 use clap::Args;
-use stagewise_runtime::{Error, Result};
+use stagewise_runtime::{Error, Result, Settings};
 
-use crate::flags::{GameFlags, SolverFlags, StartFlags};
+use crate::flags::{CallFlags, GameFlags};
 use crate::{console, os};
 use lines::{Event, Lines};
 use server::Server;
@@ -24,15 +23,12 @@ pub(crate) struct Serve {
     /// Swap the game when its library or its parameter file changes
     #[arg(long)]
     watch: bool,
-    /// Accepted for scripts' sake: the replies are always JSON
-    #[arg(long, hide = true)]
-    json: bool,
     #[command(flatten)]
     game: GameFlags,
     #[command(flatten)]
-    start: StartFlags,
+    call: CallFlags,
     #[command(flatten)]
-    solver: SolverFlags,
+    settings: Settings,
 }
 
 impl Serve {

@@ -1,18 +1,17 @@
 //! The requests, and what is wrong with one.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use stagewise_runtime::input::{Assignment, Id, Sound, State, milliseconds};
-use stagewise_runtime::output::json::Fields;
+use stagewise_runtime::input::{Assignment, Id, Sound, milliseconds};
 use stagewise_runtime::text;
 
 use super::lines::{Line, MAX_REQUEST_BYTES};
+use crate::isolation::Task;
 
 pub(super) enum Request {
-    Solve(Solve),
+    Solve(Box<Solve>),
     Load(Load),
     Describe,
     /// Forget the plan of this name, or all.
@@ -20,16 +19,9 @@ pub(super) enum Request {
 }
 
 pub(super) struct Solve {
-    pub x0: Option<State>,
-    pub inputs: Vec<Assignment>,
-    pub advance: f64,
-    /// The name of the warm start.
-    pub plan: String,
+    /// All but its guess, which is read once the game is known.
+    pub task: Task,
     pub guess: Option<Value>,
-    pub may_restart: Option<bool>,
-    pub sensitivities: Vec<String>,
-    pub deadline: Option<Duration>,
-    pub fields: Fields,
 }
 
 pub(super) struct Load {
@@ -95,7 +87,7 @@ impl Keys {
             ));
         }
         match op.as_str() {
-            "solve" => self.solve().map(Request::Solve),
+            "solve" => self.solve().map(|solve| Request::Solve(solve.into())),
             "load" => self.load().map(Request::Load),
             "describe" => Ok(Request::Describe),
             _ => self.plan().map(Request::Reset),
@@ -103,36 +95,24 @@ impl Keys {
     }
 
     fn solve(mut self) -> Result<Solve, String> {
-        const STAGES: &str = "a number of stages, 0 or more";
-        let advance: f64 = self.take("advance", STAGES)?.unwrap_or(0.0);
-        if advance < 0.0 {
-            return Err(format!("`advance` must be {STAGES}"));
-        }
         let deadline = self.take("deadline_ms", "a number")?.map(milliseconds).transpose();
-        let fields = self
-            .take("fields", "a list of names")?
-            .map(|names: Vec<String>| Fields::named(&names, &REPLY_FIELDS));
-        let mut fields = fields.transpose()?.unwrap_or(Fields::ALL);
-        let sensitivities: Vec<_> = match self.0.get("sensitivity").and_then(Value::as_str) {
+        let names: Option<Vec<String>> = self.take("fields", "a list of names")?;
+        let mut task =
+            Task::showing(names.as_deref(), &REPLY_FIELDS).map_err(|why| why.to_string())?;
+        let (call, inputs) =
+            (&mut task.call, self.take("inputs", "an object of names and values")?);
+        call.x0 = self.take("x0", "a list of finite numbers")?;
+        call.inputs = Assignment::each_of(inputs.unwrap_or_default());
+        call.advance = self.take("advance", "a number of stages, 0 or more")?.unwrap_or(0.0);
+        call.advance_spans_failures = true;
+        call.plan = self.plan()?.unwrap_or_default();
+        call.restart = self.take("restart", "true or false")?;
+        call.deadline = deadline.map_err(|why| format!("`deadline_ms`: {why}"))?;
+        call.sensitivity = match self.0.get("sensitivity").and_then(Value::as_str) {
             Some(name) => vec![name.to_owned()],
             None => self.take("sensitivity", "a list of names")?.unwrap_or_default(),
         };
-        if !sensitivities.is_empty() {
-            fields = fields.with("sensitivities");
-        }
-        Ok(Solve {
-            x0: self.take("x0", "a list of finite numbers")?,
-            inputs: Assignment::each_of(
-                self.take("inputs", "an object of names and values")?.unwrap_or_default(),
-            ),
-            advance,
-            plan: self.plan()?.unwrap_or_default(),
-            guess: self.0.remove("guess").filter(|guess| !guess.is_null()),
-            may_restart: self.take("restart", "true or false")?,
-            sensitivities,
-            deadline: deadline.map_err(|why| format!("`deadline_ms`: {why}"))?,
-            fields,
-        })
+        Ok(Solve { task, guess: self.0.remove("guess").filter(|guess| !guess.is_null()) })
     }
 
     fn plan(&mut self) -> Result<Option<String>, String> {

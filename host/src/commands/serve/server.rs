@@ -4,29 +4,28 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 use stagewise::Status;
-use stagewise_runtime::input::{Filled, Sketch, State};
+use stagewise_runtime::input::{Filled, Sketch};
 use stagewise_runtime::output::json::joined_line;
+use stagewise_runtime::planner::{Renaming, Worth};
 use stagewise_runtime::plugin::search;
-use stagewise_runtime::warm::{Moved, Renaming, Verdict};
-use stagewise_runtime::{Error, Result, text};
+use stagewise_runtime::{Call, Error, Plans, Result, text};
 
 use super::Serve;
 use super::edition::{Edition, Library};
 use super::lines::Line;
 use super::margin::Margin;
-use super::plans::Plans;
 use super::request::{self, Load, Request, Solve};
 use super::watch::{Stamp, Watch};
-use crate::isolation::{Replan, Settings, Solved, Task, costs_the_worker};
+use crate::isolation::{Setup, Solved, costs_the_worker};
 
-pub(super) struct Server<'a> {
-    flags: &'a Serve,
-    settings: Settings,
+pub(super) struct Server {
+    setup: Setup,
     edition: Edition,
     /// Counts editions, from 1.
     generation: u64,
-    /// `--guess`, for as long as it fits the game.
-    guess: Sketch,
+    /// What the flags ask of every request. Its guess is kept for as long as it fits the game.
+    usual: Call,
+    /// They are lent to the worker for each solve, so that they outlive it.
     plans: Plans,
     margin: Margin,
     /// When the last request came and what it allowed, if its deadline cut it short.
@@ -41,25 +40,23 @@ pub(super) struct Server<'a> {
     watch: Option<Watch>,
 }
 
-impl<'a> Server<'a> {
-    pub(super) fn start(flags: &'a Serve) -> Result<Self> {
-        let settings = Settings::new(&flags.game, &flags.solver)?;
+impl Server {
+    pub(super) fn start(flags: &Serve) -> Result<Self> {
+        let setup = Setup::new(&flags.game, flags.settings.clone().alone())?;
         let location = search::find(&flags.game.plugin)?;
-        let watch = flags.watch.then(|| Watch::start(flags, &settings, &location)).transpose()?;
+        let watch = flags.watch.then(|| Watch::start(flags, &setup, &location)).transpose()?;
         let (parameters, library) = (flags.game.parameters()?, Library::read(location)?);
-        let remote = library.remote(&settings);
+        let remote = library.remote(&setup);
         let mut edition =
             Edition::new(library, remote, parameters).map_err(|e| flags.game.locate(e))?;
         edition.inputs = edition.inputs.with(&flags.game.inputs)?;
-        flags.start.initial_state(&edition.shape)?;
-        let guess = flags.start.sketch(&edition.shape)?;
+        let usual = flags.call.call(Some(&edition.shape))?;
         tracing::info!(library_hash = edition.library.hash, "serving");
         Ok(Self {
-            flags,
-            settings,
+            setup,
             edition,
             generation: 1,
-            guess,
+            usual,
             plans: Plans::default(),
             margin: Margin::default(),
             cut_short: None,
@@ -75,7 +72,7 @@ impl<'a> Server<'a> {
         let (id, request) = request::parse(line);
         let mut warm = None;
         let body = request.map_err(Error::Input).and_then(|request| match request {
-            Request::Solve(solve) => self.solve(solve, line.received).map(|solved| {
+            Request::Solve(solve) => self.solve(*solve, line.received).map(|solved| {
                 warm = Some(solved.is_warm);
                 solved.json
             }),
@@ -110,7 +107,9 @@ impl<'a> Server<'a> {
         {
             tracing::warn!("the game could not be restarted: {}", text::plain(&error.to_string()));
         }
-        if let Some(next) = self.watch.as_mut().and_then(|watch| watch.poll(&self.edition)) {
+        if let Some(next) =
+            self.watch.as_mut().and_then(|watch| watch.poll(&self.edition, &self.plans))
+        {
             let old = self.switch_to(next);
             if let Some(watch) = &self.watch {
                 watch.retire(old);
@@ -123,7 +122,7 @@ impl<'a> Server<'a> {
         let Some((library, parameters)) = self.fallback.take() else {
             return self.edition.remote.prepare(&self.edition.parameters).map(drop);
         };
-        let remote = library.remote(&self.settings);
+        let remote = library.remote(&self.setup);
         self.switch_to(Edition::new(library, remote, parameters)?);
         self.fallback = None;
         Ok(())
@@ -135,66 +134,30 @@ impl<'a> Server<'a> {
         serde_json::to_vec(&outline).expect("an outline is valid JSON")
     }
 
-    fn solve(&mut self, request: Solve, received: Instant) -> Result<Solved> {
-        let Solve {
-            x0,
-            inputs,
-            advance,
-            plan: name,
-            guess,
-            may_restart,
-            sensitivities,
-            deadline,
-            fields,
-        } = request;
-        let inputs = self.edition.inputs.clone().with(&inputs)?;
-        let Edition { remote, parameters, shape, .. } = &mut self.edition;
-        x0.as_ref().map(|x0| x0.fit("x0", shape)).transpose()?;
-        let seed = guess.map(|guess| Sketch::from_json("`guess`", &guess, shape)).transpose()?;
-        let earlier = self.plans.get(&name)?;
-        remote.prepare(parameters)?;
-        let foreseen = || earlier.filter(|_| advance > 0.0)?.foreseen(advance).map(State);
-        let x0 =
-            x0.or_else(foreseen).or_else(|| self.edition.fitting(self.flags.start.x0.as_ref()));
-        let home = &self.edition.shape.initial_state;
-        let start = x0.as_ref().map_or(home, |x0| &x0.0).clone();
-        let moved = earlier
-            .filter(|_| seed.is_none())
-            .and_then(|plans| plans.nearest(&start, advance, home));
-        // A plan or a guess stands for a choice among equilibria, which a restart could undo.
-        let may_restart = Some(may_restart.unwrap_or(moved.is_none() && seed.is_none()));
-        let cold = seed.as_ref().unwrap_or(&self.guess);
-        let replan = Replan {
-            may_restart,
-            cold_controls: cold.controls.clone().filter(|_| moved.is_some()),
-            guessed_states: cold.states.clone(),
-            sensitivities,
-        };
-        let allowed = deadline.or(self.settings.solver.deadline);
-        let deadline =
+    fn solve(&mut self, Solve { mut task, guess }: Solve, received: Instant) -> Result<Solved> {
+        let Self { edition, usual, plans, .. } = self;
+        let call = &mut task.call;
+        let inputs = edition.inputs.clone().with(&std::mem::take(&mut call.inputs))?;
+        call.check(&edition.shape)?;
+        if let Some(guess) = guess {
+            call.guess = Sketch::from_json("`guess`", &guess, &edition.shape)?;
+        }
+        if call.x0.is_none() && plans.foreseen(call).is_none() {
+            call.x0 = edition.fitting(usual.x0.as_ref());
+        }
+        call.cold_guess = usual.guess.clone();
+        let (lent, allowed) = (plans.lend(&call.plan)?, call.deadline.or(usual.deadline));
+        edition.remote.prepare(&edition.parameters)?;
+        call.deadline =
             allowed.map(|allowed| self.margin.shorten(allowed).saturating_sub(received.elapsed()));
-        let task = Task {
-            x0,
-            inputs: inputs.numbers().to_vec(),
-            deadline,
-            fields,
-            wants_plan: true,
-            verify: false,
-        };
-        let guess = moved.as_ref().map_or(cold.guess(), Moved::guess);
-        let solved = self.edition.remote.solve(task, guess, replan);
+        let solved = edition.remote.solve(task, &inputs, Some(lent));
         self.has_lost_worker = solved.as_ref().is_err_and(costs_the_worker);
         let mut solved = solved?;
-        self.edition.inputs = inputs;
-        if solved.verdict != Verdict::Failed {
-            (self.fallback, self.edition.measured) = (None, Some(start));
-            if seed.is_some() {
-                self.plans.forget(Some(&name));
-            }
-        }
-        let is_cut_short = solved.status == Status::Deadline.to_string();
+        edition.inputs = inputs;
+        plans.take_back(solved.plans.take().unwrap_or_default());
+        self.fallback.take_if(|_| solved.worth != Worth::Failed);
+        let is_cut_short = solved.status == Status::Deadline;
         self.cut_short = allowed.filter(|_| is_cut_short).map(|allowed| (received, allowed));
-        self.plans.record(name, solved.verdict, std::mem::take(&mut solved.plan));
         Ok(solved)
     }
 
@@ -202,13 +165,13 @@ impl<'a> Server<'a> {
         let location = plugin.as_deref().map(search::find).transpose()?;
         let stamp = location.as_ref().map(Stamp::of_library);
         let library = location.map_or_else(|| Ok(self.edition.library.clone()), Library::read)?;
-        let mut remote = library.remote(&self.settings);
+        let mut remote = library.remote(&self.setup);
         let is_same_game = remote.identity()?.game == self.edition.outline.identity.game;
         let kept = || is_same_game.then(|| self.edition.parameters.clone());
         let parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
         let parameters = Filled::new(parameters, None, &set)?.parameters;
         let next = Edition::new(library, remote, parameters)?;
-        let next = next.tried(&self.edition.handover(), self.flags.start.x0.as_ref())?;
+        let next = next.tried(&self.edition.handover(&self.plans), self.usual.x0.as_ref())?;
         self.retired = Some(self.switch_to(next));
         if let Some(watch) = &mut self.watch {
             watch.note_load(stamp);
@@ -220,8 +183,6 @@ impl<'a> Server<'a> {
     fn switch_to(&mut self, mut next: Edition) -> Edition {
         next.inputs = next.inputs.inheriting(&self.edition.inputs, &self.edition.outline.inputs);
         let renaming = Renaming::new(&self.edition.shape, &next.shape);
-        let measured = self.edition.measured.as_ref();
-        next.measured = measured.map(|state| renaming.state(state, &next.shape.initial_state));
         self.plans.carry_over(&renaming, &std::mem::take(&mut next.guess));
         let old = std::mem::replace(&mut self.edition, next);
         if old.has_the_sizes_of(&self.edition) {
@@ -235,8 +196,8 @@ impl<'a> Server<'a> {
         let [before, after] = [&old.shape, &self.edition.shape].map(|game| {
             [game.control_count(), game.state_count()].map(|width| (game.horizon, width))
         });
-        self.guess.controls.take_if(|_| before[0] != after[0]);
-        self.guess.states.take_if(|_| before[1] != after[1]);
+        self.usual.guess.controls.take_if(|_| before[0] != after[0]);
+        self.usual.guess.states.take_if(|_| before[1] != after[1]);
         self.generation += 1;
         tracing::info!(
             generation = self.generation,

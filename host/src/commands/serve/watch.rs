@@ -12,12 +12,12 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use stagewise_runtime::plugin::search::Location;
-use stagewise_runtime::{Error, Result, text};
+use stagewise_runtime::{Error, Plans, Result, text};
 
 use super::Serve;
 use super::edition::{Edition, Handover, Library};
 use crate::flags::GameFlags;
-use crate::isolation::Settings;
+use crate::isolation::Setup;
 use crate::os;
 
 /// How often the files are looked at, and so how long they must hold still.
@@ -79,15 +79,15 @@ enum Attempt {
 }
 
 impl Watch {
-    pub(super) fn start(flags: &Serve, settings: &Settings, library: &Location) -> Result<Self> {
-        let (game, x0, settings) = (flags.game.clone(), flags.start.x0.clone(), settings.clone());
+    pub(super) fn start(flags: &Serve, setup: &Setup, library: &Location) -> Result<Self> {
+        let (game, x0, setup) = (flags.game.clone(), flags.call.call(None)?.x0, setup.clone());
         let (chores, to_do) = mpsc::channel();
         let (done, prepared) = mpsc::channel();
         let work = move || {
             for chore in to_do {
                 match chore {
                     Chore::Prepare(location, kept, earlier) => {
-                        let next = prepare(location, kept, &game, &settings);
+                        let next = prepare(location, kept, &game, &setup);
                         drop(done.send(next.and_then(|next| next.tried(&earlier, x0.as_ref()))));
                     }
                     Chore::Retire(edition) => drop(edition),
@@ -111,9 +111,9 @@ impl Watch {
     }
 
     /// The edition to switch to, if one is ready. It never waits.
-    pub(super) fn poll(&mut self, current: &Edition) -> Option<Edition> {
+    pub(super) fn poll(&mut self, current: &Edition, plans: &Plans) -> Option<Edition> {
         if self.attempt == Attempt::None {
-            self.look(current);
+            self.look(current, plans);
             return None;
         }
         let prepared = self.prepared.try_recv().ok()?;
@@ -149,7 +149,7 @@ impl Watch {
         self.assign(Chore::Retire(Box::new(edition)));
     }
 
-    fn look(&mut self, current: &Edition) {
+    fn look(&mut self, current: &Edition, plans: &Plans) {
         if Instant::now() < self.next_look {
             return;
         }
@@ -161,7 +161,7 @@ impl Watch {
             self.assign(Chore::Prepare(
                 current.library.location.clone(),
                 kept,
-                current.handover().into(),
+                current.handover(plans).into(),
             ));
             (self.attempted, self.attempt) = (now, Attempt::Running);
         }
@@ -193,7 +193,7 @@ fn prepare(
     location: Location,
     kept: Option<Value>,
     game: &GameFlags,
-    settings: &Settings,
+    setup: &Setup,
 ) -> Result<Edition> {
     let parameters = match (kept, &game.params) {
         (Some(kept), _) => kept,
@@ -207,6 +207,6 @@ fn prepare(
         (None, _) => game.parameters()?,
     };
     let library = Library::read(location)?;
-    let remote = library.remote(settings);
+    let remote = library.remote(setup);
     Edition::new(library, remote, parameters).map_err(|error| game.locate(error))
 }

@@ -6,50 +6,47 @@ mod sheet;
 
 use std::path::Path;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::{Description, Equilibrium, Guess, Plan, Request};
+use stagewise::{Description, Guess, Plan, Request, Settings};
 
 use super::document::{self, Json};
 use super::origin::Origin;
 use super::{MAX_PLAN_BYTES, lines};
 use crate::model::Model;
-use crate::{Inputs, Result};
+use crate::{Inputs, Plugin, Result, verification};
 pub use observed::ObservedFile;
 use result::ResultFile;
 use sheet::Sheet;
 
-/// Reads one row of controls for each stage of `game`.
-pub fn guess(path: &Path, game: &Description) -> Result<Vec<f64>> {
-    match SolutionFile::read(path)?.contents {
-        Contents::Json(result) => result.controls(game),
-        Contents::Table(sheet) => sheet.controls(game),
-    }
-}
-
 /// Where a search should begin. The states need not obey the dynamics.
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Sketch {
     /// One row for each stage at which players act.
     pub controls: Option<Vec<f64>>,
     /// One row for each stage, the terminal one too.
     pub states: Option<Vec<f64>>,
+    /// An earlier plan, whose gains and multipliers are followed too. It comes before `controls`.
+    pub plan: Option<Plan>,
 }
 
 impl Sketch {
     /// One of these controls and states.
     pub fn new(controls: Option<Vec<f64>>, states: Option<Vec<f64>>) -> Self {
-        Self { controls, states }
+        Self { controls, states, plan: None }
+    }
+
+    /// Whether it leaves all to the game's own guess.
+    pub fn is_empty(&self) -> bool {
+        self.controls.is_none() && self.states.is_none() && self.plan.is_none()
     }
 
     /// Reads controls, or from JSON also states, or states alone.
     pub fn read(path: &Path, game: &Description) -> Result<Self> {
         match SolutionFile::read(path)?.contents {
             Contents::Json(result) => result.sketch(game),
-            Contents::Table(sheet) => {
-                Ok(Self { controls: Some(sheet.controls(game)?), states: None })
-            }
+            Contents::Table(sheet) => Ok(Self::new(Some(sheet.controls(game)?), None)),
         }
     }
 
@@ -59,9 +56,10 @@ impl Sketch {
             .sketch(game)
     }
 
-    /// Its controls, or else the game's own.
+    /// Its plan or its controls, or else the game's own.
     pub fn guess(&self) -> Guess<'_> {
-        self.controls.as_deref().map_or(Guess::Game, Guess::Controls)
+        let controls = self.controls.as_deref().map_or(Guess::Game, Guess::Controls);
+        self.plan.as_ref().map_or(controls, |plan| Guess::Warm { plan, advance: 0 })
     }
 
     /// `request`, beginning here.
@@ -79,10 +77,12 @@ impl Sketch {
 pub struct SolutionFile {
     /// The name of the game that a result belongs to.
     pub game: Option<String>,
-    /// The equilibrium that a result claims.
-    pub equilibrium: Option<Equilibrium>,
+    /// Gains to take in place of any that it has.
+    pub gains: Option<Vec<f64>>,
+    /// What a result was asked: its equilibrium, and any other question.
+    asked: Settings,
     /// The parameters that a result was solved with.
-    pub parameters: Option<Value>,
+    parameters: Option<Value>,
     contents: Contents,
 }
 
@@ -98,18 +98,52 @@ impl SolutionFile {
         Self::parse(Origin::new(path), lines::read_all(path, MAX_PLAN_BYTES)?)
     }
 
+    /// The same from JSON in hand, which messages call `name`.
+    pub fn from_json(name: &str, json: &Value) -> Result<Self> {
+        Self::parse(Origin::new(Path::new(name)), json.to_string())
+    }
+
     fn parse(origin: Origin, text: String) -> Result<Self> {
         if !super::is_json(&origin, document::opening(&text)) {
             let contents = Contents::Table(Sheet { origin, text });
-            return Ok(Self { game: None, equilibrium: None, parameters: None, contents });
+            return Ok(Self {
+                game: None,
+                gains: None,
+                asked: Settings::default(),
+                parameters: None,
+                contents,
+            });
         }
         let mut result = ResultFile::parse(Json::new(&origin, 1, text))?;
         Ok(Self {
-            equilibrium: result.equilibrium()?,
+            gains: None,
+            asked: result.asked()?,
             game: result.fields.game.take(),
             parameters: result.fields.params.take(),
             contents: Contents::Json(result.into()),
         })
+    }
+
+    /// The parameters that it records, unless it names another game. Another plugin may implement
+    /// the same one, but would not know them.
+    pub fn parameters_for(&self, plugin: &Plugin) -> Option<&Value> {
+        self.parameters.as_ref().filter(|_| self.is_of(plugin))
+    }
+
+    fn is_of(&self, plugin: &Plugin) -> bool {
+        self.game.as_ref().is_none_or(|game| *game == plugin.name)
+    }
+
+    /// The `given` settings, with the question that it records where they say nothing.
+    pub fn settings(&self, given: &Settings) -> Settings {
+        let (mut settings, asked) = (given.clone(), &self.asked);
+        settings.equilibrium = given.equilibrium.or(asked.equilibrium);
+        settings.stationary |= asked.stationary;
+        settings.cooperate |= asked.cooperate;
+        if given.weights.is_empty() {
+            settings.weights.clone_from(&asked.weights);
+        }
+        settings
     }
 
     /// Gives `model` the inputs that a result of its game records. If the model was made with other
@@ -117,7 +151,7 @@ impl SolutionFile {
     pub fn restore_inputs(&self, model: &mut Model) -> Result<()> {
         let plugin = model.instance().plugin();
         let Contents::Json(result) = &self.contents else { return Ok(()) };
-        let is_own = self.game.as_ref().is_none_or(|game| *game == plugin.name);
+        let is_own = self.is_of(plugin);
         let recorded =
             result.fields.inputs.as_ref().filter(|inputs| is_own && !inputs.numbers().is_empty());
         let Some(recorded) = recorded else { return Ok(()) };
@@ -138,6 +172,7 @@ impl SolutionFile {
                 plan.controls = result.controls(game)?;
                 plan.gains = result.gains(game)?;
                 (plan.multipliers, plan.barrier) = result.multipliers(game)?;
+                plan = verification::claimed(plan, result.has_failed());
                 result.start(game)?
             }
             Contents::Table(sheet) => {

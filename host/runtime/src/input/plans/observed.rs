@@ -45,16 +45,24 @@ struct Arrays {
 impl ObservedFile {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<Self> {
-        let (origin, text) = (Origin::new(path), lines::read_all(path, MAX_PLAN_BYTES)?);
+        Self::parse(Origin::new(path), lines::read_all(path, MAX_PLAN_BYTES)?)
+    }
+
+    /// The same from JSON in hand, which messages call `name`.
+    pub fn from_json(name: &str, json: &Value) -> Result<Self> {
+        Self::parse(Origin::new(Path::new(name)), json.to_string())
+    }
+
+    fn parse(origin: Origin, text: String) -> Result<Self> {
         if !is_json(&origin, document::opening(&text)) {
             return Ok(Self { record: None, contents: Contents::Table(Sheet { origin, text }) });
         }
         let json = Json::new(&origin, 1, text);
         // Unlike a plan's, these controls may have gaps.
         let mut rest: Map<String, Value> = json.parse()?;
-        rest.retain(|key, _| {
-            ["format", "game", "params", "inputs", "equilibrium"].contains(&&**key)
-        });
+        let recorded =
+            ["format", "game", "params", "inputs", "equilibrium", "stationary", "cooperation"];
+        rest.retain(|key, _| recorded.contains(&&**key));
         let record = SolutionFile::parse(origin, Value::Object(rest).to_string())?;
         let arrays = json.parse()?;
         Ok(Self { record: Some(record), contents: Contents::Json(json, arrays) })

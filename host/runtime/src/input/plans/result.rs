@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 use serde_json::Value;
-use stagewise::{Description, Equilibrium};
+use stagewise::{Cause, Description, Settings};
 
 use super::{Sketch, wrong_length};
 use crate::input::Assignment;
@@ -30,6 +30,9 @@ pub(super) struct Fields {
     pub(super) inputs: Option<Inputs>,
     format: Option<Value>,
     equilibrium: Option<String>,
+    stationary: Option<bool>,
+    cooperation: Option<Cooperation>,
+    diagnosis: Option<Value>,
     controls: Option<Rows>,
     control_names: Option<Vec<String>>,
     states: Option<Rows<true>>,
@@ -37,6 +40,11 @@ pub(super) struct Fields {
     gains: Option<Vec<Rows<true>>>,
     constraints: Option<Vec<Multipliers>>,
     barrier: Option<Row>,
+}
+
+#[derive(Debug, Deserialize)]
+struct Cooperation {
+    weights: Row,
 }
 
 #[derive(Debug, Deserialize)]
@@ -61,16 +69,28 @@ impl ResultFile {
         Ok(Self { json, fields })
     }
 
-    pub(super) fn equilibrium(&self) -> Result<Option<Equilibrium>> {
-        let Some(word) = &self.fields.equilibrium else { return Ok(None) };
-        let name = word.trim().to_lowercase().replace(['_', ' '], "-");
-        // A Markov path is judged as a feedback one, against affine policies.
-        let name = if name == "markov" { "feedback" } else { &name };
-        let mut kinds = [Equilibrium::Feedback, Equilibrium::OpenLoop].into_iter();
-        kinds.find(|kind| kind.to_string() == name).map(Some).ok_or_else(|| {
-            let why = format!("the equilibrium is feedback or open-loop, not {}", quoted(word));
-            self.json.fault_in("equilibrium", why)
-        })
+    /// The equilibrium and the other questions that it answers.
+    pub(super) fn asked(&self) -> Result<Settings> {
+        let (Fields { equilibrium, stationary, cooperation, .. }, mut asked) =
+            (&self.fields, Settings::default());
+        if let Some(word) = equilibrium {
+            let name = word.trim().to_lowercase().replace(['_', ' '], "-");
+            asked.equilibrium = serde_json::from_value(name.into()).map_err(|_| {
+                let why = format!(
+                    "the equilibrium is feedback, open-loop or markov, not {}",
+                    quoted(word)
+                );
+                self.json.fault_in("equilibrium", why)
+            })?;
+        }
+        (asked.stationary, asked.cooperate) = (*stationary == Some(true), cooperation.is_some());
+        asked.weights = cooperation.as_ref().map_or_else(Vec::new, |it| it.weights.0.clone());
+        Ok(asked)
+    }
+
+    /// Whether it says that its solve found no equilibrium.
+    pub(super) fn has_failed(&self) -> bool {
+        self.fields.diagnosis.as_ref().is_some_and(|it| it["cause"] != Cause::Accuracy.to_string())
     }
 
     /// Sets the inputs that the result records, all of which the game must have.
@@ -122,14 +142,14 @@ impl ResultFile {
                 return Err(self.json.fault_in("states", why));
             }
             let states = (0..rows.count).flat_map(|stage| rows.row(stage, &order)).collect();
-            return Ok(Sketch { controls: None, states: Some(self.finite("states", states)?) });
+            return Ok(Sketch::new(None, Some(self.finite("states", states)?)));
         }
         // Beside controls, states that do not fit are those of another start or of a failed solve.
         let rows = rows.filter(|rows| (rows.count, rows.width) == (game.horizon + 1, order.len()));
         let states =
             rows.map(|rows| (0..rows.count).flat_map(|stage| rows.row(stage, &order)).collect());
         let states = states.and_then(|states| self.finite("states", states).ok());
-        Ok(Sketch { controls: Some(self.controls(game)?), states })
+        Ok(Sketch::new(Some(self.controls(game)?), states))
     }
 
     pub(super) fn gains(&self, game: &Description) -> Result<Vec<f64>> {

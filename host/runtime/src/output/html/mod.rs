@@ -78,7 +78,7 @@ fn condensed(source: &str) -> String {
 
 /// What the residual had to fall below.
 fn tolerance(report: &Report<'_>) -> f64 {
-    report.question.markov.as_ref().map_or(report.options.tolerance, |markov| markov.accuracy)
+    report.terms.tolerance()
 }
 
 /// What a player's objective is called.

@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::markup::{self, escape, prose};
 use super::{label, tolerance, verdict};
+use crate::Terms;
 use crate::model::Model;
 use crate::output::findings::{self, Sheet};
 use crate::output::{Report, table};
@@ -65,9 +66,9 @@ fn sheet(Sheet { heading, rows, remark, .. }: Sheet) -> String {
 }
 
 fn facts(report: &Report<'_>) -> String {
-    let Report { model, options, solution, closed_form_gap, .. } = *report;
+    let Report { model, terms: Terms { options, .. }, solution, closed_form_gap, .. } = *report;
     let mut facts = vec![
-        ("Sought", format!("{}, by {}", report.sought(), options.method)),
+        ("Sought", format!("{}, by {}", report.terms.sought(), options.method)),
         ("Took", {
             let milliseconds = solution.timings.solve.as_secs_f64() * 1e3;
             format!("{}, {milliseconds:.2} ms", counted(solution.iterations, "iteration"))

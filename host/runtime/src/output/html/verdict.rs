@@ -4,6 +4,7 @@ use stagewise::{Approximation, Equilibrium, Solution, Status};
 
 use super::label;
 use super::markup::escape;
+use crate::Terms;
 use crate::output::Report;
 use crate::text::magnitude;
 
@@ -18,14 +19,14 @@ pub(super) fn outcome(Solution { status, approximations, .. }: &Solution) -> &'s
 
 /// The heading over the solver's message.
 pub(super) fn headline(report: &Report<'_>) -> String {
-    let Report { question, solution, .. } = report;
+    let Report { terms: Terms { question, .. }, solution, .. } = report;
     let is_planned = question.cooperate.is_some();
     if !matches!(solution.status, Status::Converged | Status::Approximate) {
         let sought = if is_planned { "planner's solution" } else { "equilibrium" };
         return format!("No {sought} was found");
     }
     let is_quasi = |found: &_| matches!(found, Approximation::PolicyCurvature(_));
-    let found = match report.options.equilibrium {
+    let found = match report.terms.options.equilibrium {
         _ if is_planned => "the planner's solution",
         _ if question.markov.is_some() => "a Markov-perfect equilibrium",
         Equilibrium::OpenLoop => "an open-loop equilibrium",
@@ -80,12 +81,14 @@ fn percent(fraction: f64) -> String {
 /// What the players' table shows, and what it does not.
 pub(super) fn evidence(report: &Report<'_>) -> String {
     let players = &report.model.description().players;
-    let residual = match report.question.markov {
+    let residual = match report.terms.question.markov {
         Some(_) => "The residual is the error of the policies, relative to their size.",
         None => "The residual is the step left in a player's controls, relative to their size.",
     };
     let optimum = match players.iter().filter(|player| player.maximizes).count() {
-        _ if report.question.cooperate.is_some() => "optimum for the planner, not for each player",
+        _ if report.terms.question.cooperate.is_some() => {
+            "optimum for the planner, not for each player"
+        }
         0 => "minimum",
         maximisers if maximisers == players.len() => "maximum",
         _ => "optimum",

@@ -1,10 +1,6 @@
 //! Noticing a warm start that is far worse than none, as when a measured heading has wrapped at π.
 
-use std::time::Instant;
-
-use stagewise::{Description, Guess, Plan, Request, Solution};
-
-use crate::{Result, Session};
+use stagewise::{Description, Plan, Solution};
 
 /// A state has jumped if it misses the plan by more than all its moves along it, and by this fraction
 /// of its size, or of 1.
@@ -12,25 +8,8 @@ const LEAST_JUMP: f64 = 0.1;
 /// A warm start is far worse if it adds this many times the magnitude of the guess's costs to them.
 const FAR_WORSE: f64 = 2.0;
 
-/// Whether the first guess is a warm start that leads, from `x0`, to far higher costs than the second.
-/// The two are rolled out only if some state has jumped.
-pub fn is_misleading(
-    session: &mut Session,
-    x0: &[f64],
-    [warm, cold]: [Guess<'_>; 2],
-) -> Result<bool> {
-    if !matches!(warm, Guess::Warm { plan, advance } if has_jumped(plan, advance, x0)) {
-        return Ok(false);
-    }
-    let mut unmoved = |guess| {
-        session.solve(Request::default().initial_state(x0).guess(guess).deadline(Instant::now()))
-    };
-    let [warm, cold] = [unmoved(warm)?, unmoved(cold)?];
-    Ok(is_far_worse(session.model().description(), &warm, &cold))
-}
-
 /// Compares the two starts, each rolled out and no more.
-pub(crate) fn is_far_worse(game: &Description, warm: &Solution, cold: &Solution) -> bool {
+pub(super) fn is_far_worse(game: &Description, warm: &Solution, cold: &Solution) -> bool {
     let total = |solution: &Solution| -> f64 {
         let players = game.players.iter().zip(&solution.players);
         players.map(|(player, found)| if player.maximizes { -found.cost } else { found.cost }).sum()
@@ -42,7 +21,7 @@ pub(crate) fn is_far_worse(game: &Description, warm: &Solution, cold: &Solution)
 }
 
 /// Whether `x0` is nowhere near what `plan` foresaw after `advance` stages.
-pub(crate) fn has_jumped(plan: &Plan, advance: usize, x0: &[f64]) -> bool {
+pub(super) fn has_jumped(plan: &Plan, advance: usize, x0: &[f64]) -> bool {
     x0.iter().enumerate().any(|(state, measured)| {
         let path = || plan.states.iter().skip(state).step_by(x0.len()).copied();
         let range = path().fold(f64::MIN, f64::max) - path().fold(f64::MAX, f64::min);

@@ -23,19 +23,26 @@ impl Renaming {
         }
     }
 
+    /// Where to try the new game: at the last `measured` state, since its `own` start may lie far
+    /// behind by now, and failing that there.
+    pub fn starts(&self, measured: Option<&[f64]>, own: Vec<f64>) -> Vec<Vec<f64>> {
+        measured.map(|state| self.state(state, &own)).into_iter().chain([own]).collect()
+    }
+
     /// A state of the old game as one of the new. What is new comes from `start`.
-    pub fn state(&self, state: &[f64], start: &[f64]) -> Vec<f64> {
+    pub(super) fn state(&self, state: &[f64], start: &[f64]) -> Vec<f64> {
         self.states.table(state, 1, start)
     }
 
     /// A plan of the old game as one of the new, unless they share no control. New states and
     /// controls are those of `guess`, and have neither gains nor multipliers.
-    pub fn plan(&self, plan: &Plan, guess: &Plan) -> Option<Plan> {
+    pub(super) fn plan(&self, plan: &Plan, guess: &Plan) -> Option<Plan> {
         let Self { states, controls, constraints } = self;
         if !controls.sources.is_empty() && controls.sources.iter().all(Option::is_none) {
             return None;
         }
         let mut carried = plan.clone();
+        carried.whole = None;
         carried.states = states.table(&plan.states, plan.horizon + 1, &guess.states);
         carried.controls = controls.table(&plan.controls, plan.horizon, &guess.controls);
         carried.gains = controls.by(states).table(&plan.gains, plan.horizon, &[]);

@@ -1,0 +1,65 @@
+//! Judging a plan: one in hand, or a saved one under the terms that it records.
+
+use stagewise::{Approximation, Plan, Settings, Status, Verification};
+
+use crate::input::SolutionFile;
+use crate::output::verification::Judged;
+use crate::{Call, Error, Model, Result, Terms, memory};
+
+/// Verifying takes one solver for all the players together, and one for the player who deviates.
+pub(crate) const VERIFYING_SOLVERS: u128 = 2;
+
+/// Judges a plan, or refuses at once if it cannot, or the memory is not there.
+pub(crate) fn verify(model: &mut Model, terms: &Terms, plan: &Plan) -> Result<Verification> {
+    let options = &terms.options;
+    if !terms.is_the_solvers() {
+        return Err(Error::Input(format!(
+            "a {} cannot be verified, but only a feedback or open-loop equilibrium over the game's \
+             own horizon; {}",
+            terms.sought(),
+            options.spelling.of("to judge its controls as one of those, give {equilibrium}")
+        )));
+    }
+    memory::admit(model.whole_description(), options, VERIFYING_SOLVERS)?;
+    let whole =
+        model.view().map(|view| view.widen_to_verify(model.game(), options, plan)).transpose()?;
+    let mut found = stagewise::verify(model.game(), options, whole.as_ref().unwrap_or(plan))?;
+    if let Some(orders) = model.differenced_orders() {
+        found.message += &format!(" The {orders} derivatives come from finite differences.");
+        let is_passed = found.status == Status::Converged;
+        found.approximations.extend(is_passed.then_some(Approximation::FiniteDifferences(None)));
+    }
+    Ok(found)
+}
+
+/// What a solve claims of its plan. One that `has_failed` stopped under a barrier that nobody asked
+/// for, which then excuses nothing.
+pub(crate) fn claimed(mut plan: Plan, has_failed: bool) -> Plan {
+    if has_failed {
+        plan.barrier = 0.0;
+    }
+    plan
+}
+
+impl SolutionFile {
+    /// Judges its controls under the equilibrium, inputs and start that it records, unless the
+    /// `given` settings or the `call` say otherwise. The game is left with the inputs of the judgement.
+    pub fn verify(&self, model: &mut Model, given: &Settings, call: &Call) -> Result<Judged> {
+        // Whoever names an equilibrium asks whether the controls are one, whatever they were found as.
+        let settings = if given.equilibrium.is_some() { given } else { &self.settings(given) };
+        let terms = Terms::of(settings)?;
+        call.check(model.description())?;
+        self.restore_inputs(model)?;
+        model.set_inputs(&call.inputs)?;
+        let mut plan = self.plan(model.description())?;
+        plan.states = call.x0.clone().unwrap_or(plan.states);
+        // The gains of one kind of equilibrium are no policies of the other.
+        let own = self.settings(&Settings::default());
+        if own.equilibrium.is_some() && own.options().equilibrium != terms.options.equilibrium {
+            plan.gains.clear();
+        }
+        plan.gains = self.gains.clone().unwrap_or(plan.gains);
+        let found = verify(model, &terms, &plan)?;
+        Ok(Judged::new(model, &terms, &plan, &found))
+    }
+}
