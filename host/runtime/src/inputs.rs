@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use stagewise::{Game, Input};
 
 use crate::input::{Assignment, State};
+use crate::output::json::Nested;
 use crate::{Error, Result, text};
 
 /// A copy of a game's inputs, which can be changed without the game. As JSON it is `{name: value}`.
@@ -42,7 +43,7 @@ impl Inputs {
 
     /// Each name, with its value as a number or nested lists.
     pub fn values(&self) -> impl Iterator<Item = (&str, Value)> {
-        self.parts().map(|(input, numbers)| (&*input.name, nested(numbers, &input.shape)))
+        self.parts().map(|(input, numbers)| (&*input.name, json!(Nested(numbers, &input.shape))))
     }
 
     /// These inputs with some changes. A wrong key, a wrong shape or a number that is not finite is
@@ -173,13 +174,6 @@ fn fill(numbers: &mut [f64], shape: &[usize], value: &Value) -> Result<(), Strin
         _ => return Err(format!("{} is not a list", shown())),
     }
     Ok(())
-}
-
-/// Row-major numbers as nested lists.
-pub(crate) fn nested(numbers: &[f64], shape: &[usize]) -> Value {
-    let Some((&length, inner)) = shape.split_first() else { return numbers[0].into() };
-    let size = inner.iter().product();
-    (0..length).map(|index| nested(&numbers[index * size..][..size], inner)).collect()
 }
 
 /// The key of each number under `key`, row by row.

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 use stagewise::{Cooperation, Description, Found, PolicyTable, SteadyState};
 
+use super::json::Nested;
 use super::{Field, Report};
 use crate::text::{columns, counted, magnitude, number};
 
@@ -45,29 +46,23 @@ fn split(values: &[f64], count: usize) -> impl Iterator<Item = &[f64]> {
     (0..count).map(move |row| &values[row * width..][..width])
 }
 
-fn matrix(values: &[f64], rows: usize) -> Value {
-    split(values, rows).collect()
-}
-
 fn policy_json(game: &Description, policy: &PolicyTable) -> Value {
-    let by_stage = |values| -> Value {
-        split(values, policy.stages.len()).map(|stage| matrix(stage, policy.points)).collect()
-    };
+    let (stages, points) = (policy.stages.len(), policy.points);
     let sides = game.states.iter().zip(&policy.sides).map(|(name, side)| (name, json!(side)));
     json!({
         "box": sides.collect::<Value>(),
         "degree": policy.degree,
         "feedback_gap": policy.feedback_gap,
         "stages": policy.stages,
-        "states": matrix(&policy.states, policy.points),
-        "controls": by_stage(&policy.controls),
-        "values": by_stage(&policy.values),
+        "states": Nested(&policy.states, &[points, game.state_count()]),
+        "controls": Nested(&policy.controls, &[stages, points, game.control_count()]),
+        "values": Nested(&policy.values, &[stages, points, game.players.len()]),
     })
 }
 
 fn steady_state_json(rest: &SteadyState) -> Value {
     let SteadyState { states, controls, gains, eigenvalues, .. } = rest;
-    let gains = matrix(gains, controls.len());
+    let gains = Nested(gains, &[controls.len(), states.len()]);
     json!({"states": states, "controls": controls, "gains": gains, "eigenvalues": eigenvalues})
 }
 
@@ -75,8 +70,8 @@ fn equilibrium_json(game: &Description, found: &Found) -> Value {
     let plan = &found.solution.plan;
     let mut fields = json!({
         "costs": found.solution.players.iter().map(|player| player.cost).collect::<Vec<_>>(),
-        "states": matrix(&plan.states, game.horizon + 1),
-        "controls": matrix(&plan.controls, game.horizon),
+        "states": Nested(&plan.states, &[game.horizon + 1, game.state_count()]),
+        "controls": Nested(&plan.controls, &[game.horizon, game.control_count()]),
         "found": found.found,
     });
     if let Some(rest) = &found.steady_state {

@@ -2,8 +2,11 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{json::FORMAT, table};
-use crate::inputs::{element_names, nested};
+use super::{
+    json::{FORMAT, Nested},
+    table,
+};
+use crate::inputs::element_names;
 use crate::text::{columns, counted, magnitude, number, plain};
 use crate::{Estimate, Fit, Session};
 
@@ -12,7 +15,10 @@ pub fn json(session: &Session, fit: &Fit) -> Value {
     let (model, plan) = (session.model(), &fit.solution.plan);
     let game = model.description();
     let by_name = |part: fn(&Estimate) -> &[f64]| -> Map<_, _> {
-        fit.estimates.iter().map(|one| (one.name.clone(), nested(part(one), &one.shape))).collect()
+        fit.estimates
+            .iter()
+            .map(|one| (one.name.clone(), json!(Nested(part(one), &one.shape))))
+            .collect()
     };
     let mut fields = json!({
         "format": FORMAT,
@@ -32,8 +38,8 @@ pub fn json(session: &Session, fit: &Fit) -> Value {
         "x0": plan.states[..game.state_count()],
         "state_names": game.states,
         "control_names": game.control_names().collect::<Vec<_>>(),
-        "states": nested(&plan.states, &[game.horizon + 1, game.state_count()]),
-        "controls": nested(&plan.controls, &[game.horizon, game.control_count()]),
+        "states": Nested(&plan.states, &[game.horizon + 1, game.state_count()]),
+        "controls": Nested(&plan.controls, &[game.horizon, game.control_count()]),
         "params": model.instance().parameters(),
     });
     let question = &session.terms.question;

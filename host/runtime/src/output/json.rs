@@ -7,6 +7,7 @@ use serde::ser::{SerializeMap, Serializer};
 use serde_json::{Map, Value, json};
 use stagewise::{Constraint, Iteration};
 
+use super::sensitivities::Sensitivities;
 use super::{Field, Fields, Report, verdict};
 use crate::Terms;
 use crate::input::Id;
@@ -71,96 +72,68 @@ fn write_field<M: SerializeMap>(
     let (horizon, states, controls) = (game.horizon, game.state_count(), game.control_count());
     let (ledger, players) = (&report.ledger, game.players.len());
     let (name, is_constrained): (&str, _) = (field.into(), !game.constraints.is_empty());
-    let differenced = model.differenced_orders();
+    let (instance, time) = (model.instance(), &solution.timings);
+    macro_rules! put {
+        (if $option:expr) => {
+            $option.map_or(Ok(()), |value| put!(value))
+        };
+        ($value:expr) => {
+            map.serialize_entry(name, &$value)
+        };
+    }
     match field {
-        Field::Format => map.serialize_entry(name, &FORMAT),
-        Field::Game => map.serialize_entry(name, &model.instance().plugin().name),
-        Field::Title => {
-            model.instance().title().map_or(Ok(()), |title| map.serialize_entry(name, title))
-        }
-        Field::Method => map.serialize_entry(name, &options.method.to_string()),
-        Field::Equilibrium => map.serialize_entry(name, &report.terms.equilibrium()),
-        Field::Status => map.serialize_entry(name, &solution.status.to_string()),
-        Field::Message => map.serialize_entry(name, &solution.message),
-        Field::Diagnosis => solution
-            .diagnosis
-            .map_or(Ok(()), |found| map.serialize_entry(name, &verdict::diagnosis(game, &found))),
-        Field::Approximations => {
-            map.serialize_entry(name, &verdict::approximations(&solution.approximations))
-        }
-        Field::Restarts => map.serialize_entry(name, &solution.restarts),
-        Field::Feasible => map.serialize_entry(name, &solution.is_feasible()),
-        Field::Iterations => map.serialize_entry(name, &solution.iterations),
-        Field::Passes => map.serialize_entry(name, &solution.passes),
-        Field::Residual => map.serialize_entry(name, &solution.residual),
-        Field::Violation if is_constrained => map.serialize_entry(name, &solution.violation),
-        Field::Barrier if is_constrained => map.serialize_entry(name, &plan.barrier),
-        Field::ClosedFormGap if closed_form_gap.is_some() => {
-            map.serialize_entry(name, &closed_form_gap)
-        }
-        Field::FiniteDifferences if differenced.is_some() => {
-            map.serialize_entry(name, &differenced)
-        }
-        Field::Costs => map.serialize_entry(name, &List(solution.players.iter().map(|p| p.cost))),
-        Field::Players => {
-            let players = game.players.iter().zip(&solution.players).map(|(player, found)| {
-                json!({"name": player.name, "cost": found.cost, "residual": found.residual, "curvature": found.curvature})
-            });
-            map.serialize_entry(name, &List(players))
-        }
-        Field::StateNames => map.serialize_entry(name, &game.states),
-        Field::ControlNames => map.serialize_entry(name, &game.control_names().collect::<Vec<_>>()),
-        Field::States => map.serialize_entry(name, &List(rows(&plan.states, horizon + 1, states))),
-        Field::Controls => {
-            map.serialize_entry(name, &List(rows(&plan.controls, horizon, controls)))
-        }
-        Field::Gains => {
-            let matrices = rows(&plan.gains, horizon, controls * states);
-            map.serialize_entry(
-                name,
-                &List(matrices.map(|gain| List(rows(gain, controls, states)))),
-            )
-        }
-        Field::Previous => previous(report).map_or(Ok(()), |it| map.serialize_entry(name, &it)),
+        Field::Format => put!(FORMAT),
+        Field::Game => put!(instance.plugin().name),
+        Field::Title => put!(if instance.title()),
+        Field::Method => put!(options.method),
+        Field::Equilibrium => put!(report.terms.equilibrium()),
+        Field::Status => put!(solution.status.to_string()),
+        Field::Message => put!(solution.message),
+        Field::Diagnosis => put!(if solution.diagnosis.map(|it| verdict::diagnosis(game, &it))),
+        Field::Approximations => put!(verdict::approximations(&solution.approximations)),
+        Field::Restarts => put!(solution.restarts),
+        Field::Feasible => put!(solution.is_feasible()),
+        Field::Iterations => put!(solution.iterations),
+        Field::Passes => put!(solution.passes),
+        Field::Residual => put!(solution.residual),
+        Field::Violation if is_constrained => put!(solution.violation),
+        Field::Barrier if is_constrained => put!(plan.barrier),
+        Field::ClosedFormGap => put!(if closed_form_gap),
+        Field::FiniteDifferences => put!(if model.differenced_orders()),
+        Field::Costs => put!(List(solution.players.iter().map(|p| p.cost))),
+        Field::Players => put!(List(game.players.iter().zip(&solution.players).map(|(player, it)| {
+            json!({"name": player.name, "cost": it.cost, "residual": it.residual, "curvature": it.curvature})
+        }))),
+        Field::StateNames => put!(game.states),
+        Field::ControlNames => put!(Vec::from_iter(game.control_names())),
+        Field::States => put!(Nested(&plan.states, &[horizon + 1, states])),
+        Field::Controls => put!(Nested(&plan.controls, &[horizon, controls])),
+        Field::Gains => put!(Nested(&plan.gains, &[horizon, controls, states])),
+        Field::Previous => put!(if previous(report)),
         Field::Constraints if is_constrained => {
-            let constraints = game.constraints.iter().enumerate();
-            map.serialize_entry(name, &List(constraints.map(|(i, c)| constraint(report, i, c))))
+            put!(List(game.constraints.iter().enumerate().map(|(i, c)| constraint(report, i, c))))
         }
-        Field::Outputs if !ledger.outputs.is_empty() => {
-            map.serialize_entry(name, &Named(&ledger.outputs))
-        }
+        Field::Outputs if !ledger.outputs.is_empty() => put!(Named(&ledger.outputs)),
         Field::StageCosts if !ledger.stage_costs.is_empty() => {
-            map.serialize_entry(name, &List(rows(&ledger.stage_costs, horizon + 1, players)))
+            put!(Nested(&ledger.stage_costs, &[horizon + 1, players]))
         }
         Field::Costates if !(ledger.stage_costs.is_empty() || report.terms.question.stationary) => {
-            let matrices = rows(&ledger.costates, horizon + 1, players * states);
-            map.serialize_entry(name, &List(matrices.map(|all| List(rows(all, players, states)))))
+            put!(Nested(&ledger.costates, &[horizon + 1, players, states]))
         }
-        Field::Sensitivities if !report.sensitivities.is_empty() => {
-            map.serialize_entry(name, &super::sensitivities::Field(report))
-        }
-        Field::Params => map.serialize_entry(name, model.instance().in_force()),
-        Field::Inputs => map.serialize_entry(name, &model.inputs()),
-        Field::History => {
-            let lines = solution.history.iter().map(|line| history_line(line, is_constrained));
-            map.serialize_entry(name, &List(lines))
-        }
-        Field::Seconds => {
-            let time = &solution.timings;
-            let seconds = json!({
-                "solve": time.solve.as_secs_f64(),
-                "derivatives": time.derivatives.as_secs_f64(),
-                "backward": time.backward.as_secs_f64(),
-                "forward": time.forward.as_secs_f64(),
-                "verdict": time.verdict.as_secs_f64(),
-                "estimate": time.estimate.as_secs_f64(),
-            });
-            map.serialize_entry(name, &seconds)
-        }
-        Field::VectorPath => map.serialize_entry(name, stagewise::vector_path()),
-        _ => {
-            super::findings::field(field, report).map_or(Ok(()), |v| map.serialize_entry(name, &v))
-        }
+        Field::Sensitivities if !report.sensitivities.is_empty() => put!(Sensitivities(report)),
+        Field::Params => put!(instance.in_force()),
+        Field::Inputs => put!(model.inputs()),
+        Field::History => put!(List(solution.history.iter().map(|it| history_line(it, is_constrained)))),
+        Field::Seconds => put!(json!({
+            "solve": time.solve.as_secs_f64(),
+            "derivatives": time.derivatives.as_secs_f64(),
+            "backward": time.backward.as_secs_f64(),
+            "forward": time.forward.as_secs_f64(),
+            "verdict": time.verdict.as_secs_f64(),
+            "estimate": time.estimate.as_secs_f64(),
+        })),
+        Field::VectorPath => put!(stagewise::vector_path()),
+        _ => put!(if super::findings::field(field, report)),
     }
 }
 
@@ -168,20 +141,14 @@ fn write_field<M: SerializeMap>(
 fn previous(report: &Report<'_>) -> Option<Value> {
     let whole = report.solution.plan.whole.as_deref().filter(|whole| !whole.previous.is_empty())?;
     let (plan, [states, controls]) = (&whole.plan, whole.plan.widths());
-    let pick =
-        |row: &[f64]| whole.previous.iter().map(|&column| row.get(column).copied()).collect();
-    let own = |gain: &[f64]| -> Vec<Vec<_>> {
-        whole
-            .controls
-            .iter()
-            .map(|row| pick(gain.get(row * states..).unwrap_or_default()))
-            .collect()
-    };
+    let pick = |row: &[f64]| Vec::from_iter(whole.previous.iter().map(|&column| row[column]));
+    let own =
+        |gain: &[f64]| Vec::from_iter(whole.controls.iter().map(|i| pick(&gain[i * states..])));
     let names = &report.model.whole_description().states;
     Some(json!({
         "names": Vec::from_iter(whole.previous.iter().map(|&column| &names[column])),
-        "values": Vec::from_iter(rows(&plan.states, plan.horizon + 1, states).map(pick)),
-        "gains": Vec::from_iter(rows(&plan.gains, plan.horizon, controls * states).map(own)),
+        "values": Vec::from_iter(plan.states.chunks(states).map(pick)),
+        "gains": Vec::from_iter(plan.gains.chunks((controls * states).max(1)).map(own)),
     }))
 }
 
@@ -216,9 +183,21 @@ fn history_line(line: &Iteration, is_constrained: bool) -> Value {
     fields
 }
 
-/// Unlike `chunks`, this gives `count` rows even when they are empty.
-fn rows(values: &[f64], count: usize, width: usize) -> impl Iterator<Item = &[f64]> + Clone {
-    (0..count).map(move |row| values.get(row * width..(row + 1) * width).unwrap_or_default())
+/// Row-major numbers of a shape, as nested lists that are written as they are read.
+pub(crate) struct Nested<'a>(pub(crate) &'a [f64], pub(crate) &'a [usize]);
+
+impl Serialize for Nested<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (numbers, size) = (self.0, self.1.iter().skip(1).product::<usize>());
+        let part = |index: usize| numbers.get(index * size..(index + 1) * size).unwrap_or_default();
+        match self.1 {
+            [] => numbers[0].serialize(serializer),
+            [_] => numbers.serialize(serializer),
+            [length, inner @ ..] => {
+                serializer.collect_seq((0..*length).map(|i| Nested(part(i), inner)))
+            }
+        }
+    }
 }
 
 /// A JSON object of named lists.

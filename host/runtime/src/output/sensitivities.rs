@@ -3,6 +3,7 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::Report;
+use super::json::Nested;
 use crate::Sensitivity;
 use crate::inputs::element_names;
 use crate::text::{columns, number, plain};
@@ -12,9 +13,9 @@ const MOST_ROWS: usize = 12;
 const MOST_PLAYERS: usize = 4;
 
 /// The field `sensitivities`.
-pub(super) struct Field<'a>(pub(super) &'a Report<'a>);
+pub(super) struct Sensitivities<'a>(pub(super) &'a Report<'a>);
 
-impl Serialize for Field<'_> {
+impl Serialize for Sensitivities<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer
             .collect_map(self.0.sensitivities.iter().map(|one| (&one.name, Entry(self.0, one))))
@@ -38,20 +39,6 @@ impl Serialize for Entry<'_> {
             map.serialize_entry("reason", reason)?;
         }
         map.end()
-    }
-}
-
-/// Row-major numbers of a shape, written as they are read.
-struct Nested<'a>(&'a [f64], &'a [usize]);
-
-impl Serialize for Nested<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Some((&length, inner)) = self.1.split_first() else {
-            return self.0[0].serialize(serializer);
-        };
-        let size = inner.iter().product();
-        serializer
-            .collect_seq((0..length).map(|index| Nested(&self.0[index * size..][..size], inner)))
     }
 }
 
