@@ -98,9 +98,16 @@ pub(crate) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
+/// Sums in four lanes, since a single sum would wait for each addition in turn.
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| a * b)
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    let rest = a_rest.iter().zip(b_rest).map(|(a, b)| a * b);
+    rest.fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, term| sum + term)
 }
 
 /// Writes `a - b`.
@@ -112,16 +119,4 @@ pub(crate) fn subtract(a: &[f64], b: &[f64], difference: &mut [f64]) {
 /// The largest magnitude: zero if there is none, and NaN if any is.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().map(f64::abs).fold(0.0, worst)
-}
-
-/// Sums in four lanes, since a single sum would wait for each addition in turn.
-#[inline(always)]
-fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|lane| sums[lane] + term(a[lane], b[lane]));
-    }
-    let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b));
-    rest.fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, term| sum + term)
 }

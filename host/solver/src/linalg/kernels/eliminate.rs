@@ -49,7 +49,7 @@ impl Elimination {
     pub(crate) fn run(&self, arena: &mut [f64], pivots: &mut [f64], solution: &mut [f64]) -> bool {
         let system = &mut arena[self.system.span()];
         assert!(pivots.len() == self.system.height && solution.len() >= self.solution_len());
-        // SAFETY: the lengths were just checked, and `new` had a `Isa` for the instruction set.
+        // SAFETY: the lengths were just checked, and `new` had an `Isa` for the instruction set.
         unsafe {
             (self.kernel)(
                 &self.system,

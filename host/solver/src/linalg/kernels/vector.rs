@@ -91,7 +91,7 @@ pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     }
 }
 
-/// Evaluates an expression with `$V` standing for the [`Vector`] type of a [`Isa`].
+/// Evaluates an expression with `$V` standing for the [`Vector`] type of an [`Isa`].
 macro_rules! for_isa {
     ($isa:expr, $V:ident => $body:expr) => {
         match $isa {

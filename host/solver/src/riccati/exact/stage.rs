@@ -144,16 +144,16 @@ impl Stage {
             player.gradient.copy_from_slice(self.costs.row(who));
             player.correction.fill(0.0);
             add_product(&mut player.gradient, costate, &self.jacobian, width);
-            for (c, partials_of) in constraints.gradients() {
-                let [correction, stiffness, multiplier] =
+            for (c, gradient) in constraints.gradients() {
+                let [predicted, stiffness, multiplier] =
                     [PREDICTED, STIFFNESS, MULTIPLIER].map(|kind| weight(c, kind));
-                let costate =
-                    || partials_of.iter().map(|term| (term.variables[0], read(term.source)));
-                for (i, gradient) in costate() {
-                    player.gradient[i] += multiplier * gradient;
-                    player.correction[i] += (correction - multiplier) * gradient;
-                    for (j, other) in costate() {
-                        half[i * width + j] += 0.5 * stiffness * gradient * other;
+                let partials =
+                    || gradient.iter().map(|term| (term.variables[0], read(term.source)));
+                for (i, partial) in partials() {
+                    player.gradient[i] += multiplier * partial;
+                    player.correction[i] += (predicted - multiplier) * partial;
+                    for (j, other) in partials() {
+                        half[i * width + j] += 0.5 * stiffness * partial * other;
                     }
                 }
             }

@@ -120,9 +120,9 @@ impl Tangent {
             self.moved[term.function] +=
                 variables[term.variables[0]] * term.source.read(derivatives);
         }
-        for (c, partials_of) in terms.constraints.gradients() {
+        for (c, gradient) in terms.constraints.gradients() {
             let mut moved = Lanes::ZERO;
-            for term in partials_of {
+            for term in gradient {
                 moved += variables[term.variables[0]] * term.source.read(derivatives);
             }
             let (weights, [at_rest, rate]) = (&site.weights[WEIGHTS * c..], site.stiffening[c]);
@@ -199,13 +199,13 @@ impl Tangent {
                 Some((third(s) * multiplier + self.duals[c][0] * read(s)) * share(c))
             },
         );
-        for (c, partials_of) in terms.constraints.gradients() {
+        for (c, gradient) in terms.constraints.gradients() {
             let stiffness = share(c) * weights[WEIGHTS * c + STIFFNESS];
-            for term in partials_of.iter().filter(|_| stiffness != 0.0) {
+            for term in gradient.iter().filter(|_| stiffness != 0.0) {
                 let i = term.variables[0];
                 let left = self.duals[c][1] * (0.5 * share(c) * read(term.source))
                     + of_constraints[c * width + i] * stiffness;
-                for other in partials_of {
+                for other in gradient {
                     half[i * width + other.variables[0]] += left * read(other.source);
                 }
             }
@@ -226,14 +226,14 @@ impl Tangent {
 
         self.carried.fill(Lanes::ZERO);
         for term in &terms.states.first {
-            let (l, i, gradient) = (term.function, term.variables[0], read(term.source));
-            self.gradient[i] += gradients[l] * gradient;
-            axpy(&mut self.carried[i * n..][..n], gradient, &matrix[l * n..][..n]);
+            let (l, i, partial) = (term.function, term.variables[0], read(term.source));
+            self.gradient[i] += gradients[l] * partial;
+            axpy(&mut self.carried[i * n..][..n], partial, &matrix[l * n..][..n]);
         }
         for term in &terms.states.first {
-            let (l, i, gradient) = (term.function, term.variables[0], read(term.source));
+            let (l, i, partial) = (term.function, term.variables[0], read(term.source));
             for (to, row) in half[i * width..][..=i].iter_mut().zip(self.carried.chunks_exact(n)) {
-                *to += row[l] * gradient;
+                *to += row[l] * partial;
             }
         }
     }
