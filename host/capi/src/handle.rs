@@ -9,7 +9,7 @@ use stagewise_runtime::{Call, Model, Outcome, Planner, Review, Settings};
 use crate::arguments::Copies;
 use crate::failure::{Code, Failure, STAGEWISE_ERROR_BUSY, STAGEWISE_ERROR_INTERNAL, guarded};
 use crate::layout::LayoutStore;
-use crate::result::{OutcomeStore, Sensitivity};
+use crate::result::{ResultStore, Sensitivity};
 
 /// A game, its solver, its last result and its warm starts.
 pub struct Handle {
@@ -28,7 +28,7 @@ pub struct Game {
     /// The room of that guess, while there is none.
     pub spare_guess: Vec<f64>,
     pub layout: LayoutStore,
-    pub result: OutcomeStore,
+    pub result: ResultStore,
     pub sensitivity: Option<(Sensitivity, stagewise_runtime::Sensitivity)>,
     pub json: CString,
     pub copies: Copies,
@@ -60,7 +60,7 @@ impl Handle {
             call,
             spare_guess: Vec::with_capacity(game.horizon * game.control_count()),
             layout: LayoutStore::new(&model),
-            result: OutcomeStore::new(game),
+            result: ResultStore::new(game),
             sensitivity: None,
             json: CString::default(),
             copies: Copies::new(longest),

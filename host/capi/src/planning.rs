@@ -15,7 +15,7 @@ use crate::handle::{Game, Handle, with};
 use crate::layout::Layout;
 use crate::matrix::Matrix;
 use crate::options::Options;
-use crate::result::Outcome;
+use crate::result::LentResult;
 
 /// REAL-TIME. Lends the game's sizes and names, until the planner is closed or swapped.
 #[unsafe(no_mangle)]
@@ -145,7 +145,7 @@ pub unsafe extern "C" fn stagewise_planner_solve(
     count: usize,
     advance: f64,
     deadline_ms: f64,
-    result: *mut *const Outcome,
+    result: *mut *const LentResult,
 ) -> Code {
     guarded(|| {
         let allowed = milliseconds(deadline_ms)

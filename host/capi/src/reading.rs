@@ -10,13 +10,13 @@ use crate::arguments::{numbers, numbers_mut, out, text};
 use crate::failure::{Code, Failure};
 use crate::handle::{Handle, with};
 use crate::layout::c_string;
-use crate::result::{Outcome, Sensitivity, StatusCode, number};
+use crate::result::{LentResult, Sensitivity, StatusCode, number};
 
 /// REAL-TIME. Lends the last result, until the next solve or change of options that succeeds.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stagewise_planner_result(
     planner: *mut Handle,
-    result: *mut *const Outcome,
+    result: *mut *const LentResult,
 ) -> Code {
     with(planner, |game| {
         let result = out("result", result)?;

@@ -44,7 +44,7 @@ pub struct Approximation {
 
 /// An equilibrium, or the best trajectory seen and the reason why it is none.
 #[repr(C)]
-pub struct Outcome {
+pub struct LentResult {
     /// The size of this struct, as the library knows it.
     size: usize,
     status: StatusCode,
@@ -86,9 +86,9 @@ pub struct Outcome {
     restarts: usize,
 }
 
-/// An [`Outcome`], and what it points to outside the solution.
-pub struct OutcomeStore {
-    outcome: Option<Outcome>,
+/// A [`LentResult`], and what it points to outside the solution.
+pub struct ResultStore {
+    outcome: Option<LentResult>,
     /// The numbers of states, controls and constraints.
     widths: [usize; 3],
     status_name: Text,
@@ -99,7 +99,7 @@ pub struct OutcomeStore {
     causes: [Text; MOST_APPROXIMATIONS],
 }
 
-impl OutcomeStore {
+impl ResultStore {
     pub(crate) fn new(game: &Description) -> Self {
         Self {
             outcome: None,
@@ -114,12 +114,12 @@ impl OutcomeStore {
     }
 
     /// The outcome as it was last refreshed.
-    pub(crate) fn lend(&self) -> *const Outcome {
+    pub(crate) fn lend(&self) -> *const LentResult {
         self.outcome.as_ref().map_or(std::ptr::null(), std::ptr::from_ref)
     }
 
     /// Makes it this one, and lends it.
-    pub(crate) fn refresh(&mut self, solution: &runtime::Outcome) -> *const Outcome {
+    pub(crate) fn refresh(&mut self, solution: &runtime::Outcome) -> *const LentResult {
         let (plan, diagnosis) = (&solution.plan, solution.diagnosis);
         let [states, controls, constraints] = self.widths;
         self.costs.clear();
@@ -130,8 +130,8 @@ impl OutcomeStore {
             let cause = cause.set(approximation.cause());
             self.approximations.push(Approximation { cause, estimate });
         }
-        self.outcome = Some(Outcome {
-            size: size_of::<Outcome>(),
+        self.outcome = Some(LentResult {
+            size: size_of::<LentResult>(),
             status: number(solution.status),
             is_feasible: solution.is_feasible().into(),
             is_warm: solution.is_warm.into(),

@@ -16,7 +16,7 @@ use stagewise_runtime::output::sweep;
 use stagewise_runtime::{Error, Result, text};
 
 use super::Numbered;
-use super::study::{self, Format, Outcome, Terms};
+use super::study::{self, Digests, Finished, Format};
 use super::summary::{Summary, Tally};
 
 #[derive(Serialize, Deserialize)]
@@ -56,7 +56,7 @@ fn aside(path: &Path) -> PathBuf {
 
 impl<'a> Journal<'a> {
     /// Starts from the first case.
-    pub(super) fn start(destination: &'a Destination, terms: &Terms) -> Result<Self> {
+    pub(super) fn start(destination: &'a Destination, terms: &Digests) -> Result<Self> {
         let [lines, ledger] = paths(destination);
         let mut journal = Self::open(destination)?;
         if journal.lines.metadata().is_ok_and(|file| file.len() > 0) {
@@ -76,7 +76,7 @@ impl<'a> Journal<'a> {
     /// solved on other terms, it refuses and changes nothing.
     pub(super) fn resume(
         destination: &'a Destination,
-        terms: &Terms,
+        terms: &Digests,
         cases: &mut Numbered,
         summary: &mut Summary,
     ) -> Result<Self> {
@@ -95,7 +95,7 @@ impl<'a> Journal<'a> {
         if !lines.fill_buf().is_ok_and(|bytes| !bytes.is_empty()) {
             return journal.begin(terms);
         }
-        let earlier: Terms = serde_json::from_slice(&head).map_err(|_| {
+        let earlier: Digests = serde_json::from_slice(&head).map_err(|_| {
             let [lines, ledger] = paths(destination).map(|path| path.display().to_string());
             Error::Input(format!("cannot resume from {lines}: {ledger} is missing or damaged; start afresh without --resume"))
         })?;
@@ -168,7 +168,7 @@ impl<'a> Journal<'a> {
         })
     }
 
-    fn begin(mut self, terms: &Terms) -> Result<Self> {
+    fn begin(mut self, terms: &Digests) -> Result<Self> {
         let head = json_line(terms);
         let begun = self.cut_back().and_then(|()| self.ledger.write_all(&head));
         begun.map_err(|error| self.destination.explain(&error))?;
@@ -182,7 +182,7 @@ impl<'a> Journal<'a> {
     }
 
     /// Keeps the next case. Its entry goes first, so that no whole line is without one.
-    pub(super) fn append(&mut self, Outcome { line, tally, case }: &Outcome) -> Result<()> {
+    pub(super) fn append(&mut self, Finished { line, tally, case }: &Finished) -> Result<()> {
         let entry = json_line(&Entry {
             case: case.clone(),
             line: text::digest(line),

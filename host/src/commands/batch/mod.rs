@@ -22,7 +22,7 @@ use crate::{console, os};
 use journal::Journal;
 use seal::Seal;
 use shard::Shard;
-use study::{Format, Study, Terms};
+use study::{Digests, Format, Study};
 use summary::Summary;
 
 /// More workers than any one machine has cores.
@@ -185,7 +185,7 @@ impl Batch {
 
 /// Whether every case succeeded, if the output is that of this very batch. Cases from a pipe are
 /// never known to be the same.
-fn earlier_verdict(output: &Destination, terms: &Terms) -> Option<bool> {
+fn earlier_verdict(output: &Destination, terms: &Digests) -> Option<bool> {
     let seal = Seal::of(output.target())?;
     (seal.terms == *terms && terms.contains_key("cases")).then_some(seal.has_succeeded)
 }

@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 use stagewise_runtime::input::Case;
 use stagewise_runtime::{Error, Result};
 
-use super::study::{Outcome, Study};
+use super::study::{Finished, Study};
 use crate::isolation::TICK;
 use crate::os;
 
@@ -16,12 +16,12 @@ use crate::os;
 const CASES_AHEAD: usize = 32;
 
 /// A case, its index, and where to send its outcome.
-type Ticket = (usize, Case, SyncSender<Outcome>);
+type Ticket = (usize, Case, SyncSender<Finished>);
 
 /// The outcomes, in the cases' order. They end early once the process is asked to stop.
-pub(super) struct Outcomes {
+pub(super) struct Results {
     /// One slot for each case handed out, oldest first.
-    slots: Receiver<Receiver<Outcome>>,
+    slots: Receiver<Receiver<Finished>>,
     jobs: Vec<JoinHandle<()>>,
     are_all: bool,
 }
@@ -29,7 +29,7 @@ pub(super) struct Outcomes {
 pub(super) fn start(
     study: Study,
     cases: impl Iterator<Item = (usize, Case)> + Send + 'static,
-) -> Result<Outcomes> {
+) -> Result<Results> {
     let jobs = study.jobs;
     let (tickets, queue) = mpsc::channel();
     let (order, slots) = mpsc::sync_channel(CASES_AHEAD * jobs);
@@ -42,7 +42,7 @@ pub(super) fn start(
             }
         }
     })?;
-    let mut outcomes = Outcomes { slots, jobs: Vec::new(), are_all: false };
+    let mut outcomes = Results { slots, jobs: Vec::new(), are_all: false };
     let shared = Arc::new((study, Mutex::new(queue)));
     for _ in 0..jobs {
         let shared = shared.clone();
@@ -81,17 +81,17 @@ fn receive<T>(items: &Receiver<T>) -> Result<T, RecvTimeoutError> {
     }
 }
 
-impl Outcomes {
+impl Results {
     /// Whether they ended because every case had its outcome.
     pub(super) fn are_all(&self) -> bool {
         self.are_all
     }
 }
 
-impl Iterator for Outcomes {
-    type Item = Outcome;
+impl Iterator for Results {
+    type Item = Finished;
 
-    fn next(&mut self) -> Option<Outcome> {
+    fn next(&mut self) -> Option<Finished> {
         let slot = receive(&self.slots);
         // The signal that stops a batch may also stop the program that pipes cases into it.
         self.are_all = matches!(slot, Err(RecvTimeoutError::Disconnected)) && !os::is_stopping();
@@ -99,7 +99,7 @@ impl Iterator for Outcomes {
     }
 }
 
-impl Drop for Outcomes {
+impl Drop for Results {
     /// Waits for the jobs, so that no worker outlives the batch.
     fn drop(&mut self) {
         os::wind_down();

@@ -10,7 +10,7 @@ use std::time::SystemTime;
 use rustix::fs::{XattrFlags, getxattr, setxattr};
 use serde::{Deserialize, Serialize};
 
-use super::study::Terms;
+use super::study::Digests;
 
 const ATTRIBUTE: &str = "user.stagewise.batch";
 /// Ample for the terms.
@@ -18,7 +18,7 @@ const MOST_BYTES: usize = 2048;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Seal {
-    pub terms: Terms,
+    pub terms: Digests,
     /// Whether every case succeeded.
     pub has_succeeded: bool,
     /// The file's length and time of change, which any edit breaks.
@@ -27,7 +27,7 @@ pub(super) struct Seal {
 
 impl Seal {
     /// Seals a whole output, if that can be done.
-    pub(super) fn put(output: &Path, terms: Terms, has_succeeded: bool) -> Option<()> {
+    pub(super) fn put(output: &Path, terms: Digests, has_succeeded: bool) -> Option<()> {
         let seal =
             serde_json::to_vec(&Self { terms, has_succeeded, stamp: stamp(output)? }).ok()?;
         setxattr(output, ATTRIBUTE, &seal, XattrFlags::empty()).ok()

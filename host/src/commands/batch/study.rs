@@ -34,10 +34,10 @@ pub(super) enum Format {
 }
 
 /// A digest of each thing that a batch's results depend on, by its name in a message.
-pub(super) type Terms = BTreeMap<String, String>;
+pub(super) type Digests = BTreeMap<String, String>;
 
 /// What became of a case.
-pub(super) struct Outcome {
+pub(super) struct Finished {
     /// Its line of the output, or for CSV its [`sweep::row`].
     pub line: Vec<u8>,
     pub tally: Tally,
@@ -111,7 +111,7 @@ impl Study {
     }
 
     /// All that the results depend on but the cases. The number of jobs is not among it.
-    pub(super) fn terms(&self, flags: &Batch) -> Terms {
+    pub(super) fn terms(&self, flags: &Batch) -> Digests {
         let terms = [
             ("release of the host", env!("CARGO_PKG_VERSION").to_owned()),
             ("game's library", self.image.hash()),
@@ -129,7 +129,7 @@ impl Study {
 
     /// Solves the case at `index` in the file. No case starts from another's result or inputs, so a
     /// result depends neither on the number of jobs nor on the shard.
-    pub(super) fn run(&self, remote: &mut Remote, index: usize, case: &Case) -> Outcome {
+    pub(super) fn run(&self, remote: &mut Remote, index: usize, case: &Case) -> Finished {
         let mut shape = None;
         let solved = self.solve(remote, case, &mut shape);
         let id = case.id.clone().unwrap_or_else(|| Value::from(index + 1).into());
@@ -141,7 +141,7 @@ impl Study {
             (_, Ok(fields)) => joined_line(Some(&id), &json!({"ok": true}), fields),
             (_, Err(error)) => joined_line(Some(&id), &json!({"ok": false, "error": error}), &[]),
         };
-        Outcome { line, tally: Tally::of(&solved), case: digest(case) }
+        Finished { line, tally: Tally::of(&solved), case: digest(case) }
     }
 
     /// Leaves the names of the case's game in `shape`, if they will be needed.
