@@ -13,12 +13,16 @@ pub struct Plan {
     /// The number of stages at which players act.
     pub horizon: usize,
     /// `horizon + 1` rows of states.
+    #[serde(with = "table")]
     pub states: Vec<f64>,
     /// `horizon` rows of controls.
+    #[serde(with = "table")]
     pub controls: Vec<f64>,
     /// `horizon` matrices, each with one row a control and one column a state.
+    #[serde(with = "table")]
     pub gains: Vec<f64>,
     /// `horizon + 1` rows with one multiplier a constraint, zero outside its stages.
+    #[serde(with = "table")]
     pub multipliers: Vec<f64>,
     /// The barrier parameter that the multipliers belong to; zero without inequalities.
     pub barrier: f64,
@@ -181,4 +185,21 @@ fn between(table: &[f64], width: usize, row: f64, column: usize) -> f64 {
     let at = |row: usize| table[row.min(last) * width + column];
     let now = at(row as usize);
     now + row.fract() * (at((row as usize).saturating_add(1)) - now)
+}
+
+/// A binary format takes a table's bytes in one piece, which is far quicker than number by number.
+mod table {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(table: &[f64], to: S) -> Result<S::Ok, S::Error> {
+        let bytes = bytemuck::cast_slice(table);
+        if to.is_human_readable() { table.serialize(to) } else { to.serialize_bytes(bytes) }
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<f64>, D::Error> {
+        if from.is_human_readable() {
+            return Vec::deserialize(from);
+        }
+        <&[u8]>::deserialize(from).map(bytemuck::pod_collect_to_vec)
+    }
 }
