@@ -3,6 +3,7 @@
 use std::fmt::{Display, from_fn};
 
 use serde::{Deserialize, Serialize};
+use strum::EnumMessage;
 
 /// How a front end writes an option, and an option with its value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,69 +41,49 @@ impl Spelling {
     }
 }
 
-/// What to try after a solve that found no equilibrium. [`Advice::text`] says what each means.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[allow(missing_docs)]
+/// What to try after a solve that found no equilibrium. The comment on each is its very words.
+#[derive(Clone, Copy, Debug, EnumMessage, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Advice {
+    /// Solve without {as_published} for an equilibrium.
     NotAsPublished,
+    /// Allow more with {max_iterations}, or go on from this result with {guess}.
     MoreIterations,
+    /// Try another guess.
     AnotherGuess,
+    /// Try another guess. Or try {equilibrium=open-loop}.
     AnotherGuessOrOpenLoop,
+    /// Try another guess, or {equilibrium=markov}.
     AnotherGuessOrMarkov,
+    /// Smooth the abs, min or max that makes it, or state it by constraints.
     SmoothTheKink,
+    /// Look for a jump in a cost or in the dynamics, and test a plugin with `host check`.
     CheckDerivatives,
+    /// Move the origin of any state that is far larger than its changes, or try a larger {tolerance}.
     MoveTheOrigin,
+    /// Divide both its sides by their size.
     ScaleTheConstraint,
+    /// Give each shared constraint to one player, or accept this barrier with {barrier}. Or try {equilibrium=open-loop}.
     AcceptTheBarrier,
+    /// If the players should stop at that edge, state it as a constraint.
     StateTheEdge,
+    /// Check that this player's cost has a minimum, or try another guess.
     CheckForAMinimum,
+    /// Check the sign of its cost, or bound its controls.
     BoundTheControls,
+    /// Give the controls a small quadratic cost.
     AddCurvature,
+    /// Relax one of them or make it soft, or try a guess that meets them.
     RelaxAConstraint,
+    /// Check the initial state, or give a guess inside the game's domain.
     StartInTheDomain,
+    /// Allow a larger {accuracy}.
     LowerAccuracy,
 }
 
 impl Advice {
     /// Its sentences, for [`Spelling::of`].
     pub fn text(self) -> &'static str {
-        match self {
-            Self::NotAsPublished => "Solve without {as_published} for an equilibrium.",
-            Self::MoreIterations => {
-                "Allow more with {max_iterations}, or go on from this result with {guess}."
-            }
-            Self::AnotherGuess => "Try another guess.",
-            Self::AnotherGuessOrOpenLoop => "Try another guess. Or try {equilibrium=open-loop}.",
-            Self::AnotherGuessOrMarkov => "Try another guess, or {equilibrium=markov}.",
-            Self::SmoothTheKink => {
-                "Smooth the abs, min or max that makes it, or state it by constraints."
-            }
-            Self::CheckDerivatives => {
-                "Look for a jump in a cost or in the dynamics, and test a plugin with `host check`."
-            }
-            Self::MoveTheOrigin => {
-                "Move the origin of any state that is far larger than its changes, or try a larger {tolerance}."
-            }
-            Self::ScaleTheConstraint => "Divide both its sides by their size.",
-            Self::AcceptTheBarrier => {
-                "Give each shared constraint to one player, or accept this barrier with {barrier}. Or try {equilibrium=open-loop}."
-            }
-            Self::StateTheEdge => {
-                "If the players should stop at that edge, state it as a constraint."
-            }
-            Self::CheckForAMinimum => {
-                "Check that this player's cost has a minimum, or try another guess."
-            }
-            Self::BoundTheControls => "Check the sign of its cost, or bound its controls.",
-            Self::AddCurvature => "Give the controls a small quadratic cost.",
-            Self::RelaxAConstraint => {
-                "Relax one of them or make it soft, or try a guess that meets them."
-            }
-            Self::StartInTheDomain => {
-                "Check the initial state, or give a guess inside the game's domain."
-            }
-            Self::LowerAccuracy => "Allow a larger {accuracy}.",
-        }
+        self.get_documentation().unwrap_or_default()
     }
 }
