@@ -94,7 +94,7 @@ fn each_question_is_fitted_as_it_was_asked_and_is_not_verified_as_another() {
         json!({"name": name, "controls": [name], "guess": [0.1], "stage": stage, "terminal": "-x^2", "maximize": true, "discount": 0.95})
     };
     let game = json!({
-        "horizon": 5,
+        "horizon": 10,
         "inputs": {"c": 1},
         "states": [{"name": "x", "start": 0.5, "next": "0.4*x + x^2/(1 + x^2) + a + b"}],
         "players": [lake("a"), lake("b")],
@@ -126,4 +126,25 @@ fn a_batch_has_sensitivities() {
     let alone: Value = run("--plugin owner-dog --input care=30 --sensitivity care --json").json();
     assert_eq!(lines.exits(0).json_lines()[0]["sensitivities"], alone["sensitivities"]);
     assert!(alone["sensitivities"]["care"]["costs"][0].is_f64());
+}
+
+#[test]
+fn a_result_in_hand_is_verified_as_its_file_is_though_exact_newton_finished_it() {
+    let game = json!({
+        "horizon": 6,
+        "states": [
+            {"name": "x", "start": 1, "next": "x + 0.3*(a - 0.2*y)"},
+            {"name": "y", "start": 0, "next": "y + 0.3*(b + 0.3*x)"},
+        ],
+        "players": [
+            {"name": "A", "controls": ["a"], "stage": "2*x^2 + 0.5*a^2 + 0.3*x*y", "terminal": "x^2"},
+            {"name": "B", "controls": ["b"], "stage": "(y - 1)^2 + 0.5*b^2", "terminal": "(y - 1)^2"},
+        ],
+        "constraints": [{"holds": "y <= 0.3", "players": ["B"], "soft": 0.8}, {"holds": "b - a <= 0.8"}],
+    });
+    let here = Scratch::default();
+    here.write("game.json", game.to_string()).write("cases.jsonl", "{}");
+    here.run("--plugin formula --params game.json --output r.json").exits(0);
+    here.run("verify --plugin formula --solution r.json").exits(0);
+    here.run("batch --plugin formula --params game.json --cases cases.jsonl --verify").exits(0);
 }

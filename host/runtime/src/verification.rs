@@ -14,8 +14,8 @@ pub(crate) fn verify(model: &mut Model, terms: &Terms, plan: &Plan) -> Result<Ve
     let options = &terms.options;
     if !terms.is_the_solvers() {
         return Err(Error::Input(format!(
-            "a {} cannot be verified, but only a feedback or open-loop equilibrium over the game's \
-             own horizon; {}",
+            "this {} cannot be verified: only a feedback or open-loop equilibrium over the game's \
+             own horizon can; {}",
             terms.sought(),
             options.spelling.of("to judge its controls as one of those, give {equilibrium}")
         )));

@@ -342,7 +342,9 @@ impl View {
         plan: &Plan,
     ) -> Result<Plan, Error> {
         let start = plan.states.get(..self.own.state_count()).unwrap_or_default().to_vec();
-        let mut whole = self.widen_plan(game, &Plan { states: start, ..plan.clone() })?;
+        // As in `verify`, it is the plan's own barrier that counts, not where its search had to stop.
+        let mut whole =
+            self.widen_plan(game, &Plan { states: start, lowest_barrier: 0.0, ..plan.clone() })?;
         let given_gains = std::mem::take(&mut whole.gains);
         if plan.horizon != self.own.horizon
             || !whole.states.iter().chain(&whole.controls).all(|x| x.is_finite())

@@ -242,13 +242,11 @@ impl Search<'_> {
 
     /// The equilibrium from the guess or, if it fits better, the one nearest to the observations.
     fn first_point(&mut self) -> Result<Point> {
-        let (model, blank) = (self.session.model(), Sketch::default());
+        let model = self.session.model();
         let inputs = model.inputs().numbers().to_vec();
         let start =
             self.options.initial_state.unwrap_or(&model.description().initial_state).to_vec();
-        let sketch = self.options.guess.unwrap_or(&blank);
-        let guess = (sketch.guess(), sketch.states.as_deref());
-        let guessed = self.solve(inputs.clone(), start.clone(), guess)?;
+        let guessed = self.solve(inputs.clone(), start.clone(), None)?;
         let Plan { states, controls, .. } = &guessed.solution.plan;
         let mut seen = [&states[..], controls].concat();
         self.data.iter().for_each(|datum| seen[datum.position] = datum.value);
@@ -256,7 +254,7 @@ impl Search<'_> {
             return Ok(guessed);
         }
         let (states, controls) = seen.split_at(states.len());
-        let near = self.solve(inputs, start, (Guess::Controls(controls), Some(states)))?;
+        let near = self.solve(inputs, start, Some((Guess::Controls(controls), Some(states))))?;
         Ok(if near.loss < guessed.loss { near } else { guessed })
     }
 
@@ -291,8 +289,9 @@ impl Search<'_> {
                 Parameter::Start(state) => start[state] += change,
             }
         }
-        let warm = Guess::Warm { plan: &from.solution.plan, advance: 0 };
-        match self.solve(inputs, start, (warm, None)) {
+        // Over an infinite horizon the plan is only the part that is shown, and no start for the rest.
+        let warm = (Guess::Warm { plan: &from.solution.plan, advance: 0 }, None);
+        match self.solve(inputs, start, (!self.session.terms.question.stationary).then_some(warm)) {
             Ok(it) if matches!(it.solution.status, Status::Deadline | Status::Interrupted) => {
                 Err(Stop::Ended(it.solution.status))
             }
@@ -301,16 +300,19 @@ impl Search<'_> {
         }
     }
 
+    /// Solves `near` a guess and its states, with no restart; or else as the user's own solve would.
     fn solve(
         &mut self,
         inputs: Vec<f64>,
         start: Vec<f64>,
-        (guess, states): (Guess<'_>, Option<&[f64]>),
+        near: Option<(Guess<'_>, Option<&[f64]>)>,
     ) -> Result<Point> {
         self.session.model_mut().replace_inputs(&inputs)?;
-        // Only the first solve may look for an equilibrium far from its guess.
+        let blank = Sketch::default();
+        let own = self.options.guess.unwrap_or(&blank);
+        let (guess, states) = near.unwrap_or((own.guess(), own.states.as_deref()));
         let mut request =
-            Request::default().initial_state(&start).guess(guess).may_restart(self.solves == 0);
+            Request::default().initial_state(&start).guess(guess).may_restart(near.is_none());
         if let Some(states) = states {
             request = request.guess_states(states);
         }
