@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._call import Call, read_paths
+from . import _labels as labels
+from ._arguments import names_at, variables
+from ._call import Call
 from ._errors import ConvergenceWarning, InputError
 from ._model import Model
+from ._paths import as_frame, read_paths
 from ._records import Described
 from ._result import Result
 from ._settings import Settings, input_names, real, whole
@@ -42,11 +45,7 @@ def fit(
     task = Fitting(
         _observations(model, observed),
         input_names("estimate", estimate),
-        [
-            (name, real("noise", x))
-            for key, x in (noise or {}).items()
-            for name in _names(model, key)
-        ],
+        _noise(model, {} if noise is None else labels.mapping("`noise`", noise)),
         max_steps if max_steps is None else whole("max_steps", max_steps, 0),
     )
     described, solved = model.lend(None, lambda engine: engine.fit(task, call, settings))
@@ -57,10 +56,23 @@ def fit(
     return found
 
 
+def _noise(model: Model, noise: Any) -> list[tuple[str, float]]:
+    if not isinstance(noise, Mapping):
+        raise InputError(f"`noise` is a dict from variables to deviations, not {noise!r:.60}")
+    found: list[tuple[str, float]] = []
+    for variable, size in noise.items():
+        names = _names(model, variable)
+        if (sizes := labels.labelled(size)) is None:
+            found += [(name, real("noise", size)) for name in names]
+        else:
+            found += zip(names, labels.vector("`noise`", sizes, names).tolist(), strict=True)
+    return found
+
+
 def _names(model: Model, variable: Any) -> list[str]:
     for kind in ("state", "control"):
         if (columns := model.columns(kind, variable)) is not None:
-            return [model.outline[f"{kind}_names"][column] for column in np.ravel(columns)]
+            return list(np.ravel(names_at(model, kind, columns)))
     raise InputError(f"in `noise`, {variable!r} is neither a state nor a control")
 
 
@@ -69,23 +81,20 @@ def _observations(model: Model, observed: Any) -> Any:
         return observed
     if isinstance(observed, Result):
         return observed.to_dict()
-    if hasattr(observed, "reindex"):
-        observed = _columns(model, observed)
+    if (frame := labels.labelled(observed)) is not None:
+        observed = _columns(model, as_frame(model, frame))
     elif not isinstance(observed, Mapping):
         raise InputError(
             "`observed` is a result, a file, a data frame, or a dict such as {x: path}"
         )
-    given = read_paths(model, observed, states=np.nan, controls=np.nan)
+    given = read_paths(model, observed, has_gaps=True, states=np.nan, controls=np.nan)
     return {kind: np.ma.array(rows, mask=np.isnan(rows)) for kind, rows in given.items()}
 
 
 def _columns(model: Model, frame: Any) -> dict[str, Any]:
-    """The columns that name variables, from a data frame whose index is the stage."""
-    frame = frame.set_index("stage") if "stage" in frame else frame
-    stages = range(model.sizes[0] + 1)
-    if not (frame.index.is_unique and frame.index.isin(stages).all()):
-        raise InputError(f"the data frame's index must be stages, from 0 to {stages[-1]}")
-    frame = frame.reindex(stages)
-    states = {name: frame[name] for name in model.outline["state_names"] if name in frame}
-    controls = {x: frame[x].iloc[:-1] for x in model.outline["control_names"] if x in frame}
-    return states | controls
+    """The columns that name states and controls, by stage. As in a file, others are ignored."""
+    frame = labels.by_stage("`observed`", frame, variables(model))
+    names = [*model.outline["state_names"], *model.outline["control_names"]]
+    if not (seen := frame.columns.isin(names)).any():
+        raise InputError(f"no column of `observed` names a state or a control, as `{names[0]}`")
+    return dict(labels.mapping("`observed`", frame.loc[:, seen]))

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from . import _labels as labels
 from . import _native
+from ._arguments import in_results, read_start
 from ._errors import ConvergenceWarning, InputError
 from ._model import Model
 from ._names import family
@@ -145,10 +147,25 @@ class Result:
         stage = real("stage", stage)
         if isinstance(state, Mapping):
             planned = [np.interp(stage, range(len(path)), path) for path in self.states.T]
-            state = self._model.initial_state(state, planned)
+            state = read_start(self._model, state, planned)
+        elif (table := labels.labelled(state)) is not None:
+            state = self._policy_state(table)
+        if (table := labels.labelled(previous)) is not None:
+            previous = labels.vector("`previous`", table, self._previous_names())
         given = [("state", state), ("previous", () if previous is None else previous)]
         state = np.concatenate([doubles(name, numbers).ravel() for name, numbers in given])
         return np.array(self._solved.control_at(stage, state))
+
+    def _policy_state(self, table: Any) -> Any:
+        """The states in a Series or a row, and after them the previous values if it has those."""
+        names, previous = self._model.outline["state_names"], self._previous_names()
+        is_named = any(labels.has_names(axis) for axis in table.axes)
+        if any(x in table for x in previous) if is_named else table.size > len(names):
+            names = [*names, *previous]
+        return labels.vector("`state`", table, names, in_results(self._model))
+
+    def _previous_names(self) -> list[str]:
+        return list(self.previous["names"]) if self.previous else []
 
     # Hidden from type checkers, so that they know the fields above and no others.
     if not TYPE_CHECKING:

@@ -11,14 +11,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from . import _labels as labels
 from . import _native
-from ._call import read_call, table
+from ._arguments import changed, read_options, read_start
+from ._call import read_call
 from ._errors import InputError
 from ._fit import Fit, fit
 from ._model import FORMULA, Model, Source
+from ._paths import as_frame, names_any, read_table, table
 from ._records import arrays
 from ._result import Result, Verification
-from ._settings import Options, read_settings
+from ._settings import Options
 from ._solver import Solver, solve_cold
 
 
@@ -46,14 +49,14 @@ class Solvable:
         `"controls"`, `"states"` or variables to their paths. `estimate` asks for the sizes of the
         result's `approximations`.
         """
-        model = self._model() if set is None else self._model().changed(set)
-        settings = read_settings(options)
+        model = self._model() if set is None else changed(self._model(), set)
+        settings = read_options(model, options)
         call = read_call(model, x0, inputs, guess, deadline_ms, estimate=bool(estimate))
         return solve_cold(model, settings, call)._warn()
 
     def solver(self, **options: Unpack[Options]) -> Solver:
         """A solver that starts each solve from its last plan. Later changes to the game miss it."""
-        return Solver(self._model(), read_settings(options))
+        return Solver(self._model(), read_options(self._model(), options))
 
     def verify(
         self,
@@ -66,17 +69,23 @@ class Solvable:
     ) -> Verification:
         """Judges anyone's controls: can a player gain by deviating alone?
 
-        They are an array, a result or a file. A result brings its equilibrium, inputs, start and
-        gains. Otherwise the others follow `gains` in feedback, or an equilibrium's gains there.
+        They are an array, a data frame, a result or a file. A result brings its equilibrium,
+        inputs, start and gains, and a frame with states its start. Otherwise the others follow
+        `gains` in feedback, or an equilibrium's gains there.
         """
-        model, settings = self._model(), read_settings(options)
+        model = self._model()
+        settings = read_options(model, options)
         horizon, states, width = model.sizes
         if isinstance(controls, Result):
             controls = controls.to_dict()
         elif not isinstance(controls, str | os.PathLike):
-            controls = {"controls": table("controls", controls, (horizon, width))}
+            if (frame := labels.labelled(controls)) is not None:
+                x0 = _start_in(model, as_frame(model, frame), x0)
+            controls = {"controls": read_table(model, "controls", controls, "controls")}
         if isinstance(x0, Mapping):
-            x0 = model.initial_state(x0, model.lend(None, lambda it: it.read_start(controls)))
+            x0 = read_start(model, x0, model.lend(None, lambda it: it.read_start(controls)))
+        if labels.labelled(gains) is not None:
+            gains = read_table(model, "gains", gains, "controls")
         if gains is not None:
             gains = table("gains", gains, (horizon, width, states))
         arguments = controls, gains, read_call(model, x0, inputs), settings
@@ -103,7 +112,8 @@ class Solvable:
         deviation of some variables' errors, beside the others' 1. A result brings its start, its
         question and its other inputs.
         """
-        model, settings = self._model(), read_settings(options)
+        model = self._model()
+        settings = read_options(model, options)
         call = read_call(model, x0, inputs, guess, deadline_ms)
         return fit(model, settings, call, observed, estimate, noise, max_steps)
 
@@ -146,6 +156,14 @@ class Solvable:
         return f"<pre>{html.escape(str(self))}</pre>"
 
 
+def _start_in(model: Model, frame: Any, x0: Any) -> Any:
+    """`x0`, with what it leaves out from the frame's states at stage 0, if it has them."""
+    if not (names_any(model, frame, "states") and (x0 is None or isinstance(x0, Mapping))):
+        return x0
+    states = read_table(model, "controls", frame, "states", has_gaps=True)
+    return read_start(model, x0 or {}, states[0])
+
+
 class LoadedGame(Solvable):
     """A game from a plugin or a formula file."""
 
@@ -183,7 +201,7 @@ def load(
     if isinstance(params, str | os.PathLike):
         params = json.loads(_native.read_parameters(params))
     model = Model(Source(game), parameters)
-    for more in filter(None, [params, changes]):
-        model = model.changed(more)
+    for more in (params, changes or None):
+        model = model if more is None else changed(model, more)
     model.check()
     return LoadedGame(model)

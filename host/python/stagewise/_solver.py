@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from ._arguments import read_start
 from ._call import Call, read_call
 from ._errors import InputError
 from ._model import Model
@@ -48,7 +49,7 @@ class Solver:
         """
         model, name, advance = self._model, _name(plan) or "", real("advance", advance)
         if isinstance(x0, Mapping):
-            x0 = model.initial_state(x0, self._engine.foreseen(name, advance))
+            x0 = read_start(model, x0, self._engine.foreseen(name, advance))
         restart = None if restart is None else bool(restart)
         rest = {"estimate": bool(estimate), "restart": restart, "plan": name, "advance": advance}
         call = read_call(model, x0, inputs, guess, deadline_ms, **rest)

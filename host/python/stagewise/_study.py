@@ -9,17 +9,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from . import _native
-from ._call import read_call
+from ._arguments import read_options
+from ._cases import list_cases, read_case, unlabelled
 from ._errors import ConvergenceWarning, InputError
-from ._model import Model
 from ._progress import Progress
 from ._records import Array
 from ._result import Result
 from ._scheduler import Case, Job, Outcome, run
-from ._settings import Options, read_settings, suggestion, whole
+from ._settings import Options, whole
 from ._solvable import Solvable
-
-KEYS = ("id", "x0", "inputs", "guess", "set", "params", "deadline_ms")
 
 
 class Failure:
@@ -44,9 +42,11 @@ class Failure:
 class Study(list[Any]):
     """A `Result` or a `Failure` for each case, in the cases' order."""
 
-    def __init__(self, outcomes: Iterable[Any], cases: Sequence[Any], players: list[str]) -> None:
+    def __init__(
+        self, outcomes: Iterable[Any], cases: Sequence[Any], players: list[str], index: Any = None
+    ) -> None:
         super().__init__(outcomes)
-        self.cases, self._players = cases, players
+        self.cases, self._players, self._index = cases, players, index
 
     @property
     def converged(self) -> Any:
@@ -63,7 +63,10 @@ class Study(list[Any]):
         return np.reshape(rows, (len(self), len(blank)))
 
     def to_pandas(self) -> Any:
-        """A row for each case: what it sets to a single value, its verdict, and the costs."""
+        """A row for each case: what it sets to a single value, its verdict, and the costs.
+
+        If the cases were a data frame, it has the same index, and so lines up with it.
+        """
         import pandas as pd
 
         def row(case: Any, outcome: Any) -> dict[str, Any]:
@@ -75,7 +78,10 @@ class Study(list[Any]):
             return cells | {"message": "" if outcome.converged else outcome.message}
 
         rows = [row(*pair) for pair in zip(self.cases, self, strict=True)]
-        return pd.DataFrame(rows).rename_axis("case")
+        frame = pd.DataFrame(rows, self._index)
+        if not any(levels := frame.index.names):
+            return frame.rename_axis("case") if len(levels) == 1 else frame
+        return frame.drop(columns=levels, errors="ignore")
 
     def __repr__(self) -> str:
         statuses = [outcome.status for outcome in self]
@@ -117,16 +123,18 @@ def study(
     """
     if not isinstance(game, Solvable):
         raise InputError(f"a study needs a game first, not {game!r:.60}")
-    model, settings = game._model(), read_settings(options, alone=False)
+    model = game._model()
+    settings = read_options(model, options, alone=False)
     model.check(settings)
-    cases, empty = _listed(cases)
+    cases, empty, frame_index = list_cases(model, cases)
     outcomes: dict[int, Outcome] = {}
     sound: dict[int, Case] = {}
     for index, case in enumerate(cases):
         try:
             if index in empty:
                 raise InputError(f"its cell in the column `{empty[index]}` is empty")
-            sound[index] = _read(model, case, estimate)
+            cases[index] = unlabelled(case)
+            sound[index] = read_case(model, cases[index], estimate)
         except InputError as error:
             outcomes[index] = error
 
@@ -151,7 +159,7 @@ def study(
         return Result(variants[parameters], settings, outcome)
 
     players = [player["name"] for player in model.outline["players"]]
-    found = Study(map(finished, range(len(cases))), cases, players)
+    found = Study(map(finished, range(len(cases))), cases, players, frame_index)
     if lost := [index for index, outcome in enumerate(found) if not outcome.converged]:
         warnings.warn(
             f"{len(lost)} of {len(found)} cases found no equilibrium. The first is case {lost[0]}, "
@@ -160,50 +168,3 @@ def study(
             stacklevel=2,
         )
     return found
-
-
-def _listed(cases: Any) -> tuple[list[Any], dict[int, Any]]:
-    """The cases, and for each row of a data frame that lacks a value, its column."""
-    if hasattr(cases, "columns") and hasattr(cases, "to_dict"):
-        rows, columns = np.nonzero(np.asarray(cases.isna()) & (cases.columns != "id"))
-        empty = dict(zip(rows.tolist(), cases.columns[columns], strict=True))
-        return cases.to_dict("records"), empty
-    if isinstance(cases, Mapping | str) or not isinstance(cases, Iterable):
-        raise InputError("`cases` is a list of dicts, a data frame, or an array of initial states")
-    return list(cases), {}
-
-
-def _read(model: Model, case: Any, estimate: bool) -> Case:
-    """A case in plain numbers and names, which is all that a worker is sent."""
-    if not isinstance(case, Mapping):
-        if case is None:
-            raise InputError("a case is a dict or an initial state, not None")
-        case = {"x0": case}
-    known = {key: x for key, x in case.items() if isinstance(key, str) and key in KEYS}
-    inputs, starts, changes = model.inputs(known.get("inputs")) or {}, {}, {}
-    for key, value in case.items() if len(case) > len(known) else ():
-        if isinstance(key, str) and key in KEYS:
-            continue
-        stem = str(key).replace("[", ".").partition(".")[0]
-        if model.columns("state", key) is not None:
-            starts[key] = value
-        elif not isinstance(key, str) or stem in model.outline["inputs"]:
-            inputs.update(model.inputs({key: value}) or {})
-        elif stem in (names := [*model.outline["params"], *_documented(model)]):
-            changes[key] = value
-        else:
-            hint = suggestion(key, [*KEYS, *model.outline["inputs"], *names])
-            raise InputError(f"`{key}` is no key of a case, input, state or parameter{hint}")
-
-    own = model
-    for more in (known.get("params"), known.get("set"), changes or None):
-        own = own if more is None else own.changed(more)
-    x0 = None if known.get("x0") is None else own.initial_state(known["x0"])
-    x0 = own.initial_state(starts, x0) if starts else x0
-    rest = known.get("guess"), known.get("deadline_ms")
-    call = read_call(own, x0, inputs or None, *rest, estimate=bool(estimate))
-    return Case(None if own is model else own.parameters, call)
-
-
-def _documented(model: Model) -> list[str]:
-    return [parameter["name"] for parameter in model.outline["parameters"]]
