@@ -1,12 +1,9 @@
 //! From a plugin, a formula file or a linked table to a handle, and back.
 #![allow(unsafe_op_in_unsafe_fn)]
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 use std::ffi::c_char;
 use std::path::{Path, PathBuf};
 use std::ptr;
-use std::sync::{Mutex, PoisonError};
 
 use game_abi::GameTable;
 use serde_json::{Map, Value};
@@ -108,19 +105,12 @@ unsafe fn open(
     })
 }
 
-/// No library is ever unloaded, so one that is opened again with the same bytes is not loaded again.
 fn load(name: &Path) -> Result<Plugin, Failure> {
-    static LOADED: Mutex<BTreeMap<(String, String), Plugin>> = Mutex::new(BTreeMap::new());
     if name == "formula" {
         return Ok(Plugin::linked(stagewise_formula::link())?);
     }
     let folders = own_folder().into_iter().flat_map(|folder| [folder.join("stagewise"), folder]);
-    let image = Image::read(&search::find_also_in(name, folders)?)?;
-    let key = (image.origin.clone(), image.hash());
-    Ok(match LOADED.lock().unwrap_or_else(PoisonError::into_inner).entry(key) {
-        Entry::Occupied(known) => known.get().clone(),
-        Entry::Vacant(place) => place.insert(Plugin::load(&image)?).clone(),
-    })
+    Ok(Plugin::load_once(&Image::read(&search::find_also_in(name, folders)?)?)?)
 }
 
 /// The folder of the shared library. For the static one there is none: the loader then gives the

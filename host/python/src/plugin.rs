@@ -1,8 +1,6 @@
 //! Plugins, and their parameters.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
 use serde_json::Value;
@@ -39,14 +37,8 @@ impl Plugin {
     }
 }
 
-/// A library is never unloaded, so each is loaded only once.
 fn load(image: &Image) -> Result<Plugin> {
-    static LOADED: Mutex<BTreeMap<String, runtime::Plugin>> = Mutex::new(BTreeMap::new());
-    let (hash, mut loaded) = (image.hash(), LOADED.lock().unwrap_or_else(PoisonError::into_inner));
-    if !loaded.contains_key(&hash) {
-        loaded.insert(hash.clone(), runtime::Plugin::load(image)?);
-    }
-    Ok(Plugin(loaded[&hash].clone()))
+    runtime::Plugin::load_once(image).map(Plugin)
 }
 
 /// The parameters in a TOML or JSON file, as JSON.

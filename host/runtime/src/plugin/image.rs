@@ -2,15 +2,14 @@
 
 use std::fmt::Display;
 use std::fs;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 
 use abi_stable::library::ROOT_MODULE_LOADER_NAME;
 use libloading::Library;
-use object::{FileKind, Object, ObjectKind, ObjectSection, ObjectSegment, ObjectSymbol};
+use object::{FileKind, Object, ObjectKind, ObjectSegment, ObjectSymbol};
 
-use super::activity::Call;
+use super::loader::{self, Helper, no_copy};
 use super::search::{self, Location};
 use crate::os::Snapshot;
 use crate::{Error, Result, text};
@@ -62,6 +61,20 @@ impl Image {
         text::digest(self.bytes())
     }
 
+    /// The libraries that it needs from outside the system's folders, which are read when it is loaded.
+    pub fn helpers(&self) -> Vec<PathBuf> {
+        loader::helpers(&self.bytes, self.file.as_deref()).into_iter().map(|it| it.file).collect()
+    }
+
+    /// A digest of the file and of its [helpers](Self::helpers) as they are now.
+    pub fn digest(&self) -> String {
+        let helpers = loader::helpers(&self.bytes, self.file.as_deref());
+        let chained = |all: String, helper: &Helper| {
+            text::digest((all + &text::digest(&helper.bytes)).as_bytes())
+        };
+        helpers.iter().fold(self.hash(), chained)
+    }
+
     /// Checks, without running any of it, that this is a whole library that exports a game. The
     /// system's loader does not: it dies of SIGBUS on a file that is cut short.
     pub fn inspect(&self) -> Result<()> {
@@ -71,26 +84,13 @@ impl Image {
     /// Loads a private copy. It is never unloaded, since its code may have left threads or
     /// destructors behind.
     pub(super) fn load(&self) -> Result<&'static Library> {
-        /// Keeps them reachable, so that a leak checker has nothing to report.
-        static LOADED: Mutex<Vec<&Library>> = Mutex::new(Vec::new());
         self.inspect()?;
-        let library = match self.file.as_deref().filter(|_| has_neighbours(&self.bytes)) {
-            Some(file) => load_beside(file, &self.bytes),
-            None => load_copy(&self.bytes),
-        };
-        let library = library.map_err(|why| refusal(&self.origin, why))?;
-        let library = &*Box::leak(Box::new(library));
-        LOADED.lock().unwrap_or_else(PoisonError::into_inner).push(library);
-        Ok(library)
+        loader::load(&self.bytes, self.file.as_deref()).map_err(|why| refusal(&self.origin, why))
     }
 }
 
 pub(super) fn refusal(origin: &str, why: impl Display) -> Error {
     Error::Plugin(format!("cannot load the plugin {origin}: {why}"))
-}
-
-fn no_copy(error: &io::Error) -> String {
-    format!("no private copy could be made: {error}; check `ulimit -f` and TMPDIR")
 }
 
 fn open_file(path: &Path) -> Result<fs::File, String> {
@@ -142,60 +142,4 @@ fn inspect(bytes: &[u8]) -> Result<(), &'static str> {
         return Err(NO_GAME);
     }
     Ok(())
-}
-
-fn load_copy(bytes: &Snapshot) -> Result<Library, String> {
-    // The loader knows a library by its path, which must therefore never lead to another. This one
-    // needs no writable folder, and cannot be left behind.
-    if let Some(library) = bytes.lasting_path().ok().and_then(|path| open(&path).ok()) {
-        return Ok(library);
-    }
-    open(named_copy(&std::env::temp_dir(), bytes).map_err(|error| no_copy(&error))?.path())
-}
-
-/// Whether the library tells the loader to look for others from the folder that it is loaded from.
-fn has_neighbours(bytes: &[u8]) -> bool {
-    let strings = object::File::parse(bytes)
-        .ok()
-        .and_then(|file| file.section_by_name(".dynstr")?.data().ok());
-    let mentions =
-        |word: &str| memchr::memmem::find(strings.unwrap_or(bytes), word.as_bytes()).is_some();
-    ["$ORIGIN", "${ORIGIN}", "@loader_path"].into_iter().any(mentions)
-}
-
-/// Loads a copy from the folder of `file`. Where that is read-only, the file itself will have to do.
-fn load_beside(file: &Path, bytes: &[u8]) -> Result<Library, String> {
-    match named_copy(&file.with_file_name(""), bytes) {
-        Ok(copy) => open(copy.path()),
-        Err(_) if fs::read(file).is_ok_and(|now| now == bytes) => open(file),
-        Err(error) => Err(format!(
-            "it finds other libraries by $ORIGIN, but its file has changed, and no copy can be made \
-             in its folder: {error}"
-        )),
-    }
-}
-
-fn named_copy(folder: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
-    let mut copy = tempfile::Builder::new().prefix(".stagewise-").tempfile_in(folder)?;
-    copy.write_all(bytes).map(|()| copy)
-}
-
-fn open(path: &Path) -> Result<Library, String> {
-    use libloading::os::unix;
-
-    // Binding every symbol now turns a missing one into an error, not a later crash.
-    let flags = unix::RTLD_NOW | unix::RTLD_LOCAL;
-    // SAFETY: this runs the library's start-up code. A plugin is trusted, as any program is.
-    let opened = Call::Load.run(|| unsafe { unix::Library::open(Some(path), flags) });
-    opened.map(Library::from).map_err(|error| {
-        let cause = std::error::Error::source(&error).unwrap_or(&error).to_string();
-        let cause = cause.replace(&format!("{}: ", path.display()), "");
-        let advice = if cause.contains("cannot open shared object") || cause.contains("not loaded")
-        {
-            "install the library that it needs, or add that one's folder to the loader's path"
-        } else {
-            "was it built for this machine?"
-        };
-        format!("the system's loader refused it ({cause}); {advice}")
-    })
 }

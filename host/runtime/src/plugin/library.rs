@@ -1,7 +1,9 @@
 //! A loaded library, and its checked table of functions.
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::ffi::c_char;
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use game_abi::{ABI_VERSION, ENTRY_SYMBOL, Extension, GameTable, Handle, MAGIC, Outcome, Stages};
 use libloading::Library;
@@ -54,6 +56,18 @@ impl Plugin {
         let plugin = plugin.map_err(|why| refusal(&image.origin, why))?;
         tracing::info!(game = plugin.name, from = plugin.origin, "loaded");
         Ok(plugin)
+    }
+
+    /// As [`Plugin::load`], for a process that lasts: the same bytes are not loaded twice.
+    #[doc(hidden)]
+    pub fn load_once(image: &Image) -> Result<Self> {
+        static LOADED: Mutex<BTreeMap<String, Plugin>> = Mutex::new(BTreeMap::new());
+        let plugin =
+            match LOADED.lock().unwrap_or_else(PoisonError::into_inner).entry(image.digest()) {
+                Entry::Occupied(known) => known.get().clone(),
+                Entry::Vacant(place) => place.insert(Self::load(image)?).clone(),
+            };
+        Ok(Self { origin: image.origin.clone(), ..plugin })
     }
 
     /// A game that is linked into this program, such as `stagewise_sdk::link` gives.

@@ -11,6 +11,7 @@ mod image;
 mod in_force;
 mod instance;
 mod library;
+mod loader;
 mod root_module;
 pub mod search;
 
