@@ -39,7 +39,7 @@ def read_start(model: Model, x0: Any, base: Any = None, what: str = "`x0`") -> A
     """All the states, from an array or a Series of them, or a dict of those not as in `base`."""
     if (table := labels.labelled(x0)) is not None:
         return labels.vector(what, table, model.outline["state_names"], in_results(model))
-    if isinstance(x0, Mapping):
+    if not isinstance(x0, np.ndarray) and isinstance(x0, Mapping):
         x0 = {key: _start_of(model, key, value) for key, value in x0.items()}
     return model.initial_state(x0, base)
 
@@ -68,7 +68,7 @@ def read_inputs(model: Model, inputs: Any) -> dict[str, Any] | None:
 def read_input(model: Model, key: Any, value: Any) -> Any:
     """The value for an input or a part of one, without labels."""
     if (table := labels.labelled(value)) is None:
-        return labels.plain(key, value) if isinstance(key, str) else value
+        return value
     if isinstance(key, Symbol):
         what, names = repr(key), np.reshape(model.own(key).names(), key.shape)
     else:

@@ -22,17 +22,19 @@ Ignores: TypeAlias = Callable[[Any], bool]
 # Columns of stages, in groups of falling rank. The last are what pandas calls an index that it has
 # reset, or read back from a file.
 STAGE_COLUMNS = (("stage_",), ("stage",), ("k", "t", "step"), ("index", "Unnamed: 0"))
+# What most arguments are, and so is tested for first.
+UNLABELLED = (float, int, np.ndarray, dict, type(None))
 # The most labels of one kind that an error lists.
 MOST_LISTED = 6
 
 
 def labelled(value: Any) -> Any:
     """A Series or a frame, as which a list of Series counts; None for anything else."""
-    if (pandas := sys.modules.get("pandas")) is None:
+    if isinstance(value, UNLABELLED) or (pandas := sys.modules.get("pandas")) is None:
         return None
-    if isinstance(value, pandas.Series | pandas.DataFrame):
+    if isinstance(value, (pandas.Series, pandas.DataFrame)):
         return value
-    if not (isinstance(value, list | tuple) and pandas.Series in set(map(type, value))):
+    if not (isinstance(value, (list, tuple)) and pandas.Series in map(type, value)):
         return None
     if not all(isinstance(row, pandas.Series) and row.index.is_unique for row in value):
         raise InputError("in a list with a Series, every row must be one, with distinct labels")

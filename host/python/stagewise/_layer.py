@@ -1,20 +1,18 @@
-"""A batch of solves and its vector-Jacobian product, in NumPy, for the JAX and PyTorch layers."""
+"""What the JAX and PyTorch layers share: a game's arguments and results as rows of numbers."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from . import _native
-from ._call import read_call
-from ._errors import ConvergenceWarning, InputError
+from . import _labels as labels
+from ._arguments import in_results, read_input, read_options, read_start
+from ._errors import InputError
+from ._names import elements
 from ._records import Array
-from ._result import Result
-from ._settings import cores, doubles, read_settings, suggestion, whole
+from ._settings import cores, doubles, suggestion, whole
 from ._solvable import Solvable
-from ._solver import solve_cold
 
 T = TypeVar("T")
 Shape = tuple[int, ...]
@@ -29,93 +27,105 @@ class Equilibrium(NamedTuple, Generic[T]):
     converged: T
 
 
-class Batch:
-    """A game as a function of `x0` and its inputs, any of which may have leading batch axes."""
+# Older PyTorch looks inside a named tuple, as `vmap` must, only if it has no other base.
+Equilibrium.__bases__ = (tuple,)
+
+
+class Layout:
+    """A game and its settings, with the shapes of what goes into a layer and what comes out."""
 
     def __init__(self, game: Solvable, workers: int | None, options: Mapping[str, Any]) -> None:
-        self._model, self._settings = game._model(), read_settings(options, alone=False)
-        is_markov = options.get("equilibrium") == "markov"
-        if is_markov or options.get("stationary") or options.get("cooperate"):
+        if not isinstance(game, Solvable):
+            raise InputError(f"a layer needs a game first, not {game!r:.60}")
+        self.model = game._model()
+        self.settings = read_options(self.model, options, alone=False)
+        equilibrium = options.get("equilibrium")
+        if equilibrium == "markov" or options.get("stationary") or options.get("cooperate"):
             raise InputError("a layer needs the feedback or the open-loop equilibrium")
-        self._workers = cores() if workers is None else whole("workers", workers, 1)
+        self.model.check(self.settings)
+        self.is_open_loop = equilibrium == "open-loop"
+        self.workers = cores() if workers is None else whole("workers", workers, 1)
         # In the order of a gradient's numbers.
-        self._shapes: dict[str, Shape] = {name: np.shape(x) for name, x in game.inputs.items()}
-        self._shapes["x0"] = game.x0.shape
-        horizon, states, controls = self._model.sizes
-        players = len(self._model.outline["players"])
+        self.arguments: dict[str, Shape] = {name: np.shape(x) for name, x in game.inputs.items()}
+        self.arguments["x0"] = game.x0.shape
+        horizon, states, controls = self.model.sizes
+        players = len(self.model.outline["players"])
         self.outputs: list[Shape] = [(horizon + 1, states), (horizon, controls), (players,), ()]
+        self.width = sum(map(math.prod, self.outputs))
 
-    def shape(self, given: Mapping[str, Sequence[int]]) -> Shape:
-        """The axes of the batch, for arguments of these shapes."""
+    def constants(self, given: Mapping[str, Any]) -> dict[str, Array]:
+        """Arguments that are not the framework's, as doubles. pandas goes by its labels."""
+        arrays, indices = {}, {}
+        for name, value in given.items():
+            if (table := labels.labelled(value)) is None:
+                arrays[name] = doubles(name, value)
+            elif table.ndim == len(self._shape(name)) + 1:
+                arrays[name], indices[name] = self._batch_of(name, table), table.index
+            elif name == "x0":
+                arrays[name] = read_start(self.model, table)
+            else:
+                arrays[name] = read_input(self.model, name, table)
+        for name, index in indices.items():
+            if not index.equals(indices[first := next(iter(indices))]):
+                raise InputError(f"`{first}` and `{name}` are one batch, but differ in their index")
+        return arrays
+
+    def _batch_of(self, name: str, table: Any) -> Any:
+        """From pandas with a row for each element of the batch."""
+        what = f"`{name}`"
+        if name == "x0":
+            states = self.model.outline["state_names"]
+            table = labels.columns(what, table, states, in_results(self.model))
+        elif table.ndim == 2:
+            table = labels.columns(what, table, elements(name, self.arguments[name]))
+        return labels.numbers(what, table)
+
+    def _shape(self, name: str) -> Shape:
+        if name not in self.arguments:
+            raise InputError(f"the game has no input `{name}`{suggestion(name, self.arguments)}")
+        return self.arguments[name]
+
+    def batch(self, given: Mapping[str, Any]) -> Shape:
+        """The axes of the batch, for these arrays."""
         leading = []
-        for name, shape in given.items():
-            if (own := self._shapes.get(name)) is None:
-                raise InputError(f"the game has no input `{name}`{suggestion(name, self._shapes)}")
+        for name, array in given.items():
+            own, shape = self._shape(name), tuple(array.shape)
             axes = len(shape) - len(own)
-            if axes < 0 or tuple(shape[axes:]) != own:
-                raise InputError(f"the shape of `{name}` must end in {own}, but is {tuple(shape)}")
-            leading.append(tuple(shape[:axes]))
+            if axes < 0 or shape[axes:] != own:
+                raise InputError(f"the shape of `{name}` must end in {own}, but is {shape}")
+            leading.append(shape[:axes])
         try:
             return np.broadcast_shapes(*leading)
         except ValueError:
             raise InputError(f"the arguments' batch axes do not broadcast: {leading}") from None
 
-    def full_shape(self, name: str, batch: Shape) -> Shape:
-        return batch + self._shapes[name]
+    def size(self, names: Iterable[str]) -> int:
+        """How many numbers these arguments have."""
+        return sum(math.prod(self.arguments[name]) for name in names)
 
-    def solve(self, arguments: Mapping[str, Any], batch: Shape) -> list[Result]:
-        """One result for each element of the batch. The arguments have their full shapes."""
-        arrays = {name: doubles(name, value) for name, value in arguments.items()}
+    def join(self, library: Any, given: Mapping[str, Any], batch: Shape, empty: T) -> T:
+        """A row of the arguments' numbers for each element of the batch.
 
-        def one(index: Shape) -> Result:
-            inputs = {name: array[index] for name, array in arrays.items()}
-            call = read_call(self._model, inputs.pop("x0", None), inputs)
-            return solve_cold(self._model, self._settings, call)
-
-        return self._map(one, list(np.ndindex(batch)))
-
-    def gather(self, results: list[Result], batch: Shape) -> list[Any]:
-        """The fields of an `Equilibrium`."""
-        if lost := [result for result in results if not result.converged]:
-            warnings.warn(
-                f"{len(lost)} of {len(results)} solves found no equilibrium: {lost[0].message}",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-        return [
-            np.reshape([getattr(result, name) for result in results], batch + shape)
-            for name, shape in zip(Equilibrium._fields, self.outputs, strict=True)
-        ]
-
-    def pull_back(
-        self, results: list[Result], batch: Shape, cotangents: Sequence[Any]
-    ) -> dict[str, Array]:
-        """A loss's gradient by `x0` and each input, from that by the states, controls and costs.
-
-        It is NaN where there is no derivative, unless the loss ignores that element of the batch.
+        `library` is NumPy or one like it, and `empty` a vector of it without elements.
         """
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
-        slopes = [doubles("a cotangent", cotangent) for cotangent in cotangents]
+        parts = [library.broadcast_to(empty, (*batch, 0))]
+        for name, array in given.items():
+            full = library.broadcast_to(array, batch + self.arguments[name])
+            parts.append(full.reshape(*batch, self.size([name])))
+        rows: T = library.concatenate(parts, -1)
+        return rows
 
-        def one(job: tuple[Result, Shape]) -> Any:
-            result, index = job
-            own = tuple(slope[index].ravel() for slope in slopes)
-            if not any(slope.any() for slope in own):
-                return np.zeros(ends[-1]), None
-            if not all(np.isfinite(slope).all() for slope in own):
-                return np.full(ends[-1], np.nan), None
-            return result._ask(_native.Engine.gradient, own)
+    def equilibrium(self, rows: T) -> Equilibrium[T]:
+        """From rows of `width` numbers, of which the last is 1 for `converged`."""
+        states, controls, costs, converged = split(rows, self.outputs)
+        return Equilibrium(states, controls, costs, converged > 0)
 
-        found = self._map(one, list(zip(results, np.ndindex(batch), strict=True)))
-        # At a weakly active constraint there is a reason too, but the numbers serve for descent.
-        if reason := next((why for row, why in found if why and np.isnan(row).any()), None):
-            warnings.warn(f"a gradient is NaN: {reason}", ConvergenceWarning, stacklevel=2)
-        rows = np.reshape([row for row, _ in found], (len(found), ends[-1]))
-        parts = zip(self._shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True)
-        return {name: part.reshape(batch + shape) for (name, shape), part in parts}
 
-    def _map(self, work: Callable[[Any], T], jobs: list[Any]) -> list[T]:
-        if min(self._workers, len(jobs)) <= 1:
-            return [work(job) for job in jobs]
-        with ThreadPoolExecutor(self._workers, "stagewise") as pool:
-            return list(pool.map(work, jobs))
+def split(rows: Any, shapes: Sequence[Shape]) -> list[Any]:
+    """The arrays of these shapes that lie one after another along the last axis."""
+    parts, begin = [], 0
+    for shape in shapes:
+        end = begin + math.prod(shape)
+        parts.append(rows[..., begin:end].reshape((*rows.shape[:-1], *shape)))
+        begin = end
+    return parts

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import stagewise as sw
+from stagewise import _batch
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -55,3 +57,21 @@ def cournot():
     for i, firm in enumerate(firms):
         firm.maximize((price - c[i]) * q[i])
     return SimpleNamespace(game=game, a=a, c=c, stock=stock, firms=firms, q=q, price=price)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Counts what is asked of the native module by way of a layer: solves and derivatives."""
+    counts, solve, ask = Counter(), _batch.solve_cold, sw.Result._ask
+
+    def solving(*arguments):
+        counts.update(["solve"])
+        return solve(*arguments)
+
+    def asking(result, method, *arguments):
+        counts.update([method.__name__])
+        return ask(result, method, *arguments)
+
+    monkeypatch.setattr(_batch, "solve_cold", solving)
+    monkeypatch.setattr(sw.Result, "_ask", asking)
+    return counts
