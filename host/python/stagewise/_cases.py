@@ -9,8 +9,8 @@ from . import _labels as labels
 from ._arguments import changed, read_inputs, read_start
 from ._call import read_call
 from ._errors import InputError
+from ._job import Case
 from ._model import Model
-from ._scheduler import Case
 from ._settings import suggestion
 
 KEYS = ("id", "x0", "inputs", "guess", "set", "params", "deadline_ms")

@@ -1,82 +1,35 @@
 """Getting the cases of a study solved, on threads, on other processes or on other machines."""
 
 import pickle
-import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeAlias
 
 from . import _native
-from ._call import Call
-from ._errors import Error, InputError
-from ._model import Model
-from ._settings import Settings, cores
+from ._errors import InputError
+from ._job import Case, Job, Outcome
+from ._settings import cores
+from ._worker import solve_remotely
 
 # Enough chunks for the workers to finish together, yet none so long that losing it is costly.
 CHUNKS_A_WORKER, LARGEST_CHUNK = 16, 64
-# A worker keeps the games of this many studies.
-KEPT_JOBS = 4
+# Seconds without news after which a study asks whether its Dask client is still open.
+PATIENCE = 0.5
+CANCELLED = "the executor cancelled it"
 
-Outcome: TypeAlias = _native.Solved | BaseException
-
-
-class Case(NamedTuple):
-    parameters: str | None
-    """As JSON, unless they are the game's own."""
-    call: Call
+# Submits cases, with the game or without it. Another process gives its outcomes pickled.
+Submit: TypeAlias = Callable[[list[Case], bool], Future[list[Outcome] | bytes | None]]
 
 
-class Job(NamedTuple):
-    """What all the cases of a study share."""
-
-    model: Model
-    settings: Settings
-
-    def solve(self, cases: list[Case], stop: _native.Stop | None = None) -> list[Outcome]:
-        outcomes: list[Outcome] = []
-        variant = self.model
-        for case in cases:
-            parameters = case.parameters or self.model.parameters
-            if parameters != variant.parameters:
-                variant = Model(variant.source, parameters) if case.parameters else self.model
-            outcomes.append(self._solve_one(variant, case, stop))
-            if stop and stop.is_set():
-                break
-        return outcomes
-
-    def _solve_one(self, model: Model, case: Case, stop: _native.Stop | None) -> Outcome:
-        try:
-            return model.lend(self.settings, lambda it: it.solve(case.call, False, stop))
-        except (Error, MemoryError) as error:
-            return error.with_traceback(None)
-
-
-_jobs: dict[str, Job] = {}
-_jobs_lock = threading.Lock()
-
-
-def solve_remotely(key: str, job: bytes | None, cases: bytes) -> list[Outcome] | None:
-    """Runs on a worker. None says that it does not have the game, which must then be sent."""
-    with _jobs_lock:
-        if key not in _jobs and job is not None:
-            _jobs[key] = pickle.loads(job)
-            if len(_jobs) > KEPT_JOBS:
-                del _jobs[next(iter(_jobs))]
-        own = _jobs.get(key)
-    return own.solve(pickle.loads(cases)) if own else None
-
-
-# Submits cases, with the game or without it.
-Submit: TypeAlias = Callable[[list[Case], bool], Future[list[Outcome] | None]]
+class Chunk(NamedTuple):
+    numbers: list[int]
+    brings_game: bool = False
+    is_retry: bool = False
 
 
 def run(
@@ -91,7 +44,7 @@ def run(
         chunk = chunk or min(max(len(cases) // (workers * CHUNKS_A_WORKER), 1), LARGEST_CHUNK)
         numbers = list(cases)
         chunks = [numbers[i : i + chunk] for i in range(0, len(numbers), chunk)]
-        yield from _deal(submit, cases, chunks, workers)
+        yield from _deal(submit, cases, chunks, workers, partial(_is_closed, executor))
 
 
 def _connect(job: Job, executor: Any, stack: ExitStack) -> tuple[Submit, int]:
@@ -118,34 +71,57 @@ def _connect(job: Job, executor: Any, stack: ExitStack) -> tuple[Submit, int]:
     ), size
 
 
+def _is_closed(executor: Any) -> bool:
+    """Whether it is a closed Dask client, or an executor of one. Its futures may never end."""
+    return getattr(getattr(executor, "_client", executor), "status", None) == "closed"
+
+
 def _deal(
-    submit: Submit, cases: Mapping[int, Case], chunks: list[list[int]], workers: int
+    submit: Submit,
+    cases: Mapping[int, Case],
+    chunks: list[list[int]],
+    workers: int,
+    is_closed: Callable[[], bool],
 ) -> Iterator[dict[int, Outcome]]:
     """Keeps two chunks a worker under way. The first for each worker brings the game along.
 
-    A chunk that is lost whole, as when its worker dies for good, is tried again case by case.
+    A chunk that is lost whole, as when its process dies, is tried once more, case by case.
     """
-    waiting = deque((numbers, i < workers) for i, numbers in enumerate(chunks))
-    running: dict[Future[Any], list[int]] = {}
+    waiting = deque(Chunk(numbers, i < workers) for i, numbers in enumerate(chunks))
+    running: dict[Future[Any], Chunk] = {}
+    # Callbacks see every end. `wait` misses a future that its executor's shutdown has cancelled.
+    ended: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
         while waiting or running:
             while waiting and len(running) < 2 * workers:
-                numbers, sends = waiting.popleft()
-                running[_submitted(submit, [cases[i] for i in numbers], sends)] = numbers
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                numbers = running.pop(future)
-                try:
-                    outcomes = future.result()
-                except Exception as error:
-                    if len(numbers) == 1 or isinstance(error, BrokenExecutor):
-                        yield dict.fromkeys(numbers, error)
-                    else:
-                        waiting.extend(([number], False) for number in numbers)
+                chunk = waiting.popleft()
+                future = _submitted(submit, [cases[i] for i in chunk.numbers], chunk.brings_game)
+                running[future] = chunk
+                future.add_done_callback(ended.put)
+            try:
+                chunk = running.pop(future := ended.get(timeout=PATIENCE))
+            except Empty:
+                if not is_closed():
                     continue
-                if outcomes is None:
-                    waiting.appendleft((numbers, True))
+                left = [i for chunk in (*running.values(), *waiting) for i in chunk.numbers]
+                running.clear()
+                yield dict.fromkeys(left, CancelledError(CANCELLED))
+                return
+            try:
+                outcomes = future.result()
+                outcomes = pickle.loads(outcomes) if isinstance(outcomes, bytes) else outcomes
+            except CancelledError:
+                yield dict.fromkeys(chunk.numbers, CancelledError(CANCELLED))
+            except Exception as error:
+                if chunk.is_retry or isinstance(error, BrokenExecutor):
+                    yield dict.fromkeys(chunk.numbers, error)
                 else:
-                    yield dict(zip(numbers, outcomes, strict=True))
+                    waiting.extend(Chunk([number], is_retry=True) for number in chunk.numbers)
+            else:
+                if outcomes is None:
+                    waiting.appendleft(chunk._replace(brings_game=True))
+                else:
+                    yield dict(zip(chunk.numbers, outcomes, strict=True))
     finally:
         for future in running:
             future.cancel()

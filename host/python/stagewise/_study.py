@@ -12,10 +12,11 @@ from . import _native
 from ._arguments import read_options
 from ._cases import list_cases, read_case, unlabelled
 from ._errors import ConvergenceWarning, InputError
+from ._job import Case, Job, Outcome
 from ._progress import Progress
 from ._records import Array
 from ._result import Result
-from ._scheduler import Case, Job, Outcome, run
+from ._scheduler import run
 from ._settings import Options, whole
 from ._solvable import Solvable
 

@@ -1,8 +1,11 @@
 import os
 import pickle
 import signal
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import subprocess
+import threading
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -84,6 +87,71 @@ def test_a_killed_worker_loses_nothing(client):
     client.wait_for_workers(2)
     assert not living
     assert set(client.run(os.getpid).values()) != set(workers.values())
+
+
+@pytest.fixture(scope="module")
+def faulty(repository, tmp_path_factory):
+    """From a start of 1000 it crashes, from 1001 it aborts, and from 1002 it exits."""
+    library = tmp_path_factory.mktemp("faulty") / "libfaulty.so"
+    source, headers = repository / "tests/fixtures/faulty.c", repository / "game-abi/include"
+    subprocess.run(["cc", "-shared", "-fPIC", "-I", headers, source, "-o", library], check=True)
+    return sw.load(library)
+
+
+def test_on_dask_a_crash_costs_only_its_case(faulty):
+    starts = np.linspace(1, 2, 60)
+    starts[[5, 6, 40]] = 1000, 1001, 1002
+    settings = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
+        workers = client.run(os.getpid)
+        for executor, chunk in ((client, 4), (client.get_executor(), 1)):
+            with pytest.warns(sw.ConvergenceWarning, match="3 of 60"):
+                found = sw.study(faulty, starts[:, None], executor=executor, chunk=chunk)
+            good = starts < 1000
+            assert_array_equal(found.converged, good)
+            assert_array_equal(found.costs[good], sw.study(faulty, starts[good, None]).costs)
+            assert "Segmentation fault" in found[5].message
+            assert "exit code 0" in found[40].message
+        assert client.run(os.getpid) == workers
+
+
+def within_a_minute(function):
+    """Its result. A hang fails the test, and not the whole run."""
+    found = []
+    thread = threading.Thread(target=lambda: found.append(function()), daemon=True)
+    thread.start()
+    thread.join(60)
+    assert found
+    return found[0]
+
+
+@pytest.mark.filterwarnings("ignore::stagewise.ConvergenceWarning")
+@pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
+def test_a_study_ends_when_its_executor_does(kind, request):
+    if kind == "dask":
+        pool = Client(request.getfixturevalue("client").scheduler.address, set_as_default=False)
+    else:
+        is_threads = kind == "threads"
+        pool = ThreadPoolExecutor(1) if is_threads else ProcessPoolExecutor(1, get_context("spawn"))
+
+    def end(done, total):
+        if done == 20:
+            pool.close() if kind == "dask" else pool.shutdown(wait=False, cancel_futures=True)
+
+    game, options = sw.load("driving"), {"workers": 8, "chunk": 20, "equilibrium": "open-loop"}
+    found = within_a_minute(
+        lambda: sw.study(game, [{}] * 400, executor=pool, progress=end, **options)
+    )
+    assert 20 <= found.converged.sum() < 400
+    assert {case.status for case in found} == {"converged", "error"}
+    assert any("cancelled" in case.message for case in found)
+
+
+def test_a_study_ends_when_a_closed_client_leaves_its_futures_pending(walk):
+    """Dask does so when its event loop stops before it has told them."""
+    closed = SimpleNamespace(status="closed", submit=lambda *_: Future())
+    with pytest.warns(sw.ConvergenceWarning, match="9 of 9.*cancelled"):
+        within_a_minute(lambda: sw.study(walk.game, [{}] * 9, executor=closed))
 
 
 def test_a_table_names_inputs_states_and_parameters():
