@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,12 +17,22 @@ from ._worker import solve_remotely
 
 # Enough chunks for the workers to finish together, yet none so long that losing it is costly.
 CHUNKS_A_WORKER, LARGEST_CHUNK = 16, 64
-# Seconds without news after which a study asks whether its Dask client is still open.
+# Seconds without news after which a study asks whether any can still come.
 PATIENCE = 0.5
 CANCELLED = "the executor cancelled it"
 
 # Submits cases, with the game or without it. Another process gives its outcomes pickled.
 Submit: TypeAlias = Callable[[list[Case], bool], Future[list[Outcome] | bytes | None]]
+
+
+class Link(NamedTuple):
+    """How to use an executor."""
+
+    submit: Submit
+    size: int
+    """How many it runs at once."""
+    is_lost: Callable[[], bool] = lambda: False
+    """Whether its futures may never end, as when a Dask client is closed or restarted."""
 
 
 class Chunk(NamedTuple):
@@ -39,49 +48,46 @@ def run(
     with ExitStack() as stack:
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers or cores(), "stagewise"))
-        submit, size = _connect(job, executor, stack)
-        workers = workers or size
+        link = _connect(job, executor, stack)
+        workers = workers or link.size
         chunk = chunk or min(max(len(cases) // (workers * CHUNKS_A_WORKER), 1), LARGEST_CHUNK)
         numbers = list(cases)
         chunks = [numbers[i : i + chunk] for i in range(0, len(numbers), chunk)]
-        yield from _deal(submit, cases, chunks, workers, partial(_is_closed, executor))
+        yield from _deal(link, cases, chunks, workers)
 
 
-def _connect(job: Job, executor: Any, stack: ExitStack) -> tuple[Submit, int]:
-    """How to submit to `executor`, and how many it runs at once."""
+def _connect(job: Job, executor: Any, stack: ExitStack) -> Link:
     size = getattr(executor, "_max_workers", None) or cores()
     if isinstance(executor, ThreadPoolExecutor):
         stop = _native.Stop()
         stack.callback(stop.set)
-        return lambda cases, _: executor.submit(job.solve, cases, stop), size
+        return Link(lambda cases, _: executor.submit(job.solve, cases, stop), size)
 
     key, pickled = uuid.uuid4().hex, pickle.dumps(job)
     if hasattr(executor, "get_executor"):
         # As a task's result, Dask copies it once to each worker, and makes it anew if all lose it.
         shared = executor.submit(bytes, pickled, key=f"stagewise-game-{key}")
-        size = max(sum(executor.nthreads().values()), size)
         cluster = executor.get_executor(pure=False)
-        return lambda cases, _: cluster.submit(
-            solve_remotely, key, shared, pickle.dumps(cases)
-        ), size
+        return Link(
+            lambda cases, _: cluster.submit(solve_remotely, key, shared, pickle.dumps(cases)),
+            max(sum(executor.nthreads().values()), size),
+            lambda: executor.status == "closed" or shared.cancelled(),
+        )
     if not hasattr(executor, "submit"):
         raise InputError("`executor` is one of `concurrent.futures`, or a Dask client")
-    return lambda cases, sends: executor.submit(
-        solve_remotely, key, pickled if sends else None, pickle.dumps(cases)
-    ), size
-
-
-def _is_closed(executor: Any) -> bool:
-    """Whether it is a closed Dask client, or an executor of one. Its futures may never end."""
-    return getattr(getattr(executor, "_client", executor), "status", None) == "closed"
+    # What a client's `get_executor` gives has that client.
+    client = getattr(executor, "_client", None)
+    return Link(
+        lambda cases, sends: executor.submit(
+            solve_remotely, key, pickled if sends else None, pickle.dumps(cases)
+        ),
+        size,
+        lambda: getattr(client, "status", None) == "closed",
+    )
 
 
 def _deal(
-    submit: Submit,
-    cases: Mapping[int, Case],
-    chunks: list[list[int]],
-    workers: int,
-    is_closed: Callable[[], bool],
+    link: Link, cases: Mapping[int, Case], chunks: list[list[int]], workers: int
 ) -> Iterator[dict[int, Outcome]]:
     """Keeps two chunks a worker under way. The first for each worker brings the game along.
 
@@ -95,13 +101,14 @@ def _deal(
         while waiting or running:
             while waiting and len(running) < 2 * workers:
                 chunk = waiting.popleft()
-                future = _submitted(submit, [cases[i] for i in chunk.numbers], chunk.brings_game)
+                own = [cases[i] for i in chunk.numbers]
+                future = _submitted(link.submit, own, chunk.brings_game)
                 running[future] = chunk
                 future.add_done_callback(ended.put)
             try:
                 chunk = running.pop(future := ended.get(timeout=PATIENCE))
             except Empty:
-                if not is_closed():
+                if not link.is_lost():
                     continue
                 left = [i for chunk in (*running.values(), *waiting) for i in chunk.numbers]
                 running.clear()

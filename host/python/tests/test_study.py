@@ -147,11 +147,16 @@ def test_a_study_ends_when_its_executor_does(kind, request):
     assert any("cancelled" in case.message for case in found)
 
 
-def test_a_study_ends_when_a_closed_client_leaves_its_futures_pending(walk):
-    """Dask does so when its event loop stops before it has told them."""
-    closed = SimpleNamespace(status="closed", submit=lambda *_: Future())
+@pytest.mark.parametrize("end", ["closed", "restarted", "closed under its executor"])
+def test_a_study_ends_when_dask_leaves_its_futures_pending(walk, end):
+    """It does so by chance, when a client ends between a task's last step and its collection."""
+    client = SimpleNamespace(status="running" if end == "restarted" else "closed", nthreads=dict)
+    executor = SimpleNamespace(submit=lambda *_: Future(), _client=client)
+    client.get_executor = lambda pure: executor
+    client.submit = lambda *_, key: SimpleNamespace(cancelled=lambda: end == "restarted")
+    given = executor if "executor" in end else client
     with pytest.warns(sw.ConvergenceWarning, match="9 of 9.*cancelled"):
-        within_a_minute(lambda: sw.study(walk.game, [{}] * 9, executor=closed))
+        within_a_minute(lambda: sw.study(walk.game, [{}] * 9, executor=given))
 
 
 def test_a_table_names_inputs_states_and_parameters():
