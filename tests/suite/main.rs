@@ -17,6 +17,7 @@ mod input;
 mod inputs;
 mod isolation;
 mod limits;
+mod loader;
 mod loading;
 mod manual;
 mod modelling;

@@ -1,7 +1,7 @@
 CFLAGS ?= -std=c11 -O2 -Wall -Wextra
 
 {{library}}: game.c $(wildcard *.h)
-	$(CC) $(CFLAGS) -shared -fPIC -o $@ game.c -lm
+	$(CC) $(CFLAGS) -shared -fPIC -fvisibility=hidden -o $@ game.c -lm
 
 .PHONY: test
 test:
