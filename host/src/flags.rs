@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{Args, ValueHint};
 use serde_json::{Value, json};
 use stagewise::Description;
-use stagewise_runtime::input::{self, Assignment, SolutionFile, State, milliseconds};
+use stagewise_runtime::input::{self, Assignment, Filled, SolutionFile, State, milliseconds};
 use stagewise_runtime::{Call, Error, Model, Plugin, Result};
 
 use crate::os;
@@ -34,15 +34,21 @@ pub struct GameFlags {
 }
 
 impl GameFlags {
-    /// The parameter file, with every `--set` applied.
-    pub fn parameters(&self) -> Result<Value> {
-        self.filled_or(json!({})).map(|filled| filled.parameters)
+    /// The parameter file, with its tables read and every `--set` applied.
+    pub fn filled(&self) -> Result<Filled> {
+        self.filled_or(json!({}))
     }
 
-    /// The same with the tables that were read for them, and with `fallback` for an absent file.
-    pub fn filled_or(&self, fallback: Value) -> Result<input::Filled> {
+    /// The same with `fallback` for an absent file.
+    fn filled_or(&self, fallback: Value) -> Result<Filled> {
+        let mut filled = self.unread_or(fallback)?;
+        filled.change(&self.set, None).map(|()| filled)
+    }
+
+    /// The parameter file as it is written, or else `fallback`.
+    pub fn unread_or(&self, fallback: Value) -> Result<Filled> {
         let written = self.params.as_deref().map_or(Ok(fallback), input::written_parameters)?;
-        input::Filled::new(written, self.params.as_deref(), &self.set)
+        Ok(Filled::unread(written, self.params.as_deref()))
     }
 
     /// Whether the user gave any parameter.

@@ -168,6 +168,42 @@ fn another_user_s_file_is_written_and_stays_theirs() {
     assert_eq!(here.names(), ["c.jsonl", "game.so", "host", "r.json", "r.jsonl"]);
 }
 
+/// An access list as Linux keeps it, by which user 4001 may write and the file's group do nothing.
+#[test]
+#[cfg(target_os = "linux")]
+fn a_replaced_file_keeps_its_access_list_and_gains_none() {
+    use rustix::fs::{XattrFlags, getxattr, setxattr};
+
+    const ACCESS: &str = "system.posix_acl_access";
+    let entries = [(1, 6, !0), (2, 6, 4001), (4, 0, !0), (0x10, 6, !0), (0x20, 0, !0)];
+    let words =
+        entries.into_iter().flat_map(|(tag, rights, id): (u32, u32, u32)| [tag | rights << 16, id]);
+    let list: Vec<_> = [2].into_iter().chain(words).flat_map(u32::to_le_bytes).collect();
+    let here = Scratch::default();
+    let set = |name, kind| setxattr(here.path(name), kind, &list, XattrFlags::empty());
+    let get = |name| {
+        let mut found = vec![0; list.len()];
+        getxattr(here.path(name), ACCESS, &mut found[..]).ok().map(|_| found)
+    };
+    here.sound("game.so", 0)
+        .write("c.jsonl", "{}")
+        .shell("touch r.json r.jsonl plain.json")
+        .exits(0);
+    if set("r.json", ACCESS)
+        .and(set("r.jsonl", ACCESS))
+        .and(set("", "system.posix_acl_default"))
+        .is_err()
+    {
+        return eprintln!("not tried: this file system has no access lists");
+    }
+    here.run("--plugin game.so --output plain.json").exits(0);
+    assert_eq!(get("plain.json"), None, "the folder's list is only for new files");
+    rustix::fs::removexattr(here.path(""), "system.posix_acl_default").unwrap();
+    here.run("--plugin game.so --output r.json").exits(0);
+    here.run("batch --cases c.jsonl --plugin game.so --output r.jsonl").exits(0);
+    assert_eq!([get("r.json"), get("r.jsonl")], [Some(list.clone()), Some(list.clone())]);
+}
+
 #[test]
 fn a_file_that_is_a_mount_point_is_written() {
     let here = Scratch::default();

@@ -39,8 +39,8 @@ pub unsafe extern "C" fn stagewise_planner_set_options(
 }
 
 /// Sets one option by the name of its flag, with underscores: ("equilibrium", "markov"),
-/// ("max_iterations", "50"), ("cooperate", "true") or ("weights", "[2, 1]"). `value` is JSON or else
-/// text, and null restores the default. The warm starts stay, and the result goes.
+/// ("max_iterations", "50"), ("cooperate", "true"), ("weights", "[2, 1]") or ("box", "x=0.1:2"). `value`
+/// is JSON or else text, and null restores the default. The warm starts stay, and the result goes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stagewise_planner_set_option(
     planner: *mut Handle,

@@ -1,6 +1,7 @@
 //! Running Rust for Python: without the GIL, with an eye on Ctrl-C, and with errors and panics
 //! turned into exceptions.
 
+use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -9,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
-use stagewise_runtime::{Error, Result};
+use stagewise_runtime::{Error, Halt, Result};
 
 use crate::logs;
 
@@ -82,6 +83,20 @@ impl Watch<'_> {
 /// Does `work` without the GIL.
 pub fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
     watched(py, None, |_| work())
+}
+
+/// The same for work that asks, as it goes, whether Ctrl-C has come.
+pub fn haltable<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce(Halt<'_>) -> Result<T> + Send,
+) -> PyResult<T> {
+    watched(py, None, |watch| {
+        let (interrupt, watch) = (watch.interrupt, RefCell::new(watch));
+        work(&|| {
+            watch.borrow_mut().poll();
+            interrupt.load(Relaxed)
+        })
+    })
 }
 
 /// The same for work that Ctrl-C or `stop` can end.

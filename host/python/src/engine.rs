@@ -14,7 +14,7 @@ use stagewise_runtime::{
     Call, Error, FitOptions, Hooks, Model, Planner, Result, Review, Sensitivity,
 };
 
-use crate::boundary::{Stop, run, watched};
+use crate::boundary::{Stop, haltable, run, watched};
 use crate::call::{Asked, read_settings};
 use crate::plugin::Plugin;
 use crate::solved::Solved;
@@ -181,10 +181,11 @@ impl Engine {
         asked: Asked,
         settings: &str,
     ) -> PyResult<Described> {
-        self.read(py, |model| {
-            let mut file = solution.solution()?;
+        haltable(py, |halt| {
+            let (mut model, mut file) =
+                (self.lock()?.session().model().copy()?, solution.solution()?);
             file.gains = gains.map(|gains| gains.0);
-            let judged = file.verify(&mut model.copy()?, &read_settings(settings)?, &asked.0)?;
+            let judged = file.verify(&mut model, &read_settings(settings)?, &asked.0, halt)?;
             Ok((Json::of(&judged), judged.text))
         })
     }
@@ -264,6 +265,8 @@ impl Engine {
         solved: &Solved,
         work: impl FnOnce(&mut Review<'_>) -> Result<T> + Send,
     ) -> PyResult<T> {
-        run(py, || work(&mut self.lock()?.session_mut().review(&solved.outcome)?))
+        haltable(py, |halt| {
+            work(&mut self.lock()?.session_mut().review(&solved.outcome)?.until(halt))
+        })
     }
 }

@@ -21,7 +21,7 @@ mod native {
         boundary::Stop,
         call::check_settings,
         engine::Engine,
-        plugin::{Plugin, read_parameters, with_changes, write_parameters},
+        plugin::{Plugin, read_changes, read_parameters, with_changes, write_parameters},
         solved::Solved,
         values::suggestion,
     };

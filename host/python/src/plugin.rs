@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
 use serde_json::Value;
-use stagewise_runtime::input::Filled;
+use stagewise_runtime::input::{Filled, written_parameters};
 use stagewise_runtime::output::file::Destination;
 use stagewise_runtime::plugin::Image;
 use stagewise_runtime::{self as runtime, Error, Result};
@@ -41,16 +41,36 @@ fn load(image: &Image) -> Result<Plugin> {
     runtime::Plugin::load_once(image).map(Plugin)
 }
 
-/// The parameters in a TOML or JSON file, as JSON.
-#[pyfunction]
-pub fn read_parameters(py: Python<'_>, path: PathBuf) -> PyResult<String> {
-    run(py, || Ok(runtime::read_parameters(&path)?.to_string()))
+/// Parameters, and the tables that their numbers came from, both as JSON.
+type Written = (String, String);
+
+fn written(Filled { parameters, links }: Filled) -> Written {
+    (parameters.to_string(), Json::of(&links).0.to_string())
 }
 
-/// The parameters with the values of some dotted keys changed, as JSON.
+/// The parameters in a TOML or JSON file, with the numbers of its tables.
 #[pyfunction]
-pub fn with_changes(py: Python<'_>, parameters: Json, changes: Json) -> PyResult<String> {
-    run(py, || Ok(Filled::new(parameters.0, None, &changes.assignments())?.parameters.to_string()))
+pub fn read_parameters(py: Python<'_>, path: PathBuf) -> PyResult<Written> {
+    run(py, || Filled::new(written_parameters(&path)?, Some(&path), &[]).map(written))
+}
+
+/// The same as changes to make, in which each table is named from the working folder.
+#[pyfunction]
+pub fn read_changes(py: Python<'_>, path: PathBuf) -> PyResult<Json> {
+    run(py, || Ok(Json(Filled::unread(written_parameters(&path)?, Some(&path)).parameters)))
+}
+
+/// The parameters with the values of some dotted keys changed.
+#[pyfunction]
+pub fn with_changes(py: Python<'_>, given: Written, changes: Json) -> PyResult<Written> {
+    run(py, || {
+        let garbled = |why: serde_json::Error| Error::Input(why.to_string());
+        let mut filled = Filled {
+            parameters: serde_json::from_str(&given.0).map_err(garbled)?,
+            links: serde_json::from_str(&given.1).map_err(garbled)?,
+        };
+        filled.change(&changes.assignments(), None).map(|()| written(filled))
+    })
 }
 
 /// Writes parameters to a TOML or JSON file, whole or not at all.

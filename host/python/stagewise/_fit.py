@@ -14,7 +14,7 @@ from ._errors import ConvergenceWarning, InputError
 from ._model import Model
 from ._paths import as_frame, read_paths
 from ._records import Described
-from ._result import Result
+from ._result import Result, as_record
 from ._settings import Settings, input_names, real, whole
 
 
@@ -79,8 +79,8 @@ def _names(model: Model, variable: Any) -> list[str]:
 def _observations(model: Model, observed: Any) -> Any:
     if isinstance(observed, str | os.PathLike):
         return observed
-    if isinstance(observed, Result):
-        return observed.to_dict()
+    if (record := as_record(observed)) is not None:
+        return record
     if (frame := labels.labelled(observed)) is not None:
         observed = _columns(model, as_frame(model, frame))
     elif not isinstance(observed, Mapping):

@@ -1,6 +1,5 @@
 """A finished game: a plugin with its parameters, and the solvers that were made for it."""
 
-import json
 import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -42,23 +41,27 @@ class Source:
 class Model:
     """It never changes, so results can keep it. Any number of threads may use it at once."""
 
-    def __init__(self, source: Source, parameters: str, token: str | None = None) -> None:
-        """`parameters` is JSON, and `token` that of the graph from which it was written."""
-        self.source, self.parameters, self.token = source, parameters, token
+    def __init__(
+        self, source: Source, parameters: str, token: str | None = None, links: str = "[]"
+    ) -> None:
+        """`parameters` is JSON, `token` that of the graph from which it was written, and `links`
+        the JSON that says which of its numbers came from tables.
+        """
+        self.source, self.parameters, self.token, self.links = source, parameters, token, links
         self._pool = Pool()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.source, self.parameters, self.token)
+        return Model, (self.source, self.parameters, self.token, self.links)
 
     def changed(self, changes: Mapping[str, Any]) -> "Model":
         """The game with other values for some parameters, by their dotted keys."""
         if not isinstance(changes, Mapping):
             raise InputError(f"parameters are set by a dict, not by {changes!r:.60}")
-        return self.variant(_native.with_changes(json.loads(self.parameters), dict(changes)))
+        return self.variant(*_native.with_changes((self.parameters, self.links), dict(changes)))
 
-    def variant(self, parameters: str) -> "Model":
+    def variant(self, parameters: str, links: str = "[]") -> "Model":
         """It shares this one's idle solvers, so that any number of variants keep only a few."""
-        variant = Model(self.source, parameters, self.token)
+        variant = Model(self.source, parameters, self.token, links)
         variant._pool = self._pool
         return variant
 

@@ -313,3 +313,10 @@ class Result:
         if not self.converged:
             warnings.warn(f"{self.status}: {self.message}", ConvergenceWarning, stacklevel=3)
         return self
+
+
+def as_record(given: Any) -> dict[str, Any] | None:
+    """What `to_dict` gives, if this is a result or that very dict."""
+    if isinstance(given, Result):
+        return given.to_dict()
+    return given if isinstance(given, dict) and {"format", "game"} <= given.keys() else None

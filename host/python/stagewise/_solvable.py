@@ -20,7 +20,7 @@ from ._fit import Fit, fit
 from ._model import FORMULA, Model, Source
 from ._paths import as_frame, names_any, read_table, table
 from ._records import arrays
-from ._result import Result, Verification
+from ._result import Result, Verification, as_record
 from ._settings import Options
 from ._solver import Solver, solve_cold
 
@@ -71,13 +71,13 @@ class Solvable:
 
         They are an array, a data frame, a result or a file. A result brings its equilibrium,
         inputs, start and gains, and a frame with states its start. Otherwise the others follow
-        `gains` in feedback, or an equilibrium's gains there.
+        `gains` in feedback, or an equilibrium's gains there. The parameters are this game's.
         """
         model = self._model()
         settings = read_options(model, options)
         horizon, states, width = model.sizes
-        if isinstance(controls, Result):
-            controls = controls.to_dict()
+        if (record := as_record(controls)) is not None:
+            controls = record
         elif not isinstance(controls, str | os.PathLike):
             if (frame := labels.labelled(controls)) is not None:
                 x0 = _start_in(model, as_frame(model, frame), x0)
@@ -110,7 +110,7 @@ class Solvable:
         variables to their paths; NaN is unobserved. `estimate` lists inputs, parts of them, or
         `"x0"`, which begin at the game's values or at those given here. `noise` is the standard
         deviation of some variables' errors, beside the others' 1. A result brings its start, its
-        question and its other inputs.
+        question and its other inputs; the parameters are this game's.
         """
         model = self._model()
         settings = read_options(model, options)
@@ -195,12 +195,12 @@ def load(
     """
     if not isinstance(game, str | os.PathLike):
         raise InputError(f"give a game's name or a path, not {game!r:.60}")
-    parameters = "{}"
+    parameters, links = "{}", "[]"
     if Path(game).suffix.lower() in (".toml", ".json"):
-        game, parameters = FORMULA, _native.read_parameters(game)
+        game, (parameters, links) = FORMULA, _native.read_parameters(game)
     if isinstance(params, str | os.PathLike):
-        params = json.loads(_native.read_parameters(params))
-    model = Model(Source(game), parameters)
+        params = _native.read_changes(params)
+    model = Model(Source(game), parameters, links=links)
     for more in (params, changes or None):
         model = model if more is None else changed(model, more)
     model.check()

@@ -179,3 +179,12 @@ if not (child := os.fork()):
 raise SystemExit(os.waitpid(child, 0)[1] != 0)
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True, timeout=120)
+
+
+def test_a_result_as_a_dict_is_still_a_result_and_its_question_can_be_turned_off(cournot):
+    game = cournot.game
+    assert game.verify(game.solve(inputs={"a": 12}).to_dict()).converged
+    walk = sw.load("owner-dog")
+    planned = walk.solve(cooperate=True).to_dict()
+    assert walk.fit(planned, "care", inputs={"care": 30}).inputs["care"] == pytest.approx(40, 1e-4)
+    assert walk.fit(planned, "care", cooperate=False).result.cooperation is None

@@ -1,6 +1,7 @@
 """Options, results, warm starts, and living in a Python process."""
 
 import copy
+import faulthandler
 import json
 import logging
 import os
@@ -292,3 +293,24 @@ def test_a_plugins_panic_is_an_exception(host, capfd):
     with pytest.raises(sw.PluginError, match="out of cheese"):
         sw.load(host.parent / "examples/libpanicky.so", panic_in="step").solve()
     assert not capfd.readouterr().err
+
+
+def test_ctrl_c_ends_a_sensitivity():
+    stages = 600
+    game = sw.Game(stages)
+    x, path = game.state("x", np.ones(4)), game.input("path", np.ones((stages + 1, 4)))
+    one, two = game.player("one"), game.player("two")
+    a, b = one.control("a", 2, lower=-0.3), two.control("b", 2)
+    game.next(x, x + 0.1 * np.tanh(np.concatenate([a, b])))
+    one.minimize(np.sum((x - path[game.k] / 2) ** 2) + a @ a)
+    two.minimize(x @ x + b @ b)
+    result = game.solve(estimate=False)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    # Left to finish, it would take minutes: far longer than the alarm allows.
+    faulthandler.dump_traceback_later(30, exit=True, file=sys.__stderr__)
+    with pytest.raises(KeyboardInterrupt):
+        result.sensitivity("path")
+    faulthandler.cancel_dump_traceback_later()
+    signal.signal(signal.SIGINT, handler)
+    assert np.isfinite(result.sensitivity("x0").costs).all()

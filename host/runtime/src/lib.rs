@@ -11,6 +11,7 @@ pub mod check;
 pub mod differences;
 mod error;
 mod fit;
+mod halting;
 #[doc(hidden)]
 pub mod input;
 mod inputs;
@@ -48,6 +49,7 @@ pub use self::{
 pub use call::{Call, Hooks};
 pub use error::{Error, Result};
 pub use fit::{Estimate, Fit, FitOptions, Observations};
+pub use halting::Halt;
 pub use inputs::Inputs;
 pub use ledger::Ledger;
 pub use outcome::{Outcome, Terms};

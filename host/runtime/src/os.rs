@@ -1,4 +1,4 @@
-//! Files without names, which the standard library does not offer.
+//! What the standard library does not offer: files without names, and access control lists.
 
 use std::fs::File;
 use std::io;
@@ -20,12 +20,18 @@ pub fn nameless_file() -> io::Result<File> {
 
 /// A file in `folder` that has no name until [`link`] gives it one, if the system can make such.
 #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
-pub(crate) fn linkable_file(folder: &Path) -> Option<File> {
+pub(crate) fn linkable_file(folder: &Path, mode: u32) -> Option<File> {
     #[cfg(target_os = "linux")]
     if Path::new("/proc/self/fd").exists() {
         use std::os::unix::fs::OpenOptionsExt;
         let nameless = rustix::fs::OFlags::TMPFILE.bits().cast_signed();
-        return File::options().read(true).write(true).custom_flags(nameless).open(folder).ok();
+        return File::options()
+            .read(true)
+            .write(true)
+            .mode(mode)
+            .custom_flags(nameless)
+            .open(folder)
+            .ok();
     }
     None
 }
@@ -34,6 +40,29 @@ pub(crate) fn linkable_file(folder: &Path) -> Option<File> {
 pub(crate) fn link(file: &File, name: &Path) -> io::Result<()> {
     let from = format!("/proc/self/fd/{}", file.as_raw_fd());
     Ok(rustix::fs::linkat(CWD, from, CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+}
+
+/// Gives `to` the access control list of the file at `from`, or none, whatever its folder handed down.
+/// With such a list, the group's bits of the mode are a mask, and alone they would grant too much.
+#[cfg(target_os = "linux")]
+pub(crate) fn copy_access_list(from: &Path, to: &File) -> io::Result<()> {
+    use rustix::fs::{XattrFlags, fremovexattr, fsetxattr, getxattr};
+    use rustix::io::Errno;
+
+    /// The most that Linux keeps in an attribute.
+    const MOST_BYTES: usize = 1 << 16;
+    let mut list = vec![0; MOST_BYTES];
+    for name in ["system.posix_acl_access", "system.nfs4_acl"] {
+        let copied = match getxattr(from, name, &mut list[..]) {
+            Ok(length) => fsetxattr(to, name, &list[..length], XattrFlags::empty()),
+            Err(Errno::NODATA) => fremovexattr(to, name)
+                .or_else(|why| if why == Errno::NODATA { Ok(()) } else { Err(why) }),
+            Err(Errno::NOTSUP) => Ok(()),
+            Err(why) => Err(why),
+        };
+        copied?;
+    }
+    Ok(())
 }
 
 /// Bytes in a file without a name, which never change. Only the pages that are read cost a fault,

@@ -53,7 +53,8 @@ pub struct Terms {
 }
 
 impl Terms {
-    pub(crate) fn of(settings: &Settings) -> crate::Result<Self> {
+    /// Those that these settings ask for, checked.
+    pub fn of(settings: &Settings) -> crate::Result<Self> {
         settings.validate()?;
         let (options, question) = (settings.options(), settings.question());
         let (sensitivity, restart) = (settings.sensitivity.clone(), settings.restart);

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde_json::Value;
 use stagewise::{Loss, Status, Verification};
 
+use crate::halting::{Halt, NEVER};
 use crate::output::{Field, Fields, Format, Iterates, Output, Report, json};
 use crate::sensitivity::is_solved;
 use crate::{
@@ -18,6 +19,7 @@ pub struct Review<'a> {
     outcome: &'a Outcome,
     inputs: Vec<f64>,
     terms: Terms,
+    halt: Halt<'a>,
 }
 
 impl<'a> Review<'a> {
@@ -30,9 +32,17 @@ impl<'a> Review<'a> {
             return Err(Error::Input("the solution is that of another game".into()));
         }
         let (inputs, terms) = (session.model.input_numbers().to_vec(), session.terms.clone());
-        let review = Self { session, outcome, inputs, terms };
+        let review = Self { session, outcome, inputs, terms, halt: NEVER };
         review.session.set_terms(outcome.terms.clone())?;
         review.session.model.replace_inputs(&outcome.inputs).map(|()| review)
+    }
+
+    /// Has long work end once `halt` says so: a sensitivity with that as its reason, and a gradient or
+    /// a verification with an error.
+    #[must_use]
+    pub fn until(mut self, halt: Halt<'a>) -> Self {
+        self.halt = halt;
+        self
     }
 
     /// What is reviewed.
@@ -52,19 +62,19 @@ impl<'a> Review<'a> {
 
     /// See [`Session::sensitivities`].
     pub fn sensitivities(&mut self, names: &[impl AsRef<str>]) -> Result<Vec<Sensitivity>> {
-        self.session.sensitivities(self.outcome, names)
+        self.session.sensitivities_until(self.halt, self.outcome, names)
     }
 
     /// See [`Session::gradient`].
     pub fn gradient(&mut self, loss: Loss<'_>) -> Result<Gradient> {
-        self.session.gradient(self.outcome, loss)
+        self.session.gradient_until(self.halt, self.outcome, loss)
     }
 
     /// Lets each player try to do better alone, as `host verify` does with the saved result.
     pub fn verify(&mut self) -> Result<Verification> {
         let plan =
             verification::claimed(self.outcome.plan.clone(), !is_solved(self.outcome.status));
-        self.session.verify(&plan)
+        verification::verify(&mut self.session.model, &self.session.terms, &plan, self.halt)
     }
 
     /// The whole result, as `host --json` prints it.

@@ -4,6 +4,7 @@ use stagewise::{
     Description, Irregularity, Loss, Parameter, Plan, Solution, Status, Tangent, View,
 };
 
+use crate::halting::{Halt, Halting, NEVER};
 use crate::{Error, Result, Session, Terms, inputs};
 
 /// The name under which the start is differentiated by.
@@ -50,13 +51,34 @@ impl Session {
         solution: &Solution,
         names: &[impl AsRef<str>],
     ) -> Result<Vec<Sensitivity>> {
+        self.sensitivities_until(NEVER, solution, names)
+    }
+
+    pub(crate) fn sensitivities_until(
+        &mut self,
+        halt: Halt<'_>,
+        solution: &Solution,
+        names: &[impl AsRef<str>],
+    ) -> Result<Vec<Sensitivity>> {
         let all = self.terms.differentiable_by(self.model.description(), names)?;
-        if let Some(reason) = obstacle(solution).or(all.is_empty().then(String::new)) {
-            let game = self.model.description();
-            return Ok(all.into_iter().map(|named| named.without(game, &reason)).collect());
-        }
         let by: Vec<_> = all.iter().flat_map(|named| named.parameters.iter().copied()).collect();
-        let mut tangents = &self.tangents(&solution.plan, &by)?[..];
+        let found = match obstacle(solution) {
+            Some(reason) => Err(reason),
+            None if by.is_empty() => Ok(Vec::new()),
+            None => match self.tangents(halt, &solution.plan, &by) {
+                Err(_) if halt() => Err("it was interrupted".into()),
+                found => Ok(found?),
+            },
+        };
+        let mut tangents = match &found {
+            Ok(tangents) => &tangents[..],
+            Err(why) => {
+                return Ok(all
+                    .into_iter()
+                    .map(|it| it.without(self.model.description(), why))
+                    .collect());
+            }
+        };
         let gather = |named: Named| {
             let own = tangents.split_off(..named.parameters.len()).unwrap_or_default();
             named.gather(self.model.whole_description(), own)
@@ -67,6 +89,15 @@ impl Session {
     /// The derivatives of a loss, through a solution, by all inputs and by the start. In open loop
     /// they take one sweep together.
     pub fn gradient(&mut self, solution: &Solution, loss: Loss<'_>) -> Result<Gradient> {
+        self.gradient_until(NEVER, solution, loss)
+    }
+
+    pub(crate) fn gradient_until(
+        &mut self,
+        halt: Halt<'_>,
+        solution: &Solution,
+        loss: Loss<'_>,
+    ) -> Result<Gradient> {
         self.terms.differentiable_by(self.model.description(), &[START])?;
         let (game, view) = (self.model.description(), self.model.view());
         let (horizon, own_states) = (game.horizon, game.state_count());
@@ -83,16 +114,22 @@ impl Session {
         let loss =
             padded.as_ref().map_or(loss, |(states, controls)| Loss { states, controls, ..loss });
         let plan = self.whole_plan(&solution.plan)?;
-        let mut found = self.solver.gradient(self.model.game(), &plan, loss)?;
+        let mut found = self.solver.gradient(&mut Halting(self.model.game(), halt), &plan, loss)?;
         found.initial_state.truncate(own_states);
         let reason = found.irregularity.map(|why| explain(why, self.model.whole_description()));
         Ok(Gradient { inputs: found.inputs, initial_state: found.initial_state, reason })
     }
 
     /// The user's part of the derivatives of `plan`.
-    pub(crate) fn tangents(&mut self, plan: &Plan, by: &[Parameter]) -> Result<Vec<Tangent>> {
+    pub(crate) fn tangents(
+        &mut self,
+        halt: Halt<'_>,
+        plan: &Plan,
+        by: &[Parameter],
+    ) -> Result<Vec<Tangent>> {
         let plan = self.whole_plan(plan)?;
-        let mut tangents = self.solver.tangents(self.model.game(), &plan, by)?;
+        let mut tangents =
+            self.solver.tangents(&mut Halting(self.model.game(), halt), &plan, by)?;
         if let Some(view) = self.model.view() {
             for tangent in &mut tangents {
                 tangent.states = view.states().narrow(&tangent.states);

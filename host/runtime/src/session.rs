@@ -10,6 +10,7 @@ use stagewise::{
     Findings, Options, Plan, Question, Request, Settings, Solution, Solver, Verification,
 };
 
+use crate::halting::NEVER;
 use crate::verification::{self, VERIFYING_SOLVERS};
 use crate::{Call, Error, Hooks, Model, Outcome, Result, Review, Terms, memory, question};
 
@@ -213,7 +214,7 @@ impl Session {
 
     /// Judges a plan under this session's terms.
     pub fn verify(&mut self, plan: &Plan) -> Result<Verification> {
-        verification::verify(&mut self.model, &self.terms, plan)
+        verification::verify(&mut self.model, &self.terms, plan, NEVER)
     }
 
     /// `plan` as [`Model::game`] has it, with any helper variables.

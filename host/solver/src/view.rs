@@ -346,6 +346,10 @@ impl View {
         let mut whole =
             self.widen_plan(game, &Plan { states: start, lowest_barrier: 0.0, ..plan.clone() })?;
         let given_gains = std::mem::take(&mut whole.gains);
+        // Those of the slacks' bounds are in no result, and as zeros they would mislead the search.
+        if !self.slacks.is_empty() {
+            whole.multipliers.clear();
+        }
         if plan.horizon != self.own.horizon
             || !whole.states.iter().chain(&whole.controls).all(|x| x.is_finite())
         {

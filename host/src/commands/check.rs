@@ -27,7 +27,7 @@ pub(crate) struct Check {
 
 impl Check {
     pub(crate) fn run(&self) -> Result<bool> {
-        let mut model = self.game.open(self.game.parameters()?)?;
+        let mut model = self.game.open(self.game.filled()?.parameters)?;
         let call = self.start.call(Some(model.description()))?;
         let report =
             check::game(&mut model, call.x0.as_deref(), call.guess.controls, self.solves())?;

@@ -21,7 +21,7 @@ pub(crate) struct Describe {
 
 impl Describe {
     pub(crate) fn run(&self) -> Result<bool> {
-        let parameters = self.game.parameters()?;
+        let parameters = self.game.filled()?.parameters;
         let plugin = Plugin::open(&self.game.plugin)?;
         match plugin.create_from(parameters) {
             Ok(mut instance) => {

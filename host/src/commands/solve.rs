@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 
 use clap::{Args, ValueEnum, ValueHint};
-use serde_json::{Map, Value};
 use stagewise::{Progress, Status};
+use stagewise_runtime::input::Filled;
 use stagewise_runtime::output::{Columns, Field, Fields, Format, Iterates, Output, json, table};
 use stagewise_runtime::{Hooks, Result, Session, Settings};
 
@@ -51,8 +51,8 @@ enum Column {
 impl Solve {
     pub(crate) fn run(&self) -> Result<bool> {
         self.settings.validate()?;
-        let filled = self.game.filled_or(Value::Object(Map::new()))?;
-        let outputs = self.outputs(&filled.tables)?;
+        let filled = self.game.filled()?;
+        let outputs = self.outputs(&filled)?;
         let model = tracing::info_span!("load").in_scope(|| self.game.open(filled.parameters))?;
         let mut call = self.call.call(Some(model.description()))?;
         call.estimate = true;
@@ -69,7 +69,8 @@ impl Solve {
         let hooks =
             Hooks { interrupt: Some(guard::interrupt_flag()), observer: Some(&mut observer) };
         let outcome = session.call(&call, hooks)?;
-        let mut review = session.review(&outcome)?;
+        let is_interrupted = || guard::interrupt_flag().load(Relaxed);
+        let mut review = session.review(&outcome)?.until(&is_interrupted);
         let report = review.report(&self.fields(&outputs))?;
 
         // One output that fails must not cost the others.
@@ -83,14 +84,16 @@ impl Solve {
             console::print(&table::render(&report))
         });
         written.into_iter().collect::<Result<()>>()?;
+        let is_whole =
+            report.sensitivities.iter().all(|it| it.reason.is_none()) || !is_interrupted();
         drop(review);
         session.close()?;
-        Ok(outcome.status == Status::Converged)
+        Ok(outcome.status == Status::Converged && is_whole)
     }
 
     /// The files to write, none of which is one that the game was read from.
-    fn outputs(&self, tables: &[PathBuf]) -> Result<Vec<Output>> {
-        let sources = || self.game.params.iter().chain(tables).map(PathBuf::as_path);
+    fn outputs(&self, filled: &Filled) -> Result<Vec<Output>> {
+        let sources = || self.game.params.iter().map(PathBuf::as_path).chain(filled.tables());
         let [stage_costs, costates] =
             [Column::StageCosts, Column::Costates].map(|x| self.columns.contains(&x));
         let check = |path: &PathBuf| {
@@ -105,7 +108,7 @@ impl Solve {
     fn fields(&self, outputs: &[Output]) -> Fields {
         let mut fields = Field::all();
         if guard::interrupt_flag().load(Relaxed) {
-            fields.retain(|field| ![Field::ClosedFormGap, Field::Sensitivities].contains(field));
+            fields.remove(&Field::ClosedFormGap);
         }
         if !self.json && self.columns.is_empty() && outputs.iter().all(|x| x.format == Format::Csv)
         {

@@ -41,7 +41,7 @@ impl Verify {
         let mut call = Call::default();
         (call.x0, call.inputs) = (self.x0.clone().map(|x0| x0.0), self.game.inputs.clone());
         call.x0.iter().try_for_each(|x0| check_state("--x0", x0, model.description()))?;
-        let judged = file.verify(&mut model, &self.settings, &call)?;
+        let judged = file.verify(&mut model, &self.settings, &call, &|| false)?;
 
         if self.json {
             console::print_json(&judged)?;

@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::{IndexedMutRandom, IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use stagewise_runtime::Result;
-use stagewise_runtime::input::SolutionFile;
+use stagewise_runtime::input::{ObservedFile, SolutionFile};
 
 use super::{assert_refused, game, read, savings};
 
@@ -83,6 +83,8 @@ fn a_wrong_or_ambiguous_table_names_the_line_and_the_cause() {
         ("a\tbé\n1,234\t2\n3\t4\n5\t6", "line 2: the cell for `a` is `1,234`, which is ambiguous"),
         ("a;bé\n0,5;2\n0.5;4\n5;6", "line 3: the cell for `a` is `0.5`, but other numbers have"),
         ("stage,a,bé\n0,1,2\n2,5,6\n1,3,4", "line 3: stage 2 follows stage 0"),
+        ("k,a,bé\n0,1,2\n2,5,6\n1,3,4", "line 4: `k` goes from 2 to 1"),
+        (",a,bé\n2,1,2\n0,5,6\n1,3,4", "line 3: the row number goes from 2 to 0"),
         ("5,1,2\n7,3,4\n9,5,6", "cannot tell the controls from the states"),
         (
             "5,1,2,0\n7,3,4,0\n9,5,6,0",
@@ -140,6 +142,46 @@ fn a_solution_starts_at_its_first_row_if_it_has_all_the_states() {
         start("x,u\n1,0\n1,0\n1,0"),
         "no column is named `y`; give all the states or none",
     );
+}
+
+/// The stages of a game of nine at which a table has seen its state, in the table's order.
+fn stages_seen(heading: &str, numbers: &str) -> Result<Vec<usize>> {
+    let rows: String = numbers.split(' ').zip(0..).map(|(it, x)| format!("{it},{x}\n")).collect();
+    let mut game = game(&["x"], &["u"]);
+    game.horizon = 9;
+    let table = format!("{heading},x\n{rows}");
+    let seen = read("o.csv", table, |path| ObservedFile::read(path)?.observations(&game))?.states;
+    Ok((0..).map_while(|x| seen.iter().position(|&value| value == f64::from(x))).collect())
+}
+
+#[test]
+fn observed_rows_keep_their_stages() {
+    for heading in ["stage", "k", "t", "Step", "", "Unnamed: 0"] {
+        assert_eq!(stages_seen(heading, "2 3 4"), Ok(vec![2, 3, 4]), "{heading}");
+        assert_eq!(stages_seen(heading, "7 1 2"), Ok(vec![7, 1, 2]), "{heading}");
+    }
+    for (heading, numbers) in [
+        ("t", "0 0.1 0.2"),
+        ("year", "2020 2025 2030"),
+        ("date", "2024-01-31 2024-02-29 2024-03-31"),
+        (r#""""#, r#""1" "2" "3""#),
+        ("note", "5 3 9"),
+    ] {
+        assert_eq!(stages_seen(heading, numbers), Ok(vec![0, 1, 2]), "{heading}");
+    }
+    assert_eq!(stages_seen("k", "1 2 3 4 5 6 7 8 9 10"), Ok((0..10).collect()));
+    for (heading, numbers) in [
+        ("k", "1 2 3"),
+        ("", "1 2 3"),
+        (r#""""#, r#""3" "4" "5""#),
+        ("t", "0 2 4"),
+        ("t", "0.2 0.3 0.4"),
+        ("time", "0 0.1 0.3"),
+        ("year", "2020 2021 2023"),
+        ("", "500 501 502"),
+    ] {
+        assert_refused(stages_seen(heading, numbers), "add a column `stage`");
+    }
 }
 
 /// The forms above, combined at random. Then one character is damaged, which must cause no panic.

@@ -8,7 +8,7 @@ mod linear;
 mod recorded;
 
 use std::convert::Infallible;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use stagewise::{Findings, Guess, Irregularity, Parameter, Plan, Request, Solution, Status};
@@ -355,7 +355,16 @@ impl Search<'_> {
     /// The Jacobian of the residuals, column by column, from the sensitivities.
     fn tangents(&mut self, at: &Point) -> Result<Vec<f64>, Stop> {
         self.session.model.replace_inputs(&at.inputs)?;
-        let tangents = self.session.tangents(&at.solution.plan, &self.unknowns)?;
+        let FitOptions { deadline, interrupt, .. } = *self.options;
+        let ending = || {
+            let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            let is_interrupted = interrupt.is_some_and(|flag| flag.load(Relaxed));
+            is_interrupted.then_some(Status::Interrupted).or(is_late.then_some(Status::Deadline))
+        };
+        let tangents =
+            self.session.tangents(&|| ending().is_some(), &at.solution.plan, &self.unknowns);
+        let tangents =
+            tangents.map_err(|error| ending().map_or(Stop::Failed(error), Stop::Ended))?;
         // At a corner, a derivative between those of its two sides serves as well as either.
         let mut irregularities = tangents.iter().filter_map(|tangent| tangent.irregularity);
         match irregularities.find(|why| !matches!(why, Irregularity::WeaklyActive { .. })) {

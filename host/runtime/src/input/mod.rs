@@ -5,14 +5,15 @@
 
 mod assignment;
 mod cases;
-mod data;
 mod document;
+mod filled;
 mod id;
 mod lines;
 mod number;
 mod origin;
 mod plans;
 mod rows;
+mod series;
 mod state;
 mod table;
 
@@ -23,8 +24,8 @@ use serde_json::Value;
 
 pub use assignment::{Assignment, value};
 pub use cases::{Case, Cases, Columns, cases};
-pub use data::Filled;
 pub use document::Sound;
+pub use filled::{Filled, Links};
 pub use id::Id;
 pub use plans::{ObservedFile, Sketch, SolutionFile};
 pub use state::{State, check_state};

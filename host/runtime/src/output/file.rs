@@ -32,13 +32,19 @@ impl Destination {
     pub fn check<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<Self> {
         let mut destination = Self { given: path.to_owned(), target: PathBuf::new() };
         destination.target = resolve(path).map_err(|error| destination.explain(&error))?;
-        let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-        let own = identity(&destination.target);
-        if own.is_some() && inputs.into_iter().any(|input| identity(input) == own) {
-            return Err(destination.refusal("it is also an input; choose another name"));
-        }
+        destination.spare(inputs)?;
         destination.probe().map_err(|error| destination.explain(&error))?;
         Ok(destination)
+    }
+
+    /// Refuses if it is one of these `inputs`.
+    pub fn spare<'a>(&self, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+        let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+        let own = identity(&self.target);
+        match own.is_some() && inputs.into_iter().any(|input| identity(input) == own) {
+            true => Err(self.refusal("it is also an input; choose another name")),
+            false => Ok(()),
+        }
     }
 
     /// The file that will be written, behind any symbolic link.
@@ -49,6 +55,11 @@ impl Destination {
     /// Whether it is a pipe or a device, which is written to and never replaced.
     pub fn is_stream(&self) -> bool {
         is_stream(&self.target)
+    }
+
+    /// The permissions of an unfinished copy. It is private until it takes after any old file.
+    pub fn draft_mode(&self) -> u32 {
+        if self.target.exists() { 0o600 } else { NEW_FILE_MODE }
     }
 
     /// Replaces the file with what `contents` writes. If that fails, the file stays as it was.
@@ -98,8 +109,8 @@ impl Destination {
         fill: impl FnOnce(&File) -> io::Result<()>,
     ) -> io::Result<(File, Option<TempPath>)> {
         let mut namer = tempfile::Builder::new();
-        namer.prefix(".stagewise-").permissions(Permissions::from_mode(NEW_FILE_MODE));
-        if let Some(file) = os::linkable_file(self.folder()) {
+        namer.prefix(".stagewise-").permissions(Permissions::from_mode(self.draft_mode()));
+        if let Some(file) = os::linkable_file(self.folder(), self.draft_mode()) {
             fill(&file)?;
             let name = namer.make_in(self.folder(), |name| os::link(&file, name))?;
             return Ok((file, Some(name.into_temp_path())));
@@ -116,7 +127,9 @@ impl Destination {
     fn install(&self, draft: &File, name: Option<&Path>) -> io::Result<()> {
         let old = fs::metadata(&self.target).ok();
         if let Some(name) = name
-            && old.as_ref().is_none_or(|old| old.nlink() == 1 && take_after(old, draft).is_ok())
+            && old
+                .as_ref()
+                .is_none_or(|old| old.nlink() == 1 && take_after(&self.target, old, draft).is_ok())
         {
             draft.sync_all()?;
             match fs::rename(name, &self.target) {
@@ -172,12 +185,15 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
     Err(rustix::io::Errno::LOOP.into())
 }
 
-/// Gives `draft` the owner, the group and the permissions of the `old` file.
-fn take_after(old: &Metadata, draft: &File) -> io::Result<()> {
+/// Gives `draft` the owner, the group, the access list and the permissions of the `old` file at `path`.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+fn take_after(path: &Path, old: &Metadata, draft: &File) -> io::Result<()> {
     let new = draft.metadata()?;
     if (new.uid(), new.gid()) != (old.uid(), old.gid()) {
         fchown(draft, Some(old.uid()), Some(old.gid()))?;
     }
+    #[cfg(target_os = "linux")]
+    os::copy_access_list(path, draft)?;
     draft.set_permissions(old.permissions())
 }
 

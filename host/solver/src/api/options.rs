@@ -99,10 +99,12 @@ pub struct Settings {
     pub sides: Vec<Side>,
     /// Solve for the infinite horizon; the game's own is then the length of the path shown
     #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS))]
-    pub stationary: bool,
+    #[cfg_attr(feature = "clap", arg(value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true"))]
+    pub stationary: Option<bool>,
     /// Solve for a planner who minimises the players' summed costs, and compare with the equilibrium
     #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS))]
-    pub cooperate: bool,
+    #[cfg_attr(feature = "clap", arg(value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true"))]
+    pub cooperate: Option<bool>,
     /// The planner's weight on each player (default: 1 for each)
     #[cfg_attr(feature = "clap", arg(long, help_heading = QUESTIONS, value_name = "A,B,...", allow_hyphen_values = true))]
     #[cfg_attr(feature = "clap", arg(value_delimiter = ',', value_parser = finite, action = clap::ArgAction::Set))]
@@ -126,7 +128,10 @@ impl Settings {
         let is_markov = self.equilibrium == Some(Sought::Markov);
         let rules = [
             (!self.sides.is_empty() && !is_markov, "{box} goes with {equilibrium=markov}"),
-            (!self.weights.is_empty() && !self.cooperate, "{weights} goes with {cooperate=true}"),
+            (
+                !self.weights.is_empty() && self.cooperate != Some(true),
+                "{weights} goes with {cooperate=true}",
+            ),
             (self.seed.is_some() && self.starts.is_none(), "{seed} goes with {starts}"),
         ];
         match rules.into_iter().find(|&(is_broken, _)| is_broken) {
@@ -161,8 +166,8 @@ impl Settings {
                 sides: self.sides.iter().map(|Side(name, ends)| (name.clone(), *ends)).collect(),
                 accuracy: self.tolerance.unwrap_or(Markov::default().accuracy),
             }),
-            stationary: self.stationary,
-            cooperate: self.cooperate.then(|| self.weights.clone()),
+            stationary: self.stationary == Some(true),
+            cooperate: (self.cooperate == Some(true)).then(|| self.weights.clone()),
             starts: self.starts.map(|n| Starts { count: n.get(), seed: self.seed.unwrap_or(0) }),
         }
     }

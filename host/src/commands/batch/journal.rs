@@ -6,7 +6,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::OFlags;
@@ -15,9 +15,9 @@ use stagewise_runtime::output::file::Destination;
 use stagewise_runtime::output::sweep;
 use stagewise_runtime::{Error, Result, text};
 
-use super::Numbered;
-use super::study::{self, Digests, Finished, Format};
+use super::study::{Digests, Finished, Format, Study, fingerprint};
 use super::summary::{Summary, Tally};
+use super::{CASES, Numbered};
 
 #[derive(Serialize, Deserialize)]
 struct Entry {
@@ -77,6 +77,7 @@ impl<'a> Journal<'a> {
     pub(super) fn resume(
         destination: &'a Destination,
         terms: &Digests,
+        study: &Study,
         cases: &mut Numbered,
         summary: &mut Summary,
     ) -> Result<Self> {
@@ -125,8 +126,10 @@ impl<'a> Journal<'a> {
                 for Entry { case, tally, .. } in pending.drain(..) {
                     cases
                         .next()
-                        .filter(|(_, next)| study::digest(next) == case)
-                        .ok_or_else(|| refuse("cases"))?;
+                        .filter(|(_, next)| {
+                            fingerprint(next, || study.own_parameters(next)) == case
+                        })
+                        .ok_or_else(|| refuse(CASES))?;
                     summary.count_earlier(&tally);
                 }
                 kept = read;
@@ -144,11 +147,8 @@ impl<'a> Journal<'a> {
                 .read(true)
                 .append(true)
                 .create(true)
+                .mode(destination.draft_mode())
                 .custom_flags(OFlags::NOFOLLOW.bits().cast_signed());
-            // The results are as private as the file that they will replace.
-            if let Ok(old) = fs::metadata(destination.target()) {
-                options.mode(old.mode() | 0o600);
-            }
             options
                 .open(path)
                 .map_err(|error| Error::Input(format!("cannot write {}: {error}", path.display())))

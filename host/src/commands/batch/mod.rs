@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
-use stagewise_runtime::input::{self, Case};
+use stagewise_runtime::input::{self, Case, Filled};
 use stagewise_runtime::output::file::Destination;
 use stagewise_runtime::{Error, Result, Settings, text};
 
@@ -22,11 +22,13 @@ use crate::{console, os};
 use journal::Journal;
 use seal::Seal;
 use shard::Shard;
-use study::{Digests, Format, Study};
+use study::{Digests, Format, Study, fingerprint};
 use summary::Summary;
 
 /// More workers than any one machine has cores.
 const MAX_JOBS: i64 = 1024;
+/// The name of the term that stands for all the cases.
+const CASES: &str = "cases, or the tables that they name";
 
 /// Solve many cases on all cores, one result a line
 #[derive(Args)]
@@ -82,7 +84,10 @@ impl Batch {
     pub(crate) fn run(&self) -> Result<bool> {
         let output = self.output.as_deref().map(|path| self.destination(path)).transpose()?;
         let study = Study::new(self, output.as_ref().map_or(Format::JsonLines, |output| output.1))?;
-        let census = self.census(&study)?;
+        let spare =
+            |filled: &Filled| output.iter().try_for_each(|(file, _)| file.spare(filled.tables()));
+        spare(&study.filled)?;
+        let census = self.census(&study, spare)?;
         let range = census.as_ref().map_or(0..usize::MAX, |census| census.range.clone());
         let cases = input::cases(&self.cases, &study.columns)?.enumerate();
         let mut cases: Numbered = Box::new(cases.take(range.end).skip(range.start));
@@ -90,7 +95,7 @@ impl Batch {
 
         let (destination, format) = output.unzip();
         let mut terms = study.terms(self);
-        terms.extend(census.map(|census| ("cases".into(), census.digest)));
+        terms.extend(census.map(|census| (CASES.into(), census.digest)));
         let mut sink = match &destination {
             None => Sink::Stream(console::stream()?),
             Some(pipe) if pipe.is_stream() => {
@@ -105,7 +110,7 @@ impl Batch {
                     return Ok(has_succeeded);
                 }
                 Sink::Journal(match self.resume {
-                    true => Journal::resume(file, &terms, &mut cases, &mut summary)?,
+                    true => Journal::resume(file, &terms, &study, &mut cases, &mut summary)?,
                     false => Journal::start(file, &terms)?,
                 })
             }
@@ -161,8 +166,13 @@ impl Batch {
         Ok((destination, format))
     }
 
-    /// Reads the cases once before solving any, if that can be done and is of use.
-    fn census(&self, study: &Study) -> Result<Option<Census>> {
+    /// Reads the cases once before solving any, if that can be done and is of use. `check` sees the
+    /// parameters of each that may read a table.
+    fn census(
+        &self,
+        study: &Study,
+        check: impl Fn(&Filled) -> Result<()>,
+    ) -> Result<Option<Census>> {
         let is_rereadable = self.cases != Path::new("-") && self.cases.is_file();
         if self.shard.is_some() && !is_rereadable {
             let cases = self.cases.display();
@@ -176,8 +186,13 @@ impl Batch {
         }
         let (mut count, mut digest) = (0, String::new());
         for case in input::cases(&self.cases, &study.columns)? {
+            let mut checked = Ok(());
+            let own = || {
+                study.own_parameters(&case).inspect(|own| checked = own.iter().try_for_each(&check))
+            };
             (count, digest) =
-                (count + 1, text::digest((digest + &study::digest(&case)).as_bytes()));
+                (count + 1, text::digest((digest + &fingerprint(&case, own)).as_bytes()));
+            checked?;
         }
         Ok(Some(Census { range: self.shard.map_or(0..count, |shard| shard.range(count)), digest }))
     }
@@ -187,5 +202,5 @@ impl Batch {
 /// never known to be the same.
 fn earlier_verdict(output: &Destination, terms: &Digests) -> Option<bool> {
     let seal = Seal::of(output.target())?;
-    (seal.terms == *terms && terms.contains_key("cases")).then_some(seal.has_succeeded)
+    (seal.terms == *terms && terms.contains_key(CASES)).then_some(seal.has_succeeded)
 }

@@ -12,7 +12,7 @@ use stagewise_runtime::input::{Assignment, Case, Columns, Filled};
 use stagewise_runtime::output::json::joined_line;
 use stagewise_runtime::output::sweep;
 use stagewise_runtime::plugin::Image;
-use stagewise_runtime::{Call, Error, Result, text};
+use stagewise_runtime::{Call, Error, Result, Terms, text};
 
 use super::Batch;
 use super::summary::Tally;
@@ -41,7 +41,7 @@ pub(super) struct Finished {
     /// Its line of the output, or for CSV its [`sweep::row`].
     pub line: Vec<u8>,
     pub tally: Tally,
-    /// The [`digest`] of the case.
+    /// The [`fingerprint`] of the case.
     pub case: String,
 }
 
@@ -51,7 +51,7 @@ pub(super) struct Study {
     pub columns: Columns,
     image: Arc<Image>,
     setup: Setup,
-    parameters: Value,
+    pub filled: Filled,
     /// The file of cases, which a case's `from_file` is relative to.
     cases: PathBuf,
     inputs: Vec<Assignment>,
@@ -67,6 +67,9 @@ impl Study {
     /// Checks once all that would otherwise fail every case, and learns the game's names.
     pub(super) fn new(flags: &Batch, format: Format) -> Result<Self> {
         let Batch { game, call, settings, verify, .. } = flags;
+        if *verify {
+            Terms::of(settings)?.check_verifiable()?;
+        }
         let usual = (format == Format::Csv).then(|| sweep::FIELDS.map(String::from).into());
         let shown = Task::showing(flags.fields.clone().or(usual).as_deref(), &LINE_FIELDS)?;
         let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
@@ -74,7 +77,7 @@ impl Study {
             jobs: flags.jobs.map_or_else(cores, usize::from),
             columns: Columns::default(),
             setup: Setup::new(game, settings.clone())?,
-            parameters: game.parameters()?,
+            filled: game.filled()?,
             cases: flags.cases.clone(),
             image: Arc::new(Image::find(&game.plugin)?),
             inputs: game.inputs.clone(),
@@ -86,7 +89,7 @@ impl Study {
         let files = os::allow_open_files((study.jobs + SPARE_JOBS) * FILES_OF_A_JOB);
         study.limit_jobs((files / FILES_OF_A_JOB).saturating_sub(SPARE_JOBS), "`ulimit -n`");
         let mut remote = study.remote();
-        let outline = match remote.prepare(&study.parameters) {
+        let outline = match remote.prepare(&study.filled.parameters) {
             Ok(outline) => outline,
             // A game that has no defaults may get all its parameters from the cases.
             Err(Error::Parameters(_)) if !game.has_parameters() && call.start.guess.is_none() => {
@@ -114,8 +117,8 @@ impl Study {
     pub(super) fn terms(&self, flags: &Batch) -> Digests {
         let terms = [
             ("release of the host", env!("CARGO_PKG_VERSION").to_owned()),
-            ("game's library", self.image.hash()),
-            ("parameters", digest(&self.parameters)),
+            ("game's library", self.image.digest()),
+            ("parameters", digest(&self.filled.parameters)),
             ("inputs", digest(&self.inputs)),
             ("options", digest(&(&self.setup.settings, &self.task, &self.call, self.format))),
             ("shard", digest(&flags.shard)),
@@ -131,7 +134,9 @@ impl Study {
     /// result depends neither on the number of jobs nor on the shard.
     pub(super) fn run(&self, remote: &mut Remote, index: usize, case: &Case) -> Finished {
         let mut shape = None;
-        let solved = self.solve(remote, case, &mut shape);
+        let own = self.own_parameters(case);
+        let print = fingerprint(case, || own.clone());
+        let solved = own.and_then(|own| self.solve(remote, case, own.as_ref(), &mut shape));
         let id = case.id.clone().unwrap_or_else(|| Value::from(index + 1).into());
         let result = solved.as_ref().map(|solved| &solved.json[..]).map_err(Error::to_string);
         let line = match (self.format, result) {
@@ -141,7 +146,18 @@ impl Study {
             (_, Ok(fields)) => joined_line(Some(&id), &json!({"ok": true}), fields),
             (_, Err(error)) => joined_line(Some(&id), &json!({"ok": false, "error": error}), &[]),
         };
-        Finished { line, tally: Tally::of(&solved), case: digest(case) }
+        Finished { line, tally: Tally::of(&solved), case: print }
+    }
+
+    /// The parameters of a case that changes any.
+    pub(super) fn own_parameters(&self, case: &Case) -> Result<Option<Filled>> {
+        case.fault.clone().map_or(Ok(()), |fault| Err(Error::Input(fault)))?;
+        if case.params.is_none() && case.set.is_empty() {
+            return Ok(None);
+        }
+        let mut own = self.filled.clone();
+        own.overlay(case.params.clone().unwrap_or_default().into(), Some(&self.cases));
+        own.change(&case.set, Some(&self.cases)).map(|()| Some(own))
     }
 
     /// Leaves the names of the case's game in `shape`, if they will be needed.
@@ -149,16 +165,10 @@ impl Study {
         &self,
         remote: &mut Remote,
         case: &Case,
+        own: Option<&Filled>,
         shape: &mut Option<Description>,
     ) -> Result<Solved> {
-        case.fault.clone().map_or(Ok(()), |fault| Err(Error::Input(fault)))?;
-        let mut own = case.params.clone().map(|own| overlaid(self.parameters.clone(), own.into()));
-        for assignment in &case.set {
-            assignment.apply(own.get_or_insert_with(|| self.parameters.clone()))?;
-        }
-        let own = own.map(|own| Filled::new(own, Some(&self.cases), &[])).transpose()?;
-        let outline =
-            remote.prepare(own.as_ref().map_or(&self.parameters, |own| &own.parameters))?;
+        let outline = remote.prepare(&own.unwrap_or(&self.filled).parameters)?;
         *shape = (self.format == Format::Csv).then(|| outline.shape());
         let inputs = outline.inputs.clone().with(self.inputs.iter().chain(&case.inputs))?;
         let mut call = self.call.clone();
@@ -167,23 +177,15 @@ impl Study {
     }
 }
 
+/// A digest of a case, and of its `own` parameters if tables may have given some of those.
+pub(super) fn fingerprint(case: &Case, own: impl FnOnce() -> Result<Option<Filled>>) -> String {
+    let own = Filled::may_read(&(&case.params, &case.set)).then(own);
+    digest(&(case, own.and_then(Result::ok).flatten().map(|own| own.parameters)))
+}
+
 /// A digest of a value's JSON, whatever the order of its keys.
-pub(super) fn digest(value: &impl Serialize) -> String {
+fn digest(value: &impl Serialize) -> String {
     let mut json = serde_json::to_value(value).unwrap_or_default();
     json.sort_all_objects();
     text::digest(json.to_string().as_bytes())
-}
-
-/// `base` with the values of `own`. Tables merge key by key; anything else is replaced.
-fn overlaid(base: Value, own: Value) -> Value {
-    match (base, own) {
-        (Value::Object(mut base), Value::Object(own)) => {
-            for (key, value) in own {
-                let place = base.entry(key).or_insert(Value::Null);
-                *place = overlaid(place.take(), value);
-            }
-            Value::Object(base)
-        }
-        (_, own) => own,
-    }
 }

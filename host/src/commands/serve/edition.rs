@@ -1,9 +1,10 @@
 //! One library with one set of parameters: what a swap replaces.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde_json::Value;
 use stagewise::{Description, Plan};
+use stagewise_runtime::input::Filled;
 use stagewise_runtime::output::outline::Outline;
 use stagewise_runtime::planner::Renaming;
 use stagewise_runtime::plugin::Image;
@@ -18,12 +19,16 @@ pub(super) struct Library {
     pub location: Location,
     image: Arc<Image>,
     pub hash: String,
+    /// Covers its helpers too.
+    pub digest: String,
+    pub helpers: Vec<PathBuf>,
 }
 
 impl Library {
     pub(super) fn read(location: Location) -> Result<Self> {
         let image = Image::read(&location)?;
-        Ok(Self { location, hash: image.hash(), image: Arc::new(image) })
+        let (hash, digest, helpers) = (image.hash(), image.digest(), image.helpers());
+        Ok(Self { location, hash, digest, helpers, image: Arc::new(image) })
     }
 
     /// A new worker for it, not yet started.
@@ -35,7 +40,7 @@ impl Library {
 pub(super) struct Edition {
     pub library: Library,
     /// The parameters as they were given, without defaults.
-    pub parameters: Value,
+    pub filled: Filled,
     /// The game with its own inputs.
     pub outline: Outline,
     /// The inputs in force, which last until a request changes them.
@@ -48,11 +53,11 @@ pub(super) struct Edition {
 
 impl Edition {
     /// Makes the game in `remote`, which must hold `library`.
-    pub(super) fn new(library: Library, mut remote: Remote, parameters: Value) -> Result<Self> {
-        let outline = remote.prepare(&parameters)?.clone();
+    pub(super) fn new(library: Library, mut remote: Remote, filled: Filled) -> Result<Self> {
+        let outline = remote.prepare(&filled.parameters)?.clone();
         Ok(Self {
             library,
-            parameters,
+            filled,
             shape: outline.shape(),
             inputs: outline.inputs.clone(),
             outline,

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use serde_json::{Map, Value, json};
+use serde_json::json;
 use stagewise::Status;
 use stagewise_runtime::input::{Filled, Sketch};
 use stagewise_runtime::output::json::joined_line;
@@ -15,7 +15,7 @@ use super::edition::{Edition, Library};
 use super::lines::Line;
 use super::margin::Margin;
 use super::request::{self, Load, Request, Solve};
-use super::watch::{Stamp, Watch};
+use super::watch::Watch;
 use crate::isolation::{Setup, Solved, costs_the_worker};
 
 pub(super) struct Server {
@@ -31,7 +31,7 @@ pub(super) struct Server {
     /// When the last request came and what it allowed, if its deadline cut it short.
     cut_short: Option<(Instant, Duration)>,
     /// The last good library and its parameters, until the one in force has proved itself.
-    fallback: Option<(Library, Value)>,
+    fallback: Option<(Library, Filled)>,
     /// Whether the last request cost the worker its life.
     has_lost_worker: bool,
     /// An edition that has been swapped out, and is dropped after the reply.
@@ -45,7 +45,7 @@ impl Server {
         let setup = Setup::new(&flags.game, flags.settings.clone().alone())?;
         let location = search::find(&flags.game.plugin)?;
         let watch = flags.watch.then(|| Watch::start(flags, &setup, &location)).transpose()?;
-        let (parameters, library) = (flags.game.parameters()?, Library::read(location)?);
+        let (parameters, library) = (flags.game.filled()?, Library::read(location)?);
         let remote = library.remote(&setup);
         let mut edition =
             Edition::new(library, remote, parameters).map_err(|e| flags.game.locate(e))?;
@@ -120,7 +120,7 @@ impl Server {
     /// Replaces the worker, from the library in force unless that has never solved anything.
     fn restart(&mut self) -> Result<()> {
         let Some((library, parameters)) = self.fallback.take() else {
-            return self.edition.remote.prepare(&self.edition.parameters).map(drop);
+            return self.edition.remote.prepare(&self.edition.filled.parameters).map(drop);
         };
         let remote = library.remote(&self.setup);
         self.switch_to(Edition::new(library, remote, parameters)?);
@@ -147,7 +147,7 @@ impl Server {
         }
         call.cold_guess = usual.guess.clone();
         let (lent, allowed) = (plans.lend(&call.plan)?, call.deadline.or(usual.deadline));
-        edition.remote.prepare(&edition.parameters)?;
+        edition.remote.prepare(&edition.filled.parameters)?;
         call.deadline =
             allowed.map(|allowed| self.margin.shorten(allowed).saturating_sub(received.elapsed()));
         let solved = edition.remote.solve(task, &inputs, Some(lent));
@@ -163,18 +163,19 @@ impl Server {
 
     fn load(&mut self, Load { plugin, params, set }: Load) -> Result<()> {
         let location = plugin.as_deref().map(search::find).transpose()?;
-        let stamp = location.as_ref().map(Stamp::of_library);
         let library = location.map_or_else(|| Ok(self.edition.library.clone()), Library::read)?;
         let mut remote = library.remote(&self.setup);
         let is_same_game = remote.identity()?.game == self.edition.outline.identity.game;
-        let kept = || is_same_game.then(|| self.edition.parameters.clone());
-        let parameters = params.or_else(kept).unwrap_or(Value::Object(Map::new()));
-        let parameters = Filled::new(parameters, None, &set)?.parameters;
-        let next = Edition::new(library, remote, parameters)?;
+        let mut filled = match params {
+            None if is_same_game => self.edition.filled.clone(),
+            given => Filled::unread(given.unwrap_or(json!({})), None),
+        };
+        filled.change(&set, None)?;
+        let next = Edition::new(library, remote, filled)?;
         let next = next.tried(&self.edition.handover(&self.plans), self.usual.x0.as_ref())?;
         self.retired = Some(self.switch_to(next));
         if let Some(watch) = &mut self.watch {
-            watch.note_load(stamp);
+            watch.note_load();
         }
         Ok(())
     }
@@ -186,8 +187,7 @@ impl Server {
         self.plans.carry_over(&renaming, &std::mem::take(&mut next.guess));
         let old = std::mem::replace(&mut self.edition, next);
         if old.has_the_sizes_of(&self.edition) {
-            let good =
-                self.fallback.take().unwrap_or((old.library.clone(), old.parameters.clone()));
+            let good = self.fallback.take().unwrap_or((old.library.clone(), old.filled.clone()));
             self.fallback = (good.0.hash != self.edition.library.hash).then_some(good);
         } else {
             // The client now speaks of another game, which the old library could not answer for.

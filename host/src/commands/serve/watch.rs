@@ -1,8 +1,10 @@
-//! `--watch`: notices that a file has changed, and prepares the next edition on another thread.
+//! `--watch`: notices a change in any file that the game was made from, and prepares the next edition
+//! on another thread.
 //!
 //! It polls. Notifications would miss a change on a network file system or behind a symbolic link,
 //! and a file must anyway be seen to hold still before it is worth reading.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -10,7 +12,8 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
+use serde_json::json;
+use stagewise_runtime::input::Filled;
 use stagewise_runtime::plugin::search::Location;
 use stagewise_runtime::{Error, Plans, Result, text};
 
@@ -23,41 +26,38 @@ use crate::os;
 /// How often the files are looked at, and so how long they must hold still.
 const INTERVAL: Duration = Duration::from_millis(100);
 
-/// What tells one state of a file from the next; `None` if there is no file.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Stamp(Option<(u64, u64, [i64; 4])>);
+/// What tells one state of each file from the next; `None` if there is no such file. They are taken
+/// before the files are read, so that a change during the reading is not missed. A file that comes to
+/// light only then has none, and is read once more.
+type Stamps = BTreeMap<PathBuf, Option<(u64, u64, [i64; 4])>>;
 
-impl Stamp {
-    fn of(path: Option<&Path>) -> Self {
-        Self(path.and_then(|path| fs::metadata(path).ok()).map(|file| {
-            (
-                file.ino(),
-                file.len(),
-                [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()],
-            )
-        }))
-    }
-
-    pub(super) fn of_library(location: &Location) -> Self {
-        Self::of(if let Location::File(path) = location { Some(path) } else { None })
-    }
+/// What the next edition is made from.
+struct Order {
+    library: Library,
+    filled: Filled,
+    stale: Stale,
+    earlier: Handover,
 }
 
-/// Taken before the files are read, so that a change during the reading is not missed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Stamps {
-    library: Stamp,
-    parameters: Stamp,
+/// Which of the parameters must be read again.
+enum Stale {
+    None,
+    Tables,
+    All,
 }
+
+/// The next edition, unless it would be the same; and the tables that it names, even if it failed.
+type Prepared = (Result<Option<Edition>>, Vec<PathBuf>);
 
 enum Chore {
-    /// Prepare an edition from this library, with these parameters or else the file's.
-    Prepare(Location, Option<Value>, Box<Handover>),
+    Prepare(Box<Order>),
     Retire(Box<Edition>),
 }
 
 pub(super) struct Watch {
     parameter_file: Option<PathBuf>,
+    /// The tables of the last attempt, which may have failed for want of one.
+    tables: Vec<PathBuf>,
     next_look: Instant,
     /// The files at the last look.
     seen: Stamps,
@@ -66,7 +66,7 @@ pub(super) struct Watch {
     /// The files behind the edition in force.
     applied: Stamps,
     attempt: Attempt,
-    prepared: Receiver<Result<Edition>>,
+    prepared: Receiver<Prepared>,
     helper: Option<(Sender<Chore>, JoinHandle<()>)>,
 }
 
@@ -86,9 +86,10 @@ impl Watch {
         let work = move || {
             for chore in to_do {
                 match chore {
-                    Chore::Prepare(location, kept, earlier) => {
-                        let next = prepare(location, kept, &game, &setup);
-                        drop(done.send(next.and_then(|next| next.tried(&earlier, x0.as_ref()))));
+                    Chore::Prepare(order) => {
+                        let mut tables = Vec::new();
+                        let next = order.prepare(&game, &setup, x0.as_ref(), &mut tables);
+                        drop(done.send((next, tables)));
                     }
                     Chore::Retire(edition) => drop(edition),
                 }
@@ -97,12 +98,13 @@ impl Watch {
         let thread = thread::Builder::new().spawn(work);
         let thread = thread.map_err(|error| Error::Input(format!("cannot watch: {error}")))?;
         let parameter_file = flags.game.params.clone();
-        let now = stamps(library, parameter_file.as_deref());
+        let now = stamps(file_of(library).into_iter().chain(parameter_file.as_deref()));
         Ok(Self {
             parameter_file,
             next_look: Instant::now(),
-            seen: now,
-            attempted: now,
+            tables: Vec::new(),
+            seen: now.clone(),
+            attempted: now.clone(),
             applied: now,
             attempt: Attempt::None,
             prepared,
@@ -116,29 +118,25 @@ impl Watch {
             self.look(current, plans);
             return None;
         }
-        let prepared = self.prepared.try_recv().ok()?;
+        let (prepared, tables) = self.prepared.try_recv().ok()?;
+        self.tables = tables;
         let is_overtaken =
             std::mem::replace(&mut self.attempt, Attempt::None) == Attempt::Overtaken;
         let next = prepared.inspect_err(|error| {
             tracing::warn!("keeping the current game: {}", text::plain(&error.to_string()));
         });
         let next = next.ok()?;
-        if !is_overtaken {
-            self.applied = self.attempted;
-        }
-        let is_same =
-            next.library.hash == current.library.hash && next.parameters == current.parameters;
-        if is_overtaken || is_same {
-            self.retire(next);
+        if is_overtaken {
+            self.retire(next?);
             return None;
         }
-        Some(next)
+        self.applied.clone_from(&self.attempted);
+        next
     }
 
-    /// Takes note of a `load`, and of the stamp of its library if it read one.
-    pub(super) fn note_load(&mut self, library: Option<Stamp>) {
-        self.applied.library = library.unwrap_or(self.applied.library);
-        self.attempted = self.applied;
+    /// Takes note of a `load`.
+    pub(super) fn note_load(&mut self) {
+        self.attempted.clone_from(&self.applied);
         if self.attempt == Attempt::Running {
             self.attempt = Attempt::Overtaken;
         }
@@ -154,17 +152,25 @@ impl Watch {
             return;
         }
         self.next_look = Instant::now() + INTERVAL;
-        let now = stamps(&current.library.location, self.parameter_file.as_deref());
-        if std::mem::replace(&mut self.seen, now) == now && now != self.attempted {
-            let kept =
-                (now.parameters == self.applied.parameters).then(|| current.parameters.clone());
+        let Edition { library, filled, .. } = current;
+        let others = self.parameter_file.iter().chain(&self.tables).chain(&library.helpers);
+        let files = others.map(PathBuf::as_path).chain(filled.tables());
+        let now = stamps(files.chain(file_of(&library.location)));
+        let differs = |then: &Stamps, file: &Path| then.get(file) != now.get(file);
+        if self.seen == now && now.keys().any(|file| differs(&self.attempted, file)) {
+            let has_changed = |file: &Path| differs(&self.applied, file);
+            let stale = match self.parameter_file.as_deref().is_some_and(has_changed) {
+                true => Stale::All,
+                false if filled.tables().any(has_changed) => Stale::Tables,
+                false => Stale::None,
+            };
+            let (library, filled) = (library.clone(), filled.clone());
             self.assign(Chore::Prepare(
-                current.library.location.clone(),
-                kept,
-                current.handover(plans).into(),
+                Order { library, filled, stale, earlier: current.handover(plans) }.into(),
             ));
-            (self.attempted, self.attempt) = (now, Attempt::Running);
+            (self.attempted, self.attempt) = (now.clone(), Attempt::Running);
         }
+        self.seen = now;
     }
 
     fn assign(&self, chore: Chore) {
@@ -185,28 +191,62 @@ impl Drop for Watch {
     }
 }
 
-fn stamps(library: &Location, parameter_file: Option<&Path>) -> Stamps {
-    Stamps { library: Stamp::of_library(library), parameters: Stamp::of(parameter_file) }
+impl Order {
+    fn prepare(
+        self,
+        game: &GameFlags,
+        setup: &Setup,
+        x0: Option<&Vec<f64>>,
+        tables: &mut Vec<PathBuf>,
+    ) -> Result<Option<Edition>> {
+        let mut filled = self.filled.clone();
+        let read = match self.stale {
+            Stale::None => Ok(()),
+            Stale::Tables => filled.refresh(),
+            Stale::All => {
+                game.params.iter().try_for_each(|file| refuse_if_empty(file))?;
+                filled = game.unread_or(json!({}))?;
+                filled.change(&game.set, None)
+            }
+        };
+        *tables = filled.tables().map(Path::to_owned).collect();
+        read?;
+        let library = Library::read(self.library.location)?;
+        let is_same =
+            library.digest == self.library.digest && filled.parameters == self.filled.parameters;
+        if is_same && filled.tables().eq(self.filled.tables()) {
+            return Ok(None);
+        }
+        let remote = library.remote(setup);
+        let next = Edition::new(library, remote, filled).map_err(|error| game.locate(error))?;
+        next.tried(&self.earlier, x0).map(Some)
+    }
 }
 
-fn prepare(
-    location: Location,
-    kept: Option<Value>,
-    game: &GameFlags,
-    setup: &Setup,
-) -> Result<Edition> {
-    let parameters = match (kept, &game.params) {
-        (Some(kept), _) => kept,
-        // An editor empties a file before it writes it, and an empty file is valid TOML.
-        (None, Some(file)) if fs::metadata(file).is_ok_and(|file| file.len() == 0) => {
-            return Err(Error::Input(format!(
-                "{} is empty; write {{}} for the defaults",
-                file.display()
-            )));
+/// An editor empties a file before it writes it, and an empty file is valid TOML.
+fn refuse_if_empty(file: &Path) -> Result<()> {
+    match fs::metadata(file).is_ok_and(|file| file.len() == 0) {
+        true => {
+            Err(Error::Input(format!("{} is empty; write {{}} for the defaults", file.display())))
         }
-        (None, _) => game.parameters()?,
+        false => Ok(()),
+    }
+}
+
+fn file_of(library: &Location) -> Option<&Path> {
+    if let Location::File(path) = library { Some(path) } else { None }
+}
+
+/// A pipe has none: it could not be read again.
+fn stamps<'a>(files: impl Iterator<Item = &'a Path>) -> Stamps {
+    let stamp = |path: &Path| {
+        let stamp = |it: fs::Metadata| {
+            (it.ino(), it.len(), [it.mtime(), it.mtime_nsec(), it.ctime(), it.ctime_nsec()])
+        };
+        match fs::metadata(path) {
+            Ok(file) if !file.is_file() => None,
+            file => Some((path.to_owned(), file.ok().map(stamp))),
+        }
     };
-    let library = Library::read(location)?;
-    let remote = library.remote(setup);
-    Edition::new(library, remote, parameters).map_err(|error| game.locate(error))
+    files.filter_map(stamp).collect()
 }

@@ -138,9 +138,9 @@ impl SolutionFile {
     pub fn settings(&self, given: &Settings) -> Settings {
         let (mut settings, asked) = (given.clone(), &self.asked);
         settings.equilibrium = given.equilibrium.or(asked.equilibrium);
-        settings.stationary |= asked.stationary;
-        settings.cooperate |= asked.cooperate;
-        if given.weights.is_empty() {
+        settings.stationary = given.stationary.or(asked.stationary);
+        settings.cooperate = given.cooperate.or(asked.cooperate);
+        if given.weights.is_empty() && settings.cooperate == Some(true) {
             settings.weights.clone_from(&asked.weights);
         }
         settings

@@ -13,7 +13,7 @@ use crate::input::document::{self, Json};
 use crate::input::origin::Origin;
 use crate::input::rows::Rows;
 use crate::input::table::{Table, Wanted};
-use crate::input::{MAX_PLAN_BYTES, is_json, lines, number};
+use crate::input::{MAX_PLAN_BYTES, is_json, lines};
 use crate::output::csv;
 use crate::{Observations, Result, text};
 
@@ -108,7 +108,7 @@ impl ObservedFile {
     }
 }
 
-/// Without a column of stages, the rows count from stage 0.
+/// Without a column that numbers them, the rows count from stage 0.
 fn tabulated(sheet: &Sheet, game: &Description) -> Result<Observations> {
     let (states, controls, horizon) = (game.state_count(), game.control_count(), game.horizon);
     let optional: Vec<_> =
@@ -135,36 +135,37 @@ fn tabulated(sheet: &Sheet, game: &Description) -> Result<Observations> {
         controls: vec![f64::NAN; horizon * controls],
     };
     let lines: Vec<_> = sheet.text.lines().collect();
-    let (mut is_given, mut next) = (vec![false; horizon + 1], 0);
+    let (mut numbering, mut rows, mut next) = (table.numbering(), Vec::new(), 0);
     while let Some(record) = table.next().transpose()? {
-        next = table.empty_rows(&lines[..record.line - 1]).saturating_add(next);
-        let values = table.observed(&record, 0..states + controls)?;
-        let given = table.key(&record).map(|cell| number::read(cell, table.mark())).transpose();
-        let stage = given
-            .map_err(|why| table.fault(&record, format!("the stage {why}")))?
-            .unwrap_or(next as f64);
-        next = (stage as usize).saturating_add(1);
+        next += table.empty_rows(&lines[..record.line - 1]);
+        rows.push((next as f64, record.line, table.observed(&record, 0..states + controls)?));
+        numbering.iter_mut().try_for_each(|it| it.note(&table, &record))?;
+        next += 1;
+    }
+    let stages = numbering.map(|it| it.stages(horizon)).transpose()?.flatten();
+    rows.iter_mut().zip(stages.into_iter().flatten()).for_each(|(row, stage)| row.0 = stage);
+    let mut is_given = vec![false; horizon + 1];
+    for (stage, line, values) in rows {
         if values.iter().all(|value| value.is_nan()) {
             continue;
         }
         if stage.fract() != 0.0 || !(0.0..=horizon as f64).contains(&stage) {
-            return Err(table.fault(
-                &record,
+            return Err(sheet.origin.fault_at(
+                line,
                 format!("the game has no stage {stage}: they run from 0 to {horizon}"),
             ));
         }
         let (stage, (state, control)) = (stage as usize, values.split_at(states));
         if std::mem::replace(&mut is_given[stage], true) {
-            return Err(table.fault(&record, format!("stage {stage} is given twice")));
+            return Err(sheet.origin.fault_at(line, format!("stage {stage} is given twice")));
         }
         seen.states[stage * states..][..states].copy_from_slice(state);
         if stage < horizon {
             seen.controls[stage * controls..][..controls].copy_from_slice(control);
         } else if !control.iter().all(|value| value.is_nan()) {
-            sheet.origin.warn_at(
-                record.line,
-                "ignoring the controls of the terminal stage, where nobody acts",
-            );
+            sheet
+                .origin
+                .warn_at(line, "ignoring the controls of the terminal stage, where nobody acts");
         }
     }
     Ok(seen)

@@ -83,7 +83,7 @@ impl ResultFile {
                 self.json.fault_in("equilibrium", why)
             })?;
         }
-        (asked.stationary, asked.cooperate) = (*stationary == Some(true), cooperation.is_some());
+        (asked.stationary, asked.cooperate) = (*stationary, Some(cooperation.is_some()));
         asked.weights = cooperation.as_ref().map_or_else(Vec::new, |it| it.weights.0.clone());
         Ok(asked)
     }

@@ -4,7 +4,6 @@ use stagewise::Description;
 
 use super::wrong_length;
 use crate::input::lines::Line;
-use crate::input::number::{self, Mark};
 use crate::input::origin::{Origin, quoted};
 use crate::input::table::{Record, Table, Wanted};
 use crate::output::csv;
@@ -20,7 +19,8 @@ pub(super) struct Sheet {
 impl Sheet {
     pub(super) fn controls(&self, game: &Description) -> Result<Vec<f64>> {
         let mut table = self.table(game)?;
-        let Stages { mut controls, count, last_line, terminal } = Stages::read(&mut table)?;
+        let Stages { mut controls, count, last_line, terminal } =
+            Stages::read(&self.origin, &mut table)?;
         // Without a header, only the terminal row shows that the columns are those of a result.
         let has_states = table.absent(0..game.state_count()).len() < game.state_count();
         if has_states && !table.has_header() && terminal.is_none() {
@@ -112,17 +112,17 @@ struct Stages {
 }
 
 impl Stages {
-    fn read(table: &mut Table<impl Iterator<Item = Result<Line>>>) -> Result<Self> {
+    fn read(
+        origin: &Origin,
+        table: &mut Table<impl Iterator<Item = Result<Line>>>,
+    ) -> Result<Self> {
         let mut stages = Self { last_line: 1, ..Self::default() };
-        let mut last_stage = None;
+        let mut numbering = table.numbering();
         while let Some(record) = table.next().transpose()? {
             if let Some(not_the_last) = stages.terminal.take() {
                 table.needed(&not_the_last)?;
             }
-            if let Some(cell) = table.key(&record) {
-                let stage = next_stage(cell, table.mark(), last_stage);
-                last_stage = Some(stage.map_err(|why| table.fault(&record, why))?);
-            }
+            numbering.iter_mut().try_for_each(|it| it.note(table, &record))?;
             stages.last_line = record.line;
             if table.lacks_needed(&record) {
                 stages.terminal = Some(record);
@@ -131,17 +131,13 @@ impl Stages {
                 stages.count += 1;
             }
         }
-        Ok(stages)
-    }
-}
-
-/// The stage in `cell`, which must follow the `last` one: a sheet that was sorted is no plan.
-fn next_stage(cell: &str, mark: Option<Mark>, last: Option<f64>) -> Result<f64, String> {
-    let stage = number::read(cell, mark).map_err(|why| format!("the stage {why}"))?;
-    match last {
-        Some(last) if stage != last + 1.0 => {
-            Err(format!("stage {stage} follows stage {last}; give each stage once, in order"))
+        // A sheet that was sorted is no plan. Whether rows that may skip are all there, their count shows.
+        let may_skip = numbering.as_ref().is_some_and(|it| it.clock.may_skip());
+        match numbering.and_then(|it| it.break_in_sequence()) {
+            Some(flaw) if flaw.is_disorder || !may_skip => {
+                Err(origin.fault_at(flaw.line, flaw.why))
+            }
+            _ => Ok(stages),
         }
-        _ => Ok(stage),
     }
 }

@@ -158,7 +158,15 @@ impl<'a> Headings<'a> {
             sample.origin.warn_at(line, what);
         }
         let width = separator::width(&cells);
-        Ok(Layout { separator, first_row: index + 1, width, columns, settings, has_header: true })
+        Ok(Layout {
+            separator,
+            first_row: index + 1,
+            width,
+            columns,
+            settings,
+            headings: cells,
+            has_header: true,
+        })
     }
 
     /// Why `cells`, on this line, will not do as a header.
@@ -184,6 +192,6 @@ pub(super) fn loosened(name: &str) -> String {
 }
 
 /// Whether it is what pandas puts over its index.
-fn is_index_heading(cell: &str) -> bool {
+pub(super) fn is_index_heading(cell: &str) -> bool {
     cell.is_empty() || cell == "index" || cell.starts_with("Unnamed: ")
 }

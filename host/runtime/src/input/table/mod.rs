@@ -4,6 +4,7 @@
 //! them, and read only when it is asked for.
 
 mod header;
+mod numbering;
 mod position;
 mod sample;
 mod separator;
@@ -20,6 +21,7 @@ use super::number::{self, Mark};
 use super::origin::{Origin, quoted};
 use crate::{Error, Result, text};
 use header::Headings;
+pub(super) use numbering::{Clock, Flaw, Numbering};
 use sample::{Sample, is_comment};
 use separator::Separator;
 pub use setting::Columns;
@@ -57,6 +59,8 @@ struct Layout {
     /// The column of each of [`Wanted::names`].
     columns: Vec<Option<usize>>,
     settings: Vec<(Setting, usize)>,
+    /// Empty if nothing stands above the columns.
+    headings: Vec<String>,
     has_header: bool,
 }
 
@@ -73,6 +77,7 @@ pub(super) struct Table<L> {
     layout: Layout,
     mark: Option<Mark>,
     doubtful_header: Option<usize>,
+    numbering: Option<Numbering>,
     /// Lines that have been read, and are still to be given.
     ahead: VecDeque<Result<Line>>,
     rest: L,
@@ -87,8 +92,18 @@ impl<L: Iterator<Item = Result<Line>>> Table<L> {
         let layout =
             layout.map_err(|error| sample.faults.first().map_or(error, |first| first.1.clone()))?;
         let (mark, doubtful_header) = (sample.mark(&layout), sample.doubtful_header(&layout));
+        let numbering = Numbering::find(&sample, &layout, mark);
         let ahead = sample.into_rows(layout.first_row)?;
-        Ok(Self { origin: origin.clone(), wanted, layout, mark, doubtful_header, ahead, rest })
+        Ok(Self {
+            origin: origin.clone(),
+            wanted,
+            layout,
+            mark,
+            doubtful_header,
+            numbering,
+            ahead,
+            rest,
+        })
     }
 
     /// The text of the line that comes so many after the next.
@@ -141,6 +156,11 @@ impl<L> Table<L> {
     /// The line of a first row that might be pandas' header.
     pub(super) fn doubtful_header(&self) -> Option<usize> {
         self.doubtful_header
+    }
+
+    /// The column that says when each row is, if there is one.
+    pub(super) fn numbering(&self) -> Option<Numbering> {
+        self.numbering.clone()
     }
 
     /// Those of some optional columns that the table lacks.

@@ -55,6 +55,7 @@ pub(super) fn layout(sample: &Sample, wanted: &Wanted, headings: &Headings<'_>) 
         width: typical_width,
         columns,
         settings: Vec::new(),
+        headings: has_index_heading.then(String::new).into_iter().collect(),
         has_header: false,
     })
 }
@@ -87,7 +88,9 @@ fn first_row(
         let is_foreign = fits && filled > 1 && is_right_above && !is_comment(&line.text);
         if headings.knows_any(&cells) && (fits || separator != Separator::Spaces) {
             return Err(headings.refusal(sample, line.number, &cells));
-        } else if DEFAULT_HEADINGS.iter().any(|prefix| is_numbered(&cells, prefix, 1)) {
+        } else if DEFAULT_HEADINGS.iter().any(|prefix| is_numbered(&cells, prefix, 1))
+            || cells == ["", "x"]
+        {
             has_index_heading = cells[0].is_empty() && index + 1 == first_row;
         } else if is_foreign {
             return Err(headings.refusal(sample, line.number, &cells));
@@ -145,6 +148,12 @@ pub(super) fn most_common<T: Copy + Eq>(items: impl Iterator<Item = T>) -> Optio
         }
     }
     tally.into_iter().rev().max_by_key(|&(_, count)| count).map(|(item, _)| item)
+}
+
+/// Whether it is what pandas or R writes over row numbers and columns that have no names.
+pub(super) fn heads_an_index(cells: &[String]) -> bool {
+    cells[0].is_empty()
+        && (is_numbered(cells, "", 0) || is_numbered(cells, "V", 1) || cells[1..] == ["x"])
 }
 
 /// Whether the filled cells are `prefix` with the numbers from `first` on.

@@ -2,7 +2,7 @@
 
 use super::position;
 use super::sample::{Sample, is_comment};
-use super::separator;
+use super::separator::{self, Separator};
 use crate::Result;
 use crate::input::lines::Line;
 use crate::input::number::is_meant_as_number;
@@ -13,9 +13,17 @@ pub(in crate::input) struct Survey {
     pub width: usize,
     /// The cells of the line above the first numbers, with its number; if there is such a line.
     pub headings: Option<(usize, Vec<String>)>,
+    /// The separators alone, as a row of empty cells is written.
+    pub empty_row: String,
+    has_index: bool,
 }
 
 impl Survey {
+    /// The width without a column of row numbers under pandas' or R's own headings.
+    pub(in crate::input) fn data_width(&self) -> usize {
+        self.width - usize::from(self.has_index)
+    }
+
     pub(in crate::input) fn take(
         origin: &Origin,
         mut lines: impl Iterator<Item = Result<Line>>,
@@ -32,6 +40,17 @@ impl Survey {
             cells.truncate(separator::width(&cells));
             Some((line.number, cells))
         });
-        Ok(Self { width, headings })
+        let mut rows = sample.rows(0, own).skip_while(|row| separator::width(row) != width);
+        let has_index = rows.next().is_some_and(|first| position::heads_an_index(&first))
+            && rows.next().is_some_and(|second| !second[0].is_empty());
+        // R's `write.table` writes nothing at all over its row numbers.
+        let lacks_one = |(_, cells): &(_, Vec<String>)| {
+            cells.len() + 1 == width
+                && position::heads_an_index(&[&[String::new()], &cells[..]].concat())
+        };
+        let has_index = has_index || headings.as_ref().is_some_and(lacks_one);
+        let between = if let Separator::Character(own) = own { own } else { ' ' };
+        let empty_row = String::from(between).repeat(width.saturating_sub(1));
+        Ok(Self { width, headings, empty_row, has_index })
     }
 }
