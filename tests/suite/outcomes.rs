@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 use stagewise::{Sought, Status};
-use stagewise_runtime::{Assignment, Call, Error, Hooks, Model, Planner, Plugin, Settings};
+use stagewise_runtime::{
+    Assignment, Call, Error, Hooks, Model, Planner, Plugin, Session, Settings,
+};
 use stagewise_tests::{Scratch, assert_close, run};
 
 /// One player, whose controls are `wish / (k + 4)`. It is infeasible from a start above 1.
@@ -115,6 +117,57 @@ fn each_question_is_fitted_as_it_was_asked_and_is_not_verified_as_another() {
         }
         here.run("verify --plugin formula --solution r.json --equilibrium feedback").exits(1);
     }
+}
+
+#[test]
+fn a_shared_soft_constraint_is_verified_under_its_barrier() {
+    let game = json!({
+        "horizon": 2,
+        "states": [{"name": "x", "start": 1, "next": "x + a + b"}],
+        "players": [
+            {"name": "A", "controls": ["a"], "stage": "(x - 2)^2 + a^2", "terminal": "(x - 2)^2", "discount": 0.9},
+            {"name": "B", "controls": ["b"], "stage": "(x - 1)^2 + b^2"},
+        ],
+        "constraints": [{"holds": "x <= 1.2", "soft": 2}],
+    });
+    let here = Scratch::default();
+    here.write("game.json", game.to_string());
+    for flags in ["", "--barrier 0.01", "--barrier 0.01 --equilibrium open-loop"] {
+        here.run(&format!("--plugin formula --params game.json --output r.json {flags}")).exits(0);
+        here.run("verify --plugin formula --solution r.json").exits(0);
+    }
+}
+
+#[test]
+fn a_recorded_question_can_be_turned_off_and_one_without_verdicts_is_refused_at_once() {
+    let here = Scratch::default();
+    here.write("c.jsonl", "{}").run("--plugin owner-dog --cooperate --output r.json").exits(0);
+    let care = |flags: &str| {
+        let fit =
+            format!("fit --plugin owner-dog --observed r.json --estimate care --json {flags}");
+        here.run(&fit).json()["estimates"]["care"].as_f64().unwrap()
+    };
+    assert!((care("--input care=30") - 40.0).abs() < 1e-3);
+    assert!((care("--cooperate=false") - 40.0).abs() > 1.0);
+    here.run("batch --plugin owner-dog --cases c.jsonl --cooperate --verify")
+        .fails(2, &["cannot be verified"]);
+}
+
+#[test]
+fn long_work_on_an_outcome_ends_when_it_is_told_to_and_leaves_the_session_whole() {
+    let model =
+        Model::open(stagewise_tests::plugin("planar-robots"), &json!({"horizon": 20})).unwrap();
+    let mut session = Session::new(model, stagewise::Options::default()).unwrap();
+    let outcome = session.call(&Call::default(), Hooks::default()).unwrap();
+    let whole = session.sensitivities(&outcome, &["goals"]).unwrap();
+    let asked = std::cell::Cell::new(0);
+    let soon = || asked.replace(asked.get() + 1) >= 12;
+    let mut review = session.review(&outcome).unwrap().until(&soon);
+    let cut = review.sensitivities(&["goals"]).unwrap().remove(0);
+    assert!(cut.reason.unwrap().contains("interrupted") && cut.costs[0].is_nan());
+    assert!(review.verify().unwrap_err().to_string().contains("interrupted"));
+    drop(review);
+    assert_eq!(session.sensitivities(&outcome, &["goals"]).unwrap(), whole);
 }
 
 #[test]
