@@ -18,15 +18,15 @@ REPORTED = re.compile(r"barrier|(multiplier \d+|stage cost|costate .+): .*")
 
 
 def variables(model: Model) -> set[str]:
-    """The names of its states, controls, inputs and outputs."""
+    """The names of its states, controls and outputs."""
     outline = model.outline
     outputs = outline.get("output_names", ())
-    return {*outline["state_names"], *outline["control_names"], *outline["inputs"], *outputs}
+    return {*outline["state_names"], *outline["control_names"], *outputs}
 
 
 def in_results(model: Model) -> labels.Ignores:
     """Whether a result's table may have this column. Any part of such a table can be given back."""
-    known = variables(model).difference(model.outline["inputs"]).union(*labels.STAGE_COLUMNS)
+    known = variables(model).union(*labels.STAGE_COLUMNS)
     return lambda label: label in known or bool(REPORTED.fullmatch(str(label)))
 
 
@@ -58,7 +58,7 @@ def read_inputs(model: Model, inputs: Any) -> dict[str, Any] | None:
     if inputs is None:
         return None
     if (table := labels.labelled(inputs)) is not None:
-        table = labels.by_stage("`inputs`", table, variables(model))
+        table = labels.by_stage("`inputs`", table, {*variables(model), *model.outline["inputs"]})
         inputs = labels.mapping("`inputs`", table)
     if isinstance(inputs, Mapping):
         inputs = {key: read_input(model, key, value) for key, value in inputs.items()}
@@ -78,7 +78,7 @@ def read_input(model: Model, key: Any, value: Any) -> Any:
         shape = np.shape(model.outline["inputs"][stem])[len(indices) :]
         name = stem + "".join(f"[{index.rstrip(']')}]" for index in indices)
         what, names = f"`{key}`", np.reshape(elements(name, shape), shape)
-    return labels.array(what, table, names, variables(model))
+    return labels.array(what, table, names, {*variables(model), *model.outline["inputs"]})
 
 
 def changed(model: Model, changes: Any) -> Model:

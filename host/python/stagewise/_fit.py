@@ -95,6 +95,6 @@ def _columns(model: Model, frame: Any) -> dict[str, Any]:
     """The columns that name states and controls, by stage. As in a file, others are ignored."""
     frame = labels.by_stage("`observed`", frame, variables(model))
     names = [*model.outline["state_names"], *model.outline["control_names"]]
-    if not (seen := frame.columns.isin(names)).any():
+    if not any(seen := [column in names for column in frame.columns]):
         raise InputError(f"no column of `observed` names a state or a control, as `{names[0]}`")
     return dict(labels.mapping("`observed`", frame.loc[:, seen]))

@@ -77,6 +77,7 @@ def places(
     if any(faults.values()):
         said = "; ".join(f"{kind}: {_listed(own)}" for kind, own in faults.items() if own)
         expected = f"0 to {len(names) - 1}" if isinstance(names, range) else _listed(names)
+        expected = expected or "none"
         raise InputError(
             f"{what} must be {expected} ({said}). To go by position, give `.to_numpy()`"
         )
@@ -102,7 +103,7 @@ def by_stage(what: str, table: Any, variables: Collection[str] = ()) -> Any:
     for other, rival in others:
         if list(map(_position, rival)) != list(map(_position, stages)):
             raise InputError(
-                f"in {what}, `{name}` and `{other}` disagree: name the one with the stages `stage`"
+                f"in {what}, `{name}` and `{other}` disagree. Keep one column or index of stages"
             )
     table = table.set_axis(stages, axis=0).rename_axis(name)
     spent = [name for group in groups for name in group]

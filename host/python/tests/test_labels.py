@@ -182,6 +182,7 @@ def test_observations_keep_their_stages(walk):
         (seen.set_axis(seen.index + 5), "unknown: `11`"),
         (seen[["u", "u"]], "repeats `u`"),
         (pd.DataFrame(seen.to_numpy()), "no column"),
+        (pd.concat({"run": seen}, axis=1), "no column"),
     ]:
         with refused(said):
             walk.game.fit(wrong, "care")
@@ -191,6 +192,12 @@ def test_a_variable_is_no_column_of_stages(tracking):
     frame = tracking.game.solve(inputs={"series": [5, 6, 7, 8]}).to_pandas().rename_axis(None)
     fit = tracking.game.fit(frame.iloc[1:], ["series.1", "series.2"])
     assert_allclose(fit.inputs["series"], [0, 6, 7, 0], atol=1e-6)
+
+
+def test_an_input_does_not_hide_a_column_of_stages(walk):
+    walk.game.input("t", 1.0)
+    seen = walk.game.solve(inputs={"care": 10}).to_pandas().iloc[2:].rename_axis("t").reset_index()
+    assert walk.game.fit(seen, "care").inputs["care"] == pytest.approx(10, rel=1e-4)
 
 
 def test_noise_and_weights_go_by_their_labels(walk):
