@@ -169,6 +169,7 @@ fn observed_rows_keep_their_stages() {
     ] {
         assert_eq!(stages_seen(heading, numbers), Ok(vec![0, 1, 2]), "{heading}");
     }
+    assert_refused(stages_seen("k", "2 3 late 5"), "line 4: `k` is `late`");
     assert_eq!(stages_seen("k", "1 2 3 4 5 6 7 8 9 10"), Ok((0..10).collect()));
     for (heading, numbers) in [
         ("k", "1 2 3"),

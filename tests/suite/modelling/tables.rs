@@ -84,7 +84,11 @@ fn rows_keep_their_stages_under_any_numbering() {
         assert_eq!(run.json()["params"]["define"]["d"], json!([10.5, 11.5, 12.5]), "{table}");
         assert!(!run.stderr.contains("d.csv"), "{table}: {}", run.stderr);
     }
-    for table in [",0,1\n0,1.5,2\n1,3,4\n", "\"\";\"V1\";\"V2\"\n\"1\";1,5;2\n\"2\";3;4\n"] {
+    for table in [
+        "Matrix,\n,\n1.5,2\n3,4\n",
+        ",0,1\n0,1.5,2\n1,3,4\n",
+        "\"\";\"V1\";\"V2\"\n\"1\";1,5;2\n\"2\";3;4\n",
+    ] {
         let matrix = &described(table).exits(0).json()["params"]["define"]["d"];
         assert_eq!(*matrix, json!([[1.5, 2.0], [3.0, 4.0]]), "{table}");
     }
@@ -106,6 +110,7 @@ fn a_row_that_might_move_to_another_stage_is_refused() {
         ("stage,level\n0,1\n1,2\n1,4\n", "line 4: stage 1 follows stage 1"),
         ("stage,level\n1,1\n2,2\n", "line 2: the first stage here is 1"),
         ("k,level\n0,1\n2,2\n1,4\n", "line 4: `k` goes from 2 to 1"),
+        ("k,level\n0,1\n1,2\n3,4\nAll,0\n", "line 4: `k` goes from 1 to 3"),
         ("t,level\n2,1\n3,2\n", "line 2: `t` begins at 2"),
         ("Year,level\n2020,1\n2021,2\n2023,4\n", "line 4: `Year` goes from 2021 to 2023"),
         (",level\n2021-01-01,1\n2020-01-01,2\n", "line 3: the dates do not advance"),

@@ -68,7 +68,7 @@ pub(super) fn read(
         if let Some(hole) = ended.take() {
             table.needed(&hole)?;
         }
-        numbering.iter_mut().try_for_each(|it| it.note(&table, &record))?;
+        numbering.iter_mut().try_for_each(|it| it.note_if_any(&table, &record))?;
         let row = table.needed(&record)?;
         *numbers += row.len();
         if *numbers > MAX_NUMBERS {
@@ -156,7 +156,7 @@ fn put_in_order(
         (_, true) if !is_disorder => {}
         // A frame that was filtered or sorted need be no series at all.
         (clock, _) if is_data || clock == Clock::Index || clock.may_skip() && !is_disorder => {
-            origin.warn_at(line, format!("reading the rows as they stand, but {why}"))
+            origin.warn_at(line, format!("reading the rows as they stand: {why}"))
         }
         _ => return Err(origin.fault_at(line, why)),
     }
@@ -181,7 +181,10 @@ fn check_for_holes(
     let empty_above = |line: usize| lines[..line - 1].iter().rev().take_while(is_empty).count();
     let runs: Vec<_> = lines_read.iter().map(|&line| line - empty_above(line)..line).collect();
     let spacing = runs.iter().filter(|run| run.start > 1).map(|run| run.len()).min().unwrap_or(0);
-    for run in runs {
+    // People leave a row empty under a title.
+    let title = survey.headings.filter(|(_, cells)| cells.len() == 1 && survey.width > 1);
+    for run in runs.into_iter().filter(|run| title.as_ref().is_none_or(|it| it.0 + 1 != run.start))
+    {
         let is_extra = run.start > 1 && run.len() > spacing;
         let is_row = |line: &usize| match lines[line - 1] {
             blank if survey.width == 1 && blank.trim().is_empty() => is_extra,

@@ -138,8 +138,12 @@ fn tabulated(sheet: &Sheet, game: &Description) -> Result<Observations> {
     let (mut numbering, mut rows, mut next) = (table.numbering(), Vec::new(), 0);
     while let Some(record) = table.next().transpose()? {
         next += table.empty_rows(&lines[..record.line - 1]);
-        rows.push((next as f64, record.line, table.observed(&record, 0..states + controls)?));
-        numbering.iter_mut().try_for_each(|it| it.note(&table, &record))?;
+        let values = table.observed(&record, 0..states + controls)?;
+        match numbering.iter_mut().try_for_each(|it| it.note(&table, &record)) {
+            Ok(()) => rows.push((next as f64, record.line, values)),
+            Err(_) if values.iter().all(|value| value.is_nan()) => {}
+            Err(why) => return Err(why),
+        }
         next += 1;
     }
     let stages = numbering.map(|it| it.stages(horizon)).transpose()?.flatten();

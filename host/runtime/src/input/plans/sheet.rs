@@ -122,7 +122,7 @@ impl Stages {
             if let Some(not_the_last) = stages.terminal.take() {
                 table.needed(&not_the_last)?;
             }
-            numbering.iter_mut().try_for_each(|it| it.note(table, &record))?;
+            numbering.iter_mut().try_for_each(|it| it.note_if_any(table, &record))?;
             stages.last_line = record.line;
             if table.lacks_needed(&record) {
                 stages.terminal = Some(record);

@@ -81,10 +81,8 @@ impl Numbering {
     ) -> Option<Self> {
         let rows: Vec<_> = sample.rows(layout.first_row, layout.separator).collect();
         let numbers_rows = |&(clock, column): &(Clock, usize)| {
-            let cells = rows.iter().filter_map(|row| row.get(column));
-            let values =
-                cells.filter(|cell| !number::is_missing(cell)).map(|it| clock.read(it, mark));
-            let Ok(mut values) = values.collect::<Result<Vec<_>, _>>() else { return false };
+            let mut values: Vec<_> =
+                rows.iter().filter_map(|row| clock.read(row.get(column)?, mark).ok()).collect();
             values.sort_by(f64::total_cmp);
             values.dedup();
             2 * values.len() > rows.len()
@@ -117,6 +115,16 @@ impl Numbering {
         let value = value.map_err(|why| table.fault(record, format!("{} {why}", self.name())))?;
         self.rows.push((record.line, value));
         Ok(())
+    }
+
+    /// The same where positions count, so that a row such as `Total` need have no number but a stage.
+    pub(in crate::input) fn note_if_any<L>(
+        &mut self,
+        table: &Table<L>,
+        record: &Record,
+    ) -> Result<()> {
+        self.note(table, record)
+            .or_else(|why| if self.clock == Clock::Stage { Err(why) } else { Ok(()) })
     }
 
     /// Sorts the rows that were noted by their numbers, and `items` with them.
