@@ -175,7 +175,7 @@ impl Settings {
     /// These for a solve that has the machine to itself: two threads, or every core for several starts.
     #[must_use]
     pub fn alone(self) -> Self {
-        let cores = || self.starts.and(std::thread::available_parallelism().ok());
+        let cores = || self.starts.and_then(|_| std::thread::available_parallelism().ok());
         Self { threads: self.threads.or_else(cores).or(NonZeroUsize::new(2)), ..self }
     }
 }
