@@ -14,11 +14,23 @@ from ._document import Document
 from ._errors import InputError, TraceError
 from ._model import Model, Source
 from ._names import elements
+from ._placing import placed, undated
 from ._settings import doubles, real, whole
 from ._solvable import Solvable
 from ._trace.graph import CONTROL, INPUT, STAGE, STATE, Graph
 from ._trace.printer import sketch
-from ._trace.symbol import Symbol, lift
+from ._trace.symbol import (
+    REAL,
+    TRUTH,
+    WHOLE,
+    Column,
+    Symbol,
+    graph_of,
+    lift,
+    refuse_masked,
+    symbol_of,
+)
+from ._trace.variables import Variables
 
 # What formulas mean by these names cannot be changed.
 RESERVED = frozenset(["k", "pi", "horizon", "and", "or", "not", "for", "in", "if"])
@@ -45,8 +57,10 @@ class Game(Solvable):
         self._document = Document(whole("horizon", horizon, 0), title)
         self._players: list[Player] = []
         self._names: set[str] = set()
+        self._labels: set[str] = set()
         self._written: Model | None = None
-        self.k = self._variables(["k"], (), STAGE)
+        self._variables = Variables(self._graph)
+        self.k = self._variables.declare(["k"], (), STAGE, WHOLE)
         """The stage, from 0 to `horizon`."""
 
     @property
@@ -59,8 +73,8 @@ class Game(Solvable):
 
     def state(self, name: str, start: Any, *, guess: Any = None) -> Symbol:
         """Declares a state with the shape of its `start`. See `guess` for that keyword."""
-        start = _finite(f"the start of `{name}`", start)
-        state = self._variables(elements(self._free(name), start.shape), start.shape, STATE)
+        start = _finite(f"the start of `{name}`", start, name)
+        state = self._variables.declare(elements(self._free(name), start.shape), start.shape, STATE)
         guesses = {} if guess is None else self._guesses(state, guess)
         document = self._declare(name)
         document.starts.update(
@@ -71,21 +85,26 @@ class Game(Solvable):
 
     def input(self, name: str, value: Any) -> Symbol:
         """Declares numbers that can change between solves, and that have sensitivities."""
-        value = _finite(f"the input `{name}`", value)
+        value = _finite(f"the input `{name}`", undated(value, self.horizon), name)
         if name == "x0" or not value.size:
             raise InputError("an input needs at least one number, and another name than `x0`")
-        symbol = self._variables(elements(self._free(name), value.shape), value.shape, INPUT)
+        symbol = self._variables.declare(
+            elements(self._free(name), value.shape), value.shape, INPUT
+        )
         self._declare(name).inputs[name] = value.tolist()
         self._graph.inputs[symbol.nodes.tobytes()] = name, value.shape
         return symbol
 
     def series(self, values: Any) -> Symbol:
         """`values[game.k]`, for data with a row for each stage. For an input, write just that."""
-        return lift(self._graph, values)[self.k]
+        rows = lift(self._graph, placed("a series", undated(values, self.horizon)))
+        element = {"b": TRUTH, "f": REAL}.get(np.dtype(rows.element).kind, WHOLE)
+        return rows[self.k].astype(element)
 
     def constant(self, values: Any) -> Symbol:
         """Numbers as a symbol, which can take symbols in place and be indexed by `game.k`."""
-        return lift(self._graph, values).copy()
+        symbol = lift(self._graph, placed("a constant", values))
+        return symbol.astype(TRUTH if symbol.element is TRUTH else REAL)
 
     def player(self, name: str) -> Player:
         """Declares a player. Results list the players, and their controls, in this order."""
@@ -107,7 +126,7 @@ class Game(Solvable):
         All states share one `dt`, which need be given only once, and may be a formula of inputs.
         """
         step = None if dt is None else self._scalar("`dt`", dt, INPUT)
-        others = self._document.dynamics.keys() - set(lift(self._graph, state).nodes.flat)
+        others = self._document.dynamics.keys() - set(self._named(state).nodes.flat)
         if others and step is not None and self._document.dt not in (None, step):
             raise InputError("all states share one `dt`, and another was given before")
         self._dynamics("rate", state, value)
@@ -119,7 +138,7 @@ class Game(Solvable):
         For a control, it is a formula of states, inputs and `game.k`, and by default zero. For a
         state, it is a path that need not obey the dynamics. Either may have a row for each stage.
         """
-        guesses = self._guesses(lift(self._graph, variable), value)
+        guesses = self._guesses(self._named(variable), value)
         self._edit().guesses.update(guesses)
 
     def constrain(
@@ -141,28 +160,30 @@ class Game(Solvable):
         if isinstance(condition, bool | np.bool_):
             raise TraceError("this comparison has no symbol in it, so nobody can influence it")
         condition = lift(self._graph, condition)
+        self._variables.refuse_changed(condition)
         common: dict[str, Any] = {}
         if players is not None:
             listed = [players] if isinstance(players, Player | str) else players
             common["players"] = [self._player_name(player) for player in listed]
         if shares is not None:
-            common["shares"] = _finite("`shares`", shares).tolist()
+            owners = common.get("players", [player.name for player in self._players])
+            common["shares"] = _finite("`shares`", shares, owners).tolist()
         parts = self._comparisons(condition)
         prices = (
             None if soft is None else self._shaped("`soft`", soft, condition.shape, INPUT | STAGE)
         )
 
         tables, names = [], np.full(parts.shape, None, object)
-        taken = {table["name"] for table in self._document.constraints}
+        taken, own = self._labels, set[str]()
         for index, label in zip(
             np.ndindex(parts.shape), elements(name or "", parts.shape), strict=True
         ):
             if self._always_holds(node := int(parts[index])):
                 continue
             label = " ".join((label if name else sketch(self._graph, node) or "constraint").split())
-            while label in taken:
-                label = f"{label} #{len(taken) + 1}"
-            taken.add(label)
+            while label in taken or label in own:
+                label = f"{label} #{len(taken) + len(own) + 1}"
+            own.add(label)
             names[index] = label
             tables.append({"name": label, "holds": node, **common})
             if stages is not None:
@@ -170,19 +191,22 @@ class Game(Solvable):
             if prices is not None:
                 tables[-1]["soft"] = int(prices[index[: condition.ndim]])
         self._edit().constraints += tables
+        self._labels |= own
         return Constraint(condition, names)
 
     def output(self, name: str, value: Any) -> Symbol:
         """Has results and reports show `value` at each stage, under this name. Returns it."""
         symbol = lift(self._graph, value)
-        self._declare(self._free(name)).outputs[name] = symbol.nodes.copy()
+        self._variables.refuse_stepped(symbol)
+        self._declare(self._free(name)).outputs[name] = symbol.nodes
         return symbol
 
     def draw(self, *, edges: Iterable[Any] = (), lanes: Iterable[Any] = (), dt: Any = None) -> None:
         """Adds scenery for reports and plots: lines of points (x, y), and a stage's duration."""
         lines = {"edges": edges, "lanes": lanes}
         lines = {
-            kind: [_finite(kind, line).tolist() for line in all] for kind, all in lines.items()
+            kind: [_finite(kind, line, ["x", "y"]).tolist() for line in all]
+            for kind, all in lines.items()
         }
         drawing = self._edit().drawing
         for kind, more in lines.items():
@@ -218,27 +242,21 @@ class Game(Solvable):
         self._names.add(name)
         return self._edit()
 
-    def _variables(self, names: list[str], shape: tuple[int, ...], dependence: int) -> Symbol:
-        nodes = [self._graph.variable(name, dependence) for name in names]
-        symbol = Symbol(self._graph, np.reshape(nodes, shape))
-        symbol.nodes.flags.writeable = False
-        return symbol
+    def _named(self, variables: Any) -> Symbol:
+        """The variables that a symbol or a list of them names, even if changed in place."""
+        if isinstance(variables, list | tuple):
+            return lift(self._graph, [self._named(item) for item in variables])
+        return self._variables.named(lift(self._graph, placed("the variables", variables)))
 
     def _shaped(self, what: str, value: Any, shape: tuple[int, ...], allowed: int = ~0) -> Any:
         """The nodes of `value` in this shape, if it depends on no more than is `allowed`."""
-        symbol = lift(self._graph, value)
+        symbol = lift(self._graph, placed(what, value))
+        self._variables.refuse_changed(symbol)
+        forbidden = symbol.dependence() & ~allowed
         for bit, word in DEPENDENCE_WORDS.items():
-            if symbol.dependence() & bit & ~allowed:
+            if forbidden & bit:
                 raise InputError(f"{what} cannot depend on {word}")
-        try:
-            nodes = symbol.nodes.reshape(()) if symbol.size == 1 else symbol.nodes
-            return np.broadcast_to(nodes, shape)
-        except ValueError:
-            advice = "" if shape else "; add its elements with np.sum"
-            wanted = f"have the shape {shape}" if shape else "be a scalar"
-            raise InputError(
-                f"{what} must {wanted}, but has the shape {symbol.shape}{advice}"
-            ) from None
+        return _broadcast(what, symbol, shape)
 
     def _scalar(self, what: str, value: Any, allowed: int = ~0) -> int:
         return int(self._shaped(what, value, (), allowed))
@@ -250,19 +268,26 @@ class Game(Solvable):
             for pair in zip(state, value, strict=True):
                 self._dynamics(kind, *pair)
             return
-        target = lift(self._graph, state)
+        target = self._named(state)
         nodes = target.nodes.ravel().tolist()
         if not self._document.starts.keys() >= set(nodes):
             raise InputError(f"game.{kind} takes a state first, or a part of one, not {target!r}")
-        values = self._shaped(f"the {kind} of {target!r}", value, target.shape).ravel().tolist()
+        names = target.names()
+        what = f"the {kind} of `{', '.join(names):.60}`"
+        value = lift(self._graph, placed(what, value, np.reshape(names, target.shape)))
+        self._variables.refuse_stepped(value)
+        values = _broadcast(what, value, target.shape).ravel().tolist()
         self._edit().dynamics.update((x, (kind, y)) for x, y in zip(nodes, values, strict=True))
+        self._variables.end_step(set(nodes))
 
     def _guesses(self, variable: Symbol, value: Any) -> dict[int, int]:
-        kind, path = variable.dependence(), lift(self._graph, value)
+        kind = variable.dependence()
         if not variable.size:
             return {}
         if kind not in (STATE, CONTROL) or not variable.names():
             raise InputError(f"only a control or a state has a guess, not {variable!r}")
+        names = np.reshape(variable.names(), variable.shape)
+        path = lift(self._graph, placed("a guess", undated(value, self.horizon), names))
         if path.ndim > variable.ndim and path.size > 1:
             path = path[self.k]
         nodes = self._shaped("a guess", path, variable.shape, ~(CONTROL | kind))
@@ -330,15 +355,15 @@ class Player:
         This player alone answers for `lower` and `upper`, which may be formulas or infinite.
         """
         game = self._game
-        bounds = [lift(game._graph, -np.inf if lower is None else lower)]
-        bounds.append(lift(game._graph, np.inf if upper is None else upper))
+        ends = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        bounds = [lift(game._graph, placed(f"a bound of `{name}`", end, name)) for end in ends]
         if shape is None:
             shape = max((bound.shape for bound in bounds), key=len)
         shape = tuple(whole("shape", length, 0) for length in np.atleast_1d(shape).tolist())
-        low, high = (Symbol(game._graph, game._shaped("a bound", x, shape)) for x in bounds)
+        low, high = (symbol_of(game._graph, game._shaped("a bound", x, shape)) for x in bounds)
         if any(game._graph.value(node) == 0 for node in (low <= high).nodes.ravel().tolist()):
             raise InputError(f"the lower bound of `{name}` must not exceed the upper, or be NaN")
-        control = game._variables(elements(game._free(name), shape), shape, CONTROL)
+        control = game._variables.declare(elements(game._free(name), shape), shape, CONTROL)
         guesses = {} if guess is None else game._guesses(control, guess)
 
         document = game._declare(name)
@@ -347,7 +372,7 @@ class Player:
         # Two inequalities would leave an interior point method no interior.
         limits = [
             low[i] == control[i]
-            if low.nodes[i] == high.nodes[i]
+            if low[i].only().node == high[i].only().node
             else (low[i] <= control[i]) & (control[i] <= high[i])
             for i in np.ndindex(shape)
         ]
@@ -372,16 +397,17 @@ class Player:
 
     def costate(self, state: Symbol) -> Symbol:
         """What a unit more of `state` adds to this player's cost, for outputs and for results."""
-        state = lift(self._game._graph, state)
+        state = self._game._named(state)
         if state.dependence() != STATE:
             raise InputError(f"only a state has a costate, not {state!r}")
         names = [f"costate({self.index}, {name})" for name in state.names()]
-        return self._game._variables(names, state.shape, STATE)
+        return self._game._variables.declare(names, state.shape, STATE)
 
     def draw(self, position: Any, radius: Any, *, heading: Any = None, goal: Any = None) -> None:
         """Has reports and plots show a disc at `position`, which is two states, from above."""
         game = self._game
-        x, y = Symbol(game._graph, game._shaped("`position`", position, (2,), STATE)).names()
+        position = game._shaped("`position`", game._named(position), (2,), STATE)
+        x, y = symbol_of(game._graph, position).names()
         body = {
             "player": self.name,
             "x": x,
@@ -389,10 +415,10 @@ class Player:
             "radius": game._scalar("`radius`", radius, INPUT),
         }
         if heading is not None:
-            body["heading"] = Symbol(
-                game._graph, game._scalar("`heading`", heading, STATE)
-            ).names()[0]
+            heading = game._scalar("`heading`", game._named(heading), STATE)
+            body["heading"] = symbol_of(game._graph, heading).names()[0]
         if goal is not None:
+            goal = placed("`goal`", goal, [x, y])
             body["goal"] = game._shaped("`goal`", goal, (2,), INPUT).tolist()
         game._edit().bodies.append(body)
 
@@ -414,8 +440,23 @@ class Player:
         game._edit().players[self.index].update(given, maximize=maximizes)
 
 
-def _finite(what: str, value: Any) -> Any:
-    if isinstance(value, Symbol):
+def _broadcast(what: str, symbol: Symbol, shape: tuple[int, ...]) -> Any:
+    """The nodes of `symbol` in this shape."""
+    nodes = symbol.nodes[:, None] if type(symbol) is Column and shape[1:] else symbol.nodes
+    try:
+        return np.broadcast_to(nodes.reshape(()) if nodes.size == 1 else nodes, shape)
+    except ValueError:
+        advice = "" if shape else "; add its elements with np.sum"
+        wanted = f"have the shape {shape}" if shape else "be a scalar"
+        raise InputError(
+            f"{what} must {wanted}, but has the shape {symbol.shape}{advice}"
+        ) from None
+
+
+def _finite(what: str, value: Any, names: Any) -> Any:
+    value = placed(what, value, names)
+    refuse_masked(value)
+    if graph_of(value):
         raise TraceError(f"{what} must be numbers; to start elsewhere, give `x0` to a solve")
     array = doubles(what, value)
     if not np.isfinite(array).all():

@@ -13,7 +13,8 @@ from ._errors import InputError, TraceError
 from ._names import family
 from ._pool import Pool
 from ._settings import Settings, doubles, read_settings, suggestion
-from ._trace.symbol import OTHER_GAME, Symbol
+from ._trace.refusals import OTHER_GAME
+from ._trace.symbol import Symbol
 
 T = TypeVar("T")
 

@@ -30,7 +30,9 @@ def test_a_function_is_replayed_exactly(kind, output):
         lambda x, m: sw.call(function, m=m, x=x)["abc"[output]],
         lambda x, m: function(x, m)[output],
     ):
-        assert_allclose(traced(call, X, M)[0], expected, rtol=1e-12, strict=True)
+        found = traced(call, X, M)[0]
+        assert found.shape == expected.shape
+        assert_allclose(found, expected, rtol=1e-12)
 
 
 def test_casadi_dynamics_give_the_same_equilibrium(walk):
@@ -49,3 +51,31 @@ def test_what_cannot_be_replayed_is_refused(walk):
         walk.dog.minimize(ca.SX.sym("stray") ** 2)
     with pytest.raises(sw.TraceError, match="could not apply `f`"):
         sw.call(function_of(ca.SX), walk.x, M)
+
+
+def test_casadis_own_functions_take_symbols():
+    def mixed(x, m):
+        return ca.sin(x) + ca.mtimes(m, x) + ca.vertcat(x[1:], ca.norm_2(x))
+
+    assert_allclose(traced(mixed, X, M)[0], mixed(X, M).full()[:, 0], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda f, x, m: x.reshape(3, 1) - f(x),
+        lambda f, x, m: x.reshape(3, 1) + x[0] * f(x),
+        lambda f, x, m: (x - f(x)) * x.reshape(3, 1),
+        lambda f, x, m: m - f(x),
+        lambda f, x, m: m[:, :1] + m @ f(x),
+        lambda f, x, m: (x - f(x)) @ (x + f(x)).T,
+        lambda f, x, m: np.hstack([m, f(x)]),
+    ],
+)
+def test_a_column_stays_a_column(use):
+    x = ca.SX.sym("x", 3)
+    f = ca.Function("f", [x], [ca.sin(x)])
+    expected = np.array(use(f, X, M))
+    found = traced(lambda x, m: use(f, x, m), X, M)[0]
+    assert found.shape == expected.shape
+    assert_allclose(found, expected, rtol=1e-12)

@@ -170,10 +170,6 @@ def accumulate(x):
     total += x
 
 
-def overwrite(x):
-    x[0] = 1
-
-
 @pytest.mark.parametrize(
     ("mistake", "advice"),
     [
@@ -189,7 +185,6 @@ def overwrite(x):
         (lambda x: x[x > 0], "np.where"),
         (lambda x: np.sort(x), "`sort` cannot"),
         (lambda x: np.linalg.eig(np.diag(x)), "`eig` cannot"),
-        (lambda x: np.fill_diagonal(np.diag(x), 0), "`fill_diagonal` cannot"),
         (lambda x: scipy.special.gamma(x), "sw.spline"),
         (lambda x: x + "one", "real numbers"),
         (lambda x: x * 1j, "real numbers"),
@@ -197,7 +192,6 @@ def overwrite(x):
         (lambda x: np.concatenate([x, sw.Game(3).state("x", [0, 0])]), "another game"),
         (store, "np.zeros_like"),
         (accumulate, r"a = a \+ x"),
-        (overwrite, r"x.copy\(\)"),
     ],
 )
 def test_a_mistake_says_what_to_write(walk, mistake, advice):
@@ -205,10 +199,12 @@ def test_a_mistake_says_what_to_write(walk, mistake, advice):
         mistake(walk.x)
 
 
-def test_adding_in_place_leaves_a_state_as_it_was(walk):
-    moved = walk.x
+def test_adding_in_place_changes_an_array_but_no_scalar(walk):
+    moved, pushed = walk.x, walk.u
     moved += 1
-    assert (repr(walk.x), repr(moved)) == ("Symbol([x[0], x[1]])", "Symbol([x[0] + 1, x[1] + 1])")
+    pushed += 1
+    assert repr(walk.x) == repr(moved) == "Symbol([x[0] + 1, x[1] + 1])"
+    assert (repr(walk.u), repr(pushed)) == ("Symbol(u)", "Symbol(u + 1)")
 
 
 def test_shared_work_is_written_once(walk, tmp_path):

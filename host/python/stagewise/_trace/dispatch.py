@@ -1,252 +1,254 @@
-"""What NumPy's ufuncs and functions do to symbols."""
+"""Calls of NumPy's functions. One that is not listed here is refused."""
 
-import math
+import functools
+import inspect
 from collections.abc import Callable
-from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from .._errors import TraceError
-from . import linalg
-from .functions import curve, softplus
+from . import linalg, routines
 from .graph import Graph
-from .numeric import TESTS, UFUNCS
-from .symbol import Symbol, apply, lift
+from .indexing import destination, writable
+from .refusals import explained, unsupported
+from .rehearsal import conform, nested, refuse_subclass, rehearse, result_element, understudy
+from .symbol import REAL, TRUTH, Column, Scalar, Symbol, element_type, graph_of, library_of, lift
+from .ufuncs import deliver
 
-# By name, so that SciPy's need no import.
-PRIMITIVES = {ufunc.__name__: operation for operation, ufunc in (UFUNCS | TESTS).items()} | {
-    "erf": "erf",
-    "expit": "sigmoid",
-    "fabs": "abs",
-    "fmin": "min",
-    "fmax": "max",
-    "float_power": "^",
-    "bitwise_and": "and",
-    "bitwise_or": "or",
-    "invert": "not",
-}
+# NumPy's own code runs on the cells of these, so that a view is a view. They only move elements.
+MOVES = """
+    append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
+    choose column_stack compress concatenate copy delete diag diagflat diagonal dsplit dstack
+    expand_dims extract flip fliplr flipud hsplit hstack insert linalg.diagonal
+    linalg.matrix_transpose matrix_transpose meshgrid moveaxis ravel repeat reshape resize roll
+    rollaxis rot90 sliding_window_view split squeeze stack swapaxes take_along_axis tile
+    transpose tril triu unstack vsplit vstack fft.fftshift fft.ifftshift
+"""
+# These also add and multiply.
+ARITHMETIC = """
+    convolve correlate cross cumulative_prod cumulative_sum dot ediff1d einsum inner kron
+    linalg.cross linalg.matmul linalg.multi_dot linalg.outer linalg.tensordot linalg.trace
+    linalg.vecdot outer polyadd polyder polyint polysub polyval polyval2d polygrid2d tensordot trace
+    trapezoid trapz vander vdot
+"""
+# These write to their first argument.
+WRITES = ("fill_diagonal", "place", "put", "put_along_axis", "putmask")
+# These look at no element.
+QUERIES = """
+    diag_indices_from iscomplexobj isrealobj may_share_memory ndim result_type shape shares_memory
+    size tril_indices_from triu_indices_from
+"""
+# These come here with `like=`.
+CREATORS = "arange empty eye full identity ones tri zeros"
 
+# The modes of `np.pad` that only move elements.
+PADDINGS = ("constant", "edge", "wrap", "reflect", "symmetric")
+# Within these, NumPy would add two conditions with `or`, and then go on in floats.
+CHAINED = ("trapezoid", "trapz", "linalg.multi_dot", "polyval2d", "polygrid2d")
+# The rules that convert their operands to a `dtype`. The rest work in doubles.
+CONVERTING = ("sum", "prod", "cumsum", "cumprod")
+# These rules only call a ufunc, which has its own rehearsal.
+REDUCTIONS = (*CONVERTING, "min", "amin", "max", "amax", "all", "any")
 
-def _truncated(x: Any) -> Any:
-    return np.sign(x) * np.floor(abs(x))
-
-
-def _rounded(x: Any) -> Any:
-    """To the nearest whole number, and a half to the even one."""
-    down = np.floor(x)
-    return down + ((x - down > 0.5) | ((x - down == 0.5) & (down % 2 == 1)))
-
-
-def _signed(size: Any, sign: Any) -> Any:
-    return np.where(sign < 0, -size, size)
-
-
-def _arcsinh(x: Any) -> Any:
-    size = abs(x)
-    return _signed(np.log1p(size + size**2 / (1 + np.sqrt(1 + size**2))), x)
-
-
-def _matmul(a: Symbol, b: Symbol) -> Symbol:
-    return lift(a.graph, np.matmul(a.scalars(), b.scalars()))
-
-
-COMPOSITES: dict[str, Callable[..., Any]] = {
-    "greater": lambda a, b: a > b,
-    "greater_equal": lambda a, b: a >= b,
-    "logical_xor": lambda a, b: (a | b) & ~(a & b),
-    "positive": lambda x: +x,
-    "conjugate": lambda x: +x,
-    "square": lambda x: x**2,
-    "reciprocal": lambda x: 1 / x,
-    "cbrt": lambda x: _signed(abs(x) ** (1 / 3), x),
-    "exp2": lambda x: np.exp(math.log(2) * x),
-    "log2": lambda x: np.log(x) / math.log(2),
-    "log10": lambda x: np.log(x) / math.log(10),
-    "logaddexp": lambda a, b: np.where(a < b, b + softplus(a - b), a + softplus(b - a)),
-    "arcsinh": _arcsinh,
-    "arccosh": lambda x: np.log(x + np.sqrt(x**2 - 1)),
-    "arctanh": lambda x: (np.log1p(x) - np.log1p(-x)) / 2,
-    "ceil": lambda x: -np.floor(-x),
-    "trunc": _truncated,
-    "rint": _rounded,
-    "fmod": lambda a, b: a - b * _truncated(a / b),
-    "copysign": lambda a, b: _signed(abs(a), b),
-    "heaviside": lambda x, at_zero: np.where(x == 0, at_zero, x > 0),
-    **dict.fromkeys(["deg2rad", "radians"], lambda x: x * (math.pi / 180)),
-    **dict.fromkeys(["rad2deg", "degrees"], lambda x: x * (180 / math.pi)),
-    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
-    "matmul": _matmul,
-    "vecdot": lambda a, b: np.sum(a * b, axis=-1),
-    "matvec": lambda a, b: np.sum(a * b[..., None, :], axis=-1),
-    "vecmat": lambda a, b: np.sum(a[..., None] * b, axis=-2),
-    "erfc": lambda x: 1 - apply(x.graph, "erf", x),
-    "ndtr": lambda x: (1 + apply(x.graph, "erf", x / math.sqrt(2))) / 2,
-    "logit": lambda x: np.log(x / (1 - x)),
-    "log_expit": lambda x: -softplus(-x),
-}
+RULES = routines.RULES | linalg.RULES
 
 
-def call_ufunc(
-    graph: Graph, ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any]
-) -> Any:
-    name = ufunc.__name__
-    if name in PRIMITIVES:
-        function: Callable[..., Any] = partial(apply, graph, PRIMITIVES[name])
-    elif name in COMPOSITES:
-        function = COMPOSITES[name]
-    else:
-        raise _unsupported(name)
-    _refuse_out(keywords)
-    operands = [lift(graph, operand) for operand in inputs]
-    if method == "__call__" and not keywords.keys() - {"dtype"}:
-        return function(*operands)
-    if method == "outer":
-        return function(operands[0][(..., *[None] * operands[1].ndim)], operands[1])
-    if method in ("reduce", "accumulate"):
-        keywords.pop("dtype", None)
-        if method == "reduce" and not operands[0].size:
-            return getattr(ufunc, method)(np.zeros(operands[0].shape), **keywords)
-        return _fold(function, method, operands[0], **keywords)
-    raise _unsupported(f"{name}.{method}" if not keywords else f"{name} with {', '.join(keywords)}")
+@explained
+def call(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    name = _name(function)
+    if name not in HANDLERS:
+        raise unsupported(function.__name__)
+    if name in ("copyto", *WRITES):
+        if not arguments:
+            raise TraceError(f"give `{name}` its array first, without a keyword")
+        arguments = destination(graph, arguments[0]), *arguments[1:]
+    symbols: list[Symbol] = []
+
+    def admitted(value: Any) -> Any:
+        if type(value) in (int, float, bool, str, type(None)):
+            return value
+        if isinstance(value, np.dtype) and value.kind == "O":
+            return np.dtype(REAL)
+        if not isinstance(value, Symbol):
+            refuse_subclass(value)
+            if library_of(value) == "pandas":
+                value = np.asarray(value)
+            if library_of(value) != "casadi" and not graph_of(value):
+                return value
+        symbols.append(symbol := lift(graph, value))
+        if isinstance(value, np.ndarray) and symbol.shape == value.shape:
+            return Symbol(graph, value, symbol.element)
+        return symbol
+
+    arguments, keywords = nested(admitted, (tuple(arguments), keywords))
+    if Column in map(type, symbols) and max(x.ndim for x in symbols) > 1 and name != "dot":
+        upright = functools.partial(nested, lambda x: x[:, None] if type(x) is Column else x)
+        arguments, keywords = upright((arguments, keywords))
+    if keywords.get("dtype") is not None:
+        keywords["dtype"] = element_type(keywords["dtype"])
+    return HANDLERS[name](graph, function, arguments, keywords)
 
 
-def _fold(function: Callable[..., Any], method: str, x: Symbol, **keywords: Any) -> Symbol:
-    pairwise = np.frompyfunc(function, 2, 1, identity=None)
-    return lift(x.graph, getattr(pairwise, method)(x.scalars(), **keywords))
-
-
-def _reduction(ufunc: np.ufunc) -> Callable[..., Any]:
-    return lambda x, axis=None, **keywords: ufunc.reduce(x, axis=axis, **keywords)
-
-
-def _where(graph: Graph, condition: Any, *branches: Any) -> Symbol:
-    if len(branches) != 2:
-        raise TraceError("a symbol has no value yet: write np.where(condition, a, b)")
-    return apply(graph, "select", condition, *branches)
-
-
-def _select(graph: Graph, condlist: Any, choicelist: Any, default: Any = 0) -> Any:
-    cases = reversed(list(zip(condlist, choicelist, strict=True)))
-    return reduce(lambda otherwise, case: _where(graph, *case, otherwise), cases, default)
-
-
-def _clip(graph: Graph, a: Any, a_min: Any = None, a_max: Any = None, **ends: Any) -> Symbol:
-    low, high = ends.get("min", a_min), ends.get("max", a_max)
-    above = apply(graph, "max", a, -math.inf if low is None else low)
-    return apply(graph, "min", above, math.inf if high is None else high)
-
-
-def _interp(
-    graph: Graph, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
-) -> Symbol:
-    if period is not None:
-        raise TraceError("for np.interp with a period, write np.interp(x % period, xp, fp)")
-    at, knots = lift(graph, x), lift(graph, xp)
-    value = curve(graph, "interp", at, knots, fp)
-    value = value if left is None else _where(graph, at < knots[0], left, value)
-    return value if right is None else _where(graph, at > knots[-1], right, value)
-
-
-def _full_like(graph: Graph, a: Any, fill_value: Any, dtype: Any = None, shape: Any = None) -> Any:
-    shape = lift(graph, a).shape if shape is None else shape
-    return Symbol(graph, np.full(shape, lift(graph, fill_value).nodes))
-
-
-def _variance(x: Symbol, axis: Any = None, ddof: int = 0, keepdims: bool = False) -> Any:
-    squares = (x - x.mean(axis, keepdims=True)) ** 2
-    total = squares.sum(axis, keepdims=keepdims)
-    return total / (x.size // total.size - ddof)
-
-
-def _take(x: Symbol, indices: Any, axis: int | None = None) -> Symbol:
-    return x.ravel()[indices] if axis is None else x[(*[slice(None)] * (axis % x.ndim), indices)]
-
-
-def _sinc(x: Symbol) -> Any:
-    angle = math.pi * x
-    series = 1 - angle**2 / 6 * (1 - angle**2 / 20 * (1 - angle**2 / 42))
-    return np.where(abs(angle) < 0.02, series, np.sin(angle) / angle)
-
-
-def _on_symbols(function: Callable[..., Any], count: int = 1) -> Callable[..., Any]:
-    """`function`, whose first `count` arguments are made symbols."""
-
-    def lifted(graph: Graph, *arguments: Any, **keywords: Any) -> Any:
-        first = (lift(graph, argument) for argument in arguments[:count])
-        return function(*first, *arguments[count:], **keywords)
-
-    return lifted
-
-
-# The functions whose own code would compare elements or convert them. Each takes the graph first.
-FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    np.where: _where,
-    np.select: _select,
-    np.clip: _clip,
-    np.interp: _interp,
-    np.full_like: _full_like,
-    np.ones_like: lambda graph, a, *rest, **keywords: _full_like(graph, a, 1, *rest, **keywords),
-    **dict.fromkeys(
-        [np.zeros_like, np.empty_like],
-        lambda graph, a, *rest, **keywords: _full_like(graph, a, 0, *rest, **keywords),
-    ),
-    **dict.fromkeys([np.min, np.amin], _on_symbols(_reduction(np.minimum))),
-    **dict.fromkeys([np.max, np.amax], _on_symbols(_reduction(np.maximum))),
-    np.all: _on_symbols(_reduction(np.logical_and)),
-    np.any: _on_symbols(_reduction(np.logical_or)),
-    np.var: _on_symbols(_variance),
-    np.std: _on_symbols(lambda *arguments, **keywords: np.sqrt(_variance(*arguments, **keywords))),
-    np.round: _on_symbols(lambda x, decimals=0: _rounded(x * 10.0**decimals) / 10.0**decimals),
-    np.take: _on_symbols(_take),
-    np.sinc: _on_symbols(_sinc),
-    np.cross: _on_symbols(linalg.cross, 2),
-    np.linalg.norm: _on_symbols(linalg.norm),
-    np.linalg.solve: _on_symbols(linalg.solve, 2),
-    np.linalg.inv: _on_symbols(linalg.inverse),
-    np.linalg.det: _on_symbols(linalg.determinant),
-    np.linalg.cholesky: _on_symbols(linalg.cholesky),
-}
-
-
-def call_function(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
-    _refuse_out(keywords)
-    if function in FUNCTIONS:
-        return FUNCTIONS[function](graph, *arguments, **keywords)
-
-    # NumPy's own code works on arrays of scalar symbols, so long as it only moves them about and
-    # does arithmetic. Anything else asks a symbol for its value, which raises.
-    def opened(value: Any) -> Any:
-        if isinstance(value, Symbol):
-            return lift(graph, value).scalars()
-        return type(value)(map(opened, value)) if type(value) in (list, tuple) else value
-
-    def closed(value: Any) -> Any:
-        if isinstance(value, np.ndarray) and value.dtype == object:
-            return Symbol(graph, lift(graph, value).nodes.reshape(value.shape))
-        return type(value)(map(closed, value)) if type(value) in (list, tuple) else value
-
-    arguments, keywords = opened(arguments), {key: opened(x) for key, x in keywords.items()}
-    try:
-        result = function(*arguments, **keywords)
-    except TypeError as error:
-        raise _unsupported(function.__name__) from error
-    if result is None:
-        # It has changed a copy.
-        raise _unsupported(function.__name__)
-    return closed(result)
-
-
-def _refuse_out(keywords: dict[str, Any]) -> None:
-    if keywords.pop("out", None) is not None:
-        raise TraceError(
-            "an array of numbers cannot take symbols in place. For `a += x` or `out=a`, write "
-            "`a = a + x`, or start from np.zeros_like(x)"
-        )
-
-
-def _unsupported(name: str) -> TraceError:
-    return TraceError(
-        f"`{name}` cannot be applied to symbols in this way. Write it with arithmetic, np.where "
-        "and the elementary functions, or tabulate it for sw.spline"
+@functools.cache
+def _name(function: Any) -> str:
+    package, _, module = (getattr(function, "__module__", None) or "numpy").partition(".")
+    prefix = "".join(
+        f"{part}." for part in ("linalg", "fft", "lib.scimath") if module.startswith(part)
     )
+    return f"{prefix}{function.__name__}" if package == "numpy" and prefix + module != "ma" else ""
+
+
+@functools.cache
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    return inspect.signature(function)
+
+
+def _by_rule(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    name = _name(function)
+    try:
+        bound = _signature(RULES[name]).bind(graph, *arguments, **keywords)
+    except TypeError as error:
+        raise TraceError(f"on symbols, `{name}` takes fewer arguments: {error}") from None
+    out, dtype = bound.arguments.get("out"), bound.arguments.get("dtype")
+    if dtype is not None and element_type(dtype) is not REAL and name not in CONVERTING:
+        raise TraceError(f"on symbols, `{name}` works in floats; convert its result with .astype")
+    if out is not None:
+        bound.arguments["out"] = None
+        arguments, keywords = bound.args[1:], bound.kwargs
+        return deliver(graph, _by_rule(graph, function, arguments, keywords), out, is_exact=True)
+    if name in REDUCTIONS:
+        return RULES[name](graph, *arguments, **keywords)
+    on_numbers = linalg.regular(function) if name in linalg.RULES else function
+    model = rehearse(on_numbers, arguments, keywords)
+    result = RULES[name](graph, *arguments, **keywords)
+    return None if model is None else conform(graph, result, model)
+
+
+def _on_cells(
+    graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any], *, computes: bool = False
+) -> Any:
+    """Runs NumPy's own code. If that `computes`, it does so on real numbers."""
+    name = _name(function)
+    if computes and keywords.get("dtype") not in (None, REAL):
+        raise TraceError(f"on symbols, `{name}` works in floats; convert its result with .astype")
+    opened: list[tuple[Symbol, Any, Any]] = []
+
+    def rehearsed(value: Any) -> Any:
+        numbers = understudy(value)
+        if isinstance(value, Symbol):
+            if value.element is TRUTH and name in CHAINED:
+                raise TraceError(f"for `{name}`, make numbers of conditions with .astype(float)")
+            is_converted = computes and value.element is not REAL
+            opened.append((value, (value.astype(REAL) if is_converted else value).cells, numbers))
+        return numbers
+
+    numbers, named_numbers = nested(rehearsed, (arguments, keywords))
+    with np.errstate(all="ignore"):
+        model = function(*numbers, **named_numbers)
+    supply = (cells for _, cells, _ in opened)
+    arguments, keywords = nested(
+        lambda x: next(supply) if isinstance(x, Symbol) else x, (arguments, keywords)
+    )
+    keywords.pop("dtype", None)
+
+    def closed(result: Any, model: Any) -> Any:
+        if isinstance(model, list | tuple):
+            return type(model)(map(closed, result, model))
+        element = result_element(np.asarray(model).dtype)
+        for symbol, cells, _ in opened if isinstance(result, np.ndarray) else ():
+            if type(symbol) is not Scalar and np.may_share_memory(result, cells):
+                if cells is not symbol.cells or symbol.element is not element:
+                    raise unsupported(name)
+                return symbol if result is cells else symbol.over(result)
+        if not computes and isinstance(result, np.ndarray):
+            result = Symbol(graph, result.astype(object, copy=False), element)
+        return conform(graph, result, model)
+
+    # This is the function without its dispatch, which would find symbols again among the cells.
+    return closed(np.empty(0).__array_function__(function, (), arguments, keywords), model)
+
+
+def _like(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    """`np.zeros_like` and its kin."""
+    model = rehearse(function, arguments, keywords)
+    array = Symbol(graph, np.empty_like(model, object), element_type(model.dtype))
+    if function is np.full_like:
+        array[...] = arguments[1] if arguments[1:] else keywords["fill_value"]
+    else:
+        array[...] = function is np.ones_like
+    return array
+
+
+def _write(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> None:
+    target = arguments[0]
+    rehearse(function, arguments, keywords)
+    # It is done on a copy, so that what was written can be checked as any assignment is.
+    scratch = target.astype(REAL).cells
+    rest, keywords = nested(
+        lambda x: x.cells if isinstance(x, Symbol) else x, (arguments[1:], keywords)
+    )
+    function(scratch, *rest, **keywords)
+    target[...] = writable(target, scratch)
+
+
+def _query(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    arguments, keywords = nested(
+        lambda x: x.cells if isinstance(x, Symbol) else x, (arguments, keywords)
+    )
+    return function(*arguments, **keywords)
+
+
+def _create(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    created = lift(graph, function(*arguments, **keywords))
+    return created.astype(created.element)
+
+
+def _pad(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    mode = arguments[2] if arguments[2:] else keywords.get("mode", "constant")
+    if mode not in PADDINGS or keywords.get("reflect_type") == "odd":
+        raise TraceError(f"on symbols, the modes of np.pad are {', '.join(PADDINGS)}")
+    return _on_cells(graph, function, arguments, keywords)
+
+
+def _take(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    given = _signature(function).bind(*arguments, **keywords).arguments
+    if not graph_of(given["indices"]) or given.keys() - {"a", "indices", "axis"}:
+        return _on_cells(graph, function, arguments, keywords)
+    array, axis = lift(graph, given["a"]), given.get("axis")
+    array, before = (array.ravel(), 0) if axis is None else (array, range(array.ndim)[axis])
+    return array[(*[slice(None)] * before, given["indices"])].copy()
+
+
+def _along_axis(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    def apply(func1d: Any, axis: int, arr: Any, *more: Any, **named: Any) -> Any:
+        rows = np.moveaxis(arr, axis, -1)
+        found = [
+            lift(graph, func1d(rows[i], *more, **named)).copy() for i in np.ndindex(rows.shape[:-1])
+        ]
+        joined: Any = lift(graph, found).reshape(rows.shape[:-1] + found[0].shape)
+        own = np.arange(found[0].ndim)
+        return np.moveaxis(joined, own + arr.ndim - 1, own + axis % arr.ndim)
+
+    return apply(*arguments, **keywords)
+
+
+def _real(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    value = arguments[0] if arguments else keywords["val"]
+    return value if function is np.real else np.zeros_like(value)
+
+
+HANDLERS: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(MOVES.split(), _on_cells),
+    **dict.fromkeys(ARITHMETIC.split(), functools.partial(_on_cells, computes=True)),
+    **dict.fromkeys(WRITES, _write),
+    **dict.fromkeys(QUERIES.split(), _query),
+    **dict.fromkeys(CREATORS.split(), _create),
+    **dict.fromkeys(["empty_like", "full_like", "ones_like", "zeros_like"], _like),
+    **dict.fromkeys(["real", "imag"], _real),
+    **dict.fromkeys(RULES, _by_rule),
+    "astype": lambda graph, function, arguments, keywords: Symbol.astype(*arguments, **keywords),
+    "pad": _pad,
+    "take": _take,
+    "apply_along_axis": _along_axis,
+}

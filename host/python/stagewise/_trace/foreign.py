@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import TraceError
 from .functions import erf
 from .graph import Graph
-from .symbol import Symbol, graph_of, lift
+from .symbol import Scalar, Symbol, graph_of, lift
 
 # By the name of CasADi's `OP_` constant.
 INSTRUCTIONS: dict[str, Callable[..., Any]] = {
@@ -44,6 +44,7 @@ INSTRUCTIONS: dict[str, Callable[..., Any]] = {
     "REMAINDER": lambda a, b: a - b * np.rint(a / b),
     "IF_ELSE_ZERO": lambda condition, x: np.where(condition, x, 0),
 }
+CALL = "an interpolant or another call"
 
 
 def call(function: Any, *arguments: Any, **named: Any) -> Any:
@@ -61,6 +62,9 @@ def call(function: Any, *arguments: Any, **named: Any) -> Any:
             **{name: stand_in(lift(graph, value)) for name, value in named.items()},
         )
     except RuntimeError as error:
+        if "eval_sx" in str(error):
+            # Before 3.7, CasADi cannot even write such a call down.
+            raise _beyond_formulas(CALL) from error
         raise TraceError(f"CasADi could not apply `{function.name()}`: {error}") from error
     if isinstance(results, dict):
         return {name: replay(graph, value) for name, value in results.items()}
@@ -85,11 +89,14 @@ def stand_in(symbol: Symbol) -> Any:
         return graph.stand_ins[node]
 
     column = casadi.vertcat(*map(element, symbol.nodes.ravel("F").tolist()))
-    return casadi.SX(casadi.reshape(column, symbol.shape) if symbol.ndim == 2 else column)
+    graph.lent.append(
+        casadi.SX(casadi.reshape(column, symbol.shape) if symbol.ndim == 2 else column)
+    )
+    return graph.lent[-1]
 
 
-def replay(graph: Graph, expression: Any) -> Symbol:
-    """A CasADi expression over stand-ins, as a symbol."""
+def replay(graph: Graph, expression: Any, vector: type[Symbol] = Symbol) -> Symbol:
+    """A CasADi expression over stand-ins, as a symbol. A column becomes a `vector`."""
     import casadi
 
     if not isinstance(expression, casadi.SX | casadi.DM):
@@ -103,10 +110,12 @@ def replay(graph: Graph, expression: Any) -> Symbol:
             "expression, and call that on the game's symbols"
         )
     function = casadi.Function("traced", [casadi.SX(casadi.vertcat(*variables))], [matrix])
-    inputs = [Symbol(graph, known[x.element_hash()]) for x in variables]
+    inputs: list[Symbol] = [Scalar(graph, known[x.element_hash()]) for x in variables]
     result = lift(graph, _run(graph, function, inputs)).reshape(matrix.shape, order="F")
     rows, columns = matrix.shape
-    return result if columns != 1 else result[:, 0] if rows != 1 else result[0, 0]
+    return (
+        result if columns != 1 else vector(graph, result.cells[:, 0]) if rows != 1 else result[0, 0]
+    )
 
 
 def _run(graph: Graph, function: Any, inputs: list[Symbol]) -> list[Symbol]:
@@ -118,11 +127,7 @@ def _run(graph: Graph, function: Any, inputs: list[Symbol]) -> list[Symbol]:
     for i in range(function.n_instructions()):
         name = names[function.instruction_id(i)]
         if name not in INSTRUCTIONS and name not in ("CONST", "INPUT", "OUTPUT"):
-            what = "an interpolant or another call" if name == "CALL" else f"`{name.lower()}`"
-            raise TraceError(
-                f"the CasADi function holds {what}, which no formula can say. Work that part out "
-                "with NumPy, np.interp or sw.spline, and pass it in as an argument"
-            )
+            raise _beyond_formulas(CALL if name == "CALL" else f"`{name.lower()}`")
         sources, targets = function.instruction_input(i), function.instruction_output(i)
         if name == "CONST":
             work[targets[0]] = lift(graph, function.instruction_constant(i))
@@ -131,5 +136,14 @@ def _run(graph: Graph, function: Any, inputs: list[Symbol]) -> list[Symbol]:
         elif name == "OUTPUT":
             outputs[targets[1]] = work[sources[0]]
         else:
-            work[targets[0]] = INSTRUCTIONS[name](*(work[source] for source in sources))
+            # To CasADi a condition is a number like any other.
+            value = INSTRUCTIONS[name](*(work[source] for source in sources))
+            work[targets[0]] = Scalar(graph, value.only().node)
     return [outputs[i] for i in range(len(outputs))]
+
+
+def _beyond_formulas(what: str) -> TraceError:
+    return TraceError(
+        f"the CasADi function holds {what}, which no formula can say. Work that part out with "
+        "NumPy, np.interp or sw.spline, and pass it in as an argument"
+    )

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, TraceError
+from .broadcasting import apply
 from .graph import Graph
 from .numeric import OPERATIONS
-from .symbol import Symbol, apply, graph_of, lift
+from .symbol import REAL, TRUTH, Symbol, graph_of, lift, lists_of
 
 
 def sigmoid(x: Any) -> Any:
@@ -42,15 +43,19 @@ def previous(value: Any, first: Any) -> Symbol:
     """What `value` was a stage ago, or `first` at stage 0."""
     if not (graph := graph_of([value, first])):
         raise TraceError("sw.previous needs a formula of states, controls or game.k")
-    return apply(graph, "previous", value, first)
+    value, first = lift(graph, value), lift(graph, first)
+    element = value.element if value.element is first.element is TRUTH else REAL
+    return apply(graph, "previous", value, first, element=element)
 
 
 def curve(graph: Graph, operation: str, at: Any, knots: Any, values: Any) -> Symbol:
     at, knots, values = (lift(graph, part) for part in (at, knots, values))
-    fixed = None if knots.dependence() else np.array([graph.value(x) for x in knots.nodes.flat])
+    fixed = None if knots.dependence() else knots.astype(REAL).numbers()
     _check_curve(knots.shape, values.shape, fixed)
-    columns = Symbol(graph, np.moveaxis(values.nodes, 0, -1)).lists()
-    return apply(graph, operation, at[(..., *[None] * columns.ndim)], knots.lists(), columns)
+    columns = lists_of(graph, np.moveaxis(values.nodes, 0, -1))
+    return apply(
+        graph, operation, at[(..., *[None] * columns.ndim)], lists_of(graph, knots.nodes), columns
+    )
 
 
 def _check_curve(knots: tuple[int, ...], values: tuple[int, ...], fixed: Any) -> None:

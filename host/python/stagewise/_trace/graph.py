@@ -11,9 +11,12 @@ from .numeric import OPERATIONS
 
 # What a node depends on, as bits.
 INPUT, STAGE, STATE, CONTROL = 1, 2, 4, 8
+# A state that was changed in place and then given its dynamics. See `variables`.
+STEPPED = 16
 
 COMPARISONS = frozenset({"<", "<=", "==", "!="})
 CONDITIONS = COMPARISONS | {"and", "or", "not"}
+CHOICES = frozenset({"min", "max", "select"})
 
 ZERO, ONE = 0, 1
 
@@ -41,18 +44,37 @@ class Graph:
         self.inputs: dict[bytes, tuple[str, tuple[int, ...]]] = {}
         # The CasADi symbols that stand for nodes.
         self.stand_ins: dict[int, Any] = {}
-        self._numbers: dict[Node, int] = {}
+        # All that was handed to CasADi, which before 3.8 reads it after dropping its reference.
+        self.lent: list[Any] = []
+        # The rows that `game.k` picked from arrays, by the `id` of their cells.
+        self.rows: dict[int, Any] = {}
+        # The function and the argument of each node whose logarithm has a better formula.
+        self.logarithms: dict[int, tuple[str, int]] = {}
+        self._numbers: dict[tuple[Any, ...], int] = {}
         self.number(0.0)
         self.number(1.0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "stand_ins": {}}
+        return {**self.__dict__, "stand_ins": {}, "lent": [], "rows": {}}
 
     def number(self, value: float) -> int:
-        return self._add(Node("number", (), float(value)), 0)
+        return self._add(("number", (), float(value)), 0)
 
     def variable(self, name: str, dependence: int) -> int:
-        return self._add(Node("variable", (), name), dependence)
+        return self._add(("variable", (), name), dependence)
+
+    def stepped(self, state: int) -> int:
+        """A second node for a state, with its name and its values in results."""
+        return self._add(("variable", (state,), self.nodes[state].label), STATE | STEPPED)
+
+    def truth(self, node: int) -> int:
+        """Whether a node is other than zero."""
+        return node if self.nodes[node].operation in CONDITIONS else self.apply("!=", node, ZERO)
+
+    def truncated(self, node: int) -> int:
+        """A node, rounded towards zero."""
+        size = self.apply("floor", self.apply("abs", node))
+        return self.apply("*", self.apply("sign", node), size)
 
     def value(self, node: int) -> float | None:
         """The value of a node that is a number."""
@@ -66,11 +88,11 @@ class Graph:
         for operand in operands:
             dependence |= self.dependence[operand]
         if operation == "previous":
-            dependence = STATE
+            dependence = STATE | dependence & STEPPED
         elif not dependence and operation in OPERATIONS:
             with np.errstate(all="ignore"):
                 return self.number(OPERATIONS[operation](*map(self._constant, operands)))
-        return self._add(Node(operation, operands), dependence)
+        return self._add((operation, operands, None), dependence)
 
     def reachable(self, roots: Iterable[int]) -> list[int]:
         """The nodes that `roots` are made of, each after its operands."""
@@ -81,10 +103,10 @@ class Graph:
                 waiting += self.nodes[node].operands
         return sorted(found)
 
-    def _add(self, node: Node, dependence: int) -> int:
+    def _add(self, node: tuple[Any, ...], dependence: int) -> int:
         number = self._numbers.setdefault(node, len(self.nodes))
         if number == len(self.nodes):
-            self.nodes.append(node)
+            self.nodes.append(Node._make(node))
             self.dependence.append(dependence)
         return number
 
@@ -94,6 +116,8 @@ class Graph:
 
     def _simplified(self, operation: str, operands: tuple[int, ...]) -> int | None:
         """Drops what sparse matrices and absent bounds add. The SDK simplifies the rest."""
+        if ZERO not in operands and ONE not in operands and operation not in CHOICES:
+            return None
         match operation, operands:
             case ("+", (0, other) | (other, 0)) | ("-", (other, 0)):
                 return other

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import numbers
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
@@ -13,53 +14,59 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import TraceError
-from .graph import INPUT, STAGE, Graph
+from . import refusals
+from .graph import INPUT, Graph
 from .printer import sketch
+from .refusals import explained
 
 Nodes: TypeAlias = NDArray[np.intp]
+Cells: TypeAlias = NDArray[np.object_]
+# One of NumPy's scalar types.
+Element: TypeAlias = Any
 
-NO_TRUTH = (
-    "a symbol has no value yet, so `if`, `and`, `or`, `not`, `a < x < b` and Python's `min` and "
-    "`max` cannot decide by it. Write np.where(x > 0, a, b), (a < x) & (x < b), np.minimum or "
-    "np.maximum; and build arrays of symbols with np.stack"
-)
-NO_NUMBER = (
-    "a symbol has no value yet, so it cannot become a float. Write np.sin(x) for math.sin(x), and "
-    "so on; to fill an array, use np.stack([...]), or start from np.zeros_like(x)"
-)
-NO_INDEX = (
-    "a symbol cannot index a list or a NumPy array. For data[game.k], write game.series(data); to "
-    "look up by a state, write np.interp(x, knots, values) or sw.spline(x, knots, values)"
-)
-OTHER_GAME = (
-    "this symbol belongs to another game. Make each symbol with the game that uses it; in a "
-    "notebook, run again all the cells after the one with sw.Game(...)"
-)
+# The types of a symbol's elements. Formulas hold them all as doubles.
+REAL, WHOLE, TRUTH = np.float64, np.int64, np.bool_
 
 
-def _operator(operation: str, *, swapped: bool = False) -> Callable[[Symbol, Any], Symbol]:
-    def method(self: Symbol, other: Any) -> Symbol:
-        return apply(self.graph, operation, *((other, self) if swapped else (self, other)))
+def _operators(ufunc: np.ufunc, operation: str | None = None) -> tuple[Callable[..., Any], ...]:
+    """`a + b`, its reflection, and `a += b`. Real scalars go straight to `operation`, for speed."""
 
-    return method
+    def forward(a: Any, b: Any) -> Any:
+        if operation and type(a) is Scalar and a.element is REAL:
+            graph = a.graph
+            if type(b) is Scalar and b.graph is graph:
+                return Scalar(graph, graph.apply(operation, a.node, b.node))
+            if isinstance(b, float | int):
+                return Scalar(graph, graph.apply(operation, a.node, graph.number(b)))
+        return ufuncs.call(a.graph, ufunc, "__call__", (a, b), {})
 
+    def reflected(b: Any, a: Any) -> Any:
+        if operation and type(b) is Scalar and isinstance(a, float):
+            return Scalar(b.graph, b.graph.apply(operation, b.graph.number(a), b.node))
+        return ufuncs.call(b.graph, ufunc, "__call__", (a, b), {})
 
-def _in_place(operation: str) -> Callable[[Symbol, Any], Symbol]:
-    """As in NumPy, views see the change. A scalar or a declared variable is replaced instead."""
+    def in_place(a: Any, b: Any) -> Any:
+        if type(a) is Scalar:
+            return forward(a, b)
+        return a.__array_ufunc__(ufunc, "__call__", a, b, out=(a,))
 
-    def method(self: Symbol, other: Any) -> Symbol:
-        result = apply(self.graph, operation, self, other)
-        if not (self.ndim and self.nodes.flags.writeable):
-            return result
-        self.nodes[...] = result.nodes
-        return self
-
-    return method
+    return forward, reflected, in_place
 
 
 def _method(function: Any) -> Callable[..., Symbol]:
+    @explained
     def method(self: Symbol, *arguments: Any, **keywords: Any) -> Any:
         return function(self, *arguments, **keywords)
+
+    return method
+
+
+def _rearranging(name: str) -> Callable[..., Symbol]:
+    """A method of `ndarray` that gives a view, or a copy, of the same elements."""
+
+    @explained
+    def method(self: Symbol, *arguments: Any, **keywords: Any) -> Symbol:
+        return self.over(getattr(self.cells, name)(*arguments, **keywords))
 
     return method
 
@@ -67,189 +74,227 @@ def _method(function: Any) -> Callable[..., Symbol]:
 class Symbol:
     """An array of states, controls, inputs, or formulas of them. NumPy's functions work on it."""
 
-    __slots__ = ("_indexing", "graph", "nodes")
+    __slots__ = ("_cells", "_indexing", "element", "graph")
 
-    def __init__(self, graph: Graph, nodes: Any) -> None:
-        self.graph = graph
-        self.nodes: Nodes = np.asarray(nodes, np.intp)
-        self._indexing: tuple[int, int] | None = None
+    def __init__(self, graph: Graph, cells: Cells, element: Element = REAL) -> None:
+        self.graph, self._cells, self.element = graph, cells, element
+
+    @property
+    def cells(self) -> Cells:
+        """Its storage, which views and `np.asarray` share. Use `read` on what is in a cell."""
+        if self.graph.rows and not self._cells.flags.writeable:
+            indexing.refresh(self.graph, self._cells)
+        return self._cells
+
+    def read(self, cell: Any) -> Scalar:
+        """A cell's content as an element. Through `np.asarray`, anything can have been stored."""
+        if type(cell) is Scalar and cell.element is self.element and cell.graph is self.graph:
+            return cell
+        value = lift(self.graph, cell)
+        if type(value) is not Scalar and value.size != 1:
+            raise TraceError(f"an array of shape {value.shape} was stored as a single element")
+        node = value.only().node
+        if self.element is WHOLE and issubclass(value.element, np.floating):
+            node = self.graph.truncated(node)
+        return scalar(self.graph, node, self.element)
+
+    def over(self, cells: Any) -> Symbol:
+        """The symbol for what NumPy made of its cells."""
+        if not isinstance(cells, np.ndarray):
+            return self.read(cells)
+        kind = Column if type(self) is Column and cells.ndim == 1 else Symbol
+        return kind(self.graph, cells, self.element)
+
+    def elements(self) -> list[Scalar]:
+        """Row by row."""
+        cells, graph, element = self.cells.ravel().tolist(), self.graph, self.element
+        # This is `read`, without a call for each cell that is sound.
+        return [
+            x if type(x) is Scalar and x.element is element and x.graph is graph else self.read(x)
+            for x in cells
+        ]
+
+    def only(self) -> Scalar:
+        """Its one element."""
+        (element,) = self.elements()
+        return element
+
+    def scalars(self) -> Cells:
+        """A new NumPy array with a symbol for each element."""
+        return laid_out(cells_of(self.elements(), self.shape), self.cells)
+
+    @property
+    def nodes(self) -> Nodes:
+        return np.array([x.node for x in self.elements()], np.intp).reshape(self.shape)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.nodes.shape
+        return self._cells.shape
+
+    @shape.setter
+    def shape(self, shape: Any) -> None:
+        raise TraceError("for `x.shape = shape`, write `x = x.reshape(shape)`")
 
     @property
     def ndim(self) -> int:
-        return self.nodes.ndim
+        return len(self.shape)
 
     @property
     def size(self) -> int:
-        return self.nodes.size
+        return math.prod(self.shape)
 
     @property
-    def dtype(self) -> np.dtype[np.object_]:
-        return np.dtype(object)
+    def dtype(self) -> np.dtype[Any]:
+        """For real numbers it is `object`, so that `np.zeros(3, x.dtype)` can take symbols."""
+        return np.dtype(object if self.element is REAL else self.element)
 
     @property
-    def T(self) -> Symbol:
-        return self.transpose()
+    def flat(self) -> Any:
+        return self.cells.flat
 
-    def reshape(self, *shape: Any, **keywords: Any) -> Symbol:
-        return Symbol(self.graph, self.nodes.reshape(*shape, **keywords))
+    T = property(lambda self: self.transpose())
+    mT = property(lambda self: self.swapaxes(-1, -2))
+    real, imag = property(np.real), property(np.imag)
 
-    def transpose(self, *axes: Any) -> Symbol:
-        return Symbol(self.graph, self.nodes.transpose(*axes))
+    @explained
+    def astype(self, dtype: Any, *, copy: bool = True) -> Symbol:
+        element = element_type(dtype)
+        if element is self.element and not copy:
+            return self
+        cast = Symbol(self.graph, self.cells, element)
+        return cast.only() if type(self) is Scalar else cast.over(cast.scalars())
 
-    def flatten(self, order: Any = "C") -> Symbol:
-        return Symbol(self.graph, self.nodes.flatten(order))
-
-    def copy(self) -> Symbol:
-        return Symbol(self.graph, self.nodes.copy())
-
-    def astype(self, dtype: Any) -> Symbol:
-        """A condition as 1 or 0. A symbol is a real number already."""
-        if np.dtype(dtype).kind not in "fO":
-            raise TraceError("a symbol is a real number; to round it, write np.floor(x)")
-        return self.copy()
+    @explained
+    def item(self, *index: Any) -> Scalar:
+        return self.read(self.cells.item(*index))
 
     def tolist(self) -> Any:
         return self.scalars().tolist()
 
-    def scalars(self) -> NDArray[np.object_]:
-        """A NumPy array with a symbol for each element."""
-        scalars = (Symbol(self.graph, node) for node in self.nodes.flat)
-        return np.fromiter(scalars, object, self.size).reshape(self.shape)
+    def fill(self, value: Any) -> None:
+        self[...] = value
 
-    all, any, clip, dot = map(_method, (np.all, np.any, np.clip, np.dot))
-    sum, prod, mean, cumsum = map(_method, (np.sum, np.prod, np.mean, np.cumsum))
-    min, max, trace, diagonal = map(_method, (np.min, np.max, np.trace, np.diagonal))
-    ravel, squeeze, swapaxes, repeat = map(_method, (np.ravel, np.squeeze, np.swapaxes, np.repeat))
-    var, std, cumprod = map(_method, (np.var, np.std, np.cumprod))
+    @explained
+    def clip(self, min: Any = None, max: Any = None, out: Any = None, **keywords: Any) -> Any:
+        return np.clip(self, min, max, out, **keywords)
 
-    __add__, __radd__, __iadd__ = _operator("+"), _operator("+", swapped=True), _in_place("+")
-    __sub__, __rsub__, __isub__ = _operator("-"), _operator("-", swapped=True), _in_place("-")
-    __mul__, __rmul__, __imul__ = _operator("*"), _operator("*", swapped=True), _in_place("*")
-    __pow__, __rpow__, __ipow__ = _operator("^"), _operator("^", swapped=True), _in_place("^")
-    __truediv__, __rtruediv__ = _operator("/"), _operator("/", swapped=True)
-    __itruediv__ = _in_place("/")
-    __floordiv__, __rfloordiv__ = _operator("//"), _operator("//", swapped=True)
-    __mod__, __rmod__ = _operator("%"), _operator("%", swapped=True)
-    __and__, __rand__ = _operator("and"), _operator("and", swapped=True)
-    __or__, __ror__ = _operator("or"), _operator("or", swapped=True)
-    __lt__, __gt__ = _operator("<"), _operator("<", swapped=True)
-    __le__, __ge__ = _operator("<="), _operator("<=", swapped=True)
-    __matmul__ = _method(np.matmul)
+    reshape, transpose, squeeze = map(_rearranging, ("reshape", "transpose", "squeeze"))
+    ravel, flatten, copy = map(_rearranging, ("ravel", "flatten", "copy"))
+    swapaxes, diagonal, repeat = map(_rearranging, ("swapaxes", "diagonal", "repeat"))
+    all, any, dot, trace = map(_method, (np.all, np.any, np.dot, np.trace))
+    sum, prod, cumsum, cumprod = map(_method, (np.sum, np.prod, np.cumsum, np.cumprod))
+    min, max, mean, var, std = map(_method, (np.min, np.max, np.mean, np.var, np.std))
+    take, put, round = map(_method, (np.take, np.put, np.round))
+    conj = conjugate = _method(np.real)
+
+    __add__, __radd__, __iadd__ = _operators(np.add, "+")
+    __sub__, __rsub__, __isub__ = _operators(np.subtract, "-")
+    __mul__, __rmul__, __imul__ = _operators(np.multiply, "*")
+    __truediv__, __rtruediv__, __itruediv__ = _operators(np.divide, "/")
+    __pow__, __rpow__, __ipow__ = _operators(np.power, "^")
+    __floordiv__, __rfloordiv__, __ifloordiv__ = _operators(np.floor_divide)
+    __mod__, __rmod__, __imod__ = _operators(np.remainder)
+    __matmul__, __rmatmul__, __imatmul__ = _operators(np.matmul)
+    __and__, __rand__, __iand__ = _operators(np.bitwise_and)
+    __or__, __ror__, __ior__ = _operators(np.bitwise_or)
+    __xor__, __rxor__, __ixor__ = _operators(np.bitwise_xor)
+    __lshift__, __rlshift__, __ilshift__ = _operators(np.left_shift)
+    __rshift__, __rrshift__, __irshift__ = _operators(np.right_shift)
+    __divmod__, __rdivmod__ = _operators(np.divmod)[:2]
+    __lt__, __gt__ = _operators(np.less)[:2]
+    __le__, __ge__ = _operators(np.less_equal)[:2]
+    __neg__, __pos__, __abs__, __invert__ = map(
+        _method, (np.negative, np.positive, np.abs, np.invert)
+    )
+    __floor__, __ceil__, __trunc__ = map(_method, (np.floor, np.ceil, np.trunc))
     # By identity, so that a symbol can be a key of `inputs`.
     __hash__ = object.__hash__
     # A pandas object leaves its arithmetic with a symbol to the symbol.
     __pandas_priority__ = 5000
 
     def __eq__(self, other: object) -> Symbol:  # type: ignore[override]
-        return NotImplemented if _is_no_number(other) else apply(self.graph, "==", self, other)
+        return NotImplemented if _is_no_number(other) else _equal(self, other)
 
     def __ne__(self, other: object) -> Symbol:  # type: ignore[override]
-        return NotImplemented if _is_no_number(other) else apply(self.graph, "!=", self, other)
-
-    def __rmatmul__(self, other: Any) -> Symbol:
-        return lift(self.graph, other) @ self
-
-    def __neg__(self) -> Symbol:
-        return apply(self.graph, "negative", self)
-
-    def __pos__(self) -> Symbol:
-        return self.copy()
-
-    def __abs__(self) -> Symbol:
-        return apply(self.graph, "abs", self)
-
-    def __invert__(self) -> Symbol:
-        return apply(self.graph, "not", self)
-
-    def __xor__(self, other: Any) -> NoReturn:
-        raise TraceError("in Python a power is x**2, not x^2")
+        return NotImplemented if _is_no_number(other) else _unequal(self, other)
 
     def __bool__(self) -> bool:
-        raise TraceError(NO_TRUTH)
+        raise TraceError(refusals.NO_TRUTH)
 
     def __float__(self) -> float:
-        raise TraceError(NO_NUMBER)
+        raise TraceError(refusals.NO_NUMBER)
 
     def __int__(self) -> int:
-        raise TraceError(NO_NUMBER)
+        raise TraceError(refusals.NO_NUMBER)
 
     def __round__(self, digits: int | None = None) -> NoReturn:
-        raise TraceError("a symbol has no value yet; to round it, write np.floor(x + 0.5)")
+        raise TraceError("a symbol has no value yet; to round it, write np.round(x)")
+
+    def __format__(self, specification: str) -> str:
+        if specification:
+            raise TraceError("a symbol has no value yet; to print one, look it up in a result")
+        return repr(self)
 
     def __index__(self) -> int:
         # NumPy swallows this error, and asks for an array in the same instruction.
-        self._indexing = _calling_instruction()
-        raise TraceError(NO_INDEX)
+        caller = sys._getframe(1)
+        self._indexing = id(caller.f_code), caller.f_lasti
+        raise TraceError(refusals.NO_INDEX)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        if self._indexing and self._indexing == _calling_instruction():
-            raise TraceError(NO_INDEX)
+        caller = sys._getframe(1)
+        if getattr(self, "_indexing", None) == (id(caller.f_code), caller.f_lasti):
+            raise TraceError(refusals.NO_INDEX)
+        if caller.f_globals.get("__name__", "").startswith("scipy.sparse"):
+            # SciPy leaves `A @ x` to `x` only if NumPy takes `x` for one opaque object.
+            if not caller.f_code.co_name.endswith("mul_dispatch"):
+                raise TraceError(refusals.NO_SPARSE)
+            return cells_of([self], ())
         if dtype is not None and np.dtype(dtype) != object:
-            raise TraceError(NO_NUMBER)
-        return self.scalars()
+            raise TraceError(refusals.NO_NUMBER)
+        return self.scalars() if copy else self.cells
+
+    def __copy__(self) -> Symbol:
+        return self.copy("K")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Symbol:
+        """It stays in its game, unless that is being copied too."""
+        graph = memo.get(id(self.graph), self.graph)
+        cells = laid_out(symbol_of(graph, self.nodes, self.element).cells, self.cells)
+        return Symbol(graph, cells, self.element).over(cells[()] if type(self) is Scalar else cells)
 
     def __len__(self) -> int:
         if not self.ndim:
             raise TraceError("this symbol is a scalar; for a vector, give it a shape")
-        return len(self.nodes)
+        return self.shape[0]
 
     def __iter__(self) -> Iterator[Symbol]:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, key: Any) -> Symbol:
-        """NumPy's indexing. One index may also be a scalar formula of the stage, `game.k`."""
-        keys = key if isinstance(key, tuple) else (key,)
-        moving = [axis for axis, index in enumerate(keys) if isinstance(index, Symbol)]
-        if not moving:
-            return Symbol(self.graph, self.nodes[key])
-        axis = moving[0]
-        index = lift(self.graph, keys[axis])
-        is_plain = all(isinstance(other, int | np.integer | slice) for other in keys[:axis])
-        if moving[1:] or index.ndim or not is_plain or index.dependence() & ~STAGE:
-            raise TraceError(
-                "of an array's indices, one may be a scalar formula of game.k, after numbers and "
-                "slices. To choose by anything else, write np.where, np.interp or sw.spline"
-            )
-        if (fixed := self.graph.value(int(index.nodes))) is not None:
-            whole = int(fixed) if fixed.is_integer() else fixed
-            return self[(*keys[:axis], whole, *keys[axis + 1 :])]
-        kept = len([other for other in keys[:axis] if isinstance(other, slice)])
-        choices = self.nodes[(*keys[:axis], slice(None), *keys[axis + 1 :])]
-        lists = Symbol(self.graph, np.moveaxis(choices, kept, -1)).lists()
-        return apply(self.graph, "pick", lists, index)
+        """NumPy's indexing. One index may also be a formula of the stage, `game.k`."""
+        return indexing.fetch(self, key)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if not self.nodes.flags.writeable:
-            raise TraceError("a state, control or input cannot be assigned to; change x.copy()")
-        if any(isinstance(index, Symbol) for index in (key if isinstance(key, tuple) else (key,))):
-            raise TraceError("for x[condition] = a, write x = np.where(condition, a, x)")
-        self.nodes[key] = lift(self.graph, value).nodes
+        indexing.store(self, key, value)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
-        from .dispatch import call_ufunc
-
-        return call_ufunc(self.graph, ufunc, method, inputs, keywords)
+        return ufuncs.call(self.graph, ufunc, method, inputs, keywords)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
-        from .dispatch import call_function
-
-        return call_function(self.graph, function, arguments, keywords)
+        return dispatch.call(self.graph, function, arguments, keywords)
 
     def __getattr__(self, name: str) -> Callable[..., Symbol]:
         """On an array made by `np.array([a, b])`, `np.sin` calls each element's `sin`."""
-        if not name.startswith("_") and isinstance(ufunc := vars(np).get(name), np.ufunc):
+        if name.startswith("_") or not (hasattr(np.ndarray, name) or name in vars(np)):
+            raise AttributeError(f"a symbol has no attribute {name!r}")
+        if isinstance(ufunc := vars(np).get(name), np.ufunc):
             return partial(ufunc, self)
-        raise AttributeError(f"a symbol has no attribute {name!r}")
+        raise refusals.NoAttribute(*refusals.unsupported(name).args)
 
     def __SX__(self) -> Any:
         """How CasADi converts an argument."""
-        from .foreign import stand_in
-
-        return stand_in(self)
+        return foreign.stand_in(self)
 
     def __repr__(self) -> str:
         def spell(node: Any) -> str:
@@ -261,19 +306,26 @@ class Symbol:
     def dependence(self) -> int:
         """All that any element depends on."""
         bits = 0
-        for node in self.nodes.flat:
-            bits |= self.graph.dependence[node]
+        for element in self.elements():
+            bits |= self.graph.dependence[element.node]
         return bits
+
+    def numbers(self) -> NDArray[Any]:
+        """Its values, which must depend on nothing."""
+        if self.dependence():
+            raise TraceError(f"fixed numbers are needed here, not {self!r:.60}")
+        values = [self.graph.value(x.node) for x in self.elements()]
+        return np.array(values, self.element).reshape(self.shape)
 
     def is_declared(self) -> bool:
         """Whether each element is a state, a control or an input itself."""
-        return all(self.graph.nodes[node].operation == "variable" for node in self.nodes.flat)
+        return all(self.graph.nodes[x.node].operation == "variable" for x in self.elements())
 
     def names(self) -> list[str]:
         """The names of its elements, which must be declared."""
         if not self.is_declared():
             raise TraceError(f"a variable as it was declared is needed here, not {self!r}")
-        return [self.graph.nodes[node].label for node in self.nodes.flat]
+        return [self.graph.nodes[x.node].label for x in self.elements()]
 
     def whole_input(self) -> str | None:
         """The name of the input that this is the whole of, if any."""
@@ -291,55 +343,160 @@ class Symbol:
                     return key
         raise TraceError(f"{self!r} is neither an input, nor a row or an element of one")
 
-    def lists(self) -> Symbol:
-        """A `list` node for each row along the last axis."""
-        rows = self.nodes.reshape(math.prod(self.shape[:-1]), self.shape[-1]).tolist()
-        lists = [self.graph.apply("list", *row) for row in rows]
-        return Symbol(self.graph, np.reshape(lists, self.shape[:-1]))
+
+class Scalar(Symbol):
+    """One element. Like NumPy's scalars it never changes, so `a += b` makes a new one."""
+
+    __slots__ = ("node",)
+
+    def __init__(self, graph: Graph, node: int, element: Element = REAL) -> None:
+        self.graph, self.node, self.element = graph, node, element
+
+    @property
+    def cells(self) -> Cells:
+        return cells_of([self], ())
+
+    @property  # type: ignore[misc]
+    def shape(self) -> tuple[int, ...]:
+        return ()
+
+    def over(self, cells: Any) -> Symbol:
+        return super().over(cells[()] if isinstance(cells, np.ndarray) else cells)
+
+    def elements(self) -> list[Scalar]:
+        return [self]
+
+    def only(self) -> Scalar:
+        return self
+
+    @property
+    def item(self) -> NoReturn:
+        # CasADi would call it on its own result, without end.
+        raise AttributeError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scalar, (self.graph, self.node, self.element)
 
 
-def _calling_instruction() -> tuple[int, int]:
-    frame = sys._getframe(2)
-    return id(frame.f_code), frame.f_lasti
+# So that `np.isscalar` says what it would of a number.
+numbers.Number.register(Scalar)
+
+
+class Column(Symbol):
+    """A vector that came of a CasADi column, and that is one again when it meets a matrix."""
+
+    __slots__ = ()
+
+    T = property(lambda self: self[None])
+
+
+_equal, _unequal = _operators(np.equal)[0], _operators(np.not_equal)[0]
 
 
 def _is_no_number(value: object) -> bool:
     return value is None or isinstance(value, str)
 
 
+def cells_of(items: Iterable[Any], shape: tuple[int, ...]) -> Cells:
+    """An array of `items`, which NumPy does not look into. It owns its memory."""
+    cells = np.fromiter(items, object)
+    return cells if len(shape) == 1 else cells.reshape(shape).copy()
+
+
+def laid_out(cells: Cells, model: Any) -> Cells:
+    """New `cells` in the order in memory of `model`, which decides what `reshape` can view."""
+    if model.flags.c_contiguous:
+        return cells
+    moved = np.empty_like(model, object, subok=False)
+    moved[...] = cells
+    return moved
+
+
+def are_same(a: Cells, b: Cells) -> bool:
+    """Whether they hold the very same objects, whose addresses are their bytes."""
+    return a.tobytes() == b.tobytes()
+
+
+def scalar(graph: Graph, node: int, element: Element) -> Scalar:
+    return Scalar(graph, graph.truth(node) if element is TRUTH else node, element)
+
+
+def symbol_of(graph: Graph, nodes: Any, element: Element = REAL) -> Symbol:
+    """The symbol for an array of nodes, or for one."""
+    nodes = np.asarray(nodes, np.intp)
+    scalars = [scalar(graph, node, element) for node in nodes.ravel().tolist()]
+    return Symbol(graph, cells_of(scalars, nodes.shape), element) if nodes.ndim else scalars[0]
+
+
+def lists_of(graph: Graph, nodes: Nodes) -> Symbol:
+    """A `list` node for each row along the last axis."""
+    rows = nodes.reshape(math.prod(nodes.shape[:-1]), nodes.shape[-1]).tolist()
+    return symbol_of(graph, np.reshape([graph.apply("list", *x) for x in rows], nodes.shape[:-1]))
+
+
+def element_type(dtype: Any) -> Element:
+    """The element of a symbol with this `dtype`. Formulas cannot round or wrap as others do."""
+    dtype = np.dtype(dtype)
+    for element in (REAL, WHOLE, TRUTH):
+        if dtype == element:
+            return element
+    if dtype.kind == "O":
+        return REAL
+    raise TraceError(
+        f"NumPy would work in {dtype} here, but a symbol is a float64, an int64 or a bool. "
+        "Convert each operand with .astype(float)"
+    )
+
+
 def lift(graph: Graph, value: Any) -> Symbol:
     """Numbers, symbols, CasADi's expressions, or any nesting of them, as one symbol of `graph`."""
     if isinstance(value, Symbol):
         if value.graph is not graph:
-            raise TraceError(OTHER_GAME)
+            raise TraceError(refusals.OTHER_GAME)
         return value
     if isinstance(value, int | float):
-        return Symbol(graph, graph.number(value))
-    if type(value).__module__.startswith("casadi"):
-        from .foreign import replay
-
-        return replay(graph, value)
+        element = TRUTH if isinstance(value, bool) else WHOLE if isinstance(value, int) else REAL
+        return Scalar(graph, graph.number(value), element)
     if isinstance(value, list | tuple):
-        rows = [lift(graph, item).nodes for item in value]
-        if len({row.shape for row in rows}) > 1:
-            raise TraceError("the items of this list differ in shape; join them with np.hstack")
-        return Symbol(graph, rows)
+        return _stacked(graph, [lift(graph, item) for item in value])
+    if library_of(value) == "casadi":
+        return foreign.replay(graph, value, Column)
+    refuse_masked(value)
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     if array.dtype.kind in "biuf":
-        return Symbol(graph, np.reshape([graph.number(x) for x in array.flat], array.shape))
-    if array.dtype == object and (array.ndim or array.item() is not value):
-        return lift(graph, array.tolist())
-    raise TraceError(f"a formula is made of symbols and real numbers, not of {value!r:.60}")
+        element = WHOLE if array.dtype == WHOLE else array.dtype.type
+        scalars = [Scalar(graph, graph.number(x), element) for x in array.ravel().tolist()]
+        joined = Symbol(graph, cells_of(scalars, array.shape), element)
+    elif array.dtype == object and (array.ndim or array.item() is not value):
+        joined = _stacked(graph, [lift(graph, item) for item in array.flat])
+        joined = joined.reshape(array.shape + joined.shape[1:])
+    else:
+        raise TraceError(f"a formula is made of symbols and real numbers, not of {value!r:.60}")
+    if not joined.ndim:
+        return joined.only()
+    return joined.over(laid_out(joined.cells, array)) if joined.shape == array.shape else joined
 
 
-def apply(graph: Graph, operation: str, *operands: Any) -> Symbol:
-    """One operation on each element, with broadcasting."""
-    arrays = [lift(graph, operand).nodes for operand in operands]
-    if not any(array.ndim for array in arrays):
-        return Symbol(graph, graph.apply(operation, *map(int, arrays)))
-    each = np.broadcast(*arrays)
-    nodes = [graph.apply(operation, *map(int, element)) for element in each]
-    return Symbol(graph, np.reshape(nodes, each.shape))
+def _stacked(graph: Graph, rows: list[Symbol]) -> Symbol:
+    shapes = {row.shape for row in rows} or {()}
+    if len(shapes) > 1:
+        raise TraceError("the items of this list differ in shape; join them with np.hstack")
+    cells = cells_of((x for row in rows for x in row.elements()), (len(rows), *shapes.pop()))
+    elements = {row.element for row in rows} or {REAL}
+    if len(elements) == 1:
+        return Symbol(graph, cells, elements.pop())
+    mixed = Symbol(graph, cells, np.result_type(*elements).type)
+    return mixed.over(mixed.scalars())
+
+
+def library_of(value: Any) -> str:
+    """The package that defines its type. This needs no import of those that are optional."""
+    return type(value).__module__.partition(".")[0]
+
+
+def refuse_masked(value: Any) -> None:
+    if hasattr(value, "recordmask") and np.ma.is_masked(value):
+        raise TraceError("a formula cannot skip masked numbers; write data.filled(0), or np.where")
 
 
 def graph_of(value: Any) -> Graph | None:
@@ -350,3 +507,7 @@ def graph_of(value: Any) -> Graph | None:
         value = list(value.flat)
     items = value if isinstance(value, list | tuple) else ()
     return next(filter(None, map(graph_of, items)), None)
+
+
+# These are written in terms of symbols, and symbols hand their work on to them.
+from . import dispatch, foreign, indexing, ufuncs  # noqa: E402
