@@ -12,6 +12,9 @@ ROBOTS = "--plugin planar-robots"
 LONG = f"{ROBOTS} --set horizon=20000 --max-iterations 1"
 INTERSECTION = "--plugin driving --set scenario=intersection --equilibrium open-loop"
 CASE = "--plugin formula --params tests/cases/{}.toml"
+CORPUS = "--plugin formula --params tests/corpus/{}.toml"
+EXAMPLE = "--plugin formula --params examples/{}.toml"
+SWERVE = "--plugin formula --params tests/report/games/swerve.toml"
 
 
 def output_of(*command):
@@ -96,6 +99,12 @@ def assert_shows(page, states):
     drawn = [offset / zoom for x, y in others for offset in (x - x0, y0 - y)]
     expected = [states[i] - states[i % 2] for i in range(2, 6)]
     assert drawn == pytest.approx(expected, abs=0.01)
+
+
+def span_of(page):
+    """The first and the last stage that the slider offers."""
+    slider = page.get_by_label("Stage", exact=True)
+    return int(slider.get_attribute("min")), int(slider.get_attribute("max"))
 
 
 def overflows(page):

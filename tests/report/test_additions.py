@@ -3,7 +3,17 @@
 import re
 
 import pytest
-from pages import INTERSECTION, ROBOTS, assert_reads, chart, value_in, values_in
+from pages import (
+    CORPUS,
+    EXAMPLE,
+    INTERSECTION,
+    ROBOTS,
+    assert_reads,
+    cells_of,
+    chart,
+    value_in,
+    values_in,
+)
 from playwright.sync_api import expect
 
 LAKE = "--plugin formula --params tests/corpus/lake.toml --set horizon=20"
@@ -62,3 +72,37 @@ def test_a_sensitivity_has_a_line_for_each_of_its_inputs_numbers(report):
     assert value_in(reading) == pytest.approx(care["states"][4][1], rel=1e-4)
     figure = page.locator("#sensitivity-1 figure").last
     assert values_in(figure) == pytest.approx(goals["controls"][4][1], rel=1e-4)
+    rows = cells_of(page, "Derivatives of each player's cost")
+    assert rows["care"] == pytest.approx(care["costs"], abs=1e-6)
+    assert rows["goals[1]"] == pytest.approx([player[1] for player in goals["costs"]], abs=1e-6)
+
+
+def test_each_value_says_whether_it_is_a_cost_or_a_payoff(report):
+    page, _ = report(f"{CORPUS.format('hinf')} --sensitivity x0")
+    values = page.locator("#players td:nth-child(2)")
+    expect(values).to_have_text([re.compile(r"^cost \d"), re.compile(r"^payoff \d")])
+    for part in ("#players", ".finding", "#costates"):
+        expect(page.locator(part)).to_contain_text("For wind the value is a payoff")
+
+
+@pytest.mark.parametrize(
+    ("game", "words"),
+    [
+        (EXAMPLE.format("quadrotors"), "That breaks no constraint. This view has only two states"),
+        (f"{ROBOTS} --x0 0,0,0.1,0,5,5", "the game has no constraint that keeps them apart"),
+        (f"{INTERSECTION} --max-iterations 0", "The path breaks"),
+    ],
+    ids=["projected", "unconstrained", "violated"],
+)
+def test_discs_that_overlap_are_explained(report, game, words):
+    page, _ = report(game)
+    expect(page.locator("#closest")).to_contain_text(re.compile(f"discs overlap by .*{words}"))
+
+
+def test_all_constraints_are_counted_and_not_only_those_shown(report):
+    page, _ = report("--plugin formula --params tests/report/games/limits.toml")
+    expect(page.locator("#constraints")).to_contain_text("40 of the 60 constraints")
+    for stage in (0, 7, 45, 60):
+        page.get_by_label("Stage", exact=True).fill(str(stage))
+        expected = f"{60 - stage} active, 0 violated at stage {stage}"
+        expect(page.locator("#constraints output")).to_have_text(expected)

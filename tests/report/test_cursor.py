@@ -5,7 +5,7 @@ import math
 import re
 
 import pytest
-from pages import LONG, ROBOTS, assert_reads, assert_shows, chart, place_of, value_in
+from pages import INTERSECTION, LONG, ROBOTS, assert_reads, assert_shows, chart, place_of, value_in
 from playwright.sync_api import expect
 
 OWNER_DOG = "--plugin owner-dog"
@@ -68,6 +68,44 @@ def test_a_click_holds_the_cursor_until_escape(report):
     assert_reads(page, result, 4)
 
 
+WAYS_TO_CHOOSE = {
+    "slider": lambda page: page.get_by_label("Stage", exact=True).fill("37"),
+    "keys": lambda page: page.locator("#states [role=img]").first.press("PageUp"),
+    "link": lambda page: page.locator("#closest button").click(),
+    "address": lambda page: page.goto(f"{page.url.split('#')[0]}#stage=37") or page.reload(),
+    "click": lambda page: page.mouse.click(*place_of(page.locator("#states figure").first, 37)),
+}
+
+
+@pytest.mark.parametrize("way", WAYS_TO_CHOOSE)
+def test_a_chosen_stage_stays_until_it_is_released(report, way):
+    page, result = report(ROBOTS)
+    WAYS_TO_CHOOSE[way](page)
+    chosen = int(page.get_by_label("Stage", exact=True).input_value())
+    assert chosen not in (0, 88)
+    figure = page.locator("#states figure").nth(3)
+    page.mouse.move(*place_of(figure, 88))
+    assert_reads(page, result, chosen)
+    page.get_by_role("button", name="Release").click()
+    page.mouse.move(*place_of(figure, 88))
+    assert_reads(page, result, 88)
+
+
+def test_play_is_the_first_stop_of_the_tab_key_and_space_plays_from_a_chart(report):
+    page, _ = report(INTERSECTION)
+    page.clock.install(time=0)
+    page.clock.pause_at(60)
+    page.keyboard.press("Tab")
+    expect(page.locator("#stage button")).to_be_focused()
+    assert page.evaluate("scrollY") == 0
+    plot = page.locator("#controls [role=img]").first
+    plot.press("Space")
+    page.clock.run_for(2000)
+    plot.press("Space")
+    page.mouse.move(*place_of(page.locator("#states figure").first, 88))
+    expect(page.locator("#stage input")).to_have_value("20")
+
+
 @pytest.mark.parametrize(("place", "stage"), [(3.1, 3), (3.9, 3), (4.1, 4), (9.9, 9), (10.3, 9)])
 def test_a_control_is_read_on_the_step_under_the_pointer(report, place, stage):
     page, result = report(OWNER_DOG)
@@ -99,6 +137,7 @@ def test_the_address_and_the_cursor_follow_each_other(report):
     entries = page.evaluate("history.length")
     page.get_by_label("Stage", exact=True).fill("7")
     expect(page).to_have_url(re.compile("#stage=7$"))
+    page.keyboard.press("Escape")
     page.mouse.move(*place_of(chart(page, "x_dog"), 2))
     expect(page).to_have_url(re.compile("#stage=2$"))
     assert page.evaluate("history.length") == entries

@@ -109,3 +109,15 @@ def test_a_phone_needs_no_sideways_scrolling(firefox, result, tmp_path):
     assert firefox.find_element(CSS, "#stage input").rect["width"] > 300
     assert stage_read(firefox, result) == 0
     firefox.switch_to_frame()
+
+
+def test_a_drag_zooms(firefox, result):
+    plot = firefox.find_element(CSS, "#states [role=img]")
+    firefox.execute_script("arguments[0].scrollIntoView({block: 'center'})", [plot])
+    ticks = {text.text: text for text in plot.find_elements(CSS, "text[text-anchor=middle]")}
+    mouse = firefox.actions.sequence("pointer", "mouse", {"pointerType": "mouse"})
+    mouse.pointer_move(0, -60, origin=ticks["100"]).pointer_down()
+    mouse.pointer_move(-60, 0, origin="pointer").pointer_up().perform()
+    Wait(firefox).until(lambda _: "&from=" in firefox.get_url())
+    slider = firefox.find_element(CSS, "#stage input")
+    assert 43 < int(slider.get_property("min")) < 90 < int(slider.get_property("max"))

@@ -2,11 +2,10 @@
 
 import pandas as pd
 import pytest
-from pages import ROBOTS, cells_of, chart, place_of, saved, values_in
+from pages import CORPUS, EXAMPLE, ROBOTS, cells_of, chart, place_of, saved, value_in, values_in
 from playwright.sync_api import expect
 
-CORPUS = "--plugin formula --params tests/corpus/{}.toml"
-DUOPOLY = "--plugin formula --params examples/duopoly.toml"
+DUOPOLY = EXAMPLE.format("duopoly")
 
 
 def test_a_markov_policy_is_read_against_its_state(report):
@@ -15,10 +14,29 @@ def test_a_markov_policy_is_read_against_its_state(report):
     policy, point = result["policy"], 77
     figure = page.locator("#policies figure").first
     page.mouse.move(*place_of(figure, policy["states"][point][0]))
-    expected = [policy["controls"][stage][point][0] for stage in (0, 2, 4)]
-    assert values_in(figure) == pytest.approx(expected, rel=1e-4)
-    expected = [policy["values"][stage][point][1] for stage in (0, 2, 4)]
-    assert values_in(page.locator("#values figure").last) == pytest.approx(expected, rel=1e-4)
+    value = page.locator("#values figure").last
+    # Nobody acts at stage 5, so the last policy stays.
+    for cursor, stage in [(3, 3), (1, 1), (0, 0), (2, 2), (4, 4), (5, 4)]:
+        page.get_by_label("Stage", exact=True).fill(str(cursor))
+        expect(figure.locator("figcaption")).to_contain_text(f"at stage {stage}")
+        found = [value_in(one.locator("output").text_content()) for one in (figure, value)]
+        expected = [policy["controls"][stage][point][0], policy["values"][stage][point][1]]
+        assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_long_policy_has_every_stage_of_the_result_in_a_small_page(report, tmp_path):
+    page, result = report(f"{DUOPOLY} --set horizon=100 --equilibrium markov")
+    assert (tmp_path / "report-0.html").stat().st_size < 300_000
+    policy, path = result["policy"], tmp_path / "cut.csv"
+    assert 3 < len(policy["stages"]) < 100
+    # The cut along the second state, through the middle of a grid of 21 by 21.
+    figure, points = page.locator("#policies figure").nth(1), slice(10 * 21, 11 * 21)
+    for row in (-1, -2, 7):
+        stage = policy["stages"][row]
+        page.get_by_label("Stage", exact=True).fill(str(stage + 1))
+        assert saved(page, figure.get_by_text("CSV"), path) == f"u1-at-stage-{stage}.csv"
+        expected = [controls[0] for controls in policy["controls"][row][points]]
+        assert pd.read_csv(path).iloc[:, 1].tolist() == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("states", [2, 3])
@@ -56,6 +74,20 @@ def test_cooperation_is_set_against_playing_nash(report):
     found = result["cooperation"]
     expected = [1.2, result["costs"][0], found["nash_costs"][0], found["losses"][0]]
     assert cells_of(page, "Cooperation")["firm1"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "rival"),
+    [
+        ("--equilibrium open-loop", "the open-loop equilibrium."),
+        ("--equilibrium markov", "the Markov-perfect equilibrium."),
+        ("--stationary", "the feedback equilibrium over an infinite horizon."),
+    ],
+)
+def test_cooperation_names_the_equilibrium_that_it_is_compared_with(report, flags, rival):
+    page, _ = report(f"{DUOPOLY} --set horizon=3 --cooperate {flags}")
+    card = page.locator(".finding").filter(has_text="Cooperation")
+    expect(card).to_contain_text(f"compared with {rival} The values are payoffs")
 
 
 def test_several_equilibria_are_compared_at_the_cursor(report):

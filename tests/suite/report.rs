@@ -144,3 +144,79 @@ fn a_formula_game_goes_by_its_players_and_inputs_are_shown_as_set() {
     let inputs = page.split_once("<summary>Inputs").unwrap().1.split_once("</pre>").unwrap().0;
     assert!(page.contains("<h1>owner-dog</h1>") && inputs.contains("care = 31.0"), "{inputs}");
 }
+
+/// What the page has between two pieces of markup.
+fn between<'a>(page: &'a str, before: &str, after: &str) -> &'a str {
+    page.split_once(before).unwrap().1.split_once(after).unwrap().0
+}
+
+#[test]
+fn the_headline_agrees_with_the_message() {
+    const SHORT: &str = ", less accurate than was asked for";
+    let here = Scratch::default();
+    for game in ["lake", "hinf", "duopoly"] {
+        here.copy(format!("tests/corpus/{game}.toml"), &format!("{game}.toml"));
+    }
+    let quasi = "Found a feedback quasi-Nash equilibrium";
+    let markov = "lake --equilibrium markov";
+    #[rustfmt::skip]
+    let cases = [
+        ("lake --stationary", 0, format!("{quasi} over an infinite horizon"), "limit of long"),
+        ("lake --accuracy 1e-9", 1, format!("{quasi}{SHORT}"), "is not within the accuracy"),
+        ("lake --stationary --accuracy 1e-9", 1, "No stationary equilibrium was found".into(), "No stationary"),
+        ("lake --stationary --max-iterations 1", 1, "No stationary equilibrium was found".into(), "No stationary"),
+        ("lake --stationary --cooperate --max-iterations 1", 1, "No stationary planner's solution was found".into(), "No stationary"),
+        ("lake --cooperate", 0, "Found the planner's solution".into(), "This is the planner"),
+        ("lake --starts 2 --max-iterations 1", 1, "No equilibrium was found".into(), "0 converged"),
+        (markov, 0, "Found a Markov-perfect equilibrium".into(), "This is a Markov-perfect"),
+        (&format!("{markov} --accuracy 1e-17"), 1, format!("Found Markov policies{SHORT}"), "1e-17</span> was asked"),
+        (&format!("{markov} --box x=5:6"), 1, "No Markov-perfect equilibrium was found".into(), "leaves the box"),
+        ("duopoly --equilibrium markov --set horizon=0", 0, "Found a feedback equilibrium".into(), "a feedback Nash"),
+        ("hinf", 0, quasi.into(), "a feedback quasi-Nash"),
+    ];
+    for (flags, code, headline, words) in cases {
+        let (game, flags) = flags.split_once(' ').unwrap_or((flags, ""));
+        let flags = format!("--plugin formula --params {game}.toml --set horizon=3 {flags}");
+        let (page, _) = report(&here, &flags, code);
+        let verdict = between(&page, r#"<div id="verdict""#, "</div>");
+        assert_eq!(between(verdict, "<h2>", " <code>"), headline, "{flags}");
+        assert!(verdict.contains(words), "{verdict}");
+        let is_none = headline.starts_with("No ");
+        assert_eq!(verdict.contains(r#"class="failed""#), is_none, "{flags}");
+        assert_eq!(page.contains("not known to be a solution"), is_none, "{flags}");
+    }
+}
+
+#[test]
+fn the_closest_approach_is_of_all_bodies_and_not_only_those_drawn() {
+    // They stand 10 apart along a line, but for the last, which is 3 from the one before.
+    let start = "10*i - select(i > 103, 7, 0)";
+    let game = json!({
+        "horizon": 1,
+        "states": [{"for": "i in range(105)", "name": "x[i]", "start": start, "next": "x[i] + u"}],
+        "players": [{"name": "one", "controls": ["u"], "stage": "u^2"}],
+        "drawing": {"bodies": [{"for": "i in range(105)", "player": "one", "x": "x[i]", "y": "x[0]", "radius": 1}]},
+    });
+    let here = Scratch::default();
+    here.write("line.json", game.to_string());
+    let (_, data) = report(&here, "--plugin formula --params line.json", 0);
+    assert_eq!(data["scene"]["bodies"].as_array().unwrap().len(), 100);
+    assert_eq!(data["closest"]["bodies"], json!([103, 104]));
+    assert_eq!(data["closest"]["distance"], 3.0);
+}
+
+#[test]
+fn a_table_says_which_players_and_gains_it_leaves_out() {
+    let here = Scratch::default();
+    let game = json!({
+        "horizon": 3,
+        "states": [{"for": "i in range(8)", "name": "x[i]", "start": 1, "next": "x[i] + u[i]"}],
+        "players": [{"for": "i in range(8)", "name": "p[i]", "controls": ["u[i]"], "stage": "x[i]^2 + u[i]^2"}],
+    });
+    here.write("eight.json", game.to_string());
+    let (page, _) =
+        report(&here, "--plugin formula --params eight.json --stationary --starts 2", 0);
+    for words in ["The first 6 of the 8 players are shown", "The JSON result has the gains"] {
+        assert!(page.contains(words), "{words}");
+    }
+}

@@ -18,7 +18,7 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
     let (history, scene) = (&solution.history, &iterates.scene);
     let returned = returned_line(solution);
     let over_steps = |value: &dyn Fn(&Iteration) -> f64| {
-        Curve::through(history.len(), CURVE_POINTS, returned, |line| value(&history[line]))
+        Curve::outline(history.len(), 2 * CURVE_POINTS, returned, |line| value(&history[line]))
             .at(|line| history[line].iteration)
     };
     // A line of the history has the step that was taken, which regularisation may have shortened.
@@ -35,11 +35,11 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
 
     let trajectory = Trajectory::new(report, scene);
     let [states, controls] = trajectory.sections();
-    let activity = Activity::of(report, trajectory.points);
+    let activity = Activity::of(report, trajectory.room);
     let closest = scene.closest_approach(game, &solution.plan.states);
     let landmark = closest.as_ref().map(|closest| closest.stage);
-    let body_names = scene.bodies.iter().map(|body| label(&game.players[body.player].name));
-    let body_states = (scene.bodies.iter())
+    let body_names = scene.drawn().iter().map(|body| label(&game.players[body.player].name));
+    let body_states = (scene.drawn().iter())
         .map(|body| body.states().map(|state| label(&game.states[state])).collect::<Vec<_>>());
 
     let policy = report.findings.policy.as_ref();
@@ -55,10 +55,14 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
         "returned": returned.unwrap_or(0),
         "tolerance": tolerance(report),
         "sections": [states, controls, ledger::outputs(report, &trajectory)],
-        "policy": policy.map(|policy| policy::sections(game, &trajectory.controls, policy)),
+        "policy": policy.map(|policy| policy::data(game, &trajectory.controls, policy)),
         "comparison": several.map(|all| trajectory.comparison(all)),
         "equilibria": several.into_iter().flatten().take(MOST_COMPARED).map(motion).collect::<Vec<_>>(),
-        "constraints": {"count": game.constraints.len(), "shown": activity.timeline()},
+        "constraints": {
+            "count": game.constraints.len(),
+            "shown": activity.timeline(),
+            "tallies": activity.tallies(),
+        },
         "margins": [
             activity.multipliers(),
             ledger::stage_costs(report),
@@ -74,6 +78,7 @@ pub(super) fn data(report: &Report<'_>, iterates: &Iterates) -> Value {
         "body_states": body_states.collect::<Vec<_>>(),
         "motion": scene.motion(game, &solution.plan.states, POSITIONS, landmark),
         "closest": closest,
+        "overlap": closest.as_ref().and_then(|closest| closest.overlap(game, &activity)),
         "sketches": iterates.sketches,
         "result": iterates.sketch(None, &solution.plan.states),
     })

@@ -6,13 +6,16 @@ use serde::Serialize;
 use stagewise::{Description, FEASIBILITY, Solution};
 
 use super::label;
+use super::packing::pack_places;
 use super::section::{Chart, Section};
-use super::thinning::Curve;
+use super::thinning::{CURVE_POINTS, Curve, Room};
 use crate::output::Report;
 
 /// The rows of the timeline, and the constraints whose multipliers get a chart.
 const MOST_ROWS: usize = 40;
 const MOST_CHARTS: usize = 12;
+/// The cells of a row.
+const MOST_CELLS: usize = 1000;
 /// The runs of stages that a row spells out.
 const MOST_RUNS: usize = 4;
 /// The slack of an active constraint, as a fraction of its widest slack or of 1: the least and the
@@ -34,6 +37,10 @@ pub(super) struct Row {
     name: String,
     /// Each shows the worst of its stages.
     cells: String,
+    /// The first stage of each cell, packed.
+    steps: String,
+    /// The most stages of different standings that one cell stands for.
+    stretch: usize,
     /// In words, where it is violated and where it is active.
     stages: String,
     /// The largest multiplier in magnitude, unless the constraint is always slack.
@@ -51,8 +58,8 @@ struct Summary {
 pub(super) struct Activity<'a> {
     game: &'a Description,
     solution: &'a Solution,
-    /// The most points of a curve, and cells of a row.
-    points: usize,
+    /// That of a curve of the states.
+    room: Room,
     /// The largest cost a stage, where that is below 1.
     cost_scale: f64,
     /// The largest multiplier first.
@@ -60,12 +67,12 @@ pub(super) struct Activity<'a> {
 }
 
 impl<'a> Activity<'a> {
-    pub(super) fn of(report: &Report<'a>, points: usize) -> Self {
+    pub(super) fn of(report: &Report<'a>, room: Room) -> Self {
         let (game, solution) = (report.model.description(), report.solution);
         let largest = solution.players.iter().map(|player| player.cost.abs()).fold(0.0, f64::max);
         let each_stage = largest / game.horizon.max(1) as f64;
         let cost_scale = if each_stage > 0.0 { each_stage.min(1.0) } else { 1.0 };
-        let mut activity = Self { game, solution, points, cost_scale, ranked: Vec::new() };
+        let mut activity = Self { game, solution, room, cost_scale, ranked: Vec::new() };
         let summary = |index| {
             let worst = activity.standings(index).map(|(_, standing)| standing).max();
             let sizes = (0..=game.horizon).map(|stage| activity.multiplier(index, stage).abs());
@@ -90,23 +97,46 @@ impl<'a> Activity<'a> {
     /// The largest multipliers of the constraints that are active or violated.
     pub(super) fn multipliers(&self) -> Section {
         let binding = self.ranked.iter().filter(|summary| summary.worst >= Standing::Active);
+        let room = self.room.shared_by(binding.clone().count().min(MOST_CHARTS));
         let charts = binding.clone().take(MOST_CHARTS).map(|&Summary { index, .. }| {
             let multiplier = |stage| self.multiplier(index, stage);
-            let curve = Curve::new(self.game.horizon + 1, self.points, multiplier);
+            let curve = Curve::new(self.game.horizon + 1, room, multiplier);
             Chart::new(&self.game.constraints[index].name, None, curve).measuring("multiplier")
         });
         let all = (binding.count(), "constraints that bind, those with the largest multipliers,");
         Section::new("multipliers", "Multipliers, the largest first", all, charts)
     }
 
-    fn row(&self, Summary { index, worst, peak }: Summary) -> Row {
-        let stages = self.game.horizon + 1;
-        let count = stages.min(self.points);
-        let mut cells = vec![Standing::Absent; count];
-        for (stage, standing) in self.standings(index) {
-            let cell = &mut cells[stage * count / stages];
-            *cell = standing.max(*cell);
+    /// How many of all the constraints are active at each stage, and how many violated.
+    pub(super) fn tallies(&self) -> [Curve; 2] {
+        let mut tallies = vec![[0.0; 2]; self.game.horizon + 1];
+        for Summary { index, .. } in self.ranked.iter().filter(|one| one.worst >= Standing::Active)
+        {
+            for (stage, standing) in self.standings(*index) {
+                tallies[stage][0] += f64::from(standing == Standing::Active);
+                tallies[stage][1] += f64::from(standing == Standing::Violated);
+            }
         }
+        [0, 1].map(|kind| Curve::new(tallies.len(), Room::ample(2), |stage| tallies[stage][kind]))
+    }
+
+    /// How many constraints are violated at a stage.
+    pub(super) fn violated_at(&self, stage: usize) -> usize {
+        let violated = self.ranked.iter().filter(|one| one.worst == Standing::Violated);
+        let wanted = (stage, Standing::Violated);
+        violated.filter(|one| self.standings(one.index).any(|found| found == wanted)).count()
+    }
+
+    fn row(&self, Summary { index, worst, peak }: Summary) -> Row {
+        let mut standings = vec![Standing::Absent; self.game.horizon + 1];
+        self.standings(index).for_each(|(stage, standing)| standings[stage] = standing);
+        let mut stretch = 1;
+        let (firsts, cells): (Vec<_>, Vec<_>) = loop {
+            match cells(&standings, stretch) {
+                cells if cells.len() <= MOST_CELLS => break cells.into_iter().unzip(),
+                _ => stretch *= 2,
+            }
+        };
         let clause = |word, wanted| {
             let stages = self.standings(index).filter(|&(_, standing)| standing == wanted);
             in_words(stages.map(|(stage, _)| stage)).map(|stages| format!("{word} at {stages}"))
@@ -115,6 +145,8 @@ impl<'a> Activity<'a> {
         Row {
             name: label(&self.game.constraints[index].name),
             cells: cells.into_iter().map(|cell| char::from(b'0' + cell as u8)).collect(),
+            steps: pack_places(&firsts),
+            stretch,
             stages: clauses.into_iter().flatten().collect::<Vec<_>>().join("; "),
             peak: (worst >= Standing::Active).then_some(peak),
         }
@@ -149,6 +181,17 @@ impl<'a> Activity<'a> {
     fn entry(&self, table: &[f64], index: usize, stage: usize) -> f64 {
         table.get(stage * self.game.constraints.len() + index).copied().unwrap_or(0.0)
     }
+}
+
+/// The first stage and the worst standing of each stretch. Over a long horizon, neighbours that are
+/// alike become one.
+fn cells(standings: &[Standing], stretch: usize) -> Vec<(usize, Standing)> {
+    let worsts = standings.chunks(stretch).filter_map(|chunk| chunk.iter().copied().max());
+    let mut cells: Vec<_> = (0..).step_by(stretch).zip(worsts).collect();
+    if cells.len() > CURVE_POINTS {
+        cells.dedup_by_key(|(_, standing)| *standing);
+    }
+    cells
 }
 
 /// Rising stages as "stages 1–3, 7", unless there are none.

@@ -60,7 +60,10 @@ impl Iterates {
 
     pub(super) fn sketch(&self, step: Option<usize>, states: &[f64]) -> Sketch {
         let width = self.shape.state_count();
-        let curve = |state| Curve::of_column(states, width, state, CURVE_POINTS).rounded();
+        let curve = |state| {
+            let value = |stage| states[stage * width + state];
+            Curve::outline(self.shape.horizon + 1, CURVE_POINTS, None, value).rounded()
+        };
         Sketch {
             step,
             states: (0..width.min(SKETCHED_STATES)).map(curve).collect(),

@@ -3,16 +3,20 @@
 //! The verdict and the tables are written here as markup. The pictures are drawn by the scripts in
 //! `page/`, from data that is thinned so that no game makes a large page.
 
+mod bisection;
 mod charts;
 mod constraints;
+mod film;
 mod iterates;
 mod ledger;
 mod markup;
+mod packing;
 mod policy;
 mod scene;
 mod section;
 mod sensitivity;
 mod summary;
+mod tables;
 mod thinning;
 mod trajectory;
 mod verdict;
@@ -30,13 +34,20 @@ const STYLE: &str = include_str!("page/page.css");
 const SCRIPT: &str = concat!(
     include_str!("page/elements.js"),
     include_str!("page/axes.js"),
+    include_str!("page/packing.js"),
+    include_str!("page/curves.js"),
+    include_str!("page/span.js"),
     include_str!("page/cursor.js"),
+    include_str!("page/steering.js"),
+    include_str!("page/address.js"),
     include_str!("page/saving.js"),
     include_str!("page/figure.js"),
     include_str!("page/chart.js"),
     include_str!("page/transport.js"),
     include_str!("page/top-view.js"),
     include_str!("page/timeline.js"),
+    include_str!("page/policy.js"),
+    include_str!("page/tables.js"),
     include_str!("page/page.js"),
 );
 

@@ -1,27 +1,40 @@
 //! A game in the plane, from the hints that its plugin offers.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use stagewise::Description;
 
-use super::thinning::{rounded, telling_stages};
+use super::bisection::{bisect, deviation};
+use super::constraints::Activity;
+use super::label;
+use super::thinning::{DRAWN_DIGITS, READ_DIGITS, range_of, rounded, telling_stages};
 use crate::model::Model;
+use crate::text::counted;
 
 /// More bodies than this are a blur.
 const MOST_BODIES: usize = 100;
 /// The most lines, and the most points of them all.
 const MOST_LINES: usize = 500;
 const MOST_LINE_POINTS: usize = 10_000;
+/// Discs touch if the gap between them is below this fraction of their distance.
+const TOUCHING: f64 = 1e-6;
 
 /// The hints of [`game_abi::extensions::Drawing`], checked against the game.
 #[derive(Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub(super) struct Scene {
-    pub(super) bodies: Vec<Body>,
+    #[serde(serialize_with = "only_the_drawn")]
+    bodies: Vec<Body>,
     lines: Vec<Line>,
     dt: Option<f64>,
-    /// How many bodies there are, drawn or not.
+    /// How many bodies and lines there are, drawn or not.
     #[serde(skip_deserializing)]
     body_count: usize,
+    #[serde(skip_deserializing)]
+    line_count: usize,
+}
+
+fn only_the_drawn<S: Serializer>(bodies: &[Body], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(bodies.iter().take(MOST_BODIES))
 }
 
 #[derive(Debug, Deserialize, Serialize)]
@@ -62,14 +75,44 @@ pub(super) struct Motion {
 pub(super) struct Approach {
     pub(super) stage: usize,
     bodies: [usize; 2],
+    /// Those of their players.
+    names: [String; 2],
+    /// The `x` and `y` of the first.
+    #[serde(skip)]
+    plane: [usize; 2],
     /// Between their centres, and between their discs.
     distance: f64,
     gap: f64,
 }
 
+impl Approach {
+    /// If the discs overlap, what that means beside the game's constraints.
+    pub(super) fn overlap(&self, game: &Description, activity: &Activity<'_>) -> Option<String> {
+        if self.gap >= 0.0 {
+            return None;
+        }
+        let [x, y] = self.plane.map(|state| label(&game.states[state]));
+        Some(match activity.violated_at(self.stage) {
+            0 if game.constraints.is_empty() => {
+                "The discs are only drawn: the game has no constraint that keeps them apart.".into()
+            }
+            0 => format!(
+                "That breaks no constraint. This view has only two states of each body, such as \
+                {x} and {y}: the bodies may be apart in another, such as a height, or the \
+                constraints may let them come closer than their discs."
+            ),
+            count => format!("The path breaks {} at that stage.", counted(count, "constraint")),
+        })
+    }
+}
+
 impl Motion {
     pub(super) fn rounded(self) -> Self {
-        let round = |track: Vec<_>| track.into_iter().map(rounded).collect();
+        self.with_digits(DRAWN_DIGITS)
+    }
+
+    fn with_digits(self, digits: usize) -> Self {
+        let round = |track: Vec<_>| track.into_iter().map(|one| rounded(one, digits)).collect();
         Self { tracks: self.tracks.into_iter().map(round).collect(), ..self }
     }
 }
@@ -102,8 +145,7 @@ impl Scene {
         if let Some(index) = scene.bodies.iter().position(is_wrong) {
             return Err(format!("body {index} names a player or a state that the game lacks"));
         }
-        scene.body_count = scene.bodies.len();
-        scene.bodies.truncate(MOST_BODIES);
+        (scene.body_count, scene.line_count) = (scene.bodies.len(), scene.lines.len());
         scene.dt = scene.dt.filter(|&dt| dt > 0.0);
         scene.thin_lines();
         Ok(scene)
@@ -120,13 +162,17 @@ impl Scene {
         }
     }
 
+    pub(super) fn drawn(&self) -> &[Body] {
+        &self.bodies[..self.bodies.len().min(MOST_BODIES)]
+    }
+
     /// The player whose body this state places.
     pub(super) fn player_of(&self, state: usize) -> Option<usize> {
         let body = self.bodies.iter().find(|body| body.states().any(|own| own == state));
         body.map(|body| body.player)
     }
 
-    /// Over every stage in a table of `states`; the first, if several are as close.
+    /// Of all bodies, over every stage in a table of `states`; the first, if several are as close.
     pub(super) fn closest_approach(&self, game: &Description, states: &[f64]) -> Option<Approach> {
         let pairs = (0..self.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
         let rows = states.chunks(game.state_count().max(1)).enumerate();
@@ -134,10 +180,16 @@ impl Scene {
             pairs.clone().map(move |bodies| {
                 let [a, b] = bodies.map(|body| &self.bodies[body]);
                 let distance = (row[a.x] - row[b.x]).hypot(row[a.y] - row[b.y]);
-                Approach { stage, bodies, distance, gap: distance - a.radius - b.radius }
+                (distance - a.radius - b.radius, distance, stage, bodies)
             })
         });
-        approaches.filter(|one| one.gap.is_finite()).min_by(|a, b| a.gap.total_cmp(&b.gap))
+        let (gap, distance, stage, bodies) =
+            approaches.filter(|one| one.0.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let pair = bodies.map(|body| &self.bodies[body]);
+        let names = pair.map(|body| label(&game.players[body.player].name));
+        // Discs that a constraint holds together overlap by as much as its tolerance.
+        let gap = if gap.abs() < TOUCHING * distance { 0.0 } else { gap };
+        Some(Approach { stage, bodies, names, plane: [pair[0].x, pair[0].y], distance, gap })
     }
 
     /// The motion in a table of `states`, as about `most` positions of all the bodies together. It
@@ -151,21 +203,39 @@ impl Scene {
     ) -> Motion {
         /// However many bodies share the positions, each has enough to show its way.
         const LEAST_STAGES: usize = 12;
-        let at = |stage: usize, state: usize| states[stage * game.state_count() + state];
+        /// A body may be drawn off its place by this fraction of the range of each of its states.
+        const TOLERANCE: f64 = 1e-5;
+        let (bodies, width) = (self.drawn(), game.state_count());
+        let at = |stage: usize, state: usize| states[stage * width + state];
         let distance = |stage: usize| {
             let change = |state| at(stage, state) - at(stage - 1, state);
-            self.bodies.iter().map(|body| change(body.x).hypot(change(body.y))).sum()
+            bodies.iter().map(|body| change(body.x).hypot(change(body.y))).sum()
         };
-        let mut stages = match most.checked_div(self.bodies.len()) {
-            Some(each) => telling_stages(game.horizon, each.max(LEAST_STAGES), distance),
+        let series = |state, stages: &[usize]| -> Vec<_> {
+            stages.iter().map(|&stage| at(stage, state)).collect()
+        };
+        let mut stages = match most.checked_div(bodies.len()).map(|each| each.max(LEAST_STAGES)) {
             None => Vec::new(),
+            Some(each) if game.horizon < each => (0..=game.horizon).collect(),
+            // A swerve at a steady speed is no more motion than the rest, but it is a bend.
+            Some(each) => {
+                let seeds = telling_stages(game.horizon, each / 2, distance);
+                let allowance = |state| (state, TOLERANCE * range_of(&series(state, &seeds)));
+                let allowances: Vec<_> =
+                    bodies.iter().flat_map(Body::states).map(allowance).collect();
+                let miss = |ends, stage| {
+                    let off =
+                        |&(state, allowed)| deviation(|k| at(k, state), ends, stage) / allowed;
+                    allowances.iter().map(off).fold(0.0, f64::max)
+                };
+                bisect(seeds, each, miss).places
+            }
         };
         stages.extend(landmark);
         stages.sort_unstable();
         stages.dedup();
-        let series = |state| stages.iter().map(|&stage| at(stage, state)).collect();
-        let tracks = self.bodies.iter().map(|body| body.states().map(series).collect()).collect();
-        let motion = Motion { stages, tracks };
-        if motion.stages.len() > game.horizon { motion } else { motion.rounded() }
+        let track = |body: &Body| body.states().map(|state| series(state, &stages)).collect();
+        let motion = Motion { tracks: bodies.iter().map(track).collect(), stages };
+        if motion.stages.len() > game.horizon { motion } else { motion.with_digits(READ_DIGITS) }
     }
 }

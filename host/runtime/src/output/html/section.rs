@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
+use super::film::Film;
 use super::label;
-use super::thinning::Curve;
+use super::thinning::{Curve, Thinning};
 use crate::text::counted;
 
 /// The most charts of one section.
@@ -56,6 +57,9 @@ pub(super) struct Line {
     #[serde(skip_serializing_if = "Option::is_none")]
     kind: Option<&'static str>,
     curve: Curve,
+    /// The curve at each of the page's stages of policies.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    film: Option<Film>,
 }
 
 /// A horizontal axis other than the section's.
@@ -79,13 +83,25 @@ impl Section {
             notes.push(format!("{} of the {count} {nouns} are shown.", charts.len()));
         }
         let curves = charts.iter().flat_map(|chart| &chart.lines).map(|line| &line.curve);
-        if let Some(stretch) = curves.filter_map(Curve::stretch).max() {
-            notes.push(format!(
-                "Thinned: of every {}, a chart and its CSV keep the least and the greatest, to \
-                 about five digits. The JSON result has them all.",
-                counted(stretch, "value"),
-            ));
-        }
+        let thinnings = curves.filter_map(Curve::thinning);
+        let stretches = thinnings.map(|thinning| match thinning {
+            Thinning::Faithful(_) => None,
+            Thinning::Outline { stretch } => Some(stretch),
+        });
+        notes.extend(stretches.max().map(|stretch| {
+            match stretch {
+                None => {
+                    "Thinned where the lines are straight: every stage can be read, to about five \
+                digits. The JSON result has them all."
+                        .to_owned()
+                }
+                Some(stretch) => format!(
+                    "Thinned: a line with too many bends keeps the largest, and the least and the \
+                greatest of every {}, to about five digits. The JSON result has them all.",
+                    counted(stretch, "value"),
+                ),
+            }
+        }));
         Self { id, heading: heading.into(), notes, charts, count }
     }
 
@@ -99,7 +115,7 @@ impl Section {
 impl Chart {
     /// A chart of one line.
     pub(super) fn new(title: &str, player: Option<usize>, curve: Curve) -> Self {
-        Self::of_lines(title, player, [Line { name: None, player: None, kind: None, curve }])
+        Self::of_lines(title, player, [Line::unnamed(curve)])
     }
 
     pub(super) fn of_lines(
@@ -126,7 +142,7 @@ impl Chart {
 
     /// With a level to compare with, from stage 0 to the `last`.
     pub(super) fn with_level(mut self, name: &str, level: Option<f64>, last: usize) -> Self {
-        let curve = |level| Curve::new(2, 2, |_| level).at(|end| end * last);
+        let curve = |level| Curve::whole(2, |_| level).at(|end| end * last);
         let line = |level| Line { kind: Some("guide"), ..Line::new(name, curve(level)) };
         self.lines.extend(level.map(line));
         self
@@ -134,8 +150,20 @@ impl Chart {
 }
 
 impl Line {
+    pub(super) fn unnamed(curve: Curve) -> Self {
+        Self { name: None, player: None, kind: None, curve, film: None }
+    }
+
     pub(super) fn new(name: &str, curve: Curve) -> Self {
-        Self { name: Some(label(name)), player: None, kind: None, curve }
+        Self::unnamed(curve).named(Some(name))
+    }
+
+    pub(super) fn named(self, name: Option<&str>) -> Self {
+        Self { name: name.map(label), ..self }
+    }
+
+    pub(super) fn filmed(self, film: Option<Film>) -> Self {
+        Self { film, ..self }
     }
 
     /// In the colour of this player, or of the thing with this number.

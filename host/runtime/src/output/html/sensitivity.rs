@@ -1,7 +1,7 @@
 //! The charts of a result's derivatives by its inputs.
 
 use super::section::{Chart, Line, MOST_COMPARED, Section, largest};
-use super::thinning::{Curve, shared_points};
+use super::thinning::{Curve, Room};
 use super::trajectory::{Trajectory, Variable};
 use crate::Sensitivity;
 use crate::inputs::element_names;
@@ -17,19 +17,18 @@ pub(super) fn sections(report: &Report<'_>, trajectory: &Trajectory<'_>) -> Vec<
     let omitted =
         format!("The first {MOST_SECTIONS} of the {} sensitivities are drawn.", all.len());
     let section = |found| {
-        section(found, trajectory, report.model.description().horizon)
-            .noting((all.len() > MOST_SECTIONS).then(|| omitted.clone()))
+        section(found, trajectory).noting((all.len() > MOST_SECTIONS).then(|| omitted.clone()))
     };
     all.iter().take(MOST_SECTIONS).map(section).collect()
 }
 
 /// A chart for each variable, with a line for each of the input's numbers that move it most.
-fn section(found: &Sensitivity, trajectory: &Trajectory<'_>, horizon: usize) -> Section {
+fn section(found: &Sensitivity, trajectory: &Trajectory<'_>) -> Section {
     let names: Vec<_> = element_names(&found.name, &found.shape).collect();
     let kinds = [&trajectory.states, &trajectory.controls];
     let variables = kinds.into_iter().flat_map(|all| all.iter().take(MOST_OF_A_KIND));
     let curves = variables.clone().count() * names.len().min(MOST_COMPARED);
-    let points = shared_points(horizon + 1, curves);
+    let room = Room::modest(curves);
     let chart = |&variable: &Variable<'_>| {
         let table = variable.pick(&found.states, &found.controls);
         let (width, first) = (variable.count * names.len(), variable.index * names.len());
@@ -39,7 +38,7 @@ fn section(found: &Sensitivity, trajectory: &Trajectory<'_>, horizon: usize) -> 
         };
         let lines = largest(names.len(), size).enumerate().map(|(rank, number)| {
             let line =
-                Line::new(&names[number], Curve::of_column(table, width, first + number, points));
+                Line::new(&names[number], Curve::of_column(table, width, first + number, room));
             if names.len() > 1 { line.coloured(number).patterned(rank) } else { line }
         });
         let player = variable.player.filter(|_| names.len() == 1);

@@ -3,10 +3,9 @@
 use serde_json::Value;
 
 use super::markup::{self, escape, prose};
-use super::{label, tolerance, verdict};
+use super::{label, tables, tolerance, verdict};
 use crate::Terms;
 use crate::model::Model;
-use crate::output::findings::{self, Sheet};
 use crate::output::{Report, table};
 use crate::text::{counted, magnitude};
 
@@ -23,14 +22,15 @@ pub(super) fn slots(report: &Report<'_>) -> Vec<(&'static str, String)> {
             if plugin.name == ANY_GAME { String::new() } else { prose(&label(&plugin.summary)) },
         ),
         ("sizes", table::sizes(report.model.description())),
-        ("outcome", verdict::outcome(solution).to_owned()),
+        ("outcome", verdict::outcome(report).to_owned()),
         ("particulars", verdict::particulars(report)),
         ("verdict", verdict::headline(report)),
         ("status", solution.status.to_string()),
         ("message", prose(&solution.message)),
-        ("players", players(report)),
+        ("players", tables::players(report)),
+        ("senses", escape(&tables::senses(report.model.description()))),
         ("evidence", verdict::evidence(report)),
-        ("findings", findings::sheets(report).map(sheet).collect()),
+        ("findings", tables::findings(report)),
         ("facts", facts(report)),
         ("settings", settings(report.model)),
         ("version", env!("CARGO_PKG_VERSION").to_owned()),
@@ -51,20 +51,6 @@ fn title(model: &Model) -> String {
     }
 }
 
-fn players(report: &Report<'_>) -> String {
-    let game = report.model.description();
-    let rows = game.players.iter().zip(&report.solution.players).map(|(player, found)| {
-        table::player_row(player, found.cost, found.residual, found.curvature)
-    });
-    markup::table([table::player_heading(game)].into_iter().chain(rows))
-}
-
-fn sheet(Sheet { heading, rows, remark, .. }: Sheet) -> String {
-    let remark = remark.map(|remark| format!(r#"<p class="note">{}</p>"#, escape(&remark)));
-    let (table, remark) = (markup::table(rows), remark.unwrap_or_default());
-    format!("<section class=\"card finding\"><h2>{heading}</h2>{table}{remark}</section>\n")
-}
-
 fn facts(report: &Report<'_>) -> String {
     let Report { model, terms: Terms { options, .. }, solution, closed_form_gap, .. } = *report;
     let mut facts = vec![
@@ -76,6 +62,9 @@ fn facts(report: &Report<'_>) -> String {
         ("Residual", magnitude(solution.residual)),
         ("Tolerance", magnitude(tolerance(report))),
     ];
+    facts.extend(report.findings.cooperation.as_ref().map(|cooperation| {
+        ("Compared with", format!("{} ({})", tables::rival(report), cooperation.nash_status))
+    }));
     facts.extend((solution.restarts > 0).then(|| ("Restarts", solution.restarts.to_string())));
     facts.extend(options.as_published.map(|lambda| ("As published", format!("λ = {lambda}"))));
     if !model.description().constraints.is_empty() {

@@ -4,11 +4,8 @@ use stagewise::{Description, Found, Plan};
 
 use super::scene::Scene;
 use super::section::{Chart, Line, MOST_CHARTS, MOST_COMPARED, Section, largest};
-use super::thinning::{CURVE_POINTS, Curve, shared_points};
+use super::thinning::{Curve, Room};
 use crate::output::Report;
-
-/// If the states and controls that are shown have no more numbers than this, no stage is left out.
-const MOST_WHOLE_NUMBERS: usize = 8000;
 
 /// A state or a control.
 #[derive(Clone, Copy)]
@@ -27,8 +24,8 @@ impl Variable<'_> {
         if self.is_control { controls } else { states }
     }
 
-    fn curve(self, plan: &Plan, points: usize) -> Curve {
-        Curve::of_column(self.pick(&plan.states, &plan.controls), self.count, self.index, points)
+    fn curve(self, plan: &Plan, room: Room) -> Curve {
+        Curve::of_column(self.pick(&plan.states, &plan.controls), self.count, self.index, room)
     }
 }
 
@@ -38,8 +35,8 @@ pub(super) struct Trajectory<'a> {
     pub(super) states: Vec<Variable<'a>>,
     /// Empty if the game has no stages.
     pub(super) controls: Vec<Variable<'a>>,
-    /// The most points of one curve.
-    pub(super) points: usize,
+    /// That of one curve.
+    pub(super) room: Room,
 }
 
 impl<'a> Trajectory<'a> {
@@ -63,9 +60,7 @@ impl<'a> Trajectory<'a> {
         let controls = controls.enumerate().map(variable(true, game.control_count())).collect();
 
         let curves = game.state_count().min(MOST_CHARTS) + game.control_count().min(MOST_CHARTS);
-        let whole = (game.horizon + 1).saturating_mul(curves) <= MOST_WHOLE_NUMBERS;
-        let points = if whole { game.horizon + 1 } else { CURVE_POINTS };
-        Self { report, game, states, controls, points }
+        Self { report, game, states, controls, room: Room::ample(curves) }
     }
 
     /// The states, and the controls.
@@ -77,7 +72,7 @@ impl<'a> Trajectory<'a> {
             Chart::new(
                 variable.name,
                 variable.player,
-                variable.curve(&self.report.solution.plan, self.points),
+                variable.curve(&self.report.solution.plan, self.room),
             )
             .held_if(variable.is_control)
             .with_level("steady state", level, self.game.horizon)
@@ -95,10 +90,10 @@ impl<'a> Trajectory<'a> {
             chosen.map(|index| variables[index]).collect()
         };
         let variables = [differing(&self.states), differing(&self.controls)].concat();
-        let points = shared_points(self.game.horizon + 1, variables.len() * shown.len());
+        let room = Room::modest(variables.len() * shown.len());
         let charts = variables.into_iter().map(|variable| {
             let lines = shown.iter().enumerate().map(|(rank, found)| {
-                let curve = variable.curve(&found.solution.plan, points);
+                let curve = variable.curve(&found.solution.plan, room);
                 Line::new(&format!("equilibrium {rank}"), curve).coloured(rank).patterned(rank)
             });
             Chart::of_lines(variable.name, None, lines).held_if(variable.is_control)

@@ -1,6 +1,6 @@
 //! What the result is, and what it is not, in words.
 
-use stagewise::{Approximation, Equilibrium, Solution, Status};
+use stagewise::{Equilibrium, Solution, Status};
 
 use super::label;
 use super::markup::escape;
@@ -8,33 +8,52 @@ use crate::Terms;
 use crate::output::Report;
 use crate::text::magnitude;
 
+/// Whether what was sought was found, to some accuracy.
+fn is_found(Report { terms, solution, .. }: &Report<'_>) -> bool {
+    match solution.status {
+        Status::Converged => true,
+        // An infinite horizon has the status of the finite one at which its search gave up.
+        Status::Approximate => !terms.question.stationary,
+        _ => false,
+    }
+}
+
 /// The verdict's class in the style sheet.
-pub(super) fn outcome(Solution { status, approximations, .. }: &Solution) -> &'static str {
+pub(super) fn outcome(report: &Report<'_>) -> &'static str {
+    let Solution { status, approximations, .. } = report.solution;
     match status {
         Status::Converged if approximations.is_empty() => "found",
-        Status::Converged | Status::Approximate => "approximate",
+        _ if is_found(report) => "approximate",
         _ => "failed",
     }
 }
 
 /// The heading over the solver's message.
 pub(super) fn headline(report: &Report<'_>) -> String {
-    let Report { terms: Terms { question, .. }, solution, .. } = report;
+    let Report { terms: Terms { question, options, .. }, solution, findings, .. } = report;
     let is_planned = question.cooperate.is_some();
-    if !matches!(solution.status, Status::Converged | Status::Approximate) {
-        let sought = if is_planned { "planner's solution" } else { "equilibrium" };
-        return format!("No {sought} was found");
+    if !is_found(report) {
+        let horizon = if question.stationary { "stationary " } else { "" };
+        let sought = match question.markov {
+            _ if is_planned => "planner's solution",
+            Some(_) => "Markov-perfect equilibrium",
+            None => "equilibrium",
+        };
+        return format!("No {horizon}{sought} was found");
     }
-    let is_quasi = |found: &_| matches!(found, Approximation::PolicyCurvature(_));
-    let found = match report.terms.options.equilibrium {
+    let is_short = solution.status == Status::Approximate;
+    let found = match options.equilibrium {
+        // Their error may be of any size, so the message claims no more.
+        _ if findings.policy.is_some() && is_short && is_planned => "the planner's policies",
+        _ if findings.policy.is_some() && is_short => "Markov policies",
         _ if is_planned => "the planner's solution",
-        _ if question.markov.is_some() => "a Markov-perfect equilibrium",
+        _ if findings.policy.is_some() => "a Markov-perfect equilibrium",
         Equilibrium::OpenLoop => "an open-loop equilibrium",
-        _ if solution.approximations.iter().any(is_quasi) => "a feedback quasi-Nash equilibrium",
+        // Only the message tells of policies whose curvature is estimated to move nothing.
+        _ if solution.message.contains("quasi-Nash") => "a feedback quasi-Nash equilibrium",
         _ => "a feedback equilibrium",
     };
     let horizon = if question.stationary { " over an infinite horizon" } else { "" };
-    let is_short = solution.status == Status::Approximate;
     let shortfall = if is_short { ", less accurate than was asked for" } else { "" };
     format!("Found {found}{horizon}{shortfall}")
 }
@@ -97,6 +116,7 @@ pub(super) fn evidence(report: &Report<'_>) -> String {
         Status::Converged => {
             format!("{residual} Positive curvature certifies a strict local {optimum}.")
         }
+        _ if is_found(report) => format!("{residual} These figures are of an approximate answer."),
         _ => format!(
             "{residual} These figures are of the point returned, which is not known to be a solution."
         ),

@@ -5,20 +5,26 @@ const CHART_HEIGHT = 170;
 const SAVED_CHART = { width: 380, height: 240 };
 /** A line of fewer points than this shows each of them. */
 const FEW_POINTS = 14;
-/** Lines of these kinds are a backdrop, which the cursor does not read. */
-const BACKDROPS = ["faint", "guide"];
+
+/** The cursor reads no line that is only a backdrop. */
+function isRead({ kind }) {
+  return !/faint|guide/.test(kind);
+}
 
 /** Where a place of the cursor lies on an axis, which may have `values` of its own. */
 function along(axis, place) {
   return axis.values ? axis.values[place] : place;
 }
 
-/** A curve's points as pairs, with null for a value that cannot be drawn. */
+/** A value at a place as a point, or null if it cannot be drawn. */
+function pointOf({ place, value }, axis, isLogarithmic) {
+  const y = isLogarithmic ? (value > 0 ? Math.log10(value) : null) : value;
+  return isDrawable(y) ? [along(axis, place), y] : null;
+}
+
 function pointsOf(curve, axis, isLogarithmic) {
-  return curve.y.map((value, index) => {
-    const y = isLogarithmic ? (value > 0 ? Math.log10(value) : null) : value;
-    return isDrawable(y) ? [along(axis, placesOf(curve)[index]), y] : null;
-  });
+  const places = placesOf(curve);
+  return curve.y.map((value, i) => pointOf({ place: places[i], value }, axis, isLogarithmic));
 }
 
 /** A control keeps its value until the next stage. */
@@ -26,22 +32,31 @@ function held(points) {
   return points.flatMap((point) => (point ? [point, [point[0] + 1, point[1]]] : [null]));
 }
 
-/** The range and about `count` ticks of the vertical axis. Later lines widen the first one's by `reach` at most. */
-function heightScale(lines, { reach, isLogarithmic, count }) {
-  const heights = (some) => extent(some.flatMap((line) => line.points.map((point) => point?.[1])));
-  const found = widened(heights(lines.slice(0, 1)), heights(lines), reach);
+/** The heights that some curves cover. Later ones widen the first one's by `reach` at most. */
+function heightsOf(curves, { reach, isLogarithmic }) {
+  const heightOf = (value) => pointOf({ value }, {}, isLogarithmic)?.[1];
+  const heights = (some) => extent(some.flatMap(({ y }) => y.map(heightOf)));
+  return widened(heights(curves.slice(0, 1)), heights(curves), reach);
+}
+
+/** The heights of a `part`, widened so that the zoom does not magnify the rounding of the `whole`. */
+function magnified(part, whole) {
+  /** The least height, as a fraction of the values' size: fifty times the error of a thinned curve. */
+  const LEAST = 1e-3;
+  if (!part || !whole) return whole;
+  const [middle, range] = [(part[0] + part[1]) / 2, whole[1] - whole[0]];
+  const half = (LEAST * clamped(Math.abs(middle), LEAST * range, range)) / 2;
+  return [Math.min(part[0], middle - half), Math.max(part[1], middle + half)];
+}
+
+/** The range and about `count` ticks of a vertical axis over the heights that were `found`. */
+function heightScale(found, { isLogarithmic, count }) {
   if (!found) return { range: [-1, 1], marks: [] };
   if (!isLogarithmic)
     return { range: padded(found, 0.06), marks: ticks(padded(found, 0.06), count) };
   const range = [Math.floor(found[0] - 0.01), Math.ceil(found[1] + 0.01)];
   const decade = ({ value }) => ({ value, text: value === 0 ? "1" : `1e${numeral(value)}` });
   return { range, marks: ticks(range, count, 1).map(decade) };
-}
-
-/** Which of a curve's values the cursor reads at a place: in a thinned curve, the nearest. */
-function readAt(curve, place) {
-  const places = placesOf(curve);
-  return place <= places.at(-1) ? nearest(places, place) : null;
 }
 
 /** The columns that a chart gives a table. */
@@ -55,13 +70,13 @@ function columnsOf({ title, measure, lines }) {
 /**
  * `axis` is `{name, cursor}`, and perhaps `values` and a `landmark`. Each of the `lines` is
  * `{curve, name, player, kind}`, and those with names make the key. They are read at each drawing,
- * so a caller may change one and `redraw`.
+ * so a caller may change one and `redraw`; `heights` then keeps the scale still.
  */
 function chart(axis, settings) {
   const { title, player = null, measure, lines, reach = Infinity } = settings;
-  const { is_held: isHeld, isLogarithmic, hasKey = true, subtitle } = settings;
+  const { is_held: isHeld, isLogarithmic, hasKey = true, subtitle, moment } = settings;
   const { cursor } = axis;
-  const isRead = (line) => !BACKDROPS.includes(line.kind);
+  const { span } = cursor;
   const read = lines.filter(isRead);
   const reading = html("output");
   // One value goes above the chart, and several go in its key.
@@ -69,11 +84,11 @@ function chart(axis, settings) {
 
   function showValues(digits) {
     const valueOf = ({ curve }) => {
-      const index = readAt(curve, cursor.index);
-      if (index === null) return "none";
-      return isDrawable(curve.y[index]) ? numeral(curve.y[index], digits) : "no finite value";
+      const found = readAt(curve, cursor.index);
+      if (!found) return "none";
+      return isDrawable(found.value) ? numeral(found.value, digits) : "no finite value";
     };
-    const placeOf = ({ curve }) => placesOf(curve)[readAt(curve, cursor.index)] ?? cursor.index;
+    const placeOf = ({ curve }) => readAt(curve, cursor.index)?.place ?? cursor.index;
     const where = (place) =>
       `at ${axis.name} ${axis.values ? `= ${numeral(axis.values[place])}` : place}`;
     reading.textContent =
@@ -86,25 +101,35 @@ function chart(axis, settings) {
 
   function draw(width, isSaved) {
     const height = isSaved ? SAVED_CHART.height : CHART_HEIGHT;
-    const drawn = lines.map((line) => ({
-      ...line,
-      colour: colourOf(line.player ?? player),
-      points: pointsOf(line.curve, axis, isLogarithmic),
-    }));
-    const { range, marks } = heightScale(drawn, { reach, isLogarithmic, count: height / 40 });
+    const drawn = lines.map((line) => {
+      const part = partOf(line.curve, span);
+      const points = pointsOf(part, axis, isLogarithmic);
+      return { ...line, part, points, colour: colourOf(line.player ?? player) };
+    });
+    const cover = (curves) => heightsOf(curves, { reach, isLogarithmic });
+    const whole = settings.heights ?? cover(lines.map(({ curve }) => curve));
+    const parts = drawn.filter(({ kind }) => kind !== "guide").map(({ part }) => part);
+    const found = span.isZoomed ? magnified(cover(parts), whole) : whole;
+    const { range, marks } = heightScale(found, { isLogarithmic, count: height / 40 });
+    const digits = isLogarithmic || !whole ? 2 : digitsFor(padded(whole, 0.06));
     const box = plotBox(width, height, marks);
-    const xRange = axis.values ? padded(extent(axis.values), 0) : [0, Math.max(cursor.last, 1)];
+    const xRange = axis.values ? padded(extent(axis.values), 0) : [span.from, Math.max(span.to, 1)];
     const [x, y] = [scale(xRange, box.left, box.right), scale(range, box.bottom, box.top)];
     const path = (points) =>
       pathThrough((isHeld ? held(points) : points).map((at) => at && [x(at[0]), y(at[1])]));
     const dot = (point, r) =>
       point && svg("circle", { class: "dot", cx: x(point[0]), cy: y(point[1]), r });
-    const shape = ({ points, colour, kind }) =>
+    const hasDots = ({ curve, points, kind }) =>
+      !kind &&
+      !isHeld &&
+      !curve.stretch &&
+      (isFaithful(curve) ? span.width : points.length) < FEW_POINTS;
+    const shape = ({ curve, points, colour, kind }) =>
       svg(
         "g",
         { style: colour },
         svg("path", { class: `line ${kind ?? ""}`, d: path(points) }),
-        !kind && !isHeld && points.length < FEW_POINTS && points.map((point) => dot(point, 2.5)),
+        hasDots({ curve, points, kind }) && points.map((point) => dot(point, 2.5)),
       );
     const upright = (place, kind) =>
       svg("path", { class: kind, d: `M${x(along(axis, place))} ${box.top}V${box.bottom}` });
@@ -127,13 +152,13 @@ function chart(axis, settings) {
       marker.classList.toggle("held", cursor.isHeld);
       if (marked === cursor.index) return;
       marked = cursor.index;
-      const spot = ({ curve, points, colour }) => {
-        const point = points[readAt(curve, marked)];
+      const spot = ({ curve, colour }) => {
+        const point = pointOf(readAt(curve, marked) ?? {}, axis, isLogarithmic);
         const step = isHeld && svg("path", { class: "line step", d: path([point]) });
         return svg("g", { style: colour }, step, dot(point, 4));
       };
       marker.replaceChildren(upright(marked, "rule"), ...drawn.filter(isRead).map(spot));
-      showValues(isLogarithmic ? 2 : digitsFor(range));
+      showValues(digits);
     };
     const indexAt = (pixel) => {
       const value = scale([box.left, box.right], ...xRange)(pixel);
@@ -144,6 +169,7 @@ function chart(axis, settings) {
       drawing,
       mark,
       indexAt,
+      box,
       stops: read[0]?.curve.stretch ? placesOf(read[0].curve) : null,
     };
   }
@@ -164,6 +190,7 @@ function chart(axis, settings) {
     player,
     description: `${title}: ${measure ?? "value"} by ${axis.name}`,
     subtitle,
+    moment,
     cursor,
     reading,
     draw,

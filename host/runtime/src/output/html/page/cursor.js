@@ -1,15 +1,18 @@
-// A place among stages or iterations, which charts and a slider share, and the ways to move it.
+// A place among stages or iterations, which charts and a slider share.
 
 class Cursor {
   #watchers = [];
   #animation = null;
-  /** A click holds the cursor, so that the mouse can pass over other charts. */
+  /** A place that was chosen is held, so that the mouse can pass over the charts. */
   isHeld = false;
 
-  constructor(last, first = 0) {
+  constructor(last, { first = 0, mayZoom = false } = {}) {
     this.last = last;
     /** A fraction while it plays. */
     this.position = first;
+    this.span = new Span(last, mayZoom);
+    this.span.watch(() => this.#stopAt(this.isHeld ? this.index : this.span.clamp(this.index)));
+    addEventListener("keydown", ({ key }) => key === "Escape" && this.release());
   }
 
   get index() {
@@ -24,97 +27,52 @@ class Cursor {
     this.#watchers.push(watcher);
   }
 
-  /** Stops playing, and goes to a whole position. */
+  /** Goes to a place, brings it into view, and holds it. */
   choose(index) {
-    cancelAnimationFrame(this.#animation);
-    this.#animation = null;
-    this.#moveTo(Math.min(Math.max(Math.round(index), 0), this.last));
+    this.isHeld = true;
+    this.#stopAt(index);
+    if (!this.span.includes(this.index)) this.span.scale(1, this.index);
   }
 
-  /** Runs to the end, at a pace that would take `seconds` from the start. */
-  play(seconds) {
-    const [from, began] = [this.index % this.last, performance.now()];
+  release() {
+    this.isHeld = false;
+    this.#stopAt(this.index);
+  }
+
+  /** Follows the mouse, unless it is held or playing. */
+  follow(index) {
+    if (!this.isHeld && !this.isPlaying) this.#stopAt(index);
+  }
+
+  /** Halves or doubles the span, around the cursor if that is in view. */
+  zoom(isIn) {
+    const { span, index } = this;
+    span.scale(isIn ? 0.5 : 2, span.includes(index) ? index : span.placeAt(0.5));
+  }
+
+  /** Pauses, or runs to the end of the span at a pace that would take `seconds` across it. */
+  togglePlay(seconds) {
+    if (this.isPlaying) return this.choose(this.index);
+    const { from, to, width } = this.span;
+    const start = from <= this.index && this.index < to ? this.index : from;
+    const began = performance.now();
     const advance = () => {
-      const position = from + ((performance.now() - began) / 1000 / seconds) * this.last;
-      if (position >= this.last) return this.choose(this.last);
+      const position = start + ((performance.now() - began) / 1000 / seconds) * width;
+      if (position >= to) return this.#stopAt(to);
       this.#animation = requestAnimationFrame(advance);
       this.#moveTo(position);
     };
     advance();
   }
 
+  #stopAt(index) {
+    cancelAnimationFrame(this.#animation);
+    this.#animation = null;
+    this.#moveTo(clamped(Math.round(index), 0, this.last));
+  }
+
   #moveTo(position) {
     this.position = position;
     this.#watchers.forEach((watcher) => watcher());
   }
-}
-
-/** Lets the mouse and a finger move the cursor. `indexAt(event)` is the place under the pointer. */
-function steerByPointer(element, cursor, indexAt) {
-  let press = null;
-  element.onpointerdown = (event) => (press = event);
-  element.onpointermove = (event) => {
-    // A finger that goes up or down is scrolling the page.
-    const isDragging =
-      event.buttons > 0 &&
-      press &&
-      Math.abs(event.clientX - press.clientX) > Math.abs(event.clientY - press.clientY);
-    const isHovering = event.pointerType === "mouse" && !cursor.isHeld && !cursor.isPlaying;
-    if (isDragging || isHovering) cursor.choose(indexAt(event));
-  };
-  element.onclick = (event) => {
-    const isRepeated = press?.clientX === event.clientX && cursor.index === indexAt(event);
-    cursor.isHeld = press?.pointerType === "mouse" && !(cursor.isHeld && isRepeated);
-    cursor.choose(indexAt(event));
-  };
-}
-
-/** Lets the keys move the cursor. `stops()` may give the only places that have values. */
-function steerByKeys(element, cursor, stops) {
-  const neighbour = (direction) => {
-    const [places, next] = [stops?.(), cursor.index + direction];
-    if (!places) return next;
-    const place = places[lastUpTo(places, direction > 0 ? cursor.index : next) + (direction > 0)];
-    return place ?? next;
-  };
-  const page = Math.ceil(cursor.last / 10);
-  const targets = {
-    ArrowLeft: () => neighbour(-1),
-    ArrowRight: () => neighbour(1),
-    PageDown: () => cursor.index - page,
-    PageUp: () => cursor.index + page,
-    Home: () => 0,
-    End: () => cursor.last,
-    Escape: () => cursor.index,
-  };
-  element.tabIndex = 0;
-  element.onkeydown = (event) => {
-    if (!(event.key in targets) || event.altKey || event.ctrlKey || event.metaKey) return;
-    event.preventDefault();
-    if (event.key === "Escape") cursor.isHeld = false;
-    cursor.choose(targets[event.key]());
-  };
-}
-
-/** Keeps the cursor and the `#stage=K` of the page's address in step. */
-function bindToAddress(cursor) {
-  /** Browsers refuse to change the address many times a second, so it waits for a pause. */
-  const PAUSE_MILLISECONDS = 150;
-  const asked = () => Number(new URLSearchParams(location.hash.slice(1)).get("stage")) || 0;
-  const write = () => {
-    if (cursor.isPlaying || cursor.index === asked()) return;
-    try {
-      history.replaceState(null, "", `#stage=${cursor.index}`);
-    } catch {
-      // A page in a sandboxed frame, as in a notebook, has no address of its own.
-    }
-  };
-  let timer = null;
-  cursor.choose(asked());
-  cursor.watch(() => {
-    clearTimeout(timer);
-    timer = setTimeout(write, PAUSE_MILLISECONDS);
-  });
-  for (const ending of ["keyup", "click", "change"]) addEventListener(ending, write);
-  addEventListener("hashchange", () => cursor.choose(asked()));
 }

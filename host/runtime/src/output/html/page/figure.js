@@ -17,11 +17,21 @@ function legend(entries) {
 
 /**
  * `draw(width, isSaved)` gives a view: the `drawing`, and optionally `mark()`, which shows the cursor
- * in it, `indexAt(x)`, the place under a pixel, and `stops`, the places that have values.
+ * in it, `indexAt(x)`, the place under a pixel, the plot's `box`, and `stops`, the places that have values.
  * `table()` gives the numbers. A saved picture, and a printed one that `isSection`, has `subtitle()` after its title.
+ * One that changes with another cursor always has `moment()` there, and in its files' names.
  */
 function figure(settings) {
-  const { title, player = null, description, subtitle, isSection, reading, cursor } = settings;
+  const {
+    title,
+    player = null,
+    description,
+    moment,
+    subtitle = moment,
+    isSection,
+    reading,
+    cursor,
+  } = settings;
   const { draw, table, name = title, savedWidth = SAVED_WIDTH } = settings;
   const key = (settings.key ?? []).filter(Boolean);
   const place = html("div", { role: "img", "aria-label": description });
@@ -29,13 +39,16 @@ function figure(settings) {
 
   if (cursor) {
     cursor.watch(() => view?.mark());
+    cursor.span.watch(() => view && element.redraw(view.width));
     steerByKeys(place, cursor, () => view.stops);
   }
   if (reading) {
     place.classList.add("readable");
-    steerByPointer(place, cursor, ({ clientX }) => {
+    place.classList.toggle("zooms", cursor.span.canZoom);
+    steerByPointers(place, cursor, ({ clientX }) => {
       const { left, width } = view.drawing.getBoundingClientRect();
-      return view.indexAt(((clientX - left) / width) * view.drawing.viewBox.baseVal.width);
+      const x = ((clientX - left) / width) * view.width;
+      return { index: view.indexAt(x), fraction: scale([view.box.left, view.box.right], 0, 1)(x) };
     });
     // Of all the readings that change with the cursor, a screen reader is to speak one.
     reading.setAttribute("aria-live", "off");
@@ -43,26 +56,29 @@ function figure(settings) {
     place.onblur = () => reading.setAttribute("aria-live", "off");
   }
 
-  const aside = html("span", { class: "on-paper" });
+  const aside = html("span", { class: "aside" });
   if (isSection && subtitle) {
     const retitle = () => (aside.dataset.text = `, ${subtitle()}`);
     retitle();
     cursor.watch(retitle);
   }
+  const fileName = () => (moment ? `${name} ${moment()}` : name);
   const savePicture = () => {
     const heading = subtitle ? `${title}, ${subtitle()}` : title;
-    saveDrawing(name, heading, draw(savedWidth, true).drawing, key);
+    saveDrawing(fileName(), heading, draw(savedWidth, true).drawing, key);
   };
   const caption = html(
     "figcaption",
     {},
     html(isSection ? "h2" : "b", {}, swatch(player), title, aside),
     saveButton("SVG", name, savePicture),
-    saveButton("CSV", name, () => saveTable(name, table())),
+    saveButton("CSV", name, () => saveTable(fileName(), table())),
   );
   const element = html("figure", {}, caption, reading, place, legend(key));
   element.redraw = (width = place.clientWidth) => {
-    view = draw(Math.max(width, 200), false);
+    const drawnWidth = Math.max(width, 200);
+    view = { ...draw(drawnWidth, false), width: drawnWidth };
+    if (moment) aside.textContent = `, ${moment()}`;
     view.mark?.();
     place.replaceChildren(view.drawing);
   };

@@ -1,8 +1,8 @@
 // Fills in the sections of the page.
 
-const data = JSON.parse(document.getElementById("data").textContent);
+const data = JSON.parse(document.getElementById("data").textContent, unpacked);
 const hasTopView = data.scene.bodies.length > 0;
-const stageAxis = { name: "stage", cursor: new Cursor(data.horizon) };
+const stageAxis = { name: "stage", cursor: new Cursor(data.horizon, { mayZoom: true }) };
 
 function reveal(id, ...contents) {
   fill(document.getElementById(id), {}, contents).hidden = false;
@@ -29,14 +29,20 @@ const stateAxes = new Map();
 function stateAxis({ name, values }) {
   const last = values.length - 1;
   if (!stateAxes.has(name)) {
-    stateAxes.set(name, { name, values, cursor: new Cursor(last, Math.floor(last / 2)) });
+    stateAxes.set(name, {
+      name,
+      values,
+      cursor: new Cursor(last, { first: Math.floor(last / 2) }),
+    });
   }
   return stateAxes.get(name);
 }
 
-/** A section of charts over `axis`, or else each over its own, under some other `views`. */
+/** A section of charts over `axis`, or else of policies over their states, under some other `views`. */
 function section({ id, heading, notes, charts }, axis, views = []) {
   if (charts.length === 0) return null;
+  const overState = (one) =>
+    policyChart(stateAxis(one.axis), one, data.policy.stages, stageAxis.cursor);
   const saveAll = () => saveTable(heading, tableOf(axis, charts.flatMap(columnsOf)));
   return html(
     "section",
@@ -47,9 +53,9 @@ function section({ id, heading, notes, charts }, axis, views = []) {
       html("h2", {}, heading),
       axis && charts.length > 1 && saveButton("CSV", heading, saveAll, "All as CSV"),
     ),
-    notes.map(note),
+    note(notes.join(" ")),
     views.length > 0 && grid(views),
-    grid(charts.map((one) => chart(axis ?? stateAxis(one.axis), one))),
+    grid(charts.map((one) => (axis ? chart(axis, one) : overState(one)))),
   );
 }
 
@@ -65,15 +71,25 @@ function linkDiagnosis() {
   place?.replaceChildren(button(place.textContent, go, { class: "link" }));
 }
 
-function showStageSlider() {
-  const { horizon, scene, closest } = data;
-  const slider = transport(stageAxis.cursor, {
+function showStageBar() {
+  const { cursor } = stageAxis;
+  const { scene, closest } = data;
+  const play = () => cursor.togglePlay(clamped(cursor.span.width * (scene.dt ?? 0.1), 3, 12));
+  const slider = transport(cursor, {
     name: "Stage",
-    seconds: Math.min(Math.max(horizon * (scene.dt ?? 0.1), 3), 12),
+    play,
     describe: (stage) => `stage ${stage}${scene.dt ? `, ${numeral(stage * scene.dt, 7)} s` : ""}`,
     landmark: closest && { index: closest.stage, name: "Closest approach" },
   });
+  const { canZoom } = cursor.span;
   reveal("stage", slider);
+  reveal("bar", holdButton(cursor), canZoom && [zoomButtons(cursor), spanRow(cursor.span)]);
+  document.getElementById("zoom-hint").hidden = !canZoom;
+  document.getElementById("by-stage").onkeydown = (event) => {
+    if (event.key !== " " || !event.target.matches("[role=img], input")) return;
+    event.preventDefault();
+    play();
+  };
 }
 
 function showTopView() {
@@ -88,6 +104,7 @@ function showTopView() {
     motion.stages.length <= horizon &&
       note(`${kept}. Between them, bodies move in straight lines.`),
     omission(scene.bodies.length, scene.body_count, "bodies"),
+    omission(scene.lines.length, scene.line_count, "lines"),
   );
 }
 
@@ -98,19 +115,20 @@ function showFindings() {
     : [];
   reveal(
     "findings",
-    policy?.map((one) => section(one, null)),
+    policy?.sections.map((one) => section(one, null)),
     comparison && section(comparison, stageAxis, views),
   );
 }
 
 function showConstraints() {
   const { shown, count } = data.constraints;
-  const each = Math.ceil((data.horizon + 1) / shown[0].cells.length);
+  const each = Math.max(...shown.map((row) => row.stretch));
   reveal(
     "constraints",
-    timeline(shown, stageAxis.cursor),
+    timeline(data.constraints, stageAxis.cursor),
     each > 1 && note(`A bar shows the worst of up to ${each} stages. The words give them exactly.`),
     omission(shown.length, count, "constraints, the violated and the most binding first,"),
+    shown.length < count && note("The count at the cursor is of them all."),
   );
 }
 
@@ -118,7 +136,7 @@ function showConvergence() {
   const { steps, returned, tolerance } = data;
   const axis = {
     name: "iteration",
-    cursor: new Cursor(steps, returned),
+    cursor: new Cursor(steps, { first: returned }),
     landmark: returned < steps && { index: returned, name: "the result" },
   };
   const level = { x: [0, Math.max(steps, 1)], y: [tolerance, tolerance] };
@@ -137,7 +155,7 @@ function showConvergence() {
 
 function showIterates() {
   const sketches = [...data.sketches, data.result];
-  const cursor = new Cursor(sketches.length - 1, sketches.length - 1);
+  const cursor = new Cursor(sketches.length - 1, { first: sketches.length - 1 });
   const chosen = data.result.states.map((curve) => ({ curve, kind: "chosen" }));
   const { charts: states, count } = data.sections.find(({ id }) => id === "states");
   const subtitle = () => `with ${sketchName(sketches[cursor.index])} in front`;
@@ -161,15 +179,14 @@ function showIterates() {
   });
   const slider = transport(cursor, {
     name: "Iteration",
-    seconds: sketches.length * 0.4,
+    play: () => cursor.togglePlay(sketches.length * 0.4),
     describe: (index) => sketchName(sketches[index]),
   });
   const key = legend([
     { sample: lineSample("line"), meaning: "the iteration on the slider" },
     { sample: lineSample("line faint"), meaning: "the others" },
   ]);
-  const isThinned = chosen[0].curve.stretch;
-  const rough = `These are sketches: they keep about five digits${isThinned ? ", and some of the stages" : ""}.`;
+  const rough = `These are sketches: they keep about five digits${isThinned(chosen[0].curve) ? ", and some of the stages" : ""}.`;
   reveal(
     "iterates",
     slider,
@@ -184,7 +201,7 @@ function showIterates() {
 showPlayers();
 linkDiagnosis();
 bindToAddress(stageAxis.cursor);
-showStageSlider();
+showStageBar();
 if (hasTopView) showTopView();
 showFindings();
 const overStages = (sections) => sections.map((one) => section(one, stageAxis));
@@ -196,3 +213,4 @@ reveal("margins", overStages(data.sensitivities.map(numbered)));
 showConvergence();
 if (data.sketches.length > 1 && data.result.states.length > 0) showIterates();
 keepFiguresFitted();
+document.querySelectorAll(".scrolls").forEach(signpost);

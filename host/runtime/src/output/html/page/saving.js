@@ -83,24 +83,18 @@ function saveDrawing(name, heading, drawing, key) {
   download(name, "svg", "image/svg+xml", `<?xml version="1.0" encoding="UTF-8"?>\n${text}\n`);
 }
 
-/** The places on its axis at which a curve has values. */
-function placesOf(curve) {
-  let place = 0;
-  curve.x ??= curve.steps?.map((step) => (place += step)) ?? curve.y.map((_, index) => index);
-  return curve.x;
-}
-
-/** Named curves over one axis, as rows under a header. */
+/** Named curves over one axis, as rows under a header: a row for each place that any of them keeps. */
 function tableOf(axis, columns) {
-  const cells = columns.map(({ curve }) => new Map(placesOf(curve).map((x, i) => [x, curve.y[i]])));
-  const places = [...new Set(cells.flatMap((column) => [...column.keys()]))].sort((a, b) => a - b);
-  const row = (x) => [
-    axis.values?.[x] ?? x,
-    ...cells.map((column) => (column.has(x) ? (column.get(x) ?? NaN) : "")),
-  ];
+  const places = [...new Set(columns.flatMap(({ curve }) => placesOf(curve)))];
+  const cell = (curve, place) => {
+    const found = readAt(curve, place);
+    return found?.place === place ? (found.value ?? NaN) : "";
+  };
+  const row = (x) => [axis.values?.[x] ?? x, ...columns.map(({ curve }) => cell(curve, x))];
+  const header = [axis.name, ...columns.map((column) => column.name)];
   return {
-    rows: [[axis.name, ...columns.map((column) => column.name)], ...places.map(row)],
-    isThinned: columns.some(({ curve }) => curve.stretch),
+    rows: [header, ...places.sort((a, b) => a - b).map(row)],
+    isPartial: columns.some(({ curve }) => isThinned(curve)),
   };
 }
 
@@ -112,9 +106,9 @@ function csvCell(value) {
 }
 
 /** A file that leaves out some stages says so in its name. */
-function saveTable(name, { rows, isThinned }) {
+function saveTable(name, { rows, isPartial }) {
   const text = rows.map((row) => `${row.map(csvCell).join(",")}\n`).join("");
-  download(isThinned ? `thinned ${name}` : name, "csv", "text/csv", text);
+  download(isPartial ? `thinned ${name}` : name, "csv", "text/csv", text);
 }
 
 function saveButton(format, what, action, text = format) {

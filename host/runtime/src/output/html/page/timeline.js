@@ -48,26 +48,41 @@ function layOutRows(rows, width) {
   return { placed, box: { ...sides, top: 2, bottom } };
 }
 
-function timeline(rows, cursor) {
-  const stages = cursor.last + 1;
-  const cellCount = rows[0].cells.length;
-  const standingAt = ({ cells }, stage) =>
-    STANDINGS[cells[Math.floor((stage * cellCount) / stages)]]?.kind;
+function standingAt(row, stage) {
+  return STANDINGS[row.cells[lastUpTo(row.x, stage)]]?.kind;
+}
+
+/** The bars of a row within a span, the worst in front. `x` gives the middle of a stage. */
+function barsOf(row, { from, to }, x, middle) {
+  const runs = [...row.cells.matchAll(/([123])\1*/g)].sort((a, b) => a[1] - b[1]);
+  return runs.map((run) => {
+    const ends = [run.index, run.index + run[0].length].map((cell) => row.x[cell]);
+    const [left, right] = ends.map((stage) => x(clamped(stage ?? Infinity, from, to + 1) - 0.5));
+    return left < right && bar(STANDINGS[run[1]], left, right - left, middle);
+  });
+}
+
+/** How many of all the game's constraints are active and violated at a stage. */
+function tallyAt(tallies, stage) {
+  const [active, violated] = tallies.map((curve) => readAt(curve, stage));
+  const where = ({ place }) => ` at stage ${place}`;
+  const apart = active.place === violated.place ? "" : where(active);
+  const count = ({ value }) => Math.round(value);
+  return `${count(active)} active${apart}, ${count(violated)} violated${where(violated)}`;
+}
+
+function timeline({ shown: rows, tallies }, cursor) {
+  const { span } = cursor;
   const reading = html("output");
 
   function draw(width) {
     const { placed, box } = layOutRows(rows, width);
-    const across = scale([0, cellCount], box.left, box.right);
-    const x = scale([-0.5, stages - 0.5], box.left, box.right);
-    const drawRow = ({ name, cells, middle, nameTag, remark }) => {
-      const bars = [...cells.matchAll(/([123])\1*/g)].map((run) => {
-        const [from, to] = [run.index, run.index + run[0].length].map(across);
-        return bar(STANDINGS[run[1]], from, to - from, middle);
-      });
-      return svg("g", {}, svg("title", {}, name), nameTag, remark, bars);
-    };
-    const marks = ticks([0, Math.max(cursor.last, 1)], (box.right - box.left) / 80, 1).filter(
-      ({ value }) => value < stages,
+    const edges = [span.from - 0.5, span.to + 0.5];
+    const x = scale(edges, box.left, box.right);
+    const drawRow = ({ name, middle, nameTag, remark }, row) =>
+      svg("g", {}, svg("title", {}, name), nameTag, remark, barsOf(rows[row], span, x, middle));
+    const marks = ticks([span.from, Math.max(span.to, 1)], (box.right - box.left) / 80, 1).filter(
+      ({ value }) => span.includes(value),
     );
     const marker = svg("g", { class: "cursor" });
     const drawing = canvas(
@@ -78,26 +93,25 @@ function timeline(rows, cursor) {
       placed.map(drawRow),
     );
     const mark = () => {
-      const standings = rows.map((row) => standingAt(row, cursor.index));
-      const count = (kind) => `${standings.filter((other) => other === kind).length} ${kind}`;
-      const where = cellCount < stages ? "near" : "at";
-      reading.textContent = `${count("active")}, ${count("violated")} ${where} stage ${cursor.index}`;
-      placed.forEach(({ nameTag }, row) => (nameTag.dataset.standing = standings[row] ?? ""));
+      const { index } = cursor;
+      reading.textContent = tallyAt(tallies, index);
+      placed.forEach(
+        ({ nameTag }, row) => (nameTag.dataset.standing = standingAt(rows[row], index) ?? ""),
+      );
       marker.classList.toggle("held", cursor.isHeld);
-      const d = `M${x(cursor.index)} ${box.top}V${box.bottom}`;
+      const d = span.includes(index) ? `M${x(index)} ${box.top}V${box.bottom}` : "";
       marker.replaceChildren(svg("path", { class: "rule", d }));
     };
-    const indexAt = (pixel) => Math.floor(scale([box.left, box.right], 0, stages)(pixel));
-    return { drawing, mark, indexAt };
+    const indexAt = (pixel) => Math.round(scale([box.left, box.right], ...edges)(pixel));
+    return { drawing, mark, indexAt, box };
   }
 
   const table = () => {
-    const firsts = Array.from({ length: cellCount }, (_, i) => Math.ceil((i * stages) / cellCount));
-    const column = (row) => {
-      const y = firsts.map((stage) => standingAt(row, stage) ?? "");
-      return { name: row.name, curve: { x: firsts, y } };
+    const line = (stage) => [stage, ...rows.map((row) => standingAt(row, stage) ?? "")];
+    return {
+      rows: [["stage", ...rows.map((row) => row.name)], ...sequence(0, cursor.last).map(line)],
+      isPartial: rows.some((row) => row.stretch > 1),
     };
-    return { ...tableOf({ name: "stage" }, rows.map(column)), isThinned: cellCount < stages };
   };
   const entry = ({ kind, height }) => ({
     sample: bar({ kind, height: (height * 2) / 3 }, 0, 22, 6),

@@ -21,12 +21,37 @@ function mapRanges({ scene, motion }, others = [], reach = 0.3) {
   });
 }
 
-/** Draws the axes, lines and goals, and over them what `contents(map)` gives. */
-function drawMap({ scene, body_states: states }, ranges, width, contents) {
+/** The part of a motion that a span shows. */
+function motionWithin(motion, span) {
+  const stages = placesWithin(motion.stages, span);
+  const cut = (track) => {
+    const poses = stages.map((stage) => poseAt(track, frameAt(motion, stage)));
+    return track.map((_, index) => poses.map((pose) => pose[index]));
+  };
+  return { stages, tracks: motion.tracks.map(cut) };
+}
+
+/** The `ranges` of a map that closes in on the parts of `motions` within a span, and the `whole`. */
+function frameOf({ scene }, motions, span, reach) {
+  const whole = mapRanges({ scene, motion: motions[0] }, motions, reach);
+  if (!span.isZoomed) return { ranges: whole };
+  const parts = motions.map((motion) => motionWithin(motion, span));
+  const bodies = scene.bodies.map((body) => ({ ...body, goal: null }));
+  return {
+    ranges: mapRanges({ scene: { ...scene, bodies }, motion: parts[0] }, parts, reach),
+    whole,
+  };
+}
+
+/**
+ * Draws the axes, lines and goals, and over them what `contents(map)` gives. Its height is that for
+ * the `whole`, so that a zoom moves nothing else on the page.
+ */
+function drawMap({ scene, body_states: states }, { ranges, whole = ranges }, width, contents) {
   const names = states.length === 1 ? states[0] : ["x", "y"];
-  const spans = ranges.map(([low, high]) => high - low);
+  const [spans, shape] = [ranges, whole].map((both) => both.map(([low, high]) => high - low));
   const height = Math.min(
-    Math.max((width * spans[1]) / spans[0] + 20, MAP_HEIGHTS[0]),
+    Math.max((width * shape[1]) / shape[0] + 20, MAP_HEIGHTS[0]),
     MAP_HEIGHTS[1],
   );
   const box = plotBox(width, height, ticks(ranges[1], 8));
@@ -48,7 +73,7 @@ function drawMap({ scene, body_states: states }, ranges, width, contents) {
     width,
     Math.ceil(height),
     horizontalAxis(box, { at: x, marks: ticks(xRange, sides[0] / 90), name: names[0] }),
-    verticalAxis(box, { at: y, marks: ticks(yRange, sides[1] / 90), name: names[1] }),
+    verticalAxis(box, { at: y, marks: ticks(yRange, sides[1] / 60), name: names[1] }),
     clipped(
       box,
       scene.lines.map(({ kind, points }) =>
@@ -151,15 +176,17 @@ function approachMark(from, to) {
 /** The result's top view, at the stage of the cursor. */
 function topView(data, cursor) {
   const { scene, motion, closest } = data;
-  const last = motion.stages.length - 1;
+  const { span } = cursor;
   const trail = (body, kind, points) =>
     svg("path", { class: kind, style: colourOf(body.player), d: pathThrough(points) });
 
   function draw(width) {
     const moving = svg("g");
     let mark;
-    const drawing = drawMap(data, mapRanges(data), width, (map) => {
-      const routes = motion.tracks.map(map.route);
+    const part = motionWithin(motion, span);
+    const last = part.stages.length - 1;
+    const drawing = drawMap(data, frameOf(data, [motion], span), width, (map) => {
+      const routes = part.tracks.map(map.route);
       const ghosts = (body, index) => {
         const frames = Array.from({ length: GHOSTS + 1 }, (_, i) =>
           Math.round((i * last) / GHOSTS),
@@ -169,15 +196,18 @@ function topView(data, cursor) {
         const places = [...new Set(frames)].map((frame) => routes[index][frame]);
         return svg("g", { style: colourOf(body.player) }, places.map(ghost));
       };
-      const ends = closest?.bodies.map((body) => routes[body][frameAt(motion, closest.stage)]);
+      const ends = closest?.bodies.map(
+        (body) => routes[body]?.[part.stages.indexOf(closest.stage)],
+      );
       mark = () => {
-        const frame = frameAt(motion, cursor.position);
+        const frame = frameAt(part, span.clamp(cursor.position));
         const past = (index) => [
           ...routes[index].slice(0, frame + 1),
-          map.place(poseAt(motion.tracks[index], frame)),
+          map.place(poseAt(part.tracks[index], frame)),
         ];
         const trails = scene.bodies.map((body, index) => trail(body, "line", past(index)));
-        moving.replaceChildren(svg("g", {}, trails, bodiesAt(data, motion, frame, map)));
+        const bodies = bodiesAt(data, motion, frameAt(motion, cursor.position), map);
+        moving.replaceChildren(svg("g", {}, trails, bodies));
       };
       mark();
       return [
@@ -223,20 +253,22 @@ function tableOfMotion({ body_states: states, horizon }, motions, names) {
       })),
     ),
   );
-  const isThinned = motions.some(({ stages }) => stages.length <= horizon);
-  return { ...tableOf({ name: "stage" }, columns), isThinned };
+  const isPartial = motions.some(({ stages }) => stages.length <= horizon);
+  return { ...tableOf({ name: "stage" }, columns), isPartial };
 }
 
 /** The closest approach in words, with a button that goes there. */
-function approachNote({ closest, body_names: names }, cursor) {
-  const { bodies, stage, distance, gap } = closest;
-  const discs = gap < 0 ? `overlap ${numeral(-gap, 2)}` : `gap ${numeral(gap, 2)}`;
+function approachNote({ closest, overlap }, cursor) {
+  const { names, stage, distance, gap } = closest;
+  const discs = ["the discs overlap by", "the discs touch", "gap"][Math.sign(gap) + 1];
+  const size = gap === 0 ? "" : ` ${numeral(Math.abs(gap), 2)}`;
   return html(
     "p",
     { class: "note", id: "closest" },
-    `Closest approach: ${bodies.map((body) => names[body]).join(" and ")} at `,
+    `Closest approach: ${names.join(" and ")} at `,
     button(`stage ${stage}`, () => cursor.choose(stage), { class: "link" }),
-    `, centres ${numeral(distance, 4)} apart${gap === distance ? "" : ` (${discs})`}.`,
+    `, centres ${numeral(distance, 4)} apart${gap === distance ? "" : ` (${discs}${size})`}.`,
+    overlap && ` ${overlap}`,
   );
 }
 
@@ -251,17 +283,17 @@ function routesOf({ scene }, { tracks }, map, kind = "") {
 /** One of several equilibria, at the scale of them all and at the stage of the cursor. */
 function equilibriumView(data, rank, cursor) {
   const motion = data.equilibria[rank];
-  const ranges = mapRanges(data, data.equilibria, Infinity);
   function draw(width) {
     const moving = svg("g");
     let mark;
-    const drawing = drawMap(data, ranges, width, (map) => {
+    const frame = frameOf(data, [data.motion, ...data.equilibria], cursor.span, Infinity);
+    const drawing = drawMap(data, frame, width, (map) => {
       mark = () => {
-        const frame = frameAt(motion, cursor.position);
-        moving.replaceChildren(svg("g", {}, bodiesAt(data, motion, frame, map)));
+        const bodies = bodiesAt(data, motion, frameAt(motion, cursor.position), map);
+        moving.replaceChildren(svg("g", {}, bodies));
       };
       mark();
-      return [routesOf(data, motion, map), moving];
+      return [routesOf(data, motionWithin(motion, cursor.span), map), moving];
     });
     return { drawing, mark };
   }
@@ -281,7 +313,7 @@ function sketchedTopView(data, sketches, cursor) {
   const motions = sketches.map((sketch) => sketch.motion);
   const ranges = mapRanges(data, motions);
   const draw = (width) => ({
-    drawing: drawMap(data, ranges, width, (map) => [
+    drawing: drawMap(data, { ranges }, width, (map) => [
       motions.map((motion) => routesOf(data, motion, map, "faint")),
       bodiesAt(data, data.motion, 0, map),
       routesOf(data, motions[cursor.index], map, "chosen"),
