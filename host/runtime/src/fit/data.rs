@@ -8,9 +8,9 @@ use crate::{Error, Result, text};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Observations {
-    /// Laid out as [`Plan::states`].
+    /// Laid out as [`stagewise::Plan::states`].
     pub states: Vec<f64>,
-    /// Laid out as [`Plan::controls`].
+    /// Laid out as [`stagewise::Plan::controls`].
     pub controls: Vec<f64>,
 }
 

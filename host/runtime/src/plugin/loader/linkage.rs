@@ -6,13 +6,10 @@ use std::os::unix::ffi::OsStrExt;
 use object::read::elf::{Dyn, FileHeader, GnuHashTable, HashTable, ProgramHeader, Sym};
 use object::{NativeEndian as Native, ReadRef, elf};
 
-#[cfg(target_pointer_width = "64")]
 type Header = elf::FileHeader64<Native>;
-#[cfg(not(target_pointer_width = "64"))]
-type Header = elf::FileHeader32<Native>;
 type Entry = <Header as FileHeader>::Sym;
 
-/// Empty for anything but a whole ELF library of this machine, which the loader itself must judge.
+/// Empty for anything but a whole 64-bit ELF library, which the loader itself must judge.
 #[derive(Default)]
 pub(super) struct Linkage<'a> {
     pub bytes: &'a [u8],
@@ -49,7 +46,7 @@ impl<'a> Linkage<'a> {
             let mut loaded = segments.iter().filter(|it| it.p_type(Native) == elf::PT_LOAD);
             loaded.find_map(|segment| {
                 let (start, size) = (segment.p_vaddr(Native), segment.p_filesz(Native));
-                let rest = u64::from(start.checked_add(size)?).checked_sub(address)?;
+                let rest = start.checked_add(size)?.checked_sub(address)?;
                 segment.data_range(Native, bytes, address, rest).ok().flatten()
             })
         };
