@@ -9,8 +9,10 @@ multiples of 1/8, and inexact values never reach a comparison, so rounding decid
 import copy
 import re
 import sys
+import traceback
 import warnings
 from collections import Counter
+from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -30,6 +32,7 @@ np.asarray(A) | np.atleast_1d(A) | np.atleast_2d(A) | np.squeeze(A) | np.expand_
 np.moveaxis(A, 0, -1) | np.swapaxes(A, 0, X) | np.transpose(A) | np.diagonal(A) | np.diag(A)
 np.einsum('ii->i', A) | np.einsum('ij->ji', A) | np.broadcast_to(A, (2, *np.shape(A))) | A[k]
 A.astype(float, copy=False) | A[:, k % 2] | list(A)[I] | np.hsplit(A, 2)[I] | A.reshape(-1)
+np.diff(A, 0) | np.linalg.matrix_power(A, 1)
 """
 COPIES = """
 A.copy() | np.copy(A) | copy.copy(A) | copy.deepcopy(A) | A.flatten() | +A | A[[0, -1]]
@@ -164,8 +167,17 @@ def is_refusal(error):
     return is_ours or "is read-only" in str(error)
 
 
+def is_on_objects(lines, error):
+    """Whether NumPy or SciPy rejected a plain array of symbols, in a call that never reached us."""
+    files = [
+        Path(frame.filename).parent.name for frame in traceback.extract_tb(error.__traceback__)
+    ]
+    has_objects = any("np.array(" in line or "np.asarray(" in line for line in lines)
+    return has_objects and isinstance(error, TypeError) and "_trace" not in files
+
+
 def judge(lines, x, m):
-    """`agrees`, `refused`, or else what is wrong."""
+    """`agrees`, `refused`, `objects`, or else what is wrong."""
     expected = on_numbers(lines, x, m)
     try:
         game, found = on_symbols(lines, x, m)
@@ -175,6 +187,8 @@ def judge(lines, x, m):
         # An index by the stage never counts from the end, which shows once the game is made.
         if isinstance(error, sw.InputError) and "the index is -" in str(error):
             return "refused"
+        if is_on_objects(lines, error):
+            return "objects"
         return "refused" if is_refusal(error) else f"raises {error!r}"
     for name, values in expected.items():
         for got in (answer[f"{name}_"], answer[symbols[name]]):
@@ -190,7 +204,7 @@ def compare(seeds):
         lines, x, m = draw(seed)
         verdict = judge(lines, x, m)
         counts[verdict.split()[0]] += 1
-        if verdict not in ("agrees", "refused"):
+        if verdict not in ("agrees", "refused", "objects"):
             wrong.append("\n".join([f"# seed {seed} {verdict:.300}", *lines]))
     return counts, wrong
 

@@ -116,6 +116,11 @@ def constant_changed_later(x, m):
     return before + weights * x
 
 
+def overlapping(x, m):
+    m[:, -1] = m[1]
+    return m
+
+
 def objects_in_place(x, m):
     total, filled = np.zeros(3, x.dtype), np.full(3, x[0])
     total += x
@@ -133,6 +138,7 @@ IDIOMS = {
     "gradient": lambda x, m: [np.gradient(x, m[0, 0]), *np.gradient(m, [0, 1, 3], axis=1)],
     "linspace": lambda x, m: np.linspace(x, m[0], 4, endpoint=False),
     "constant changed later": constant_changed_later,
+    "overlapping": overlapping,
     "objects in place": objects_in_place,
     "like": lambda x, m: np.zeros(3, like=x) + np.arange(3, like=x) * x,
     "positions in pandas": lambda x, m: [pd.Series([1, 2, 3]) * x, x - pd.Series([1.0, 2, 3])],
@@ -150,7 +156,7 @@ IDIOMS = {
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize("name", IDIOMS)
 def test_an_idiom_gives_numpys_value(name):
-    expected = np.array(IDIOMS[name](X, MATRIX + 0.5), float)
+    expected = np.array(IDIOMS[name](X.copy(), MATRIX + 0.5), float)
     for found in traced(IDIOMS[name], X, MATRIX + 0.5):
         assert found.shape == expected.shape
         assert_allclose(found, expected, rtol=1e-12, atol=1e-14)

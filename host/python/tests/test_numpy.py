@@ -50,7 +50,7 @@ FIRST_ARGUMENTS = [
     *("m, [0, 2]", "x, [0, 2], y[0]", "m, 1, x", "x > 0, x, y", "x, y[2], 1", "x, c, y", "x, y, 4"),
     *("m, c > 1, 5", "c > 1, m", "'ij,j', m, x"),
     *("'ii', m", "m, np.eye(3, dtype=int), 1", "m, np.eye(3, dtype=int), 7, 1", "np.cumsum, 0, m"),
-    *("x, y, m", "x, 3", "m, 3", "m[None], 3"),
+    *("x, y, m", "x, 3", "m, 3", "m[None], 3", "m, int"),
 ]
 # NumPy looks for symbols within a list only for the functions that join arrays.
 JOINING = ("block", "choose", "concatenate", "linalg.multi_dot", "select", "stack")

@@ -120,7 +120,12 @@ def _by_rule(graph: Graph, function: Any, arguments: Any, keywords: dict[str, An
     if name in REDUCTIONS:
         return RULES[name](graph, *arguments, **keywords)
     on_numbers = linalg.regular(function) if name in linalg.RULES else function
-    model = rehearse(on_numbers, arguments, keywords)
+    numbers, named_numbers = nested(understudy, (arguments, keywords))
+    with np.errstate(all="ignore"):
+        model = on_numbers(*numbers, **named_numbers)
+    if numbers and model is numbers[0] and isinstance(arguments[0], Symbol):
+        # With nothing to do, as in `np.diff(x, 0)`, NumPy gives the array itself.
+        return arguments[0]
     result = RULES[name](graph, *arguments, **keywords)
     return None if model is None else conform(graph, result, model)
 

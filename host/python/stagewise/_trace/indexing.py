@@ -84,7 +84,8 @@ def store(array: Symbol, key: Any, value: Any) -> None:
         array.cells[keys] = array.read(value)
     else:
         value = value[:, None] if type(value) is Column and target.ndim > 1 else value
-        array.cells[keys] = Symbol(array.graph, value.cells, array.element).scalars()
+        # Without a copy, so that NumPy treats an overlap as it does for numbers.
+        array.cells[keys] = value.astype(array.element, copy=False).cells
 
 
 def writable(array: Symbol, given: Any) -> Symbol:

@@ -25,7 +25,9 @@ def regular(function: Callable[..., Any]) -> Callable[..., Any]:
             is_matrix = np.ndim(x) > 1 and np.all(np.equal(x, 1))
             return np.asarray(x) * np.eye(*np.shape(x)[-2:], dtype=np.bool_) if is_matrix else x
 
-        return function(*map(replaced, arguments), **{k: replaced(x) for k, x in keywords.items()})
+        first = [replaced(x) for x in arguments]
+        model = function(*first, **{key: replaced(x) for key, x in keywords.items()})
+        return arguments[0] if first and model is first[0] else model
 
     return rehearsed
 

@@ -73,4 +73,7 @@ def conform(graph: Graph, value: Any, model: Any) -> Any:
         value = symbol_of(graph, value.nodes, element)
     if not isinstance(model, np.ndarray):
         return value.only()
-    return Symbol(graph, laid_out(cells_of(value.elements(), model.shape), model), element)
+    cells = laid_out(cells_of(value.elements(), model.shape), model)
+    # The broadcast of a scalar has one element for all, so it cannot be written one by one.
+    cells.flags.writeable = 0 not in model.strides or model.size < 2
+    return Symbol(graph, cells, element)

@@ -82,7 +82,7 @@ class Symbol:
     @property
     def cells(self) -> Cells:
         """Its storage, which views and `np.asarray` share. Use `read` on what is in a cell."""
-        if self.graph.rows and not self._cells.flags.writeable:
+        if self.graph.rows:
             indexing.refresh(self.graph, self._cells)
         return self._cells
 
