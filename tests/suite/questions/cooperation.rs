@@ -63,3 +63,16 @@ fn the_planner_has_an_answer_where_there_is_no_equilibrium() {
     assert_ne!(result["cooperation"]["nash_status"], "converged");
     assert!(result["cooperation"]["loss"].is_null());
 }
+
+#[test]
+fn an_inexact_planner_claims_no_equilibrium() {
+    let flags = "--set horizon=6 --cooperate --barrier 0.1 --accuracy 1e-9 --json";
+    let run =
+        stagewise_tests::run(&format!("--plugin formula --params examples/capacity.toml {flags}"));
+    let result = run.exits(1).json();
+    let message = result["message"].as_str().unwrap();
+    assert!(
+        message.starts_with("This is the planner's") && message.contains("accuracy"),
+        "{message}"
+    );
+}

@@ -83,10 +83,15 @@ pub(super) fn plan(
     for (index, line) in solution.history.iter_mut().enumerate() {
         line.costs = history.get(index).map_or(&unknown, |shown| &shown.costs).clone();
     }
-    if solution.status == Status::Converged {
-        solution.message = "This is the planner's solution: a strict local minimum of the \
-            players' weighted costs, at which every constraint holds. It need not be an equilibrium."
-            .into();
+    const FOUND: &str = "This is the planner's solution: a strict local minimum of the players' \
+        weighted costs, at which every constraint holds. It need not be an equilibrium.";
+    // Only the first sentence of a verdict names an equilibrium. The rest say how inexact it is.
+    match (solution.status, solution.message.split_once(". ")) {
+        (Status::Converged, _) => solution.message = FOUND.into(),
+        (Status::Approximate, Some((claim, rest))) if claim.starts_with("This is") => {
+            solution.message = format!("{FOUND} {rest}");
+        }
+        _ => {}
     }
     Ok(answer)
 }
