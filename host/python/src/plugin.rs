@@ -23,17 +23,32 @@ impl Plugin {
         run(py, || runtime::Plugin::linked(stagewise_formula::link()).map(Self))
     }
 
-    /// Finds a plugin as `--plugin` does. Gives its library's bytes too.
+    /// Finds a plugin as `--plugin` does. Gives its library's bytes too, and a digest with its helpers.
     #[staticmethod]
-    fn open(py: Python<'_>, name: PathBuf) -> PyResult<(Self, Vec<u8>)> {
-        run(py, || Image::find(&name).and_then(|image| Ok((load(&image)?, image.bytes().into()))))
+    fn open(py: Python<'_>, name: PathBuf) -> PyResult<(Self, Vec<u8>, String)> {
+        run(py, || {
+            Image::find(&name).and_then(|it| Ok((load(&it)?, it.bytes().into(), it.own_digest())))
+        })
     }
 
-    /// Loads the bytes of a library that was once at `path`.
+    /// Loads the bytes of a library that was once at `path`, where it had this `digest`.
     #[staticmethod]
-    fn restore(py: Python<'_>, path: PathBuf, library: &[u8]) -> PyResult<Self> {
-        let origin = path.display().to_string();
-        run(py, || load(&Image::copy(origin, Some(path).filter(|path| path.exists()), library)?))
+    fn restore(
+        py: Python<'_>,
+        path: PathBuf,
+        library: &[u8],
+        digest: Option<&str>,
+    ) -> PyResult<Self> {
+        run(py, || {
+            let origin = path.display().to_string();
+            let image = Image::copy(origin.clone(), Some(path).filter(|it| it.exists()), library)?;
+            match image.file.is_none() || digest.is_none_or(|digest| digest == image.own_digest()) {
+                true => load(&image),
+                false => Err(Error::Plugin(format!(
+                    "a helper library of {origin} has changed since the game was loaded; load it again"
+                ))),
+            }
+        })
     }
 }
 

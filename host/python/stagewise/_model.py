@@ -24,19 +24,24 @@ FORMULA = "formula"
 class Source:
     """Where a game's code comes from. A library given by its path pickles with its bytes."""
 
-    def __init__(self, name: str | os.PathLike[str] = FORMULA, library: bytes | None = None):
-        self.name, self.library = os.fspath(name), library
+    def __init__(
+        self,
+        name: str | os.PathLike[str] = FORMULA,
+        library: bytes | None = None,
+        digest: str | None = None,
+    ) -> None:
+        self.name, self.library, self.digest = os.fspath(name), library, digest
         if library:
-            self.plugin = _native.Plugin.restore(self.name, library)
+            self.plugin = _native.Plugin.restore(self.name, library, digest)
         elif self.name == FORMULA:
             self.plugin = _native.Plugin.formula()
         else:
-            self.plugin, library = _native.Plugin.open(self.name)
+            self.plugin, library, self.digest = _native.Plugin.open(self.name)
             if Path(self.name).suffix and Path(self.name).is_file():
                 self.name, self.library = str(Path(self.name).absolute()), library
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Source, (self.name, self.library)
+        return Source, (self.name, self.library, self.digest)
 
 
 class Model:

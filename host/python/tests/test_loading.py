@@ -41,7 +41,11 @@ def test_a_rebuilt_plugin_has_its_own_data_and_helper(repository, tmp_path):
         build(f"double offset = {offset};", "liboffset.so")
         flags = f"-I{repository}/game-abi/include", "-L.", "-loffset", "-Wl,-rpath,$ORIGIN"
         build(PLUGIN.replace("GOAL", str(goal)), "game.so", *flags)
-        assert sw.load(tmp_path / "game.so").solve().states[-1, 0] == pytest.approx(goal + offset)
+        pickled = pickle.dumps(sw.load(tmp_path / "game.so"))
+        assert pickle.loads(pickled).solve().states[-1, 0] == pytest.approx(goal + offset)
+    build("double offset = 30;", "liboffset.so")
+    with pytest.raises(sw.PluginError, match="has changed since"):
+        pickle.loads(pickled)
 
 
 def test_a_solve_or_a_case_may_name_another_table_or_column(tmp_path):

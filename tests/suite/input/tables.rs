@@ -169,6 +169,8 @@ fn observed_rows_keep_their_stages() {
     ] {
         assert_eq!(stages_seen(heading, numbers), Ok(vec![0, 1, 2]), "{heading}");
     }
+    assert_eq!(stages_seen(",year", "2,2022 3,2023 4,2024"), Ok(vec![2, 3, 4]));
+    assert_eq!(stages_seen(",t", "50,0 51,0.1 52,0.2"), Ok(vec![0, 1, 2]));
     assert_refused(stages_seen("k", "2 3 late 5"), "line 4: `k` is `late`");
     assert_eq!(stages_seen("k", "1 2 3 4 5 6 7 8 9 10"), Ok((0..10).collect()));
     for (heading, numbers) in [

@@ -72,6 +72,7 @@ fn rows_keep_their_stages_under_any_numbering() {
         "time (s),level\n0,10.5\n0.033,11.5\n0.067,12.5\n",
         "year,level\n2020,10.5\n,\n2025,11.5\n2030,12.5\n",
         "date,level\n2024-02-28,10.5\n2024-02-29,11.5\n2024-03-01,12.5\n",
+        ",level\n2024-10-27 02:00:00+02:00,10.5\n2024-10-27 02:00:00+01:00,11.5\n2024-10-27 03:00:00+01:00,12.5\n",
         "step,level\n0.1,10.5\n0.1,11.5\n0.1,12.5\n",
         "\nlevel\n\n10.5\n\n11.5\n\n12.5\n\n\n",
         // Without names: pandas, R's `write.csv` and `write.table`, and NumPy.
@@ -113,6 +114,8 @@ fn a_row_that_might_move_to_another_stage_is_refused() {
         ("k,level\n0,1\n1,2\n3,4\nAll,0\n", "line 4: `k` goes from 1 to 3"),
         ("t,level\n2,1\n3,2\n", "line 2: `t` begins at 2"),
         ("Year,level\n2020,1\n2021,2\n2023,4\n", "line 4: `Year` goes from 2021 to 2023"),
+        (",level\n2020-08,1\n2020-07,2\n", "line 3: the dates do not advance"),
+        ("time,level\n0 days 02:00:00,1\n0 days 01:00:00,2\n", "line 3: the dates do not"),
         (",level\n2021-01-01,1\n2020-01-01,2\n", "line 3: the dates do not advance"),
     ] {
         described(table).fails(2, &["d.csv", words]);
@@ -124,6 +127,10 @@ fn rows_that_may_be_meant_as_they_stand_are_read_so_with_a_warning() {
     for (table, words) in [
         ("0\n1\n2\n", "line 1: reading it as data"),
         (",level\n0,0\n1,1\n3,2\n", "line 4: reading the rows as they stand"),
+        (",level\n1,0\n2,1\n3,2\n", "line 2: reading the rows as they stand"),
+        (",index,level\n0,0,0\n1,1,1\n2,3,2\n", "goes from 1 to 3"),
+        ("\"level\"\n\"1\" 0\n\"2\" 1\n\"4\" 2\n", "goes from 2 to 4"),
+        ("period,level\n2020Q3,0\n2020Q4,1\n2021Q2,2\n", "the dates skip"),
         (",level\n2,0\n3,1\n4,2\n", "line 2: reading the rows as they stand"),
         ("day,level\n2024-01-04,0\n2024-01-05,1\n2024-01-08,2\n", "the dates skip"),
     ] {

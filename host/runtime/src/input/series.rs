@@ -86,10 +86,10 @@ pub(super) fn read(
     if let Some(&line) = lines_read.last().filter(|_| ends_in_a_total(&rows)) {
         origin.warn_at(line, "reading this row as data, although it is the sum of those above it");
     }
-    match numbering {
-        Some(numbering) => put_in_order(&origin, numbering, used, &mut rows)?,
-        None => check_for_holes(&origin, &text, &lines_read, survey()?)?,
+    if numbering.is_empty() {
+        check_for_holes(&origin, &text, &lines_read, survey()?)?;
     }
+    numbering.into_iter().try_for_each(|it| put_in_order(&origin, it, used, &mut rows))?;
     if columns.is_none()
         && rows.len() > 1
         && is_numbered_from_zero(&text, lines_read[0], &rows[0])

@@ -68,11 +68,18 @@ impl Image {
 
     /// A digest of the file and of its [helpers](Self::helpers) as they are now.
     pub fn digest(&self) -> String {
+        self.digest_with(|_| true)
+    }
+
+    /// The same without those that `LD_LIBRARY_PATH` finds, which may differ on another machine.
+    pub fn own_digest(&self) -> String {
+        self.digest_with(|helper| helper.is_own)
+    }
+
+    fn digest_with(&self, counts: impl Fn(&&Helper) -> bool) -> String {
         let helpers = loader::helpers(&self.bytes, self.file.as_deref());
-        let chained = |all: String, helper: &Helper| {
-            text::digest((all + &text::digest(&helper.bytes)).as_bytes())
-        };
-        helpers.iter().fold(self.hash(), chained)
+        let digests = helpers.iter().filter(counts).map(|helper| text::digest(&helper.bytes));
+        digests.fold(self.hash(), |all, one| text::digest((all + &one).as_bytes()))
     }
 
     /// Checks, without running any of it, that this is a whole library that exports a game. The

@@ -146,7 +146,7 @@ fn tabulated(sheet: &Sheet, game: &Description) -> Result<Observations> {
         }
         next += 1;
     }
-    let stages = numbering.map(|it| it.stages(horizon)).transpose()?.flatten();
+    let stages = numbering.iter().find_map(|it| it.stages(horizon).transpose()).transpose()?;
     rows.iter_mut().zip(stages.into_iter().flatten()).for_each(|(row, stage)| row.0 = stage);
     let mut is_given = vec![false; horizon + 1];
     for (stage, line, values) in rows {

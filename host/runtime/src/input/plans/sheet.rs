@@ -5,7 +5,7 @@ use stagewise::Description;
 use super::wrong_length;
 use crate::input::lines::Line;
 use crate::input::origin::{Origin, quoted};
-use crate::input::table::{Record, Table, Wanted};
+use crate::input::table::{Numbering, Record, Table, Wanted};
 use crate::output::csv;
 use crate::{Error, Result};
 
@@ -132,12 +132,12 @@ impl Stages {
             }
         }
         // A sheet that was sorted is no plan. Whether rows that may skip are all there, their count shows.
-        let may_skip = numbering.as_ref().is_some_and(|it| it.clock.may_skip());
-        match numbering.and_then(|it| it.break_in_sequence()) {
-            Some(flaw) if flaw.is_disorder || !may_skip => {
-                Err(origin.fault_at(flaw.line, flaw.why))
-            }
-            _ => Ok(stages),
-        }
+        let flaw = |it: &Numbering| {
+            it.break_in_sequence().filter(|flaw| flaw.is_disorder || !it.clock.may_skip())
+        };
+        numbering
+            .iter()
+            .find_map(flaw)
+            .map_or(Ok(stages), |it| Err(origin.fault_at(it.line, it.why)))
     }
 }

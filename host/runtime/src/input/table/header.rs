@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::sample::{Sample, counts_rows, is_comment};
+use super::sample::{Sample, is_comment};
 use super::separator::{self, Separator};
 use super::{Layout, Setting, Wanted};
 use crate::input::number;
@@ -122,9 +122,12 @@ impl<'a> Headings<'a> {
         }
         // R, and pandas when it prints, put no heading over the row numbers.
         let rows: Vec<_> = sample.rows(index + 1, separator).collect();
-        let is_shifted =
-            |row: &Vec<String>| row.len() == cells.len() + 1 && !row[cells.len()].is_empty();
-        if separator != Separator::COMMA && rows.iter().all(is_shifted) && counts_rows(&rows, 0) {
+        let is_shifted = |row: &Vec<String>| {
+            row.len() == cells.len() + 1
+                && !row[cells.len()].is_empty()
+                && row[0].parse::<u64>().is_ok()
+        };
+        if separator != Separator::COMMA && rows.iter().all(is_shifted) && rows.len() > 1 {
             cells.insert(0, String::new());
         }
         let line = sample.lines[index].number;

@@ -77,7 +77,7 @@ pub(super) struct Table<L> {
     layout: Layout,
     mark: Option<Mark>,
     doubtful_header: Option<usize>,
-    numbering: Option<Numbering>,
+    numbering: Vec<Numbering>,
     /// Lines that have been read, and are still to be given.
     ahead: VecDeque<Result<Line>>,
     rest: L,
@@ -158,8 +158,8 @@ impl<L> Table<L> {
         self.doubtful_header
     }
 
-    /// The column that says when each row is, if there is one.
-    pub(super) fn numbering(&self) -> Option<Numbering> {
+    /// The columns that say when each row is, the most telling first.
+    pub(super) fn numbering(&self) -> Vec<Numbering> {
         self.numbering.clone()
     }
 

@@ -1,8 +1,13 @@
 //! A column that says when each row is, and whether the rows' positions agree with it.
 
+use std::cmp::Reverse;
+
+use toml::value::{Datetime, Offset};
+
 use super::header::{is_index_heading, loosened};
 use super::sample::Sample;
 use super::{Layout, Record, Table};
+use crate::input::lines::Line;
 use crate::input::number;
 use crate::input::origin::{Origin, quoted};
 use crate::{Error, Result};
@@ -16,7 +21,7 @@ pub(in crate::input) enum Clock {
     Count,
     /// A time, of which a stage may take any amount.
     Time,
-    /// A date such as `2024-01-31`, under any heading. Its number is that of the day.
+    /// A date such as `2024-01-31` or `2024Q1`, or a span of days, under any heading. Its number is that of the day.
     Date,
     /// The row's number in a data frame: pandas counts from 0, and R from 1 in quotes.
     Index,
@@ -34,7 +39,7 @@ impl Clock {
         match name.split(['(', '[']).next()?.trim_end_matches('_') {
             _ if is_index_heading(heading) => Some(Self::Index),
             "k" | "step" | "timestep" | "time_step" => Some(Self::Count),
-            "t" | "time" | "period" | "year" => Some(Self::Time),
+            "t" | "time" | "period" | "day" | "year" => Some(Self::Time),
             _ => None,
         }
     }
@@ -73,12 +78,9 @@ pub(in crate::input) struct Flaw {
 }
 
 impl Numbering {
-    /// The `stage` column; or else one that is not wanted for itself, and tells most rows apart.
-    pub(super) fn find(
-        sample: &Sample,
-        layout: &Layout,
-        mark: Option<number::Mark>,
-    ) -> Option<Self> {
+    /// The `stage` column; or else one that is not wanted for itself, and tells most rows apart. A calendar
+    /// does not say which row is the first, so a frame's row numbers follow it, the earliest first.
+    pub(super) fn find(sample: &Sample, layout: &Layout, mark: Option<number::Mark>) -> Vec<Self> {
         let rows: Vec<_> = sample.rows(layout.first_row, layout.separator).collect();
         let numbers_rows = |&(clock, column): &(Clock, usize)| {
             let mut values: Vec<_> =
@@ -94,15 +96,26 @@ impl Numbering {
             Clock::of(heading).into_iter().chain([Clock::Date]).map(move |clock| (clock, column))
         });
         let stage = layout.columns.last().copied().flatten().map(|column| (Clock::Stage, column));
-        let (clock, column) = stage.or_else(|| others.filter(numbers_rows).min())?;
-        Some(Self {
+        let mut found: Vec<_> = stage.into_iter().chain(others.filter(numbers_rows)).collect();
+        found.sort_by_key(|&(clock, column)| (clock, Reverse(column)));
+        let is_calendar = |&(clock, column): &(Clock, usize)| {
+            let first = rows.first().and_then(|row| clock.read(row.get(column)?, mark).ok());
+            clock >= Clock::Date || clock == Clock::Time && first.is_some_and(|it| it >= FIRST_YEAR)
+        };
+        let rest = found.split_off(found.len().min(1));
+        if found.iter().all(is_calendar) {
+            found.extend(rest.into_iter().filter(|&(clock, _)| clock == Clock::Index));
+        }
+        let opens_in_quotes = |line: &Line| line.text.trim_start().starts_with('"');
+        let numbering = |(clock, column): (Clock, usize)| Self {
             origin: sample.origin.clone(),
             clock,
-            heading: layout.headings.get(column)?.clone(),
+            heading: layout.headings[column].clone(),
             column,
-            is_quoted: sample.lines.get(layout.first_row)?.text.trim_start().starts_with('"'),
+            is_quoted: sample.lines.get(layout.first_row).is_some_and(opens_in_quotes),
             rows: Vec::new(),
-        })
+        };
+        found.into_iter().map(numbering).collect()
     }
 
     /// Takes a row's number. One that is left out follows the one above.
@@ -163,12 +176,13 @@ impl Numbering {
     /// The first row, if its number shows that it is not that of the first stage.
     pub(in crate::input) fn late_start(&self) -> Option<Flaw> {
         let &(line, first) = self.rows.first()?;
+        let late = if self.clock == Clock::Index && !self.is_quoted { 1.0 } else { 2.0 };
         let why = match self.clock {
             Clock::Stage if first != 0.0 => {
                 format!("the first stage here is {first}, but a series begins at stage 0")
             }
             Clock::Count | Clock::Time | Clock::Index
-                if self.counts() && (2.0..FIRST_YEAR).contains(&first) =>
+                if self.counts() && (late..FIRST_YEAR).contains(&first) =>
             {
                 format!(
                     "{} begins at {first}, but a series begins at stage 0; add the rows above, {}",
@@ -257,23 +271,39 @@ impl Numbering {
     }
 }
 
-/// The days, and parts of one, from the year 0 to an ISO date.
+/// The days, and parts of one, from the year 0 to an ISO date, a month or a quarter; or in a span of
+/// time as pandas writes it.
 fn day(cell: &str) -> Option<f64> {
-    let toml::value::Datetime { date, time, .. } = cell.parse().ok()?;
+    if let Some((days, time)) = cell.split_once(" days") {
+        let part = if time.is_empty() { 0.0 } else { hours(&time.trim().parse().ok()?) / 24.0 };
+        return Some(days.parse::<f64>().ok()? + part);
+    }
+    let moment: Datetime = match cell.split_once('Q') {
+        Some((year, quarter)) => {
+            format!("{year}-{:02}-01", 3 * u16::from(quarter.parse::<u8>().ok()?)).parse()
+        }
+        None => cell.parse().or_else(|_| format!("{cell}-01").parse()),
+    }
+    .ok()?;
     // In a year that begins in March, the leap day comes last, and five months have 153 days.
-    let date = date?;
+    let date = moment.date?;
     let months = 12 * i32::from(date.year) + i32::from(date.month) - 3;
     let (year, month) = (months.div_euclid(12), months.rem_euclid(12));
     let days = 365 * year + year / 4 - year / 100
         + year / 400
         + (153 * month + 2) / 5
         + i32::from(date.day);
-    let hours = time.map_or(0.0, |it| {
-        f64::from(it.hour)
-            + f64::from(it.minute) / 60.0
-            + f64::from(it.second.unwrap_or(0)) / 3600.0
-    });
-    Some(f64::from(days) + hours / 24.0)
+    Some(f64::from(days) + hours(&moment) / 24.0)
+}
+
+/// Its time of day at Greenwich.
+fn hours(moment: &Datetime) -> f64 {
+    let ahead = if let Some(Offset::Custom { minutes }) = moment.offset { minutes } else { 0 };
+    moment.time.map_or(0.0, |time| {
+        let seconds =
+            f64::from(time.second.unwrap_or(0)) + 1e-9 * f64::from(time.nanosecond.unwrap_or(0));
+        f64::from(time.hour) + (f64::from(time.minute) - f64::from(ahead) + seconds / 60.0) / 60.0
+    })
 }
 
 fn is_whole(number: &f64) -> bool {
