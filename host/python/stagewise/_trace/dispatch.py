@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import TraceError
-from . import linalg, routines
+from . import linalg, routines, series
 from .graph import Graph
 from .indexing import destination, writable
 from .refusals import explained, unsupported
@@ -42,7 +42,7 @@ QUERIES = """
 # These come here with `like=`.
 CREATORS = "arange empty eye full identity ones tri zeros"
 
-# The modes of `np.pad` that only move elements.
+# The modes of `np.pad` that only move elements, unless a reflection is odd.
 PADDINGS = ("constant", "edge", "wrap", "reflect", "symmetric")
 # Within these, NumPy would add two conditions with `or`, and then go on in floats.
 CHAINED = ("trapezoid", "trapz", "linalg.multi_dot", "polyval2d", "polygrid2d")
@@ -64,12 +64,16 @@ def call(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) 
             raise TraceError(f"give `{name}` its array first, without a keyword")
         arguments = destination(graph, arguments[0]), *arguments[1:]
     symbols: list[Symbol] = []
+    tables: list[Any] = []
 
     def admitted(value: Any) -> Any:
         if type(value) in (int, float, bool, str, type(None)):
             return value
         if isinstance(value, np.dtype) and value.kind == "O":
             return np.dtype(REAL)
+        if type(value) is not Symbol and series.is_labelled(value):
+            tables.append(value)
+            return value
         if not isinstance(value, Symbol):
             refuse_subclass(value)
             if library_of(value) == "pandas":
@@ -82,6 +86,8 @@ def call(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) 
         return symbol
 
     arguments, keywords = nested(admitted, (tuple(arguments), keywords))
+    if tables:
+        return series.function_call(call, graph, function, arguments, keywords)
     if Column in map(type, symbols) and max(x.ndim for x in symbols) > 1 and name != "dot":
         upright = functools.partial(nested, lambda x: x[:, None] if type(x) is Column else x)
         arguments, keywords = upright((arguments, keywords))
@@ -211,9 +217,10 @@ def _create(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any
 
 def _pad(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
     mode = arguments[2] if arguments[2:] else keywords.get("mode", "constant")
-    if mode not in PADDINGS or keywords.get("reflect_type") == "odd":
+    if mode not in PADDINGS:
         raise TraceError(f"on symbols, the modes of np.pad are {', '.join(PADDINGS)}")
-    return _on_cells(graph, function, arguments, keywords)
+    is_odd = keywords.get("reflect_type") == "odd"
+    return _on_cells(graph, function, arguments, keywords, computes=is_odd)
 
 
 def _take(graph: Graph, function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:

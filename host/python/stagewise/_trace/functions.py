@@ -8,6 +8,7 @@ from .._errors import InputError, TraceError
 from .broadcasting import apply
 from .graph import Graph
 from .numeric import OPERATIONS
+from .series import Series, function_call
 from .symbol import REAL, TRUTH, Symbol, graph_of, lift, lists_of
 
 
@@ -69,5 +70,11 @@ def _check_curve(knots: tuple[int, ...], values: tuple[int, ...], fixed: Any) ->
 
 
 def _elementwise(operation: str, x: Any) -> Any:
+    if type(x) is Series:
+
+        def call(graph: Graph, function: Any, arguments: Any, keywords: Any) -> Symbol:
+            return apply(graph, operation, *arguments)
+
+        return function_call(call, x.graph, OPERATIONS[operation], (x,), {})
     graph = graph_of(x)
     return apply(graph, operation, x) if graph else OPERATIONS[operation](x)

@@ -28,6 +28,11 @@ BAD_INDEX = (
     "of an array's indices, one may be a whole-numbered formula of game.k. To choose by anything "
     "else, write np.where, np.interp or sw.spline"
 )
+BY_MASK = (
+    "how many elements a mask picks is not known until the solve. For y[mask] *= 2 or "
+    "y[mask] = -y[mask], write y = np.where(mask, 2 * y, y) or np.where(mask, -y, y); for "
+    "x[mask].sum(), np.where(mask, x, 0).sum(); and for x[mask].mean(), x.mean(where=mask)"
+)
 
 
 class Row(NamedTuple):
@@ -48,7 +53,9 @@ def fetch(array: Symbol, key: Any) -> Symbol:
     if not moving:
         return array.over(array.cells[keys])
     at, index = moving[0], keys[moving[0]]
-    if moving[1:] or index.element is TRUTH or index.dependence() & ~STAGE:
+    if any(keys[i].element is TRUTH for i in moving):
+        raise TraceError(BY_MASK)
+    if moving[1:] or index.dependence() & ~STAGE:
         raise TraceError(BAD_INDEX)
     if index.ndim and keys[1:]:
         raise TraceError(
@@ -73,7 +80,7 @@ def store(array: Symbol, key: Any, value: Any) -> None:
     if moving:
         mask = keys[0]
         if keys[1:] or mask.element is not TRUTH or value.size > 1:
-            raise TraceError("for x[condition] = a, write x = np.where(condition, a, x)")
+            raise TraceError("for x[mask] = a, write x = np.where(mask, a, x)")
         if mask.shape != array.shape[: mask.ndim]:
             raise TraceError(f"a mask of shape {mask.shape} does not fit the shape {array.shape}")
         mask = mask[(..., *[None] * (array.ndim - mask.ndim))]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from types import FrameType
 from typing import ParamSpec, TypeVar
 
 from .._errors import Error, TraceError
@@ -28,6 +29,10 @@ NO_ROOM = (
     "`a = a + x`, or start from np.zeros_like(x)"
 )
 NO_SPARSE = "a sparse matrix meets symbols only in `A @ x` and `x @ A`; else write A.toarray()"
+NO_STATISTICS = (
+    "pandas needs numbers for this, and its Series holds symbols. For (D @ x).std(), write "
+    "(D.to_numpy() @ x).std(ddof=1), and likewise for the mean and the variance"
+)
 OTHER_GAME = (
     "this symbol belongs to another game. Make each symbol with the game that uses it; in a "
     "notebook, run again all the cells after the one with sw.Game(...)"
@@ -47,6 +52,12 @@ def unsupported(name: str) -> TraceError:
         f"`{name}` cannot be applied to symbols in this way. Write it with arithmetic, np.where "
         "and the elementary functions, or tabulate it for sw.spline"
     )
+
+
+def refuse_statistics(caller: FrameType) -> None:
+    """pandas swallows the refusal of `float`, and then prints the symbol for its own error."""
+    if caller.f_code.co_name == "_ensure_numeric":
+        raise TraceError(NO_STATISTICS)
 
 
 def explained(function: Callable[P, T]) -> Callable[P, T]:

@@ -231,6 +231,7 @@ class Symbol:
         raise TraceError("a symbol has no value yet; to round it, write np.round(x)")
 
     def __format__(self, specification: str) -> str:
+        refusals.refuse_statistics(sys._getframe(1))
         if specification:
             raise TraceError("a symbol has no value yet; to print one, look it up in a result")
         return repr(self)
@@ -245,7 +246,10 @@ class Symbol:
         caller = sys._getframe(1)
         if getattr(self, "_indexing", None) == (id(caller.f_code), caller.f_lasti):
             raise TraceError(refusals.NO_INDEX)
-        if caller.f_globals.get("__name__", "").startswith("scipy.sparse"):
+        module = caller.f_globals.get("__name__", "")
+        if module.startswith("pandas."):
+            self._enter_pandas(caller.f_locals.get("self"))
+        if module.startswith("scipy.sparse"):
             # SciPy leaves `A @ x` to `x` only if NumPy takes `x` for one opaque object.
             if not caller.f_code.co_name.endswith("mul_dispatch"):
                 raise TraceError(refusals.NO_SPARSE)
@@ -253,6 +257,9 @@ class Symbol:
         if dtype is not None and np.dtype(dtype) != object:
             raise TraceError(refusals.NO_NUMBER)
         return self.scalars() if copy else self.cells
+
+    def _enter_pandas(self, table: Any) -> None:
+        """A method of `table` is about to take it by position, as `table @ self` does."""
 
     def __copy__(self) -> Symbol:
         return self.copy("K")
@@ -297,6 +304,8 @@ class Symbol:
         return foreign.stand_in(self)
 
     def __repr__(self) -> str:
+        refusals.refuse_statistics(sys._getframe(1))
+
         def spell(node: Any) -> str:
             return sketch(self.graph, int(node)) or "..."
 
@@ -453,7 +462,7 @@ def lift(graph: Graph, value: Any) -> Symbol:
     if isinstance(value, Symbol):
         if value.graph is not graph:
             raise TraceError(refusals.OTHER_GAME)
-        return value
+        return value.to_numpy() if type(value) is series.Series else value
     if isinstance(value, int | float):
         element = TRUTH if isinstance(value, bool) else WHOLE if isinstance(value, int) else REAL
         return Scalar(graph, graph.number(value), element)
@@ -510,4 +519,4 @@ def graph_of(value: Any) -> Graph | None:
 
 
 # These are written in terms of symbols, and symbols hand their work on to them.
-from . import dispatch, foreign, indexing, ufuncs  # noqa: E402
+from . import dispatch, foreign, indexing, series, ufuncs  # noqa: E402

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import TraceError
-from .._labels import labelled
+from . import series
 from .broadcasting import apply, elementwise, operands_of
 from .elementwise import RULES
 from .graph import ZERO, Graph
@@ -25,7 +25,6 @@ from .symbol import (
     Symbol,
     cells_of,
     element_type,
-    library_of,
     lift,
     scalar,
     symbol_of,
@@ -48,9 +47,11 @@ def call(graph: Graph, ufunc: np.ufunc, method: str, inputs: Any, keywords: dict
     if name == "matmul" and not keywords and any(hasattr(x, "tocoo") for x in inputs):
         return _sparse_product(graph, *inputs)
     for value in inputs:
-        if not isinstance(value, Symbol | float | int):
-            refuse_subclass(value)
-            _refuse_labels(value)
+        if type(value) not in (Symbol, Scalar, float, int):
+            if series.is_labelled(value):
+                return series.ufunc_call(call, graph, ufunc, method, inputs, keywords)
+            if not isinstance(value, Symbol):
+                refuse_subclass(value)
     if method == "__call__" and not keywords:
         if name == "divmod":
             return np.floor_divide(*inputs), np.remainder(*inputs)
@@ -93,16 +94,6 @@ def deliver(graph: Graph, result: Any, out: Any, where: Any = True, *, is_exact:
         raise TraceError(f"a result of shape {result.shape} does not fit one of {target.shape}")
     target[...] = result
     return out
-
-
-def _refuse_labels(value: Any) -> None:
-    """pandas would align the result by its labels from then on, and a symbol has none."""
-    table = labelled(value) if library_of(value) == "pandas" else None
-    if table is not None and (table.ndim > 1 or list(table.index) != list(range(len(table)))):
-        raise TraceError(
-            "pandas matches numbers by their labels, and a symbol has none. Put the numbers in "
-            "the symbol's order, as in data[['a', 'b']].to_numpy()"
-        )
 
 
 @functools.cache
