@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import _labels as labels
+from ._dates import undated
 from ._errors import InputError
 from ._model import Model
 from ._names import elements
@@ -78,7 +79,9 @@ def read_input(model: Model, key: Any, value: Any) -> Any:
         shape = np.shape(model.outline["inputs"][stem])[len(indices) :]
         name = stem + "".join(f"[{index.rstrip(']')}]" for index in indices)
         what, names = f"`{key}`", np.reshape(elements(name, shape), shape)
-    return labels.array(what, table, names, {*variables(model), *model.outline["inputs"]})
+    taken = {*variables(model), *model.outline["inputs"]}
+    table = undated(what, labels.by_stage(what, table, taken), model.sizes[0])
+    return labels.array(what, table, names, taken)
 
 
 def changed(model: Model, changes: Any) -> Model:

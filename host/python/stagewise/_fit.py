@@ -3,15 +3,17 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _labels as labels
-from ._arguments import names_at, variables
+from ._arguments import names_at
 from ._call import Call
 from ._errors import ConvergenceWarning, InputError
 from ._model import Model
+from ._observed import as_file
 from ._paths import as_frame, read_paths
 from ._records import Described
 from ._result import Result, as_record
@@ -42,13 +44,14 @@ def fit(
     noise: Mapping[Any, float] | None,
     max_steps: int | None,
 ) -> Fit:
-    task = Fitting(
-        _observations(model, observed),
-        input_names("estimate", estimate),
-        _noise(model, {} if noise is None else labels.mapping("`noise`", noise)),
-        max_steps if max_steps is None else whole("max_steps", max_steps, 0),
-    )
-    described, solved = model.lend(None, lambda engine: engine.fit(task, call, settings))
+    with _observations(model, observed) as document:
+        task = Fitting(
+            document,
+            input_names("estimate", estimate),
+            _noise(model, {} if noise is None else labels.mapping("`noise`", noise)),
+            max_steps if max_steps is None else whole("max_steps", max_steps, 0),
+        )
+        described, solved = model.lend(None, lambda engine: engine.fit(task, call, settings))
     found = Fit(*described)
     found.result = Result(model, settings, solved)
     if not found.converged:
@@ -76,25 +79,16 @@ def _names(model: Model, variable: Any) -> list[str]:
     raise InputError(f"in `noise`, {variable!r} is neither a state nor a control")
 
 
-def _observations(model: Model, observed: Any) -> Any:
+def _observations(model: Model, observed: Any) -> AbstractContextManager[Any]:
     if isinstance(observed, str | os.PathLike):
-        return observed
+        return nullcontext(observed)
     if (record := as_record(observed)) is not None:
-        return record
+        return nullcontext(record)
     if (frame := labels.labelled(observed)) is not None:
-        observed = _columns(model, as_frame(model, frame))
-    elif not isinstance(observed, Mapping):
+        return as_file(model, as_frame(model, frame))
+    if not isinstance(observed, Mapping):
         raise InputError(
             "`observed` is a result, a file, a data frame, or a dict such as {x: path}"
         )
     given = read_paths(model, observed, has_gaps=True, states=np.nan, controls=np.nan)
-    return {kind: np.ma.array(rows, mask=np.isnan(rows)) for kind, rows in given.items()}
-
-
-def _columns(model: Model, frame: Any) -> dict[str, Any]:
-    """The columns that name states and controls, by stage. As in a file, others are ignored."""
-    frame = labels.by_stage("`observed`", frame, variables(model))
-    names = [*model.outline["state_names"], *model.outline["control_names"]]
-    if not any(seen := [column in names for column in frame.columns]):
-        raise InputError(f"no column of `observed` names a state or a control, as `{names[0]}`")
-    return dict(labels.mapping("`observed`", frame.loc[:, seen]))
+    return nullcontext({kind: np.ma.array(x, mask=np.isnan(x)) for kind, x in given.items()})

@@ -14,7 +14,7 @@ from ._document import Document
 from ._errors import InputError, TraceError
 from ._model import Model, Source
 from ._names import elements
-from ._placing import placed, undated
+from ._placing import placed, staged
 from ._settings import doubles, real, whole
 from ._solvable import Solvable
 from ._trace.graph import CONTROL, INPUT, STAGE, STATE, Graph
@@ -85,7 +85,8 @@ class Game(Solvable):
 
     def input(self, name: str, value: Any) -> Symbol:
         """Declares numbers that can change between solves, and that have sensitivities."""
-        value = _finite(f"the input `{name}`", undated(value, self.horizon), name)
+        what = f"the input `{name}`"
+        value = _finite(what, staged(what, value, self.horizon, name), name)
         if name == "x0" or not value.size:
             raise InputError("an input needs at least one number, and another name than `x0`")
         symbol = self._variables.declare(
@@ -97,7 +98,7 @@ class Game(Solvable):
 
     def series(self, values: Any) -> Symbol:
         """`values[game.k]`, for data with a row for each stage. For an input, write just that."""
-        rows = lift(self._graph, placed("a series", undated(values, self.horizon)))
+        rows = lift(self._graph, staged("a series", values, self.horizon))
         element = {"b": TRUTH, "f": REAL}.get(np.dtype(rows.element).kind, WHOLE)
         return rows[self.k].astype(element)
 
@@ -287,7 +288,7 @@ class Game(Solvable):
         if kind not in (STATE, CONTROL) or not variable.names():
             raise InputError(f"only a control or a state has a guess, not {variable!r}")
         names = np.reshape(variable.names(), variable.shape)
-        path = lift(self._graph, placed("a guess", undated(value, self.horizon), names))
+        path = lift(self._graph, staged("a guess", value, self.horizon, names))
         if path.ndim > variable.ndim and path.size > 1:
             path = path[self.k]
         nodes = self._shaped("a guess", path, variable.shape, ~(CONTROL | kind))

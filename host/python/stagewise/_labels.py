@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._dates import moments
 from ._errors import InputError
 from ._names import elements
 
@@ -78,8 +79,9 @@ def places(
         said = "; ".join(f"{kind}: {_listed(own)}" for kind, own in faults.items() if own)
         expected = f"0 to {len(names) - 1}" if isinstance(names, range) else _listed(names)
         expected = expected or "none"
+        first = "" if moments(labels) is None else "sort the rows by date, fill any gaps, and "
         raise InputError(
-            f"{what} must be {expected} ({said}). To go by position, give `.to_numpy()`"
+            f"{what} must be {expected} ({said}). To go by position, {first}give `.to_numpy()`"
         )
     return found
 
@@ -108,6 +110,12 @@ def by_stage(what: str, table: Any, variables: Collection[str] = ()) -> Any:
     table = table.set_axis(stages, axis=0).rename_axis(name)
     spent = [name for group in groups for name in group]
     return table.drop(columns=spent, errors="ignore") if columns else table
+
+
+def squeezed(table: Any) -> Any:
+    """A frame of one named column as that column."""
+    is_column = table.ndim == 2 and table.shape[1] == 1 and has_names(table.columns)
+    return table.iloc[:, 0] if is_column else table
 
 
 def rows(what: str, table: Any, count: int, *, needed: int | None = None) -> Any:
@@ -163,9 +171,7 @@ def plain(name: str, value: Any) -> Any:
             return [plain(f"{name}[{i}]", item) for i, item in enumerate(value)]
         return value
     what = f"`{name}`"
-    table = by_stage(what, table)
-    if table.ndim == 2 and table.shape[1] == 1 and has_names(table.columns):
-        table = table.iloc[:, 0]
+    table = squeezed(by_stage(what, table))
     if table.ndim == 2:
         return rows(what, columns(what, table, range(table.shape[1])), len(table))
     own = elements(name, table.shape)

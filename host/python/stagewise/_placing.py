@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._labels import by_stage, has_names, labelled, places
+from ._dates import undated
+from ._labels import by_stage, has_names, labelled, places, squeezed
 from ._names import elements
 
 
@@ -32,20 +33,9 @@ def placed(what: str, value: Any, names: Any = None) -> Any:
     return rows.to_numpy()[:, order].reshape(len(table), *np.shape(names))
 
 
-def undated(value: Any, horizon: int) -> Any:
-    """Ascending dates, or consecutive years, cannot be mistaken for stages, and only give order."""
-    if (table := labelled(value)) is None or not len(table):
+def staged(what: str, value: Any, horizon: int, names: Any = None) -> Any:
+    """As `placed`, for data whose rows may be dated. A new variable may be one column."""
+    if (table := labelled(value)) is None:
         return value
-    index = table.index
-    if index.inferred_type == "integer":
-        is_dated = index[0] > horizon and (np.diff(index) == 1).all()
-    else:
-        is_dated = index.inferred_type in (
-            "datetime64",
-            "datetime",
-            "date",
-            "period",
-            "timedelta64",
-        )
-    is_ordered = index.is_monotonic_increasing and index.is_unique
-    return table.reset_index(drop=True) if is_dated and is_ordered else table
+    table = undated(what, by_stage(what, table, np.ravel(names).tolist()), horizon)
+    return placed(what, table if isinstance(names, np.ndarray) else squeezed(table), names)

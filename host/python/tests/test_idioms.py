@@ -143,6 +143,11 @@ IDIOMS = {
     "like": lambda x, m: np.zeros(3, like=x) + np.arange(3, like=x) * x,
     "positions in pandas": lambda x, m: [pd.Series([1, 2, 3]) * x, x - pd.Series([1.0, 2, 3])],
     "a curve in pandas": lambda x, m: np.interp(x, pd.Series([0, 1], [7, 3]), pd.Series([2, 5])),
+    "odd reflections": lambda x, m: [
+        np.pad(row, (4, 2), mode, reflect_type="odd")
+        for row in (x, 2 * (x > 0))
+        for mode in ("reflect", "symmetric")
+    ],
     "masked": lambda x, m: np.sum(np.ma.array([1, 99, 3], mask=[0, 1, 0]) * x),
     "nothing masked": lambda x, m: np.ma.array([1.0, 2, 3]) * x,
     "single precision": lambda x, m: np.float32([0.5, 2, 3]) * x,
@@ -190,6 +195,9 @@ def assign(array, key, value):
         (lambda x, k: assign(np.stack([k, k]), 0, x[0]), "cut these values"),
         (lambda x, k: assign(np.outer(x, x)[k], 0, 1), "read-only"),
         (lambda x, k: x[k > 0], "np.where"),
+        (lambda x, k: x[x > 0].sum(), r"np.where\(mask, x, 0\).sum"),
+        (lambda x, k: assign(x, x < 0, -x[x < 0]), r"np.where\(mask, -y, y\)"),
+        (lambda x, k: np.outer(x, x)[k, x > 0], "a mask picks"),
         (lambda x, k: x + np.ones(3), "broadcast"),
         (lambda x, k: x.reshape(3), "reshape"),
         (lambda x, k: x[2], "out of bounds"),
@@ -275,7 +283,6 @@ def test_a_game_reads_pandas_by_its_labels():
         lambda w: w.game.input("y", pd.DataFrame({"a": [1], "b": [2]})),
         lambda w: w.game.constant(pd.Series([1, 2], [0, 0])),
         lambda w: w.game.series(pd.Series([1, 2], [1, 2])),
-        lambda w: w.game.series(pd.Series([1, 2], pd.date_range("2020", periods=2)[::-1])),
         lambda w: w.game.guess(w.x, pd.Series({"x[0]": 1, "y": 2})),
         lambda w: w.dog.control("w", upper=pd.Series({"a": 1, "b": 2})),
     ],

@@ -179,10 +179,10 @@ def test_observations_keep_their_stages(walk):
     for observed in (*spellings(seen), *paths, seen.assign(weather="fair")):
         assert walk.game.fit(observed, "care").inputs["care"] == pytest.approx(10, rel=1e-4)
     for wrong, said in [
-        (seen.set_axis(seen.index + 5), "unknown: `11`"),
+        (seen.set_axis(seen.index + 5), "`observed.iloc[4]`: the game has no stage 11"),
         (seen[["u", "u"]], "repeats `u`"),
-        (pd.DataFrame(seen.to_numpy()), "no column"),
-        (pd.concat({"run": seen}, axis=1), "no column"),
+        (pd.DataFrame(seen.to_numpy()), "names some of the states"),
+        (pd.concat({"run": seen}, axis=1), "names some of the states"),
     ]:
         with refused(said):
             walk.game.fit(wrong, "care")
