@@ -36,6 +36,10 @@ def moments(labels: Iterable[Any]) -> Any:
     return None
 
 
+def are_years(index: Any, horizon: int) -> bool:
+    return bool(index.inferred_type == "integer" and index.min() >= max(FIRST_YEAR, horizon + 1))
+
+
 def undated(what: str, table: Any, horizon: int) -> Any:
     """`table` with its rows counted from 0, if its index or one column holds dates or years."""
     if not len(table) or table.index.name in ("stage", "stage_"):
@@ -44,8 +48,8 @@ def undated(what: str, table: Any, horizon: int) -> Any:
         dated = [x for x in table if x == "year" or moments(table[x]) is not None]
         table = table.set_index(dated[0]) if dated else table
     index = table.index
-    are_years = index.inferred_type == "integer" and index.min() >= max(FIRST_YEAR, horizon + 1)
-    times = index if are_years else moments(index)
+    is_yearly = are_years(index, horizon)
+    times = index if is_yearly else moments(index)
     if times is None:
         return table
     if times.hasnans:
@@ -54,12 +58,12 @@ def undated(what: str, table: Any, horizon: int) -> Any:
     def step(at: Any) -> str:
         return f"the rows of {what} go from `{index[at]}` to `{index[at + 1]}`"
 
-    steps = np.diff(times.to_numpy(float) if are_years else times.asi8)
+    steps = np.diff(times.to_numpy(float) if is_yearly else times.asi8)
     if (steps <= 0).any():
         raise InputError(f"{step(np.argmax(steps <= 0))}. Sort them by date, and give each once")
     if len(steps) and (skips := steps > GAP * np.sort(steps)[(len(steps) - 1) // 2]).any():
         gap = f"{step(np.argmax(skips))}, which leaves a gap"
-        if are_years:
+        if is_yearly:
             raise InputError(f"{gap}. Give a row for each stage")
         warnings.warn(f"{gap}. Each row is taken for the next stage all the same", stacklevel=4)
     return table.reset_index(drop=True)

@@ -39,7 +39,7 @@ def slope(observed):
         *((name, range(6), 2) for name in ("time", "period", "Stage", "Time (s)", "k")),
         ("time", np.arange(6) / 10, None),
         ("year", YEARS, None),
-        *(("when", DATES[kind], None) for kind in ("days", "zoned", "objects", "text")),
+        *(("when", DATES[kind], None) for kind in DATES),
     ],
 )
 def test_a_frame_is_observed_as_its_file(name, cells, expected, tmp_path):
@@ -51,9 +51,9 @@ def test_a_frame_is_observed_as_its_file(name, cells, expected, tmp_path):
 
 
 def test_what_a_file_cannot_say_is_observed_too():
-    for index, expected in [(DATES["months"], None), (DATES["hours"], 2), (np.arange(6) / 8, None)]:
+    for index in (pd.period_range("2020", periods=6, freq="W"), np.arange(6) / 8):
         frame = SEEN.set_axis(index)
-        assert [slope(x) for x in (frame, frame.drop(index[2]))] == [2, expected]
+        assert [slope(x) for x in (frame, frame.drop(index[2]))] == [2, None]
     holed = SEEN.where(SEEN != 5)
     named = SEEN.rename_axis("round").drop(2)
     for frame in (holed, holed.assign(note=np.nan), named, SEEN.drop(2).assign(note="a, b")):
@@ -63,7 +63,7 @@ def test_what_a_file_cannot_say_is_observed_too():
 
 def test_dates_do_not_overrule_a_late_index():
     for tail in (SEEN.assign(date=DAYS)[2:], SEEN.assign(year=YEARS)[2:]):
-        assert [slope(tail), slope(tail.rename_axis("stage"))] == [None, 2]
+        assert [slope(tail), slope(tail.reset_index())] == [2, 2]
 
 
 def followed(data, how):
