@@ -61,7 +61,7 @@ pub use drawing::{Body, Drawing};
 pub use error::{Error, Result, require};
 pub use export::{Level, link, log};
 pub use game_abi::Linked;
-pub use model::{Constraint, Game, Model, Player, Traced};
+pub use model::{Constraint, Game, Integrator, Model, Player, Surface, Traced};
 pub use parameters::{Field, Parameter};
 pub use probe::Probe;
 pub use real::{Comparison, Real, pick, select};
@@ -71,8 +71,8 @@ pub use vector::Vector;
 /// All that most games need.
 pub mod prelude {
     pub use crate::{
-        Error, Game, Model, Player, Probe, Real, Result, Vector, choices, export, parameters, pick,
-        require, select,
+        Error, Game, Integrator, Model, Player, Probe, Real, Result, Vector, choices, export,
+        parameters, pick, require, select,
     };
 }
 

@@ -26,7 +26,7 @@ from ._solvable import LoadedGame, Solvable, load
 from ._solver import Solver
 from ._study import Failure, Study, study
 from ._trace.foreign import call
-from ._trace.functions import erf, previous, sigmoid, softplus, spline
+from ._trace.functions import erf, previous, sigmoid, softplus, spline, spline2
 from ._trace.symbol import Symbol
 
 __version__: str = _native.VERSION
@@ -58,5 +58,6 @@ __all__ = [
     "sigmoid",
     "softplus",
     "spline",
+    "spline2",
     "study",
 ]

@@ -19,7 +19,8 @@ class Document:
 
     horizon: int
     title: str | None
-    dt: int | None = None
+    integration: dict[str, Any] = field(default_factory=dict)
+    """Those of `dt`, `integrator` and `substeps` that were given."""
     inputs: dict[str, Any] = field(default_factory=dict)
     starts: dict[int, float] = field(default_factory=dict)
     dynamics: dict[int, tuple[str, int]] = field(default_factory=dict)
@@ -54,7 +55,7 @@ class Document:
             raise InputError(
                 "give every state its dynamics by game.next, or every one by game.rate"
             )
-        if "rate" in kinds and self.dt is None:
+        if "rate" in kinds and "dt" not in self.integration:
             raise InputError("the duration of a stage is missing: call game.rate with dt=...")
         if "rate" not in kinds and any("running" in player for player in self.players):
             raise InputError("a `running` cost goes with game.rate; with game.next, write `stage`")
@@ -90,7 +91,7 @@ class Document:
         return {
             "title": self.title,
             "horizon": self.horizon,
-            "dt": formula(self.dt) if has_rates and self.dt is not None else None,
+            **written(self.integration if has_rates else {}, ("dt",)),
             "outputs": list(self.outputs),
             "inputs": self.inputs,
             "define": {name: formulas(nodes) for name, nodes in self.outputs.items()},

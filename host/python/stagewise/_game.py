@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,8 @@ from ._trace.variables import Variables
 # What formulas mean by these names cannot be changed.
 RESERVED = frozenset(["k", "pi", "horizon", "and", "or", "not", "for", "in", "if"])
 DEPENDENCE_WORDS = {CONTROL: "a control", STATE: "a state", STAGE: "game.k", INPUT: "an input"}
+
+Integrator = Literal["rk4", "euler", "implicit"]
 
 
 class Constraint(NamedTuple):
@@ -121,17 +123,38 @@ class Game(Solvable):
         """Gives a state, a part of one or a list of them, its value at the next stage."""
         self._dynamics("next", state, value)
 
-    def rate(self, state: Any, value: Any, *, dt: Any = None) -> None:
-        """Gives a state its derivative in time. A stage is one Runge-Kutta step of length `dt`.
+    def rate(
+        self,
+        state: Any,
+        value: Any,
+        *,
+        dt: Any = None,
+        integrator: Integrator | None = None,
+        substeps: int | None = None,
+    ) -> None:
+        """Gives a state its derivative in time, which is integrated over stages of length `dt`.
 
-        All states share one `dt`, which need be given only once, and may be a formula of inputs.
+        A stage is `substeps` steps of the `integrator`, by default one of "rk4"; "implicit" is for
+        stiff rates. All states share these three, which need be given only once. `dt` may be a
+        formula of inputs.
         """
-        step = None if dt is None else self._scalar("`dt`", dt, INPUT)
+        given: dict[str, Any] = {}
+        if dt is not None:
+            given["dt"] = self._scalar("`dt`", dt, INPUT)
+        if integrator is not None:
+            if not isinstance(integrator, str) or integrator not in get_args(Integrator):
+                raise InputError(
+                    f"`integrator` is one of {get_args(Integrator)}, not {integrator!r:.60}"
+                )
+            given["integrator"] = integrator
+        if substeps is not None:
+            given["substeps"] = whole("substeps", substeps, 1)
         others = self._document.dynamics.keys() - set(self._named(state).nodes.flat)
-        if others and step is not None and self._document.dt not in (None, step):
-            raise InputError("all states share one `dt`, and another was given before")
+        for key, setting in given.items():
+            if others and self._document.integration.get(key, setting) != setting:
+                raise InputError(f"all states share one `{key}`, and another was given before")
         self._dynamics("rate", state, value)
-        self._document.dt = self._document.dt if step is None else step
+        self._document.integration |= given
 
     def guess(self, variable: Symbol, value: Any) -> None:
         """Says where the search starts.

@@ -11,6 +11,7 @@ from random import Random
 SEED = int(os.environ.get("PROPERTY_SEED", "0"))
 FEATURES_IN_A_GAME = 4
 FEATURES = {}
+SAMPLED_FEATURES = {}
 
 
 @dataclass(eq=False)
@@ -50,6 +51,12 @@ def feature(edit):
     return edit
 
 
+def sampled(edit):
+    """A feature that changes only the functions of a stage, and so need not meet every other."""
+    SAMPLED_FEATURES[edit.__name__] = edit
+    return edit
+
+
 @feature
 def second_state(file, dice):
     file["states"].append({"name": "y", "start": dice.near(-0.5), "next": "y + 0.3*(b + x - y)"})
@@ -61,6 +68,14 @@ def second_state(file, dice):
 def curvature(file, dice):
     file["define"]["drift"] += f" + {dice.near(0.1)}*sin(x)"
     file["players"][1]["stage"] += f" + {dice.near(0.05)}*b^4"
+
+
+@sampled
+def surface(file, dice):
+    """The stock and A's control both go beyond the grid, of which one value may be an input."""
+    file["define"]["map"] = [[dice.near(0.02 * i * j) for j in range(3)] for i in range(4)]
+    file["define"]["map"][2][1] = "0.1*push"
+    file["define"]["drift"] += " + spline2(x, a, [-0.5, 0, 0.4, 0.8], [-0.6, 0, 0.7], map)"
 
 
 @feature
@@ -112,6 +127,12 @@ def rates(file, dice):
     file["players"][1]["running"] = f"{dice.near(0.2)}*x^2"
 
 
+@sampled
+def implicit(file, dice):
+    rates(file, dice)
+    file.update(integrator="implicit", substeps=dice.randint(1, 2))
+
+
 @feature
 def discounts(file, dice):
     factors = dice.choice([(0.9, 0.9), (0.95, 0.85)])
@@ -135,7 +156,7 @@ def draw(features, seed=SEED):
     dice = Dice(f"{seed} {features}")
     file = plain(dice)
     for name in features:
-        FEATURES[name](file, dice)
+        (FEATURES | SAMPLED_FEATURES)[name](file, dice)
     return Drawn(features, seed, file)
 
 
@@ -153,6 +174,10 @@ def covering():
 # Each feature stands alone too, so that a fault shows in its smallest game.
 SINGLE = [draw(features) for features in [(), *combinations(FEATURES, 1)]]
 COMBINED = [draw(features) for features in covering()]
+SAMPLED = [
+    draw(("second_state", "surface", "bounds", "implicit", "inputs")),
+    draw(("curvature", "shared", "previous", "implicit", "discounts")),
+]
 # Draws of other seeds that reach what few games do: a replan that ends under a high barrier, and
 # equilibria whose derivatives are delicate.
 RARE = [

@@ -10,7 +10,7 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 import pytest
-from drawn_games import COMBINED, FEATURES, RARE, SINGLE
+from drawn_games import COMBINED, FEATURES, RARE, SAMPLED, SINGLE
 from front_ends import REFUSED, Case, answer_of, call_flags, stripped_plugin
 from known_failures import KNOWN
 
@@ -18,7 +18,7 @@ import stagewise as sw
 
 pytestmark = pytest.mark.filterwarnings("ignore::stagewise.ConvergenceWarning")
 
-EVERY = SINGLE + COMBINED + RARE
+EVERY = SINGLE + COMBINED + RARE + SAMPLED
 # A slow question takes long to give up, so it meets what makes it do so only one at a time.
 MILD = SINGLE + [drawn for drawn in COMBINED if not {"kink", "obstacle"} & {*drawn.features}]
 QUESTIONS = {

@@ -122,6 +122,12 @@ CASES = {
         np.interp(x, [-0.1, 0.1], m[0, :2], 5, 6),
     ],
     "spline": lambda x, m: sw.spline(4 * x, KNOTS, np.stack([HEIGHTS, HEIGHTS**2], axis=1)),
+    "spline2": lambda x, m: [
+        sw.spline2(4 * x, 3 * m[0], KNOTS, KNOTS[1:], np.outer(HEIGHTS, HEIGHTS[1:]) ** 2),
+        sw.spline2(2 * x, x[0], KNOTS[:3], KNOTS[1:4], m),
+        sw.spline2(x, 0.3, KNOTS[:3] + x[1], KNOTS[:2], m.T[:, :2] * x[2]),
+        x + sw.spline2(0.1, 0.2 + 0 * x[0], KNOTS[:3], KNOTS[:3], MATRIX),
+    ],
     "long sum": lambda x, m: sum(np.sin(i * x[0]) for i in range(3000)),
     "long condition": lambda x, m: np.all(np.arange(1, 400) * x[0] < 1e3),
 }

@@ -11,7 +11,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use super::partials::{By, Gated, PAIRS, Partials};
-use super::{Function, Graph, Leaf, NodeId, Operation, Term, UNIT};
+use super::{Function, Graph, Leaf, Node, NodeId, Operation, Term, UNIT};
 
 /// A derivative that is not identically zero.
 #[derive(Clone, Copy, Debug)]
@@ -112,7 +112,15 @@ impl Sweep<'_> {
         let Partials { operands, first, second } = self.graph.partials(id, self.by);
         let operands = operands.map(|operand| self.factor(operand));
         let node = Factor(Factor::INNER | id);
+        // A second derivative that has arisen already is carried on by first derivatives alone.
+        let carried = match self.graph.node(id) {
+            Node { operation: Operation::Implicit, operands: [_, linear, _] } => {
+                [Term::constant(linear.scale), Term::ZERO].map(Gated::open)
+            }
+            _ => first,
+        };
         while let Some((other, weight)) = self.take(node) {
+            let first = if other == Factor::NOTHING { first } else { carried };
             if other == node {
                 for (i, j) in PAIRS {
                     let half = self.multiply(weight, first[i]);

@@ -68,7 +68,7 @@ impl Graph {
         self.lists[list as usize]
     }
 
-    pub(super) fn pick_from(&mut self, list: ListId, index: Term) -> Term {
+    pub fn pick_from(&mut self, list: ListId, index: Term) -> Term {
         match index.as_constant() {
             Some(index) => nearest(self.items(list), index),
             None => self.intern(Operation::Pick(list), [index, Term::ZERO, Term::ZERO]),
@@ -85,7 +85,7 @@ impl Graph {
     }
 
     /// Stores `items` once, if they are all uniform.
-    fn list(&mut self, items: &[Term]) -> Option<ListId> {
+    pub fn list(&mut self, items: &[Term]) -> Option<ListId> {
         if let Some(known) = self.lists.get_index_of(items) {
             return Some(known as ListId);
         }

@@ -7,6 +7,7 @@
 mod algebra;
 mod differentiate;
 mod function;
+mod implicit;
 mod lists;
 mod partials;
 mod store;
@@ -98,6 +99,8 @@ pub(crate) enum Leaf {
     Costate(u16, u32),
     /// A column of one of the further arrays that a tape is run with.
     Weight(u8, u32),
+    /// A number that the implicit integrator found for this stage and point. It has no derivative.
+    Solved(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -114,6 +117,8 @@ pub(crate) enum Operation {
     Pick(ListId),
     /// The [`knots_passed`] by the operand.
     Locate(ListId),
+    /// The first operand, with the derivatives of the others. See [`Graph::implicit`].
+    Implicit,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -239,6 +244,7 @@ impl Graph {
                 Operation::Select => self.select(a, b, c),
                 Operation::Pick(list) => self.pick_from(list, a),
                 Operation::Locate(list) => self.locate_in(list, a),
+                Operation::Implicit => self.implicit(a, b, c),
             };
             images.insert(id, rebuilt);
         }

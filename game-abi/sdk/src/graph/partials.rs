@@ -53,12 +53,16 @@ impl Graph {
     pub(super) fn partials(&mut self, id: NodeId, by: By) -> Partials {
         use Term as T;
         let Node { operation, operands: [a, b, c] } = self.node(id);
-        let operands = if operation == Operation::Select { [b, c] } else { [a, b] };
+        let operands = match operation {
+            Operation::Select | Operation::Implicit => [b, c],
+            _ => [a, b],
+        };
         let (gates, first, second) = match operation {
             Operation::Unit | Operation::Leaf(_) | Operation::Pick(_) | Operation::Locate(_) => {
                 ([T::ONE; 2], [T::ZERO; 2], [T::ZERO; 3])
             }
             Operation::Sum => ([T::ONE; 2], [T::ONE; 2], [T::ZERO; 3]),
+            Operation::Implicit => ([T::ONE; 2], [T::ZERO, T::ONE], [T::ZERO; 3]),
             Operation::Product if a == b => {
                 ([T::ONE; 2], [self.scale(2.0, a), T::ZERO], [T::constant(2.0), T::ZERO, T::ZERO])
             }

@@ -49,6 +49,7 @@ impl Model {
         distinct("outputs", self.outputs.iter().map(|(name, _)| name))?;
         self.inputs.iter().try_for_each(Input::check)?;
         self.check_running_costs()?;
+        self.check_collocations(horizon)?;
         if self.equations().any(|term| facts(term).uses_costate) {
             return Err("only an output can use a costate".into());
         }

@@ -3,6 +3,7 @@
 use super::Model;
 use super::compiler::{Compiler, Layout, Tapes};
 use super::pullback::Pullback;
+use super::radau;
 use crate::graph::{Leaf, ListId, Term};
 use crate::manual::{Description, Stages, Weights};
 use crate::real::Recording;
@@ -14,6 +15,8 @@ use crate::{Error, Result};
 pub(crate) struct Compiled {
     pub(super) description: Description,
     data: Data,
+    /// Absent unless the implicit integrator has equations to solve before a tape can run.
+    implicit: Option<radau::Solver>,
     dynamics: Single,
     /// The same, for many stages at once.
     shooting: Batch,
@@ -67,6 +70,7 @@ impl Compiled {
         let mut compiler = Compiler { graph, model: &model, layout: &layout, path, factor_from };
 
         let dynamics = compiler.schedule(&functions[0].next, horizon)?;
+        let implicit = radau::Solver::new(&compiler, horizon)?;
         let policy =
             layout.by_control(model.controls.iter().map(|x| x.guess.unwrap_or(Term::ZERO)));
         let policy = policy.iter().any(|x| !x.is_zero()).then(|| compiler.single(&policy, horizon));
@@ -91,8 +95,13 @@ impl Compiled {
 
         let mut graph = compiler.graph;
         let lists = graph.lists().map(|list| graph.items(list).iter().map(|x| x.scale).collect());
-        let mut data =
-            Data { inputs: model.input_values, tables: model.tables, lists: lists.collect() };
+        let mut data = Data {
+            inputs: model.input_values,
+            tables: model.tables,
+            lists: lists.collect(),
+            solved: vec![0.0; horizon * model.kept],
+            solved_width: model.kept,
+        };
         upkeep.refresh(&mut data)?;
         let states = vec![0.0; layout.state_count()];
         let pullback = (!data.inputs.is_empty()).then(|| {
@@ -102,6 +111,7 @@ impl Compiled {
         Ok(Self {
             description,
             data,
+            implicit,
             lengths: [dynamics.len(), stage.lengths[0], stage.lengths[1]],
             dynamics: Single::new(&dynamics, path),
             shooting: Batch::new(&dynamics, states.len(), path),
@@ -115,17 +125,33 @@ impl Compiled {
         })
     }
 
+    /// Readies the data for tapes that run at these points.
+    fn solve_implicit(&mut self, stages: Stages<'_>) {
+        if let Some(solver) =
+            self.implicit.as_mut().filter(|_| stages.first < self.description.horizon)
+        {
+            stages
+                .iter()
+                .for_each(|(k, state, control)| solver.solve(k, state, control, &mut self.data));
+        }
+    }
+
     pub(super) fn tapes(&mut self, stages: Stages<'_>) -> (&mut Tapes, &Data) {
+        self.solve_implicit(stages);
         let is_terminal = stages.first == self.description.horizon;
         (if is_terminal { &mut self.terminal } else { &mut self.stage }, &self.data)
     }
 
     #[inline]
     pub(super) fn step(&mut self, stage: usize, state: &[f64], control: &[f64], next: &mut [f64]) {
+        if let Some(solver) = &mut self.implicit {
+            solver.solve(stage, state, control, &mut self.data);
+        }
         self.dynamics.run(stage, [state, control], &self.data, next);
     }
 
     pub(super) fn steps(&mut self, stages: Stages<'_>, next: &mut [f64]) {
+        self.solve_implicit(stages);
         self.shooting.run(stages, &self.data, [next, &mut []]);
     }
 
@@ -137,6 +163,9 @@ impl Compiled {
             controls.chunks_exact_mut(self.description.controls().count()).enumerate()
         {
             policy.run(stage, [state, &[]], &self.data, control);
+            if let Some(solver) = &mut self.implicit {
+                solver.solve(stage, state, control, &mut self.data);
+            }
             self.dynamics.run(stage, [state, control], &self.data, next);
             std::mem::swap(state, next);
         }
@@ -163,6 +192,7 @@ impl Compiled {
         }
         std::mem::swap(&mut self.data.inputs, &mut self.upkeep.former);
         self.data.inputs.copy_from_slice(values);
+        self.implicit.iter_mut().for_each(radau::Solver::forget);
         self.upkeep.refresh(&mut self.data).or_else(|refusal| {
             std::mem::swap(&mut self.data.inputs, &mut self.upkeep.former);
             self.upkeep.refresh(&mut self.data).and(Err(refusal))
@@ -175,6 +205,7 @@ impl Compiled {
         weights: Weights<'_>,
         gradient: &mut [f64],
     ) -> Result<()> {
+        self.solve_implicit(stages);
         let Some(pullback) = &mut self.pullback else { return Ok(()) };
         pullback.add(stages, weights, &self.data, gradient)
     }

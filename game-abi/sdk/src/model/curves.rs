@@ -56,6 +56,14 @@ impl Model {
             self.note(format!("a curve has {knots} knots and {values} values, but needs as many of each, and 2 or more"));
             return None;
         }
+        let widths = self.widths(&knots);
+        let slopes =
+            values.windows(2).zip(&widths).map(|(pair, &width)| (pair[1] - pair[0]) / width);
+        Some(Points { slopes: slopes.collect(), knots, values, widths })
+    }
+
+    /// The distance from each knot to the next. Inputs that make one zero or less are refused.
+    pub(super) fn widths(&mut self, knots: &[Real]) -> Vec<Real> {
         let widths: Vec<_> = knots.windows(2).map(|pair| pair[1] - pair[0]).collect();
         for (i, width) in widths.iter().enumerate().filter(|(_, x)| facts(x.term()).is_uniform()) {
             if !width.as_constant().is_some_and(|width| width > 0.0) {
@@ -66,9 +74,7 @@ impl Model {
                 self.expect(width.above(0.0), message);
             }
         }
-        let slopes =
-            values.windows(2).zip(&widths).map(|(pair, &width)| (pair[1] - pair[0]) / width);
-        Some(Points { slopes: slopes.collect(), knots, values, widths })
+        widths
     }
 }
 

@@ -70,6 +70,7 @@ impl<'a> Interpreter<'a> {
             self.values[i] = match node.operation {
                 Operation::Unit => 1.0,
                 Operation::Leaf(which) => leaf(which),
+                Operation::Implicit => a,
                 Operation::Sum => a + b,
                 Operation::Product => a * b,
                 Operation::Apply(function) => function.of(a, b),

@@ -12,10 +12,14 @@ mod helpers;
 mod inputs;
 pub(crate) mod inspect;
 mod pullback;
+mod radau;
+mod surface;
 mod traced;
 
 pub use constraint::Constraint;
+pub use dynamics::Integrator;
 pub(crate) use inputs::input_position;
+pub use surface::Surface;
 pub use traced::Traced;
 
 use rustc_hash::FxHashMap;
@@ -59,6 +63,9 @@ pub struct Model {
     /// What inputs must satisfy, as terms that are then 1; each with what to say otherwise.
     expectations: Vec<(Term, String)>,
     integrations: Vec<dynamics::Integration>,
+    /// The equations of the implicit ones, and how many numbers their solver keeps for a stage.
+    collocations: Vec<radau::Collocation>,
+    kept: usize,
     /// The helper state for each value and first value that `previous` was asked for.
     memories: FxHashMap<[Term; 2], Real>,
     slacks: Vec<helpers::Slack>,
@@ -109,6 +116,8 @@ impl Model {
             input_values: Vec::new(),
             expectations: Vec::new(),
             integrations: Vec::new(),
+            collocations: Vec::new(),
+            kept: 0,
             memories: FxHashMap::default(),
             slacks: Vec::new(),
             outputs: Vec::new(),

@@ -258,6 +258,15 @@ impl Run<'_> {
                             column(lanes, &self.data.tables[i as usize], 1, first + start, 0)
                         }
                         Leaf::Input(i) => lanes.fill(self.data.inputs[i as usize]),
+                        Leaf::Solved(i) => {
+                            column(
+                                lanes,
+                                &self.data.solved,
+                                self.data.solved_width,
+                                first + start,
+                                i,
+                            );
+                        }
                         Leaf::Weight(array, i) => {
                             let weights = self.weights[array as usize];
                             column(lanes, weights, weights.len() / rows, start, i);

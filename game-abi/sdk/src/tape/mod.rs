@@ -26,4 +26,7 @@ pub(crate) struct Data {
     pub tables: Vec<Vec<f64>>,
     /// The values of the graph's lists.
     pub lists: Vec<Vec<f64>>,
+    /// What the implicit integrator found, in a row of `solved_width` for each stage.
+    pub solved: Vec<f64>,
+    pub solved_width: usize,
 }

@@ -137,7 +137,8 @@ impl Uses {
                 continue;
             }
             let Node { operation, operands } = graph.node(id);
-            for operand in operands {
+            let evaluated = if operation == Operation::Implicit { 1 } else { operands.len() };
+            for operand in &operands[..evaluated] {
                 needed[operand.node as usize] = true;
                 uses.needed_alone[operand.node as usize] |= operation != Operation::Sum;
             }
@@ -167,6 +168,7 @@ impl Uses {
         let (action, (p, [a, b]), (q, [c, d])) = match operation {
             Operation::Unit => (Action::Sum, plain(Term::ONE), nothing),
             Operation::Leaf(leaf) => (Action::Load(leaf), nothing, nothing),
+            Operation::Implicit => (Action::Sum, plain(x), nothing),
             Operation::Product => (Action::Sum, (1.0, [x.node, y.node]), nothing),
             // A lone product goes first.
             Operation::Sum if fused(x).1[1] == UNIT => (Action::Sum, fused(y), fused(x)),

@@ -54,7 +54,11 @@ impl Single {
             for (i, instruction) in instructions.iter().enumerate() {
                 let read = match instruction.action {
                     Action::Load(
-                        Leaf::State(x) | Leaf::Control(x) | Leaf::Table(x) | Leaf::Input(x),
+                        Leaf::State(x)
+                        | Leaf::Control(x)
+                        | Leaf::Table(x)
+                        | Leaf::Input(x)
+                        | Leaf::Solved(x),
                     ) => [x; 4],
                     _ => instruction.operands.map(|value| slots[value as usize]),
                 };
@@ -96,6 +100,7 @@ fn group(schedule: &Schedule) -> Vec<(Action, Vec<Instruction>)> {
             Action::Load(Leaf::Control(_)) => Action::Load(Leaf::Control(0)),
             Action::Load(Leaf::Table(_)) => Action::Load(Leaf::Table(0)),
             Action::Load(Leaf::Input(_)) => Action::Load(Leaf::Input(0)),
+            Action::Load(Leaf::Solved(_)) => Action::Load(Leaf::Solved(0)),
             other => other,
         };
         sorted.push((depth, kind, instruction));
@@ -134,6 +139,9 @@ impl Job for Call<'_> {
                 Action::Load(Leaf::Control(_)) => run.load(values, |i| control[i]),
                 Action::Load(Leaf::Table(_)) => run.load(values, |i| data.tables[i][stage]),
                 Action::Load(Leaf::Input(_)) => run.load(values, |i| data.inputs[i]),
+                Action::Load(Leaf::Solved(_)) => {
+                    run.load(values, |i| data.solved[stage * data.solved_width + i])
+                }
                 Action::Load(Leaf::Costate(..) | Leaf::Weight(..)) => {
                     unreachable!("only a batch has weights")
                 }

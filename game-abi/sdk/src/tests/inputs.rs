@@ -56,8 +56,8 @@ const FUNCTIONS: usize = 5;
 const VARIABLES: usize = 4;
 
 /// Inputs of every kind, in every kind of function.
-fn tangle() -> Written {
-    Written::new(HORIZON, |model| {
+fn tangle(integrator: Integrator, substeps: usize) -> Written {
+    Written::new(HORIZON, move |model| {
         let (one, two) = (model.player("one"), model.player("two"));
         let (v, u) = (model.control(two, "v"), model.control(one, "u"));
         let Vector([x, y]) = model.states(["x", "y"], [0.0; 2]);
@@ -68,7 +68,15 @@ fn tangle() -> Written {
         let track = model.spline(x, &knots.0, &heights.0);
         let nested = model.interp(a, &knots.0, &heights.0);
         let ramp = model.interp(y, &[-3.0, 0.0, 3.0], &[nested, b, a * b]);
-        model.rk4(0.1 * b, [(x, (a * y).sin() + u * track), (y, v * path - x * ramp)]);
+        let map = model.input_rows(
+            "map",
+            &[[0.2, -0.4, 0.9], [0.5, 0.1, -0.3], [0.0, 0.6, 0.4], [-0.7, 0.3, 0.8]],
+        );
+        let rows: Vec<_> = map.iter().map(|row| row.0).collect();
+        let ground = model.spline2(x, y, &knots.0, &[-b, 0.2 * a, b], &rows);
+        let rates = [(x, (a * y).sin() + u * track), (y, v * path - x * ramp + ground)];
+        model.integrate(integrator, substeps, 0.1 * b, rates);
+        model.running_cost(two, ground * u);
         model.stage_cost(one, (x - path).square() * a + (u * b).exp() + (x * b).max(v));
         model.stage_cost(two, (y * y + 1.0).pow(b) + v * u * track);
         model.terminal_cost(two, path * x * y + ramp);
@@ -112,7 +120,8 @@ fn the_gradient_by_all_inputs_agrees_with_differences() -> Result<()> {
     const STEP: f64 = 1e-6;
     let add = Traced::<Written>::INPUT_GRADIENT.unwrap();
     let mut random = Random::seed_from_u64(5);
-    for mut game in tangle().on_every_path() {
+    let games = [tangle(Integrator::Rk4, 1), tangle(Integrator::Implicit, 2)];
+    for mut game in games.iter().flat_map(Written::on_every_path) {
         let inputs: Vec<_> = game.describe().inputs.into_iter().flat_map(|x| x.values).collect();
         for (first, count) in [(0, HORIZON), (HORIZON, 1), (3, 2)] {
             let widths = [2, if first < HORIZON { 2 } else { 0 }, FUNCTIONS, VARIABLES, FUNCTIONS];

@@ -1,10 +1,12 @@
 mod expressions;
 mod factored;
 mod inputs;
+mod integrators;
 mod manual;
 mod modelling;
 mod models;
 mod parameters;
+mod surfaces;
 
 use std::sync::Arc;
 

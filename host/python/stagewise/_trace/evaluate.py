@@ -54,4 +54,11 @@ def _operate(operation: str, operands: list[Any], stages: int) -> Any:
         )
     if operation in ("interp", "spline") and max(operands[1].ndim, operands[2].ndim) > 1:
         return np.vectorize(OPERATIONS[operation], signature="(),(n),(n)->()")(*operands)
+    if operation == "spline2":
+        # A list's items lie along its last axis, so a list of rows comes transposed.
+        operands[4] = np.swapaxes(operands[4], -1, -2)
+        if max(operands[2].ndim, operands[3].ndim, operands[4].ndim - 1) > 1:
+            return np.vectorize(OPERATIONS[operation], signature="(),(),(m),(n),(m,n)->()")(
+                *operands
+            )
     return OPERATIONS[operation](*operands)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, TraceError
-from .broadcasting import apply
+from .broadcasting import apply, elementwise, operands_of
 from .graph import Graph
 from .numeric import OPERATIONS
+from .refusals import explained
 from .series import Series, function_call
 from .symbol import REAL, TRUTH, Symbol, graph_of, lift, lists_of
 
@@ -40,6 +41,24 @@ def spline(at: Any, knots: Any, values: Any) -> Any:
     return along[()]
 
 
+@explained
+def spline2(x: Any, y: Any, xs: Any, ys: Any, values: Any) -> Any:
+    """The surface that is `values[i, j]` at `(xs[i], ys[j])`, which may all be inputs.
+
+    Along each axis it is a `spline`, beyond the grid too. `x` and `y` are broadcast together.
+    """
+    if not (graph := graph_of([x, y, xs, ys, values])):
+        _check_grid([np.asarray(xs, float), np.asarray(ys, float)], np.shape(values))
+        return OPERATIONS["spline2"](x, y, xs, ys, values)[()]
+    xs, ys, values = (lift(graph, part) for part in (xs, ys, values))
+    knots = [axis if axis.dependence() else axis.astype(REAL).numbers() for axis in (xs, ys)]
+    _check_grid(knots, values.shape)
+    rows = lists_of(graph, values.nodes)
+    grid = [lists_of(graph, part.nodes).only().node for part in (xs, ys, rows)]
+    point = operands_of(graph, [x, y])
+    return elementwise(lambda x, y: graph.apply("spline2", x.node, y.node, *grid), point, REAL)
+
+
 def previous(value: Any, first: Any) -> Symbol:
     """What `value` was a stage ago, or `first` at stage 0."""
     if not (graph := graph_of([value, first])):
@@ -67,6 +86,18 @@ def _check_curve(knots: tuple[int, ...], values: tuple[int, ...], fixed: Any) ->
         )
     if fixed is not None and not (np.diff(fixed) > 0).all():
         raise InputError("a curve's knots must strictly ascend")
+
+
+def _check_grid(axes: list[Any], values: tuple[int, ...]) -> None:
+    """Each axis has its knots as numbers, or as a symbol if they are not fixed."""
+    xs, ys = (axis.shape for axis in axes)
+    if len(xs) != 1 or len(ys) != 1 or values != xs + ys:
+        raise InputError(
+            "a surface needs a row of values for each knot in x, and a column for each in y, but "
+            f"the knots have the shapes {xs} and {ys}, and the values {values}"
+        )
+    for axis in axes:
+        _check_curve(axis.shape, axis.shape, None if isinstance(axis, Symbol) else axis)
 
 
 def _elementwise(operation: str, x: Any) -> Any:

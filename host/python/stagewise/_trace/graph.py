@@ -112,7 +112,7 @@ class Graph:
 
     def _constant(self, node: int) -> Any:
         operation, operands, label = self.nodes[node]
-        return np.array([self.value(item) for item in operands]) if operation == "list" else label
+        return np.array([*map(self._constant, operands)]) if operation == "list" else label
 
     def _simplified(self, operation: str, operands: tuple[int, ...]) -> int | None:
         """Drops what sparse matrices and absent bounds add. The SDK simplifies the rest."""

@@ -14,25 +14,47 @@ def sigmoid(x: Any) -> Any:
 def spline(at: Any, knots: Any, values: Any) -> Any:
     """The natural cubic spline, which goes straight on beyond its ends."""
     at, knots, values = (np.asarray(array, float) for array in (at, knots, values))
+    ends = _interval(at, knots)
+    return _cubic(at, knots[ends], values[ends], _curvatures(knots, values)[ends])
+
+
+def spline2(x: Any, y: Any, xs: Any, ys: Any, values: Any) -> Any:
+    """The tensor product of `spline`: along y in two rows, and then along x between them."""
+    x, y, xs, ys, values = (np.asarray(array, float) for array in (x, y, xs, ys, values))
+    x, y = np.broadcast_arrays(x, y)
+    rows, columns = _interval(x, xs), _interval(y, ys)
+    corners = rows[None], columns[:, None]
+
+    def along_y(grid: Any) -> Any:
+        return _cubic(y, ys[columns], grid[corners], _curvatures(ys, grid.T).T[corners])
+
+    return _cubic(x, xs[rows], along_y(values), along_y(_curvatures(xs, values)))
+
+
+def _interval(at: Any, knots: Any) -> Any:
+    """The positions of the knot before each point and of the one after, or of the nearest two."""
+    before = np.searchsorted(knots[1:-1], at)
+    return np.stack([before, before + 1])
+
+
+def _cubic(at: Any, knots: Any, values: Any, bends: Any) -> Any:
+    """The cubic with these values and second derivatives at two knots, and its tangents beyond."""
+    inside, width = np.clip(at, knots[0], knots[1]), knots[1] - knots[0]
+    slope = (values[1] - values[0]) / width - width * (2 * bends[0] + bends[1]) / 6
+    jerk, t = (bends[1] - bends[0]) / width, inside - knots[0]
+    value = values[0] + t * (slope + t * (bends[0] / 2 + t * jerk / 6))
+    return value + (at - inside) * (slope + t * (bends[0] + t * jerk / 2))
+
+
+def _curvatures(knots: Any, values: Any) -> Any:
+    """The second derivatives along the first axis at the knots, by the Thomas algorithm."""
     widths = np.diff(knots)
-    slopes = np.diff(values) / widths
-    bends = _curvatures(widths, slopes)
-    inside = np.clip(at, knots[0], knots[-1])
-    i = np.clip(np.searchsorted(knots, inside) - 1, 0, len(widths) - 1)
-    slope = slopes[i] - widths[i] * (2 * bends[i] + bends[i + 1]) / 6
-    jerk, t = (bends[i + 1] - bends[i]) / widths[i], inside - knots[i]
-    value = values[i] + t * (slope + t * (bends[i] / 2 + t * jerk / 6))
-    return value + (at - inside) * (slope + t * (bends[i] + t * jerk / 2))
-
-
-def _curvatures(widths: Any, slopes: Any) -> Any:
-    """The second derivatives at the knots, by the Thomas algorithm."""
-    diagonal, right = 2 * (widths[:-1] + widths[1:]), 6 * np.diff(slopes)
+    diagonal, right = 2 * (widths[:-1] + widths[1:]), 6 * np.diff(np.diff(values.T) / widths).T
     for i in range(1, len(diagonal)):
         factor = widths[i] / diagonal[i - 1]
         diagonal[i] -= factor * widths[i]
         right[i] -= factor * right[i - 1]
-    bends = np.zeros(len(widths) + 1)
+    bends = np.zeros(values.shape)
     for i in reversed(range(len(diagonal))):
         bends[i + 1] = (right[i] - widths[i + 1] * bends[i + 2]) / diagonal[i]
     return bends
@@ -82,4 +104,5 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "select": np.where,
     "interp": np.interp,
     "spline": spline,
+    "spline2": spline2,
 }

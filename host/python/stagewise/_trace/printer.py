@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._errors import InputError
 from .graph import COMPARISONS, CONDITIONS, Graph
 
@@ -80,7 +82,7 @@ class Printer:
     def _operand(self, node: int) -> Text:
         if node not in self._texts:
             items = self._graph.nodes[node].operands
-            self._texts[node] = self._define([self.formula(item) for item in items])
+            self._texts[node] = self._grid(items) or self._define([self.formula(x) for x in items])
         return self._texts[node]
 
     def _spell(self, node: int) -> Text:
@@ -108,6 +110,15 @@ class Printer:
         )
         gap = "" if binding > SUM else " "
         return Text(f"{left}{gap}{operation}{gap}{right}", binding)
+
+    def _grid(self, items: Sequence[int]) -> Text | None:
+        """If these are all the rows of an input, its name."""
+        rows = [self._graph.nodes[item] for item in items]
+        if not all(row.operation == "list" for row in rows):
+            return None
+        nodes = np.array([row.operands for row in rows], np.intp)
+        name, shape = self._graph.inputs.get(nodes.tobytes(), ("", None))
+        return Text(name, ATOM) if shape == nodes.shape else None
 
     def _column(self, node: int) -> tuple[str, str] | None:
         """If a list is a whole column of an input, the text before and after the row's index."""

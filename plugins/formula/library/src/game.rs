@@ -1,12 +1,13 @@
 //! Declares to the SDK the dynamics, costs and guesses that a file describes.
 
-use stagewise_sdk::{Level, Model, log};
+use stagewise_sdk::{Integrator, Level, Model, Parameter, log};
 
 use crate::cast::{self, Cast, Role, State};
 use crate::mistake::{Mistake, did_you_mean, quoted};
 use crate::node::Node;
 use crate::purpose::Purpose;
 use crate::scope::Scope;
+use crate::value::whole;
 use crate::{constraints, drawing, outputs};
 
 /// How many unused definitions are named: the last ones, which is where `--set` adds its own.
@@ -69,10 +70,14 @@ fn dynamics(file: &Node, cast: &Cast, scope: &mut Scope) -> Result<(), Mistake> 
     }
     if is_continuous {
         let dt = scope.positive_setting(&file.require("dt", "0.1")?)?;
-        scope.model.rk4(dt, equations);
+        let (integrator, substeps) = (integrator(file)?, substeps(file, scope)?);
+        scope.model.integrate(integrator, substeps, dt, equations);
     } else if let Some(dt) = file.get("dt") {
         let advice = "write the states with `rate`; or, to use it in `next`, move it to [define]";
         return Err(dt.mistake("is only for states that have a `rate`", advice));
+    } else if let Some(setting) = file.get("integrator").or(file.get("substeps")) {
+        let advice = "write the states with `rate`; or remove it";
+        return Err(setting.mistake("is only for states that have a `rate`", advice));
     } else if let Some(running) = running {
         let advice = "write the states with `rate`; or give the cost of a whole stage as `stage`";
         return Err(running.mistake("is only for states that have a `rate`", advice));
@@ -80,6 +85,23 @@ fn dynamics(file: &Node, cast: &Cast, scope: &mut Scope) -> Result<(), Mistake> 
         equations.into_iter().for_each(|(state, next)| scope.model.next(state, next));
     }
     Ok(())
+}
+
+fn integrator(file: &Node) -> Result<Integrator, Mistake> {
+    let Some(node) = file.get("integrator") else { return Ok(Integrator::Rk4) };
+    let name = node.text()?;
+    Integrator::from_json(&name.into()).map_err(|_| {
+        node.mistake(format!("is {}", quoted(name)), format!("give {}", Integrator::kind()))
+    })
+}
+
+fn substeps(file: &Node, scope: &mut Scope) -> Result<usize, Mistake> {
+    let Some(node) = file.get("substeps") else { return Ok(1) };
+    let (value, most) = (scope.number(&node)?, Integrator::MAX_SUBSTEPS);
+    let count = whole(value).and_then(|count| count.try_into().ok());
+    count.filter(|count| (1..=most).contains(count)).ok_or_else(|| {
+        node.mistake(format!("is {value}"), format!("give a whole number from 1 to {most}"))
+    })
 }
 
 fn objective(Role { node, handle, .. }: &Role, scope: &mut Scope) -> Result<(), Mistake> {

@@ -29,9 +29,11 @@ use stagewise_sdk::{Error, Field, Game, Linked, Model, Parameter, Result};
 use crate::node::Node;
 
 /// The keys at the top of a file: name, kind and meaning.
-const SECTIONS: [(&str, &str, &str); 10] = [
+const SECTIONS: [(&str, &str, &str); 12] = [
     ("horizon", "a whole number", "The number of stages."),
     ("dt", "a number", "The duration of a stage, for states that have a `rate`."),
+    ("integrator", "text", "How rates are integrated: rk4, euler, or implicit for stiff ones."),
+    ("substeps", "a whole number", "The integrator's steps in each stage."),
     ("title", "text", "What results call the game."),
     ("outputs", "a list", "The definitions that results report at each stage."),
     ("inputs", "a table", "Named numbers and lists that can change between solves."),

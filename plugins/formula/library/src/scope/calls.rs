@@ -1,7 +1,7 @@
 //! Calls of functions.
 
 use stagewise_sdk::Real;
-use stagewise_sdk::internal::{identity, initial_value};
+use stagewise_sdk::internal::identity;
 
 use super::evaluate::number;
 use super::{Flow, Frame, MAX_RANGE, Scope, Stop};
@@ -28,6 +28,7 @@ impl Scope<'_> {
             Rule::Fold(how, empty) => self.fold(how, empty, arguments, frame),
             Rule::Select => self.select(arguments, frame),
             Rule::Interp | Rule::Spline => self.curve(function, arguments, frame),
+            Rule::Spline2 => self.spline2(arguments, frame),
             Rule::Previous => self.previous(arguments, span, frame),
             Rule::Costate => self.costate(arguments, span, frame),
             Rule::Len => {
@@ -75,7 +76,7 @@ impl Scope<'_> {
     }
 
     /// The items of a list of numbers.
-    fn numbers(&mut self, expression: &Expression, frame: Frame) -> Flow<Vec<Term>> {
+    pub(super) fn numbers(&mut self, expression: &Expression, frame: Frame) -> Flow<Vec<Term>> {
         let list = self.list(expression, frame)?;
         self.spend(list.items.len(), &expression.span, frame)?;
         list.items.iter().map(|item| number(item.clone(), &expression.span, frame)).collect()
@@ -100,59 +101,6 @@ impl Scope<'_> {
         self.spend(count, span, frame)?;
         Ok(List::new((0..count).map(|i| Term::constant(first + i as f64 * step).into()).collect())
             .into())
-    }
-
-    fn curve(&mut self, function: Function, arguments: &[Expression], frame: Frame) -> Flow<Term> {
-        let at = self.scalar(&arguments[0], frame)?;
-        let points = [self.numbers(&arguments[1], frame)?, self.numbers(&arguments[2], frame)?];
-        self.check_points(&points, [&arguments[1].span, &arguments[2].span], frame)?;
-        let [knots, values] =
-            points.each_ref().map(|terms| terms.iter().map(|term| term.value).collect::<Vec<_>>());
-        let value = match function.rule {
-            Rule::Spline => self.model.spline(at.value, &knots, &values),
-            _ => self.model.interp(at.value, &knots, &values),
-        };
-        Ok(points.iter().flatten().fold(at, Term::and).with(value))
-    }
-
-    fn check_points(
-        &mut self,
-        [knots, values]: &[Vec<Term>; 2],
-        spans: [&Span; 2],
-        frame: Frame,
-    ) -> Flow<()> {
-        if knots.len() != values.len() {
-            let problem = format!("there are {} knots, but {} values", knots.len(), values.len());
-            return frame.fail(spans[1], problem, "give one value for each knot");
-        }
-        if knots.len() < 2 {
-            return frame.fail(spans[0], "a curve needs at least 2 knots", "give more points");
-        }
-        let initially = |terms: &[Term]| -> Vec<_> {
-            terms.iter().map(|term| initial_value(self.model, term.value)).collect()
-        };
-        let (knots, values) = (initially(knots), initially(values));
-        for (numbers, span) in [&knots, &values].into_iter().zip(spans) {
-            if let Some(i) =
-                numbers.iter().position(|number| number.is_some_and(|x| !x.is_finite()))
-            {
-                return frame.fail(
-                    span,
-                    format!("item {i} is not a finite number"),
-                    "check the formula's domain",
-                );
-            }
-        }
-        for (i, pair) in knots.windows(2).enumerate() {
-            if let [Some(before), Some(knot)] = *pair
-                && knot <= before
-            {
-                let problem =
-                    format!("the knots are not sorted: knot {} is {knot}, after {before}", i + 1);
-                return frame.fail(spans[0], problem, "give knots that strictly ascend");
-            }
-        }
-        Ok(())
     }
 
     fn previous(&mut self, arguments: &[Expression], span: &Span, frame: Frame) -> Flow<Term> {

@@ -5,6 +5,7 @@
 
 mod calls;
 mod conditions;
+mod curves;
 mod definitions;
 mod evaluate;
 mod families;
@@ -48,6 +49,7 @@ pub struct Scope<'a> {
     names: HashMap<Rc<str>, names::Name>,
     definitions: definitions::Definitions<'a>,
     series: indexing::Series,
+    surfaces: curves::Surfaces,
     /// Each formula that has been parsed, by its place in memory.
     formulas: HashMap<(usize, Form), Rc<Formula>>,
     /// The names that those read.
@@ -129,6 +131,7 @@ impl<'a> Scope<'a> {
             states: HashSet::new(),
             definitions: Default::default(),
             series: Default::default(),
+            surfaces: Default::default(),
             formulas: HashMap::new(),
             mentioned: HashSet::new(),
             rehearsal: None,

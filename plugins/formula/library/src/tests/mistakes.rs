@@ -57,6 +57,13 @@ fn each_slip_in_a_formula_is_marked() {
         ("max([])", 4, "nothing to choose from"),
         ("interp(x, [0, 2, 1], [1, 2, 3])", 10, "not sorted: knot 2 is 1, after 2"),
         ("spline(x, [0, 1], [1, 2, 3])", 18, "2 knots, but 3 values"),
+        ("spline2(x, a, [0, 1], [1, 1], [[1, 2], [3, 4]])", 22, "not sorted: knot 1 is 1"),
+        ("spline2(x, a, [0], [0, 1], [[1, 2]])", 14, "at least 2 knots"),
+        ("spline2(x, a, [0, 1], [0, 1], [[1, 2]])", 30, "2 knots in x, but 1 rows"),
+        ("spline2(x, a, [0, 1], [0, 1], [[1, 2], [3]])", 30, "but 1 values in row 1"),
+        ("spline2(x, a, [0, 1], [0, 1], [1, 2])", 30, "row 0 is a number"),
+        ("spline2(x, a, [0, 1], [0, 1], [[1, 2], [1/0, 4]])", 30, "item 0 of row 1 is not"),
+        ("spline2(x, a, range(2e3), range(2e3), [])", 38, "past the limit"),
         ("costate(one, x)", 0, "only an output"),
         ("len(range(1e9))", 4, "longer than the limit"),
         ("1e999", 0, "too large"),
@@ -184,5 +191,31 @@ fn files_that_expand_without_end_are_refused() {
     ] {
         let message = message(&[("/define", define), ("/players/0/stage", json!(stage))]);
         assert!(message.contains("the limit of"), "{message}");
+    }
+}
+
+#[test]
+fn an_integrator_is_refused_with_its_cause() {
+    let rates = [("/dt", json!(0.1)), ("/states", json!([{"name": "x", "start": 1, "rate": "a"}]))];
+    let ring =
+        json!([{"for": "i in range(201)", "name": "x[i]", "start": 1, "rate": "x[(i + 1) % 201]"}]);
+    let implicit = ("/integrator", json!("implicit"));
+    let long =
+        [implicit.clone(), ("/horizon", json!(10_000_000)), ("/states/0/rate", json!("sin(x)"))];
+    for (changes, words) in [
+        (vec![("/integrator", json!("radau"))], "give one of rk4, euler, implicit"),
+        (vec![("/integrator", json!(4))], "integrator: "),
+        (vec![("/substeps", json!(0))], "substeps: is 0"),
+        (vec![("/substeps", json!(2.5))], "a whole number from 1 to 1000"),
+        (vec![("/substeps", json!(1e12))], "a whole number from 1 to 1000"),
+        (vec![("/substeps", json!("x"))], "substeps: "),
+        (vec![implicit.clone(), ("/states", ring)], "201 states all depend on each other"),
+        (long.to_vec(), "use fewer stages or substeps"),
+    ] {
+        let message = message(&[&rates[..], &changes].concat());
+        assert!(message.contains(words), "{message}");
+    }
+    for setting in [implicit, ("/substeps", json!(2))] {
+        assert!(message(&[setting]).contains("only for states that have a `rate`"));
     }
 }
