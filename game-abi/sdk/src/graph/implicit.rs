@@ -9,7 +9,7 @@ use super::{Function, Graph, NodeId, Operation, Term};
 
 impl Graph {
     /// `value`, with the first and second derivatives of `quadratic`. `linear` must have the same
-    /// first derivatives, and stands in wherever those are enough. Neither is ever evaluated.
+    /// first derivatives by the variables, and stands in wherever those are enough. Neither is ever evaluated.
     pub fn implicit(&mut self, value: Term, linear: Term, quadratic: Term) -> Term {
         self.intern(Operation::Implicit, [value, linear, quadratic])
     }

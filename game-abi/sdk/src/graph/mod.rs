@@ -274,6 +274,8 @@ impl Graph {
             Operation::Leaf(Leaf::Input(_)) => own.uses_input = true,
             Operation::Leaf(Leaf::Costate(..)) => own.uses_costate = true,
             Operation::Leaf(_) => own.uses_stage = true,
+            // Its value may change with anything, but has no derivative of its own.
+            Operation::Implicit => return Facts { uses_stage: true, ..facts[1].join(facts[2]) },
             Operation::Pick(list) | Operation::Locate(list) => {
                 own.uses_input = self.list_uses_input(list);
             }

@@ -177,6 +177,14 @@ fn derivatives_pass_through_linear_and_nonlinear_blocks_in_any_order() -> Result
 }
 
 #[test]
+fn a_control_in_every_rate_of_a_large_block_leaves_room_for_its_derivatives() -> Result<()> {
+    let mut game = flow(ONE_STEP, 0.1, |x: [Real; 30], u| {
+        std::array::from_fn(|i| 30.0 * (x[(i + 1) % 30] - x[i]) + (u - x[i].square()) * x[i])
+    })?;
+    game.check_derivatives_at(0, &std::array::from_fn::<_, 30, _>(|i| (i as f64).sin()), &[0.4])
+}
+
+#[test]
 fn new_inputs_and_other_stages_get_their_own_solutions() -> Result<()> {
     let mut game = Probe::new(Written::new(3, |model| {
         let (player, x, goal) =

@@ -21,6 +21,8 @@ pub(super) struct Block {
     /// The derivatives of those by the members, and the row and the column of each.
     pub jacobian: Vec<Real>,
     pub entries: Vec<(usize, usize)>,
+    /// Their derivatives by any other states and controls: the row, the variable, and the value.
+    pub couplings: Vec<(usize, [Term; 2])>,
     /// Its [`NewtonMatrix::responses`], if its equations are linear and those never change.
     pub fixed_responses: Option<Vec<f64>>,
     /// What the solver evaluates: the changes, their rounding errors, the Jacobian, and the
@@ -84,13 +86,15 @@ impl Block {
         let (unknowns, changes) = (terms(&of_members(states)), of_members(changes));
         let leaves: Vec<_> = unknowns.iter().map(|unknown| unknown.node).collect();
         let results = terms(&changes);
-        let (mut entries, mut slopes) = (Vec::new(), Vec::new());
+        let (mut entries, mut slopes, mut couplings) = (Vec::new(), Vec::new(), Vec::new());
         let (is_affine, errors) = Recording::with(|graph| {
             for (row, &result) in results.iter().enumerate() {
                 for (id, slope) in graph.gradient(result, By::Variables) {
                     if let Some(column) = leaves.iter().position(|&leaf| leaf == id) {
                         entries.push((row, column));
                         slopes.push(slope);
+                    } else {
+                        couplings.push((row, [Term::of(id), slope]));
                     }
                 }
             }
@@ -107,7 +111,17 @@ impl Block {
         let jacobian = slopes.iter().map(|&slope| Real::make(|_| slope)).collect();
         let denominators = Recording::with(|graph| graph.denominators(&results, &unknowns));
         let outputs = [results, errors, slopes, denominators].concat();
-        Self { members, reads, changes, jacobian, entries, fixed_responses, outputs, leaves }
+        Self {
+            members,
+            reads,
+            changes,
+            jacobian,
+            entries,
+            couplings,
+            fixed_responses,
+            outputs,
+            leaves,
+        }
     }
 
     /// How many numbers the solver keeps of a substep: the solution, the Jacobian at each of its

@@ -17,10 +17,12 @@ mod solver;
 
 pub(super) use solver::Solver;
 
+use indexmap::IndexMap;
+
 use super::dynamics::{at, has_room};
 use super::{Model, facts, leaf};
 use crate::Real;
-use crate::graph::Leaf;
+use crate::graph::{Leaf, Term};
 use blocks::Block;
 
 const ROOT_6: f64 = 2.449_489_742_783_178;
@@ -66,21 +68,23 @@ impl Collocation {
         let mut points = [(); 3].map(|()| start.to_vec());
         for block in self.blocks.iter().take_while(|_| has_room()) {
             let own: Vec<_> = block.members.iter().map(|&i| start[i]).collect();
-            let changes = |unknowns: &[Real]| -> Vec<Real> {
+            let evaluate = |functions: &[Real], unknowns: &[Real]| -> Vec<Real> {
                 let at_point = |(point, unknowns): (&Vec<Real>, &[Real])| {
                     let others = block.reads.iter().map(|&i| (self.states[i], point[i]));
                     let members = block.members.iter().map(|&i| self.states[i]);
-                    at(&block.changes, others.chain(members.zip(unknowns.iter().copied())))
+                    at(functions, others.chain(members.zip(unknowns.iter().copied())))
                 };
                 points.iter().zip(unknowns.chunks(own.len())).flat_map(at_point).collect()
             };
             let unknowns = match &block.fixed_responses {
-                Some(responses) => solved_once(&own, responses, &changes(&own.repeat(3))),
+                Some(responses) => {
+                    solved_once(&own, responses, &evaluate(&block.changes, &own.repeat(3)))
+                }
                 None => {
                     let slots = *kept..*kept + block.kept();
                     *kept = slots.end;
                     let found: Vec<_> = slots.map(|slot| leaf(Leaf::Solved(slot as u32))).collect();
-                    solved_later(block, &own, &found, changes)
+                    solved_later(block, &own, &found, evaluate)
                 }
             };
             for (point, unknowns) in points.iter_mut().zip(unknowns.chunks(own.len())) {
@@ -105,12 +109,13 @@ fn solved_once(start: &[Real], responses: &[f64], changes: &[Real]) -> Vec<Real>
     responses.chunks(4 * size).zip(start.iter().cycle()).map(unknown).collect()
 }
 
-/// The solution that the solver will have `found`, with its derivatives.
+/// The solution that the solver will have `found`, with its derivatives. `evaluate` gives some
+/// functions at each point in turn, for given unknowns.
 fn solved_later(
     block: &Block,
     start: &[Real],
     found: &[Real],
-    changes: impl Fn(&[Real]) -> Vec<Real>,
+    evaluate: impl Fn(&[Real], &[Real]) -> Vec<Real>,
 ) -> Vec<Real> {
     let size = start.len();
     let (solution, rest) = found.split_at(3 * size);
@@ -123,13 +128,15 @@ fn solved_later(
         let unknown = |row: &[Real]| causes.iter().map(|&(i, cause)| row[i] * cause).sum();
         responses.chunks(4 * size).map(unknown).collect()
     };
-    let linear = image(&changes(solution));
+    let couplings = block.couplings.iter().flat_map(|&(_, pair)| pair.map(|x| Real::make(|_| x)));
+    let couplings = evaluate(&couplings.collect::<Vec<_>>(), solution);
+    let linear = tangent(block, start, responses, &couplings);
     let with_derivatives = |quadratic: &[Real]| -> Vec<Real> {
         let terms = (0..3 * size).map(|i| [solution[i], linear[i], quadratic[i]].map(Real::term));
         terms.map(|[a, b, c]| Real::make(|graph| graph.implicit(a, b, c))).collect()
     };
-    let once = with_derivatives(&linear);
-    let mut remainders = changes(&once);
+    let once = with_derivatives(&image(&evaluate(&block.changes, solution)));
+    let mut remainders = evaluate(&block.changes, &once);
     for point in 0..3 {
         for (i, &(row, column)) in block.entries.iter().enumerate() {
             let found = jacobians[point * block.entries.len() + i];
@@ -138,6 +145,28 @@ fn solved_later(
         }
     }
     with_derivatives(&image(&remainders))
+}
+
+/// Has the solution's first derivatives by the variables, in one term for each state of the block
+/// and each other variable that it reads. `couplings` are the block's, at each point in turn.
+fn tangent(block: &Block, start: &[Real], responses: &[Real], couplings: &[Real]) -> Vec<Real> {
+    let size = start.len();
+    let columns = (1..=3).flat_map(|i| block.couplings.iter().map(move |(row, _)| i * size + row));
+    let mut by_variable = IndexMap::<Term, Vec<(usize, Real)>>::new();
+    for (column, &[variable, slope]) in columns.zip(couplings.as_chunks().0) {
+        by_variable.entry(variable.term()).or_default().push((column, slope));
+    }
+    let unknown = |row: &[Real]| {
+        let forced = by_variable.iter().map(|(&variable, slopes)| {
+            let slope = slopes.iter().map(|&(i, slope)| row[i] * slope).sum::<Real>().term();
+            Real::make(|graph| {
+                let held = graph.implicit(slope, Term::ZERO, Term::ZERO);
+                graph.multiply(held, variable)
+            })
+        });
+        row.iter().zip(start).map(|(&response, &start)| response * start).chain(forced).sum()
+    };
+    responses.chunks(4 * size).map(unknown).collect()
 }
 
 impl Model {
