@@ -75,6 +75,7 @@ fn rows_keep_their_stages_under_any_numbering() {
         ",level\n2024-10-27 02:00:00+02:00,10.5\n2024-10-27 02:00:00+01:00,11.5\n2024-10-27 03:00:00+01:00,12.5\n",
         "step,level\n0.1,10.5\n0.1,11.5\n0.1,12.5\n",
         "\nlevel\n\n10.5\n\n11.5\n\n12.5\n\n\n",
+        "\"level\"\n\"1\" 10.5\n\"2\" 11.5\n\"3\" 12.5\n",
         // Without names: pandas, R's `write.csv` and `write.table`, and NumPy.
         ",0\n0,10.5\n1,11.5\n2,12.5\n",
         "\"\",\"x\"\n\"1\",10.5\n\"2\",11.5\n\"3\",12.5\n",

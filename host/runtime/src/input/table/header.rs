@@ -120,6 +120,13 @@ impl<'a> Headings<'a> {
         {
             separator = own;
         }
+        // A lone heading shows no separator, and R's `write.table` has a space after its row number.
+        if let ([_], [_, row, _, ..]) = (&cells[..], &sample.lines[index..])
+            && row.text.contains("\" ")
+            && Separator::Spaces.split(&row.text).is_some_and(|row| row.len() == 2)
+        {
+            separator = Separator::Spaces;
+        }
         // R, and pandas when it prints, put no heading over the row numbers.
         let rows: Vec<_> = sample.rows(index + 1, separator).collect();
         let is_shifted = |row: &Vec<String>| {
