@@ -20,6 +20,8 @@ use crate::step::Direction;
 const SIMILAR_COSTS: f64 = 1e4;
 /// Where a guess leaves nothing to gain, a step counts as this fraction of a typical change.
 const LEAST_STEP: f64 = 0.1;
+/// A control is held at its bound if a typical move from there would cost this many times all the costs.
+const PROHIBITIVE: f64 = 10.0;
 /// A state that no control moves to first order counts as moving by this fraction of its size.
 const LEAST_MOVE: f64 = 1e-4;
 /// One that unstable dynamics carry off counts as moving by this many times its size.
@@ -121,6 +123,7 @@ impl Scaling {
         self.metric.copy_from_slice(&pass.blocks.curvatures);
         for decider in &pass.scope.deciders {
             let (mut cost, stages) = (0.0, shape.horizon as f64);
+            let magnitude = at.cost_size(shape, decider.player);
             for control in decider.controls.clone() {
                 let size = largest(at.controls.column(control));
                 let least = LEAST_STEP * size.max(self.sizes.modest(control));
@@ -129,7 +132,13 @@ impl Scaling {
                     let unshifted = (1.0 + ratio) * pass.policy.step(k, control);
                     let step = unshifted.abs().min(self.sizes.units[control]);
                     let curvature = self.metric.row(k)[control];
-                    cost += curvature * step.max(least).powi(2) / stages;
+                    let [low, high] = shape.bounds.interval(at, k, control);
+                    let here = at.controls.row(k)[control];
+                    let room = if unshifted < 0.0 { here - low } else { high - here };
+                    // A price that holds a control at its bound is never paid, however high it is.
+                    let is_held = curvature * step * step > PROHIBITIVE * magnitude && room < step;
+                    let gain = if is_held { step * room.max(0.0) } else { step.max(least).powi(2) };
+                    cost += curvature * gain / stages;
                     mean += curvature / stages;
                 }
                 self.moves[shape.states + control] = mean;
