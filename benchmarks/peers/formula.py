@@ -29,7 +29,15 @@ OPERATORS: dict[type[ast.operator], Callable[[ca.SX, ca.SX], ca.SX]] = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-FUNCTIONS = {"sin": ca.sin, "cos": ca.cos, "tan": ca.tan, "exp": ca.exp, "sqrt": ca.sqrt}
+FUNCTIONS = {
+    "sin": ca.sin,
+    "cos": ca.cos,
+    "tan": ca.tan,
+    "exp": ca.exp,
+    "log": ca.log,
+    "sqrt": ca.sqrt,
+    "abs": ca.fabs,
+}
 
 
 @dataclass(frozen=True)
@@ -95,14 +103,26 @@ class Scope:
                 return lower, value, math.inf if isinstance(sign, ast.GtE) else limit
         raise BenchmarkError(f"the peers cannot read `{ast.unparse(node)}`")
 
+    def constraint(self, entry: Mapping[str, Any], control: ca.SX, horizon: int) -> Constraint:
+        lower, value, upper = self.comparison(parse(entry["holds"]))
+        usual = [0, horizon - 1] if ca.depends_on(value, control) else [1, horizon]
+        stages = entry.get("stages", usual)
+        first, last = stages if isinstance(stages, list) else [stages, stages]
+        stages = range(int(self.number(first)), int(self.number(last)) + 1)
+        return Constraint(lower, value, upper, stages)
 
-def read(path: Path) -> Game:
+
+def load(path: Path, keys: Mapping[str, set[str]]) -> dict[str, Any]:
     file: dict[str, Any] = {"constraints": []} | tomllib.loads(path.read_text())
-    for kind, known in KEYS.items():
+    for kind, known in keys.items():
         for table in file.get(kind, [file]):
             if unknown := set(table) - known:
                 raise BenchmarkError(f"{path.name}: the peers cannot read {sorted(unknown)}")
+    return file
 
+
+def read(path: Path) -> Game:
+    file = load(path, KEYS)
     horizon = file["horizon"]
     states = {entry["name"]: ca.SX.sym(entry["name"]) for entry in file["states"]}
     controls = {name: ca.SX.sym(name) for entry in file["players"] for name in entry["controls"]}
@@ -110,15 +130,7 @@ def read(path: Path) -> Game:
     scope = Scope(given | states | controls, file.get("define", {}))
     state, control = ca.vertcat(*states.values()), ca.vertcat(*controls.values())
 
-    def constraint(entry: Mapping[str, Any]) -> Constraint:
-        lower, value, upper = scope.comparison(parse(entry["holds"]))
-        usual = [0, horizon - 1] if ca.depends_on(value, control) else [1, horizon]
-        stages = entry.get("stages", usual)
-        first, last = stages if isinstance(stages, list) else [stages, stages]
-        stages = range(int(scope.number(first)), int(scope.number(last)) + 1)
-        return Constraint(lower, value, upper, stages)
-
-    constraints = [constraint(entry) for entry in file["constraints"]]
+    constraints = [scope.constraint(entry, control, horizon) for entry in file["constraints"]]
 
     def player(entry: Mapping[str, Any]) -> Player:
         name = entry["name"]

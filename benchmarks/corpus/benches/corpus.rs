@@ -128,6 +128,11 @@ fn run(flags: &Flags) -> Result<ExitCode> {
         }
     }
     println!("\n{}\n{}\n{}", report::attempts(&runs), report::summary(&runs), report::LEGEND);
+    if let Some((ratio, count)) = report::beside_ipopt(&runs) {
+        println!(
+            "In {count} runs that reach IPOPT's answer, the steps are {ratio:.2} times its own."
+        );
+    }
     if flags.record {
         record.update(&runs);
         fs::write(&record_file, record.to_string())?;

@@ -39,6 +39,8 @@ pub struct Expected {
     /// Whether another start would make it a game of another class.
     #[serde(default)]
     pub(crate) fixed_start: bool,
+    /// IPOPT's steps from the game's own guess.
+    pub(crate) ipopt_steps: Option<usize>,
 }
 
 impl Expected {

@@ -48,6 +48,14 @@ pub fn attempts(runs: &[Run]) -> Table {
     table
 }
 
+/// Our steps over IPOPT's, in the geometric mean over the runs that reach its answer; and how many do.
+pub fn beside_ipopt(runs: &[Run]) -> Option<(f64, usize)> {
+    let same = runs.iter().filter(|run| run.outcome == Outcome::Solved && run.remark.is_empty());
+    let logs: Vec<_> =
+        same.filter_map(|run| Some((run.steps() as f64 / run.ipopt_steps? as f64).ln())).collect();
+    (!logs.is_empty()).then(|| ((logs.iter().sum::<f64>() / logs.len() as f64).exp(), logs.len()))
+}
+
 /// The figures of a row of the [`summary`].
 pub fn cells(runs: &[&Run]) -> [String; 6] {
     let share = |classes: &[Class], outcome| {
@@ -87,7 +95,8 @@ pub fn line(run: &Run) -> String {
     };
     let ending = run.solution.as_ref().map_or("error".into(), |solution| {
         let milliseconds = figure(1e3 * solution.timings.solve.as_secs_f64());
-        format!("{}, {} steps, {milliseconds} ms", solution.status, solution.iterations)
+        let ipopt = run.ipopt_steps.map(|steps| format!(" (IPOPT {steps})")).unwrap_or_default();
+        format!("{}, {} steps{ipopt}, {milliseconds} ms", solution.status, solution.iterations)
     });
     let name = format!("{} #{} {}", run.row(), run.variant, run.perturbation);
     let remark: String = run.remark.chars().take(REMARK).collect();

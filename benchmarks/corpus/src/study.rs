@@ -47,6 +47,8 @@ pub struct Run {
     pub perturbation: Perturbation,
     /// What is known of the game.
     pub class: Class,
+    /// IPOPT's steps, if they are known for this very run.
+    pub ipopt_steps: Option<usize>,
     /// What came of it.
     pub outcome: Outcome,
     /// Why it is not right; or, if it is, anything unusual.
@@ -138,6 +140,7 @@ impl Study<'_> {
                         variant,
                         perturbation: perturbation.clone(),
                         class: expected.class(equilibrium),
+                        ipopt_steps: expected.ipopt_steps.filter(|_| variant == 0),
                         outcome: Outcome::Missed,
                         remark: String::new(),
                         solution: None,

@@ -3,6 +3,7 @@
 
 use stagewise::{Equilibrium, Game, Method, Options, Plan, Request, Solver};
 use stagewise_corpus::{Corpus, Fault, Judge, Outcome, Record, Run, Study, Units, report};
+use stagewise_runtime::{Model, Plugin, read_parameters};
 
 const BOTH: [Equilibrium; 2] = [Equilibrium::OpenLoop, Equilibrium::Feedback];
 
@@ -10,8 +11,8 @@ fn corpus() -> Corpus {
     Corpus::open(&Corpus::own_folder()).unwrap()
 }
 
-fn runs(corpus: &Corpus, games: &[&str], perturbations: usize) -> Vec<Run> {
-    let study = Study {
+fn study<'a>(corpus: &'a Corpus, games: &[&'a str], perturbations: usize) -> Study<'a> {
+    Study {
         corpus,
         games: games.to_vec(),
         equilibria: BOTH.into(),
@@ -21,8 +22,11 @@ fn runs(corpus: &Corpus, games: &[&str], perturbations: usize) -> Vec<Run> {
         jobs: 2,
         judges: true,
         tuning: Vec::new(),
-    };
-    study.run(&Options::default()).unwrap()
+    }
+}
+
+fn runs(corpus: &Corpus, games: &[&str], perturbations: usize) -> Vec<Run> {
+    study(corpus, games, perturbations).run(&Options::default()).unwrap()
 }
 
 /// These controls, rolled out, with no gains and no multipliers.
@@ -69,6 +73,38 @@ fn every_game_is_right_as_written_and_no_worse_than_its_record() {
     let record = Record::read(&Corpus::own_folder().join("record.txt")).unwrap();
     let faults: Vec<_> = wrong.chain(record.regressions(&runs, 0)).collect();
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn the_control_problems_are_no_worse_than_their_record() {
+    let folder = Corpus::own_folder().with_file_name("control");
+    let corpus = Corpus::open(&folder).unwrap();
+    let games: Vec<_> = corpus.names().collect();
+    let study = Study { equilibria: vec![Equilibrium::OpenLoop], ..study(&corpus, &games, 0) };
+    let runs = study.run(&Options::default()).unwrap();
+    let record = Record::read(&folder.join("record.txt")).unwrap();
+    let faults = record.regressions(&runs, 0);
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    // Each ends at the known optimum but this one, which finds a cheaper one.
+    let astray = runs.iter().filter(|run| run.outcome == Outcome::Solved && !run.remark.is_empty());
+    let astray: Vec<_> = astray.map(report::line).collect();
+    assert!(astray.iter().all(|line| line.contains("dymos-cart-pole")), "{astray:?}");
+    let (ratio, _) = report::beside_ipopt(&runs).unwrap();
+    assert!(ratio < 2.3, "{ratio} times IPOPT's steps");
+}
+
+#[test]
+fn no_price_of_a_soft_constraint_that_holds_changes_the_answer() {
+    let file = Corpus::own_folder().with_file_name("control").join("soft-at-a-high-price.toml");
+    let mut game = read_parameters(&file).unwrap();
+    for price in [1e3, 1e9, 1e15] {
+        game["constraints"][0]["soft"] = price.into();
+        let mut model =
+            Model::new(&Plugin::linked(stagewise_formula::link()).unwrap(), &game).unwrap();
+        let mut solver = Solver::new(model.game().description(), Options::default()).unwrap();
+        let cost = solver.solve(model.game(), Request::default()).unwrap().players[0].cost;
+        assert!((cost - 306.84255).abs() < 1e-4, "{cost} at a price of {price}");
+    }
 }
 
 #[test]
