@@ -98,6 +98,9 @@
 // The name of `StagewiseShares`.
 #define STAGEWISE_SHARES "stagewise.shares/1"
 
+// The name of `StagewisePrices`.
+#define STAGEWISE_PRICES "stagewise.prices/1"
+
 // The name of `StagewiseOutputs`.
 #define STAGEWISE_OUTPUTS "stagewise.outputs/1"
 
@@ -356,7 +359,8 @@ typedef struct StagewiseInput {
 // Each array has a row for each stage. The terminal stage's rows are as wide as the others', and
 // their entries for next states and controls are ignored.
 typedef struct StagewiseWeights {
-  // A weight for each function; zero for a constraint outside its stages.
+  // A weight for each function; zero for a constraint outside its stages, or for a price outside
+  // those of the constraints that name it.
   const double *values;
   // A component for each state and control.
   const double *direction;
@@ -402,6 +406,20 @@ typedef struct StagewiseShares {
   // lives until `destroy`; or null for equal shares.
   const double *(*of)(StagewiseHandle game, size_t constraint);
 } StagewiseShares;
+
+// Makes constraints soft. Each who answers for one pays its price for each unit by which it is broken
+// at a stage, discounted as its costs are. The host adds that to the costs.
+//
+// A price is the value of a helper constraint that has no stages and no derivatives. It is zero or
+// more at the stages of the constraints that name it, and depends on no state or control. Those
+// constraints have the same players as it has, no shares, and players who discount alike.
+//
+// A host that takes prices answers this name too, with a pointer that is not null and leads to
+// nothing. Ask in `create`: any other host would take the constraints as hard.
+typedef struct StagewisePrices {
+  // The constraint whose value is the price of this one, or `NO_VARIABLE` if this one is hard.
+  uint32_t (*of)(StagewiseHandle game, size_t constraint);
+} StagewisePrices;
 
 // Named quantities that a result reports at each stage.
 typedef struct StagewiseOutputs {

@@ -92,7 +92,8 @@ pub struct Input {
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub struct Weights {
-    /// A weight for each function; zero for a constraint outside its stages.
+    /// A weight for each function; zero for a constraint outside its stages, or for a price outside
+    /// those of the constraints that name it.
     pub values: *const f64,
     /// A component for each state and control.
     pub direction: *const f64,
@@ -160,6 +161,25 @@ pub struct Shares {
     /// A number above zero for each of them, in the order of the constraint's `players`, which
     /// lives until `destroy`; or null for equal shares.
     pub of: Option<unsafe extern "C" fn(game: Handle, constraint: usize) -> *const f64>,
+}
+
+/// The name of [`Prices`].
+pub const PRICES: &CStr = c"stagewise.prices/1";
+
+/// Makes constraints soft. Each who answers for one pays its price for each unit by which it is broken
+/// at a stage, discounted as its costs are. The host adds that to the costs.
+///
+/// A price is the value of a helper constraint that has no stages and no derivatives. It is zero or
+/// more at the stages of the constraints that name it, and depends on no state or control. Those
+/// constraints have the same players as it has, no shares, and players who discount alike.
+///
+/// A host that takes prices answers this name too, with a pointer that is not null and leads to
+/// nothing. Ask in `create`: any other host would take the constraints as hard.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Prices {
+    /// The constraint whose value is the price of this one, or `NO_VARIABLE` if this one is hard.
+    pub of: Option<unsafe extern "C" fn(game: Handle, constraint: usize) -> u32>,
 }
 
 /// The name of [`Outputs`].

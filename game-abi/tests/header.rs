@@ -28,7 +28,7 @@ fn preamble() -> String {
 }
 
 /// Each extension's macro, table and name.
-const EXTENSIONS: [(&str, &str, &CStr); 12] = [
+const EXTENSIONS: [(&str, &str, &CStr); 13] = [
     ("PARAMETERS", "Parameters", extensions::PARAMETERS),
     ("CLOSED_FORM", "ClosedForm", extensions::CLOSED_FORM),
     ("DRAWING", "Drawing", extensions::DRAWING),
@@ -36,6 +36,7 @@ const EXTENSIONS: [(&str, &str, &CStr); 12] = [
     ("DISCOUNTS", "Discounts", extensions::DISCOUNTS),
     ("STATE_GUESS", "StateGuess", extensions::STATE_GUESS),
     ("SHARES", "Shares", extensions::SHARES),
+    ("PRICES", "Prices", extensions::PRICES),
     ("OUTPUTS", "Outputs", extensions::OUTPUTS),
     ("TITLE", "Title", extensions::TITLE),
     ("HELPERS", "Helpers", extensions::HELPERS),

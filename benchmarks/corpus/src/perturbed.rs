@@ -1,6 +1,8 @@
 //! A game seen through a [`Perturbation`].
 
-use stagewise::{Description, Entry, Game, GameError, Output, Pattern, Stages};
+use std::collections::BTreeMap;
+
+use stagewise::{Constraint, Description, Entry, Game, GameError, Output, Pattern, Stages};
 
 use crate::{Perturbation, Units};
 
@@ -102,6 +104,8 @@ pub(crate) struct Perturbed<'a> {
     map: Mappings,
     /// The factors of the varying derivatives, before the terminal stage and at it.
     derivative_factors: [Vec<f64>; 2],
+    /// The prices of soft constraints, each with the factor on the costs of those who pay it.
+    prices: BTreeMap<usize, f64>,
     arguments: Scratch,
     results: Vec<f64>,
 }
@@ -134,8 +138,19 @@ impl<'a> Perturbed<'a> {
         }
         let patterns = [&mut description.stage_pattern, &mut description.terminal_pattern];
         let derivative_factors = patterns.map(|pattern| map.rewrite(pattern));
-        let (arguments, results) = Default::default();
-        Self { inner, perturbation, description, map, derivative_factors, arguments, results }
+        let payer = |soft: &Constraint| soft.players.first().copied().unwrap_or(0);
+        let prices = own.constraints.iter().filter_map(|c| Some((c.price?, units.costs[payer(c)])));
+        let (prices, (arguments, results)) = (prices.collect(), Default::default());
+        Self {
+            inner,
+            perturbation,
+            description,
+            map,
+            derivative_factors,
+            prices,
+            arguments,
+            results,
+        }
     }
 
     /// The units of this game, in its own order.
@@ -212,6 +227,10 @@ impl Game for Perturbed<'_> {
         let at = self.arguments.inward(&self.map, stages);
         self.inner.evaluate(at, &mut self.results, constraints)?;
         self.map.costs.outward(&self.results, costs);
+        for (&row, factor) in &self.prices {
+            let prices = constraints[row..].iter_mut().step_by(self.description.constraints.len());
+            prices.for_each(|price| *price *= factor);
+        }
         Ok(())
     }
 

@@ -66,8 +66,8 @@ impl Session {
         let (own, whole) = (self.model.description(), self.model.whole_description());
         if terms.question.markov.is_some() && own.state_count() != whole.state_count() {
             return Err(Error::Input(
-                "a Markov policy is tabulated over the game's own states, but `previous`, or a soft \
-                 constraint at the last stage, has added one; write it as a state of your own"
+                "a Markov policy is tabulated over the game's own states, but `previous` has added \
+                 one; write it as a state of your own"
                     .into(),
             ));
         }

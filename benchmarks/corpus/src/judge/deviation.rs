@@ -2,12 +2,13 @@
 //!
 //! With any multipliers, the augmented Lagrangian is at most the cost wherever the constraints hold.
 //! So if its minimum is no lower than the plan's cost, the player gains nothing. The plan's own
-//! multipliers are only the first to be tried: wrong ones cost time, and change no verdict.
+//! multipliers are only the first to be tried: wrong ones cost time, and change no verdict. A soft
+//! constraint's multiplier is at most its price, which keeps its term below the payment for it.
 
 use std::ops::Range;
 
 use rand::RngExt;
-use stagewise::{Equilibrium, Game, Output};
+use stagewise::{Equilibrium, FEASIBILITY, Game, Output};
 use stagewise_tests::bench::seeded;
 
 use super::Judge;
@@ -39,6 +40,8 @@ struct Limit {
     range: f64,
     multiplier: f64,
     largest_multiplier: f64,
+    /// What breaking it by its range costs, which is infinite if it is hard.
+    price: f64,
 }
 
 impl Limit {
@@ -49,7 +52,7 @@ impl Limit {
     /// The slope of its term in the augmented Lagrangian, which is also its next multiplier.
     fn slope(&self, path: &Path, penalty: f64) -> f64 {
         let slope = self.multiplier + penalty * self.value(path);
-        if self.row.is_equality { slope } else { slope.max(0.0) }
+        slope.clamp(if self.row.is_equality { -self.price } else { 0.0 }, self.price)
     }
 }
 
@@ -80,7 +83,13 @@ impl<'a> Deviator<'a> {
         let discount = description.discount(player);
         let weights = std::iter::successors(Some(sign), |weight| Some(weight * discount));
         let binds = |row: &&Row| description.constraints[row.constraint].binds(player);
-        let limit = |&row| Limit { row, range: 0.0, multiplier: 0.0, largest_multiplier: 0.0 };
+        let limit = |&row| Limit {
+            row,
+            range: 0.0,
+            multiplier: 0.0,
+            largest_multiplier: 0.0,
+            price: f64::INFINITY,
+        };
         let mut deviator = Self {
             limits: layout.enforced.iter().filter(binds).map(limit).collect(),
             reacting: if is_feedback { 0..layout.controls } else { own.clone() },
@@ -123,7 +132,8 @@ impl<'a> Deviator<'a> {
     /// the radius. The others' stay, since their moves might cancel its own.
     fn measure_size(&mut self) {
         let (judge, layout) = (self.judge, &self.judge.layout);
-        self.size = self.stage_costs(&judge.path).map(f64::abs).sum();
+        self.size =
+            self.stage_costs(&judge.path).map(f64::abs).sum::<f64>() + self.planned_payments();
         for (k, control) in self.variables() {
             self.path.controls[k * layout.controls + control] += self.radius(control);
         }
@@ -148,7 +158,21 @@ impl<'a> Deviator<'a> {
             let others = (0..players).filter(|&n| n != self.player && constraint.binds(n));
             let largest = others.map(size).fold(self.size, f64::max);
             limit.largest_multiplier = LARGEST_MULTIPLIER * largest / self.size;
+            if let Some(place) = limit.row.price {
+                let weight = self.weights[place / self.judge.layout.constraints].abs();
+                limit.price = weight * self.judge.path.constraints[place] * limit.range;
+            }
         }
+    }
+
+    /// What the player pays for the soft constraints that the plan breaks, under the present weights.
+    fn planned_payments(&self) -> f64 {
+        let (values, width) = (&self.judge.path.constraints, self.judge.layout.constraints);
+        let payment = |Limit { row, .. }: &Limit| {
+            let violation = Some(row.violation(values[row.place])).filter(|&v| v >= FEASIBILITY)?;
+            Some(self.weights[row.place / width].abs() * values[row.price?] * violation)
+        };
+        self.limits.iter().filter_map(payment).sum()
     }
 
     /// What a barrier with this parameter leaves the player to gain, if its problem is convex.
@@ -171,7 +195,7 @@ impl<'a> Deviator<'a> {
 
     fn descend(&mut self, mut point: Vec<f64>, least: f64) -> Option<f64> {
         let planned = &self.judge.path;
-        let cost: f64 = self.stage_costs(planned).sum();
+        let cost = self.stage_costs(planned).sum::<f64>() + self.planned_payments();
         for limit in &mut self.limits {
             let given = self.judge.plan.multipliers.get(limit.row.place).copied().unwrap_or(0.0);
             let scaled = given * limit.range / self.size;
@@ -190,8 +214,10 @@ impl<'a> Deviator<'a> {
             for limit in &mut self.limits {
                 limit.multiplier = limit.slope(&self.path, self.penalty);
                 let violation = limit.row.violation(limit.value(&self.path));
-                gain -= 2.0 * limit.multiplier.abs() * violation;
-                worst = (limit.largest_multiplier * violation).max(worst);
+                let charge = limit.price.min(2.0 * limit.multiplier.abs());
+                gain -= charge * violation;
+                worst =
+                    ((limit.price - charge).min(limit.largest_multiplier) * violation).max(worst);
             }
 
             if gain > least.max(worst) {
@@ -257,7 +283,8 @@ impl Objective for Deviator<'_> {
         self.roll_out(point)?;
         let term = |limit: &Limit| {
             let slope = limit.slope(&self.path, self.penalty);
-            (slope.powi(2) - limit.multiplier.powi(2)) / (2.0 * self.penalty)
+            slope * limit.value(&self.path)
+                - (slope - limit.multiplier).powi(2) / (2.0 * self.penalty)
         };
         Some(self.stage_costs(&self.path).chain(self.limits.iter().map(term)).sum())
     }

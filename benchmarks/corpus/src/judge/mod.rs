@@ -111,7 +111,7 @@ impl<'a> Judge<'a> {
             }
         }
 
-        for row in &layout.enforced {
+        for row in layout.enforced.iter().filter(|row| row.price.is_none()) {
             let violation = row.violation(path.constraints[row.place]);
             if violation > FEASIBILITY {
                 let constraint = game.description().constraints[row.constraint].name.clone();

@@ -9,6 +9,8 @@ pub(super) struct Row {
     /// Where its value is in [`Path::constraints`].
     pub(super) place: usize,
     pub(super) is_equality: bool,
+    /// Where its price is, if it is soft.
+    pub(super) price: Option<usize>,
 }
 
 impl Row {
@@ -68,6 +70,7 @@ impl Layout {
                 constraint,
                 place: k * constraints + constraint,
                 is_equality: declared.is_equality,
+                price: declared.price.map(|row| k * constraints + row),
             }));
         }
         Self {

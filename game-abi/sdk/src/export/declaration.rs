@@ -20,6 +20,7 @@ pub(super) struct Declaration {
     pub outputs: Vec<*const c_char>,
     pub discounts: Vec<f64>,
     pub shares: BTreeMap<usize, Vec<f64>>,
+    pub prices: BTreeMap<usize, usize>,
     pub helpers: Option<extensions::HelperList>,
     pub curvature: Option<extensions::CurvatureShape>,
     _memory: Memory,
@@ -69,12 +70,12 @@ impl Declaration {
         });
         let inputs = inputs.collect();
         let helpers = &game.helpers;
-        let helpers = (helpers.states + helpers.slacks.len() > 0).then(|| extensions::HelperList {
+        let helpers = (helpers.states + helpers.constraints > 0).then(|| extensions::HelperList {
             state_count: helpers.states,
             control_counts: memory.array(helpers.controls.clone()),
             constraint_count: helpers.constraints,
-            slacks: memory.array(helpers.slacks.clone()),
-            slack_count: helpers.slacks.len(),
+            slacks: std::ptr::null(),
+            slack_count: 0,
         });
         let curvature = game.curvature.as_ref().map(|Curvature { states, forms, terms }| {
             let term = |&[p, q]: &[usize; 2]| extensions::CurvatureTerm {
@@ -99,6 +100,7 @@ impl Declaration {
             outputs: game.outputs.iter().map(|name| memory.text(name)).collect(),
             discounts: game.discounts.clone(),
             shares: game.shares.clone(),
+            prices: game.helpers.prices.clone(),
             helpers,
             _memory: memory,
         }

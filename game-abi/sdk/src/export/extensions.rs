@@ -37,6 +37,7 @@ pub(super) unsafe extern "C" fn find<G: ManualGame>(name: *const c_char) -> Exte
         offer(abi::DISCOUNTS, const { &abi::Discounts { factors: Some(discounts::<G>) } }),
         offer(abi::STATE_GUESS, const { &abi::StateGuess { guess: Some(guess_states::<G>) } }),
         offer(abi::SHARES, const { &abi::Shares { of: Some(shares::<G>) } }),
+        offer(abi::PRICES, const { &abi::Prices { of: Some(price::<G>) } }),
         offer(abi::OUTPUTS, outputs),
         offer(abi::TITLE, const { &abi::Title { text: Some(title::<G>) } }),
         offer(abi::STEPS, const { &abi::Steps { next: Some(steps::<G>) } }),
@@ -79,6 +80,12 @@ unsafe extern "C" fn discounts<G>(handle: Handle) -> *const f64 {
 unsafe extern "C" fn shares<G>(handle: Handle, constraint: usize) -> *const f64 {
     // SAFETY: the host passes a live handle.
     unsafe { declared::<G>(handle) }.shares.get(&constraint).map_or(null(), Vec::as_ptr)
+}
+
+unsafe extern "C" fn price<G>(handle: Handle, constraint: usize) -> u32 {
+    // SAFETY: the host passes a live handle.
+    let prices = &unsafe { declared::<G>(handle) }.prices;
+    prices.get(&constraint).map_or(game_abi::NO_VARIABLE, |&row| row as u32)
 }
 
 unsafe extern "C" fn helpers<G>(handle: Handle) -> *const abi::HelperList {

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use game_abi::extensions::Slack;
 use game_abi::{MAX_CONSTRAINTS, MAX_HORIZON, MAX_PLAYERS, MAX_VARIABLES};
 
 use crate::{Drawing, Error, Result, require};
@@ -81,7 +80,8 @@ pub(crate) struct Helpers {
     pub states: usize,
     pub controls: Vec<usize>,
     pub constraints: usize,
-    pub slacks: Vec<Slack>,
+    /// For each soft constraint, the helper that is its price.
+    pub prices: BTreeMap<usize, usize>,
 }
 
 /// As [`CurvatureShape`](game_abi::extensions::CurvatureShape).

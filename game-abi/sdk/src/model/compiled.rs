@@ -59,7 +59,7 @@ impl Compiled {
             define(&mut model)?;
             model.check()?;
             model.integrate_running_costs();
-            model.add_slacks();
+            model.add_prices();
             model.check_size()?;
             let discounts = if host_discounts { model.take_discounts() } else { Vec::new() };
             let layout = Layout::new(&model);

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use game_abi::{NO_VARIABLE, extensions};
-
 use super::Model;
 use super::check::check_room;
+use super::constraint::Role;
 use super::coupled::Coupled;
 use super::factored::Factored;
 use crate::graph::{Graph, Leaf, Operation, Term};
@@ -13,7 +12,7 @@ use crate::manual::{self, Description, Entry, Helpers, Output, Pattern, Stages};
 use crate::tape::{Batch, Data, Path, Schedule, Single};
 use crate::{Error, Real, Result};
 
-/// Where each state and control lies in the results: controls by player, and helpers last.
+/// Where each state and control lies in the results: controls by player, and helper states last.
 #[derive(Debug)]
 pub(super) struct Layout {
     states: Vec<u32>,
@@ -24,7 +23,7 @@ impl Layout {
     pub fn new(model: &Model) -> Self {
         Self {
             states: ranks(model.states.iter().map(|state| state.is_helper)),
-            controls: ranks(model.controls.iter().map(|x| (x.owner.0, x.is_helper))),
+            controls: ranks(model.controls.iter().map(|x| x.owner.0)),
         }
     }
 
@@ -123,9 +122,21 @@ impl Model {
             [(0..horizon, next, stage_costs), (horizon..horizon + 1, Vec::new(), terminal_costs)];
         kinds.map(|(stages, next, costs)| {
             let constraints = self.constraints.iter().map(|constraint| {
-                let (first, last) = constraint.describe(horizon).stages.into_inner();
+                let (first, last) = constraint.stage_range(horizon).into_inner();
                 let holds_here = first.max(stages.start) < (last + 1).min(stages.end);
-                if holds_here { constraint.value } else { Term::ZERO }
+                match constraint.role {
+                    _ if !holds_here => Term::ZERO,
+                    Role::Price => {
+                        let payer = &self.players[constraint.players.first().copied().unwrap_or(0)];
+                        let stage = if stages.start == horizon {
+                            (horizon as f64).into()
+                        } else {
+                            self.stage()
+                        };
+                        (weight(payer.discount, stage) * Real::make(|_| constraint.value)).term()
+                    }
+                    _ => constraint.value,
+                }
             });
             Functions { constraints: constraints.collect(), stages, next, costs }
         })
@@ -151,25 +162,21 @@ impl Model {
             inputs: self.inputs.clone(),
             outputs: self.outputs.iter().map(|(name, _)| name.clone()).collect(),
             shares: shares.enumerate().filter(|(_, shares)| !shares.is_empty()).collect(),
-            helpers: self.helpers(layout),
+            helpers: self.helpers(),
             ..description
         }
     }
 
-    fn helpers(&self, layout: &Layout) -> Helpers {
-        let mut controls = vec![0; self.players.len()];
-        self.controls.iter().for_each(|x| controls[x.owner.0] += usize::from(x.is_helper));
-        let slacks = self.slacks.iter().map(|slack| extensions::Slack {
-            constraint: slack.constraint as u32,
-            control: layout.controls[slack.control],
-            state: slack.state.map_or(NO_VARIABLE, |state| layout.states[state]),
-            sign: slack.sign,
-        });
+    fn helpers(&self) -> Helpers {
+        let row = |(index, constraint): (usize, &super::Constraint)| match constraint.role {
+            Role::Soft { row } => Some((index, row)),
+            _ => None,
+        };
         Helpers {
             states: self.states.iter().filter(|state| state.is_helper).count(),
-            controls,
-            constraints: self.slacks.len(),
-            slacks: slacks.collect(),
+            controls: vec![0; self.players.len()],
+            constraints: self.constraints.iter().filter(|x| x.role == Role::Price).count(),
+            prices: self.constraints.iter().enumerate().filter_map(row).collect(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Constraints and bounds.
 
 use std::collections::BTreeMap;
-use std::ops::{Bound, RangeBounds};
+use std::ops::{Bound, RangeBounds, RangeInclusive};
 
 use super::{Model, Player, facts};
 use crate::graph::{Function, Leaf, Term};
@@ -22,6 +22,19 @@ pub struct Constraint {
     pub(super) shares: Vec<f64>,
     /// The cost of breaking it by one unit for one stage, if that is allowed.
     pub(super) price: Option<Real>,
+    pub(super) role: Role,
+}
+
+/// What the host makes of a constraint's value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Hard,
+    /// It may be broken, at the price in this row.
+    Soft {
+        row: usize,
+    },
+    /// It is the price of others, and is never enforced.
+    Price,
 }
 
 impl Constraint {
@@ -83,7 +96,8 @@ impl Constraint {
         Ok(())
     }
 
-    pub(super) fn describe(&self, horizon: usize) -> manual::Constraint {
+    /// The stages at which it has a value.
+    pub(super) fn stage_range(&self, horizon: usize) -> RangeInclusive<usize> {
         let first = self.first_stage.unwrap_or(usize::from(!self.uses_control));
         let last = match self.last_stage {
             Bound::Included(last) => Some(last),
@@ -91,7 +105,14 @@ impl Constraint {
             Bound::Unbounded => horizon.checked_sub(usize::from(self.uses_control)),
         };
         // A range that would end before stage 0 becomes an empty one that ends there.
-        let stages = last.map_or(first.max(1)..=0, |last| first..=last);
+        last.map_or(first.max(1)..=0, |last| first..=last)
+    }
+
+    pub(super) fn describe(&self, horizon: usize) -> manual::Constraint {
+        let stages = match self.role {
+            Role::Price => RangeInclusive::new(1, 0),
+            _ => self.stage_range(horizon),
+        };
         let (name, players) = (self.name.clone(), self.players.clone());
         manual::Constraint { name, is_equality: self.is_equality, stages, players }
     }
@@ -114,6 +135,7 @@ impl Model {
             players: Vec::new(),
             shares: Vec::new(),
             price: None,
+            role: Role::Hard,
         })
     }
 

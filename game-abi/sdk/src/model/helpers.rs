@@ -1,17 +1,11 @@
-//! The states and controls that a model adds for itself: memories of the stage before, and the
-//! slacks of soft constraints.
+//! What a model adds for itself: states that remember the stage before, and the prices of soft
+//! constraints.
 
+use std::collections::HashMap;
+
+use super::constraint::Role;
 use super::{Constraint, Leaf, Model, Player, leaf};
 use crate::{Real, select};
-
-/// As the ABI's [`Slack`](game_abi::extensions::Slack), with its variables as they were declared.
-#[derive(Debug)]
-pub(super) struct Slack {
-    pub constraint: usize,
-    pub control: usize,
-    pub state: Option<usize>,
-    pub sign: i32,
-}
 
 impl Model {
     /// What `value` was at the stage before, or `first` at stage 0. A rate limit is
@@ -45,28 +39,38 @@ impl Model {
         state
     }
 
-    /// Turns each soft constraint into a hard one with slacks, whose bounds follow all constraints.
-    pub(super) fn add_slacks(&mut self) {
+    /// Lists the prices of the soft constraints after all constraints, each distinct one once.
+    pub(super) fn add_prices(&mut self) {
         let declared = std::mem::take(&mut self.constraints);
         self.constraints = declared.into_iter().flat_map(|x| self.by_discount(x)).collect();
+        let (horizon, mut rows) = (self.horizon.unwrap_or_default(), HashMap::new());
         for index in 0..self.constraints.len() {
-            let Some(price) = self.constraints[index].price else { continue };
-            if price.as_constant().is_none() && super::facts(price.term()).is_uniform() {
-                let name = &self.constraints[index].name;
-                self.expect(
-                    price.above(0.0),
-                    format!("the price of constraint `{name}` must be above 0"),
-                );
-            }
-            self.add_slack(index, price, -1);
-            if self.constraints[index].is_equality {
-                self.add_slack(index, price, 1);
-            }
+            let soft = &mut self.constraints[index];
+            let Some(price) = soft.price else { continue };
+            // Nobody can change a constraint without controls at stage 0.
+            let (first, last) = soft.stage_range(horizon).into_inner();
+            let stages = first.max(usize::from(!soft.uses_control))..=last;
+            soft.stages(stages.clone());
+            let key = (price.term(), soft.players.clone(), stages.clone());
+            let row = *rows.entry(key).or_insert_with(|| {
+                let name = self.constraints[index].name.clone();
+                if price.as_constant().is_none() && super::facts(price.term()).is_uniform() {
+                    let rule = format!("the price of constraint `{name}` must be above 0");
+                    self.expect(price.above(0.0), rule);
+                }
+                let mut row = self.constraints[index].clone();
+                (row.name, row.value) = (format!("(price of {name})"), price.term());
+                (row.role, row.is_equality) = (Role::Price, false);
+                row.stages(stages);
+                self.constraints.push(row);
+                self.constraints.len() - 1
+            });
+            self.constraints[index].role = Role::Soft { row };
         }
     }
 
-    /// One slack makes one multiplier, which is the price only to players who discount alike. So
-    /// where they do not, each gets a copy of the constraint.
+    /// One multiplier can be capped at one price, which is the same only to players who discount
+    /// alike. Where they do not, each gets a copy of the constraint.
     fn by_discount(&self, constraint: Constraint) -> Vec<Constraint> {
         let answering = self.answering(&constraint);
         let discount = |player: &Player| self.players[player.0].discount.term();
@@ -89,47 +93,5 @@ impl Model {
             [] => (0..self.players.len()).map(Player).collect(),
             listed => listed.iter().copied().map(Player).collect(),
         }
-    }
-
-    fn add_slack(&mut self, index: usize, price: Real, sign: i32) {
-        let horizon = self.horizon.unwrap_or_default();
-        let constraint = &self.constraints[index];
-        let (first, last) = constraint.describe(horizon).stages.into_inner();
-        // Nobody can change a constraint without controls at stage 0.
-        let first = first.max(usize::from(!constraint.uses_control));
-        if first > last {
-            return;
-        }
-        let answering = self.answering(constraint);
-        let acts = |player: &&Player| self.controls.iter().any(|control| control.owner == **player);
-        let owner = *answering.iter().find(acts).unwrap_or(&answering[0]);
-        let name = format!("(slack {} of {})", self.slacks.len(), constraint.name);
-
-        let (control, chosen) = (self.controls.len(), self.control(owner, &name));
-        self.controls[control].is_helper = true;
-        self.constraint(format!("{name} >= 0"), chosen.at_least(0.0)).players(answering.clone());
-        // The terminal stage has no controls, so a slack for it is chosen a stage ahead.
-        let state = (last == horizon).then_some(self.states.len());
-        let slack = state.map_or(chosen, |_| self.helper_state(format!("{name}'"), 0.0, chosen));
-
-        // Where the constraint does not hold the price may have no value, but any keeps the slack at 0.
-        let price = if super::facts(price.term()).uses_stage {
-            let stage = self.stage();
-            select(stage.below(first as f64), 1.0, select(stage.above(last as f64), 1.0, price))
-        } else {
-            price
-        };
-        for player in answering {
-            let loss = if self.players[player.0].maximizes { -price } else { price } * slack;
-            self.stage_cost(player, loss);
-            if state.is_some() {
-                self.terminal_cost(player, loss);
-            }
-        }
-        let constraint = &mut self.constraints[index];
-        let value = constraint.value;
-        constraint.value = (Real::make(|_| value) + f64::from(sign) * slack).term();
-        constraint.stages(first..=last);
-        self.slacks.push(Slack { constraint: index, control, state, sign });
     }
 }

@@ -68,7 +68,6 @@ pub struct Model {
     kept: usize,
     /// The helper state for each value and first value that `previous` was asked for.
     memories: FxHashMap<[Term; 2], Real>,
-    slacks: Vec<helpers::Slack>,
     outputs: Vec<(String, Term)>,
     title: String,
     drawing: Drawing,
@@ -90,7 +89,6 @@ struct Control {
     name: String,
     owner: Player,
     guess: Option<Term>,
-    is_helper: bool,
 }
 
 #[derive(Debug)]
@@ -119,7 +117,6 @@ impl Model {
             collocations: Vec::new(),
             kept: 0,
             memories: FxHashMap::default(),
-            slacks: Vec::new(),
             outputs: Vec::new(),
             title: String::new(),
             drawing: Drawing::default(),
@@ -174,7 +171,7 @@ impl Model {
     /// Gives `owner` a control.
     pub fn control(&mut self, owner: Player, name: impl Into<String>) -> Real {
         let index = self.controls.len() as u32;
-        self.controls.push(Control { name: name.into(), owner, guess: None, is_helper: false });
+        self.controls.push(Control { name: name.into(), owner, guess: None });
         leaf(Leaf::Control(index))
     }
 

@@ -93,9 +93,20 @@ impl<G: ManualGame> Probe<G> {
         Ok(next)
     }
 
-    /// Each player's cost at one stage.
+    /// Each player's cost at one stage, with what it pays there for breaking soft constraints.
     pub fn costs(&mut self, stage: usize, state: &[f64], control: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.evaluate(stage, state, control)?.0)
+        let (mut costs, values) = self.evaluate(stage, state, control)?;
+        let Description { players, constraints, helpers, .. } = &self.description;
+        for (&index, &price) in &helpers.prices {
+            let (soft, value) = (&constraints[index], values[index]);
+            let excess = if soft.is_equality { value.abs() } else { value.max(0.0) };
+            let pays = |n: &usize| soft.players.is_empty() || soft.players.contains(n);
+            for payer in (0..players.len()).filter(pays).filter(|_| excess > 0.0) {
+                costs[payer] +=
+                    if players[payer].maximizes { -excess } else { excess } * values[price];
+            }
+        }
+        Ok(costs)
     }
 
     /// Each constraint's value at one stage: at most zero where it holds, and zero outside its
@@ -205,11 +216,11 @@ impl<G: ManualGame> Probe<G> {
         let Description { players, constraints, .. } = &self.description;
         let (mut costs, mut values) = (vec![0.0; players.len()], vec![0.0; constraints.len()]);
         self.game.evaluate(point, &mut costs, &mut values)?;
-        for (value, constraint) in values.iter_mut().zip(constraints) {
-            if !constraint.stages.contains(&stage) {
-                *value = 0.0;
-            }
+        let mut is_valued: Vec<_> = constraints.iter().map(|x| x.stages.contains(&stage)).collect();
+        for (&soft, &price) in &self.description.helpers.prices {
+            is_valued[price] |= is_valued[soft];
         }
+        values.iter_mut().zip(is_valued).filter(|(_, is)| !is).for_each(|(value, _)| *value = 0.0);
         Ok((costs, values))
     }
 }

@@ -52,7 +52,7 @@ fn a_memory_follows_the_users_states_however_early_it_was_asked_for() -> Result<
 }
 
 #[test]
-fn a_slack_costs_each_who_answers_at_the_stage_where_it_is_used() -> Result<()> {
+fn a_soft_constraint_costs_each_who_answers_at_the_stage_where_it_is_broken() -> Result<()> {
     let mut game = game(|model, _, x, u| {
         let two = model.player("two");
         model.player("bystander");
@@ -60,10 +60,10 @@ fn a_slack_costs_each_who_answers_at_the_stage_where_it_is_used() -> Result<()> 
         model.next(x, x + u);
         model.constraint("lane", x.at_most(0.0)).soft(10.0);
     })?;
-    let controls = [0.0, 1.0, 0.0, 2.0, 0.0, 4.0];
-    assert_eq!(game.total_costs(&controls)?, [70.0, -70.0, 70.0]);
-    assert_eq!(game.costs(3, &[1.0, 4.0], &[])?, [40.0, -40.0, 40.0]);
-    assert_eq!(game.constraints(2, &[1.0, 3.0], &[0.0, 4.0])?, [-2.0, -4.0]);
+    // The first state is 1, but nobody pays for that.
+    assert_eq!(game.total_costs(&[0.0, 1.0, 2.0])?, [70.0, -70.0, 70.0]);
+    assert_eq!(game.costs(3, &[4.0], &[])?, [40.0, -40.0, 40.0]);
+    assert_eq!(game.constraints(2, &[-2.0], &[0.0])?, [-2.0, 10.0]);
     Ok(())
 }
 

@@ -35,7 +35,7 @@ pub(super) struct Declared {
 }
 
 impl Declared {
-    /// Reads an instance's extensions, and adds its inputs, discounts, shares and curvature to `game`.
+    /// Reads an instance's extensions, and adds its inputs, discounts, shares, prices and curvature to `game`.
     ///
     /// # Safety
     /// `handle` must be a live instance of `plugin`, and `game` its description.
@@ -83,6 +83,12 @@ impl Declared {
                         constraint.players.len()
                     };
                     constraint.shares = optional("shares", shares(handle, index), count)?;
+                }
+            }
+            if let Some(abi::Prices { of: Some(price) }) = plugin.table(abi::PRICES) {
+                for (index, constraint) in game.constraints.iter_mut().enumerate() {
+                    let row = price(handle, index);
+                    constraint.price = (row != NO_VARIABLE).then_some(row as usize);
                 }
             }
             if let Some(abi::Helpers { list: Some(raw) }) = plugin.table(abi::HELPERS) {

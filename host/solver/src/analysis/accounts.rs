@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::api::{Description, Equilibrium, Error, Game, GameError, Output, Plan, Stages};
 use crate::linalg::axpy;
+use crate::model::add_payments;
 use crate::riccati::Others;
 
 /// How many stages' derivatives are held at once.
@@ -53,6 +54,7 @@ impl Accounts {
             let costs = &mut stage_costs[run.start * players..run.end * players];
             let mut constraints = vec![0.0; run.len() * description.constraints.len()];
             or_nan(game.evaluate(stages, costs, &mut constraints), costs)?;
+            add_payments(&description, run.start, &constraints, costs);
             let width = description.pattern(run.start).varying.len();
             let mut derivatives = vec![0.0; run.len() * width];
             or_nan(game.derivatives(stages, &mut derivatives), &mut derivatives)?;

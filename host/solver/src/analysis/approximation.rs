@@ -60,7 +60,7 @@ pub(crate) fn assess(
     let (shape, options, started) = (cx.shape(), cx.problem.options, Instant::now());
     let (mut barrier, mut failure) = (None, None);
     if shape.has_inequalities() && !cx.point.duals.barrier.is_truncated {
-        let mut gain = largest_of(shape, |player| duality_gap(shape, cx.point, player));
+        let mut gain = largest_of(shape, |player| duality_gap(cx, player));
         let may_fail = facts.floor > 0.0 && options.barrier.is_none();
         let is_measured = effort == Effort::Estimate
             || effort == Effort::Verdict && may_fail && gain.1 > SUSPECT_GAP;
@@ -136,12 +136,16 @@ fn change(cx: &Context) -> f64 {
 }
 
 /// What a player's multipliers say that it could gain at most, over the size of its costs.
-fn duality_gap(shape: &Shape, Point { path, duals }: &Point, player: usize) -> f64 {
+fn duality_gap(cx: &Context, player: usize) -> f64 {
+    let (shape, Point { path, duals }) = (cx.shape(), &*cx.point);
     let gap = |k: usize| {
-        let pairs = duals.multipliers.row(k).iter().zip(path.constraints.row(k));
-        let terms = pairs.zip(&shape.description.constraints);
+        let (values, multipliers) = (path.constraints.row(k), duals.multipliers.row(k));
+        let terms = shape.description.constraints.iter().enumerate().map(|(c, declared)| {
+            let payment = declared.price.map_or(0.0, |row| values[row] * path.excess(shape, k, c));
+            declared.share(player) * (payment - multipliers[c] * values[c])
+        });
         // A constraint that is far from binding has as large a product, but gives nothing up.
-        terms.map(|((y, g), declared)| -declared.share(player) * y * g).fold(0.0, f64::max)
+        terms.fold(0.0, f64::max)
     };
     present_value(shape, (0..=shape.horizon).map(gap)) / path.cost_size(shape, player)
 }

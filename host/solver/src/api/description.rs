@@ -124,6 +124,10 @@ pub struct Constraint {
     /// A positive factor on the multiplier for each of those players, in their order. Empty means 1
     /// for each, which picks the variational equilibrium.
     pub shares: Vec<f64>,
+    /// If it is soft, the constraint whose value is its price: what each who answers for it pays for each
+    /// unit by which it is broken. That one has no stages of its own, and the same players, who must
+    /// discount alike.
+    pub price: Option<usize>,
 }
 
 // A valid description has no share that is NaN.
@@ -133,12 +137,17 @@ impl Constraint {
     /// `g <= 0` at these stages, answered for by all players.
     pub fn new(name: impl Into<String>, stages: RangeInclusive<usize>) -> Self {
         let (players, shares) = Default::default();
-        Self { name: name.into(), is_equality: false, stages, players, shares }
+        Self { name: name.into(), is_equality: false, stages, players, shares, price: None }
     }
 
     /// Whether `player` answers for it.
     pub fn binds(&self, player: usize) -> bool {
         self.players.is_empty() || self.players.contains(&player)
+    }
+
+    /// The first of the players who answer for it.
+    pub(crate) fn first_player(&self) -> usize {
+        self.players.first().copied().unwrap_or(0)
     }
 
     /// The factor on the multiplier in the conditions of `player`: zero unless it answers for it.
@@ -313,6 +322,16 @@ impl Description {
         has_control
     }
 
+    /// The stages at which each constraint is enforced.
+    pub(crate) fn enforced_stages(&self) -> Vec<Range<usize>> {
+        let each = self.constraints.iter().zip(self.controlled_constraints());
+        let stages = each.map(|(constraint, has_control)| {
+            let (first, last) = constraint.stages.clone().into_inner();
+            if first > last { 0..0 } else { first.max(usize::from(!has_control))..last + 1 }
+        });
+        stages.collect()
+    }
+
     /// Whether the dynamics and constraints have no second derivatives.
     pub(crate) fn has_convex_violations(&self) -> bool {
         let mut entries = self.stage_pattern.entries().chain(self.terminal_pattern.entries());
@@ -371,9 +390,25 @@ impl Description {
             let (last, horizon) = (stages.end(), self.horizon);
             return Err(format!("constraint {name} ends at stage {last}, after stage {horizon}"));
         }
-        match players.iter().find(|&&player| player >= self.players.len()) {
-            Some(player) => Err(format!("constraint {name} names player {player}, who is missing")),
-            None => Ok(()),
+        if let Some(player) = players.iter().find(|&&player| player >= self.players.len()) {
+            return Err(format!("constraint {name} names player {player}, who is missing"));
+        }
+        let Some(row) = constraint.price else { return Ok(()) };
+        let is_price = |row: &Constraint| row.stages.is_empty() && row.players == *players;
+        let mut payers = (0..self.players.len()).filter(|&player| constraint.binds(player));
+        let discount = payers.next().map_or(1.0, |player| self.discount(player));
+        // Factors that were measured, and not declared, differ by rounding error.
+        let differs = |player| (self.discount(player) / discount - 1.0).abs() > 1e-9;
+        if !self.constraints.get(row).is_some_and(is_price) {
+            Err(format!(
+                "the price of constraint {name} must be a constraint of the same players, without stages"
+            ))
+        } else if !shares.is_empty() || payers.any(differs) {
+            Err(format!(
+                "constraint {name} is soft, so it has no shares, and its players must discount alike"
+            ))
+        } else {
+            Ok(())
         }
     }
 

@@ -124,8 +124,8 @@ impl Line {
                 if share == 0.0 || !shape.enforced[c].contains(&k) {
                     continue;
                 }
-                let leans = before >= -LEANING * span;
-                if if leans { value.abs() > MOST_EXCESS * span } else { value > 0.0 } {
+                let leans = before.abs() <= LEANING * span;
+                if if leans { value.abs() > MOST_EXCESS * span } else { value * before < 0.0 } {
                     return None;
                 }
                 let stiffness = match self {

@@ -14,9 +14,9 @@ pub(crate) use kink::{Roughness, roughness};
 
 use crate::api::{Error, FEASIBILITY};
 use crate::linalg::largest;
-use crate::model::{Evaluation, Shape};
+use crate::model::Evaluation;
 use crate::riccati::{Flaw, Refusal};
-use crate::step::{Context, Point, Regularisation};
+use crate::step::{Context, Regularisation};
 
 /// The most that a pivot may change across the last step. Near an inflection it halves with every
 /// step, and near a pole it falls to a quarter, however small the steps are.
@@ -115,7 +115,7 @@ pub(crate) fn flat_valley(cx: &mut Context) -> Result<Option<Flaw>, Error> {
     let (shape, path, barrier) = (cx.shape(), &cx.point.path, cx.point.duals.barrier);
     let is_level = cx.step.size.shift > 0.0
         && path.is_feasible()
-        && is_complementary(cx.shape(), cx.point)
+        && is_complementary(cx)
         && cx.players().all(|player| cx.riccati.joint().decrement(player) <= barrier.parameter);
     let Some((control, stage)) = cx.step.longest_change(shape).filter(|_| is_level) else {
         return Ok(None);
@@ -135,16 +135,18 @@ fn is_stationary(cx: &Context, looks: usize) -> bool {
     let settled = if cx.concept().is_fixed_point { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
     cx.step.size.residual <= cx.problem.options.tolerance
         && path.is_feasible()
-        && is_complementary(cx.shape(), cx.point)
-        && !cx.step.duals.is_recoiling(cx.shape(), duals)
+        && is_complementary(cx)
+        && !cx.step.duals.is_recoiling(cx.shape(), cx.point, cx.local.scaling())
         && (looks >= MOST_LOOKS || cx.step.duals.residual(duals, cx.local.scaling()) <= settled)
 }
 
 /// Whether no inequality has a larger multiplier than the barrier gives it at its true distance.
-fn is_complementary(shape: &Shape, Point { path, duals }: &Point) -> bool {
-    shape.inequalities().all(|constraint| {
-        let gap = |i: usize| duals.multipliers[i] * (-path.constraints[i] - FEASIBILITY);
-        shape.positions(constraint).all(|i| gap(i) <= CENTRAL * duals.barrier.parameter)
+fn is_complementary(cx: &Context) -> bool {
+    let most = CENTRAL * cx.point.duals.barrier.parameter;
+    cx.point.sides(cx.shape(), cx.local.scaling()).all(|(.., side)| {
+        // A soft constraint on the wrong side has the whole range of its multiplier to go.
+        let is_across = side.is_capped() && side.value >= FEASIBILITY;
+        side.multiplier * (-side.value - FEASIBILITY) <= most && !is_across
     })
 }
 

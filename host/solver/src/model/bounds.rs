@@ -8,6 +8,7 @@ use crate::model::Trajectory;
 /// The inequalities whose only derivative is a constant one by a control.
 pub(crate) struct Bounds {
     of_control: Vec<Vec<Bound>>,
+    is_bound: Vec<bool>,
     is_empty: bool,
 }
 
@@ -27,6 +28,7 @@ impl Bounds {
                 entries[constraint] += 1;
             }
         }
+        let mut is_bound = vec![false; game.constraints.len()];
         let mut of_control = vec![Vec::new(); game.control_count()];
         for &(entry, coefficient) in &game.stage_pattern.constant {
             if let Output::Constraint(constraint) = entry.output
@@ -35,12 +37,19 @@ impl Bounds {
                 && entry.second.is_none()
                 && coefficient.is_normal()
                 && !game.constraints[constraint].is_equality
+                && game.constraints[constraint].price.is_none()
             {
+                is_bound[constraint] = true;
                 let stages = enforced[constraint].clone();
                 of_control[control].push(Bound { constraint, coefficient, stages });
             }
         }
-        Self { is_empty: of_control.iter().all(Vec::is_empty), of_control }
+        Self { is_empty: of_control.iter().all(Vec::is_empty), of_control, is_bound }
+    }
+
+    /// Whether this constraint is one of them.
+    pub(crate) fn has(&self, constraint: usize) -> bool {
+        self.is_bound[constraint]
     }
 
     pub(crate) fn is_empty(&self) -> bool {

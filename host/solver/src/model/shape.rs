@@ -1,11 +1,11 @@
 //! A game's description as the numerical code wants it: sizes, ranges, and everyone minimising.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::api::{Description, Entry, Factors, Output, Pattern};
 use crate::linalg::kernels::Source;
-use crate::model::{Bounds, Expansion, Extent, ITEM, Taylor, Terms, reaches};
+use crate::model::{Bounds, Expansion, Extent, ITEM, Soft, Taylor, Terms, reaches};
 
 /// What follows from a valid [`Description`].
 pub(crate) struct Shape {
@@ -20,6 +20,11 @@ pub(crate) struct Shape {
     /// The stages at which each constraint is enforced.
     pub(crate) enforced: Vec<Range<usize>>,
     pub(crate) bounds: Bounds,
+    pub(crate) soft: Vec<Soft>,
+    /// The prices of players who discount faster than the rest, each with their impatience.
+    pub(crate) fading_prices: Vec<(usize, f64)>,
+    /// The stages at which each constraint has a value: those, or for a price those of what it prices.
+    valued: Vec<Range<usize>>,
     /// The largest declared discount factor. Costs and multipliers are held in its current values.
     pub(crate) discount: f64,
     /// The states whose dynamics have second derivatives.
@@ -35,12 +40,7 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub(crate) fn new(description: &Description) -> Self {
-        let has_control = description.controlled_constraints();
-        let enforced = description.constraints.iter().zip(has_control).map(|(c, has_control)| {
-            let first = (*c.stages.start()).max(usize::from(!has_control));
-            if c.stages.is_empty() { 0..0 } else { first..c.stages.end() + 1 }
-        });
-        let enforced: Vec<_> = enforced.collect();
+        let enforced = description.enforced_stages();
         let curved = description.stage_pattern.entries().filter_map(|entry| match entry.output {
             Output::State(state) => entry.second.map(|_| state),
             _ => None,
@@ -48,7 +48,15 @@ impl Shape {
         let factored =
             description.curvature.states.iter().filter(|_| !description.curvature.is_empty());
         let curved = curved.chain(factored.copied());
+        let (soft, mut valued) = (Soft::all(description, &enforced), enforced.clone());
+        for Soft { price, stages, .. } in soft.iter().filter(|soft| !soft.stages.is_empty()) {
+            let known = if valued[*price].is_empty() { stages } else { &valued[*price] };
+            valued[*price] = known.start.min(stages.start)..known.end.max(stages.end);
+        }
         let mut shape = Self {
+            soft,
+            fading_prices: Vec::new(),
+            valued,
             bounds: Bounds::new(description, &enforced),
             discount: description.discounts.iter().copied().reduce(f64::max).unwrap_or(1.0),
             curved: curved.collect::<BTreeSet<_>>().into_iter().collect(),
@@ -65,6 +73,9 @@ impl Shape {
             enforced,
             description: description.clone(),
         };
+        let impatience = |soft: &Soft| (soft.price, shape.impatience(Output::Cost(soft.payers[0])));
+        let prices: BTreeMap<_, _> = shape.soft.iter().map(impatience).collect();
+        shape.fading_prices = prices.into_iter().filter(|&(_, factor)| factor < 1.0).collect();
         shape.taylors = [0, shape.horizon].map(|k| Terms::at(&shape, k).map(Expansion::pack));
         shape.taylors[0].states.add_curvature(&description.curvature);
         shape
@@ -83,11 +94,12 @@ impl Shape {
     /// The same game, enforcing only the constraints that `player` answers for.
     pub(crate) fn with_constraints_of(&self, player: usize) -> Self {
         let mut shape = Self::new(&self.description);
-        for (stages, constraint) in shape.enforced.iter_mut().zip(&self.description.constraints) {
+        for (index, constraint) in self.description.constraints.iter().enumerate() {
             if !constraint.binds(player) {
-                *stages = 0..0;
+                (shape.enforced[index], shape.valued[index]) = (0..0, 0..0);
             }
         }
+        shape.soft.retain(|soft| soft.payers.contains(&player));
         shape.bounds = Bounds::new(&self.description, &shape.enforced);
         shape
     }
@@ -147,10 +159,10 @@ impl Shape {
         }
     }
 
-    /// The stages at which a constraint is not enforced.
+    /// The stages at which a constraint has no value.
     pub(crate) fn idle(&self, constraint: usize) -> impl Iterator<Item = usize> + use<> {
-        let enforced = &self.enforced[constraint];
-        (0..enforced.start).chain(enforced.end..self.horizon + 1)
+        let valued = &self.valued[constraint];
+        (0..valued.start).chain(valued.end..self.horizon + 1)
     }
 
     /// Where a constraint is enforced, as positions in a table with one column a constraint.
@@ -170,16 +182,23 @@ impl Shape {
         self.description.constraints[constraint].is_equality
     }
 
+    /// The constraint whose value is the price of this one, if this one is soft.
+    pub(crate) fn price(&self, constraint: usize) -> Option<usize> {
+        self.description.constraints[constraint].price
+    }
+
+    /// The hard equalities.
+    pub(crate) fn equalities(&self) -> impl Iterator<Item = usize> {
+        (0..self.constraints).filter(|&c| self.is_equality(c) && self.price(c).is_none())
+    }
+
     pub(crate) fn has_equalities(&self) -> bool {
-        (0..self.constraints).any(|constraint| self.is_equality(constraint))
+        self.equalities().next().is_some()
     }
 
-    pub(crate) fn inequalities(&self) -> impl Iterator<Item = usize> {
-        (0..self.constraints).filter(|&constraint| !self.is_equality(constraint))
-    }
-
+    /// Whether there is a barrier. A soft equality has one too, on each side.
     pub(crate) fn has_inequalities(&self) -> bool {
-        self.inequalities().next().is_some()
+        self.equalities().count() < self.constraints
     }
 
     /// The players who have controls.

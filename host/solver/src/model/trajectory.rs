@@ -13,9 +13,11 @@ pub(crate) struct Trajectory {
     is_rollout: bool,
     /// Each stage's costs in current value, with the signs that the author wrote.
     pub(crate) costs: Table,
-    /// Each stage's constraints, zero where they are not enforced.
+    /// What each player pays for soft constraints besides, in present value.
+    payments: Vec<f64>,
+    /// Each stage's constraints, zero where they are not enforced. Prices are in current value too.
     pub(crate) constraints: Table,
-    /// The worst violation of any of them; NaN if they could not be evaluated.
+    /// The worst violation of a hard one; NaN if they could not be evaluated.
     pub(crate) violation: f64,
 }
 
@@ -28,6 +30,7 @@ impl Trajectory {
             is_rollout: true,
             costs: Table::zeros(shape.horizon + 1, shape.players),
             constraints: Table::zeros(shape.horizon + 1, shape.constraints),
+            payments: vec![0.0; shape.players],
             violation: 0.0,
         }
     }
@@ -42,6 +45,7 @@ impl Trajectory {
         self.is_rollout = other.is_rollout;
         other.defects().inspect(|defects| self.defects.copy_from_slice(defects));
         self.costs.copy_from_slice(&other.costs);
+        self.payments.copy_from_slice(&other.payments);
         self.constraints.copy_from_slice(&other.constraints);
         self.violation = other.violation;
     }
@@ -150,27 +154,46 @@ impl Trajectory {
             outcome?;
         }
         for player in (0..shape.players).filter(|&n| shape.impatience(Output::Cost(n)) < 1.0) {
-            let (mut weight, factor) = (1.0, shape.impatience(Output::Cost(player)));
-            for cost in self.costs[player..].iter_mut().step_by(shape.players) {
-                (*cost, weight) = (*cost * weight, weight * factor);
-            }
+            fade(&mut self.costs, player, shape.impatience(Output::Cost(player)));
         }
         self.violation = 0.0;
         for constraint in 0..shape.constraints {
             shape.idle(constraint).for_each(|k| self.constraints.row_mut(k)[constraint] = 0.0);
-            let excesses =
-                shape.enforced[constraint].clone().map(|k| self.excess(shape, k, constraint));
-            self.violation = excesses.fold(self.violation, worst);
+            let stages =
+                shape.enforced[constraint].clone().filter(|_| shape.price(constraint).is_none());
+            self.violation =
+                stages.map(|k| self.excess(shape, k, constraint)).fold(self.violation, worst);
         }
+        for &(price, factor) in &shape.fading_prices {
+            fade(&mut self.constraints, price, factor);
+        }
+        self.pay_as(shape, None);
         let cost = self.costs.first_non_finite().map(|(k, player)| (k, Output::Cost(player)));
         let constraint =
             self.constraints.first_non_finite().map(|(k, c)| (k, Output::Constraint(c)));
         require_finite(cost.or(constraint))
     }
 
+    /// Finds the payments for the soft constraints that it breaks, or else for those that `like` does.
+    pub(crate) fn pay_as(&mut self, shape: &Shape, like: Option<&Self>) {
+        self.payments.fill(0.0);
+        let sides = like.map_or(&self.constraints, |like| &like.constraints);
+        for soft in &shape.soft {
+            let at = |k| soft.payment(soft.side(sides.row(k)), self.constraints.row(k));
+            let payment = present_value(shape, (0..soft.stages.end).map(at));
+            soft.payers.iter().for_each(|&player| self.payments[player] += payment);
+        }
+    }
+
+    /// Whether it breaks any constraint, hard or soft.
+    pub(crate) fn breaks_any(&self) -> bool {
+        self.violation >= FEASIBILITY || self.payments.iter().any(|&payment| payment > 0.0)
+    }
+
     /// A player's total, with the sign that the author wrote.
     pub(crate) fn total(&self, shape: &Shape, player: usize) -> f64 {
-        present_value(shape, self.costs.column(player))
+        let payments = shape.sign(Output::Cost(player)) * self.payments[player];
+        present_value(shape, self.costs.column(player)) + payments
     }
 
     /// The same as something to minimise.
@@ -180,18 +203,23 @@ impl Trajectory {
 
     /// The sum of the magnitudes of a player's stage costs.
     pub(crate) fn cost_size(&self, shape: &Shape, player: usize) -> f64 {
+        self.unpaid_size(shape, player) + self.payments[player]
+    }
+
+    fn unpaid_size(&self, shape: &Shape, player: usize) -> f64 {
         present_value(shape, self.costs.column(player).map(f64::abs))
     }
 
-    /// The same over all players.
+    /// The same over all players, without their payments.
     pub(crate) fn magnitude(&self, shape: &Shape) -> f64 {
-        (0..shape.players).map(|player| self.cost_size(shape, player)).sum()
+        (0..shape.players).map(|player| self.unpaid_size(shape, player)).sum()
     }
 
     /// The stage and the constraint of the worst violation, if any constraint is broken.
     pub(crate) fn worst_violation(&self, shape: &Shape) -> Option<(usize, usize)> {
         let mut places = shape.enforcements().filter(|_| self.violation >= FEASIBILITY);
-        places.find(|&(k, c)| self.excess(shape, k, c) == self.violation)
+        places
+            .find(|&(k, c)| shape.price(c).is_none() && self.excess(shape, k, c) == self.violation)
     }
 
     /// By how much a constraint is violated at a stage.
@@ -199,6 +227,14 @@ impl Trajectory {
     pub(crate) fn excess(&self, shape: &Shape, stage: usize, constraint: usize) -> f64 {
         let value = self.constraints.row(stage)[constraint];
         if shape.is_equality(constraint) { value.abs() } else { worst(0.0, value) }
+    }
+}
+
+/// Multiplies a column by the powers of `factor`, from row 0 on.
+fn fade(table: &mut Table, column: usize, factor: f64) {
+    let (mut weight, width) = (1.0, table.width());
+    for value in table[column..].iter_mut().step_by(width) {
+        (*value, weight) = (*value * weight, weight * factor);
     }
 }
 

@@ -4,7 +4,7 @@ use std::iter::successors;
 
 use crate::api::{Description, Error, Game, GameError, Stages};
 use crate::linalg::largest;
-use crate::model::{Evaluated, classify};
+use crate::model::{Evaluated, add_payments, classify};
 
 /// A column whose entries are all below this, and this far below another column's, counts as zero.
 /// That is how a barrier leaves a control that rests on a bound of zero.
@@ -75,7 +75,7 @@ pub(super) fn roll_out(
 
 /// A game's values along a path, with one row a stage. They are NaN where it is not defined.
 pub(super) struct Values {
-    /// As the game reports them: in the author's sign, and before any declared discount.
+    /// With the payments for soft constraints, in the author's sign, and before any declared discount.
     pub(super) costs: Vec<f64>,
     pub(super) constraints: Vec<f64>,
 }
@@ -101,6 +101,7 @@ impl Values {
                 values.fill(f64::NAN);
             }
         }
+        add_payments(game.description(), 0, &constraints, &mut costs);
         Ok(Self { costs, constraints })
     }
 

@@ -5,7 +5,7 @@ use super::stepper::Taken;
 use crate::api::{FEASIBILITY, Plan};
 use crate::linalg::{first_non_finite, largest};
 use crate::model::Problem;
-use crate::step::{Barrier, Calibration, Context, Point, REACH, StepSize};
+use crate::step::{Barrier, Calibration, Context, Point, REACH, Side, StepSize};
 
 /// The default last parameter is `LAST · tolerance · min(min(T, 10) · cost scale, 1)`.
 const LAST: f64 = 0.1;
@@ -147,6 +147,7 @@ impl BarrierStrategy {
             is_for_gains,
             stiffest: tuning.stiffness_cap * inequality,
             is_bordered: is_near && !self.is_exact && tuning.border > 0.0,
+            elastic: cx.point.duals.barrier.elastic,
             penalty: if self.is_last { equality } else { (cost / parameter).min(equality) },
         };
         self.steps = 0;
@@ -310,13 +311,12 @@ impl BarrierStrategy {
 
 /// A truncated barrier does not reach a constraint that is broken by much.
 fn may_truncate(cx: &Context, parameter: f64) -> bool {
-    let (shape, path) = (cx.shape(), &cx.point.path);
-    let is_near = |(k, c): (usize, usize)| {
-        shape.is_equality(c)
-            || path.excess(shape, k, c) < 0.3 * REACH * cx.local.scaling().constraints[c].span
+    let scaling = cx.local.scaling();
+    let is_near = |(constraint, _, side): (usize, usize, Side)| {
+        side.value < 0.3 * REACH * scaling.constraints[constraint].span
     };
     parameter <= NEGLIGIBLE * cx.local.cost_scale()
-        && (path.violation < FEASIBILITY || shape.enforcements().all(is_near))
+        && cx.point.sides(cx.shape(), scaling).all(is_near)
 }
 
 fn is_older(cx: &Context, limit: f64) -> bool {

@@ -121,6 +121,7 @@ impl Driver<'_, '_> {
     fn begin(&mut self, cx: &mut Context, guess: Guess<'_>, states: Option<&[f64]>) -> Flow<()> {
         let is_free = cx.problem.options.as_published.is_none() && self.latitude == Latitude::Free;
         start::begin(cx, self.guess, guess, states, is_free)?;
+        start::check_prices(cx)?;
         self.guess.copy_from(&cx.point.path);
         Ok(())
     }

@@ -41,7 +41,7 @@ pub(super) fn write(
         _ => is_ours,
     };
     match facts.ending {
-        Ending::Converged => cx.point.duals.polish(shape, &cx.step.duals),
+        Ending::Converged => cx.point.polish(shape, cx.local.scaling(), &cx.step.duals),
         Ending::Undefined(_) => {
             clear_gains(cx);
             cx.step.residuals.fill(f64::NAN);

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use crate::api::{Error, Guess, Plan};
 use crate::certificate::{Ending, Flow};
 use crate::linalg::{first_non_finite, largest};
-use crate::model::{Evaluated, Evaluation, Shape, Trajectory, Undefined, classify, timed};
+use crate::model::{Evaluated, Evaluation, Shape, Soft, Trajectory, Undefined, classify, timed};
 use crate::step::{Calibration, Context};
 
 /// Defects below this fraction of the largest state may be rounding error.
@@ -257,6 +257,21 @@ pub(super) fn disturbed(cx: &mut Context, guess: &Trajectory, seed: u64) -> Resu
         }
     }
     Ok(false)
+}
+
+/// Checks that no soft constraint has a price below zero at the point.
+pub(super) fn check_prices(cx: &Context) -> Result<(), Error> {
+    for Soft { constraint, price, stages, .. } in &cx.shape().soft {
+        if let Some(stage) =
+            stages.clone().find(|&k| cx.point.path.constraints.row(k)[*price] < 0.0)
+        {
+            let name = &cx.shape().description.constraints[*constraint].name;
+            return Err(Error::Input(format!(
+                "the price of constraint `{name}` is below 0 at stage {stage}"
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Checks that a plan's controls, and its gains if it has any, fit the game.

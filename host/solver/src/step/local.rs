@@ -179,7 +179,7 @@ impl LocalModel {
     }
 
     /// Takes on the barrier problem that a point solves. See [`Point::adopt`].
-    pub(crate) fn adopt(&mut self, shape: &Shape, at: &Point) {
+    pub(crate) fn adopt(&mut self, shape: &Shape, at: &mut Point) {
         at.adopt(shape, &mut self.scaling);
         self.calibration = Calibration::Frozen;
     }

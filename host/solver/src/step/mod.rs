@@ -10,9 +10,9 @@ mod point;
 mod scaling;
 
 pub(crate) use anderson::Anderson;
-pub(crate) use barrier::{Barrier, DualStep, Duals, REACH};
+pub(crate) use barrier::{Barrier, DualStep, Duals, LEAST_PRICE, REACH, Side};
 pub(crate) use context::{Context, Forward};
 pub(crate) use direction::{Along, Direction};
 pub(crate) use local::{Calibration, LocalModel};
 pub(crate) use point::{Point, Regularisation, Step, StepSize};
-pub(crate) use scaling::{ConstraintScale, Scaling, Sizes, power_of_ten};
+pub(crate) use scaling::{Scaling, Sizes, power_of_ten};

@@ -332,7 +332,8 @@ pub(crate) fn equilibrium_name(equilibrium: Equilibrium, is_quasi: bool) -> &'st
 pub(crate) fn violated<'a>(game: &'a Shape, at: &'a Trajectory) -> impl Display + 'a {
     from_fn(|f| {
         let (least, mut count) = (FEASIBILITY.max(NOTABLE_VIOLATION * at.violation), 0);
-        for (index, constraint) in game.description.constraints.iter().enumerate() {
+        let all = game.description.constraints.iter().enumerate();
+        for (index, constraint) in all.filter(|(_, constraint)| constraint.price.is_none()) {
             let excess = |stage| at.excess(game, stage, index);
             let mut stages = game.enforced[index].clone().filter(|&stage| excess(stage) >= least);
             let worst = stages.clone().map(excess).fold(0.0, f64::max);

@@ -4,7 +4,7 @@
 //! order. Its difference at one and the same trajectory is therefore the derivative.
 
 use super::difference::{Probe, Rule};
-use super::{Irregularity, Parameter, Regular, Response, is_stationary};
+use super::{Irregularity, Parameter, Regular, Response, is_stationary, price_shifts};
 use crate::api::{Error, Plan};
 use crate::linalg::{Table, largest};
 use crate::model::{Evaluated, Undefined};
@@ -64,16 +64,20 @@ impl<'a> Feedback<'a> {
                 cx.point.copy_from(&self.solution);
                 cx.point.path.states.row_mut(0).copy_from_slice(start);
                 cx.point.path.shoot(cx.problem.game, shape)?;
+                cx.point.path.pay_as(shape, Some(&self.solution.path));
+                let shifts: Vec<_> = price_shifts(shape, &self.solution, &cx.point.path).collect();
+                shifts.iter().for_each(|&(i, shift)| cx.point.duals.multipliers[i] += shift);
                 cx.jump()?;
                 for round in 0..rounds {
                     if round > 0 {
-                        cx.point.duals.polish(shape, &cx.step.duals);
+                        cx.point.polish(shape, cx.local.scaling(), &cx.step.duals);
                     }
                     if !self.propose(cx)? {
                         return Undefined::Refused { stage: 0 }.stop();
                     }
                 }
                 values.extend_from_slice(&cx.step.direction.changes);
+                shifts.iter().for_each(|&(i, shift)| cx.point.duals.multipliers[i] -= shift);
                 let pairs = cx.point.duals.multipliers.iter().zip(cx.step.duals.multipliers.iter());
                 values.extend(pairs.map(|(multiplier, change)| multiplier + change));
                 values.extend((0..shape.players).map(|player| cx.point.path.total(shape, player)));

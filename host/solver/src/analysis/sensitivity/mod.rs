@@ -11,10 +11,10 @@ mod open_loop;
 
 use crate::api::{Error, Output, Plan};
 use crate::linalg::{Table, dot, first_non_finite, largest};
-use crate::model::{Evaluated, Problem, Shape, Stop, weights};
+use crate::model::{Evaluated, Problem, Shape, Soft, Stop, Trajectory, weights};
 use crate::riccati::Exact;
 use crate::search::check;
-use crate::step::Context;
+use crate::step::{Context, Point};
 use feedback::Feedback;
 use open_loop::OpenLoop;
 
@@ -113,6 +113,7 @@ type Pullback = (Vec<f64>, Option<Irregularity>);
 struct Response {
     /// `(δx, δu)` at each stage. A moved start is not among them, but acts as an input does.
     changes: Table,
+    /// Without their [`price_shifts`].
     multipliers: Table,
     /// The change of each player's total along the unmoved trajectory.
     direct_costs: Vec<f64>,
@@ -208,6 +209,42 @@ fn take_up(cx: &mut Context, plan: &Plan) -> Result<bool, Error> {
             || gap <= 2.0 * plan.barrier + allowance * cx.local.cost_scale()))
 }
 
+/// For each soft constraint at each stage, its position in the tables, and how far its multiplier at the
+/// `solution` follows the price to that of `moved`.
+fn price_shifts<'a>(
+    shape: &'a Shape,
+    solution: &'a Point,
+    moved: &'a Trajectory,
+) -> impl Iterator<Item = (usize, f64)> + 'a {
+    let shift = |soft: &Soft, k| {
+        let (i, values) =
+            (k * shape.constraints + soft.constraint, solution.path.constraints.row(k));
+        let change = moved.constraints.row(k)[soft.price] - values[soft.price];
+        (i, change * soft.pass_through(solution.duals.multipliers[i], values))
+    };
+    shape.soft.iter().flat_map(move |soft| soft.stages.clone().map(move |k| shift(soft, k)))
+}
+
+/// Shows `visit` the derivatives of each player's cost at stage `k`, payments included: the player, the
+/// variable and the value.
+fn for_each_cost_partial(cx: &Context, k: usize, mut visit: impl FnMut(usize, usize, f64)) {
+    let (shape, derivatives) = (cx.shape(), cx.local.derivatives().row(k));
+    let values = cx.point.path.constraints.row(k);
+    shape.taylor(k).costs.for_each_partial(derivatives, &mut visit);
+    if shape.soft.is_empty() {
+        return;
+    }
+    shape.taylor(k).constraints.for_each_partial(derivatives, |constraint, by, partial| {
+        let Ok(index) = shape.soft.binary_search_by_key(&constraint, |soft| soft.constraint) else {
+            return;
+        };
+        let (soft, side) = (&shape.soft[index], shape.soft[index].side(values));
+        for &payer in soft.payers.iter().filter(|_| side != 0.0) {
+            visit(payer, by, side * values[soft.price] * partial);
+        }
+    });
+}
+
 /// Whether these Newton steps, the largest of each control, are those of a solution.
 fn is_stationary(cx: &Context, steps: impl Iterator<Item = f64>) -> bool {
     let sizes = difference::sizes(cx).skip(cx.shape().states);
@@ -274,14 +311,11 @@ impl Response {
     fn into_tangent(self, cx: &Context, plan: &Plan) -> Tangent {
         let (shape, irregularity) = (cx.shape(), self.corner(cx, plan));
         let Self { changes, direct_costs: mut costs, .. } = self;
-        let mut stage_costs = vec![0.0; shape.players];
         for (k, weight) in (0..=shape.horizon).zip(weights(shape)) {
-            stage_costs.fill(0.0);
-            let terms = &shape.taylor(k).costs;
-            terms.add_linear_at(cx.local.derivatives().row(k), changes.row(k), &mut stage_costs);
-            for (player, (total, change)) in costs.iter_mut().zip(&stage_costs).enumerate() {
-                *total += shape.sign(Output::Cost(player)) * weight * change;
-            }
+            for_each_cost_partial(cx, k, |player, by, partial| {
+                costs[player] +=
+                    shape.sign(Output::Cost(player)) * weight * partial * changes.row(k)[by];
+            });
         }
         let states = (0..=shape.horizon).flat_map(|k| &changes.row(k)[..shape.states]);
         let controls = (0..shape.horizon).flat_map(|k| &changes.row(k)[shape.states..]);
@@ -297,19 +331,18 @@ impl Response {
         }
         let moves = cx.local.scaling().moves.iter().enumerate();
         let moved = largest(moves.map(|(z, size)| largest(self.changes.column(z)) / size));
-        let relative_change = |(stage, constraint): (usize, usize)| {
-            let multiplier = cx.point.duals.multipliers.row(stage)[constraint];
-            let scale = cx.local.scaling().constraints[constraint];
-            let size = match shape.is_equality(constraint) {
-                true => multiplier.abs().max(LEAST_EQUALITY * scale.cost / scale.span),
-                false if multiplier > 0.0 && has_corners(cx, plan) => multiplier,
-                false => f64::INFINITY,
-            };
-            let change = self.multipliers.row(stage)[constraint].abs() / size;
-            (change, Irregularity::WeaklyActive { constraint, stage })
-        };
-        let (change, corner) =
-            shape.enforcements().map(relative_change).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let scaling = cx.local.scaling();
+        let equalities = shape.equalities().flat_map(|c| shape.positions(c).map(move |i| (c, i)));
+        let equalities = equalities.map(|(c, i)| {
+            let least = LEAST_EQUALITY * scaling.constraints[c].cost / scaling.constraints[c].span;
+            (i, cx.point.duals.multipliers[i].abs().max(least))
+        });
+        let held = cx.point.sides(shape, scaling).map(|(_, i, side)| (i, side.multiplier));
+        let held = held.filter(|&(_, multiplier)| multiplier > 0.0 && has_corners(cx, plan));
+        let changes = equalities.chain(held).map(|(i, size)| (self.multipliers[i].abs() / size, i));
+        let (change, i) = changes.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (stage, constraint) = (i / shape.constraints, i % shape.constraints);
+        let corner = Irregularity::WeaklyActive { constraint, stage };
         // A price may well change while the trajectory rests, but not at once.
         (NEAREST_CORNER * change > moved.max(self.unit)).then_some(corner)
     }

@@ -2,13 +2,14 @@
 
 use super::difference::{Probe, Rule};
 use super::{
-    Irregularity, Loss, Parameter, Pullback, Regular, Response, has_corners, is_stationary,
+    Irregularity, Loss, Parameter, Pullback, Regular, Response, for_each_cost_partial, has_corners,
+    is_stationary, price_shifts,
 };
 use crate::api::{Error, Output, Plan, Weights};
 use crate::linalg::{Table, axpy, first_non_finite};
 use crate::model::{Derivatives, Evaluated, Shape, Stop, Trajectory, classify, weights};
 use crate::riccati::{Adjoint, Penalty, Sides};
-use crate::step::{Context, Scaling};
+use crate::step::{Context, Point, Scaling};
 
 /// The factors may have this many numbers.
 const MOST_NUMBERS: usize = 1 << 28;
@@ -34,17 +35,21 @@ impl<'a> OpenLoop<'a> {
         let mut system =
             Adjoint::new(shape, MOST_NUMBERS).ok_or(Stop::Because(Irregularity::TooLarge))?;
         let (mut penalties, mut doubt) = (vec![Penalty::default(); multipliers.len()], None);
-        for (stage, constraint) in shape.enforcements() {
-            let (i, scale) = (stage * shape.constraints + constraint, scales[constraint]);
+        let equalities =
+            shape.equalities().flat_map(|c| shape.positions(c).map(move |i| (c, i, 0.0)));
+        let held =
+            cx.point.sides(shape, cx.local.scaling()).filter(|(.., side)| side.multiplier > 0.0);
+        let held = held.map(|(c, i, side)| {
+            let far = side.width - side.multiplier;
+            let usual =
+                if side.is_capped() { fades[i] * scales[c].share * plan.barrier } else { 0.0 };
+            let parameter = side.implied_parameter().unwrap_or(usual);
+            (c, i, parameter / side.multiplier / side.multiplier + parameter / far / far)
+        });
+        for (constraint, i, mut softness) in equalities.chain(held) {
+            let (stage, scale) = (i / shape.constraints, scales[constraint]);
             let force = fades[i] * scale.cost / scale.span;
             let natural = scale.span / force;
-            let mut softness = match shape.is_equality(constraint) {
-                true => 0.0,
-                false if multipliers[i] > 0.0 => {
-                    (-cx.point.path.constraints[i]).max(0.0) / multipliers[i]
-                }
-                false => continue,
-            };
             if has_corners(cx, plan) && CLEARLY * softness < natural {
                 softness = 0.0;
             } else if has_corners(cx, plan) && softness < CLEARLY * natural {
@@ -71,15 +76,21 @@ impl<'a> OpenLoop<'a> {
             self.moved.get_or_insert_with(|| (Trajectory::zeros(shape), Derivatives::zeros(shape)));
         path.copy_from(&cx.point.path);
         let mut probe = Probe::new(cx.problem, cx.point.path.states.row(0), by, Rule::SECOND_ORDER);
-        let mut sides = system.zeros();
+        let (mut sides, mut weights) = (system.zeros(), system.weights.clone());
         loop {
             let partials = probe.differentiate(cx, |cx, start, values| {
                 path.states.row_mut(0).copy_from_slice(start);
                 path.shoot(cx.problem.game, shape)?;
                 derivatives.evaluate(cx.problem.game, shape, path)?;
+                path.pay_as(shape, Some(&cx.point.path));
+                weights.copy_from_slice(&system.weights);
+                for (i, shift) in price_shifts(shape, cx.point, path) {
+                    let (k, constraint) = (i / shape.constraints, i % shape.constraints);
+                    weights.row_mut(k)[1 + system.costates + constraint] += shift;
+                }
                 sides.conditions.fill(0.0);
                 for k in 0..=shape.horizon {
-                    let at = [derivatives.row(k), system.weights.row(k)];
+                    let at = [derivatives.row(k), weights.row(k)];
                     system.add_conditions(k, at, sides.conditions.row_mut(k));
                 }
                 values.extend_from_slice(&sides.conditions);
@@ -125,6 +136,15 @@ impl<'a> OpenLoop<'a> {
             for (player, (to, weight)) in of_costs.iter_mut().zip(loss.costs).enumerate() {
                 *to = weight * discount * patience(shape, player, k);
             }
+            let given = cx.point.path.constraints.row(k);
+            for soft in shape.soft.iter().filter(|_| !loss.costs.is_empty()) {
+                let payers =
+                    soft.payers.iter().map(|&n| loss.costs[n] * shape.sign(Output::Cost(n)));
+                let weight = soft.side(given) * discount * payers.sum::<f64>();
+                of_constraints[soft.constraint] += weight * given[soft.price];
+                of_constraints[soft.price] +=
+                    weight * given[soft.constraint] * patience(shape, soft.payers[0], k);
+            }
         }
         // Each player's conditions are the gradient of its own Lagrangian, and so take a call of their own.
         for index in 0..if gradient.is_empty() { 0 } else { system.players.len().max(1) } {
@@ -145,6 +165,13 @@ impl<'a> OpenLoop<'a> {
                         to[n + shape.players + c] =
                             constraint.share(player) * weights[system.costates + c];
                     }
+                    add_price_weights(
+                        cx,
+                        player,
+                        k,
+                        by,
+                        &mut values.row_mut(k)[n + shape.players..],
+                    );
                 }
             }
             for run in cx.point.path.runs(shape) {
@@ -160,6 +187,34 @@ impl<'a> OpenLoop<'a> {
         }
         gradient.extend(by_start);
         Ok(first_non_finite(&gradient).is_none().then_some((gradient, self.doubt)))
+    }
+}
+
+/// A price enters a player's conditions through the multipliers that follow it. Adds the weight that this
+/// gives each price at stage `k`, where the conditions are taken along `direction`.
+fn add_price_weights(
+    cx: &Context,
+    player: usize,
+    k: usize,
+    direction: &[f64],
+    weights: &mut [f64],
+) {
+    let (shape, Point { path, duals }) = (cx.shape(), &*cx.point);
+    if shape.soft.is_empty() {
+        return;
+    }
+    let mut changes = vec![0.0; shape.constraints];
+    shape.taylor(k).constraints.add_linear_at(
+        cx.local.derivatives().row(k),
+        direction,
+        &mut changes,
+    );
+    for soft in
+        shape.soft.iter().filter(|soft| soft.stages.contains(&k) && soft.payers.contains(&player))
+    {
+        let part =
+            soft.pass_through(duals.multipliers.row(k)[soft.constraint], path.constraints.row(k));
+        weights[soft.price] += part * changes[soft.constraint] * patience(shape, player, k);
     }
 }
 
@@ -179,8 +234,7 @@ fn gradient_of(cx: &Context, loss: Loss<'_>) -> Table {
         axpy(&mut row[..n], 1.0, loss.states.get(k * n..).unwrap_or_default());
         axpy(&mut row[n..], 1.0, loss.controls.get(k * m..).unwrap_or_default());
         if !loss.costs.is_empty() {
-            let values = cx.local.derivatives().row(k);
-            shape.taylor(k).costs.for_each_partial(values, |n, by, partial| {
+            for_each_cost_partial(cx, k, |n, by, partial| {
                 row[by] += loss.costs[n] * shape.sign(Output::Cost(n)) * discount * partial;
             });
         }

@@ -1,9 +1,11 @@
 //! A game in which one planner moves for all the players.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use crate::api::{Description, Entry, Game, GameError, Output, Pattern, Player, Stages};
+use crate::api::{
+    Constraint, Description, Entry, Game, GameError, Output, Pattern, Player, Stages,
+};
 use crate::linalg::kernels::Source;
 
 /// One of the players' derivatives, as a part of one of the planner's.
@@ -70,6 +72,8 @@ pub(super) struct Coalition<'a, 'g> {
     /// One row a stage, with each player's weight and sign.
     weights: Vec<f64>,
     players: usize,
+    /// Each price, with its factor at each stage: the sum of the weights of those who pay it.
+    prices: BTreeMap<usize, Vec<f64>>,
     /// Before the terminal stage, and at it.
     mergers: [Merger; 2],
     scratch: Vec<f64>,
@@ -91,6 +95,12 @@ impl<'a, 'g> Coalition<'a, 'g> {
         let weights: Vec<_> =
             stages.flat_map(|k| (0..players).map(move |player| weight(k, player))).collect();
 
+        let factors = |soft: &Constraint| {
+            let payers = || (0..players).filter(|&player| soft.binds(player));
+            weights.chunks(players).map(|row| payers().map(|n| row[n].abs()).sum()).collect()
+        };
+        let prices = own.constraints.iter().filter_map(|c| Some((c.price?, factors(c)))).collect();
+
         let mut description = own;
         description.players = vec![coalition];
         description.discounts.truncate(1);
@@ -102,7 +112,7 @@ impl<'a, 'g> Coalition<'a, 'g> {
         let fixed = Some(&weights[..players]).filter(|first| weights.ends_with(first));
         let patterns = [&mut description.stage_pattern, &mut description.terminal_pattern];
         let mergers = patterns.map(|pattern| Merger::new(pattern, fixed));
-        Self { game, description, weights, players, mergers, scratch: Vec::new() }
+        Self { game, description, weights, players, prices, mergers, scratch: Vec::new() }
     }
 }
 
@@ -145,6 +155,10 @@ impl Game for Coalition<'_, '_> {
             costs.iter_mut().zip(self.scratch.chunks(self.players)).zip(weights)
         {
             *cost = weights.iter().zip(own).map(|(&weight, &cost)| weighted(weight, cost)).sum();
+        }
+        for (&row, factors) in &self.prices {
+            let prices = constraints[row..].iter_mut().step_by(self.description.constraints.len());
+            prices.zip(&factors[stages.first..]).for_each(|(price, factor)| *price *= factor);
         }
         Ok(())
     }

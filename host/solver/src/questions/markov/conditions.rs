@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::dense::{SINGULAR, System, least_eigenpair, tangents};
-use super::expansion::Expansion;
+use super::expansion::{Expansion, Quadratic};
 use super::stage_game::{Outcome, Trouble};
 
 /// The controls, and the multipliers of the active constraints.
@@ -13,6 +13,18 @@ use super::stage_game::{Outcome, Trouble};
 pub(super) struct Unknowns {
     pub(super) controls: Vec<f64>,
     pub(super) active: Vec<(usize, f64)>,
+    /// The soft constraints that are broken, with the multipliers that their prices fix.
+    pub(super) broken: Vec<(usize, f64)>,
+}
+
+impl Unknowns {
+    fn multipliers(&self) -> impl Iterator<Item = &(usize, f64)> {
+        self.active.iter().chain(&self.broken)
+    }
+
+    pub(super) fn is_idle(&self, limit: usize) -> bool {
+        self.multipliers().all(|&(known, _)| known != limit)
+    }
 }
 
 pub(super) struct Conditions<'a> {
@@ -39,7 +51,7 @@ impl Conditions<'_> {
             let push = |&(i, y): &(usize, f64)| {
                 y * self.shares[(player, i)] * constraints[i].gradient[row]
             };
-            objectives[player].gradient[row] + unknowns.active.iter().map(push).sum::<f64>()
+            objectives[player].gradient[row] + unknowns.multipliers().map(push).sum::<f64>()
         };
         let values = unknowns.active.iter().map(|&(limit, _)| constraints[limit].value);
         DVector::from_vec(self.rows().map(partial).chain(values).collect())
@@ -50,7 +62,7 @@ impl Conditions<'_> {
         let Expansion { objectives, constraints, .. } = self.expansion;
         let second =
             |&(i, y): &(usize, f64)| y * self.shares[(player, i)] * constraints[i].hessian[place];
-        objectives[player].hessian[place] + unknowns.active.iter().map(second).sum::<f64>()
+        objectives[player].hessian[place] + unknowns.multipliers().map(second).sum::<f64>()
     }
 
     /// The derivative of the residual by the states, the controls and the multipliers.
@@ -111,10 +123,16 @@ impl Conditions<'_> {
             let length: f64 = along.iter().enumerate().map(|(i, d)| (d * size(i)).powi(2)).sum();
             curvatures.push(Some(least / length));
         }
-        let Expansion { objectives, next, limits, .. } = self.expansion;
-        let values = objectives.iter().map(|objective| objective.value).collect();
-        let active = unknowns.active.iter().map(|&(limit, y)| (limits[limit], y)).collect();
+        let Expansion { objectives, constraints, next, limits, .. } = self.expansion;
+        let value = |(player, objective): (usize, &Quadratic)| {
+            let payment =
+                |&(i, y): &(usize, f64)| y * self.shares[(player, i)] * constraints[i].value;
+            objective.value + unknowns.broken.iter().map(payment).sum::<f64>()
+        };
+        let values = objectives.iter().enumerate().map(value).collect();
+        let [active, broken] = [&unknowns.active, &unknowns.broken]
+            .map(|list| list.iter().map(|&(limit, y)| (limits[limit], y)).collect());
         let controls = unknowns.controls.clone();
-        Ok(Outcome { controls, values, next: next.clone(), active, curvatures })
+        Ok(Outcome { controls, values, next: next.clone(), active, broken, curvatures })
     }
 }

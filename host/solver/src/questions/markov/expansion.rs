@@ -132,6 +132,8 @@ pub(super) struct Expansion {
     /// The constraints of the present stage game, and their functions.
     pub(super) limits: Vec<Limit>,
     pub(super) constraints: Vec<Quadratic>,
+    /// The price of each that is soft, in the current value of this stage for those who pay it.
+    pub(super) prices: Vec<Option<f64>>,
     pub(super) next: Vec<f64>,
     stage: usize,
     has_control: Vec<bool>,
@@ -149,6 +151,7 @@ impl Expansion {
             objectives: vec![zeros; game.players.len()],
             limits: Vec::new(),
             constraints: Vec::new(),
+            prices: Vec::new(),
             next: vec![0.0; nx],
             stage: 0,
             has_control: game.controlled_constraints(),
@@ -238,6 +241,16 @@ impl Expansion {
                 function.add_composed(1.0, &self.ahead.functions[place], dynamics);
             }
         }
+        let price = |limit: &Limit| {
+            let declared = &game.constraints[limit.constraint];
+            let place = Outputs::place(game, Output::Constraint(declared.price?));
+            Some(match limit.stage == first {
+                true => self.now.functions[place].value,
+                false => self.ahead.functions[place].value * game.discount(declared.first_player()),
+            })
+        };
+        self.prices.clear();
+        self.prices.extend(self.limits.iter().map(price));
         let is_finite =
             |f: &Quadratic| f.value.is_finite() && are_finite(&f.gradient.as_slice()[nx..]);
         Ok(self.objectives.iter().chain(&self.constraints).all(is_finite))

@@ -157,17 +157,23 @@ impl Inductor<'_> {
         induction.stages[stage] =
             Functions { values, policy: fit(self.sizes.len(), |o| &o.controls) };
 
-        let binds =
-            |outcome: &Outcome, limit| outcome.active.iter().any(|&(other, _)| other == limit);
-        let mut limits =
-            outcomes.iter().flat_map(|outcome| &outcome.active).map(|&(limit, _)| limit);
-        let is_uniform = outcomes.iter().all(|o| {
-            o.active.len() == outcomes[0].active.len()
-                && o.active.iter().all(|&(limit, _)| binds(&outcomes[0], limit))
-        });
-        if !is_uniform && induction.kink.is_none() {
-            let partial =
-                limits.find(|&limit| !outcomes.iter().all(|outcome| binds(outcome, limit)));
+        // A policy has a kink where a constraint begins to bind, or a soft one to be broken.
+        let role = |outcome: &Outcome, limit| {
+            [&outcome.active, &outcome.broken]
+                .map(|list| list.iter().any(|&(other, _)| other == limit))
+        };
+        if induction.kink.is_none() {
+            let limits =
+                outcomes.iter().flat_map(|outcome| outcome.active.iter().chain(&outcome.broken));
+            let differs =
+                |&limit: &_| outcomes.iter().any(|o| role(o, limit) != role(&outcomes[0], limit));
+            let mut distinct = Vec::new();
+            for &(limit, _) in limits {
+                if !distinct.contains(&limit) {
+                    distinct.push(limit);
+                }
+            }
+            let partial = distinct.into_iter().find(differs);
             induction.kink =
                 partial.map(|limit| Kink { constraint: limit.constraint, stage: limit.stage });
         }

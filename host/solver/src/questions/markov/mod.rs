@@ -123,7 +123,7 @@ fn describe(
     solution.constraint_values.fill(0.0);
     (solution.violation, solution.defect, solution.restarts) = (0.0, 0.0, 0);
     for (stage, outcome) in induction.path.iter().enumerate() {
-        for (limit, multiplier) in &outcome.active {
+        for (limit, multiplier) in outcome.active.iter().chain(&outcome.broken) {
             let weight = stage_game::patience(game).powf(stage as f64);
             multipliers[limit.stage * width + limit.constraint] = multiplier * weight;
         }
@@ -133,8 +133,10 @@ fn describe(
         for stage in constraint.stages.clone().filter(|&k| k > 0 || has_control[index]) {
             let value = values.constraints[stage * width + index];
             solution.constraint_values[stage * width + index] = value;
-            solution.violation =
-                solution.violation.max(if constraint.is_equality { value.abs() } else { value });
+            let excess = if constraint.is_equality { value.abs() } else { value };
+            if constraint.price.is_none() {
+                solution.violation = solution.violation.max(excess);
+            }
         }
     }
     let gains = induction.gains.clone();

@@ -55,6 +55,8 @@ pub(super) struct Outcome {
     pub(super) next: Vec<f64>,
     /// The constraints that bind, with their multipliers in current value.
     pub(super) active: Vec<(Limit, f64)>,
+    /// The same for the soft ones that are broken.
+    pub(super) broken: Vec<(Limit, f64)>,
     /// The least curvature of each player's cost along what is left to it.
     pub(super) curvatures: Vec<Option<f64>>,
 }
@@ -189,15 +191,59 @@ impl<'a> StageGame<'a> {
         self.game.description().constraints[self.expansion.limits[limit].constraint].is_equality
     }
 
-    /// The constraint that is most violated where the game was last expanded, but for the active ones.
-    fn most_violated(&self, active: &[(usize, f64)]) -> Option<usize> {
-        let violation = |limit: usize| {
-            let value = self.expansion.constraints[limit].value;
-            if self.is_equality(limit) { value.abs() } else { value }
+    /// By how much a constraint is broken where the game was last expanded, or less than zero.
+    fn violation(&self, limit: usize) -> f64 {
+        let value = self.expansion.constraints[limit].value;
+        if self.is_equality(limit) { value.abs() } else { value }
+    }
+
+    /// Of these constraints, the one that is most violated.
+    fn most_violated(&self, counts: impl Fn(usize) -> bool) -> Option<usize> {
+        let limits = (0..self.expansion.limits.len()).filter(|&limit| counts(limit));
+        limits
+            .filter(|&limit| self.violation(limit) > 0.1 * FEASIBILITY)
+            .max_by(|&a, &b| self.violation(a).total_cmp(&self.violation(b)))
+    }
+
+    /// The largest multiplier that a soft constraint may have.
+    fn cap(&self, limit: usize) -> Option<f64> {
+        Some(self.expansion.prices[limit]? / self.shares.column(limit).max())
+    }
+
+    /// A player's cost where the game was last expanded, with its payments for soft constraints.
+    fn cost(&self, player: usize) -> f64 {
+        let paid =
+            (0..self.expansion.limits.len()).filter(|&limit| self.shares[(player, limit)] > 0.0);
+        let payments =
+            paid.filter_map(|i| Some(self.expansion.prices[i]? * self.violation(i).max(0.0)));
+        self.expansion.objectives[player].value + payments.sum::<f64>()
+    }
+
+    /// Lets go of a soft constraint whose multiplier passes its cap, or that `is_unmet`; or else takes hold of
+    /// a broken one that has come to its other side. Returns whether there was any.
+    fn reprice(&self, unknowns: &mut Unknowns, is_unmet: bool) -> bool {
+        let Unknowns { active, broken, .. } = unknowns;
+        let value = |limit: usize| self.expansion.constraints[limit].value;
+        let gives_way = |&(limit, y): &(usize, f64)| {
+            self.cap(limit)
+                .is_some_and(|cap| is_unmet || y > cap || self.is_equality(limit) && y < -cap)
         };
-        let idle = (0..self.expansion.limits.len()).filter(|i| active.iter().all(|(j, _)| i != j));
-        idle.filter(|&limit| violation(limit) > 0.1 * FEASIBILITY)
-            .max_by(|&a, &b| violation(a).total_cmp(&violation(b)))
+        if let Some(place) = active.iter().rposition(gives_way) {
+            let (limit, y) = active.remove(place);
+            let side = if !self.is_equality(limit) {
+                1.0
+            } else if is_unmet {
+                value(limit)
+            } else {
+                y
+            };
+            broken.extend(self.cap(limit).map(|cap| (limit, cap.copysign(side))));
+        } else if let Some(place) = broken.iter().position(|&(limit, y)| y * value(limit) < 0.0) {
+            active.push(broken.remove(place));
+        } else {
+            return false;
+        }
+        true
     }
 
     /// Starts from the constraints that bind at these controls, and failing that from the equalities.
@@ -206,7 +252,7 @@ impl<'a> StageGame<'a> {
             let binds =
                 |&i: &usize| this.is_equality(i) || this.expansion.constraints[i].value > least;
             let active = (0..this.expansion.limits.len()).filter(binds).map(|limit| (limit, 0.0));
-            Unknowns { controls: controls.to_vec(), active: active.collect() }
+            Unknowns { controls: controls.to_vec(), active: active.collect(), broken: Vec::new() }
         };
         let bare = start(self, f64::INFINITY);
         if !self.expansion.limits.is_empty() && self.expand(at, controls)? {
@@ -226,8 +272,12 @@ impl<'a> StageGame<'a> {
         let limits = self.expansion.limits.len();
         // What went wrong first is the cause. The constraints that were tried after it are not.
         let mut cause = None;
-        for _ in 0..=3 * limits {
+        for _ in 0..=5 * limits {
             let trouble = self.newton(at, &mut unknowns).err().map(Stop::reason).transpose()?;
+            let is_unmet = matches!(trouble, Some(Trouble::NotUnique(_) | Trouble::Unsolved));
+            if (trouble.is_none() || is_unmet) && self.reprice(&mut unknowns, is_unmet) {
+                continue;
+            }
             cause = match (&trouble, unknowns.active.last()) {
                 (None, _) => None,
                 (Some(Trouble::NotUnique(_)), Some(&(limit, _))) => {
@@ -239,14 +289,14 @@ impl<'a> StageGame<'a> {
                 unknowns.active.iter().position(|&(limit, y)| y < 0.0 && !self.is_equality(limit));
             // Where the conditions have no solution without it, a constraint that holds may be the one.
             let nearest = || {
-                let idle = (0..limits).filter(|i| unknowns.active.iter().all(|(j, _)| i != j));
+                let idle = (0..limits).filter(|&limit| unknowns.is_idle(limit));
                 let value = |limit: &usize| self.expansion.constraints[*limit].value;
                 idle.max_by(|a, b| value(a).total_cmp(&value(b)))
             };
             let entering = match trouble {
                 Some(Trouble::Undefined) => None,
                 Some(_) => nearest(),
-                None => self.most_violated(&unknowns.active),
+                None => self.most_violated(|limit| unknowns.is_idle(limit)),
             };
             match (leaving, entering) {
                 (Some(place), _) if trouble.is_none() => drop(unknowns.active.remove(place)),
@@ -320,7 +370,7 @@ impl<'a> StageGame<'a> {
         });
         let block = objective.hessian.view((first, first), (own.len(), own.len()));
         let block = block.component_mul(&(&sizes * sizes.transpose()));
-        let mut least = objective.value - GAIN * (objective.value.abs() + block.amax());
+        let mut least = self.cost(player) - GAIN * (self.cost(player).abs() + block.amax());
         let mut directions = DMatrix::identity(own.len(), own.len() + usize::from(own.len() > 1));
         if own.len() > 1 {
             directions.set_column(own.len(), &least_eigenpair(block).1);
@@ -333,14 +383,16 @@ impl<'a> StageGame<'a> {
                 for (i, control) in trial[own.clone()].iter_mut().enumerate() {
                     *control += distance * direction[i] * sizes[i];
                 }
-                if !self.expand(at, &trial)? || self.most_violated(&[]).is_some() {
+                if !self.expand(at, &trial)?
+                    || self.most_violated(|limit| self.cap(limit).is_none()).is_some()
+                {
                     continue;
                 }
-                let Expansion { objectives, next, .. } = &self.expansion;
+                let (cost, next) = (self.cost(player), &self.expansion.next);
                 let exit = at.later_values.and_then(|(basis, _)| basis.region.exit(next, 0.0));
                 let leaves = exit.is_some();
-                if objectives[player].value < least && (may_leave || !leaves) {
-                    (least, *controls) = (objectives[player].value, trial);
+                if cost < least && (may_leave || !leaves) {
+                    (least, *controls) = (cost, trial);
                     let runs_off = leaves && distance.abs() == DISTANCES[DISTANCES.len() - 1];
                     best = Some(runs_off.then(|| next.clone()));
                 }
@@ -356,8 +408,9 @@ impl<'a> StageGame<'a> {
     pub(super) fn gains(&mut self, at: Setting<'_>, outcome: &Outcome) -> Result<Vec<f64>, Error> {
         self.expand(at, &outcome.controls)?;
         let place = |limit| self.expansion.limits.iter().position(|&known| known == limit);
-        let active = outcome.active.iter().filter_map(|&(limit, y)| Some((place(limit)?, y)));
-        let unknowns = Unknowns { controls: outcome.controls.clone(), active: active.collect() };
+        let [active, broken] = [&outcome.active, &outcome.broken]
+            .map(|list| list.iter().filter_map(|&(limit, y)| Some((place(limit)?, y))).collect());
+        let unknowns = Unknowns { controls: outcome.controls.clone(), active, broken };
         let (nx, nu) = (at.state.len(), unknowns.controls.len());
         let (mut gains, jacobian) =
             (vec![f64::NAN; nx * nu], self.conditions().jacobian(&unknowns));

@@ -101,13 +101,6 @@ impl Probe {
                 return Err(refuse(Output::State(state), k));
             }
         }
-        for (index, constraint) in game.constraints.iter().enumerate() {
-            let first = *constraint.stages.start();
-            let values = column(&self.constraints, game.constraints.len(), index).skip(first);
-            if let Some(k) = departure(values, 1.0).filter(|_| !constraint.stages.is_empty()) {
-                return Err(refuse(Output::Constraint(index), first + k));
-            }
-        }
         for (player, discount) in discounts.iter_mut().enumerate() {
             let ratio = self.costs[game.players.len() + player] / self.costs[player];
             if ratio > 0.0 && ratio <= 1.0 {
@@ -116,6 +109,17 @@ impl Probe {
             let costs = column(&self.costs, game.players.len(), player);
             if let Some(k) = departure(costs, discount.unwrap_or(1.0)) {
                 return Err(refuse(Output::Cost(player), k));
+            }
+        }
+        for (index, constraint) in game.constraints.iter().enumerate() {
+            let first = *constraint.stages.start();
+            let price = |row| (row, discounts[constraint.first_player()].unwrap_or(1.0));
+            for (row, ratio) in std::iter::once((index, 1.0)).chain(constraint.price.map(price)) {
+                let values = column(&self.constraints, game.constraints.len(), row).skip(first);
+                if let Some(k) = departure(values, ratio).filter(|_| !constraint.stages.is_empty())
+                {
+                    return Err(refuse(Output::Constraint(row), first + k));
+                }
             }
         }
         Ok(())

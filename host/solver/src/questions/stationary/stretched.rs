@@ -11,6 +11,8 @@ pub(super) struct Stretched<'a> {
     own: usize,
     /// For each player, the discount that the game builds into its costs.
     built_in: &'a [f64],
+    /// What each constraint's value is discounted as: a price as a cost.
+    prices: Vec<Output>,
 }
 
 impl<'a> Stretched<'a> {
@@ -29,7 +31,12 @@ impl<'a> Stretched<'a> {
                 *value *= undoing(built_in[player], own);
             }
         }
-        Self { game, description, own, built_in }
+        let mut prices: Vec<_> =
+            (0..description.constraints.len()).map(Output::Constraint).collect();
+        for soft in &description.constraints {
+            soft.price.inspect(|&row| prices[row] = Output::Cost(soft.first_player()));
+        }
+        Self { game, description, own, built_in, prices }
     }
 
     /// Has `call` do these stages as runs of the game's own. It gets each run and its first row.
@@ -136,6 +143,7 @@ impl Game for Stretched<'_> {
             game.evaluate(run, costs, &mut constraints[row * width..][..run.count * width])
         })?;
         self.undiscount(stages.first, costs, (0..players).map(Output::Cost), players);
+        self.undiscount(stages.first, constraints, self.prices.iter().copied(), width);
         Ok(())
     }
 

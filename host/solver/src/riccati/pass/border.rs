@@ -81,8 +81,7 @@ impl Border {
             let shares = scope.deciders.iter().map(|decider| share(decider.player)).collect();
             Declared { constraint, gradient, shares }
         };
-        let declared: Vec<_> =
-            (0..shape.constraints).filter(|&c| shape.is_equality(c)).map(declare).collect();
+        let declared: Vec<_> = shape.equalities().map(declare).collect();
         let most = one.min(declared.iter().map(|d| shape.enforced[d.constraint].len()).sum());
         let count = declared.len() + most;
 

@@ -4,20 +4,19 @@
 //! An equality has a proximal multiplier. Either way the multiplier after a step is
 //! `predicted + stiffness · ∇g δz`, and the pass needs only those weights.
 
+mod limit;
 mod start;
 mod step;
 
+use limit::Limit;
+pub(crate) use limit::{LEAST_PRICE, Side};
 pub(crate) use step::DualStep;
 
-use crate::api::FEASIBILITY;
 use crate::linalg::Table;
 use crate::model::Shape;
 use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
-use crate::step::{ConstraintScale, LocalModel, Point, Scaling, power_of_ten};
+use crate::step::{LocalModel, Point, Scaling, power_of_ten};
 
-/// How far an inequality without an interior may be violated: less in proportion if its gradient is
-/// below 1.
-const RELAXATION: f64 = FEASIBILITY / 4.0;
 /// A truncated barrier reaches this fraction of a constraint's span from its boundary.
 pub(crate) const REACH: f64 = 3e-4;
 
@@ -41,6 +40,9 @@ pub(crate) struct Barrier {
     pub(crate) stiffest: f64,
     /// Whether passes meet the equalities exactly. Far from feasibility, that sends the steps astray.
     pub(crate) is_bordered: bool,
+    /// If the hard constraints are soft for now, their price as a multiple of each one's natural multiplier.
+    /// Bounds on controls stay hard.
+    pub(crate) elastic: Option<f64>,
 }
 
 /// The multipliers and slacks of every constraint at every stage.
@@ -51,52 +53,6 @@ pub(crate) struct Duals {
     /// against. Each is relaxed by a sliver.
     is_relaxed: Vec<bool>,
     pub(crate) barrier: Barrier,
-}
-
-/// The central path of one inequality.
-#[derive(Clone, Copy)]
-struct Centre {
-    parameter: f64,
-    /// `1 / D`, or zero for a barrier that is not truncated.
-    nearness: f64,
-    /// The factor on the product's own derivative in Newton's equations.
-    falls: f64,
-    relaxation: f64,
-    /// The natural size of its multiplier.
-    multiplier: f64,
-    /// The reciprocal of its greatest stiffness.
-    compliance: f64,
-}
-
-impl Centre {
-    fn new(scale: &ConstraintScale, barrier: Barrier) -> Self {
-        let reach = || power_of_ten(REACH * scale.span);
-        Self {
-            parameter: scale.share * barrier.parameter,
-            nearness: if barrier.is_truncated { 1.0 / reach() } else { 0.0 },
-            falls: f64::from(!barrier.is_for_gains),
-            relaxation: RELAXATION * scale.gradient.min(1.0),
-            multiplier: scale.cost / scale.span,
-            compliance: power_of_ten(scale.span * scale.span / (scale.cost * barrier.stiffest)),
-        }
-    }
-
-    /// The same at one stage.
-    #[inline]
-    fn at(self, fade: f64, is_relaxed: bool) -> Self {
-        if is_relaxed {
-            Self { parameter: fade * self.parameter.min(self.relaxation * self.multiplier), ..self }
-        } else {
-            Self { parameter: fade * self.parameter, relaxation: 0.0, ..self }
-        }
-    }
-
-    /// The product `y t` to aim for at this slack, and how fast it falls with the slack.
-    #[inline]
-    fn product(self, slack: f64) -> [f64; 2] {
-        let rest = (1.0 - slack * self.nearness).max(0.0);
-        [self.parameter * rest * rest, 2.0 * self.falls * self.parameter * self.nearness * rest]
-    }
 }
 
 impl Duals {
@@ -132,12 +88,12 @@ impl Point {
     ) {
         let Self { path: at, duals } = self;
         let (weights, _) = weights.as_chunks_mut::<WEIGHTS>();
-        let is_far = duals.barrier.is_first && at.violation >= FEASIBILITY;
+        let is_far = duals.barrier.is_first && at.breaks_any();
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
             let is_doubtful = is_far && !shape.is_equality(constraint);
             let curvature =
                 if scale.seems_convex { 1.0 } else { curvature * f64::from(!is_doubtful) };
-            if shape.is_equality(constraint) {
+            let Some(limit) = Limit::new(shape, scaling, duals, constraint) else {
                 let unit = scale.cost / (scale.span * scale.span);
                 let penalty = power_of_ten(duals.barrier.penalty * unit);
                 for i in shape.positions(constraint) {
@@ -148,23 +104,43 @@ impl Point {
                     weights[i][MULTIPLIER] = curvature * multiplier;
                 }
                 continue;
-            }
-            let centre = Centre::new(scale, duals.barrier);
+            };
             for i in shape.positions(constraint) {
-                let (centre, slack) =
-                    (centre.at(scaling.fades[i], duals.is_relaxed[i]), duals.slacks[i]);
-                let [product, fall] = centre.product(slack);
-                let multiplier = if product > 0.0 { duals.multipliers[i] } else { 0.0 };
-                let (weight, residual) =
-                    (multiplier + fall, at.constraints[i] - centre.relaxation + slack);
-                let inverse = (slack + centre.compliance * weight).recip();
+                let (side, slack) = (limit.side(at, duals, i), duals.slacks[i]);
+                let [product, fall] = side.product(slack);
+                let (multiplier, whole) = if product > 0.0 {
+                    (side.multiplier, duals.multipliers[i])
+                } else {
+                    (0.0, side.end)
+                };
+                let (weight, residual) = (multiplier + fall, side.value + slack);
+                let inverse = (slack + side.compliance * weight).recip();
                 let stiffness = weight * inverse;
-                weights[i][PREDICTED] =
-                    product * inverse + stiffness * (residual + centre.compliance * multiplier);
+                weights[i][PREDICTED] = if side.end == 0.0 {
+                    product * inverse + stiffness * (residual + side.compliance * multiplier)
+                } else {
+                    // As a change, lest a high price take the multiplier's digits.
+                    whole
+                        + side.sign
+                            * ((product - multiplier * slack) * inverse + stiffness * residual)
+                };
                 weights[i][STIFFNESS] = stiffness;
-                weights[i][MULTIPLIER] = curvature * multiplier;
+                weights[i][MULTIPLIER] = curvature * whole;
             }
         }
+    }
+
+    /// Each constraint that has a barrier, with its position in the tables and its side, at each stage.
+    pub(crate) fn sides<'a>(
+        &'a self,
+        shape: &'a Shape,
+        scaling: &'a Scaling,
+    ) -> impl Iterator<Item = (usize, usize, Side)> + 'a {
+        let limits = (0..shape.constraints)
+            .filter_map(|c| Some((c, Limit::new(shape, scaling, &self.duals, c)?)));
+        limits.flat_map(move |(c, limit)| {
+            shape.positions(c).map(move |i| (c, i, limit.side(&self.path, &self.duals, i)))
+        })
     }
 
     /// Writes how each stiffness of `local` changes under a step: by the first number, and by the
@@ -175,22 +151,20 @@ impl Point {
         local: &LocalModel,
         changes: &mut [[f64; 2]],
     ) {
-        let Self { path: at, duals } = self;
-        let (scaling, (weights, _)) = (local.scaling(), local.weights().as_chunks::<WEIGHTS>());
-        for constraint in shape.inequalities() {
-            let centre = Centre::new(&scaling.constraints[constraint], duals.barrier);
-            for i in shape.positions(constraint) {
-                let (centre, slack) =
-                    (centre.at(scaling.fades[i], duals.is_relaxed[i]), duals.slacks[i]);
-                let [predicted, stiffness, multiplier] = weights[i];
-                let of = |multiplier_change: f64, value_change: f64| {
-                    let slack_change = centre.compliance * multiplier_change - value_change;
-                    (slack * multiplier_change - multiplier * slack_change)
-                        / (slack + centre.compliance * multiplier).powi(2)
-                };
-                let residual = at.constraints[i] - centre.relaxation + slack;
-                changes[i] = [of(predicted - multiplier, residual), of(stiffness, 1.0)];
-            }
+        let (weights, _) = local.weights().as_chunks::<WEIGHTS>();
+        for (_, i, side) in self.sides(shape, local.scaling()) {
+            let (slack, multiplier) = (self.duals.slacks[i], side.multiplier);
+            let [predicted, stiffness, whole] = weights[i];
+            // How the far end's compliance grows with the multiplier.
+            let yielding = 2.0 * side.parameter / (side.width - multiplier).powi(3);
+            let of = |multiplier_change: f64, value_change: f64| {
+                let slack_change = side.compliance * multiplier_change - value_change;
+                let lever = slack - yielding * multiplier * multiplier;
+                (lever * multiplier_change - multiplier * slack_change)
+                    / (slack + side.compliance * multiplier).powi(2)
+            };
+            let first = of(side.sign * (predicted - whole), side.value + slack);
+            changes[i] = [first, side.sign * of(stiffness, 1.0)];
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The slacks and multipliers from which to start, cold or warm.
 
-use super::Centre;
+use super::{Limit, Side};
 use crate::api::{FEASIBILITY, Plan};
 use crate::linalg::worst;
 use crate::model::{Shape, weights};
@@ -23,13 +23,17 @@ impl Point {
                 let (i, given) =
                     (k * shape.constraints + c, plan.multipliers[earlier * shape.constraints + c]);
                 let multiplier = Some(given / weight).filter(|y| y.is_finite()).unwrap_or(0.0);
-                duals.multipliers[i] =
-                    if shape.is_equality(c) { multiplier } else { multiplier.max(0.0) };
+                let cap = shape.price(c).map_or(f64::INFINITY, |row| at.constraints.row(k)[row]);
+                let floor = if shape.is_equality(c) { -cap } else { 0.0 };
+                let multiplier = multiplier.max(floor).min(cap);
+                // A soft constraint is as it should be on either side, if its multiplier is at that end.
+                let force = multiplier.abs().min(cap - multiplier.abs());
+                duals.multipliers[i] = multiplier;
                 if (0.0..FEASIBILITY).contains(&at.constraints[i]) {
-                    duals.is_relaxed[i] = duals.multipliers[i] > 0.0;
+                    duals.is_relaxed[i] =
+                        floor == 0.0 && multiplier > 0.0 && 2.0 * multiplier < cap;
                 } else {
-                    disturbance =
-                        worst(disturbance, (duals.multipliers[i] * at.constraints[i]).abs());
+                    disturbance = worst(disturbance, (force * at.constraints[i]).abs());
                 }
             }
         }
@@ -42,35 +46,43 @@ impl Point {
     pub(crate) fn centre(&mut self, shape: &Shape, scaling: &Scaling, margin: f64) {
         let Self { path: at, duals } = self;
         for (constraint, scale) in scaling.constraints.iter().enumerate() {
-            let general = Centre::new(scale, duals.barrier);
-            let margin = margin * scale.span * (general.parameter / scale.cost).sqrt();
-            for i in shape.positions(constraint).filter(|_| !shape.is_equality(constraint)) {
-                let centre = general.at(scaling.fades[i], duals.is_relaxed[i]);
-                let (multiplier, value) =
-                    (duals.multipliers[i], at.constraints[i] - centre.relaxation);
-                let least = margin.min(centre.parameter / multiplier);
+            let Some(limit) = Limit::new(shape, scaling, duals, constraint) else { continue };
+            let margin = margin * scale.span * (limit.parameter() / scale.cost).sqrt();
+            for i in shape.positions(constraint) {
+                let side @ Side { multiplier, value, .. } = limit.side(at, duals, i);
+                if side.is_amidst(&limit) {
+                    duals.slacks[i] = side.parameter / multiplier;
+                    continue;
+                }
+                let least = margin.min(side.parameter / multiplier);
                 let is_near = value < 0.0 && multiplier > 0.0 && -value > 0.5 * least;
                 let slack = if is_near { -value } else { value.abs().max(least) };
-                let [product, _] = centre.product(slack);
-                duals.multipliers[i] =
-                    if product > 0.0 { multiplier.max(product / slack) } else { 0.0 };
-                duals.slacks[i] = slack;
+                let slack = slack.max(side.least_slack());
+                let [product, _] = side.product(slack);
+                let multiplier = if product > 0.0 { multiplier.max(product / slack) } else { 0.0 };
+                (duals.slacks[i], duals.multipliers[i]) =
+                    (slack, side.end + side.sign * multiplier);
             }
         }
     }
 
     /// Makes the multipliers' own products `y t` the central path, up to the barrier parameter. That
     /// sets the problem which an earlier search solved, whatever its scaling was.
-    pub(crate) fn adopt(&self, shape: &Shape, scaling: &mut Scaling) {
-        let Self { path: at, duals } = self;
-        for (constraint, scale) in scaling.constraints.iter_mut().enumerate() {
-            scale.share = 1.0;
-            for i in shape.positions(constraint).filter(|_| !shape.is_equality(constraint)) {
-                if at.constraints[i] < 0.0 {
-                    let product = -duals.multipliers[i] * at.constraints[i];
-                    scaling.fades[i] = (product / duals.barrier.parameter).min(1.0);
-                }
+    pub(crate) fn adopt(&mut self, shape: &Shape, scaling: &mut Scaling) {
+        // Without a parameter, a side has the constraint's own value.
+        let parameter = std::mem::take(&mut self.duals.barrier.parameter);
+        for constraint in 0..shape.constraints {
+            let share = std::mem::replace(&mut scaling.constraints[constraint].share, 1.0);
+            for i in shape.positions(constraint) {
+                let Some(limit) = Limit::new(shape, scaling, &self.duals, constraint) else {
+                    break;
+                };
+                let side = limit.side(&self.path, &self.duals, i);
+                let implied = side.implied_parameter().filter(|_| !self.duals.is_relaxed[i]);
+                let usual = scaling.fades[i] * if side.is_capped() { share } else { 1.0 };
+                scaling.fades[i] = implied.map_or(usual, |own| (own / parameter).min(1.0));
             }
         }
+        self.duals.barrier.parameter = parameter;
     }
 }

@@ -1,6 +1,6 @@
 //! How slacks and multipliers follow a step of the trajectory.
 
-use super::{Centre, Duals};
+use super::{Duals, Limit};
 use crate::linalg::{Table, largest};
 use crate::model::{Shape, Trajectory, Tuning};
 use crate::riccati::{PREDICTED, STIFFNESS, WEIGHTS};
@@ -43,21 +43,27 @@ impl DualStep {
         }
         let ((weights, _), [mut used, mut added]) =
             (local.weights().as_chunks::<WEIGHTS>(), [0.0; 2]);
-        for (constraint, scale) in local.scaling().constraints.iter().enumerate() {
-            let has_slack = !shape.is_equality(constraint);
-            let Centre { relaxation, compliance, .. } = Centre::new(scale, duals.barrier);
+        for constraint in 0..shape.constraints {
+            let limit = Limit::new(shape, local.scaling(), duals, constraint);
             for i in shape.positions(constraint) {
                 let (change, slack) = (self.slacks[i], duals.slacks[i]);
                 let aim = weights[i][PREDICTED] + weights[i][STIFFNESS] * change;
                 self.multipliers[i] = aim - duals.multipliers[i];
-                let value = at.constraints[i] - if duals.is_relaxed[i] { relaxation } else { 0.0 };
-                let is_felt = weights[i][STIFFNESS] > 0.0;
-                let give = if is_felt { compliance * self.multipliers[i] } else { 0.0 };
-                let fall = value + slack + change - give;
+                let Some(limit) = &limit else { continue };
+                let side = limit.side(at, duals, i);
+                let (rise, is_felt) =
+                    (side.sign * self.multipliers[i], weights[i][STIFFNESS] > 0.0);
+                let fall = if side.is_amidst(limit) {
+                    // Its slack is below the rounding error of the other terms.
+                    slack * rise / side.multiplier
+                } else {
+                    let give = if is_felt { side.compliance * rise } else { 0.0 };
+                    side.value + slack + side.sign * change - give
+                };
                 self.slacks[i] = -fall;
-                if has_slack && fall > used * slack {
+                if fall > used * slack {
                     used = fall / slack;
-                } else if has_slack && -fall > added * slack {
+                } else if -fall > added * slack {
                     added = -fall / slack;
                 }
             }
@@ -67,12 +73,10 @@ impl DualStep {
 
     /// Whether the step moves away from some inequality by much of its slack. Such a step is short
     /// only because the slack is, and says nothing of the distance to the solution.
-    pub(crate) fn is_recoiling(&self, shape: &Shape, duals: &Duals) -> bool {
-        shape.inequalities().any(|constraint| {
-            let recoils =
-                |i: usize| !duals.is_relaxed[i] && self.slacks[i] > RECOIL * duals.slacks[i];
-            shape.positions(constraint).any(recoils)
-        })
+    pub(crate) fn is_recoiling(&self, shape: &Shape, at: &Point, scaling: &Scaling) -> bool {
+        let Duals { is_relaxed, slacks, .. } = &at.duals;
+        at.sides(shape, scaling)
+            .any(|(_, i, _)| !is_relaxed[i] && self.slacks[i] > RECOIL * slacks[i])
     }
 
     /// The largest change of a multiplier, relative to that constraint's largest.
@@ -99,45 +103,71 @@ impl Duals {
         tuning: &Tuning,
     ) {
         let dual_fraction = (tuning.dual_lead * fraction).min(1.0);
-        for (constraint, scale) in scaling.constraints.iter().enumerate() {
-            if shape.is_equality(constraint) {
+        for constraint in 0..shape.constraints {
+            let Some(limit) = Limit::new(shape, scaling, self, constraint) else {
                 for i in shape.positions(constraint) {
                     self.multipliers[i] += fraction * step.multipliers[i];
                 }
                 continue;
-            }
-            let general = Centre::new(scale, self.barrier);
+            };
             for i in shape.positions(constraint) {
-                let centre = general.at(scaling.fades[i], self.is_relaxed[i]);
-                let (value, old) = (at.constraints[i] - centre.relaxation, self.multipliers[i]);
-                let stepped = self.slacks[i] + fraction * step.slacks[i];
-                let mut slack = stepped.max(-value).max(tuning.slack_lift * value);
-                let [product, _] = centre.product(slack);
-                let mut multiplier = (old + dual_fraction * step.multipliers[i])
-                    .max((1.0 - tuning.fraction_to_boundary) * old)
-                    .max(tuning.least_centrality * product / slack);
+                let mut side = limit.side(at, self, i);
+                let (old, mut stepped) =
+                    (side.multiplier, self.slacks[i] + fraction * step.slacks[i]);
+                let taken = if side.is_amidst(&limit) { fraction } else { dual_fraction };
+                let (least, change) =
+                    (1.0 - tuning.fraction_to_boundary, taken * step.multipliers[i]);
+                let mut multiplier = (old + side.sign * change).max(least * old);
+                if side.is_capped() {
+                    // It may pass the middle of its range, but stops short of the far end.
+                    let rise = (side.sign * change).min((1.0 - least) * (side.width - old));
+                    self.multipliers[i] += side.sign * rise.max((least - 1.0) * old);
+                    let earlier = std::mem::replace(&mut side, limit.side(at, self, i));
+                    multiplier = side.multiplier;
+                    if side.sign != earlier.sign || side.is_amidst(&limit) {
+                        (stepped, self.is_relaxed[i]) = (side.parameter / multiplier, false);
+                    }
+                    if side.is_amidst(&limit) {
+                        self.slacks[i] = stepped;
+                        continue;
+                    }
+                }
+                let value = side.value;
+                let mut slack =
+                    stepped.max(-value).max(tuning.slack_lift * value).max(side.least_slack());
+                let [product, _] = side.product(slack);
+                multiplier = multiplier.max(tuning.least_centrality * product / slack);
                 if product == 0.0 {
                     multiplier = 0.0;
-                } else if slack < general.relaxation
-                    && multiplier > (RUNAWAY * general.multiplier).max(3.0 * old)
+                } else if slack < limit.relaxation
+                    && multiplier > (RUNAWAY * limit.natural).max(3.0 * old)
                     && value > -0.5 * slack
+                    && side.end == 0.0
                     && !std::mem::replace(&mut self.is_relaxed[i], true)
                 {
-                    slack = general.relaxation - value.min(0.0);
-                    multiplier = general.multiplier;
+                    slack = limit.relaxation - value.min(0.0);
+                    multiplier = limit.natural;
                 }
-                (self.slacks[i], self.multipliers[i]) = (slack, multiplier);
+                (self.slacks[i], self.multipliers[i]) = (slack, side.end + side.sign * multiplier);
             }
         }
     }
+}
 
+impl Point {
     /// Gives the multipliers their pending change, which is all but free accuracy at the end.
-    pub(crate) fn polish(&mut self, shape: &Shape, step: &DualStep) {
+    pub(crate) fn polish(&mut self, shape: &Shape, scaling: &Scaling, step: &DualStep) {
+        let Self { path: at, duals } = self;
         for constraint in 0..shape.constraints {
+            let limit = Limit::new(shape, scaling, duals, constraint);
             for i in shape.positions(constraint) {
-                let polished = self.multipliers[i] + step.multipliers[i];
-                if shape.is_equality(constraint) || polished >= 0.0 {
-                    self.multipliers[i] = polished;
+                let stays = |limit: &Limit<'_>| {
+                    let side = limit.side(at, duals, i);
+                    (0.0..=side.width)
+                        .contains(&(side.multiplier + side.sign * step.multipliers[i]))
+                };
+                if limit.as_ref().is_none_or(stays) {
+                    duals.multipliers[i] += step.multipliers[i];
                 }
             }
         }

@@ -12,9 +12,9 @@ use rand::{RngExt, SeedableRng};
 pub(crate) use sizes::Sizes;
 
 use crate::linalg::{Table, largest};
-use crate::model::{Derivatives, Shape, Trajectory};
+use crate::model::{Derivatives, Shape, Soft, Trajectory};
 use crate::riccati::Pass;
-use crate::step::Direction;
+use crate::step::{Direction, LEAST_PRICE};
 
 /// Players whose cost scales are within this factor of the largest share its barrier parameter.
 const SIMILAR_COSTS: f64 = 1e4;
@@ -95,8 +95,13 @@ impl Scaling {
         self.find_moves(shape, derivatives, pass, scratch);
         self.find_spans(shape, at, derivatives);
         // Where the costs are content with the guess, what is at stake is the cost of mending it.
-        let spans =
-            shape.enforcements().map(|(k, c)| at.excess(shape, k, c) / self.constraints[c].span);
+        let spans = shape.enforcements().map(|(k, c)| {
+            let excess = at.excess(shape, k, c);
+            // Nobody pays more to mend a soft constraint than breaking it costs.
+            let payment =
+                shape.price(c).map_or(f64::INFINITY, |row| at.constraints.row(k)[row] * excess);
+            (excess / self.constraints[c].span).min((payment / self.cost).sqrt())
+        });
         let mending = largest(spans).min(FARTHEST) / (shape.horizon.max(1) as f64).sqrt();
         if mending > 1.0 {
             let costs = self.costs.iter_mut().chain([&mut self.cost]);
@@ -114,6 +119,17 @@ impl Scaling {
         self.fades.fill(1.0);
         if let Some(fading) = &mut self.fading {
             fading.fade(shape, derivatives, &mut self.fades);
+        }
+        // Under a low price, the barrier keeps the width that it has under a natural multiplier.
+        for Soft { constraint, price, stages, .. } in &shape.soft {
+            let ConstraintScale { cost, span, .. } = self.constraints[*constraint];
+            for k in stages.clone() {
+                let price = at.constraints.row(k)[*price].max(LEAST_PRICE) * span / cost;
+                let fade = &mut self.fades.row_mut(k)[*constraint];
+                if price < *fade {
+                    *fade = power_of_ten(price).min(*fade);
+                }
+            }
         }
     }
 
