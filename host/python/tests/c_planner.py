@@ -15,7 +15,9 @@ class Matrix(c.Structure):
     _fields_ = (("values", c.POINTER(c.c_double)), ("rows", c.c_size_t), ("columns", c.c_size_t))
 
     def shaped_as(self, like):
-        return np.reshape(self.values[: self.rows * self.columns], np.shape(like)).tolist()
+        """As JSON has it, which is null for a number that is not finite."""
+        values = np.reshape(self.values[: self.rows * self.columns], np.shape(like))
+        return np.where(np.isfinite(values), values, None).tolist()
 
 
 class Result(c.Structure):
