@@ -1,5 +1,6 @@
 """The tracer against NumPy itself: it gives the same value, or raises `TraceError`."""
 
+import functools
 import inspect
 import itertools
 import operator
@@ -207,6 +208,15 @@ def test_a_ufunc_honours_or_refuses_each_keyword(name):
         bench.sweep(ufunc.at, ["x, [0, 0, 2], y", "m, (1, 2), 3", "n, [1], 2"], [])
     assert not bench.wrong, bench.wrong[0]
     assert bench.agreed
+
+
+@pytest.mark.parametrize("ufunc", [np.power, np.arctan2])
+def test_a_reduction_that_depends_on_the_processor_is_refused(ufunc):
+    bench = Bench()
+    with pytest.raises(sw.TraceError, match=r"depends on the processor; write functools\.reduce"):
+        ufunc.reduce(bench.symbols["y"])
+    assert bench.compare(functools.partial(functools.reduce, ufunc), "abs(y)")
+    assert not bench.wrong
 
 
 @pytest.mark.parametrize(

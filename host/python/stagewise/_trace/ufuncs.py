@@ -39,6 +39,8 @@ PRODUCTS: dict[str, Callable[[Any, Any], Any]] = {
 }
 # The keywords that are honoured only with these values.
 DEFAULTS = {"casting": "same_kind", "order": "K", "subok": True}
+# With AVX-512, NumPy reduces these floats by the first and the last element alone.
+UNRELIABLE_REDUCTIONS = (np.power, np.arctan2)
 
 
 @explained
@@ -158,6 +160,12 @@ def _reduce(graph: Graph, ufunc: np.ufunc, x: Any, **keywords: Any) -> Any:
         del keywords["initial"]
     model = rehearse(ufunc.reduce, [x], keywords)
     element = result_element(model.dtype)
+    if ufunc in UNRELIABLE_REDUCTIONS and element is REAL:
+        name = ufunc.__name__
+        raise TraceError(
+            f"the value of NumPy's `{name}.reduce` depends on the processor; write "
+            f"functools.reduce(np.{name}, x), which goes along the first axis"
+        )
     combine = _pairwise(ufunc, element)
     axis, where = keywords.get("axis", 0), keywords.get("where", True)
     axes = tuple(range(x.ndim) if axis is None or not x.ndim else np.atleast_1d(axis).tolist())
