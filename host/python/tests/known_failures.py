@@ -31,16 +31,9 @@ KNOWN = [
         ".* fails exact controls",
     ),
     Rule(
-        "an estimate changes the status of a replan under a high barrier",
-        "asking_for_more_changes_no_plan",
-        "feedback",
-        "soft previous",
-        ".*: status .* for converged",
-    ),
-    Rule(
         "the derivative is wrong where each player has its own copy of a soft constraint",
         "a_sensitivity_matches_solving_again",
-        "feedback open-loop",
+        "feedback",
         "soft discounts",
         "controls by x0",
     ),
