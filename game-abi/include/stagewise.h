@@ -116,6 +116,9 @@
 // The name of `StagewiseCurvature`.
 #define STAGEWISE_CURVATURE "stagewise.curvature/1"
 
+// The name of `StagewiseConstants`.
+#define STAGEWISE_CONSTANTS "stagewise.constants/1"
+
 // Which of a game's functions an [`Entry`] differentiates: one of the `OUTPUT_` constants.
 typedef uint32_t StagewiseOutput;
 
@@ -521,6 +524,46 @@ typedef struct StagewiseCurvature {
                               double *values,
                               size_t stride);
 } StagewiseCurvature;
+
+// A number that a player chooses once, at stage 0. Results name it as its control is named.
+typedef struct StagewiseConstant {
+  // The helper control that chooses it, by its position among all controls. At later stages it
+  // moves nothing, and its player does best to leave it at zero.
+  uint32_t control;
+  // The helper state that carries it from stage 1 on. At stage 0 it is the guess: the game's
+  // guesses read it, and so do outputs, for which the host sets it to the choice.
+  uint32_t state;
+} StagewiseConstant;
+
+// A state whose start depends on constants. The functions of stage 0 do not read it.
+typedef struct StagewiseChosenStart {
+  // The state, which is no helper.
+  uint32_t state;
+  // The helper state whose value at stage 1 is that start.
+  uint32_t carrier;
+} StagewiseChosenStart;
+
+// An instance's constants, and the starts that depend on them.
+typedef struct StagewiseConstantList {
+  // The constants.
+  const struct StagewiseConstant *constants;
+  // The length of `constants`.
+  size_t constant_count;
+  // The starts.
+  const struct StagewiseChosenStart *starts;
+  // The length of `starts`.
+  size_t start_count;
+} StagewiseConstantList;
+
+// Says which of the [`Helpers`] stand for constants, so that results, guesses and warm starts have
+// those. The horizon must be 1 or more.
+//
+// A host that takes constants answers this name too, with a pointer that is not null and leads to
+// nothing. Ask in `create`: any other host would leave them out of its results.
+typedef struct StagewiseConstants {
+  // A list that lives until `destroy`, or null if there are none.
+  const struct StagewiseConstantList *(*list)(StagewiseHandle game);
+} StagewiseConstants;
 
 #ifdef __cplusplus
 extern "C"

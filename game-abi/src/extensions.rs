@@ -326,3 +326,54 @@ pub struct Curvature {
         ) -> Outcome,
     >,
 }
+
+/// The name of [`Constants`].
+pub const CONSTANTS: &CStr = c"stagewise.constants/1";
+
+/// A number that a player chooses once, at stage 0. Results name it as its control is named.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Constant {
+    /// The helper control that chooses it, by its position among all controls. At later stages it
+    /// moves nothing, and its player does best to leave it at zero.
+    pub control: u32,
+    /// The helper state that carries it from stage 1 on. At stage 0 it is the guess: the game's
+    /// guesses read it, and so do outputs, for which the host sets it to the choice.
+    pub state: u32,
+}
+
+/// A state whose start depends on constants. The functions of stage 0 do not read it.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ChosenStart {
+    /// The state, which is no helper.
+    pub state: u32,
+    /// The helper state whose value at stage 1 is that start.
+    pub carrier: u32,
+}
+
+/// An instance's constants, and the starts that depend on them.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct ConstantList {
+    /// The constants.
+    pub constants: *const Constant,
+    /// The length of `constants`.
+    pub constant_count: usize,
+    /// The starts.
+    pub starts: *const ChosenStart,
+    /// The length of `starts`.
+    pub start_count: usize,
+}
+
+/// Says which of the [`Helpers`] stand for constants, so that results, guesses and warm starts have
+/// those. The horizon must be 1 or more.
+///
+/// A host that takes constants answers this name too, with a pointer that is not null and leads to
+/// nothing. Ask in `create`: any other host would leave them out of its results.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Constants {
+    /// A list that lives until `destroy`, or null if there are none.
+    pub list: Option<unsafe extern "C" fn(game: Handle) -> *const ConstantList>,
+}

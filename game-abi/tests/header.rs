@@ -28,7 +28,7 @@ fn preamble() -> String {
 }
 
 /// Each extension's macro, table and name.
-const EXTENSIONS: [(&str, &str, &CStr); 13] = [
+const EXTENSIONS: [(&str, &str, &CStr); 14] = [
     ("PARAMETERS", "Parameters", extensions::PARAMETERS),
     ("CLOSED_FORM", "ClosedForm", extensions::CLOSED_FORM),
     ("DRAWING", "Drawing", extensions::DRAWING),
@@ -42,6 +42,7 @@ const EXTENSIONS: [(&str, &str, &CStr); 13] = [
     ("HELPERS", "Helpers", extensions::HELPERS),
     ("STEPS", "Steps", extensions::STEPS),
     ("CURVATURE", "Curvature", extensions::CURVATURE),
+    ("CONSTANTS", "Constants", extensions::CONSTANTS),
 ];
 
 /// cbindgen exports no text constants, so these come from the compiled crate.

@@ -18,11 +18,13 @@ impl FromPyObject<'_, '_> for Asked {
     fn extract(asked: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         let (mut call, get) = (Call::default(), |name: &str| asked.getattr(name));
         let numbers = |given: Option<Numbers>| given.map(|given| given.0);
-        let (controls, states, earlier): (_, _, Option<Py<Solved>>) = get("guess")?.extract()?;
+        let (controls, states, constants, earlier): (_, _, _, Option<Py<Solved>>) =
+            get("guess")?.extract()?;
         let (inputs, allowed) = (get("inputs")?.extract()?, get("deadline_ms")?.extract()?);
         call.x0 = numbers(get("x0")?.extract()?);
         call.inputs = Option::map_or(inputs, Vec::new(), Json::assignments);
         call.guess = Sketch::new(numbers(controls), numbers(states));
+        call.guess.constants = numbers(constants);
         call.guess.plan = earlier.map(|earlier| earlier.get().outcome.plan.clone());
         call.deadline =
             Option::map(allowed, milliseconds).transpose().map_err(InputError::new_err)?;

@@ -136,16 +136,16 @@ impl Engine {
         self.review(py, solved, |review| Ok(Json::of(&review.model().instance().drawing()?)))
     }
 
-    /// An input's shape; the derivatives by it of the states, controls and costs; and why not.
+    /// An input's shape; the derivatives by it of the states, controls, costs and constants; and why not.
     fn sensitivity<'py>(
         &self,
         py: Python<'py>,
         solved: &Solved,
         name: &str,
     ) -> PyResult<Bound<'py, PyTuple>> {
-        let Sensitivity { shape, states, controls, costs, reason, .. } =
+        let Sensitivity { shape, states, controls, constants, costs, reason, .. } =
             self.review(py, solved, |review| Ok(review.sensitivities(&[name])?.remove(0)))?;
-        (shape, bytes(py, &states)?, bytes(py, &controls)?, bytes(py, &costs)?, reason)
+        (shape, bytes(py, &states)?, bytes(py, &controls)?, bytes(py, &costs)?, constants, reason)
             .into_pyobject(py)
     }
 
@@ -195,10 +195,10 @@ impl Engine {
         self.read(py, |model| Ok(solution.solution()?.plan(model.description())?.states))
     }
 
-    /// The controls and the states in a file, as a guess.
-    fn read_guess(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Option<Vec<f64>>; 2]> {
+    /// The controls, the states and the constants in a file, as a guess.
+    fn read_guess(&self, py: Python<'_>, path: PathBuf) -> PyResult<[Option<Vec<f64>>; 3]> {
         let sketch = self.read(py, |model| Sketch::read(&path, model.description()))?;
-        Ok([sketch.controls, sketch.states])
+        Ok([sketch.controls, sketch.states, sketch.constants])
     }
 
     /// The fit, and the equilibrium under its estimates.

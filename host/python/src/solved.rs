@@ -15,6 +15,8 @@ pub struct Solved {
     pub outcome: Outcome,
     #[pyo3(get)]
     player_names: Vec<String>,
+    #[pyo3(get)]
+    constant_names: Vec<String>,
     /// The horizon, and the numbers of states and of controls.
     #[pyo3(get)]
     sizes: (usize, usize, usize),
@@ -30,6 +32,7 @@ impl Solved {
         Self {
             outcome,
             player_names,
+            constant_names: game.constant_names().map(str::to_owned).collect(),
             sizes: (game.horizon, game.state_count(), game.control_count()),
         }
     }
@@ -89,6 +92,11 @@ impl Solved {
     #[getter]
     fn costs(&self) -> Vec<f64> {
         self.outcome.players.iter().map(|player| player.cost).collect()
+    }
+
+    #[getter]
+    fn constants(&self) -> Vec<f64> {
+        self.outcome.plan.constants.clone()
     }
 
     fn control_at(&self, stage: f64, state: Numbers) -> PyResult<Vec<f64>> {

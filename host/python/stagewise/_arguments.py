@@ -19,10 +19,10 @@ REPORTED = re.compile(r"barrier|(multiplier \d+|stage cost|costate .+): .*")
 
 
 def variables(model: Model) -> set[str]:
-    """The names of its states, controls and outputs."""
+    """The names of its states, controls, constants and outputs."""
     outline = model.outline
     outputs = outline.get("output_names", ())
-    return {*outline["state_names"], *outline["control_names"], *outputs}
+    return {*outline["state_names"], *outline["control_names"], *model.constants, *outputs}
 
 
 def in_results(model: Model) -> labels.Ignores:

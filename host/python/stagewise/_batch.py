@@ -161,7 +161,7 @@ class Batch:
 
     def _jacobian(self, result: Result, name: str) -> Derivative:
         """The derivatives of an equilibrium's row, with a column for each number of an argument."""
-        _, *fields, reason = result._ask(_native.Engine.sensitivity, name)
+        _, *fields, _, reason = result._ask(_native.Engine.sensitivity, name)
         size = self.layout.size([name])
         numbers = np.concatenate([*map(np.frombuffer, fields), np.zeros(size)])
         return numbers.reshape(self.layout.width, size), reason

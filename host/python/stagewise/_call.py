@@ -8,7 +8,7 @@ from . import _native
 from ._arguments import read_inputs, read_start
 from ._labels import labelled
 from ._model import Model
-from ._paths import as_frame, names_any, read_paths, read_table, shapes
+from ._paths import as_frame, constants_in, names_any, read_paths, read_table, shapes
 from ._result import Result
 from ._settings import doubles, real
 
@@ -16,6 +16,7 @@ from ._settings import doubles, real
 class Guess(NamedTuple):
     controls: Any = None
     states: Any = None
+    constants: Any = None
     earlier: _native.Solved | None = None
 
 
@@ -54,12 +55,39 @@ def _read_guess(model: Model, guess: Any) -> Guess:
         return Guess(earlier=guess._solved)
     if isinstance(guess, str | os.PathLike):
         tables = model.lend(None, lambda engine: engine.read_guess(guess))
-        own, states = (None if rows is None else doubles("guess", rows) for rows in tables)
-        return Guess(own, states)
+        own, states, constants = (
+            None if rows is None else doubles("guess", rows) for rows in tables
+        )
+        return Guess(own, states, constants)
     if isinstance(guess, Mapping):
+        paths, constants = _without_constants(model, guess)
         # What it leaves out stands still: controls at zero, and states at the start.
-        return Guess(**read_paths(model, guess, states=model.outline["x0"], controls=0.0))
-    kinds = []
+        given = read_paths(model, paths, states=model.outline["x0"], controls=0.0)
+        return Guess(**given, constants=constants)
+    kinds, named = [], {}
     if (frame := labelled(guess)) is not None:
-        kinds = [kind for kind in shapes(model) if names_any(model, as_frame(model, frame), kind)]
-    return Guess(**{x: read_table(model, "guess", guess, x) for x in kinds or ["controls"]})
+        frame = as_frame(model, frame)
+        kinds = [kind for kind in shapes(model) if names_any(model, frame, kind)]
+        named = constants_in(model, frame)
+    if not kinds and not named:
+        kinds = ["controls"]
+    paths = {kind: read_table(model, "guess", guess, kind) for kind in kinds}
+    return Guess(**paths, constants=_all_constants(model, named))
+
+
+def _without_constants(model: Model, guess: Mapping[Any, Any]) -> tuple[dict[Any, Any], Any]:
+    """The paths in a guess; and all the constants, if it names any, or has them as `constants`."""
+    paths, named = {}, dict[str, float]()
+    for key, value in guess.items():
+        if model.constants and model.columns("constant", key) is not None:
+            named |= model.named_constants("`guess`", {key: value})
+        elif model.constants and isinstance(key, str) and key == "constants":
+            named |= model.named_constants("`guess`", value)
+        else:
+            paths[key] = value
+    return paths, _all_constants(model, named)
+
+
+def _all_constants(model: Model, named: dict[str, float]) -> Any:
+    """Those that are named and the game's guesses for the rest, unless none is named."""
+    return doubles("guess", list((model.constants | named).values())) if named else None

@@ -22,10 +22,11 @@ class Document:
     integration: dict[str, Any] = field(default_factory=dict)
     """Those of `dt`, `integrator` and `substeps` that were given."""
     inputs: dict[str, Any] = field(default_factory=dict)
-    starts: dict[int, float] = field(default_factory=dict)
+    starts: dict[int, int] = field(default_factory=dict)
     dynamics: dict[int, tuple[str, int]] = field(default_factory=dict)
     guesses: dict[int, int] = field(default_factory=dict)
     players: list[dict[str, Any]] = field(default_factory=list)
+    constants: list[dict[str, Any]] = field(default_factory=list)
     constraints: list[dict[str, Any]] = field(default_factory=list)
     outputs: dict[str, Any] = field(default_factory=dict)
     bodies: list[dict[str, Any]] = field(default_factory=list)
@@ -71,7 +72,7 @@ class Document:
             kind, value = self.dynamics[node]
             table = {"name": graph.nodes[node].label, "start": self.starts[node], kind: value}
             guess = {"guess": self.guesses[node]} if node in self.guesses else {}
-            return written(table | guess, (kind, "guess"))
+            return written(table | guess, ("start", kind, "guess"))
 
         def player(table: dict[str, Any]) -> dict[str, Any]:
             own = table["controls"]
@@ -97,6 +98,7 @@ class Document:
             "define": {name: formulas(nodes) for name, nodes in self.outputs.items()},
             "states": [state(node) for node in self.starts],
             "players": [player(table) for table in self.players],
+            "constants": self.constants,
             "constraints": [constraint(table) for table in self.constraints],
             "drawing": self.drawing | ({"bodies": bodies} if bodies else {}),
         }

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from ._document import Document
 from ._errors import InputError, TraceError
-from ._model import Model, Source
+from ._model import Model, Source, shaped
 from ._names import elements
 from ._placing import placed, staged
 from ._settings import doubles, real, whole
 from ._solvable import Solvable
-from ._trace.graph import CONTROL, INPUT, STAGE, STATE, Graph
+from ._trace.graph import CONSTANT, CONTROL, INPUT, STAGE, STATE, Graph
 from ._trace.printer import sketch
 from ._trace.symbol import (
     REAL,
@@ -34,7 +34,13 @@ from ._trace.variables import Variables
 
 # What formulas mean by these names cannot be changed.
 RESERVED = frozenset(["k", "pi", "horizon", "and", "or", "not", "for", "in", "if"])
-DEPENDENCE_WORDS = {CONTROL: "a control", STATE: "a state", STAGE: "game.k", INPUT: "an input"}
+DEPENDENCE_WORDS = {
+    CONTROL: "a control",
+    STATE: "a state",
+    STAGE: "game.k",
+    INPUT: "an input",
+    CONSTANT: "a player's constant",
+}
 
 Integrator = Literal["rk4", "euler", "implicit"]
 
@@ -74,8 +80,11 @@ class Game(Solvable):
         return tuple(self._players)
 
     def state(self, name: str, start: Any, *, guess: Any = None) -> Symbol:
-        """Declares a state with the shape of its `start`. See `guess` for that keyword."""
-        start = _finite(f"the start of `{name}`", start, name)
+        """Declares a state with the shape of its `start`. See `guess` for that keyword.
+
+        The start is numbers, or a formula of the players' constants.
+        """
+        start = self._start(name, start)
         state = self._variables.declare(elements(self._free(name), start.shape), start.shape, STATE)
         guesses = {} if guess is None else self._guesses(state, guess)
         document = self._declare(name)
@@ -136,11 +145,11 @@ class Game(Solvable):
 
         A stage is `substeps` steps of the `integrator`, by default one of "rk4"; "implicit" is for
         stiff rates. All states share these three, which need be given only once. `dt` may be a
-        formula of inputs.
+        formula of inputs and of the players' constants.
         """
         given: dict[str, Any] = {}
         if dt is not None:
-            given["dt"] = self._scalar("`dt`", dt, INPUT)
+            given["dt"] = self._scalar("`dt`", dt, INPUT | CONSTANT)
         if integrator is not None:
             if not isinstance(integrator, str) or integrator not in get_args(Integrator):
                 raise InputError(
@@ -266,6 +275,15 @@ class Game(Solvable):
         self._names.add(name)
         return self._edit()
 
+    def _start(self, name: str, start: Any) -> Any:
+        """The nodes of a state's start."""
+        what = f"the start of `{name}`"
+        start = placed(what, start, name)
+        symbol = lift(self._graph, start) if graph_of(start) else None
+        if symbol is None or not symbol.dependence() & CONSTANT:
+            return lift(self._graph, _finite(what, start, name)).nodes
+        return self._shaped(what, symbol, symbol.shape, INPUT | CONSTANT)
+
     def _named(self, variables: Any) -> Symbol:
         """The variables that a symbol or a list of them names, even if changed in place."""
         if isinstance(variables, list | tuple):
@@ -309,7 +327,8 @@ class Game(Solvable):
         if not variable.size:
             return {}
         if kind not in (STATE, CONTROL) or not variable.names():
-            raise InputError(f"only a control or a state has a guess, not {variable!r}")
+            advice = "; give a constant's where it is declared" if kind == CONSTANT else ""
+            raise InputError(f"only a control or a state has a guess, not {variable!r}{advice}")
         names = np.reshape(variable.names(), variable.shape)
         path = lift(self._graph, staged("a guess", value, self.horizon, names))
         if path.ndim > variable.ndim and path.size > 1:
@@ -403,6 +422,47 @@ class Player:
         game.constrain(limits, players=self)
         return control
 
+    def constant(
+        self,
+        name: str,
+        shape: int | tuple[int, ...] | None = None,
+        *,
+        guess: Any = 0.0,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> Symbol:
+        """Declares a number that this player chooses once, at stage 0, such as a free duration.
+
+        Any formula but a price may use it, a state's start and `dt` too. `guess`, `lower` and
+        `upper` are numbers, and by default give it their shape; for other bounds, use `constrain`.
+        """
+        game = self._game
+        ends = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        given = {}
+        for key, value in zip(("guess", "lower", "upper"), (guess, *ends), strict=True):
+            what = f"`{key}` of `{name}`"
+            if graph_of(value := placed(what, value, name)):
+                raise TraceError(f"{what} must be numbers; for a formula, use game.constrain")
+            refuse_masked(value)
+            given[key] = doubles(what, value)
+        if shape is None:
+            shape = max((array.shape for array in given.values()), key=len)
+        shape = tuple(whole("shape", length, 0) for length in np.atleast_1d(shape).tolist())
+        first, low, high = (shaped(f"`{key}` of `{name}`", x, shape) for key, x in given.items())
+        if not np.isfinite(first).all():
+            raise InputError(f"the guess for `{name}` must be finite")
+        if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+            raise InputError(f"no number lies between the bounds of `{name}`")
+        names = elements(game._free(name), shape)
+        constant = game._variables.declare(names, shape, CONSTANT)
+        tables = game._declare(name).constants
+        for own, *numbers in zip(names, first.flat, low.flat, high.flat, strict=True):
+            finite = {
+                key: float(x) for key, x in zip(given, numbers, strict=True) if np.isfinite(x)
+            }
+            tables.append({"name": own, "player": self.name, **finite})
+        return constant
+
     def minimize(
         self, stage: Any = None, terminal: Any = None, *, running: Any = None, discount: Any = None
     ) -> None:
@@ -451,7 +511,7 @@ class Player:
 
     def _objective(self, maximizes: bool, **parts: Any) -> None:
         game = self._game
-        allowed = {"terminal": ~CONTROL, "discount": INPUT}
+        allowed = {"terminal": ~CONTROL, "discount": INPUT | CONSTANT}
         given = {
             key: game._scalar(f"`{key}` of {self.name}", value, allowed.get(key, ~0))
             for key, value in parts.items()

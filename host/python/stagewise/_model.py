@@ -105,14 +105,19 @@ class Model:
         outline = self.outline
         return outline["horizon"], len(outline["state_names"]), len(outline["control_names"])
 
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """The guess for each constant, by its name."""
+        return {it["name"]: it["guess"] for it in self.outline.get("constants", ())}
+
     def own(self, symbol: Symbol) -> Symbol:
         if symbol.graph.token != self.token:
             raise TraceError(OTHER_GAME)
         return symbol
 
     def columns(self, kind: str, key: Symbol | str) -> Any:
-        """The positions of a state or a control, in its shape; None if it is of another kind."""
-        names = self.outline[f"{kind}_names"]
+        """The positions of a state, control or constant, in its shape; None if of another kind."""
+        names = list(self.constants) if kind == "constant" else self.outline[f"{kind}_names"]
         if not isinstance(key, Symbol):
             return family(names, str(key))
         positions, own = {name: i for i, name in enumerate(names)}, self.own(key).names()
@@ -120,11 +125,26 @@ class Model:
         return np.array([positions[x] for x in own], int).reshape(key.shape) if is_there else None
 
     def select(self, key: Symbol | str, tables: Any) -> Any:
-        """A variable's part of the `states` or the `controls` of `tables`, or else None."""
+        """A variable's part of the `states`, `controls` or `constants` of `tables`, or None."""
         for kind in ("state", "control"):
             if (columns := self.columns(kind, key)) is not None:
                 return getattr(tables, f"{kind}s").take(columns, axis=1)
+        if self.constants and (columns := self.columns("constant", key)) is not None:
+            return np.array(list(tables.constants.values()))[columns]
         return None
+
+    def named_constants(self, what: str, given: Any) -> dict[str, float]:
+        """Values for some constants by name, from a dict whose keys may be symbols or families."""
+        if not hasattr(given, "items"):
+            raise InputError(f"{what} is a dict from constants to values, not {given!r:.60}")
+        names, named = np.array(list(self.constants), object), dict[str, float]()
+        for key, value in given.items():
+            if (columns := self.columns("constant", key)) is None:
+                hint = suggestion(str(key), self.constants)
+                raise InputError(f"in {what}, {key!r} is not a constant{hint}")
+            values = shaped(f"the value of {key!r}", value, np.shape(columns))
+            named.update(zip(names[np.ravel(columns)], values.ravel().tolist(), strict=True))
+        return named
 
     def initial_state(self, x0: Any, base: Any = None) -> Any:
         """All the states, from an array of them or a dict of those that differ from `base`."""

@@ -54,11 +54,13 @@ class Solved:
     warm: Final[bool]
     sizes: Final[tuple[int, int, int]]
     player_names: Final[list[str]]
+    constant_names: Final[list[str]]
     feasible: Final[bool]
     iterations: Final[int]
     residual: Final[float]
     violation: Final[float]
     costs: Final[list[float]]
+    constants: Final[list[float]]
     def control_at(self, stage: float, state: Any) -> list[float]: ...
     def states(self) -> bytes: ...
     def controls(self) -> bytes: ...

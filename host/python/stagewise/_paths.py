@@ -11,6 +11,9 @@ from ._errors import InputError
 from ._model import Model, shaped
 from ._settings import doubles
 
+# What one of a result's `equilibria` has besides its paths.
+OF_AN_EQUILIBRIUM = ("costs", "constants", "found", "steady_state")
+
 
 def shapes(model: Model) -> dict[str, tuple[int, int]]:
     horizon, states, controls = model.sizes
@@ -37,7 +40,7 @@ def read_paths(
             rows[:, columns] = shaped(what, path, rows[:, columns].shape)
         elif word in sizes:
             given[word] = read_table(model, word, path, word, has_gaps).copy()
-        elif word not in ("costs", "found", "steady_state"):  # The rest of one of `equilibria`.
+        elif word not in OF_AN_EQUILIBRIUM:
             raise InputError(f"{key!r} is neither a control nor a state")
     return given
 
@@ -63,6 +66,12 @@ def as_frame(model: Model, path: Any) -> Any:
     if path.ndim == 2:
         return path
     return path.to_frame(path.name if path.name in variables(model) else 0)
+
+
+def constants_in(model: Model, frame: Any) -> dict[str, float]:
+    """The constants that have a column in it, from its first row."""
+    given = {name: frame[name].iloc[0] for name in model.constants if name in frame and len(frame)}
+    return model.named_constants("the frame", given)
 
 
 def names_any(model: Model, frame: Any, kind: str) -> bool:

@@ -57,6 +57,7 @@ class Result:
     closed_form_gap: float | None
     finite_differences: str | None
     players: list[Record]
+    constants: Record | None
     state_names: list[str]
     control_names: list[str]
     previous: Record | None
@@ -185,7 +186,7 @@ class Result:
     def __getitem__(self, key: Any) -> Any:
         """One row a stage, and then the shape of `key`.
 
-        What uses a control has `horizon` rows. A formula of inputs alone has no rows.
+        What uses a control has `horizon` rows. A formula of inputs and constants has no rows.
         """
         if isinstance(key, str):
             return self._named(key)
@@ -212,7 +213,14 @@ class Result:
             return getattr(self, name)
         except AttributeError:
             hint = suggestion(
-                name, [*self.state_names, *self.control_names, *self.inputs, *outputs]
+                name,
+                [
+                    *self.state_names,
+                    *self.control_names,
+                    *self._model.constants,
+                    *self.inputs,
+                    *outputs,
+                ],
             )
             raise KeyError(f"there is no variable, output or field `{name}`{hint}") from None
 
@@ -280,7 +288,7 @@ class Result:
         return self._ask(_native.Engine.fields, None)
 
     def to_pandas(self) -> Any:
-        """A data frame with a row for each stage, and the states, controls and outputs."""
+        """A data frame with a row a stage: the states, controls, outputs and constants."""
         from ._views import frame
 
         return frame(self)

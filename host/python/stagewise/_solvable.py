@@ -18,7 +18,7 @@ from ._call import read_call
 from ._errors import InputError
 from ._fit import Fit, fit
 from ._model import FORMULA, Model, Source
-from ._paths import as_frame, names_any, read_table, table
+from ._paths import as_frame, constants_in, names_any, read_table, table
 from ._records import arrays
 from ._result import Result, Verification, as_record
 from ._settings import Options
@@ -63,6 +63,7 @@ class Solvable:
         controls: Any,
         *,
         gains: Any = None,
+        constants: Mapping[Any, Any] | None = None,
         x0: Any = None,
         inputs: Mapping[Any, Any] | None = None,
         **options: Unpack[Options],
@@ -70,8 +71,9 @@ class Solvable:
         """Judges anyone's controls: can a player gain by deviating alone?
 
         They are an array, a data frame, a result or a file. A result brings its equilibrium,
-        inputs, start and gains, and a frame with states its start. Otherwise the others follow
-        `gains` in feedback, or an equilibrium's gains there. The parameters are this game's.
+        inputs, start, constants and gains, and a frame any start and constants that it has.
+        Otherwise the others follow `gains` in feedback, or an equilibrium's gains there, and a
+        game's `constants` must be given. The parameters are this game's.
         """
         model = self._model()
         settings = read_options(model, options)
@@ -79,9 +81,17 @@ class Solvable:
         if (record := as_record(controls)) is not None:
             controls = record
         elif not isinstance(controls, str | os.PathLike):
+            chosen = {}
             if (frame := labels.labelled(controls)) is not None:
                 x0 = _start_in(model, as_frame(model, frame), x0)
-            controls = {"controls": read_table(model, "controls", controls, "controls")}
+                chosen = constants_in(model, as_frame(model, frame))
+            rows = read_table(model, "controls", controls, "controls")
+            controls = {"controls": rows, "constants": chosen}
+        if constants is not None:
+            if not isinstance(controls, dict):
+                raise InputError("a file has its own `constants`; leave the keyword out")
+            named = model.named_constants("`constants`", constants)
+            controls = controls | {"constants": controls.get("constants", {}) | named}
         if isinstance(x0, Mapping):
             x0 = read_start(model, x0, model.lend(None, lambda it: it.read_start(controls)))
         if labels.labelled(gains) is not None:

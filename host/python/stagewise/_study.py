@@ -64,7 +64,7 @@ class Study(list[Any]):
         return np.reshape(rows, (len(self), len(blank)))
 
     def to_pandas(self) -> Any:
-        """A row for each case: what it sets to a single value, its verdict, and the costs.
+        """A row for each case: what it sets to a single value, its verdict, costs and constants.
 
         If the cases were a data frame, it has the same index, and so lines up with it.
         """
@@ -76,6 +76,8 @@ class Study(list[Any]):
             if isinstance(outcome, Result):
                 names = outcome._solved.player_names
                 cells.update((f"cost {x}", y) for x, y in zip(names, outcome.costs, strict=True))
+                chosen = zip(outcome._solved.constant_names, outcome._solved.constants, strict=True)
+                cells.update((f"constant {x}", y) for x, y in chosen)
             return cells | {"message": "" if outcome.converged else outcome.message}
 
         rows = [row(*pair) for pair in zip(self.cases, self, strict=True)]

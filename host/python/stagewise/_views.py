@@ -31,7 +31,8 @@ def frame(result: Result) -> Any:
     import pandas as pd
 
     columns = {name: pd.Series(x) for kind in series(result).values() for name, x in kind.items()}
-    return pd.DataFrame(columns, pd.RangeIndex(len(result.states), name="stage"))
+    stages = pd.RangeIndex(len(result.states), name="stage")
+    return pd.DataFrame({**columns, **(result.constants or {})}, stages)
 
 
 def plot(result: Result, what: Sequence[Any], figure: Any) -> Any:

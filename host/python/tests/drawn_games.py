@@ -120,6 +120,18 @@ def previous(file, dice):
 
 
 @feature
+def constants(file, dice):
+    """B sets a lasting pull on the stock, and A may add to it before the game begins."""
+    file["constants"] = [{"name": "pull", "player": "B", "guess": -0.1}]
+    file["define"]["drift"] += " + 0.2*pull"
+    file["players"][1]["stage"] += f" + {dice.near(2)}*pull^2"
+    if dice.random() < 0.5:
+        file["constants"].append({"name": "gift", "player": "A"})
+        file["states"][0]["start"] = f"{file['states'][0]['start']} + 0.3*gift"
+        file["players"][0]["terminal"] = f"{dice.near(4)}*gift^2"
+
+
+@feature
 def rates(file, dice):
     file["dt"] = dice.near(0.8)
     for state in file["states"]:

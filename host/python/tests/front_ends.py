@@ -147,11 +147,14 @@ class Case:
         }
 
     def verify_controls(self, controls):
-        """The same on controls alone, in the question's kind of equilibrium."""
+        """The same on controls and constants alone, in the question's kind of equilibrium."""
         kind, path = {"equilibrium": self.question["equilibrium"]}, self.folder / "controls.json"
-        path.write_text(json.dumps({"controls": controls}))
+        chosen = {"constants": self.answer.get("constants", {})}
+        path.write_text(json.dumps({"controls": controls} | chosen))
         given = f"--params={self.file}", f"--solution={path}", *flags(kind), *call_flags(self.call)
         return {
             "host verify": VERDICTS[self.run("verify", *given).returncode],
-            "game.verify": verdict_of(lambda: self.game.verify(controls, **kind, **self.call)),
+            "game.verify": verdict_of(
+                lambda: self.game.verify(controls, **chosen, **kind, **self.call)
+            ),
         }

@@ -72,6 +72,10 @@ def first_difference(who, found, expected, start=0):
     return islice(chain.from_iterable(every), 1)
 
 
+def numbers_of(field):
+    return np.array(list(field.values()) if isinstance(field, dict) else field, float)
+
+
 def varied(case):
     """The names by which it has sensitivities."""
     return ["x0", *case.call["inputs"]] if case.name in FINITE_NASH else []
@@ -173,16 +177,16 @@ def a_sensitivity_matches_solving_again(case):
 
     for name in names:
         below, above = moved(name, -step), moved(name, step)
-        for field in ("controls", "states", "costs") * (below.converged and above.converged):
-            left, right = (
-                np.diff([getattr(it, field) for it in (below, result, above)], axis=0) / step
-            )
+        fields = ["controls", "states", "costs"] + ["constants"] * bool(result.constants)
+        for field in fields * (below.converged and above.converged):
+            solved = [numbers_of(getattr(it, field)) for it in (below, result, above)]
+            left, right = np.diff(solved, axis=0) / step
             size = max(1, np.abs(left).max())
             # Where a constraint begins to bind, the two sides differ, and there is no derivative.
             if np.abs(left - right).max() > 1e-2 * size:
                 continue
             # All states move together, so the derivatives by them are summed.
-            slope = np.array(given[name][field], float).reshape(*left.shape, -1).sum(axis=-1)
+            slope = numbers_of(given[name][field]).reshape(*left.shape, -1).sum(axis=-1)
             if not (error := np.abs(slope - (left + right) / 2).max()) <= 1e-3 * size:
                 yield f"{field} by {name} are off by {error:.1e}"
                 break

@@ -44,7 +44,7 @@ impl Model {
         Ok(Self { source, scratch })
     }
 
-    /// What the solver calls. It includes the helper variables of soft constraints and `previous`,
+    /// What the solver calls. It includes the helper variables of soft constraints, constants and `previous`,
     /// which a [`Session`](crate::Session) keeps out of sight.
     pub fn game(&mut self) -> &mut dyn Game {
         self.sendable()

@@ -1,8 +1,6 @@
 //! Derivatives of a solution by named inputs, in the user's own variables.
 
-use stagewise::{
-    Description, Irregularity, Loss, Parameter, Plan, Solution, Status, Tangent, View,
-};
+use stagewise::{Description, Irregularity, Loss, Parameter, Plan, Solution, Status, Tangent};
 
 use crate::halting::{Halt, Halting, NEVER};
 use crate::{Error, Result, Session, Terms, inputs};
@@ -24,6 +22,8 @@ pub struct Sensitivity {
     pub states: Vec<f64>,
     /// Those of the controls.
     pub controls: Vec<f64>,
+    /// Those of the constants.
+    pub constants: Vec<f64>,
     /// Those of each player's total.
     pub costs: Vec<f64>,
     /// Why there is no derivative by some of the input's numbers. Theirs are then NaN.
@@ -100,19 +100,15 @@ impl Session {
     ) -> Result<Gradient> {
         self.terms.differentiable_by(self.model.description(), &[START])?;
         let (game, view) = (self.model.description(), self.model.view());
-        let (horizon, own_states) = (game.horizon, game.state_count());
+        let own_states = game.state_count();
         if let reason @ Some(_) = obstacle(solution) {
             let [inputs, initial_state] =
                 [game.input_count(), own_states].map(|n| vec![f64::NAN; n]);
             return Ok(Gradient { inputs, initial_state, reason });
         }
-        let pad = |view: &View| -> Result<_> {
-            let states = view.states().pad("the loss's `states`", loss.states, horizon + 1)?;
-            Ok((states, view.controls().pad("the loss's `controls`", loss.controls, horizon)?))
-        };
-        let padded = view.as_deref().map(pad).transpose()?;
+        let padded = view.map(|view| view.widen_loss(loss.states, loss.controls)).transpose()?;
         let loss =
-            padded.as_ref().map_or(loss, |(states, controls)| Loss { states, controls, ..loss });
+            padded.as_ref().map_or(loss, |[states, controls]| Loss { states, controls, ..loss });
         let plan = self.whole_plan(&solution.plan)?;
         let mut found = self.solver.gradient(&mut Halting(self.model.game(), halt), &plan, loss)?;
         found.initial_state.truncate(own_states);
@@ -131,10 +127,7 @@ impl Session {
         let mut tangents =
             self.solver.tangents(&mut Halting(self.model.game(), halt), &plan, by)?;
         if let Some(view) = self.model.view() {
-            for tangent in &mut tangents {
-                tangent.states = view.states().narrow(&tangent.states);
-                tangent.controls = view.controls().narrow(&tangent.controls);
-            }
+            tangents.iter_mut().for_each(|tangent| view.narrow_tangent(tangent));
         }
         Ok(tangents)
     }
@@ -205,6 +198,7 @@ impl Named {
             shape: self.shape,
             states: interleaved(|tangent| &tangent.states),
             controls: interleaved(|tangent| &tangent.controls),
+            constants: interleaved(|tangent| &tangent.constants),
             costs: interleaved(|tangent| &tangent.costs),
             reason: tangents.iter().find_map(|t| t.irregularity).map(|why| explain(why, whole)),
         }
@@ -213,10 +207,11 @@ impl Named {
     /// Says that there is no derivative by it.
     pub(crate) fn without(self, game: &Description, reason: &str) -> Sensitivity {
         let rows = [(game.horizon + 1) * game.state_count(), game.horizon * game.control_count()];
-        let [states, controls, costs] = [rows[0], rows[1], game.players.len()]
-            .map(|count| vec![f64::NAN; count * self.parameters.len()]);
+        let [states, controls, constants, costs] =
+            [rows[0], rows[1], game.constants.len(), game.players.len()]
+                .map(|count| vec![f64::NAN; count * self.parameters.len()]);
         let Self { name, shape, .. } = self;
-        Sensitivity { name, shape, states, controls, costs, reason: Some(reason.into()) }
+        Sensitivity { name, shape, states, controls, constants, costs, reason: Some(reason.into()) }
     }
 }
 

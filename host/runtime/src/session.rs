@@ -7,7 +7,8 @@ use std::time::Instant;
 
 use serde_json::Value;
 use stagewise::{
-    Findings, Options, Plan, Question, Request, Settings, Solution, Solver, Verification,
+    Constant, Findings, Options, Plan, Question, Request, Room, Settings, Solution, Solver,
+    Verification,
 };
 
 use crate::halting::NEVER;
@@ -21,8 +22,8 @@ pub struct Session {
     pub(crate) terms: Terms,
     /// What the question added to the last [`Solution`]. An [`Outcome`] has its own.
     pub(crate) findings: Findings,
-    /// Room for a start with its helper variables.
-    whole_start: Vec<f64>,
+    /// For a request with its helper variables.
+    room: Room,
 }
 
 impl Session {
@@ -30,7 +31,7 @@ impl Session {
     pub fn new(model: Model, options: Options) -> Result<Self> {
         Ok(Self {
             solver: solver(&model, &options)?,
-            whole_start: model.whole_description().initial_state.clone(),
+            room: model.view().map(|view| view.room(model.whole_description())).unwrap_or_default(),
             model,
             terms: Terms { options, ..Terms::default() },
             findings: Findings::default(),
@@ -64,6 +65,21 @@ impl Session {
     /// Checks `terms` against the game. A refusal changes nothing.
     pub(crate) fn set_terms(&mut self, terms: Terms) -> Result<()> {
         let (own, whole) = (self.model.description(), self.model.whole_description());
+        if let Some(Constant { name, .. }) = own.constants.first() {
+            if terms.question.markov.is_some() {
+                return Err(Error::Input(format!(
+                    "a Markov policy is tabulated over the game's own states, but would depend on \
+                     the constant `{name}` too; {}",
+                    terms.options.spelling.of("ask for {equilibrium=feedback}")
+                )));
+            }
+            if terms.question.stationary {
+                return Err(Error::Input(format!(
+                    "a stationary game is the same at every stage, but the constant `{name}` is \
+                     chosen at stage 0; make it an input, or solve over a long horizon"
+                )));
+            }
+        }
         if terms.question.markov.is_some() && own.state_count() != whole.state_count() {
             return Err(Error::Input(
                 "a Markov policy is tabulated over the game's own states, but `previous` has added \
@@ -164,9 +180,9 @@ impl Session {
     /// As [`Session::solve`], but reuses the memory of `solution`.
     ///
     /// With one from [`Session::reserve_solution`] and no question or estimate, a warm solve allocates
-    /// nothing. For a game with soft constraints or `previous`, there must then be no observer.
+    /// nothing. For a game with soft constraints, constants or `previous`, there must then be no observer.
     pub fn solve_into(&mut self, request: Request<'_>, solution: &mut Solution) -> Result<()> {
-        let Self { model, solver, terms, findings, whole_start } = self;
+        let Self { model, solver, terms, findings, room } = self;
         let view = model.view();
         let mut solve = |model: &mut Model, request: Request<'_>| -> Result<()> {
             *findings = Findings::default();
@@ -178,7 +194,7 @@ impl Session {
             Ok(())
         };
         if let Some(view) = view {
-            view.widen_request(model.game(), request, whole_start)?.with(|it| solve(model, it))?;
+            view.widen_request(model.game(), request, room)?.with(|it| solve(model, it))?;
             view.narrow(solution);
             question::narrow(&view, findings);
         } else {

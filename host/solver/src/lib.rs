@@ -18,7 +18,7 @@ mod wording;
 
 pub use analysis::{Accounts, Gradient, Irregularity, Loss, Parameter, Response, Tangent};
 pub use api::{
-    Advice, Approximation, Cause, Certificate, Constraint, Description, Diagnosis, Entry,
+    Advice, Approximation, Cause, Certificate, Constant, Constraint, Description, Diagnosis, Entry,
     Equilibrium, Error, FEASIBILITY, Game, GameError, Guess, Input, Iteration, Markov, Method,
     Options, Output, Pattern, Plan, Player, Progress, Question, Request, Settings, Side, Solution,
     Sought, Spelling, Stages, Starts, Status, Timings, Weights,
@@ -30,4 +30,4 @@ pub use questions::{Answer, Cooperation, Findings, Found, PolicyTable, SteadySta
 pub use solver::Solver;
 pub use verify::{Deviation, Verification, verify};
 #[doc(hidden)]
-pub use view::{Columns, Helpers, Slack, View, Widened};
+pub use view::{Choice, ChosenStart, Columns, Helpers, Room, Slack, View, Widened};

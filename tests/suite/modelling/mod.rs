@@ -1,5 +1,6 @@
 //! What formula files offer beyond plain equations, from the file to the result.
 
+mod constants;
 mod examples;
 mod helpers;
 mod ledger;

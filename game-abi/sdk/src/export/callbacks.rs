@@ -97,9 +97,13 @@ pub(super) unsafe extern "C" fn create<G: ManualGame>(
             if in_force.as_ref().is_some_and(|text| text.len() >= LARGE_PARAMETERS) {
                 return_freed_pages();
             }
-            let [discounts, takes_factors, takes_prices] =
-                [extensions::DISCOUNTS, extensions::CURVATURE, extensions::PRICES]
-                    .map(|name| !((*host).extension)((*host).context, name.as_ptr()).0.is_null());
+            let [discounts, takes_factors, takes_prices, takes_constants] = [
+                extensions::DISCOUNTS,
+                extensions::CURVATURE,
+                extensions::PRICES,
+                extensions::CONSTANTS,
+            ]
+            .map(|name| !((*host).extension)((*host).context, name.as_ptr()).0.is_null());
             let game = match (discounts, takes_factors) {
                 (_, true) => G::factored(parameters, discounts),
                 (true, false) => G::in_current_value(parameters),
@@ -111,6 +115,9 @@ pub(super) unsafe extern "C" fn create<G: ManualGame>(
                 return Err(Error::failed(
                     "this game has soft constraints, and needs a newer host",
                 ));
+            }
+            if !(takes_constants || description.helpers.constants.is_empty()) {
+                return Err(Error::failed("this game has constants, and needs a newer host"));
             }
             let declaration = Declaration::new(&description, in_force.as_deref());
             let instance = Box::new(Instance { game, host: *host, declaration });

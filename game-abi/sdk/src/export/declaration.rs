@@ -22,6 +22,7 @@ pub(super) struct Declaration {
     pub shares: BTreeMap<usize, Vec<f64>>,
     pub prices: BTreeMap<usize, usize>,
     pub helpers: Option<extensions::HelperList>,
+    pub constants: Option<extensions::ConstantList>,
     pub curvature: Option<extensions::CurvatureShape>,
     _memory: Memory,
 }
@@ -70,6 +71,12 @@ impl Declaration {
         });
         let inputs = inputs.collect();
         let helpers = &game.helpers;
+        let constants = (!helpers.constants.is_empty()).then(|| extensions::ConstantList {
+            constants: memory.array(helpers.constants.clone()),
+            constant_count: helpers.constants.len(),
+            starts: memory.array(helpers.starts.clone()),
+            start_count: helpers.starts.len(),
+        });
         let helpers = (helpers.states + helpers.constraints > 0).then(|| extensions::HelperList {
             state_count: helpers.states,
             control_counts: memory.array(helpers.controls.clone()),
@@ -102,6 +109,7 @@ impl Declaration {
             shares: game.shares.clone(),
             prices: game.helpers.prices.clone(),
             helpers,
+            constants,
             _memory: memory,
         }
     }

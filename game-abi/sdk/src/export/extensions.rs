@@ -43,6 +43,7 @@ pub(super) unsafe extern "C" fn find<G: ManualGame>(name: *const c_char) -> Exte
         offer(abi::STEPS, const { &abi::Steps { next: Some(steps::<G>) } }),
         offer(abi::HELPERS, const { &abi::Helpers { list: Some(helpers::<G>) } }),
         offer(abi::CURVATURE, curvature),
+        offer(abi::CONSTANTS, const { &abi::Constants { list: Some(constants::<G>) } }),
     ];
     // SAFETY: the host passes text that ends with a NUL.
     let name = unsafe { CStr::from_ptr(name) };
@@ -91,6 +92,11 @@ unsafe extern "C" fn price<G>(handle: Handle, constraint: usize) -> u32 {
 unsafe extern "C" fn helpers<G>(handle: Handle) -> *const abi::HelperList {
     // SAFETY: the host passes a live handle.
     unsafe { declared::<G>(handle) }.helpers.as_ref().map_or(null(), std::ptr::from_ref)
+}
+
+unsafe extern "C" fn constants<G>(handle: Handle) -> *const abi::ConstantList {
+    // SAFETY: the host passes a live handle.
+    unsafe { declared::<G>(handle) }.constants.as_ref().map_or(null(), std::ptr::from_ref)
 }
 
 unsafe extern "C" fn curvature<G>(handle: Handle) -> *const abi::CurvatureShape {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use game_abi::extensions::{ChosenStart, Constant};
 use game_abi::{MAX_CONSTRAINTS, MAX_HORIZON, MAX_PLAYERS, MAX_VARIABLES};
 
 use crate::{Drawing, Error, Result, require};
@@ -82,6 +83,8 @@ pub(crate) struct Helpers {
     pub constraints: usize,
     /// For each soft constraint, the helper that is its price.
     pub prices: BTreeMap<usize, usize>,
+    pub constants: Vec<Constant>,
+    pub starts: Vec<ChosenStart>,
 }
 
 /// As [`CurvatureShape`](game_abi::extensions::CurvatureShape).

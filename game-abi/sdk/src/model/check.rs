@@ -2,7 +2,6 @@
 
 use rustc_hash::FxHashSet;
 
-use super::inspect::initial_value;
 use super::{Model, facts};
 use crate::graph::{Graph, MAX_NODES, Term};
 use crate::manual::{Input, check_sizes};
@@ -50,6 +49,7 @@ impl Model {
         self.inputs.iter().try_for_each(Input::check)?;
         self.check_running_costs()?;
         self.check_collocations(horizon)?;
+        self.check_constants(horizon)?;
         if self.equations().any(|term| facts(term).uses_costate) {
             return Err("only an output can use a costate".into());
         }
@@ -78,8 +78,10 @@ impl Model {
                     "the terminal cost of `{name}` uses a control, but nobody acts at the end"
                 ));
             }
-            let Some(discount) = initial_value(self, *discount) else {
-                return Err(format!("the discount of `{name}` may depend on inputs only"));
+            let Some(discount) = self.guessed(*discount) else {
+                return Err(format!(
+                    "the discount of `{name}` may depend on inputs and constants only"
+                ));
             };
             if !(discount.is_finite() && discount >= 0.0) {
                 return Err(format!(

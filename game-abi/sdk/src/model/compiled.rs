@@ -2,9 +2,10 @@
 
 use super::Model;
 use super::compiler::{Compiler, Layout, Tapes};
+use super::guess::{Guesser, Step};
 use super::pullback::Pullback;
 use super::radau;
-use crate::graph::{Leaf, ListId, Term};
+use crate::graph::ListId;
 use crate::manual::{Description, Stages, Weights};
 use crate::real::Recording;
 use crate::tape::{Batch, Data, Path, Single};
@@ -20,14 +21,9 @@ pub(crate) struct Compiled {
     dynamics: Single,
     /// The same, for many stages at once.
     shooting: Batch,
-    /// Absent if the guess is zero.
-    policy: Option<Single>,
-    /// The guess for the states, if there is one.
-    path: Option<Single>,
+    guesser: Guesser,
     stage: Tapes,
     terminal: Tapes,
-    /// Two states, for rolling out the guess.
-    rollout: [Vec<f64>; 2],
     upkeep: Upkeep,
     /// Absent if there are no inputs.
     pullback: Option<Pullback>,
@@ -59,28 +55,22 @@ impl Compiled {
             define(&mut model)?;
             model.check()?;
             model.integrate_running_costs();
+            model.settle_constants();
             model.add_prices();
             model.check_size()?;
             let discounts = if host_discounts { model.take_discounts() } else { Vec::new() };
             let layout = Layout::new(&model);
-            Ok((model.functions(&layout), layout, discounts))
+            let functions = model.functions(&layout);
+            let guesses = model.guesses(&layout, &functions[0]);
+            Ok((functions, guesses, model.first_states(), layout, discounts))
         });
-        let (functions, layout, discounts) = recorded?;
+        let (functions, guesses, first_states, layout, discounts) = recorded?;
         let (horizon, recorded_nodes) = (functions[1].stages.start, graph.len());
         let mut compiler = Compiler { graph, model: &model, layout: &layout, path, factor_from };
 
         let dynamics = compiler.schedule(&functions[0].next, horizon)?;
-        let implicit = radau::Solver::new(&compiler, horizon)?;
-        let policy =
-            layout.by_control(model.controls.iter().map(|x| x.guess.unwrap_or(Term::ZERO)));
-        let policy = policy.iter().any(|x| !x.is_zero()).then(|| compiler.single(&policy, horizon));
-        let guessed_path = model.states.iter().any(|state| state.guess.is_some()).then(|| {
-            let guesses = model.states.iter().zip(0..).map(|(state, i)| {
-                state.guess.unwrap_or_else(|| compiler.graph.leaf(Leaf::State(i)))
-            });
-            let guesses = layout.by_state(guesses);
-            compiler.single(&guesses, horizon + 1)
-        });
+        let implicit = radau::Solver::new(&compiler, &first_states, horizon)?;
+        let guesser = Guesser::new(&compiler, &guesses, horizon)?;
         let mut upkeep = Upkeep::new(&compiler)?;
         let (stage_pattern, stage) = compiler.stage(&functions[0])?;
         let (terminal_pattern, terminal) = compiler.stage(&functions[1])?;
@@ -103,7 +93,7 @@ impl Compiled {
             solved_width: model.kept,
         };
         upkeep.refresh(&mut data)?;
-        let states = vec![0.0; layout.state_count()];
+        let states = layout.state_count();
         let pullback = (!data.inputs.is_empty()).then(|| {
             graph.truncate(recorded_nodes);
             Pullback::new(graph, functions, layout, path)
@@ -114,12 +104,10 @@ impl Compiled {
             implicit,
             lengths: [dynamics.len(), stage.lengths[0], stage.lengths[1]],
             dynamics: Single::new(&dynamics, path),
-            shooting: Batch::new(&dynamics, states.len(), path),
-            policy: policy.transpose()?,
-            path: guessed_path.transpose()?,
+            shooting: Batch::new(&dynamics, states, path),
+            guesser,
             stage,
             terminal,
-            rollout: [states.clone(), states],
             upkeep,
             pullback,
         })
@@ -144,10 +132,12 @@ impl Compiled {
 
     #[inline]
     pub(super) fn step(&mut self, stage: usize, state: &[f64], control: &[f64], next: &mut [f64]) {
-        if let Some(solver) = &mut self.implicit {
-            solver.solve(stage, state, control, &mut self.data);
-        }
-        self.dynamics.run(stage, [state, control], &self.data, next);
+        stepper(&mut self.implicit, &mut self.dynamics)(
+            stage,
+            [state, control],
+            &mut self.data,
+            next,
+        );
     }
 
     pub(super) fn steps(&mut self, stages: Stages<'_>, next: &mut [f64]) {
@@ -156,29 +146,13 @@ impl Compiled {
     }
 
     pub(super) fn guess(&mut self, initial_state: &[f64], controls: &mut [f64]) {
-        let Some(policy) = &mut self.policy else { return };
-        let [state, next] = &mut self.rollout;
-        state.copy_from_slice(initial_state);
-        for (stage, control) in
-            controls.chunks_exact_mut(self.description.controls().count()).enumerate()
-        {
-            policy.run(stage, [state, &[]], &self.data, control);
-            if let Some(solver) = &mut self.implicit {
-                solver.solve(stage, state, control, &mut self.data);
-            }
-            self.dynamics.run(stage, [state, control], &self.data, next);
-            std::mem::swap(state, next);
-        }
+        let step = stepper(&mut self.implicit, &mut self.dynamics);
+        self.guesser.controls(initial_state, &mut self.data, step, controls);
     }
 
     pub(super) fn guess_states(&mut self, initial_state: &[f64], states: &mut [f64]) -> bool {
-        let Some(path) = &mut self.path else { return false };
-        let (first, later) = states.split_at_mut(initial_state.len());
-        first.copy_from_slice(initial_state);
-        for (stage, state) in (1..).zip(later.chunks_exact_mut(initial_state.len())) {
-            path.run(stage, [initial_state, &[]], &self.data, state);
-        }
-        true
+        let step = stepper(&mut self.implicit, &mut self.dynamics);
+        self.guesser.states(initial_state, &mut self.data, step, states)
     }
 
     pub(super) fn has_first_inputs(&self) -> bool {
@@ -208,6 +182,16 @@ impl Compiled {
         self.solve_implicit(stages);
         let Some(pullback) = &mut self.pullback else { return Ok(()) };
         pullback.add(stages, weights, &self.data, gradient)
+    }
+}
+
+#[inline]
+fn stepper(implicit: &mut Option<radau::Solver>, dynamics: &mut Single) -> impl Step {
+    move |stage, [state, control]: [&[f64]; 2], data: &mut Data, next: &mut [f64]| {
+        if let Some(solver) = implicit {
+            solver.solve(stage, state, control, data);
+        }
+        dynamics.run(stage, [state, control], data, next);
     }
 }
 

@@ -12,7 +12,7 @@ use crate::manual::{self, Description, Entry, Helpers, Output, Pattern, Stages};
 use crate::tape::{Batch, Data, Path, Schedule, Single};
 use crate::{Error, Real, Result};
 
-/// Where each state and control lies in the results: controls by player, and helper states last.
+/// Where each state and control lies in the results: controls by player, and helpers last.
 #[derive(Debug)]
 pub(super) struct Layout {
     states: Vec<u32>,
@@ -23,7 +23,7 @@ impl Layout {
     pub fn new(model: &Model) -> Self {
         Self {
             states: ranks(model.states.iter().map(|state| state.is_helper)),
-            controls: ranks(model.controls.iter().map(|x| x.owner.0)),
+            controls: ranks(model.controls.iter().map(|x| (x.owner.0, x.is_helper))),
         }
     }
 
@@ -120,7 +120,7 @@ impl Model {
         let next = layout.by_state(self.states.iter().filter_map(|state| state.next));
         let kinds =
             [(0..horizon, next, stage_costs), (horizon..horizon + 1, Vec::new(), terminal_costs)];
-        kinds.map(|(stages, next, costs)| {
+        let mut functions = kinds.map(|(stages, next, costs)| {
             let constraints = self.constraints.iter().map(|constraint| {
                 let (first, last) = constraint.stage_range(horizon).into_inner();
                 let holds_here = first.max(stages.start) < (last + 1).min(stages.end);
@@ -139,7 +139,9 @@ impl Model {
                 }
             });
             Functions { constraints: constraints.collect(), stages, next, costs }
-        })
+        });
+        self.read_choices(&mut functions[0]);
+        functions
     }
 
     /// All but the patterns and the discounts.
@@ -162,19 +164,24 @@ impl Model {
             inputs: self.inputs.clone(),
             outputs: self.outputs.iter().map(|(name, _)| name.clone()).collect(),
             shares: shares.enumerate().filter(|(_, shares)| !shares.is_empty()).collect(),
-            helpers: self.helpers(),
+            helpers: self.helpers(layout),
             ..description
         }
     }
 
-    fn helpers(&self) -> Helpers {
+    fn helpers(&self, layout: &Layout) -> Helpers {
         let row = |(index, constraint): (usize, &super::Constraint)| match constraint.role {
             Role::Soft { row } => Some((index, row)),
             _ => None,
         };
+        let mut controls = vec![0; self.players.len()];
+        self.controls.iter().filter(|x| x.is_helper).for_each(|x| controls[x.owner.0] += 1);
+        let (constants, starts) = self.describe_constants(layout);
         Helpers {
+            constants,
+            starts,
             states: self.states.iter().filter(|state| state.is_helper).count(),
-            controls: vec![0; self.players.len()],
+            controls,
             constraints: self.constraints.iter().filter(|x| x.role == Role::Price).count(),
             prices: self.constraints.iter().enumerate().filter_map(row).collect(),
         }

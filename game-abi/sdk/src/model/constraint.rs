@@ -14,6 +14,8 @@ pub struct Constraint {
     /// At most zero, or zero.
     pub(super) value: Term,
     pub(super) uses_control: bool,
+    /// Whether the choice of constants changes it at stage 0.
+    pub(super) is_chosen: bool,
     pub(super) is_equality: bool,
     first_stage: Option<usize>,
     last_stage: Bound<usize>,
@@ -39,7 +41,8 @@ pub(super) enum Role {
 
 impl Constraint {
     /// Imposes it at these stages only. An open end keeps its default: a constraint holds from 1
-    /// to the horizon, or from 0 to the stage before the horizon if it uses a control.
+    /// to the horizon, or from 0 to the stage before the horizon if it uses a control. One
+    /// that constants change at stage 0 begins there.
     pub fn stages(&mut self, stages: impl RangeBounds<usize>) -> &mut Self {
         self.first_stage = match stages.start_bound() {
             Bound::Included(&first) => Some(first),
@@ -90,10 +93,22 @@ impl Constraint {
             || price.as_constant().is_some_and(|x| !(x.is_finite() && x > 0.0))
         {
             return Err(format!(
-                "the price of constraint `{name}` must be above 0, and use no state or control"
+                "the price of constraint `{name}` must be above 0, and use no state, control or constant"
             ));
         }
         Ok(())
+    }
+
+    /// Has it hold at stage 0 by default. One on constants alone is the same at all stages, so it holds
+    /// only there, unless it is paid for at stages of its own.
+    pub(super) fn begin_with_choice(&mut self, is_on_constants_alone: bool, horizon: usize) {
+        self.is_chosen = true;
+        let has_stages = self.first_stage.is_some() || self.last_stage != Bound::Unbounded;
+        self.first_stage.get_or_insert(0);
+        let is_paid_by_stage = has_stages && self.price.is_some();
+        if is_on_constants_alone && !is_paid_by_stage && !self.stage_range(horizon).is_empty() {
+            self.stages(0..=0);
+        }
     }
 
     /// The stages at which it has a value.
@@ -129,6 +144,7 @@ impl Model {
             name: name.into(),
             value,
             uses_control: facts(value).uses_control,
+            is_chosen: false,
             is_equality: holds.relation == Function::Equals,
             first_stage: None,
             last_stage: Bound::Unbounded,
@@ -139,24 +155,33 @@ impl Model {
         })
     }
 
-    /// Keeps a control or a state within a range, such as `-1.0..=1.0` or `0.0..`.
+    /// Keeps a control, a constant or a state within a range, such as `-1.0..=1.0` or `0.0..`.
     ///
-    /// A control's owner answers for its bounds, and all players for a state's.
+    /// The owner answers for the bounds of a control or a constant, and all players for a state's. A
+    /// constant's guess is moved within them.
     pub fn bound(&mut self, variable: Real, range: impl RangeBounds<f64>) {
-        let (name, owner) = match self.as_leaf(variable) {
-            Some(Leaf::State(i)) => (self.states[i as usize].name.clone(), None),
-            Some(Leaf::Control(i)) => {
-                let control = &self.controls[i as usize];
-                (control.name.clone(), Some(control.owner))
-            }
-            _ => return self.note("only a control or a state has bounds; use `constraint`"),
-        };
         let limit = |bound, default| match bound {
             Bound::Included(&limit) | Bound::Excluded(&limit) => limit,
             Bound::Unbounded => default,
         };
         let low = limit(range.start_bound(), f64::NEG_INFINITY);
         let high = limit(range.end_bound(), f64::INFINITY);
+        let owned = |control: &super::Control| (control.name.clone(), Some(control.owner));
+        let (name, owner) = match self.as_leaf(variable) {
+            Some(Leaf::State(i)) => {
+                let constant = self.constant_in(i as usize);
+                let state = &mut self.states[i as usize];
+                match constant {
+                    Some(constant) => {
+                        state.start = state.start.max(low).min(high);
+                        owned(&self.controls[constant.control])
+                    }
+                    None => (state.name.clone(), None),
+                }
+            }
+            Some(Leaf::Control(i)) => owned(&self.controls[i as usize]),
+            _ => return self.note("only a control or a state has bounds; use `constraint`"),
+        };
         if low == high {
             // Two inequalities would leave an interior point method no interior.
             self.constraint(format!("{name} == {low}"), variable.equals(low)).players(owner);

@@ -32,7 +32,7 @@ impl Model {
         states.chain(controls).find(|it| leaf(it.0).term() == value.term()).map(|it| &**it.1)
     }
 
-    fn helper_state(&mut self, name: String, start: f64, next: Real) -> Real {
+    pub(super) fn helper_state(&mut self, name: String, start: f64, next: Real) -> Real {
         let (index, state) = (self.states.len(), self.state(name, start));
         self.states[index].is_helper = true;
         self.next(state, next);
@@ -47,9 +47,9 @@ impl Model {
         for index in 0..self.constraints.len() {
             let soft = &mut self.constraints[index];
             let Some(price) = soft.price else { continue };
-            // Nobody can change a constraint without controls at stage 0.
+            // At stage 0, nobody can change a constraint without controls or constants.
             let (first, last) = soft.stage_range(horizon).into_inner();
-            let stages = first.max(usize::from(!soft.uses_control))..=last;
+            let stages = first.max(usize::from(!(soft.uses_control || soft.is_chosen)))..=last;
             soft.stages(stages.clone());
             let key = (price.term(), soft.players.clone(), stages.clone());
             let row = *rows.entry(key).or_insert_with(|| {
@@ -88,7 +88,7 @@ impl Model {
         answering.into_iter().map(copy).collect()
     }
 
-    fn answering(&self, constraint: &Constraint) -> Vec<Player> {
+    pub(super) fn answering(&self, constraint: &Constraint) -> Vec<Player> {
         match &constraint.players[..] {
             [] => (0..self.players.len()).map(Player).collect(),
             listed => listed.iter().copied().map(Player).collect(),

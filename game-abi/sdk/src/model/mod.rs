@@ -3,11 +3,13 @@
 mod check;
 mod compiled;
 mod compiler;
+mod constants;
 mod constraint;
 mod coupled;
 mod curves;
 mod dynamics;
 mod factored;
+mod guess;
 mod helpers;
 mod inputs;
 pub(crate) mod inspect;
@@ -21,6 +23,8 @@ pub use dynamics::Integrator;
 pub(crate) use inputs::input_position;
 pub use surface::Surface;
 pub use traced::Traced;
+
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
@@ -54,6 +58,9 @@ pub struct Model {
     horizon: Option<usize>,
     states: Vec<State>,
     controls: Vec<Control>,
+    constants: Vec<constants::Constant>,
+    /// The states whose starts depend on constants, by their positions.
+    chosen_starts: BTreeMap<usize, constants::Start>,
     players: Vec<Objective>,
     constraints: Vec<Constraint>,
     tables: Vec<Vec<f64>>,
@@ -89,6 +96,7 @@ struct Control {
     name: String,
     owner: Player,
     guess: Option<Term>,
+    is_helper: bool,
 }
 
 #[derive(Debug)]
@@ -107,6 +115,8 @@ impl Model {
             horizon: None,
             states: Vec::new(),
             controls: Vec::new(),
+            constants: Vec::new(),
+            chosen_starts: BTreeMap::new(),
             players: Vec::new(),
             constraints: Vec::new(),
             tables: Vec::new(),
@@ -171,7 +181,7 @@ impl Model {
     /// Gives `owner` a control.
     pub fn control(&mut self, owner: Player, name: impl Into<String>) -> Real {
         let index = self.controls.len() as u32;
-        self.controls.push(Control { name: name.into(), owner, guess: None });
+        self.controls.push(Control { name: name.into(), owner, guess: None, is_helper: false });
         leaf(Leaf::Control(index))
     }
 
@@ -218,7 +228,7 @@ impl Model {
         self.discount_by(player, factor.into());
     }
 
-    /// As [`discount`](Self::discount), by a factor that may depend on inputs.
+    /// As [`discount`](Self::discount), by a factor that may depend on inputs and constants.
     pub fn discount_by(&mut self, player: Player, factor: Real) {
         self.players[player.0].discount = factor;
     }
@@ -297,7 +307,9 @@ impl Model {
     }
 
     fn state_index(&mut self, value: Real, mistake: &str) -> Option<usize> {
-        if let Some(Leaf::State(index)) = self.as_leaf(value) {
+        if let Some(Leaf::State(index)) = self.as_leaf(value)
+            && self.constant_in(index as usize).is_none()
+        {
             return Some(index as usize);
         }
         self.note(mistake);

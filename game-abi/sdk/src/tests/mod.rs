@@ -1,3 +1,4 @@
+mod constants;
 mod expressions;
 mod factored;
 mod inputs;

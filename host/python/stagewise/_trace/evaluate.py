@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import CONTROL, INPUT
+from .graph import CONSTANT, CONTROL, INPUT
 from .numeric import OPERATIONS
 from .symbol import Symbol
 
@@ -32,7 +32,9 @@ def evaluate(symbol: Symbol, horizon: int, variable: Callable[[str], Any]) -> An
     for column, node in enumerate(symbol.nodes.ravel().tolist()):
         table[:, column] = values[node]
     table = table.reshape(stages, *symbol.shape)
-    return table[:-1] if dependence & CONTROL else table if dependence & ~INPUT else table[0]
+    if not dependence & ~(INPUT | CONSTANT):
+        return table[0]
+    return table[:-1] if dependence & CONTROL else table
 
 
 def _padded(value: Any, stages: int) -> Any:

@@ -13,6 +13,8 @@ from .numeric import OPERATIONS
 INPUT, STAGE, STATE, CONTROL = 1, 2, 4, 8
 # A state that was changed in place and then given its dynamics. See `variables`.
 STEPPED = 16
+# A constant that a player chooses.
+CONSTANT = 32
 
 COMPARISONS = frozenset({"<", "<=", "==", "!="})
 CONDITIONS = COMPARISONS | {"and", "or", "not"}

@@ -316,6 +316,9 @@ impl Search<'_> {
         if let Some(states) = states {
             request = request.guess_states(states);
         }
+        if let Some(constants) = &own.constants {
+            request = request.guess_constants(constants);
+        }
         if let Some(deadline) = self.options.deadline {
             request = request.deadline(deadline);
         }

@@ -19,7 +19,7 @@ pub struct Columns {
     pub costates: bool,
 }
 
-/// Writes the stage, the states, the controls, the [`dual_names`], the outputs, and any `columns`.
+/// Writes the stage, the states, the controls, the constants, the [`dual_names`], the outputs, and any `columns`.
 /// The terminal stage has no controls.
 pub(super) fn write(out: &mut dyn Write, report: &Report<'_>, columns: Columns) -> io::Result<()> {
     let (game, plan, ledger) = (report.model.description(), &report.solution.plan, &report.ledger);
@@ -47,6 +47,7 @@ pub(super) fn write(out: &mut dyn Write, report: &Report<'_>, columns: Columns) 
         write!(out, "{stage}")?;
         let cells = (row(&plan.states, game.state_count(), stage))
             .chain(row(&plan.controls, game.control_count(), stage))
+            .chain(row(&plan.constants, game.constants.len(), 0))
             .chain(row(&plan.multipliers, game.constraints.len(), stage))
             .chain((!duals.is_empty()).then_some(Some(&plan.barrier)))
             .chain(ledger.outputs.iter().map(|(_, values)| values.get(stage)))
@@ -70,7 +71,12 @@ fn row(table: &[f64], width: usize, stage: usize) -> impl Iterator<Item = Option
 }
 
 fn variable_names(game: &Description) -> Vec<&str> {
-    game.states.iter().map(String::as_str).chain(game.control_names()).collect()
+    game.states
+        .iter()
+        .map(String::as_str)
+        .chain(game.control_names())
+        .chain(game.constant_names())
+        .collect()
 }
 
 /// The name of the column that counts the stages.

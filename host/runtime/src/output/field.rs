@@ -48,6 +48,7 @@ pub enum Field {
     FiniteDifferences,
     Costs,
     Players,
+    Constants,
     StateNames,
     ControlNames,
     States,

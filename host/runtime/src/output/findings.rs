@@ -3,13 +3,14 @@
 use serde_json::{Value, json};
 use stagewise::{Cooperation, Description, Found, PolicyTable, SteadyState};
 
-use super::json::Nested;
+use super::json::{Constants, Nested};
 use super::{Field, Report};
 use crate::text::{columns, counted, magnitude, number};
 
-/// A terminal shows this many points of a policy, and this many equilibria.
+/// A terminal shows this many points of a policy, equilibria and constants.
 const MOST_POINTS: usize = 11;
 const MOST_EQUILIBRIA: usize = 20;
+const MOST_CONSTANTS: usize = 20;
 /// It shows gains for up to this many states, costs for that many players, and so many eigenvalues.
 const MOST_COLUMNS: usize = 6;
 
@@ -74,6 +75,9 @@ fn equilibrium_json(game: &Description, found: &Found) -> Value {
         "controls": Nested(&plan.controls, &[game.horizon, game.control_count()]),
         "found": found.found,
     });
+    if !game.constants.is_empty() {
+        fields["constants"] = json!(Constants(game, &plan.constants, &[]));
+    }
     if let Some(rest) = &found.steady_state {
         fields["steady_state"] = steady_state_json(rest);
     }
@@ -90,11 +94,12 @@ pub(super) struct Sheet {
     pub(super) remark: Option<String>,
 }
 
-/// The findings other than a policy, which a page draws.
+/// The constants, and the findings other than a policy, which a page draws.
 pub(super) fn sheets(report: &Report<'_>) -> impl Iterator<Item = Sheet> {
     let (game, findings) = (report.model.description(), report.findings);
     let equilibria = findings.equilibria.as_ref().filter(|all| !all.is_empty());
     let sheets = [
+        constants_sheet(game, &report.solution.plan.constants),
         findings.steady_state.as_ref().map(|rest| steady_state_sheet(game, rest)),
         findings.cooperation.as_ref().and_then(|found| cooperation_sheet(report, found)),
         equilibria.map(|all| equilibria_sheet(game, all)),
@@ -146,6 +151,16 @@ fn policy_text(game: &Description, policy: &PolicyTable) -> String {
     text += &columns(&rows, 0);
     text.extend(feedback_gap(policy).map(|gap| gap + "\n"));
     text
+}
+
+fn constants_sheet(game: &Description, values: &[f64]) -> Option<Sheet> {
+    let mut rows = vec![line(["constant", "chosen by", "value"], &[])];
+    for (constant, &value) in game.constants.iter().zip(values).take(MOST_CONSTANTS) {
+        rows.push(line([&constant.name, &game.players[constant.player].name], &[value]));
+    }
+    let more = values.len().saturating_sub(MOST_CONSTANTS);
+    let remark = (more > 0).then(|| format!("The JSON and the CSV have {more} more."));
+    (!values.is_empty()).then_some(Sheet { heading: "Constants", rows, labels: 2, remark })
 }
 
 fn steady_state_sheet(game: &Description, rest: &SteadyState) -> Sheet {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde::ser::{SerializeMap, Serializer};
 use serde_json::{Map, Value, json};
-use stagewise::{Constraint, Iteration};
+use stagewise::{Constraint, Description, Iteration};
 
 use super::sensitivities::Sensitivities;
 use super::{Field, Fields, Report, verdict};
@@ -104,6 +104,7 @@ fn write_field<M: SerializeMap>(
         Field::Players => put!(List(game.players.iter().zip(&solution.players).map(|(player, it)| {
             json!({"name": player.name, "cost": it.cost, "residual": it.residual, "curvature": it.curvature})
         }))),
+        Field::Constants if !game.constants.is_empty() => put!(Constants(game, &plan.constants, &[])),
         Field::StateNames => put!(game.states),
         Field::ControlNames => put!(Vec::from_iter(game.control_names())),
         Field::States => put!(Nested(&plan.states, &[horizon + 1, states])),
@@ -197,6 +198,21 @@ impl Serialize for Nested<'_> {
                 serializer.collect_seq((0..*length).map(|i| Nested(part(i), inner)))
             }
         }
+    }
+}
+
+/// A JSON object with the numbers of each of a game's constants in turn, all of one shape.
+pub(crate) struct Constants<'a>(
+    pub(crate) &'a Description,
+    pub(crate) &'a [f64],
+    pub(crate) &'a [usize],
+);
+
+impl Serialize for Constants<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(game, numbers, shape) = *self;
+        let each = numbers.chunks_exact(shape.iter().product::<usize>().max(1));
+        serializer.collect_map(game.constant_names().zip(each.map(|own| Nested(own, shape))))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use stagewise::{Constraint, Description, Player};
+use stagewise::{Constant, Constraint, Description, Player};
 
 use super::{json, table};
 use crate::input::Columns;
@@ -35,6 +35,11 @@ pub struct Outline {
     control_names: Vec<String>,
     x0: Vec<f64>,
     players: Vec<PlayerOutline>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    constants: Vec<ConstantOutline>,
+    /// The states whose starts depend on those. `x0` has them as at the guesses.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    chosen_starts: Vec<String>,
     constraints: Vec<ConstraintOutline>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     title: Option<String>,
@@ -51,6 +56,13 @@ struct PlayerOutline {
     name: String,
     controls: Vec<String>,
     maximize: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct ConstantOutline {
+    name: String,
+    player: String,
+    guess: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -124,6 +136,11 @@ impl Outline {
             controls: player.controls.clone(),
             maximize: player.maximizes,
         });
+        let constants = game.constants.iter().map(|constant| ConstantOutline {
+            name: constant.name.clone(),
+            player: game.players[constant.player].name.clone(),
+            guess: constant.guess,
+        });
         let constraints = game.constraints.iter().map(|constraint| {
             let bound = game.players.iter().enumerate().filter(|&(n, _)| constraint.binds(n));
             ConstraintOutline {
@@ -141,6 +158,8 @@ impl Outline {
             control_names: game.control_names().map(str::to_owned).collect(),
             x0: game.initial_state.clone(),
             players: players.collect(),
+            constants: constants.collect(),
+            chosen_starts: game.chosen_starts.iter().map(|&i| game.states[i].clone()).collect(),
             constraints: constraints.collect(),
             title: instance.title().map(str::to_owned),
             output_names: instance.output_names().to_vec(),
@@ -158,6 +177,11 @@ impl Outline {
         shape.states.clone_from(&self.state_names);
         shape.initial_state.clone_from(&self.x0);
         shape.players = self.players.iter().map(|p| Player::new(&p.name, &p.controls)).collect();
+        let constant = |ConstantOutline { name, player, guess }: &ConstantOutline| {
+            let player = self.players.iter().position(|known| known.name == *player);
+            Constant::new(name, player.unwrap_or_default(), *guess)
+        };
+        shape.constants = self.constants.iter().map(constant).collect();
         let constraints = self.constraints.iter();
         shape.constraints =
             constraints.map(|c| Constraint::new(&c.name, c.first_stage..=c.last_stage)).collect();
@@ -186,7 +210,13 @@ impl Outline {
             _ => "Gives first and second derivatives.",
         };
         let states = self.state_names.iter().zip(&self.x0);
-        let states = states.map(|(name, start)| vec![name.clone(), format!("starts at {start:?}")]);
+        let states = states.map(|(name, start)| match self.chosen_starts.contains(name) {
+            true => vec![name.clone(), format!("starts as chosen, at first at {start:?}")],
+            false => vec![name.clone(), format!("starts at {start:?}")],
+        });
+        let constants = self.constants.iter().map(|ConstantOutline { name, player, guess }| {
+            vec![name.clone(), format!("chosen by {player}"), format!("guess: {guess:?}")]
+        });
         let players = self.players.iter().map(|player| {
             let aim = if player.maximize { "maximises" } else { "minimises" };
             vec![
@@ -216,6 +246,7 @@ impl Outline {
             Some(format!("{title}{}\n{derivatives}\n", table::sizes(game))),
             section("States", states.collect()),
             section("Players", players.collect()),
+            section("Constants", constants.collect()),
             section("Constraints", constraints.collect()),
             section("Inputs, which can change between solves", inputs.collect()),
             section("Outputs", self.output_names.iter().map(|name| vec![name.clone()]).collect()),

@@ -3,7 +3,7 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::Report;
-use super::json::Nested;
+use super::json::{Constants, Nested};
 use crate::Sensitivity;
 use crate::inputs::element_names;
 use crate::text::{columns, number, plain};
@@ -34,6 +34,9 @@ impl Serialize for Entry<'_> {
             ("costs", &found.costs, &[game.players.len()]),
         ] {
             map.serialize_entry(name, &Nested(numbers, &[outer, &found.shape].concat()))?;
+        }
+        if !game.constants.is_empty() {
+            map.serialize_entry("constants", &Constants(game, &found.constants, &found.shape))?;
         }
         if let Some(reason) = &found.reason {
             map.serialize_entry("reason", reason)?;

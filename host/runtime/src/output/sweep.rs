@@ -14,8 +14,8 @@ use crate::Result;
 use crate::input::{Case, Id};
 
 /// The fields of a result that a row has unless others are asked for.
-pub const FIELDS: [&str; 6] =
-    ["status", "feasible", "iterations", "residual", "violation", "costs"];
+pub const FIELDS: [&str; 7] =
+    ["status", "feasible", "iterations", "residual", "violation", "costs", "constants"];
 
 /// The last column, which every row has.
 const ERROR: &str = "error";

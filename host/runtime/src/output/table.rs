@@ -80,6 +80,9 @@ pub fn sizes(game: &Description) -> String {
         counted(game.control_count(), "control"),
         counted(game.horizon, "stage"),
     ];
+    if !game.constants.is_empty() {
+        counts.push(counted(game.constants.len(), "constant"));
+    }
     if !game.constraints.is_empty() {
         counts.push(counted(game.constraints.len(), "constraint"));
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use game_abi::extensions as abi;
 use game_abi::{Handle, NO_VARIABLE};
-use stagewise::{Curvature, Description, Helpers, Input, Slack, View};
+use stagewise::{Choice, ChosenStart, Curvature, Description, Helpers, Input, Slack, View};
 
 use super::description::{MAX_ENTRIES, list, names};
 use super::{Plugin, copy_text};
@@ -95,6 +95,12 @@ impl Declared {
                 let raw = optional("helpers", raw(handle), 1)?.pop();
                 declared.helpers = raw.map(|raw| helpers(&raw, game)).transpose()?;
             }
+            if let Some(abi::Constants { list: Some(raw) }) = plugin.table(abi::CONSTANTS)
+                && let Some(raw) = optional("constants", raw(handle), 1)?.pop()
+            {
+                let helpers = declared.helpers.get_or_insert_default();
+                (helpers.constants, helpers.starts) = constants(&raw)?;
+            }
             if let Some(abi::Curvature { shape: Some(shape), factors }) = tables.curvature
                 && let Some(raw) = optional("curvature", shape(handle), 1)?.pop()
             {
@@ -163,7 +169,25 @@ unsafe fn helpers(raw: &abi::HelperList, game: &Description) -> Result<Helpers, 
         controls: controls.to_vec(),
         constraints: raw.constraint_count,
         slacks: slacks.iter().map(copy).collect(),
+        ..Helpers::default()
     })
+}
+
+/// # Safety
+/// As for [`input`].
+unsafe fn constants(raw: &abi::ConstantList) -> Result<(Vec<Choice>, Vec<ChosenStart>), String> {
+    // SAFETY: the caller's promise.
+    let (constants, starts) = unsafe {
+        let constants = list("the `constants`", raw.constants, raw.constant_count);
+        (constants?, list("the constants' `starts`", raw.starts, raw.start_count)?)
+    };
+    let choice =
+        |raw: &abi::Constant| Choice { control: raw.control as usize, state: raw.state as usize };
+    let start = |raw: &abi::ChosenStart| ChosenStart {
+        state: raw.state as usize,
+        carrier: raw.carrier as usize,
+    };
+    Ok((constants.iter().map(choice).collect(), starts.iter().map(start).collect()))
 }
 
 /// # Safety

@@ -444,10 +444,14 @@ unsafe extern "C" fn log(_context: Handle, level: abi::LogLevel, message: *const
     }
 }
 
-/// Tells a game that this host discounts, and takes factors and prices. The pointer only has to differ from null.
+/// Tells a game that this host discounts, and takes factors, prices and constants. The pointer only has to differ from null.
 unsafe extern "C" fn extension(context: Handle, name: *const c_char) -> Extension {
-    let answered =
-        [abi::extensions::DISCOUNTS, abi::extensions::CURVATURE, abi::extensions::PRICES];
+    let answered = [
+        abi::extensions::DISCOUNTS,
+        abi::extensions::CURVATURE,
+        abi::extensions::PRICES,
+        abi::extensions::CONSTANTS,
+    ];
     // SAFETY: a name that is not null is text.
     let is_known = !name.is_null() && answered.contains(&unsafe { CStr::from_ptr(name) });
     Extension(if is_known { context.0 } else { std::ptr::null() })

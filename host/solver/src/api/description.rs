@@ -180,6 +180,25 @@ impl Input {
     }
 }
 
+/// A number that a player chooses once, at stage 0.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Constant {
+    /// A name that no state, control or other constant has.
+    pub name: String,
+    /// Who chooses it.
+    pub player: usize,
+    /// Where the search for it begins.
+    pub guess: f64,
+}
+
+impl Constant {
+    /// One that `player` chooses.
+    pub fn new(name: impl Into<String>, player: usize, guess: f64) -> Self {
+        Self { name: name.into(), player, guess }
+    }
+}
+
 /// A game's sizes, names and sparsity.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -205,6 +224,10 @@ pub struct Description {
     /// and those of stage `k` count by the factor to the power `k`. No horizon is then so long that
     /// its last stages underflow.
     pub discounts: Vec<f64>,
+    /// The constants, in the user's view of a game. The solver sees helper variables instead.
+    pub constants: Vec<Constant>,
+    /// In that view, the states whose starts depend on constants, and so cannot be given.
+    pub chosen_starts: Vec<usize>,
     /// Further second derivatives of the dynamics, which [`Game::curvature`](crate::Game::curvature)
     /// writes.
     #[doc(hidden)]
@@ -225,6 +248,11 @@ impl Description {
     /// The names of all players' controls.
     pub fn control_names(&self) -> impl Iterator<Item = &str> {
         self.players.iter().flat_map(|player| &player.controls).map(String::as_str)
+    }
+
+    /// The names of the constants.
+    pub fn constant_names(&self) -> impl Iterator<Item = &str> {
+        self.constants.iter().map(|constant| constant.name.as_str())
     }
 
     /// Where each player's controls lie among all controls.

@@ -14,7 +14,7 @@ mod solution;
 
 pub use advice::{Advice, Spelling};
 pub use curvature::{Curvature, Factors};
-pub use description::{Constraint, Description, Entry, Input, Output, Pattern, Player};
+pub use description::{Constant, Constraint, Description, Entry, Input, Output, Pattern, Player};
 pub use diagnosis::{Approximation, Cause, Diagnosis};
 pub use error::Error;
 pub use game::{Game, GameError, Stages, Weights};

@@ -24,6 +24,9 @@ pub struct Plan {
     /// `horizon + 1` rows with one multiplier a constraint, zero outside its stages.
     #[serde(with = "table")]
     pub multipliers: Vec<f64>,
+    /// The value of each of the [`Description::constants`].
+    #[serde(with = "table")]
+    pub constants: Vec<f64>,
     /// The barrier parameter that the multipliers belong to; zero without inequalities.
     pub barrier: f64,
     /// The parameter below which the feedback iteration failed to settle; zero if it never did. A warm
@@ -169,12 +172,14 @@ impl Plan {
             controls,
             gains,
             multipliers,
+            constants,
             barrier,
             lowest_barrier,
             whole: _,
         } = source;
         let tables = self.tables().into_iter().zip([states, controls, gains, multipliers]);
         tables.for_each(|(own, source)| own.clone_from(source));
+        self.constants.clone_from(constants);
         (self.horizon, self.barrier, self.lowest_barrier) = (*horizon, *barrier, *lowest_barrier);
     }
 }

@@ -31,6 +31,7 @@ pub struct Request<'a> {
     pub(crate) initial_state: Option<&'a [f64]>,
     pub(crate) guess: Guess<'a>,
     pub(crate) states: Option<&'a [f64]>,
+    pub(crate) constants: Option<&'a [f64]>,
     pub(crate) may_restart: Option<bool>,
     pub(crate) estimates: bool,
     pub(crate) is_real_time: bool,
@@ -54,6 +55,11 @@ impl<'a> Request<'a> {
     /// is ignored, and so is all of it beside a warm start that can be followed.
     pub fn guess_states(self, states: &'a [f64]) -> Self {
         Self { states: Some(states), ..self }
+    }
+
+    /// Starts from these values of the [constants](crate::Description::constants). A warm start has its own.
+    pub fn guess_constants(self, constants: &'a [f64]) -> Self {
+        Self { constants: Some(constants), ..self }
     }
 
     /// Says whether a search that is lost may begin again from a disturbed guess, and so reach an

@@ -137,6 +137,7 @@ impl Question {
         game.description().validate()?;
         self.validate(game.description(), options)?;
         let Request {
+            constants: _,
             initial_state,
             guess,
             states,

@@ -198,6 +198,8 @@ impl Server {
         });
         self.usual.guess.controls.take_if(|_| before[0] != after[0]);
         self.usual.guess.states.take_if(|_| before[1] != after[1]);
+        let has_same_constants = old.shape.constant_names().eq(self.edition.shape.constant_names());
+        self.usual.guess.constants.take_if(|_| !has_same_constants);
         self.generation += 1;
         tracing::info!(
             generation = self.generation,

@@ -1,9 +1,10 @@
-//! Gives every name of a file its meaning: the horizon, the inputs, the states and the controls.
+//! Gives every name of a file its meaning: the horizon, the inputs, the states, the controls and the constants.
 
 use stagewise_sdk::internal::identity;
 use stagewise_sdk::manual::check_sizes;
 use stagewise_sdk::{Error, Player, Real};
 
+use crate::constants;
 use crate::mistake::{Mistake, quoted};
 use crate::node::Node;
 use crate::purpose::Purpose;
@@ -39,7 +40,8 @@ pub fn declare<'a>(file: &Node<'a>, scope: &mut Scope<'a>) -> Result<Cast<'a>, M
         (file.tables("states", &STATE_KEYS)?, file.tables("players", &PLAYER_KEYS)?);
     check_sizes(states.len(), 0, 0).map_err(too_many("states"))?;
     check_sizes(0, players.len(), 0).map_err(too_many("players"))?;
-    announce(file, [&states, &players], scope)?;
+    let constants = file.tables("constants", &constants::KEYS)?;
+    announce(file, [&states, &players, &constants], scope)?;
 
     let stages = scope.count(&horizon)?;
     scope.model.horizon(stages).map_err(|error| {
@@ -50,9 +52,10 @@ pub fn declare<'a>(file: &Node<'a>, scope: &mut Scope<'a>) -> Result<Cast<'a>, M
         input(name, &node, scope)?;
     }
 
+    let has_constants = !constants.is_empty();
     let mut cast = Cast { states: Vec::new(), players: Vec::new() };
     for table in &states {
-        cast.add_states(table, scope)?;
+        cast.add_states(table, has_constants, scope)?;
     }
     for table in &players {
         cast.add_players(table, scope)?;
@@ -61,6 +64,7 @@ pub fn declare<'a>(file: &Node<'a>, scope: &mut Scope<'a>) -> Result<Cast<'a>, M
         let advice = "add a [[players]] table with `name`, `controls` and `stage`";
         return Err(Mistake::new("players", "the game has no players", advice));
     }
+    let constants = constants::declare(&constants, scope)?;
     let term =
         |member: &Member, handle, dependence| Term::variable(&*member.name, handle, dependence);
     let states =
@@ -68,9 +72,25 @@ pub fn declare<'a>(file: &Node<'a>, scope: &mut Scope<'a>) -> Result<Cast<'a>, M
     let controls = cast
         .controls()
         .map(|(member, handle)| (member, term(member, *handle, Dependence::Control)));
-    scope.bind_members(states.chain(controls).collect())?;
+    let chosen = constants.iter().map(|(x, handle)| (x, term(x, *handle, Dependence::Constant)));
+    scope.bind_members(states.chain(controls).chain(chosen).collect())?;
     scope.bind_empty_families();
+    if has_constants {
+        cast.states.iter().try_for_each(|state| start(state, scope))?;
+    }
     Ok(cast)
+}
+
+/// Gives a state its start, which may use constants.
+fn start(State { node, handle, .. }: &State, scope: &mut Scope) -> Result<(), Mistake> {
+    let node = node.require("start", "0")?;
+    let term = scope.term(&node, Purpose::Uniform)?;
+    let value = match term.dependence {
+        Dependence::Constant => scope.initially(&node, &term).map(|_| term.value)?,
+        _ => scope.number(&node)?.into(),
+    };
+    scope.model.start(*handle, value);
+    Ok(())
 }
 
 pub fn too_many(key: &str) -> impl Fn(Error) -> Mistake {
@@ -80,7 +100,7 @@ pub fn too_many(key: &str) -> impl Fn(Error) -> Mistake {
 /// Reserves all names before any formula is evaluated, so that they may come in any order.
 fn announce<'a>(
     file: &Node<'a>,
-    [states, players]: [&[Node<'a>]; 2],
+    [states, players, constants]: [&[Node<'a>]; 3],
     scope: &mut Scope<'a>,
 ) -> Result<(), Mistake> {
     for state in states {
@@ -88,6 +108,9 @@ fn announce<'a>(
     }
     for player in players {
         controls(player)?.iter().try_for_each(|name| scope.announce(name, Dependence::Control))?;
+    }
+    for constant in constants {
+        scope.announce(&constant.require("name", r#""T""#)?, Dependence::Constant)?;
     }
     for (name, node) in file.section("inputs")? {
         scope.announce_input(name, &node)?;
@@ -147,13 +170,20 @@ impl<'a> Cast<'a> {
         self.players.iter().flat_map(|player| &player.controls).flatten()
     }
 
-    fn add_states(&mut self, table: &Node<'a>, scope: &mut Scope<'a>) -> Result<(), Mistake> {
+    /// If the file `has_constants`, the starts must wait for those.
+    fn add_states(
+        &mut self,
+        table: &Node<'a>,
+        has_constants: bool,
+        scope: &mut Scope<'a>,
+    ) -> Result<(), Mistake> {
         let copies = scope.repeat(table)?;
         check_sizes(self.states.len() + copies.len(), 0, 0).map_err(too_many("states"))?;
         for copy in copies {
             for member in scope.members(&copy.require("name", r#""x""#)?)? {
                 let node = table.with(member.node.indices().clone()).owned_by(&member.name);
-                let start = scope.number(&node.require("start", "0")?)?;
+                let start =
+                    if has_constants { 0.0 } else { scope.number(&node.require("start", "0")?)? };
                 let handle = scope.model.state(&member.name, start);
                 scope.states.insert(identity(handle));
                 self.states.push(State { node, member, handle });

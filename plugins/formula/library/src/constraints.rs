@@ -70,14 +70,17 @@ fn constraint<'a>(node: &Node<'a>, scope: &mut Scope<'a>) -> Result<(), Mistake>
             Some(name) => format!("{name} (upper)"),
         };
         let (left, right) = (value(scope, left)?, value(scope, right)?);
-        let has_control = scope.model.uses_control(left.value - right.value);
+        let gap = left.value - right.value;
+        let has_control = scope.model.uses_control(gap);
         let stages =
             node.get("stages").map(|pair| stages(&pair, has_control, scope)).transpose()?;
         let (first, end) = match &stages {
             Some(stages) => (*stages.start(), stages.end() + 1),
+            None if scope.model.is_on_constants_alone(gap) => (0, 1),
             None => (0, scope.horizon + usize::from(!has_control)),
         };
-        let enforced = first.max(usize::from(!has_control))..end;
+        let is_open_at_start = has_control || scope.model.is_chosen_at_start(gap);
+        let enforced = first.max(usize::from(!is_open_at_start))..end;
         let condition = relation.compare(left.value, right.value);
         left.and(&right).gaps.check(enforced.clone(), || holds.key())?;
         let price = node.get("soft").map(|soft| price(&soft, enforced, scope)).transpose()?;

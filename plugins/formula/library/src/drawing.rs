@@ -5,7 +5,7 @@ use crate::mistake::{Mistake, did_you_mean, quoted};
 use crate::node::Node;
 use crate::purpose::Purpose;
 use crate::scope::{Scope, positive};
-use crate::value::{Term, Value};
+use crate::value::{Dependence, Term, Value};
 
 const KEYS: [&str; 4] = ["bodies", "edges", "lanes", "dt"];
 const BODY_KEYS: [&str; 7] = ["player", "x", "y", "heading", "radius", "goal", "for"];
@@ -24,7 +24,14 @@ pub fn define<'a>(file: &Node<'a>, cast: &Cast, scope: &mut Scope<'a>) -> Result
         let points = line(&lane, scope)?;
         scope.model.drawing().lane(points);
     }
-    if let Some(dt) = section.get("dt").or_else(|| file.get("dt")) {
+    let mut dt = section.get("dt");
+    // A report counts stages if their duration is chosen.
+    if let (None, Some(own)) = (&dt, file.get("dt"))
+        && scope.term(&own, Purpose::Uniform)?.dependence < Dependence::Constant
+    {
+        dt = Some(own);
+    }
+    if let Some(dt) = dt {
         let seconds = length(&dt, scope)?;
         scope.model.drawing().stage_duration(seconds);
     }

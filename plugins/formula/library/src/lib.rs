@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 mod cast;
+mod constants;
 mod constraints;
 mod drawing;
 mod function;
@@ -29,7 +30,7 @@ use stagewise_sdk::{Error, Field, Game, Linked, Model, Parameter, Result};
 use crate::node::Node;
 
 /// The keys at the top of a file: name, kind and meaning.
-const SECTIONS: [(&str, &str, &str); 12] = [
+const SECTIONS: [(&str, &str, &str); 13] = [
     ("horizon", "a whole number", "The number of stages."),
     ("dt", "a number", "The duration of a stage, for states that have a `rate`."),
     ("integrator", "text", "How rates are integrated: rk4, euler, or implicit for stiff ones."),
@@ -52,6 +53,11 @@ const SECTIONS: [(&str, &str, &str); 12] = [
         "a list",
         "Each with `name`, `controls`, and optionally `stage`, `running`, `terminal`, `maximize`, \
          `discount`, `guess` and `for`.",
+    ),
+    (
+        "constants",
+        "a list",
+        "Each with `name`, the `player` who chooses it, and optionally `guess`, `lower`, `upper` and `for`.",
     ),
     (
         "constraints",

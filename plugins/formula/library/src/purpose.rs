@@ -6,8 +6,10 @@ use crate::value::{Dependence, Term};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Number,
-    /// The same at all stages, such as a discount.
+    /// Known before a solve, such as the radius of a body.
     Setting,
+    /// The same at all stages, such as a discount.
+    Uniform,
     /// Of breaking a soft constraint.
     Price,
     Guess,
@@ -20,7 +22,7 @@ pub enum Purpose {
 impl Purpose {
     /// The rule that `dependence` breaks here, if any, and what to do instead.
     pub fn objection(self, dependence: Dependence) -> Option<(&'static str, &'static str)> {
-        use Dependence::{Control, Costate, Input, Nothing, Stage, State};
+        use Dependence::{Constant, Control, Costate, Input, Nothing, Stage, State};
         Some(match (self, dependence) {
             (Self::Any, _) | (_, Nothing) => return None,
             (Self::Number, Input) => (
@@ -36,6 +38,16 @@ impl Purpose {
             }
             (Self::Setting, Stage | State | Control) => {
                 ("this must be the same at every stage", "write it with numbers and inputs")
+            }
+            (Self::Setting, Constant) => {
+                ("this must be known before the solve", "write it with numbers and inputs")
+            }
+            (Self::Uniform, Stage | State | Control) => (
+                "this must be the same at every stage",
+                "write it with numbers and inputs, or constants",
+            ),
+            (Self::Price, Constant) => {
+                ("a price cannot use a constant", "write it with numbers, inputs and `k`")
             }
             (Self::Price, State | Control) => {
                 ("a price cannot use a state or a control", "write it with numbers, inputs and `k`")

@@ -20,6 +20,8 @@ pub enum Dependence {
     #[default]
     Nothing,
     Input,
+    /// One that a player chooses.
+    Constant,
     Stage,
     State,
     Control,

@@ -5,8 +5,9 @@
 use super::Collocation;
 use super::newton::{Newton, Setting};
 use crate::Result;
+use crate::graph::Term;
 use crate::model::compiler::Compiler;
-use crate::tape::Data;
+use crate::tape::{Data, Single};
 
 /// Keeps [`Data::solved`] up to date.
 #[derive(Debug)]
@@ -16,13 +17,19 @@ pub(crate) struct Solver {
     /// For each stage, the state and the controls at which it was last solved, if it was.
     arguments: Vec<f64>,
     is_solved: Vec<bool>,
+    /// Gives the states as stage 0 reads them, if the game has constants; with room for them.
+    first_states: Option<(Single, Vec<f64>)>,
     /// All the states, at the three points of a substep.
     points: [Vec<f64>; 3],
 }
 
 impl Solver {
     /// Absent if no block needs a solve.
-    pub(in crate::model) fn new(compiler: &Compiler<'_>, horizon: usize) -> Result<Option<Self>> {
+    pub(in crate::model) fn new(
+        compiler: &Compiler<'_>,
+        first_states: &[Term],
+        horizon: usize,
+    ) -> Result<Option<Self>> {
         let model = compiler.model;
         if model.kept == 0 {
             return Ok(None);
@@ -39,7 +46,12 @@ impl Solver {
             solves.reverse();
             Ok((collocation.substeps, solves))
         };
+        let first_states = (!first_states.is_empty()).then(|| {
+            let states = compiler.layout.by_state(first_states.iter().copied());
+            compiler.single(&states, 1).map(|tape| (tape, vec![0.0; states.len()]))
+        });
         Ok(Some(Self {
+            first_states: first_states.transpose()?,
             integrations: model.collocations.iter().map(integration).collect::<Result<_>>()?,
             arguments: vec![0.0; horizon * (model.states.len() + model.controls.len())],
             is_solved: vec![false; horizon],
@@ -62,6 +74,13 @@ impl Solver {
         }
         last.iter_mut().zip(given).for_each(|(last, given)| *last = *given);
 
+        let state = match &mut self.first_states {
+            Some((tape, chosen)) if stage == 0 => {
+                tape.run(stage, [state, control], data, chosen);
+                chosen
+            }
+            _ => state,
+        };
         let mut solved = std::mem::take(&mut data.solved);
         let mut row = &mut solved[stage * data.solved_width..];
         let setting = Setting { stage, control, data };

@@ -14,7 +14,7 @@ use super::document::{self, Json};
 use super::origin::Origin;
 use super::{MAX_PLAN_BYTES, lines};
 use crate::model::Model;
-use crate::{Inputs, Plugin, Result, verification};
+use crate::{Error, Inputs, Plugin, Result, verification};
 pub use observed::ObservedFile;
 use result::ResultFile;
 use sheet::Sheet;
@@ -27,6 +27,8 @@ pub struct Sketch {
     pub controls: Option<Vec<f64>>,
     /// One row for each stage, the terminal one too.
     pub states: Option<Vec<f64>>,
+    /// One value for each constant.
+    pub constants: Option<Vec<f64>>,
     /// An earlier plan, whose gains and multipliers are followed too. It comes before `controls`.
     pub plan: Option<Plan>,
 }
@@ -34,19 +36,26 @@ pub struct Sketch {
 impl Sketch {
     /// One of these controls and states.
     pub fn new(controls: Option<Vec<f64>>, states: Option<Vec<f64>>) -> Self {
-        Self { controls, states, plan: None }
+        Self { controls, states, ..Self::default() }
     }
 
     /// Whether it leaves all to the game's own guess.
     pub fn is_empty(&self) -> bool {
-        self.controls.is_none() && self.states.is_none() && self.plan.is_none()
+        self.controls.is_none()
+            && self.states.is_none()
+            && self.constants.is_none()
+            && self.plan.is_none()
     }
 
-    /// Reads controls, or from JSON also states, or states alone.
+    /// Reads controls and any constants; or from JSON, any of controls, states and constants.
     pub fn read(path: &Path, game: &Description) -> Result<Self> {
         match SolutionFile::read(path)?.contents {
             Contents::Json(result) => result.sketch(game),
-            Contents::Table(sheet) => Ok(Self::new(Some(sheet.controls(game)?), None)),
+            Contents::Table(sheet) => Ok(Self {
+                controls: Some(sheet.controls(game)?),
+                constants: or_guesses(sheet.constants(game)?, game),
+                ..Self::default()
+            }),
         }
     }
 
@@ -64,7 +73,10 @@ impl Sketch {
 
     /// `request`, beginning here.
     pub fn guide<'a>(&'a self, request: Request<'a>) -> Request<'a> {
-        let request = request.guess(self.guess());
+        let mut request = request.guess(self.guess());
+        if let Some(constants) = &self.constants {
+            request = request.guess_constants(constants);
+        }
         match &self.states {
             Some(states) => request.guess_states(states),
             None => request,
@@ -163,7 +175,7 @@ impl SolutionFile {
     }
 
     /// The plan that the file gives for `game`. Its states are the start alone: the file's if it has
-    /// one, or else the game's. Gains and multipliers are empty if the file has none.
+    /// one, or else the game's. Gains, multipliers and constants are empty if the file has none.
     pub fn plan(&self, game: &Description) -> Result<Plan> {
         let mut plan = Plan::default();
         plan.horizon = game.horizon;
@@ -171,18 +183,44 @@ impl SolutionFile {
             Contents::Json(result) => {
                 plan.controls = result.controls(game)?;
                 plan.gains = result.gains(game)?;
+                plan.constants = all_or_none(result.constants(game)?, game, |why| {
+                    result.fault("constants", why)
+                })?;
                 (plan.multipliers, plan.barrier) = result.multipliers(game)?;
                 plan = verification::claimed(plan, result.has_failed());
                 result.start(game)?
             }
             Contents::Table(sheet) => {
                 plan.controls = sheet.controls(game)?;
+                plan.constants =
+                    all_or_none(sheet.constants(game)?, game, |why| sheet.origin.fault(why))?;
                 (plan.multipliers, plan.barrier) = sheet.multipliers(game)?;
                 sheet.start(game)?
             }
         };
         plan.states = start.unwrap_or_else(|| game.initial_state.clone());
         Ok(plan)
+    }
+}
+
+/// The constants that a file has, with the game's guesses for the rest; unless it has none.
+fn or_guesses(given: Vec<Option<f64>>, game: &Description) -> Option<Vec<f64>> {
+    let values = given.iter().zip(&game.constants).map(|(given, own)| given.unwrap_or(own.guess));
+    given.iter().any(Option::is_some).then(|| values.collect())
+}
+
+/// The constants that a file has, unless it lacks only some.
+fn all_or_none(
+    given: Vec<Option<f64>>,
+    game: &Description,
+    fault: impl FnOnce(String) -> Error,
+) -> Result<Vec<f64>> {
+    let values: Vec<_> = given.iter().copied().flatten().collect();
+    match game.constant_names().zip(&given).find(|(_, value)| value.is_none()) {
+        Some((name, _)) if !values.is_empty() => {
+            Err(fault(format!("the constant `{name}` has no value")))
+        }
+        _ => Ok(values),
     }
 }
 

@@ -3,17 +3,17 @@
 use std::collections::HashMap;
 
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 use stagewise::{Cause, Description, Settings};
 
-use super::{Sketch, wrong_length};
+use super::{Sketch, or_guesses, wrong_length};
 use crate::input::Assignment;
 use crate::input::document::{self, Json};
 use crate::input::origin::quoted;
 use crate::input::rows::{Row, Rows};
 use crate::model::Model;
 use crate::output::json::FORMAT;
-use crate::{Inputs, Result, text};
+use crate::{Error, Inputs, Result, text};
 
 #[derive(Debug)]
 pub(super) struct ResultFile {
@@ -38,6 +38,7 @@ pub(super) struct Fields {
     states: Option<Rows<true>>,
     state_names: Option<Vec<String>>,
     gains: Option<Vec<Rows<true>>>,
+    constants: Option<Map<String, Value>>,
     constraints: Option<Vec<Multipliers>>,
     barrier: Option<Row>,
 }
@@ -130,8 +131,49 @@ impl ResultFile {
         self.finite("states", rows.row(0, &self.state_order(game)).collect()).map(Some)
     }
 
-    /// What it says of where to begin: controls, a row of states for every stage, or both.
+    /// Its value for each of the game's constants. Only a whole result, which may be that of a failed
+    /// solve or of a variant of the game, may have nulls and other names.
+    pub(super) fn constants(&self, game: &Description) -> Result<Vec<Option<f64>>> {
+        let (mut values, is_result) =
+            (vec![None; game.constants.len()], self.fields.format.is_some());
+        for (name, value) in self.fields.constants.iter().flatten() {
+            // R writes a number as a list of one.
+            let number = match value.as_array().map(Vec::as_slice) {
+                Some([only]) => only.as_f64(),
+                _ => value.as_f64(),
+            };
+            let why = match (game.constant_names().position(|known| known == name), number) {
+                (Some(index), Some(_)) => {
+                    values[index] = number;
+                    continue;
+                }
+                _ if is_result => continue,
+                (Some(_), None) => format!("the constant {} must be a number", quoted(name)),
+                (None, _) => {
+                    let hint = text::suggestion(name, game.constant_names());
+                    format!("the game has no constant {}{hint}", quoted(name))
+                }
+            };
+            return Err(self.fault("constants", why));
+        }
+        Ok(values)
+    }
+
+    pub(super) fn fault(&self, key: &str, why: String) -> Error {
+        self.json.fault_in(key, why)
+    }
+
+    /// What it says of where to begin: controls, a row of states for every stage, and constants.
     pub(super) fn sketch(&self, game: &Description) -> Result<Sketch> {
+        let constants = or_guesses(self.constants(game)?, game);
+        let paths = match (&self.fields.controls, &self.fields.states, &constants) {
+            (None, None, Some(_)) => Sketch::default(),
+            _ => self.paths(game)?,
+        };
+        Ok(Sketch { constants, ..paths })
+    }
+
+    fn paths(&self, game: &Description) -> Result<Sketch> {
         let (rows, order) = (self.fields.states.as_ref(), self.state_order(game));
         if let (Some(rows), None) = (rows, &self.fields.controls) {
             self.start(game)?;

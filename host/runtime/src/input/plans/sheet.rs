@@ -83,11 +83,28 @@ impl Sheet {
         Ok((multipliers, barrier))
     }
 
+    /// Its value for each of the game's constants, in the first row.
+    pub(super) fn constants(&self, game: &Description) -> Result<Vec<Option<f64>>> {
+        let mut table = self.table(game)?;
+        let Some(first) = table.next().transpose()? else { return Ok(Vec::new()) };
+        let offset = game.state_count() + csv::dual_names(game).len();
+        let value = |column: usize| match table.absent(column..column + 1).is_empty() {
+            true => Ok(table.optional(&first, column..column + 1)?.pop()),
+            false => Ok(None),
+        };
+        (offset..offset + game.constants.len()).map(value).collect()
+    }
+
     fn table(&self, game: &Description) -> Result<Table<impl Iterator<Item = Result<Line>>>> {
         let wanted = Wanted {
             noun: "control",
             needed: game.control_names().map(str::to_owned).collect(),
-            optional: [game.states.clone(), csv::dual_names(game)].concat(),
+            optional: [
+                game.states.clone(),
+                csv::dual_names(game),
+                game.constant_names().map(str::to_owned).collect(),
+            ]
+            .concat(),
             leading: game.state_count(),
             key: csv::stage_name(game),
             settable: None,

@@ -67,6 +67,8 @@ pub struct Tangent {
     pub states: Vec<f64>,
     /// That of the controls.
     pub controls: Vec<f64>,
+    /// That of the [`Plan::constants`].
+    pub constants: Vec<f64>,
     /// That of each player's total, in its author's sign.
     pub costs: Vec<f64>,
     /// Why there is none. At a weakly active constraint the numbers lie between the derivatives on
@@ -303,7 +305,7 @@ impl Tangent {
         let [states, controls, costs] =
             [(shape.horizon + 1) * shape.states, shape.horizon * shape.controls, shape.players]
                 .map(|count| vec![f64::NAN; count]);
-        Self { states, controls, costs, irregularity: Some(why) }
+        Self { states, controls, constants: Vec::new(), costs, irregularity: Some(why) }
     }
 }
 
@@ -320,7 +322,7 @@ impl Response {
         let states = (0..=shape.horizon).flat_map(|k| &changes.row(k)[..shape.states]);
         let controls = (0..shape.horizon).flat_map(|k| &changes.row(k)[shape.states..]);
         let (states, controls) = (states.copied().collect(), controls.copied().collect());
-        Tangent { states, controls, costs, irregularity }
+        Tangent { states, controls, constants: Vec::new(), costs, irregularity }
     }
 
     /// The constraint whose multiplier changes out of all proportion to the trajectory, if any does.

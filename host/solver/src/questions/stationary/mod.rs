@@ -269,6 +269,7 @@ fn shown(game: &Description, plan: &Plan, last: usize, discount: f64) -> Plan {
         controls: padded(&plan.controls, nu, last, horizon),
         gains: padded(&plan.gains, nx * nu, last, horizon),
         multipliers,
+        constants: Vec::new(),
         barrier: plan.barrier,
         lowest_barrier: plan.lowest_barrier,
     }

@@ -16,7 +16,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::rc::Rc;
 
-use stagewise_sdk::internal::{Identity, initial_value};
+use stagewise_sdk::internal::Identity;
 use stagewise_sdk::{Model, Player, Real};
 
 pub use families::Member;
@@ -26,7 +26,7 @@ use crate::node::Node;
 use crate::parser::{self, Form};
 use crate::purpose::Purpose;
 use crate::syntax::{Expression, Formula};
-use crate::value::{Indices, Term, Value, whole};
+use crate::value::{Dependence, Indices, Term, Value, whole};
 
 /// The most steps that a file's families, sums and lists may take to expand.
 pub const MAX_STEPS: usize = 20_000_000;
@@ -196,17 +196,24 @@ impl<'a> Scope<'a> {
         finite(node, &self.term(node, Purpose::Number)?)
     }
 
-    /// The value of a formula of numbers and inputs, which must be above zero for any inputs.
+    /// The value of a formula that is the same at every stage. It must be above zero for any inputs,
+    /// or if it uses constants, at their guesses.
     pub fn positive_setting(&mut self, node: &Node) -> Result<Real, Mistake> {
-        let term = self.term(node, Purpose::Setting)?;
-        positive(node, self.initially(node, &term)?)?;
-        self.model.expect(term.value.above(0.0), format!("{} must stay above 0", node.key()));
+        let term = self.term(node, Purpose::Uniform)?;
+        let value = self.initially(node, &term)?;
+        if term.dependence < Dependence::Constant {
+            positive(node, value)?;
+            self.model.expect(term.value.above(0.0), format!("{} must stay above 0", node.key()));
+        } else if value <= 0.0 {
+            let advice = "give the constants a `guess` at which it is above 0";
+            return Err(node.mistake(format!("is {value} at the guess"), advice));
+        }
         Ok(term.value)
     }
 
-    /// `term`, from `node`, for the inputs in the file.
+    /// `term`, from `node`, for the inputs in the file and the guesses of its constants.
     pub fn initially(&self, node: &Node, term: &Term) -> Result<f64, Mistake> {
-        finite(node, &Term::constant(initial_value(self.model, term.value).unwrap_or(f64::NAN)))
+        finite(node, &Term::constant(self.model.guessed(term.value).unwrap_or(f64::NAN)))
     }
 
     /// The value of a formula that must be a whole number. A huge one saturates.

@@ -1,3 +1,4 @@
+mod constants;
 mod families;
 mod games;
 mod mistakes;

@@ -1,14 +1,18 @@
 //! A game as its user sees it: without the helper states, controls and constraints that a front end
-//! adds for soft constraints and for memories of the stage before.
+//! adds for soft constraints, for constants and for memories of the stage before.
+
+mod constants;
+mod request;
 
 use std::borrow::Cow;
 
-use crate::analysis::request_at;
-use crate::api::{
-    Description, Error, Game, GameError, Guess, Options, Plan, Progress, Request, Solution, Status,
-    Whole,
-};
-use crate::search::Latitude;
+pub use self::constants::{Choice, ChosenStart};
+pub use self::request::{Room, Widened};
+
+use self::constants::Constants;
+use crate::analysis::{Tangent, request_at};
+use crate::api::{Description, Error, Game, GameError, Options, Plan, Solution, Status, Whole};
+use crate::search::{Latitude, check};
 use crate::solver::Solver;
 
 /// Which of a game's variables and constraints are helpers. They come after the user's own.
@@ -22,6 +26,10 @@ pub struct Helpers {
     pub constraints: usize,
     /// The helper controls by which soft constraints may be broken.
     pub slacks: Vec<Slack>,
+    /// The helpers of each constant.
+    pub constants: Vec<Choice>,
+    /// The starts that depend on those.
+    pub starts: Vec<ChosenStart>,
 }
 
 /// A helper control, at least zero, by which a soft constraint may be broken.
@@ -46,7 +54,8 @@ pub struct View {
     gains: Columns,
     constraints: Columns,
     slacks: Vec<Slack>,
-    /// The helper states that carry no slack.
+    constants: Constants,
+    /// The helper states that carry no slack, constant or start.
     previous: Vec<usize>,
 }
 
@@ -125,7 +134,7 @@ impl Columns {
     }
 
     /// As [`Columns::widen`], but with zeros for the helpers. No rows stay none.
-    pub fn pad(&self, what: &str, rows: &[f64], count: usize) -> Result<Vec<f64>, Error> {
+    fn pad(&self, what: &str, rows: &[f64], count: usize) -> Result<Vec<f64>, Error> {
         let zeros = Self { kept: self.kept.clone(), blank: vec![0.0; self.blank.len()] };
         zeros.widen(what, rows, if rows.is_empty() { 0 } else { count })
     }
@@ -175,7 +184,17 @@ impl View {
                 "a slack must be a helper with a sign of 1 or -1, in a constraint that is none",
             ));
         }
-        let carries_none = |&x: &usize| helpers.slacks.iter().all(|slack| slack.state != Some(x));
+        let constants = Constants::new(game, helpers.constants, helpers.starts);
+        if !constants.are_sound(game, states, &kept) {
+            return Err(refuse(
+                "a constant takes a helper control, a helper state and a horizon above 0; and a \
+                 chosen start a state that is no helper, a carrier that is one, and a constant",
+            ));
+        }
+        constants.describe(game, &mut own);
+        let carries_none = |&x: &usize| {
+            helpers.slacks.iter().all(|slack| slack.state != Some(x)) && !constants.has_state(x)
+        };
         let previous = (states..game.state_count()).filter(carries_none).collect();
         let states = Columns::leading(states, game.initial_state.clone());
         let controls = Columns { kept, blank: vec![0.0; game.control_count()] };
@@ -186,6 +205,7 @@ impl View {
             controls,
             constraints: Columns::leading(constraints, vec![0.0; game.constraints.len()]),
             slacks: helpers.slacks,
+            constants,
             previous,
         })
     }
@@ -219,6 +239,9 @@ impl View {
     /// nothing if it had one before, or was [reserved](View::reserve).
     pub fn narrow_plan(&self, plan: &mut Plan) {
         let mut whole = plan.whole.take().unwrap_or_default();
+        self.constants.show(&mut plan.states, &plan.controls);
+        plan.constants.clear();
+        plan.constants.extend(self.constants.values(&plan.controls));
         whole.plan.copy_tables(plan);
         whole.controls.clone_from(&self.controls.kept);
         whole.previous.clone_from(&self.previous);
@@ -233,7 +256,26 @@ impl View {
             let (controls, previous) = (self.controls.kept.clone(), self.previous.clone());
             Whole { plan: Plan::default(), controls, previous }.into()
         };
-        plan.whole.get_or_insert_with(empty).plan.reserve(game);
+        let whole = &mut plan.whole.get_or_insert_with(empty).plan;
+        whole.reserve(game);
+        for constants in [&mut whole.constants, &mut plan.constants] {
+            constants.reserve(self.own.constants.len().saturating_sub(constants.len()));
+        }
+    }
+
+    /// Leaves the user's part of the derivatives of a whole plan.
+    pub fn narrow_tangent(&self, tangent: &mut Tangent) {
+        self.constants.show(&mut tangent.states, &tangent.controls);
+        tangent.constants = self.constants.values(&tangent.controls).collect();
+        self.states.narrow_in_place(&mut tangent.states);
+        self.controls.narrow_in_place(&mut tangent.controls);
+    }
+
+    /// A loss's derivatives by all the states and by all the controls, from those by the user's.
+    pub fn widen_loss(&self, states: &[f64], controls: &[f64]) -> Result<[Vec<f64>; 2], Error> {
+        let mut states = self.states.pad("the loss's `states`", states, self.own.horizon + 1)?;
+        self.constants.pull_back(&mut states);
+        Ok([states, self.controls.pad("the loss's `controls`", controls, self.own.horizon)?])
     }
 
     /// Leaves the user's part of a solution, without allocating. The value of a soft constraint is
@@ -253,13 +295,18 @@ impl View {
     }
 
     /// A whole plan from the user's part: memories follow the dynamics, and each slack is as small
-    /// as it can be. If the plan has only its first state, or none, the rest are rolled out.
+    /// as it can be. If the plan has only its first state, or none, the rest are rolled out. If it
+    /// lacks the game's constants, they are as guessed.
     pub fn widen_plan(&self, game: &mut dyn Game, plan: &Plan) -> Result<Plan, Error> {
         let (horizon, own) = (plan.horizon, self.own.state_count());
         let has_states = plan.states.len() > own;
         let start = if plan.states.is_empty() { &self.own.initial_state } else { &plan.states };
         let states = if has_states { &plan.states } else { &start.repeat(horizon + 1) };
         let gain_count = if plan.gains.is_empty() { 0 } else { horizon };
+        let constants = match plan.constants.len() == self.own.constants.len() {
+            true => plan.constants.clone(),
+            false => self.own.constants.iter().map(|constant| constant.guess).collect(),
+        };
         let mut whole = Plan {
             states: self.states.widen("the plan's states", states, horizon + 1)?,
             controls: self.controls.widen("the plan's controls", &plan.controls, horizon)?,
@@ -268,14 +315,14 @@ impl View {
                 .constraints
                 .widen("", &plan.multipliers, horizon + 1)
                 .unwrap_or_default(),
+            constants: constants.clone(),
             whole: None,
             ..*plan
         };
+        self.constants.choose(&constants, &mut whole);
         if horizon == self.own.horizon {
-            match self.complete(game, &mut whole, if has_states { own } else { 0 }) {
-                Ok(()) | Err(GameError::OutsideDomain) => (),
-                Err(error) => return Err(Error::Game(error.to_string())),
-            }
+            is_defined(self.complete(game, &mut whole, if has_states { own } else { 0 }))?;
+            self.constants.show(&mut whole.states, &whole.controls);
         }
         Ok(whole)
     }
@@ -341,6 +388,13 @@ impl View {
         options: &Options,
         plan: &Plan,
     ) -> Result<Plan, Error> {
+        if let Some(constant) = self.own.constants.first().filter(|_| plan.constants.is_empty()) {
+            return Err(Error::Input(format!(
+                "the solution has no value for the constant `{}`; give its `constants` too",
+                constant.name
+            )));
+        }
+        check("the solution's constants", &plan.constants, self.own.constants.len())?;
         let start = plan.states.get(..self.own.state_count()).unwrap_or_default().to_vec();
         // As in `verify`, it is the plan's own barrier that counts, not where its search had to stop.
         let mut whole =
@@ -381,39 +435,6 @@ impl View {
         Ok(whole)
     }
 
-    /// The whole of what the user's `request` asks. The start is written to `initial_state`, and
-    /// nothing is allocated but for a guess that has no whole.
-    pub fn widen_request<'a, 'r: 'a>(
-        &'a self,
-        game: &mut dyn Game,
-        request: Request<'r>,
-        initial_state: &'a mut Vec<f64>,
-    ) -> Result<Widened<'a, 'r>, Error> {
-        let start = request.initial_state.unwrap_or(&self.own.initial_state);
-        self.states.widen_into("the initial state", start, 1, initial_state)?;
-        let plan = match request.guess {
-            Guess::Game => Cow::default(),
-            Guess::Controls(controls) => {
-                self.controls.widen("the guess", controls, self.own.horizon)?;
-                let (horizon, states, controls) =
-                    (self.own.horizon, start.to_vec(), controls.to_vec());
-                Cow::Owned(
-                    self.widen_plan(game, &Plan { horizon, states, controls, ..Plan::default() })?,
-                )
-            }
-            Guess::Warm { plan, .. } => self.whole(game, plan)?,
-        };
-        let widen =
-            |states| self.states.widen("the guess for the states", states, self.own.horizon + 1);
-        Ok(Widened {
-            guessed_states: request.states.map(widen).transpose()?,
-            request,
-            initial_state,
-            plan,
-            columns: [&self.states, &self.controls],
-        })
-    }
-
     /// The whole that `plan` has inside it; or [`Self::widen_plan`], if it has none of this game or
     /// has been changed since.
     pub fn whole<'a>(&self, game: &mut dyn Game, plan: &'a Plan) -> Result<Cow<'a, Plan>, Error> {
@@ -426,6 +447,11 @@ impl View {
         };
         let whole = plan.whole.as_deref().map(|whole| &whole.plan).filter(|whole| {
             numbers(whole) == numbers(plan)
+                && whole
+                    .constants
+                    .iter()
+                    .map(|x| x.to_bits())
+                    .eq(plan.constants.iter().map(|x| x.to_bits()))
                 && whole.widths() == [&self.states, &self.controls].map(|x| x.blank.len())
                 && self.tables().into_iter().zip(tables(whole)).zip(tables(plan)).all(is_part)
         });
@@ -433,39 +459,11 @@ impl View {
     }
 }
 
-/// A request for a whole game, with the arrays that it refers to.
-pub struct Widened<'a, 'r> {
-    request: Request<'r>,
-    initial_state: &'a [f64],
-    guessed_states: Option<Vec<f64>>,
-    plan: Cow<'a, Plan>,
-    columns: [&'a Columns; 2],
-}
-
-impl Widened<'_, '_> {
-    /// Hands the request to `solve`. Its observer still sees only the user's part.
-    pub fn with<T>(self, solve: impl FnOnce(Request<'_>) -> T) -> T {
-        let Self { mut request, initial_state, guessed_states, plan, columns: [states, controls] } =
-            self;
-        let mut observer = request.observer.take().map(|observer| {
-            move |progress: Progress<'_>| {
-                let (states, controls) =
-                    (states.narrow(progress.states), controls.narrow(progress.controls));
-                observer(Progress { states: &states, controls: &controls, ..progress });
-            }
-        });
-        let guess = match request.guess {
-            Guess::Game => Guess::Game,
-            Guess::Controls(_) => Guess::Controls(&plan.controls),
-            Guess::Warm { advance, .. } => Guess::Warm { plan: &plan, advance },
-        };
-        let observer = observer.as_mut().map(|observer| observer as &mut dyn FnMut(Progress<'_>));
-        solve(Request {
-            initial_state: Some(initial_state),
-            guess,
-            states: guessed_states.as_deref(),
-            observer,
-            ..request
-        })
+/// Whether the game was defined where it was asked, unless it failed.
+fn is_defined(outcome: Result<(), GameError>) -> Result<bool, Error> {
+    match outcome {
+        Ok(()) => Ok(true),
+        Err(GameError::OutsideDomain) => Ok(false),
+        Err(error) => Err(Error::Game(error.to_string())),
     }
 }
