@@ -89,6 +89,30 @@ fn a_closed_form_is_held_against_the_solver() {
 }
 
 #[test]
+fn a_game_is_checked_along_its_guessed_states() {
+    let here = Scratch::default();
+    here.write(
+        "game.toml",
+        r#"
+        horizon = 3
+        states = [{ name = "x", start = 1, next = "x + u - 1" }]
+        players = [{ name = "one", controls = ["u"], stage = "u^2 - log(x*previous(x, 1))" }]
+        "#,
+    );
+    here.write("states.json", r#"{"states": [[1], [2], [2], [2]]}"#);
+    let check = |flags| here.run(&format!("check --plugin formula --params game.toml {flags}"));
+    check("").exits(1).prints(&["FAILED  values", "stage 1"]);
+    check("--set states.0.guess=2").exits(0);
+    check("--guess states.json").exits(0);
+}
+
+#[test]
+fn differences_that_a_pole_misleads_raise_no_alarm() {
+    // Some points near its guess have a speed of nearly zero, by which its rates divide.
+    run("check --plugin formula --params tests/control-constants/ct-shuttle.toml").exits(0);
+}
+
+#[test]
 fn a_guess_outside_the_domain_fails_and_a_crash_is_the_plugin_s() {
     let undefined = run("check --plugin formula --params tests/cases/not-a-number.toml");
     undefined.exits(1).prints(&["FAILED  values", "player one", "stage 0"]);

@@ -29,8 +29,7 @@ impl Check {
     pub(crate) fn run(&self) -> Result<bool> {
         let mut model = self.game.open(self.game.filled()?.parameters)?;
         let call = self.start.call(Some(model.description()))?;
-        let report =
-            check::game(&mut model, call.x0.as_deref(), call.guess.controls, self.solves())?;
+        let report = check::game(&mut model, call.x0.as_deref(), &call.guess, self.solves())?;
         model.close()?;
         if self.json { console::print_json(&report) } else { console::print(&report.to_string()) }?;
         Ok(report.passed)

@@ -86,6 +86,31 @@ fn a_rate_limit_takes_no_place_in_starts_guesses_or_results() {
 }
 
 #[test]
+fn previous_values_follow_the_guessed_states() {
+    // At stage 2 the cost is defined only if the values of stage 1 were above 1.
+    let here = folder(
+        r#"
+        horizon = 3
+        states = [{ name = "x", start = 1, next = "x" }]
+        [[players]]
+        name = "one"
+        controls = ["u"]
+        stage = "log(previous(x, 1) + 1 - k) + log(previous(u, 1) + 1 - k)"
+        guess = ["k + 1"]
+        "#,
+    );
+    let states = r#""states": [[1], [2], [3], [4]]"#;
+    here.write("states.json", format!("{{{states}}}"));
+    here.write("low.json", format!(r#"{{{states}, "controls": [[1], [1], [1]]}}"#));
+    let check = |flags| here.run(&format!("check {GAME} {flags}"));
+    check("--set states.0.guess=k+1").exits(0);
+    check("--guess states.json").exits(0);
+    for flags in ["", "--guess low.json"] {
+        check(flags).exits(1).prints(&["FAILED  values", "stage 2"]);
+    }
+}
+
+#[test]
 fn a_game_with_helpers_replans_warm() {
     let mut server = stagewise_tests::Server::start(stagewise_tests::command(
         "serve --plugin formula --params examples/highway.toml --equilibrium open-loop",

@@ -2,28 +2,31 @@
 
 mod closed_form;
 mod derivatives;
+mod path;
 mod points;
 mod repeatability;
 mod report;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use stagewise::{Entry, Game, GameError, Options};
 
 use self::closed_form::Comparison;
 use self::derivatives::Comparer;
 use self::derivatives::{Mismatch, Source};
+use self::path::Path;
 use self::points::{Run, Sample, Scatter};
 pub use self::report::Report;
 use crate::model::Model;
-use crate::plugin::Instance;
-use crate::{Error, Result, text};
+use crate::{Result, Sketch};
 
 /// How far a point is moved to confirm a mismatch, as a share of each variable's size: far enough
 /// for differences to fit between it and a kink.
 const NUDGE: f64 = 1e-4;
+/// The share by which a mismatch may change over that distance: a thousand times what a smooth one does.
+const DRIFT: f64 = 0.1;
 
 /// What a check of a game's functions found.
 #[derive(Debug, Default)]
@@ -54,20 +57,13 @@ impl Findings {
 pub fn game(
     model: &mut Model,
     start: Option<&[f64]>,
-    guess: Option<Vec<f64>>,
+    guess: &Sketch,
     solves: impl IntoIterator<Item = Options>,
 ) -> Result<Report> {
-    let (mut start, mut guess) =
-        (start.unwrap_or(&model.description().initial_state).to_vec(), guess);
-    if let Some(view) = model.view() {
-        let horizon = view.description().horizon;
-        start = view.states().widen("the start", &start, 1)?;
-        guess = guess.map(|rows| view.controls().widen("the guess", &rows, horizon)).transpose()?;
-    }
+    let Path { start, controls: guess, states } = Path::of(model, start, guess)?;
     let instance = model.instance_mut();
-    let guess = guess.map_or_else(|| own_guess(instance, &start), Ok)?;
     let order = instance.derivative_order();
-    let findings = functions(instance, order, &start, &guess)?;
+    let findings = functions(instance, order, &start, &guess, states.as_deref())?;
     let mut comparisons = Vec::new();
     // A solve with wrong functions would say nothing about the closed form.
     if findings.is_clean() {
@@ -78,30 +74,16 @@ pub fn game(
     Ok(Report::new(model.instance(), findings, comparisons))
 }
 
-/// The game's guess, which is NaN if the game has none for this start.
-fn own_guess(instance: &mut Instance, start: &[f64]) -> Result<Vec<f64>> {
-    let length = instance.description().horizon * instance.description().control_count();
-    let mut controls = Vec::new();
-    controls.try_reserve_exact(length).map_err(|_| {
-        let needed = text::bytes((length * size_of::<f64>()) as u128);
-        Error::Input(format!("the guess alone needs {needed} of memory; check a shorter horizon"))
-    })?;
-    controls.resize(length, 0.0);
-    match instance.guess(start, &mut controls) {
-        Err(GameError::OutsideDomain) => controls.fill(f64::NAN),
-        outcome => outcome?,
-    }
-    Ok(controls)
-}
-
-/// Checks a game that gives derivatives up to `order`, near the path of `guess` from `start`.
+/// Checks a game that gives derivatives up to `order`, near the controls of `guess` and these `states`, or
+/// else their rollout from `start`.
 fn functions(
     game: &mut dyn Game,
     order: u32,
     start: &[f64],
     guess: &[f64],
+    states: Option<&[f64]>,
 ) -> Result<Findings, GameError> {
-    let sample = Sample::new(game, start, guess)?;
+    let sample = Sample::new(game, start, guess, states)?;
     let mut findings = Findings {
         points: sample.runs.iter().map(|run| run.points.len()).sum(),
         undefined: sample.obstacle.clone(),
@@ -142,8 +124,10 @@ fn mismatches(
         // On a kink any slope is as good as another. A mistake is still there a little way off.
         let Some(nudged) = scatter.near(game, stage, point, &sample.sizes, NUDGE) else { continue };
         let confirmed = comparer.compare(game, stage, &nudged)?;
-        let confirmed: HashSet<_> = confirmed.iter().map(|found| found.entry).collect();
-        for mismatch in suspects.into_iter().filter(|found| confirmed.contains(&found.entry)) {
+        let confirmed: HashMap<_, _> = confirmed.iter().map(|found| (found.entry, found)).collect();
+        let persists =
+            |found: &Mismatch| confirmed.get(&found.entry).is_some_and(|it| is_alike(found, it));
+        for mismatch in suspects.into_iter().filter(persists) {
             let place = *places.entry(mismatch.entry).or_insert(worst.len());
             match worst.get_mut(place) {
                 None => worst.push(mismatch),
@@ -158,6 +142,13 @@ fn mismatches(
         !second.is_some_and(|second| is_wrong(first) || is_wrong(second))
     });
     Ok(worst)
+}
+
+/// Whether two nearby cases of one entry are off by about as much, as a mistake is. Differences that
+/// are misled, by a pole or by rounding, are off by something else at each point.
+fn is_alike(one: &Mismatch, other: &Mismatch) -> bool {
+    let [one, other] = [one, other].map(|mismatch| mismatch.given - mismatch.expected);
+    !one.is_finite() || (one - other).abs() <= DRIFT * one.abs()
 }
 
 /// Of two cases of one entry, the larger difference is the easier to recognise.

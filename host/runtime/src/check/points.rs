@@ -85,8 +85,13 @@ pub struct Sample {
 }
 
 impl Sample {
-    pub fn new(game: &mut dyn Game, start: &[f64], controls: &[f64]) -> Result<Self, GameError> {
-        let mut sample = Self::along(game, start, controls)?;
+    pub fn new(
+        game: &mut dyn Game,
+        start: &[f64],
+        controls: &[f64],
+        states: Option<&[f64]>,
+    ) -> Result<Self, GameError> {
+        let mut sample = Self::along(game, start, controls, states)?;
         let mut scatter = Scatter::new();
         let mut seeded = Vec::new();
         for Run { first, points } in &sample.runs {
@@ -103,8 +108,13 @@ impl Sample {
         Ok(sample)
     }
 
-    /// Rolls `controls` out, and keeps the points of the stages to check.
-    fn along(game: &mut dyn Game, start: &[f64], controls: &[f64]) -> Result<Self, GameError> {
+    /// Follows the guessed `states`, or else rolls `controls` out, and keeps the points of the stages to check.
+    fn along(
+        game: &mut dyn Game,
+        start: &[f64],
+        controls: &[f64],
+        states: Option<&[f64]>,
+    ) -> Result<Self, GameError> {
         let description = game.description();
         let (horizon, width) = (description.horizon, description.control_count());
         let chosen = chosen_stages(description);
@@ -122,8 +132,12 @@ impl Sample {
                 break;
             }
             sizes.iter_mut().zip(&point).for_each(|(size, x)| *size = x.abs().max(*size));
-            if stage < horizon {
-                game.step(stage, &point[..start.len()], control, &mut state)?;
+            match states {
+                _ if stage == horizon => {}
+                Some(rows) => {
+                    state.copy_from_slice(&rows[(stage + 1) * start.len()..][..start.len()])
+                }
+                None => game.step(stage, &point[..start.len()], control, &mut state)?,
             }
             match (chosen.iter().find(|run| run.contains(&stage)), runs.last_mut()) {
                 (Some(run), Some(last)) if run.start == last.first => last.points.push(point),

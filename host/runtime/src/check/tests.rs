@@ -63,7 +63,7 @@ impl Game for Toy {
 const COST: Output = Output::Cost(0);
 
 fn check(mut game: Toy, start: f64, control: f64) -> Findings {
-    functions(&mut game, 2, &[start], &[control; 5]).unwrap()
+    functions(&mut game, 2, &[start], &[control; 5], None).unwrap()
 }
 
 fn smooth(_: usize, x: f64, u: f64) -> [f64; 6] {
