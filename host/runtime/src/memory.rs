@@ -6,7 +6,7 @@ use std::path::Path;
 
 use stagewise::{Description, Options, Solver};
 
-use crate::{Error, Result, text};
+use crate::{Error, Model, Result, text};
 
 /// Less than this is admitted without asking the system, which would take longer than a small solve.
 const ALWAYS_AT_HAND: u128 = 16_000_000;
@@ -25,10 +25,15 @@ fn needed(game: &Description, options: &Options, solvers: u128) -> u128 {
         + ledger.map(|x| x as u128).iter().product::<u128>()
 }
 
-/// Checks that so many `solvers` for `game` fit in the memory at hand.
-pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Result<()> {
-    let needs = |game| needed(game, options, solvers);
-    let needed = needs(game);
+/// The bytes by which a result's multipliers and constraint values exceed the solver's packed ones.
+fn unpacked(model: &Model) -> u128 {
+    model.view().map_or(0, |view| view.unpacked_size() as u128 * 2 * size_of::<f64>() as u128)
+}
+
+/// Checks that so many `solvers` for `model` fit in the memory at hand.
+pub(crate) fn admit(model: &Model, options: &Options, solvers: u128) -> Result<()> {
+    let (game, needs) = (model.whole_description(), |game| needed(game, options, solvers));
+    let needed = needs(game) + unpacked(model);
     if needed <= ALWAYS_AT_HAND {
         return Ok(());
     }
@@ -49,10 +54,11 @@ pub(crate) fn admit(game: &Description, options: &Options, solvers: u128) -> Res
     )))
 }
 
-/// How many solvers for `game` fit in memory if each has a process of its own, if that is known.
-pub(crate) fn capacity(game: &Description, options: &Options) -> Option<u128> {
+/// How many solvers for `model` fit in memory if each has a process of its own, if that is known.
+pub(crate) fn capacity(model: &Model, options: &Options) -> Option<u128> {
     let (bytes, _) = shared(Path::new("/"))?;
-    Some(u128::from(bytes) / needed(game, options, 1).max(1))
+    let needed = needed(model.whole_description(), options, 1) + unpacked(model);
+    Some(u128::from(bytes) / needed.max(1))
 }
 
 /// So many bytes, and what leaves no more.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde_json::Value;
-use stagewise::{Description, Game, Plan, View};
+use stagewise::{Description, Game, Packed, Packing, Plan, View};
 
 use crate::differences::Differenced;
 use crate::input::Assignment;
@@ -13,12 +13,14 @@ use crate::{Inputs, Result, inputs};
 /// A game that is ready for the solver.
 pub struct Model {
     source: Source,
+    view: Option<Arc<View>>,
     /// Room for all inputs, so that setting one allocates nothing.
     scratch: Vec<f64>,
 }
 
 enum Source {
     Exact(Box<Instance>),
+    Packed(Box<Packed<Instance>>),
     Differenced(Box<Differenced<Instance>>),
 }
 
@@ -33,15 +35,24 @@ impl Model {
         Self::of(plugin.create(parameters)?)
     }
 
-    /// Supplies the derivatives that `instance` lacks.
+    /// Supplies the derivatives that `instance` lacks, or packs its constraints if it has many.
     #[doc(hidden)]
     pub fn of(instance: Instance) -> Result<Self> {
         let scratch = instance.inputs().to_vec();
-        let source = match instance.derivative_order() {
-            order @ (0 | 1) => Source::Differenced(Differenced::new(instance, order == 1)?.into()),
+        let (mut view, helpers) = (instance.view().cloned(), instance.helpers());
+        let packing = Packing::new(instance.description(), instance.visible().constraints.len());
+        let source = match (instance.derivative_order(), packing) {
+            (order @ (0 | 1), _) => {
+                Source::Differenced(Differenced::new(instance, order == 1)?.into())
+            }
+            (_, Some(packing)) if helpers.slacks.is_empty() => {
+                let packed = Packed::new(instance, packing);
+                view = Some(View::of_packed(&packed, helpers)?.into());
+                Source::Packed(packed.into())
+            }
             _ => Source::Exact(instance.into()),
         };
-        Ok(Self { source, scratch })
+        Ok(Self { source, view, scratch })
     }
 
     /// What the solver calls. It includes the helper variables of soft constraints, constants and `previous`,
@@ -62,19 +73,20 @@ impl Model {
     pub(crate) fn sendable(&mut self) -> &mut (dyn Game + Send) {
         match &mut self.source {
             Source::Exact(instance) => instance.as_mut(),
+            Source::Packed(game) => game.as_mut(),
             Source::Differenced(game) => game.as_mut(),
         }
     }
 
     /// The sizes and names that starts, guesses and results have: without helper variables.
     pub fn description(&self) -> &Description {
-        self.instance().view().map_or(self.whole_description(), |view| view.description())
+        self.view.as_ref().map_or(self.whole_description(), |view| view.description())
     }
 
     /// Converts between [`Model::description`] and [`Model::game`], if they differ.
     #[doc(hidden)]
     pub fn view(&self) -> Option<Arc<View>> {
-        self.instance().view().cloned()
+        self.view.clone()
     }
 
     /// The description of [`Model::game`].
@@ -82,6 +94,7 @@ impl Model {
     pub fn whole_description(&self) -> &Description {
         match &self.source {
             Source::Exact(instance) => instance.description(),
+            Source::Packed(game) => game.description(),
             Source::Differenced(game) => game.description(),
         }
     }
@@ -143,6 +156,7 @@ impl Model {
     pub fn instance(&self) -> &Instance {
         match &self.source {
             Source::Exact(instance) => instance,
+            Source::Packed(game) => game.inner(),
             Source::Differenced(game) => game.inner(),
         }
     }
@@ -152,6 +166,7 @@ impl Model {
     pub fn instance_mut(&mut self) -> &mut Instance {
         match &mut self.source {
             Source::Exact(instance) => instance,
+            Source::Packed(game) => game.inner_mut(),
             Source::Differenced(game) => game.inner_mut(),
         }
     }

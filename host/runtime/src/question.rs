@@ -15,7 +15,7 @@ pub(crate) fn answer(
     let starts = question.starts.map_or(0, |starts| starts.count.saturating_sub(1));
     let mut threads = starts.min(options.threads);
     if threads > 1
-        && let Some(room) = memory::capacity(model.game().description(), options)
+        && let Some(room) = memory::capacity(model, options)
     {
         threads = threads.min(room.try_into().unwrap_or(usize::MAX));
     }

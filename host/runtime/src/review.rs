@@ -116,7 +116,7 @@ impl<'a> Review<'a> {
         // A closed form can take longer than the solve, for which there was no time.
         let wants_gap = wants(Field::ClosedFormGap)
             && !matches!(solution.status, Status::Deadline | Status::Interrupted)
-            && self.model().view().is_none()
+            && self.model().instance().view().is_none()
             && !terms.question.stationary
             && terms.question.cooperate.is_none();
         let (model, mut closed_form_gap) = (&mut self.session.model, None);

@@ -232,7 +232,7 @@ pub(crate) fn explain(irregularity: Irregularity, whole: &Description) -> String
         Irregularity::WeaklyActive { constraint, stage } => format!(
             "constraint {} is weakly active at stage {stage}, or repeats another there, so the \
              equilibrium moves differently on the two sides; a barrier parameter rounds the corner off",
-            whole.constraints[constraint].name
+            whole.constraints[constraint].name_at(stage)
         ),
         Irregularity::NotAnEquilibrium => {
             "the plan is no equilibrium under the present inputs".into()

@@ -114,7 +114,7 @@ impl Session {
     /// How many such sessions fit in memory at once, if that is known.
     #[doc(hidden)]
     pub fn capacity(&self, verifies: bool) -> Option<usize> {
-        let solvers = memory::capacity(self.model.whole_description(), self.options())?;
+        let solvers = memory::capacity(&self.model, self.options())?;
         (solvers / (1 + u128::from(verifies) * VERIFYING_SOLVERS)).try_into().ok()
     }
 
@@ -174,6 +174,7 @@ impl Session {
     pub fn reserve_solution(&self) -> Solution {
         let mut solution = self.solver.reserve_solution();
         self.model.reserve(&mut solution.plan);
+        self.model.view().inspect(|view| view.reserve_unpacked(&mut solution.constraint_values));
         solution
     }
 
@@ -247,6 +248,6 @@ impl Session {
 }
 
 fn solver(model: &Model, options: &Options) -> Result<Solver> {
-    memory::admit(model.whole_description(), options, 1)?;
+    memory::admit(model, options, 1)?;
     Ok(Solver::new(model.whole_description(), options.clone())?)
 }

@@ -35,10 +35,11 @@ pub(crate) fn verify(
 ) -> Result<Verification> {
     terms.check_verifiable()?;
     let (options, view) = (&terms.options, model.view());
-    memory::admit(model.whole_description(), options, VERIFYING_SOLVERS)?;
+    memory::admit(model, options, VERIFYING_SOLVERS)?;
     let game = &mut Halting(model.game(), halt);
-    let whole = view.map(|view| view.widen_to_verify(game, options, plan)).transpose()?;
+    let whole = view.as_ref().map(|view| view.widen_to_verify(game, options, plan)).transpose()?;
     let mut found = stagewise::verify(game, options, whole.as_ref().unwrap_or(plan))?;
+    view.inspect(|view| view.narrow_diagnosis(&mut found.diagnosis));
     if let Some(orders) = model.differenced_orders() {
         found.message += &format!(" The {orders} derivatives come from finite differences.");
         let is_passed = found.status == Status::Converged;

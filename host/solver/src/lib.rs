@@ -30,4 +30,6 @@ pub use questions::{Answer, Cooperation, Findings, Found, PolicyTable, SteadySta
 pub use solver::Solver;
 pub use verify::{Deviation, Verification, verify};
 #[doc(hidden)]
-pub use view::{Choice, ChosenStart, Columns, Helpers, Room, Slack, View, Widened};
+pub use view::{
+    Choice, ChosenStart, Columns, Helpers, Packed, Packing, Room, Slack, View, Widened,
+};

@@ -4,6 +4,7 @@ mod constants;
 mod examples;
 mod helpers;
 mod ledger;
+mod packing;
 mod solving;
 mod tables;
 

@@ -32,7 +32,7 @@ impl Comparison {
         if !model.instance().plugin().offers_closed_form() {
             return Ok(None);
         }
-        memory::admit(model.whole_description(), &options, 1)?;
+        memory::admit(model, &options, 1)?;
         let Options { method, equilibrium, .. } = options;
         let Some(exact) = model.instance_mut().closed_form(equilibrium, start)? else {
             return Ok(None);

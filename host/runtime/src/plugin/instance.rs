@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use game_abi::{self as abi, Extension, Handle, Outcome};
 use serde_json::Value;
-use stagewise::{Description, Game, GameError, Stages, View, Weights};
+use stagewise::{Description, Game, GameError, Helpers, Stages, View, Weights};
 
 use super::activity::Call;
 use super::declared::Declared;
@@ -102,6 +102,11 @@ impl Instance {
         self.declared.view.as_ref()
     }
 
+    /// Which of its variables and constraints are helpers.
+    pub(crate) fn helpers(&self) -> Helpers {
+        self.declared.helpers.clone().unwrap_or_default()
+    }
+
     /// Its description without helper variables.
     pub fn visible(&self) -> &Description {
         self.view().map_or(&self.description, |view| view.description())
@@ -159,7 +164,7 @@ impl Instance {
             return Err(inconsistent("it has a curvature, but `derivative_order` is not 2".into()));
         }
         description.validate()?;
-        let view = self.declared.helpers.take().map(|helpers| View::new(&description, helpers));
+        let view = self.declared.helpers.clone().map(|helpers| View::new(&description, helpers));
         self.declared.view = view.transpose()?.map(Arc::new);
         self.description = description;
         // SAFETY: as for the description.

@@ -128,6 +128,9 @@ pub struct Constraint {
     /// unit by which it is broken. That one has no stages of its own, and the same players, who must
     /// discount alike.
     pub price: Option<usize>,
+    /// If it is [packed](crate::Packed), the first stage and the name of each that it stands for, in order.
+    #[doc(hidden)]
+    pub members: Vec<(usize, String)>,
 }
 
 // A valid description has no share that is NaN.
@@ -136,8 +139,23 @@ impl Eq for Constraint {}
 impl Constraint {
     /// `g <= 0` at these stages, answered for by all players.
     pub fn new(name: impl Into<String>, stages: RangeInclusive<usize>) -> Self {
-        let (players, shares) = Default::default();
-        Self { name: name.into(), is_equality: false, stages, players, shares, price: None }
+        let (players, shares, members) = Default::default();
+        Self {
+            name: name.into(),
+            is_equality: false,
+            stages,
+            players,
+            shares,
+            price: None,
+            members,
+        }
+    }
+
+    /// The name by which its user knows it at `stage`.
+    #[doc(hidden)]
+    pub fn name_at(&self, stage: usize) -> &str {
+        let begun = self.members.partition_point(|&(first, _)| first <= stage);
+        self.members.get(begun.saturating_sub(1)).map_or(&self.name, |(_, name)| name)
     }
 
     /// Whether `player` answers for it.

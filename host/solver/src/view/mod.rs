@@ -2,16 +2,22 @@
 //! adds for soft constraints, for constants and for memories of the stage before.
 
 mod constants;
+mod packed;
+mod packing;
 mod request;
 
 use std::borrow::Cow;
 
 pub use self::constants::{Choice, ChosenStart};
+pub use self::packed::Packed;
+pub use self::packing::Packing;
 pub use self::request::{Room, Widened};
 
 use self::constants::Constants;
 use crate::analysis::{Tangent, request_at};
-use crate::api::{Description, Error, Game, GameError, Options, Plan, Solution, Status, Whole};
+use crate::api::{
+    Description, Diagnosis, Error, Game, GameError, Options, Plan, Solution, Status, Whole,
+};
 use crate::search::{Latitude, check};
 use crate::solver::Solver;
 
@@ -55,6 +61,8 @@ pub struct View {
     constraints: Columns,
     slacks: Vec<Slack>,
     constants: Constants,
+    /// If the user's constraints share columns, `constraints` has those columns.
+    packing: Option<Packing>,
     /// The helper states that carry no slack, constant or start.
     previous: Vec<usize>,
 }
@@ -206,8 +214,39 @@ impl View {
             constraints: Columns::leading(constraints, vec![0.0; game.constraints.len()]),
             slacks: helpers.slacks,
             constants,
+            packing: None,
             previous,
         })
+    }
+
+    /// The same for a `packed` game. Its `helpers` are those of the game inside it, and have no slacks.
+    pub fn of_packed(packed: &Packed<impl Game>, helpers: Helpers) -> Result<Self, Error> {
+        let Self { own, .. } = Self::new(packed.inner().description(), helpers.clone())?;
+        let packing = Some(packed.packing().clone());
+        Ok(Self { own, packing, ..Self::new(packed.description(), helpers)? })
+    }
+
+    /// Has a diagnosis of the whole game name the user's constraint.
+    pub fn narrow_diagnosis(&self, diagnosis: &mut Option<Diagnosis>) {
+        self.packing.iter().for_each(|packing| packing.unpack_diagnosis(diagnosis));
+    }
+
+    /// Gives each of the user's constraints its own column again, in rows without the helpers'.
+    fn unpack(&self, rows: &mut Vec<f64>) {
+        if let Some(packing) = &self.packing {
+            packing.unpack(rows, self.constraints.kept.len(), self.own.constraints.len());
+        }
+    }
+
+    /// How many numbers a table of the user's constraints needs room for, beyond one of the whole game's.
+    pub fn unpacked_size(&self) -> usize {
+        self.packing.as_ref().map_or(0, |_| (self.own.horizon + 1) * self.own.constraints.len())
+    }
+
+    /// Gives a table of constraints room to be unpacked.
+    pub fn reserve_unpacked(&self, rows: &mut Vec<f64>) {
+        let size = self.unpacked_size() + (self.own.horizon + 1) * self.constraints.blank.len();
+        rows.reserve_exact(size.saturating_sub(rows.len()));
     }
 
     /// The user's part of the description. It lists no derivatives.
@@ -247,6 +286,7 @@ impl View {
         whole.previous.clone_from(&self.previous);
         let tables = self.tables().into_iter().zip(plan.tables());
         tables.for_each(|(columns, table)| columns.narrow_in_place(table));
+        self.unpack(&mut plan.multipliers);
         plan.whole = Some(whole);
     }
 
@@ -256,6 +296,7 @@ impl View {
             let (controls, previous) = (self.controls.kept.clone(), self.previous.clone());
             Whole { plan: Plan::default(), controls, previous }.into()
         };
+        self.reserve_unpacked(&mut plan.multipliers);
         let whole = &mut plan.whole.get_or_insert_with(empty).plan;
         whole.reserve(game);
         for constants in [&mut whole.constants, &mut plan.constants] {
@@ -291,6 +332,8 @@ impl View {
             }
         }
         self.constraints.narrow_in_place(&mut solution.constraint_values);
+        self.unpack(&mut solution.constraint_values);
+        self.narrow_diagnosis(&mut solution.diagnosis);
         self.narrow_plan(&mut solution.plan);
     }
 
@@ -307,13 +350,16 @@ impl View {
             true => plan.constants.clone(),
             false => self.own.constants.iter().map(|constant| constant.guess).collect(),
         };
+        let packed = self.packing.as_ref().map(|packing| {
+            packing.pack(&plan.multipliers, self.constraints.kept.len(), self.own.constraints.len())
+        });
         let mut whole = Plan {
             states: self.states.widen("the plan's states", states, horizon + 1)?,
             controls: self.controls.widen("the plan's controls", &plan.controls, horizon)?,
             gains: self.gains().widen("the plan's gains", &plan.gains, gain_count)?,
             multipliers: self
                 .constraints
-                .widen("", &plan.multipliers, horizon + 1)
+                .widen("", packed.as_ref().unwrap_or(&plan.multipliers), horizon + 1)
                 .unwrap_or_default(),
             constants: constants.clone(),
             whole: None,
@@ -445,6 +491,8 @@ impl View {
             whole.len() * columns.kept.len() == own.len() * columns.blank.len()
                 && columns.pick(whole).map(f64::to_bits).eq(own.iter().map(|x| x.to_bits()))
         };
+        // Packed multipliers differ from the user's once a plan has moved by a part of a stage.
+        let compared = if self.packing.is_some() { 3 } else { 4 };
         let whole = plan.whole.as_deref().map(|whole| &whole.plan).filter(|whole| {
             numbers(whole) == numbers(plan)
                 && whole
@@ -453,7 +501,13 @@ impl View {
                     .map(|x| x.to_bits())
                     .eq(plan.constants.iter().map(|x| x.to_bits()))
                 && whole.widths() == [&self.states, &self.controls].map(|x| x.blank.len())
-                && self.tables().into_iter().zip(tables(whole)).zip(tables(plan)).all(is_part)
+                && self
+                    .tables()
+                    .into_iter()
+                    .zip(tables(whole))
+                    .zip(tables(plan))
+                    .take(compared)
+                    .all(is_part)
         });
         whole.map_or_else(|| self.widen_plan(game, plan).map(Cow::Owned), |x| Ok(Cow::Borrowed(x)))
     }
