@@ -150,3 +150,27 @@ impl Constants {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::api::Player;
+
+    #[test]
+    fn constants_that_are_not_made_of_helpers_are_unsound() {
+        let is_sound = |horizon, [control, state]: [usize; 2], start: [usize; 2]| {
+            let game = Description {
+                horizon,
+                states: vec!["x".into(), "(constant c)".into()],
+                players: vec![Player::new("one", ["u", "c"])],
+                ..Description::default()
+            };
+            let starts = vec![ChosenStart { state: start[0], carrier: start[1] }];
+            Constants::new(&game, vec![Choice { control, state }], starts).are_sound(&game, 1, &[0])
+        };
+        assert!(is_sound(1, [1, 1], [0, 1]));
+        assert!(!is_sound(0, [1, 1], [0, 1]));
+        assert!([[0, 1], [2, 1], [1, 0], [1, 2]].iter().all(|&it| !is_sound(1, it, [0, 1])));
+        assert!([[1, 1], [0, 0], [0, 2]].iter().all(|&it| !is_sound(1, [1, 1], it)));
+    }
+}
