@@ -6,6 +6,7 @@
 pub mod ablation;
 mod expected;
 mod judge;
+pub mod loops;
 mod perturbation;
 mod perturbed;
 mod record;

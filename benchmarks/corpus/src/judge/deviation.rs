@@ -298,22 +298,15 @@ impl Objective for Deviator<'_> {
             prices[limit.row.place] = limit.slope(&self.path, self.penalty) / limit.range;
         }
         let nx = layout.states;
-        let (mut costate, mut by_variable) = (vec![0.0; nx], vec![0.0; nx + layout.controls]);
+        let mut costate = vec![0.0; nx];
         let mut gradient = vec![0.0; point.len()];
         for k in (0..=layout.horizon).rev() {
-            by_variable.fill(0.0);
-            let (slopes, varying) = layout.slopes(k, &self.path.derivatives);
-            for slope in slopes {
-                let weight = match slope.output {
-                    Output::State(state) => costate[state],
-                    Output::Cost(player) if player == self.player => self.weights[k],
-                    Output::Cost(_) => 0.0,
-                    Output::Constraint(constraint) => prices[k * layout.constraints + constraint],
-                };
-                if weight != 0.0 {
-                    by_variable[slope.variable] += weight * slope.value(varying);
-                }
-            }
+            let by_variable = layout.pull_back(k, &self.path.derivatives, |output| match output {
+                Output::State(state) => costate[state],
+                Output::Cost(player) if player == self.player => self.weights[k],
+                Output::Cost(_) => 0.0,
+                Output::Constraint(constraint) => prices[k * layout.constraints + constraint],
+            });
             costate.copy_from_slice(&by_variable[..nx]);
             if k == layout.horizon {
                 continue;

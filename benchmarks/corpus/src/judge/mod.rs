@@ -5,6 +5,7 @@
 
 mod descent;
 mod deviation;
+mod feasibility;
 mod path;
 
 use std::fmt;
@@ -13,6 +14,7 @@ use stagewise::{Equilibrium, FEASIBILITY, Game, Plan};
 
 use crate::Units;
 use deviation::Deviator;
+pub(crate) use feasibility::can_be_met;
 use path::{Layout, Path};
 
 /// A state may differ from the dynamics' by this fraction of its scale.

@@ -90,6 +90,23 @@ impl Layout {
         let kind = usize::from(k == self.horizon);
         (&self.slopes[kind], &derivatives[k * self.widths[0]..][..self.widths[kind]])
     }
+
+    /// The gradient by stage `k`'s states and controls of its functions, each times its `weight`.
+    pub(super) fn pull_back(
+        &self,
+        k: usize,
+        derivatives: &[f64],
+        weight: impl Fn(Output) -> f64,
+    ) -> Vec<f64> {
+        let (slopes, varying) = self.slopes(k, derivatives);
+        let mut gradient = vec![0.0; self.states + self.controls];
+        for (slope, weight) in slopes.iter().map(|slope| (slope, weight(slope.output))) {
+            if weight != 0.0 {
+                gradient[slope.variable] += weight * slope.value(varying);
+            }
+        }
+        gradient
+    }
 }
 
 /// Every array has one row a stage.
