@@ -119,13 +119,14 @@ fn walled(flags: &str) -> (Scratch, Server) {
     let here = Scratch::default();
     let server = here
         .write("game.json", game.to_string())
+        .write("guess.json", "[[0.1], [0.1], [0.1]]")
         .start(&format!("serve --plugin formula --params game.json {flags}"));
     (here, server)
 }
 
 #[test]
 fn a_lost_replan_counts_both_attempts_and_restarts_only_if_allowed() {
-    let (_here, mut server) = walled("");
+    let (_here, mut server) = walled("--guess guess.json");
     server.ok(json!({"op": "solve"}));
     let lost = server.ok(json!({"op": "solve", "x0": [2]}));
     assert_eq!((&lost["feasible"], &lost["restarts"]), (&json!(false), &json!(0)));

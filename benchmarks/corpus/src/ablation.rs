@@ -6,8 +6,10 @@ use stagewise_tests::bench::Table;
 use crate::{Class, Outcome, Result, Run, Study};
 
 /// Each mechanism, with the constant and the value that switch it off.
-const MECHANISMS: [(&str, &str, f64); 20] = [
+const MECHANISMS: [(&str, &str, f64); 22] = [
     ("Attempts after the first", "attempts", 1.0),
+    ("A lone player's descent", "descent", 0.0),
+    ("Recentring a descent", "recentrings", 0.0),
     ("Starting from x0 held", "held_start", f64::INFINITY),
     ("Moving the guess inside its bounds", "bound_push", 0.0),
     ("Linear steps", "linear_steps", 0.0),
@@ -18,7 +20,7 @@ const MECHANISMS: [(&str, &str, f64); 20] = [
     ("Multipliers that lead", "dual_lead", 1.0),
     ("Lifting slacks", "slack_lift", 0.0),
     ("Centring multipliers", "least_centrality", 0.0),
-    ("Restoration", "restorations", 0.0),
+    ("Making the constraints soft", "restorations", 0.0),
     ("Leaving saddles", "escapes", 0.0),
     ("Bordering equalities", "border", 0.0),
     ("Steadying an unstable guess", "discount_homotopy", 0.0),

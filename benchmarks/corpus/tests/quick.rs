@@ -75,22 +75,35 @@ fn every_game_is_right_as_written_and_no_worse_than_its_record() {
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
-#[test]
-fn the_control_problems_are_no_worse_than_their_record() {
-    let folder = Corpus::own_folder().with_file_name("control");
+/// Solves the games of another folder in open loop, and holds them to its record.
+#[track_caller]
+fn as_recorded(folder: &str) -> Vec<Run> {
+    let folder = Corpus::own_folder().with_file_name(folder);
     let corpus = Corpus::open(&folder).unwrap();
     let games: Vec<_> = corpus.names().collect();
     let study = Study { equilibria: vec![Equilibrium::OpenLoop], ..study(&corpus, &games, 0) };
     let runs = study.run(&Options::default()).unwrap();
-    let record = Record::read(&folder.join("record.txt")).unwrap();
-    let faults = record.regressions(&runs, 0);
+    let faults = Record::read(&folder.join("record.txt")).unwrap().regressions(&runs, 0);
     assert!(faults.is_empty(), "{}", faults.join("\n"));
-    // Each ends at the known optimum but this one, which finds a cheaper one.
-    let astray = runs.iter().filter(|run| run.outcome == Outcome::Solved && !run.remark.is_empty());
-    let astray: Vec<_> = astray.map(report::line).collect();
-    assert!(astray.iter().all(|line| line.contains("dymos-cart-pole")), "{astray:?}");
-    let (ratio, _) = report::beside_ipopt(&runs).unwrap();
-    assert!(ratio < 2.3, "{ratio} times IPOPT's steps");
+    runs
+}
+
+#[test]
+fn the_control_problems_are_no_worse_than_their_record() {
+    for folder in ["control", "control-constants"] {
+        let runs = as_recorded(folder);
+        // Each ends at the known optimum but this one, which finds a cheaper one.
+        let is_astray = |run: &&Run| run.outcome == Outcome::Solved && !run.remark.is_empty();
+        let astray: Vec<_> = runs.iter().filter(is_astray).map(report::line).collect();
+        assert!(astray.iter().all(|line| line.contains("dymos-cart-pole")), "{astray:?}");
+        let (ratio, _) = report::beside_ipopt(&runs).unwrap();
+        assert!(ratio < 1.2, "{ratio} times IPOPT's steps in {folder}");
+    }
+}
+
+#[test]
+fn the_robots_are_right_and_no_worse_than_their_record() {
+    assert!(as_recorded("robots").iter().all(|run| run.outcome.is_right()));
 }
 
 #[test]

@@ -93,7 +93,7 @@ class Case:
         return self.ask("solve", "--json", f"--output={self.saved}", *call_flags(self.call))[0]
 
     @cached_property
-    def replans(self):
+    def cycles(self):
         """The cold call, then a disturbed step, half a step under other inputs, and a jump."""
         if self.answer is REFUSED:
             return [self.call]
@@ -103,10 +103,25 @@ class Case:
         return [self.call, *({"x0": x.tolist(), "inputs": i, "advance": a} for x, i, a in steps)]
 
     @cached_property
+    def replies_in_c(self):
+        return self.c(self.cycles)
+
+    @cached_property
+    def replans(self):
+        """Those for `serve` and Python, whose callers add a failed solve's advance to the next."""
+        calls, owed = [], 0
+        for call, reply in zip(self.cycles, self.replies_in_c, strict=True):
+            calls.append({**call, "advance": call["advance"] + owed} if owed else call)
+            has_failed = reply["status"] not in {"converged", "approximate", "refused"}
+            owed = calls[-1].get("advance", 0) if has_failed else 0
+        return calls
+
+    @cached_property
     def replies(self):
         """To those, from each front end that replans."""
-        planners = {"serve": self.serve, "game.solver": self.solver, "C": self.c}
-        return {who: plan(self.replans) for who, plan in planners.items()}
+        planners = {"serve": self.serve, "game.solver": self.solver}
+        replies = {who: plan(self.replans) for who, plan in planners.items()}
+        return replies | {"C": self.replies_in_c}
 
     def solve(self, **changes):
         """Python's result, of which nothing has been read yet."""

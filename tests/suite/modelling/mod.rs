@@ -3,6 +3,7 @@
 mod constants;
 mod examples;
 mod helpers;
+mod least_violation;
 mod ledger;
 mod packing;
 mod solving;

@@ -60,3 +60,11 @@ fn a_guess_for_a_state_chooses_between_two_wells() {
         assert_close(&result["states"][4], &[side * f64::sqrt(7.0 / 8.0)], 1e-7);
     }
 }
+
+#[test]
+fn an_unstable_integration_is_named_and_an_implicit_one_solves_the_game() {
+    let game = "--plugin formula --params tests/robots/stiff-car-park-rk4.toml --equilibrium open-loop --json";
+    let result = stagewise_tests::run(game).exits(1).prints(&["`implicit` integrator"]).json();
+    assert_eq!(result["diagnosis"]["cause"], "instability");
+    stagewise_tests::run(&format!("{game} --set integrator=implicit")).exits(0);
+}

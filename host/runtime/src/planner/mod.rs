@@ -160,7 +160,9 @@ impl Planner {
             }
         }
         solve(session, warm, false, draft)?;
-        if Worth::of(draft) != Worth::Failed {
+        // Before it says `infeasible`, a warm solve has tried the game's own guess.
+        let is_settled = draft.status == Status::Infeasible && cold.is_empty();
+        if is_settled || !Worth::of(draft).is_failure() {
             return Ok(true);
         }
         solve(session, cold.guess(), false, retry)?;

@@ -19,6 +19,8 @@ pub enum Worth {
     Equilibrium,
     /// It was given little time or few steps, and more may yet make it converge.
     Unfinished,
+    /// It breaks the constraints as little as any can. That is a failure, but the next solve starts there.
+    LeastViolation,
     /// It is no place to start from.
     Failed,
 }
@@ -32,8 +34,14 @@ impl Worth {
             Status::Converged | Status::Approximate => Self::Equilibrium,
             Status::Deadline | Status::Interrupted => Self::Unfinished,
             Status::MaxIterations if has_few_steps => Self::Unfinished,
+            Status::Infeasible => Self::LeastViolation,
             _ => Self::Failed,
         }
+    }
+
+    /// Whether its solve counts as failed.
+    pub fn is_failure(self) -> bool {
+        matches!(self, Self::LeastViolation | Self::Failed)
     }
 }
 
@@ -45,7 +53,7 @@ pub struct Plans {
     measured: Vec<f64>,
 }
 
-/// The last equilibrium of one name, and any plan since then that ran out of time or steps.
+/// The last equilibrium of one name, and any plan since then that ran out of time or steps, or was infeasible.
 ///
 /// A loop with tight deadlines converges only if each solve continues the one before. Yet a solve
 /// from a wild state must not displace a good plan, so both are kept, and the nearer is used.
@@ -78,7 +86,7 @@ impl Slot {
 
     /// The plan, and how old it is after `advance` more stages.
     fn after(&self, advance: f64) -> Option<(&Plan, f64)> {
-        Some((&self.plan, self.age? + advance))
+        Some((&self.plan, (self.age? + advance).max(0.0)))
     }
 }
 
@@ -104,11 +112,13 @@ impl Plans {
         named.flat_map(Track::slots).for_each(Slot::clear);
     }
 
-    /// The state that the latest plan expects by the time of `call`, if any has passed.
+    /// The state that the latest plan expects by the time of `call`, if any has passed. An infeasible plan
+    /// yields to an equilibrium, since its start may have been a wild measurement.
     pub fn foreseen(&self, call: &Call) -> Option<impl Iterator<Item = f64>> {
         let track = self.find(&call.plan).filter(|_| call.advance > 0.0)?;
-        let (plan, age) =
-            track.unfinished.after(call.advance).or(track.converged.after(call.advance))?;
+        let [latest, converged] =
+            [&track.unfinished, &track.converged].map(|slot| slot.after(call.advance));
+        let (plan, age) = latest.filter(|it| !it.0.is_infeasible).or(converged).or(latest)?;
         Some(plan.state_at(age))
     }
 
@@ -191,24 +201,27 @@ impl Plans {
     /// Lets the call's time pass, and keeps the plan of its outcome if it is worth that.
     pub(super) fn record(&mut self, call: &Call, start: &[f64], outcome: &Outcome) {
         let (worth, plan) = (Worth::of(outcome), &outcome.plan);
-        if worth != Worth::Failed {
+        if !worth.is_failure() {
             start.clone_into(&mut self.measured);
             if !call.guess.is_empty() {
                 self.forget(Some(&call.plan));
             }
         }
         let track = self.entry(&call.plan);
-        if worth != Worth::Failed || !call.advance_spans_failures {
-            track.converged.age = track.converged.age.map(|age| age + call.advance);
-        }
+        // The next call's advance may count this one's again.
+        let repeated =
+            if worth.is_failure() && call.advance_spans_failures { call.advance } else { 0.0 };
+        track.converged.age = track.converged.age.map(|age| age + (call.advance - repeated));
         track.unfinished.clear();
         let tables = [&plan.states, &plan.controls, &plan.gains, &plan.multipliers];
         match worth {
             Worth::Equilibrium => track.converged.fill(plan),
-            Worth::Unfinished if tables.into_iter().flatten().all(|value| value.is_finite()) => {
+            Worth::Failed => {}
+            _ if tables.into_iter().flatten().all(|value| value.is_finite()) => {
                 track.unfinished.fill(plan);
+                track.unfinished.age = Some(-repeated);
             }
-            Worth::Unfinished | Worth::Failed => {}
+            _ => {}
         }
     }
 

@@ -4,12 +4,15 @@ use std::collections::{HashMap, VecDeque};
 
 use stagewise::{Description, Plan};
 
-/// Where each state, control and constraint of a new game was in an old one.
+/// Where each state, control, constraint and constant of a new game was in an old one.
 #[derive(Clone, Debug)]
 pub struct Renaming {
     states: Axis,
     controls: Axis,
     constraints: Axis,
+    constants: Axis,
+    /// The new game's guess of each constant.
+    guesses: Vec<f64>,
 }
 
 impl Renaming {
@@ -20,6 +23,8 @@ impl Renaming {
             states: axis(|game| game.states.iter().map(String::as_str).collect()),
             controls: axis(|game| game.control_names().collect()),
             constraints: axis(|game| game.constraints.iter().map(|c| &*c.name).collect()),
+            constants: axis(|game| game.constant_names().collect()),
+            guesses: new.constants.iter().map(|constant| constant.guess).collect(),
         }
     }
 
@@ -37,7 +42,7 @@ impl Renaming {
     /// A plan of the old game as one of the new, unless they share no control. New states and
     /// controls are those of `guess`, and have neither gains nor multipliers.
     pub(super) fn plan(&self, plan: &Plan, guess: &Plan) -> Option<Plan> {
-        let Self { states, controls, constraints } = self;
+        let Self { states, controls, constraints, constants, guesses } = self;
         if !controls.sources.is_empty() && controls.sources.iter().all(Option::is_none) {
             return None;
         }
@@ -47,6 +52,7 @@ impl Renaming {
         carried.controls = controls.table(&plan.controls, plan.horizon, &guess.controls);
         carried.gains = controls.by(states).table(&plan.gains, plan.horizon, &[]);
         carried.multipliers = constraints.table(&plan.multipliers, plan.horizon + 1, &[]);
+        carried.constants = constants.table(&plan.constants, 1, guesses);
         Some(carried)
     }
 }

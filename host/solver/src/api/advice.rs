@@ -59,6 +59,8 @@ pub enum Advice {
     SmoothTheKink,
     /// Look for a jump in a cost or in the dynamics, and test a plugin with `host check`.
     CheckDerivatives,
+    /// If the true system is stable, its integration is not: take more `substeps`, or the `implicit` integrator.
+    SteadyTheIntegration,
     /// Move the origin of any state that is far larger than its changes, or try a larger {tolerance}.
     MoveTheOrigin,
     /// Divide both its sides by their size.

@@ -30,6 +30,8 @@ pub enum Cause {
     Breakdown,
     /// The step leaves the game's domain.
     DomainEdge,
+    /// The dynamics magnify a disturbance so fast that no step is short enough to follow its derivatives.
+    Instability,
     /// The controls grow without bound.
     Divergence,
     /// A player gains by deviating.
@@ -78,6 +80,7 @@ impl Cause {
             | Self::RoundingError
             | Self::Barrier
             | Self::Breakdown
+            | Self::Instability
             | Self::DomainEdge => Status::Stalled,
             Self::Divergence => Status::Diverged,
             Self::Deviation | Self::Unbounded => Status::NotAnEquilibrium,

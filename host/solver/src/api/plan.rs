@@ -32,6 +32,10 @@ pub struct Plan {
     /// The parameter below which the feedback iteration failed to settle; zero if it never did. A warm
     /// start does not try to go much lower.
     pub lowest_barrier: f64,
+    /// Whether it is the plan of least violation, whose multipliers are only the prices that showed it to be.
+    #[doc(hidden)]
+    #[serde(default)]
+    pub is_infeasible: bool,
     /// The same plan with its helper variables, if its game has any.
     #[doc(hidden)]
     pub whole: Option<Box<Whole>>,
@@ -175,12 +179,14 @@ impl Plan {
             constants,
             barrier,
             lowest_barrier,
+            is_infeasible,
             whole: _,
         } = source;
         let tables = self.tables().into_iter().zip([states, controls, gains, multipliers]);
         tables.for_each(|(own, source)| own.clone_from(source));
         self.constants.clone_from(constants);
         (self.horizon, self.barrier, self.lowest_barrier) = (*horizon, *barrier, *lowest_barrier);
+        self.is_infeasible = *is_infeasible;
     }
 }
 

@@ -18,6 +18,8 @@ pub(crate) enum Ending {
     Kink,
     /// Even the shortest steps do not follow the derivatives.
     Rough,
+    /// That is because a disturbance grows by this factor at each stage.
+    Unstable(f64),
     /// Rounding error alone moves the step by about this much.
     NoiseFloor(f64),
     /// The steps have stopped, but rounding error keeps this constraint from holding.
@@ -54,6 +56,7 @@ impl Ending {
             Self::Stalled => Cause::NoProgress,
             Self::Kink => Cause::Kink,
             Self::Rough => Cause::DerivativeMismatch,
+            Self::Unstable(_) => Cause::Instability,
             Self::NoiseFloor(_) | Self::Coarse(_) => Cause::RoundingError,
             Self::HighBarrier(..) => Cause::Barrier,
             Self::Breakdown(_) => Cause::Breakdown,

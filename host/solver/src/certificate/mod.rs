@@ -131,10 +131,10 @@ pub(crate) fn flat_valley(cx: &mut Context) -> Result<Option<Flaw>, Error> {
 
 /// Whether the point is a feasible rollout, and Newton's method leaves it and its multipliers alone.
 fn is_stationary(cx: &Context, looks: usize) -> bool {
-    let (path, duals) = (&cx.point.path, &cx.point.duals);
+    let duals = &cx.point.duals;
     let settled = if cx.concept().is_fixed_point { SETTLED_FOR_GAINS } else { SETTLED_MULTIPLIER };
     cx.step.size.residual <= cx.problem.options.tolerance
-        && path.is_feasible()
+        && cx.point.is_admissible()
         && is_complementary(cx)
         && !cx.step.duals.is_recoiling(cx.shape(), cx.point, cx.local.scaling())
         && (looks >= MOST_LOOKS || cx.step.duals.residual(duals, cx.local.scaling()) <= settled)

@@ -192,8 +192,21 @@ impl Shape {
         (0..self.constraints).filter(|&c| self.is_equality(c) && self.price(c).is_none())
     }
 
+    /// Whether there are more equalities than controls, so that some repeat others or cannot hold.
+    pub(crate) fn is_overdetermined(&self) -> bool {
+        let count: usize = self.equalities().map(|c| self.enforced[c].len()).sum();
+        count > self.horizon * self.controls
+    }
+
     pub(crate) fn has_equalities(&self) -> bool {
         self.equalities().next().is_some()
+    }
+
+    /// How many constraints have a barrier, over all stages.
+    pub(crate) fn inequality_count(&self) -> usize {
+        let count = |constraint: usize| self.enforced[constraint].len();
+        (0..self.constraints).map(count).sum::<usize>()
+            - self.equalities().map(count).sum::<usize>()
     }
 
     /// Whether there is a barrier. A soft equality has one too, on each side.

@@ -201,6 +201,11 @@ impl Trajectory {
         shape.sign(Output::Cost(player)) * self.total(shape, player)
     }
 
+    /// The same without its payments.
+    pub(crate) fn unpaid_cost(&self, shape: &Shape, player: usize) -> f64 {
+        shape.sign(Output::Cost(player)) * present_value(shape, self.costs.column(player))
+    }
+
     /// The sum of the magnitudes of a player's stage costs.
     pub(crate) fn cost_size(&self, shape: &Shape, player: usize) -> f64 {
         self.unpaid_size(shape, player) + self.payments[player]
@@ -213,6 +218,15 @@ impl Trajectory {
     /// The same over all players, without their payments.
     pub(crate) fn magnitude(&self, shape: &Shape) -> f64 {
         (0..shape.players).map(|player| self.unpaid_size(shape, player)).sum()
+    }
+
+    /// The sum of the violations of the hard constraints, or zero if they all hold.
+    pub(crate) fn total_violation(&self, shape: &Shape) -> f64 {
+        if self.violation < FEASIBILITY {
+            return 0.0;
+        }
+        let hard = shape.enforcements().filter(|&(_, c)| shape.price(c).is_none());
+        hard.map(|(k, c)| self.excess(shape, k, c)).sum()
     }
 
     /// The stage and the constraint of the worst violation, if any constraint is broken.

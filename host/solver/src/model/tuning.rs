@@ -111,6 +111,32 @@ tuning! {
     /// In feedback, equalities are met exactly below this fraction of the cost scale. At 0, never.
     border: 1e-3,
 
+    /// The constraints have jammed a search if the slacks allow less than `blocked_fraction` of a step,
+    /// while a broken one has this many times its natural multiplier.
+    most_strain: 1e3,
+    /// They are then soft, at this many times that multiplier.
+    elastic_price: 1e4,
+    /// The factor on that price for each further try.
+    price_raise: 1e3,
+
+    /// Switch: whether a lone player's search begins with a descent.
+    descent: 1.0,
+    /// That ends after so many steps which neither halve the violation, nor gain what the barrier is worth.
+    descent_patience: 40.0,
+    /// How many times stiffer than the costs its equalities are.
+    descent_penalty: 1e6,
+    /// It drops its multipliers when a step changes an equality's by this many times its natural size: the
+    /// linearised equalities then have no solution, and the multipliers only measure the penalty.
+    unmet_equality: 1e4,
+    /// Its first `τ`, and that of a step which the slacks hinder, move towards this multiple of the stake.
+    barrier_per_stake: 3.0,
+    /// After a whole step, `τ` is this multiple of that step's stake.
+    barrier_after_stake: 0.1,
+    /// The most times that it begins again where it has jammed.
+    recentrings: 3.0,
+    /// The factor on `τ` when it does.
+    recentring_raise: 100.0,
+
     /// The scaling is calibrated again once the controls have moved by this many times their size.
     stale: 2.0,
     /// An attempt ends after this many steps that go nowhere.
@@ -121,7 +147,7 @@ tuning! {
     skips: 2.0,
     /// Switch: whether an attempt may steady an unstable guess under other discounts.
     discount_homotopy: 1.0,
-    /// The most restoration phases in one attempt.
+    /// The most times that an attempt makes its constraints soft.
     restorations: 2.0,
     /// The most stationary points to leave in one attempt.
     escapes: 3.0,

@@ -11,8 +11,8 @@ pub(crate) use adjoint::{Adjoint, Penalty, Sides};
 pub(crate) use concept::{Concept, Others};
 pub(crate) use exact::{Exact, ExactInputs, Findings, HomotopyPoint};
 pub(crate) use pass::{
-    Costates, Equalities, FLAT, Flaw, Footprint, Inputs, MULTIPLIER, PREDICTED, Pass, PlainPass,
-    STIFFNESS, Scope, Shift, Singular, WEIGHTS,
+    Costates, Equalities, FLAT, Flaw, Footprint, Inputs, KeptCostates, MULTIPLIER, PREDICTED, Pass,
+    PlainPass, STIFFNESS, Scope, Shift, Singular, WEIGHTS,
 };
 pub(crate) use passes::{Refusal, Riccati};
 pub(crate) use policy::Policy;

@@ -4,7 +4,7 @@ use crate::api::{Equilibrium, Method, Options};
 use crate::linalg::Table;
 use crate::linalg::kernels::Isa;
 use crate::model::Shape;
-use crate::riccati::{FLAT, Flaw, Inputs, Pass, Policy, Scope, Singular};
+use crate::riccati::{FLAT, Flaw, Inputs, KeptCostates, Pass, Policy, Scope, Singular};
 
 /// Why a pass gave no usable step.
 #[derive(Clone, Copy, Debug)]
@@ -58,6 +58,23 @@ impl Riccati {
             held_gains: Table::zeros(held_stages, shape.controls * shape.states),
             holds_gains: false,
         }
+    }
+
+    /// Makes room for costates that are unknowns of their own.
+    pub(crate) fn keep_costates(&mut self, shape: &Shape) {
+        self.joint.kept = Some(KeptCostates::zeros(shape));
+    }
+
+    pub(crate) fn keeps_costates(&self) -> bool {
+        self.joint.kept.is_some()
+    }
+
+    pub(crate) fn forget_costates(&mut self) {
+        self.joint.kept.iter_mut().for_each(KeptCostates::forget);
+    }
+
+    pub(crate) fn advance_costates(&mut self, changes: &Table, fraction: f64) {
+        self.joint.kept.iter_mut().for_each(|kept| kept.advance(changes, fraction));
     }
 
     /// The pass of all who decide.

@@ -24,9 +24,9 @@ const NEAR: f64 = 0.1;
 /// Or else so many tries.
 const MOST_TRIES: usize = 8;
 
-/// The factor on the discount that offsets the growth of a disturbance along the trajectory, if it
-/// needs offsetting. One that dies lets early players use up a stock, unless a constraint stops them.
-pub(super) fn offsetting(cx: &mut Context) -> Option<f64> {
+/// The factor by which a disturbance of the first controls grows along the trajectory, and that for one
+/// stage. It spoils the step.
+pub(super) fn growth(cx: &mut Context) -> [f64; 2] {
     let (shape, sizes, direction) = (cx.shape(), cx.local.sizes(), &mut cx.step.direction);
     direction.sweep(shape, cx.local.derivatives(), None, |k, _, controls| {
         controls.iter_mut().zip(&sizes.units).filter(|_| k == 0).for_each(|(to, unit)| *to = *unit);
@@ -35,7 +35,13 @@ pub(super) fn offsetting(cx: &mut Context) -> Option<f64> {
         |k| largest(direction.changes.row(k).iter().zip(&sizes.states).map(|(x, of)| x / of));
     let last = shape.horizon.min(MOST_STAGES);
     let growth = size(last) / size(last.min(1));
-    let rate = growth.powf((last as f64 - 1.0).recip());
+    [growth, growth.powf((last as f64 - 1.0).recip())]
+}
+
+/// The factor on the discount that offsets that growth, if it needs offsetting. A disturbance that dies
+/// lets early players use up a stock, unless a constraint stops them.
+pub(super) fn offsetting(cx: &mut Context) -> Option<f64> {
+    let (shape, [growth, rate]) = (cx.shape(), growth(cx));
     let dies = growth > 0.0 && growth * UNBALANCED < 1.0 && shape.constraints == 0;
     (growth > UNBALANCED || dies)
         .then(|| (shape.discount * rate).recip().clamp(FARTHEST.recip(), FARTHEST))

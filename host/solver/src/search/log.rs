@@ -17,6 +17,8 @@ const MOST_PASSES_A_STEP: usize = 50;
 /// A later point replaces the best one unless it is this many times worse. Far from a solution the
 /// residual wanders, while every step that is kept follows its model.
 const BENEFIT_OF_THE_DOUBT: f64 = 3.0;
+/// A minimum of the violation counts for nothing beside a point that has less than this fraction of it.
+const FAR_LOWER: f64 = 0.1;
 
 /// How good a point is: feasibility first, then the distance from stationarity.
 #[derive(Clone, Copy)]
@@ -24,6 +26,8 @@ struct Merit {
     violation: f64,
     distance: f64,
     shift: Regularisation,
+    /// Whether the violation has a minimum there. Only a feasible point, or a lower minimum, is better.
+    is_least: bool,
 }
 
 /// When a solve began, and by when it must end.
@@ -52,6 +56,8 @@ pub(super) struct Log<'a, 'r> {
     history: &'a mut History,
     best_point: &'a mut Point,
     best: Option<Merit>,
+    /// The least sum of the violations at any point that followed the dynamics.
+    least_total: f64,
     /// Whether the current point is still the best, with its pass.
     is_at_best: bool,
     /// Whether the points belong to another problem for now, so that none can be the best.
@@ -76,6 +82,7 @@ impl<'a, 'r> Log<'a, 'r> {
             history,
             best_point,
             best: None,
+            least_total: f64::INFINITY,
             is_at_best: false,
             is_paused: false,
             observer: request.observer.take(),
@@ -120,10 +127,16 @@ impl<'a, 'r> Log<'a, 'r> {
         let (Point { path, duals }, size) = (&*cx.point, cx.step.size);
         self.write_line(cx, path);
         let (violation, shift) = (path.violation.max(FEASIBILITY), size.regularisation());
+        if !self.is_paused && self.least_total > 0.0 && path.largest_defect() < FEASIBILITY {
+            self.least_total = self.least_total.min(path.total_violation(cx.shape()));
+        }
         let mut distance = size.distance() + duals.barrier.parameter / cx.local.cost_scale();
         self.is_at_best = match self.best {
             _ if self.is_paused => false,
             None => true,
+            Some(best) if best.is_least => {
+                self.least_total < FAR_LOWER * self.best_point.path.total_violation(cx.shape())
+            }
             Some(best) if violation.max(best.violation) > FEASIBILITY => {
                 violation <= best.violation
             }
@@ -136,7 +149,20 @@ impl<'a, 'r> Log<'a, 'r> {
         };
         if self.is_at_best {
             self.best_point.copy_from(cx.point);
-            self.best = Some(Merit { violation, distance, shift });
+            self.best = Some(Merit { violation, distance, shift, is_least: false });
+        }
+    }
+
+    /// Keeps a point at which the violation has a minimum, unless a lower one is known, or any point at which
+    /// it is far lower.
+    pub(super) fn note_least_violation(&mut self, cx: &Context) {
+        let is_refuted = self.least_total < FAR_LOWER * cx.point.path.total_violation(cx.shape());
+        let (violation, shift) = (cx.point.path.violation, cx.step.size.regularisation());
+        let is_beaten = |best: Merit| best.is_least && best.violation <= violation;
+        self.is_at_best = !(self.is_paused || is_refuted || self.best.is_some_and(is_beaten));
+        if self.is_at_best {
+            self.best_point.copy_from(cx.point);
+            self.best = Some(Merit { violation, distance: 0.0, shift, is_least: true });
         }
     }
 
@@ -163,14 +189,13 @@ impl<'a, 'r> Log<'a, 'r> {
         }
     }
 
-    pub(super) fn has_best(&self) -> bool {
-        self.best.is_some()
+    /// The lowest minimum of the violation that was noted, unless a far better point was since.
+    pub(super) fn least_violation(&self) -> Option<f64> {
+        self.best.filter(|best| best.is_least).map(|best| best.violation)
     }
 
-    /// Whether any point so far met the constraints and the dynamics.
-    pub(super) fn was_feasible(&self) -> bool {
-        self.best.is_some_and(|best| best.violation <= FEASIBILITY)
-            && self.best_point.path.defects().is_none()
+    pub(super) fn has_best(&self) -> bool {
+        self.best.is_some()
     }
 
     /// Notes that the point is about to change without a step.

@@ -1,6 +1,7 @@
 //! The search for an equilibrium: a run for each attempt of a schedule, until one settles the matter.
 
 mod barrier;
+mod descent;
 mod discounts;
 mod escape;
 mod history;
@@ -11,7 +12,6 @@ mod progress;
 mod published;
 mod regulariser;
 mod report;
-mod restoration;
 mod run;
 mod schedule;
 mod start;
@@ -105,7 +105,9 @@ impl Driver<'_, '_> {
                 break;
             }
         }
-        if matches!(self.log.facts.ending, Ending::Infeasible) && self.log.was_feasible() {
+        if matches!(self.log.facts.ending, Ending::Infeasible)
+            && self.log.least_violation().is_none()
+        {
             self.log.facts.ending = Ending::Stalled;
         }
         Ok(())
@@ -150,8 +152,23 @@ impl Driver<'_, '_> {
         cx.local.set_calibration(Calibration::Missing);
         tools.last_step.fill(0.0);
         log.remedy = None;
+        let shape = cx.shape();
+        let descends = cx.riccati.keeps_costates()
+            && *latitude == Latitude::Free
+            && (shape.has_inequalities() || !shape.is_linear_quadratic)
+            && !shape.is_overdetermined()
+            && cx.tuning().descent > 0.0;
         let mut run = Run::new(cx, attempt, tools, log);
         match (attempt.route, attempt.start, request.guess) {
+            (Route::Direct, Start::Request, Guess::Warm { plan, .. })
+                if plan.is_infeasible
+                    && *latitude == Latitude::Free
+                    && cx.shape().constraints > 0 =>
+            {
+                if let Err(stop) = run.begin_elastic(cx) {
+                    return stop.reason();
+                }
+            }
             (Route::Direct, Start::Request, Guess::Warm { plan, advance }) => {
                 let is_free = *latitude == Latitude::Free;
                 let strategy = BarrierStrategy::warm(cx, plan, advance, !is_free);
@@ -163,6 +180,7 @@ impl Driver<'_, '_> {
                 }
                 run.begin(cx, if is_free { Goal::Replan } else { Goal::Equilibrium }, strategy);
             }
+            (Route::Direct, Start::Request, _) if descends => return run.descend(cx),
             (Route::Direct, ..) => run.begin_cold(cx, attempt.barrier),
             _ => return run.via_open_loop(cx),
         }

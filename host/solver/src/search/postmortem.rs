@@ -1,5 +1,6 @@
 //! Experiments at the best point of a search that got nowhere, to observe why.
 
+use super::discounts;
 use crate::api::Error;
 use crate::certificate::{Ending, Found, Line, Roughness, roughness};
 use crate::model::Evaluated;
@@ -10,6 +11,12 @@ use crate::step::{Context, Forward};
 const NOISY: f64 = 0.1;
 /// Only steps shorter than this are tested for it.
 const MINUTE: f64 = 1e-4;
+
+/// Dynamics are called unstable if a disturbance grows by this factor a stage, until it swamps all digits.
+const FAST: f64 = 2.0;
+
+/// Rounding error is to blame for a violation of up to this fraction of the constraint's terms.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// Names the cause of `ending`, if one shows. `unshifted` is how the pass without a shift fared. The
 /// context has a sound step, which is spoilt.
@@ -30,7 +37,11 @@ pub(super) fn observe(
         }
         match roughness(cx)? {
             Roughness::Kink => return Ok(Ending::Kink),
-            Roughness::Everywhere => return Ok(Ending::Rough),
+            Roughness::Everywhere => {
+                let [growth, rate] = discounts::growth(cx);
+                let is_unstable = growth * f64::EPSILON > 1.0 && (FAST..f64::MAX).contains(&rate);
+                return Ok(if is_unstable { Ending::Unstable(rate) } else { Ending::Rough });
+            }
             Roughness::Smooth => {}
         }
         if cx.step.size.distance() < MINUTE {
@@ -64,4 +75,20 @@ fn rounding_noise(cx: &mut Context) -> Result<Option<f64>, Error> {
     let is_sound = cx.propose(step.regularisation()).is_ok();
     let noise = (cx.step.size.residual - step.residual).abs();
     Ok((is_sound && noise > NOISY * step.residual).then_some(noise))
+}
+
+/// The constraint that is broken most, if rounding error in its terms explains that.
+pub(super) fn coarse_constraint(cx: &Context) -> Option<usize> {
+    let (shape, path) = (cx.shape(), &cx.point.path);
+    let (k, constraint) = path.worst_violation(shape)?;
+    let mut terms = 0.0;
+    let values = cx.local.derivatives().row(k);
+    shape.taylor(k).constraints.for_each_partial(values, |c, by, partial| {
+        let variable = match by.checked_sub(shape.states) {
+            Some(control) => path.controls.row(k)[control],
+            None => path.states.row(k)[by],
+        };
+        terms += if c == constraint { (partial * variable).abs() } else { 0.0 };
+    });
+    (path.violation <= ROUNDING * terms).then_some(constraint)
 }

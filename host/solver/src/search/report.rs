@@ -15,6 +15,8 @@ pub(crate) struct Facts {
     /// The attempt whose ending that is, and the last remedy within it.
     pub(crate) attempt: &'static str,
     pub(crate) remedy: Option<Remedy>,
+    /// Whether the first attempt began with a descent.
+    pub(crate) has_descended: bool,
     pub(crate) steps: usize,
     pub(crate) restarts: usize,
     /// How far the homotopy from open loop came, if it stopped short.
@@ -79,7 +81,7 @@ pub(super) fn write(
 
 fn write_plan(cx: &Context, path: &Trajectory, plan: &mut Plan) {
     let (shape, duals) = (cx.shape(), &cx.point.duals);
-    plan.horizon = shape.horizon;
+    (plan.horizon, plan.is_infeasible) = (shape.horizon, duals.barrier.elastic.is_some());
     path.states[..].clone_into(&mut plan.states);
     path.controls[..].clone_into(&mut plan.controls);
     match cx.riccati.held_gains() {

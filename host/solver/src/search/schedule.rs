@@ -1,6 +1,6 @@
 //! The attempts of a search, in order, and when each is made.
 
-use super::stepper::{HALF, LINEAR, Steps, UNSHIFTED, USUAL, WARY};
+use super::stepper::{HALF, LINEAR, Steps, UNSHIFTED, USUAL};
 use super::{Facts, Latitude};
 use crate::api::{Guess, Request};
 use crate::certificate::Ending;
@@ -13,11 +13,12 @@ const MOST_DEAD_ENDS: usize = 4;
 /// The search makes the first attempt. For as long as no ending is [final](Schedule::is_final), it then
 /// makes each later one that is meant for its game, and whose needs are met.
 #[rustfmt::skip]
-pub(super) const SCHEDULE: [Attempt; 23] = {
+pub(super) const SCHEDULE: [Attempt; 20] = {
     use {For::*, Need::*, Route::*, Start::*};
     [
         //   name                          for         start         route         steps     barrier  needs
         row("first",                       All,        Request,      Direct,       USUAL,     1.0, &[]),
+        row("after a descent",             Descended,  Guess,        Direct,       USUAL,     1.0, &[]),
         row("cold",                        Warm,       Cold,         Direct,       USUAL,     1.0, &[]),
 
         row("other states",                Newton,     OtherStates,  Direct,       USUAL,     1.0, &[Freedom]),
@@ -25,9 +26,7 @@ pub(super) const SCHEDULE: [Attempt; 23] = {
         row("no shift",                    Newton,     Guess,        Direct,       UNSHIFTED, 1.0, &[Freedom, NoDeadEnd]),
         row("other discounts",             Newton,     Steadied,     Direct,       USUAL,     1.0, &[Freedom, NoDeadEnd, Nonlinear, Rivals]),
         row("restart 1",                   Newton,     Disturbed(1), Direct,       USUAL,     1.0, &[Restarts]),
-        row("restart 2, wary",             Newton,     Disturbed(2), Direct,       WARY,     10.0, &[Restarts]),
         row("restart 5",                   Newton,     Disturbed(5), Direct,       USUAL,     1.0, &[Restarts]),
-        row("restart 6",                   Newton,     Disturbed(6), Direct,       USUAL,     1.0, &[Restarts]),
 
         row("passes from open loop",       FixedPoint, Guess,        FromOpenLoop, USUAL,     1.0, &[OpenLoopPath, Inequalities]),
         row("homotopy",                    FixedPoint, Guess,        Homotopy,     USUAL,     1.0, &[OpenLoopPath]),
@@ -38,9 +37,7 @@ pub(super) const SCHEDULE: [Attempt; 23] = {
         row("half steps, restart 1",       FixedPoint, Disturbed(1), Direct,       HALF,      0.5, &[Restarts]),
         row("half steps, restart 2",       FixedPoint, Disturbed(2), Direct,       HALF,      0.1, &[Restarts]),
         row("half steps, restart 3",       FixedPoint, Disturbed(3), Direct,       HALF,      0.5, &[Restarts]),
-        row("half steps, restart 4",       FixedPoint, Disturbed(4), Direct,       HALF,      0.1, &[Restarts]),
         row("half steps, restart 5",       FixedPoint, Disturbed(5), Direct,       HALF,      0.5, &[Restarts]),
-        row("half steps, restart 6",       FixedPoint, Disturbed(6), Direct,       HALF,      0.1, &[Restarts]),
         row("half steps, higher barrier",  FixedPoint, Guess,        Direct,       HALF,     30.0, &[Freedom, NoDeadEnd]),
     ]
 };
@@ -73,6 +70,8 @@ const fn row(
 #[derive(Clone, Copy, Debug)]
 enum For {
     All,
+    /// Those that began with a descent.
+    Descended,
     /// Those from an earlier plan.
     Warm,
     /// Those whose pass is Newton's method on the players' conditions.
@@ -165,6 +164,7 @@ impl Schedule {
             let attempt = *self.rows.next()?;
             let is_meant = match attempt.meant_for {
                 For::All => true,
+                For::Descended => facts.has_descended,
                 For::Warm => self.is_warm,
                 For::Newton => !cx.concept().is_fixed_point,
                 For::FixedPoint => cx.concept().is_fixed_point,
@@ -189,7 +189,13 @@ impl Schedule {
         let Facts { ending, steps, .. } = *facts;
         match ending {
             _ if self.dead_ends >= MOST_DEAD_ENDS => true,
-            Ending::Infeasible => cx.shape().has_convex_violations,
+            // Equalities that repeat each other keep whatever multipliers a descent's far steps gave them.
+            Ending::Flat(_) if matches!(next.meant_for, For::Descended) => {
+                !cx.shape().has_equalities()
+            }
+            Ending::Infeasible => {
+                cx.shape().has_convex_violations || !self.may_restart && next.start != Start::Cold
+            }
             // A stationary point that a player leaves is an answer too, and should come early.
             Ending::Saddle(_) => 4 * steps > cx.problem.options.max_iterations,
             // Feedback passes can drive a state to a pole, where every game looks degenerate.

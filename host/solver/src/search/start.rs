@@ -9,7 +9,7 @@ use crate::api::{Error, Guess, Plan};
 use crate::certificate::{Ending, Flow};
 use crate::linalg::{first_non_finite, largest};
 use crate::model::{Evaluated, Evaluation, Shape, Soft, Trajectory, Undefined, classify, timed};
-use crate::step::{Calibration, Context};
+use crate::step::{Calibration, Context, Point};
 
 /// Defects below this fraction of the largest state may be rounding error.
 const ROUNDING: f64 = 1e-14;
@@ -86,13 +86,7 @@ pub(super) fn begin(
         }
         Guess::Warm { plan, advance } => {
             check_plan(shape, plan)?;
-            let deviation = cx.step.direction.changes.row_mut(0);
-            let steer = |k: usize, state: &[f64], control: &mut [f64]| {
-                plan.steer(k.saturating_add(advance), state, deviation, control);
-            };
-            let time = &mut cx.problem.timings.forward;
-            let outcome = timed(time, || path.roll_out(cx.problem.game, shape, steer));
-            if outcome.and_then(|()| cx.jump()).defined()? {
+            if follow(cx, plan, advance, is_free).and_then(|()| cx.jump()).defined()? {
                 cx.local.find_units(shape, &cx.point.path);
                 return Ok(());
             }
@@ -112,6 +106,31 @@ pub(super) fn begin(
         cx.point.path.copy_from(scratch);
         cx.point.path.roll_out(cx.problem.game, shape, |_, _, _| {}).defined()?;
         return Ending::Undefined(undefined).stop();
+    }
+    Ok(())
+}
+
+/// Makes the point a rollout under the policy of `plan`. Gains that hold a constraint are stiff, and can
+/// throw the controls far out of their bounds. If it `is_free`, they are kept within them.
+fn follow(cx: &mut Context, plan: &Plan, advance: usize, is_free: bool) -> Evaluation {
+    let (shape, push) = (cx.shape(), cx.tuning().bound_push);
+    let Context { problem, point: Point { path, .. }, step, trial, .. } = cx;
+    let mut roll_out = |path: &mut Trajectory, known: Option<&Trajectory>| {
+        let steer = |k: usize, state: &[f64], control: &mut [f64]| {
+            plan.steer(
+                k.saturating_add(advance),
+                state,
+                step.direction.changes.row_mut(0),
+                control,
+            );
+            known.inspect(|known| shape.bounds.project(known, k, push, control));
+        };
+        timed(&mut problem.timings.forward, || path.roll_out(problem.game, shape, steer))
+    };
+    roll_out(path, None)?;
+    if is_free && shape.bounds.are_broken(path) {
+        trial.copy_from(path);
+        roll_out(path, Some(trial))?;
     }
     Ok(())
 }

@@ -41,7 +41,6 @@ pub(super) const USUAL: Steps =
     Steps { forward: Forward::Rollout, convexity: Convexity::Joint, damping: 1.0 };
 pub(super) const LINEAR: Steps = Steps { forward: Forward::Linear, ..USUAL };
 pub(super) const UNSHIFTED: Steps = Steps { convexity: Convexity::Ignored, ..USUAL };
-pub(super) const WARY: Steps = Steps { convexity: Convexity::Own, ..USUAL };
 pub(super) const HALF: Steps = Steps { damping: 0.5, ..USUAL };
 
 /// What an open-loop pass must show before its step is believed.

@@ -5,7 +5,7 @@ use crate::api::{Description, Method, Options};
 use crate::linalg::Table;
 use crate::linalg::kernels::Isa;
 use crate::model::{Extent, Problem, Shape, Trajectory};
-use crate::riccati::{Concept, Exact, Footprint, Others, Pass, Riccati, Scope};
+use crate::riccati::{Concept, Exact, Footprint, KeptCostates, Others, Riccati, Scope};
 use crate::step::{Anderson, Context, LocalModel, Point, Step};
 
 pub(crate) struct Workspace {
@@ -28,12 +28,10 @@ pub(crate) struct Memory {
 /// The memory of the parts of an attempt.
 pub(super) struct Tools {
     pub(super) anderson: Option<Anderson>,
-    /// With constraints, the pass that seeks a feasible trajectory.
-    pub(super) restoration: Option<Pass>,
     /// Exact Newton, with the last point on its path that it solved. Its memory is counted and reserved
     /// with the rest, but stays untouched unless it is needed.
     pub(super) exact: Option<(Exact, Point)>,
-    /// Beside exact Newton, what finds the open-loop equilibrium to begin at.
+    /// In feedback, what finds an open-loop equilibrium: to begin exact Newton at, or to meet the constraints.
     pub(super) open_loop: Option<Riccati>,
     /// The last point that settled, on the way down the barrier.
     pub(super) checkpoint: Point,
@@ -44,16 +42,16 @@ pub(super) struct Tools {
 impl Workspace {
     pub(crate) fn new(shape: &Shape, scope: Scope, options: &Options) -> Self {
         let (isa, is_fixed_point) = (Isa::chosen(), scope.concept.is_fixed_point);
-        let restores = shape.constraints > 0 && scope.is_everyone(shape);
         let has_exact = is_fixed_point && Exact::bytes(&shape.description).is_some();
-        let riccati = Riccati::new(shape, scope, options, isa);
-        let restoration =
-            || Pass::new(shape, Scope::restoration(shape), Method::Ddp, isa, options.threads);
+        let mut riccati = Riccati::new(shape, scope, options, isa);
+        if may_descend(Extent::of(&shape.description), options) {
+            riccati.keep_costates(shape);
+        }
+        let has_open_loop = has_exact || is_fixed_point && shape.constraints > 0;
         let tools = Tools {
             anderson: is_fixed_point.then(|| Anderson::zeros(shape)),
-            restoration: restores.then(restoration),
             exact: has_exact.then(|| (Exact::new(shape), Point::zeros(shape))),
-            open_loop: has_exact.then(|| Riccati::for_open_loop_start(shape, isa)),
+            open_loop: has_open_loop.then(|| Riccati::for_open_loop_start(shape, isa)),
             checkpoint: Point::zeros(shape),
             last_step: Table::zeros(shape.horizon, shape.controls),
         };
@@ -80,14 +78,12 @@ impl Workspace {
         if concept.is_fixed_point {
             let held_gains = of.table(of.m * of.n);
             rest += Anderson::bytes(of) + held_gains;
-            if let Some(exact) = Exact::bytes(game) {
+            let exact = Exact::bytes(game).map(|exact| exact + Point::bytes(of));
+            if exact.is_some() || of.c > 0.0 {
                 let pivots = of.table(of.m);
-                rest += exact + Point::bytes(of) + pivots;
+                rest += exact.unwrap_or(0.0) + pivots;
                 passes = passes.beside(everyone(Others::KeepControls, false));
             }
-        }
-        if of.c > 0.0 {
-            passes = passes.beside(Footprint::of_restoration(of));
         }
         Self::bytes_around(of, options, passes.peak() + rest)
     }
@@ -96,10 +92,7 @@ impl Workspace {
     pub(crate) fn bytes_to_respond(game: &Description, options: &Options) -> u128 {
         let of = Extent::of(game);
         let own = game.players.iter().map(|player| player.controls.len()).max().unwrap_or(0) as f64;
-        let restoration =
-            if own == of.m { Footprint::of_restoration(of) } else { Footprint::default() };
-        let passes = Footprint::of_response(of, own).beside(restoration);
-        Self::bytes_around(of, options, passes.peak() + plan_bytes(of))
+        Self::bytes_around(of, options, Footprint::of_response(of, own).peak() + plan_bytes(of))
     }
 
     /// Adds what every search and its solution take to the bytes of the `rest`.
@@ -111,6 +104,7 @@ impl Workspace {
         let step = LocalModel::bytes(of) + Step::bytes(of) + pivots + last_step;
         let solution =
             plan_bytes(of) + of.table(of.c) + History::bytes(of.p, options.max_iterations);
+        let rest = rest + if may_descend(of, options) { KeptCostates::bytes(of) } else { 0.0 };
         (MARGIN * (Shape::bytes(of) + points + step + solution + rest)) as u128
     }
 
@@ -128,6 +122,14 @@ impl Memory {
     pub(crate) fn exact(&mut self) -> Option<&mut Exact> {
         self.tools.exact.as_mut().map(|(exact, _)| exact)
     }
+}
+
+/// Whether a search may begin with a [descent](super::descent).
+fn may_descend(of: Extent<'_>, options: &Options) -> bool {
+    /// A larger game goes without.
+    const MOST_BYTES: f64 = 256e6;
+    let is_lone = of.p == 1.0 && of.m > 0.0 && options.method == Method::Newton;
+    is_lone && of.c > 0.0 && KeptCostates::bytes(of) < MOST_BYTES
 }
 
 fn plan_bytes(of: Extent<'_>) -> f64 {

@@ -111,23 +111,13 @@ impl<'p> Context<'_, 'p> {
     pub(crate) fn propose(&mut self, regularisation: Regularisation) -> Result<(), Refusal> {
         let Regularisation { shift, curvature } = regularisation;
         let _span = tracing::debug_span!("backward", shift).entered();
-        let (shape, half) = (self.shape(), self.tuning().half_constraint_curvature);
-        self.local.weigh(shape, self.point, half / (half + shift));
+        let half = self.tuning().half_constraint_curvature;
+        self.local.weigh(self.shape(), self.point, half / (half + shift));
         let Point { path, duals } = &*self.point;
         let is_newton = curvature == 1.0 && path.defects().is_none() && !duals.barrier.is_first;
         let is_adjoint = is_newton && self.riccati.uses_adjoint();
         let costates = if is_adjoint { Costates::Adjoint } else { Costates::Values(curvature) };
-        let equalities =
-            Equalities { values: &path.constraints, moves: &self.local.scaling().moves };
-        let inputs = Inputs {
-            defects: path.defects(),
-            equalities: self.point.is_bordered().then_some(equalities),
-            discount_factor: self.discount_factor,
-            ..self.local.inputs(shape, shift, costates)
-        };
-        let outcome = self.problem.count_pass(|| self.riccati.run(inputs));
-        self.step.size = StepSize::unmeasured(regularisation);
-        let outcome = outcome.and_then(|()| self.follow());
+        let outcome = self.pass(regularisation, costates, self.point.is_bordered());
 
         let [gradient, gap] = self.riccati.joint().costate_gap;
         let distance = if outcome.is_ok() { self.step.size.distance().max(1e-10) } else { 1.0 };
@@ -137,6 +127,33 @@ impl<'p> Context<'_, 'p> {
             return self.propose(regularisation);
         }
         outcome
+    }
+
+    /// The same by Newton's method on all unknowns, the costates too.
+    pub(crate) fn propose_with_costates(&mut self, shift: f64) -> Result<(), Refusal> {
+        let _span = tracing::debug_span!("backward", shift).entered();
+        self.local.weigh(self.shape(), self.point, 1.0);
+        self.pass(Regularisation::shift(shift), Costates::Kept, false)
+    }
+
+    fn pass(
+        &mut self,
+        regularisation: Regularisation,
+        costates: Costates,
+        is_bordered: bool,
+    ) -> Result<(), Refusal> {
+        let (shape, path) = (self.shape(), &self.point.path);
+        let equalities =
+            Equalities { values: &path.constraints, moves: &self.local.scaling().moves };
+        let inputs = Inputs {
+            defects: path.defects(),
+            equalities: is_bordered.then_some(equalities),
+            discount_factor: self.discount_factor,
+            ..self.local.inputs(shape, regularisation.shift, costates)
+        };
+        let outcome = self.problem.count_pass(|| self.riccati.run(inputs));
+        self.step.size = StepSize::unmeasured(regularisation);
+        outcome.and_then(|()| self.follow())
     }
 
     /// Finds the step that the policy proposes.

@@ -6,9 +6,7 @@ use super::mismatch::Mismatch;
 use crate::linalg::kernels::vectorised;
 use crate::linalg::{Table, largest, worst};
 use crate::model::{Derivatives, Evaluation, Extent, Problem, Shape, Trajectory, timed};
-use crate::riccati::{
-    Costates, ExactInputs, HomotopyPoint, Inputs, PREDICTED, Pass, STIFFNESS, Shift, WEIGHTS,
-};
+use crate::riccati::{Costates, ExactInputs, HomotopyPoint, Inputs, Pass, Shift, WEIGHTS};
 use crate::step::{Direction, Point, Scaling, Sizes, Step};
 
 /// A cost may stray from its model by this fraction of its scale, whatever its Taylor terms are.
@@ -115,28 +113,6 @@ impl LocalModel {
         self.weights.fill(0.0);
     }
 
-    /// Gives them the weights under which a pass minimises `Σ (violation / span)²`, and returns that sum.
-    pub(crate) fn weigh_violations(&mut self, shape: &Shape, at: &Trajectory) -> f64 {
-        self.ignore_constraints();
-        let mut sum = 0.0;
-        let counts = |&(k, c): &_| at.excess(shape, k, c) > 0.0 || shape.is_equality(c);
-        for (k, c) in shape.enforcements().filter(counts) {
-            let value = at.constraints.row(k)[c];
-            let stiffness = self.scaling.constraints[c].span.powi(-2);
-            let weights = &mut self.weights.row_mut(k)[WEIGHTS * c..][..WEIGHTS];
-            (weights[STIFFNESS], weights[PREDICTED]) = (stiffness, stiffness * value);
-            sum += stiffness * value * value;
-        }
-        sum
-    }
-
-    /// Makes a shift relative to each control's typical move, which is all that counts without costs.
-    pub(crate) fn use_metric_of_moves(&mut self, shape: &Shape) {
-        let moves = self.scaling.moves[shape.states..].iter().cycle();
-        self.scaling.metric.iter_mut().zip(moves).for_each(|(to, change)| *to = change.powi(-2));
-        self.calibration = Calibration::Missing;
-    }
-
     /// What a pass reads of it, for a rollout under this shift, with nothing held exactly.
     pub(crate) fn inputs(&self, shape: &Shape, ratio: f64, costates: Costates) -> Inputs<'_> {
         // The curvature that a pass meets includes the barrier's, which is no measure for a shift.
@@ -176,6 +152,16 @@ impl LocalModel {
         self.scaling.calibrate(shape, at, &self.derivatives, pass, ratio, scratch);
         tracing::trace!(ratio, ?self.scaling.costs, ?self.scaling.moves, "calibrated");
         self.calibration = Calibration::Aged(0.0);
+    }
+
+    /// See [`Scaling::measure_by_sizes`].
+    pub(crate) fn measure_by_sizes(&mut self, shape: &Shape, at: &Trajectory) {
+        self.scaling.measure_by_sizes(shape, at, &self.derivatives);
+    }
+
+    /// Makes this the cost scale, and leaves all else in proportion.
+    pub(crate) fn set_cost_scale(&mut self, cost: f64) {
+        self.scaling.scale_costs(cost / self.scaling.cost);
     }
 
     /// Takes on the barrier problem that a point solves. See [`Point::adopt`].

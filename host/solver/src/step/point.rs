@@ -23,6 +23,12 @@ impl Point {
         self.duals.copy_from(&other.duals);
     }
 
+    /// Whether it is a rollout that meets every constraint, or need not since they are all soft for now.
+    pub(crate) fn is_admissible(&self) -> bool {
+        let is_elastic = self.duals.barrier.elastic.is_some();
+        self.path.is_feasible() || is_elastic && self.path.defects().is_none()
+    }
+
     /// Whether a pass from here meets the equalities exactly.
     pub(crate) fn is_bordered(&self) -> bool {
         self.duals.barrier.is_bordered && self.path.defects().is_none()

@@ -17,6 +17,8 @@ use crate::step::Context;
 const MOST_NAMED: usize = 5;
 /// A constraint is named if its violation is at least this fraction of the worst.
 const NOTABLE_VIOLATION: f64 = 1e-3;
+/// One that holds is named if its multiplier, in its natural unit, is this fraction of a broken one's.
+const NOTABLE_FORCE: f64 = 1e-2;
 /// The most bytes of a message, besides the names in it.
 pub(crate) const LONGEST: usize = 2000;
 
@@ -182,13 +184,19 @@ fn write_finding(f: &mut String, cx: &Context, facts: Facts) -> fmt::Result {
             f,
             "The game does not follow its derivatives, even over the shortest steps: {left}"
         ),
+        Ending::Unstable(rate) => write!(
+            f,
+            "The dynamics are unstable: a disturbance grows {rate:.0} times over at each stage, so that no step is short enough to follow its derivatives."
+        ),
         Ending::NoiseFloor(noise) => {
             write!(f, "Rounding error alone moves the step by {noise:.1e}, and {left}")
         }
         Ending::Coarse(constraint) => write!(
             f,
             "The steps have stopped, but the terms of constraint `{}` are so large that rounding error alone breaks it: by {:.1e}, where {FEASIBILITY:.0e} is allowed.",
-            game.description.constraints[constraint].name, path.violation
+            game.description.constraints[constraint]
+                .name_at(path.worst_violation(game).map_or(0, |(stage, _)| stage)),
+            path.violation
         ),
         Ending::HighBarrier(player, gain) => write!(
             f,
@@ -245,8 +253,9 @@ fn write_finding(f: &mut String, cx: &Context, facts: Facts) -> fmt::Result {
         ),
         Ending::Infeasible => write!(
             f,
-            "No controls near those tried meet the constraints. At best they break {}.",
-            violated(game, path)
+            "No controls near those tried meet the constraints. At best they break {}{}.",
+            violated(game, path),
+            in_the_way(game, cx)
         ),
         Ending::Undefined(undefined) => {
             write!(f, "At the guess, and at every nudge of it, {}.", describe(game, undefined))
@@ -288,6 +297,7 @@ fn advice(problem: &Problem<'_>, ending: Ending, reacts: bool) -> Option<Advice>
         Ending::HiddenMaximum(_) => Advice::AnotherGuessOrMarkov,
         Ending::Kink => Advice::SmoothTheKink,
         Ending::Rough => Advice::CheckDerivatives,
+        Ending::Unstable(_) => Advice::SteadyTheIntegration,
         Ending::NoiseFloor(_) => Advice::MoveTheOrigin,
         Ending::Coarse(_) => Advice::ScaleTheConstraint,
         Ending::HighBarrier(..) => Advice::AcceptTheBarrier,
@@ -328,27 +338,63 @@ pub(crate) fn equilibrium_name(equilibrium: Equilibrium, is_quasi: bool) -> &'st
     }
 }
 
+fn least_notable(at: &Trajectory) -> f64 {
+    FEASIBILITY.max(NOTABLE_VIOLATION * at.violation)
+}
+
 /// The violated constraints, each with its stages and its worst excess.
 pub(crate) fn violated<'a>(game: &'a Shape, at: &'a Trajectory) -> impl Display + 'a {
-    from_fn(|f| {
-        let (least, mut count) = (FEASIBILITY.max(NOTABLE_VIOLATION * at.violation), 0);
-        let all = game.description.constraints.iter().enumerate();
-        for (index, constraint) in all.filter(|(_, constraint)| constraint.price.is_none()) {
-            let excess = |stage| at.excess(game, stage, index);
-            let mut stages = game.enforced[index].clone().filter(|&stage| excess(stage) >= least);
-            let worst = stages.clone().map(excess).fold(0.0, f64::max);
-            let Some(first) = stages.next() else { continue };
+    let least = least_notable(at);
+    listed(game, "", 0..game.description.constraints.len(), move |stage, index| {
+        Some(at.excess(game, stage, index)).filter(|&excess| excess >= least)
+    })
+}
+
+/// At a minimum of the violation, the constraints that hold and keep it from being lower.
+fn in_the_way<'a>(game: &'a Shape, cx: &'a Context) -> impl Display + 'a {
+    let (path, scales) = (&cx.point.path, &cx.local.scaling().constraints);
+    let force = move |stage: usize, index: usize| {
+        cx.point.duals.multipliers.row(stage)[index].abs() * scales[index].span
+    };
+    let most = path.worst_violation(game).map_or(f64::NAN, |(stage, index)| force(stage, index));
+    let holds = move |&index: &usize| {
+        let least = least_notable(path);
+        game.enforced[index].clone().all(|stage| path.excess(game, stage, index) < least)
+    };
+    let held = (0..game.description.constraints.len()).filter(holds);
+    listed(game, ", so as to keep ", held, move |stage, index| {
+        (force(stage, index) > NOTABLE_FORCE * most).then_some(0.0)
+    })
+}
+
+/// After `opening`, each hard constraint `among` these with the stages at which it has an `excess`, and the
+/// worst of that unless it is zero.
+fn listed<'a>(
+    game: &'a Shape,
+    opening: &'a str,
+    among: impl Iterator<Item = usize> + Clone + 'a,
+    excess: impl Fn(usize, usize) -> Option<f64> + 'a,
+) -> impl Display + 'a {
+    from_fn(move |f| {
+        let mut count = 0;
+        for index in
+            among.clone().filter(|&index| game.description.constraints[index].price.is_none())
+        {
+            let (constraint, stages) =
+                (&game.description.constraints[index], game.enforced[index].clone());
+            let mut stages = stages.filter_map(|stage| Some((stage, excess(stage, index)?)));
+            let worst = stages.clone().map(|(_, excess)| excess).fold(0.0, f64::max);
+            let Some((first, _)) = stages.next() else { continue };
             count += 1;
             if count <= MOST_NAMED {
-                write!(
-                    f,
-                    "{}constraint `{}` at ",
-                    if count > 1 { ", " } else { "" },
-                    constraint.name
-                )?;
+                let before = if count > 1 { ", " } else { opening };
+                write!(f, "{before}constraint `{}` at ", constraint.name_at(first))?;
                 match stages.next_back() {
-                    Some(last) => write!(f, "stages {first} to {last} (by {worst:.1e})")?,
-                    None => write!(f, "stage {first} (by {worst:.1e})")?,
+                    Some((last, _)) => write!(f, "stages {first} to {last}")?,
+                    None => write!(f, "stage {first}")?,
+                }
+                if worst > 0.0 {
+                    write!(f, " (by {worst:.1e})")?;
                 }
             }
         }

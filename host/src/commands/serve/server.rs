@@ -6,7 +6,7 @@ use serde_json::json;
 use stagewise::Status;
 use stagewise_runtime::input::{Filled, Sketch};
 use stagewise_runtime::output::json::joined_line;
-use stagewise_runtime::planner::{Renaming, Worth};
+use stagewise_runtime::planner::Renaming;
 use stagewise_runtime::plugin::search;
 use stagewise_runtime::{Call, Error, Plans, Result, text};
 
@@ -155,7 +155,7 @@ impl Server {
         let mut solved = solved?;
         edition.inputs = inputs;
         plans.take_back(solved.plans.take().unwrap_or_default());
-        self.fallback.take_if(|_| solved.worth != Worth::Failed);
+        self.fallback.take_if(|_| !solved.worth.is_failure());
         let is_cut_short = solved.status == Status::Deadline;
         self.cut_short = allowed.filter(|_| is_cut_short).map(|allowed| (received, allowed));
         Ok(solved)

@@ -263,6 +263,7 @@ fn shown(game: &Description, plan: &Plan, last: usize, discount: f64) -> Plan {
         }
     }
     Plan {
+        is_infeasible: plan.is_infeasible,
         whole: None,
         horizon,
         states: padded(&plan.states, nx, last, horizon + 1),

@@ -49,11 +49,6 @@ impl Footprint {
         pass.scattering(Scattered::by_players(of.game, None)).holding(Border::bytes(of) + followed)
     }
 
-    pub(crate) fn of_restoration(of: Extent<'_>) -> Self {
-        let pass = Self::new(of, [of.n, of.m], &[[of.n, of.m]], Others::FollowGains, 1);
-        pass.scattering(Scattered::by_restoration(of.game))
-    }
-
     pub(crate) fn peak(self) -> f64 {
         self.held + self.planning
     }

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod border;
+mod costates;
 mod factored;
 mod footprint;
 mod model;
@@ -18,6 +19,7 @@ use std::ops::Range;
 pub(crate) use blocks::{FLAT, Flaw, OwnBlocks};
 use border::Border;
 pub(crate) use border::Equalities;
+pub(crate) use costates::KeptCostates;
 pub(crate) use footprint::Footprint;
 pub(crate) use model::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 pub(crate) use plain::PlainPass;
@@ -55,6 +57,8 @@ pub(crate) enum Costates {
     Adjoint,
     /// This multiple of the value functions' gradients. At 1 the pass is DDP's, and at 0 Gauss-Newton's.
     Values(f64),
+    /// Those that the pass [keeps](KeptCostates).
+    Kept,
 }
 
 /// The proximal term added to each player's own curvature.
@@ -108,6 +112,7 @@ pub(crate) struct Pass {
     pub(crate) blocks: OwnBlocks,
     /// The pivots of each stage's elimination.
     pub(crate) pivots: Table,
+    pub(crate) kept: Option<KeptCostates>,
 }
 
 impl Pass {
@@ -130,6 +135,7 @@ impl Pass {
             blocks: OwnBlocks::new(shape.horizon, &scope, stage.is_tied.clone()),
             pivots: Table::zeros(shape.horizon, controls),
             costate_gap: [0.0; 2],
+            kept: None,
             border: None,
             is_bordered: false,
             discount: shape.discount,
@@ -275,6 +281,9 @@ impl Pass {
                 }
                 let [earlier_size, earlier_gap] = self.costate_gap;
                 self.costate_gap = [larger(earlier_size, size), worst(earlier_gap, gap)];
+            }
+            Costates::Kept => {
+                self.kept.iter_mut().for_each(|kept| kept.enter(k, curved_gradients, arena))
             }
             Costates::Values(factor) => {
                 curved_gradients.iter().for_each(|&[from, to]| arena[to] = factor * arena[from]);

@@ -77,7 +77,6 @@ impl Assembler<'_> {
                         }
                     }
                 }
-                Output::Cost(_) if scope.constraints_only => {}
                 Output::Cost(player) => {
                     for (decider, model) in deciders().filter(|(d, _)| d.player == player) {
                         for target in targets(scope, decider, model, [first, second]) {
@@ -108,8 +107,7 @@ impl Assembler<'_> {
         models: &[Model],
     ) {
         let (scope, declared) = (self.scope, &self.shape.description.constraints[constraint]);
-        let share =
-            |d: &Decider| if scope.constraints_only { 1.0 } else { declared.share(d.player) };
+        let share = |d: &Decider| declared.share(d.player);
         let mut shares: Vec<_> = scope.deciders.iter().map(share).filter(|&s| s > 0.0).collect();
         shares.sort_by(f64::total_cmp);
         shares.dedup();

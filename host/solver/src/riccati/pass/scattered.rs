@@ -29,8 +29,7 @@ pub(super) struct Scattered {
 
 /// Whose model, and which of its rows are read.
 struct Model {
-    /// Nobody, if it has no costs and answers for every constraint.
-    player: Option<usize>,
+    player: usize,
     rows: [Range<usize>; 2],
 }
 
@@ -55,15 +54,9 @@ impl Scattered {
                 }
                 None => [0..states, states..states + controls],
             };
-            Model { player: Some(player), rows }
+            Model { player, rows }
         };
         Self::count(game, &game.control_ranges().enumerate().map(model).collect::<Vec<_>>())
-    }
-
-    pub(super) fn by_restoration(game: &Description) -> Self {
-        let states = game.state_count();
-        let rows = [0..states, states..states + game.control_count()];
-        Self::count(game, &[Model { player: None, rows }])
     }
 
     fn count(game: &Description, models: &[Model]) -> Self {
@@ -96,14 +89,13 @@ impl Scattered {
                     self.factors += 1.0;
                 }
                 Output::Cost(player) => {
-                    let model = models.get(player).filter(|model| model.player.is_some());
+                    let model = models.get(player);
                     // A first derivative is in a column, and in a row for the value and one for the costate.
                     *set += model.map_or(0.0, |x| x.places(entry) + 2.0 * f64::from(is_first));
                 }
                 Output::Constraint(index) => {
                     let Some(constraint) = game.constraints.get(index) else { continue };
-                    let bound =
-                        models.iter().filter(|x| x.player.is_none_or(|x| constraint.binds(x)));
+                    let bound = models.iter().filter(|x| constraint.binds(x.player));
                     let partners = if is_first { partials[index] + 3.0 } else { 1.0 };
                     self.products += partners * bound.map(|model| model.places(entry)).sum::<f64>();
                     self.factors += 1.0 + f64::from(is_first);

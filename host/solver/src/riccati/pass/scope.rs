@@ -17,8 +17,6 @@ pub(crate) struct Scope {
     /// Controls here that no decider owns follow the gains that they already have.
     pub(crate) controls: Range<usize>,
     pub(crate) deciders: Vec<Decider>,
-    /// Whether to leave the costs out, and have the deciders answer for every constraint.
-    pub(crate) constraints_only: bool,
     game_states: usize,
 }
 
@@ -53,7 +51,6 @@ impl Scope {
             states: 0..shape.states,
             controls: 0..shape.controls,
             deciders: shape.deciders().map(decider).collect(),
-            constraints_only: false,
             game_states: shape.states,
         }
     }
@@ -71,13 +68,6 @@ impl Scope {
         let deciders =
             vec![Decider { player, controls: 0..controls.len(), states: 0..states.len() }];
         Self { states, controls, deciders, ..Self::against_policies(shape, player) }
-    }
-
-    /// All controls in one hand, to meet the constraints at any cost.
-    pub(crate) fn restoration(shape: &Shape) -> Self {
-        let deciders =
-            vec![Decider { player: 0, controls: 0..shape.controls, states: 0..shape.states }];
-        Self { deciders, constraints_only: true, ..Self::against_policies(shape, 0) }
     }
 
     /// Whether every control of the game has a decider.

@@ -1,5 +1,6 @@
 //! One attempt: the loop that steps towards an equilibrium, for every method and concept.
 
+mod elastic;
 mod feedback;
 
 use std::convert::Infallible;
@@ -8,7 +9,7 @@ pub(crate) use feedback::Remedy;
 
 use super::progress::{Progress, Sample, Trouble};
 use super::stepper::{Convexity, Stepper, Taken};
-use super::{Attempt, BarrierStrategy, Log, Start, Tools, discounts, escape, restoration};
+use super::{Attempt, BarrierStrategy, Log, Start, Tools, descent, discounts, escape, postmortem};
 use crate::api::Error;
 use crate::certificate::{Ending, Flow, Verdict, certify, flat_valley};
 use crate::linalg::{Table, largest};
@@ -37,6 +38,8 @@ pub(super) enum Goal {
     Replan,
     /// A point to begin another run at, which needs no certificate.
     Start,
+    /// A point at which the constraints can be met. They are soft until then.
+    Feasibility,
     /// The verdict on a point that other means found, which is not left even if a player would.
     Verdict,
 }
@@ -98,6 +101,16 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
         }
     }
 
+    /// Runs to an ending by way of a descent.
+    pub(super) fn descend(mut self, cx: &mut Context) -> Result<Ending, Error> {
+        self.log.facts.has_descended = true;
+        match descent::approach(cx, self.log) {
+            Ok(strategy) => self.begin(cx, self.goal, strategy),
+            Err(stop) => return stop.reason(),
+        }
+        self.finish(cx)
+    }
+
     /// Runs to an ending, and notes how far down the barrier it came.
     pub(super) fn finish(mut self, cx: &mut Context) -> Result<Ending, Error> {
         let mut ending = self.until_stopped(cx)?;
@@ -127,6 +140,11 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
             self.stepper.propose(cx, self.log)?;
             self.log.note(cx);
             match self.judge(cx)? {
+                Some(
+                    Verdict::Certified | Verdict::Refuted(Ending::Flat(_) | Ending::Singular(_)),
+                ) if self.goal == Goal::Feasibility => {
+                    return self.weigh_violation(cx);
+                }
                 Some(Verdict::Certified) => return Ending::Converged.stop(),
                 Some(Verdict::Refuted(ending)) => return ending.stop(),
                 Some(Verdict::Descent(flaw, length)) => {
@@ -152,6 +170,12 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
                 self.log.leave();
             }
             let sample = sample(cx, &mut self.tools.last_step, size, taken);
+            if self.goal == Goal::Feasibility {
+                self.watch_prices(cx, size, taken)?;
+            } else if self.is_strained(cx, taken) {
+                self.restore(cx)?;
+                continue;
+            }
             if self.strategy.update(cx, &mut self.tools.checkpoint, size, taken) {
                 self.progress = watch(cx);
                 self.tools.anderson.iter_mut().for_each(Anderson::forget);
@@ -183,14 +207,14 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
         }
         self.looks += 1;
         if self.looks > MOST_LOOKS {
-            let coarse = restoration::coarse_constraint(cx);
+            let coarse = postmortem::coarse_constraint(cx);
             return coarse.map_or(Ending::Stalled, Ending::Coarse).stop();
         }
         let iterates = cx.concept().is_fixed_point && cx.riccati.held_gains().is_none();
         let is_slow = iterates && self.log.facts.steps > SLOW;
         let is_early =
             is_slow && distance > SLOW_MARGIN * tolerance && self.looks <= MOST_LOOKS / 3;
-        if is_early || !cx.point.path.is_feasible() {
+        if is_early || !cx.point.is_admissible() {
             return Ok(None);
         }
         let verdict = certify(cx, self.looks - 1)?;
@@ -221,22 +245,13 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
         self.log.count_step(cx.trial);
         // Newton's method is drawn to any stationary point, this one included.
         self.attempt.steps.convexity = Convexity::Own;
-        self.begin_cold(cx, BARRIER_AFTER_ESCAPE);
-        Ok(())
-    }
-
-    fn restore(&mut self, cx: &mut Context) -> Flow<()> {
-        if let Some(constraint) = restoration::coarse_constraint(cx) {
-            return Ending::Coarse(constraint).stop();
+        match cx.point.duals.barrier.elastic {
+            Some(_) => {
+                let strategy = BarrierStrategy::elastic(cx, 1.0);
+                self.begin(cx, self.goal, strategy);
+            }
+            None => self.begin_cold(cx, BARRIER_AFTER_ESCAPE),
         }
-        self.restorations += 1;
-        let may_restore =
-            self.restorations as f64 <= cx.tuning().restorations && !self.strategy.has_checkpoint();
-        let Some(pass) = self.tools.restoration.as_mut().filter(|_| may_restore) else {
-            return Ending::Stalled.stop();
-        };
-        restoration::restore(cx, pass, self.log)?;
-        self.begin_cold(cx, self.attempt.barrier);
         Ok(())
     }
 }
@@ -262,7 +277,7 @@ fn sample(cx: &Context, last_step: &mut Table, size: StepSize, taken: Taken) -> 
         fraction: taken.fraction,
         is_straight: overlap > 0.0,
         cost: cx.players().map(|player| path.cost(shape, player)).sum(),
-        violation: path.violation,
+        violation: if cx.point.duals.barrier.elastic.is_some() { 0.0 } else { path.violation },
         size: largest((0..shape.controls).map(|control| sizes.typical(control))),
     }
 }

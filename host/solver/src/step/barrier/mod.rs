@@ -12,7 +12,8 @@ use limit::Limit;
 pub(crate) use limit::{LEAST_PRICE, Side};
 pub(crate) use step::DualStep;
 
-use crate::linalg::Table;
+use crate::api::FEASIBILITY;
+use crate::linalg::{Table, largest};
 use crate::model::Shape;
 use crate::riccati::{MULTIPLIER, PREDICTED, STIFFNESS, WEIGHTS};
 use crate::step::{LocalModel, Point, Scaling, power_of_ten};
@@ -141,6 +142,27 @@ impl Point {
         limits.flat_map(move |(c, limit)| {
             shape.positions(c).map(move |i| (c, i, limit.side(&self.path, &self.duals, i)))
         })
+    }
+
+    /// Whether some constraint that is soft only for now has a multiplier near its cap.
+    pub(crate) fn gives_way(&self, shape: &Shape, scaling: &Scaling) -> bool {
+        let is_near_cap = |side: Side| side.end != 0.0 && 4.0 * side.multiplier < side.width;
+        self.sides(shape, scaling).any(|(c, _, side)| shape.price(c).is_none() && is_near_cap(side))
+    }
+
+    /// The largest multiplier of a hard constraint that is broken, relative to its natural size.
+    pub(crate) fn strain(&self, shape: &Shape, scaling: &Scaling) -> f64 {
+        let hard =
+            scaling.constraints.iter().enumerate().filter(|&(c, _)| shape.price(c).is_none());
+        largest(hard.flat_map(|(c, scale)| {
+            let broken = shape.enforced[c]
+                .clone()
+                .filter(move |&k| self.path.excess(shape, k, c) >= FEASIBILITY);
+            broken.map(move |k| {
+                self.duals.multipliers.row(k)[c] * scale.span
+                    / (scale.cost * scaling.fades.row(k)[c])
+            })
+        }))
     }
 
     /// Writes how each stiffness of `local` changes under a step: by the first number, and by the

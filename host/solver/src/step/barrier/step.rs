@@ -1,14 +1,19 @@
 //! How slacks and multipliers follow a step of the trajectory.
 
 use super::{Duals, Limit};
+use crate::api::FEASIBILITY;
 use crate::linalg::{Table, largest};
-use crate::model::{Shape, Trajectory, Tuning};
+use crate::model::{Shape, Trajectory, Tuning, weights};
 use crate::riccati::{PREDICTED, STIFFNESS, WEIGHTS};
-use crate::step::{Direction, LocalModel, Point, Scaling};
+use crate::step::{Direction, LocalModel, Merit, Point, Scaling};
 
 /// An inequality has no interior if its slack falls below its relaxation while its multiplier is
 /// this many times its natural size.
 const RUNAWAY: f64 = 1e3;
+/// A multiplier of a constraint that is slack is stuck at this many times its value on the central path.
+const STUCK: f64 = 1e3;
+/// It then falls by this factor.
+const UNSTICKING: f64 = 1e-2;
 /// Far inside the central path, each step doubles a slack. This much growth shows it.
 const RECOIL: f64 = 0.3;
 /// A multiplier below this fraction of its natural size need not be accurate relative to itself.
@@ -137,8 +142,17 @@ impl Duals {
                     stepped.max(-value).max(tuning.slack_lift * value).max(side.least_slack());
                 let [product, _] = side.product(slack);
                 multiplier = multiplier.max(tuning.least_centrality * product / slack);
+                // The proximal term would take for ever to lower a multiplier that moves nothing.
+                // But gains must follow their multipliers gently.
+                let is_stuck = !self.barrier.is_for_gains
+                    && multiplier < old
+                    && side.compliance * multiplier > slack
+                    && -value * multiplier > STUCK * side.parameter
+                    && value < -FEASIBILITY;
                 if product == 0.0 {
                     multiplier = 0.0;
+                } else if is_stuck {
+                    multiplier *= UNSTICKING;
                 } else if slack < limit.relaxation
                     && multiplier > (RUNAWAY * limit.natural).max(3.0 * old)
                     && value > -0.5 * slack
@@ -151,6 +165,36 @@ impl Duals {
                 (self.slacks[i], self.multipliers[i]) = (slack, side.end + side.sign * multiplier);
             }
         }
+    }
+
+    /// The constraints' part of the merit of `at`, to which `fraction` of a step led.
+    pub(crate) fn merit(
+        &self,
+        shape: &Shape,
+        at: &Trajectory,
+        scaling: &Scaling,
+        step: &DualStep,
+        fraction: f64,
+    ) -> Merit {
+        let mut merit = Merit { violation: 0.0, cost: 0.0 };
+        for (constraint, scale) in scaling.constraints.iter().enumerate() {
+            let limit = Limit::new(shape, scaling, self, constraint);
+            let weights = weights(shape).skip(shape.enforced[constraint].start);
+            for (i, weight) in shape.positions(constraint).zip(weights) {
+                let side = limit.as_ref().and_then(|limit| {
+                    Some(limit.side(at, self, i)).filter(|side| !side.is_amidst(limit))
+                });
+                let mut residual = at.constraints[i];
+                if let Some(side) = side {
+                    let slack = (self.slacks[i] + fraction * step.slacks[i]).max(-side.value);
+                    residual = side.value + slack;
+                    // Seen from its cap, a soft constraint's slack is by how much it is broken.
+                    merit.cost += weight * (side.end.abs() * slack - side.parameter * slack.ln());
+                }
+                merit.violation += residual.abs() / scale.span;
+            }
+        }
+        merit
     }
 }
 

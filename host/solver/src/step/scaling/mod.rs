@@ -234,6 +234,29 @@ impl Scaling {
         }
     }
 
+    /// Takes each variable's own size for its move. What the costs would buy says little where they are
+    /// a duration or a final state, and the constraints decide all.
+    pub(super) fn measure_by_sizes(
+        &mut self,
+        shape: &Shape,
+        at: &Trajectory,
+        derivatives: &Derivatives,
+    ) {
+        let (states, controls) = self.moves.split_at_mut(shape.states);
+        states.copy_from_slice(&self.sizes.states);
+        for ((control, change), unit) in controls.iter_mut().enumerate().zip(&self.sizes.units) {
+            *change = largest(at.controls.column(control)).max(1.0).min(*unit);
+        }
+        self.find_spans(shape, at, derivatives);
+        self.constraints.iter_mut().for_each(|scale| (scale.cost, scale.share) = (self.cost, 1.0));
+    }
+
+    pub(super) fn scale_costs(&mut self, factor: f64) {
+        let of_constraints = self.constraints.iter_mut().map(|scale| &mut scale.cost);
+        let all = self.costs.iter_mut().chain(self.metric.iter_mut()).chain(of_constraints);
+        all.chain([&mut self.cost]).for_each(|cost| *cost *= factor);
+    }
+
     /// The cost scale of `player`, or the game's if it is indifferent.
     pub(crate) fn cost_of(&self, player: usize) -> f64 {
         if self.costs[player] > 0.0 { self.costs[player] } else { self.cost }

@@ -1,5 +1,7 @@
 //! The one owner of the barrier parameter: where it starts, when it falls, and where it stops.
 
+mod stake;
+
 use super::Facts;
 use super::stepper::Taken;
 use crate::api::{FEASIBILITY, Plan};
@@ -20,6 +22,9 @@ const UNHINDERED: f64 = 0.9;
 const STIFFEST: [f64; 2] = [1e8, 1e11];
 /// The same where the gains are needed to the tolerance, and fewer digits can be spared.
 const STIFFEST_FOR_GAINS: [f64; 2] = [1e6, 1e8];
+/// An equality that is soft for now is at least this many times stiffer than its price, so that its
+/// multiplier reaches that price in a few steps if it must.
+const ELASTIC_PENALTY: f64 = 10.0;
 /// A warm start neither inherits a parameter nor raises its own above this fraction of the cost scale.
 const HIGHEST: f64 = 1e-2;
 /// A warm start's parameter, as a fraction of the largest `|y g|` that has arisen since its plan.
@@ -95,6 +100,27 @@ impl BarrierStrategy {
         strategy
     }
 
+    /// Forgets the multipliers, and makes the constraints soft. Their price dwarfs what typical moves cost,
+    /// and this `weight` times more.
+    pub(super) fn elastic(cx: &mut Context, weight: f64) -> Self {
+        let mut strategy = Self::calibrated(cx);
+        cx.local.measure_by_sizes(cx.shape(), &cx.point.path);
+        cx.local.set_cost_scale(weight * cx.cost_of_moves().max(cx.local.cost_scale()));
+        cx.local.set_calibration(Calibration::Frozen);
+        cx.point.duals.barrier.elastic = Some(cx.tuning().elastic_price);
+        strategy.set(cx, cx.tuning().first_barrier * cx.local.cost_scale());
+        cx.point.duals.barrier.is_first = true;
+        cx.centre();
+        strategy
+    }
+
+    /// Makes the constraints hard again.
+    pub(super) fn harden(&mut self, cx: &mut Context) {
+        cx.point.duals.barrier.elastic = None;
+        cx.local.set_calibration(Calibration::Missing);
+        self.set(cx, cx.point.duals.barrier.parameter);
+    }
+
     fn calibrated(cx: &mut Context) -> Self {
         cx.point.duals.clear();
         let is_last = cx.shape().constraints == 0;
@@ -119,8 +145,8 @@ impl BarrierStrategy {
     /// The parameter that the options ask for.
     fn target(cx: &Context) -> f64 {
         let (cost, stages) = (cx.local.cost_scale(), cx.shape().horizon.clamp(1, 10) as f64);
-        let default =
-            (LAST * cx.problem.options.tolerance * (stages * cost).min(1.0)).max(LOWEST * cost);
+        let lowest = LOWEST * cost * cx.point.duals.barrier.elastic.map_or(1.0, f64::sqrt);
+        let default = (LAST * cx.problem.options.tolerance * (stages * cost).min(1.0)).max(lowest);
         cx.problem.options.barrier.filter(|_| cx.shape().has_inequalities()).unwrap_or(default)
     }
 
@@ -134,21 +160,27 @@ impl BarrierStrategy {
     fn set(&mut self, cx: &mut Context, parameter: f64) {
         let (shape, tuning, is_for_gains) = (cx.shape(), cx.tuning(), cx.concept().is_fixed_point);
         let (cost, last) = (cx.local.cost_scale(), Self::target(cx).max(self.floor));
+        let elastic = cx.point.duals.barrier.elastic;
         // A last cut that would be next to nothing joins the one before.
-        self.is_last =
-            parameter < 2.0 * last || shape.is_linear_quadratic && !shape.has_inequalities();
+        self.is_last = parameter < 2.0 * last
+            || shape.is_linear_quadratic && !shape.has_inequalities() && elastic.is_none();
         let parameter = if self.is_last { last } else { parameter };
         let [equality, inequality] = if is_for_gains { STIFFEST_FOR_GAINS } else { STIFFEST };
+        let least_penalty = elastic.map_or(0.0, |price| ELASTIC_PENALTY * price);
         let is_near = self.is_last || is_for_gains && parameter <= tuning.border * cost;
         cx.point.duals.barrier = Barrier {
             parameter,
-            is_truncated: self.is_last && may_truncate(cx, parameter),
+            is_truncated: self.is_last && elastic.is_none() && may_truncate(cx, parameter),
             is_first: false,
             is_for_gains,
             stiffest: tuning.stiffness_cap * inequality,
-            is_bordered: is_near && !self.is_exact && tuning.border > 0.0,
-            elastic: cx.point.duals.barrier.elastic,
-            penalty: if self.is_last { equality } else { (cost / parameter).min(equality) },
+            is_bordered: is_near && elastic.is_none() && !self.is_exact && tuning.border > 0.0,
+            elastic,
+            penalty: if self.is_last {
+                equality
+            } else {
+                (cost / parameter).max(least_penalty).min(equality)
+            },
         };
         self.steps = 0;
     }
