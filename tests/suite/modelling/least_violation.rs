@@ -1,7 +1,7 @@
 //! What is returned when the constraints cannot be met, and prices that must be paid.
 
 use serde_json::json;
-use stagewise_tests::assert_close;
+use stagewise_tests::{assert_close, numbers};
 
 use super::{EQUILIBRIA, GAME, folder, solve};
 
@@ -73,4 +73,33 @@ fn a_soft_constraint_serves_players_whose_discounts_part_over_a_long_horizon() {
     let result = solve(&here, "--equilibrium open-loop --output r.json");
     assert_close(&result["states"][200], &[1.0, 1.0], 1e-4);
     here.run("verify --plugin formula --solution r.json").exits(0);
+}
+
+/// By linear programming, the least sum of its violations is 1.3516. The steps towards that are long blocked.
+#[test]
+fn a_slow_search_for_a_convex_violation_s_minimum_is_not_given_up() {
+    let game = r#"
+        horizon = 14
+        states = [
+          { name = "x", start = 1.571, next = "1.136*x + 0.064*y - 0.221*u + 0.079*v" },
+          { name = "y", start = -0.93, next = "0.253*x + 0.841*y + 0.143*u + 0.59*v" },
+        ]
+        players = [
+          { name = "a", controls = ["u"], stage = "0.1*((x-1)^2+u^2)" },
+          { name = "b", controls = ["v"], stage = "0.1*((y+1)^2+v^2)" },
+        ]
+        constraints = [
+          { holds = "-0.575*x - 1.139*y <= 0.528" },
+          { holds = "0.039*x + 1.128*y <= -0.233" },
+          { holds = "-0.69 <= u <= 0.69" },
+          { holds = "-0.69 <= v <= 0.69" },
+        ]
+    "#;
+    let result =
+        folder(game).run(&format!("{GAME} --equilibrium open-loop --json")).exits(1).json();
+    assert_eq!(result["status"], "infeasible");
+    let values =
+        result["constraints"].as_array().unwrap().iter().flat_map(|c| numbers(&c["values"]));
+    let total: f64 = values.map(|value| value.max(0.0)).sum();
+    assert!((1.3516..1.5 * 1.3516).contains(&total), "{total}");
 }

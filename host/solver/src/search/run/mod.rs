@@ -20,6 +20,8 @@ use crate::step::{Anderson, Context, StepSize};
 /// A point that the certificate still finds unsettled after this many steps within the tolerance
 /// will stay so.
 const MOST_LOOKS: usize = 12;
+/// The factor on the patience of a search for the least violation, if that has one minimum.
+const CONVEX_PATIENCE: f64 = 5.0;
 /// A feedback iteration that took more steps than this contracts slowly, and is further from its limit
 /// than its step.
 const SLOW: usize = 15;
@@ -258,7 +260,10 @@ impl<'a, 'l, 'r> Run<'a, 'l, 'r> {
 
 fn watch(cx: &Context) -> Progress {
     let has_barrier = cx.concept().is_fixed_point && cx.shape().has_inequalities();
-    Progress::new(if has_barrier { cx.tuning().feedback_patience } else { cx.tuning().patience })
+    let patience = if has_barrier { cx.tuning().feedback_patience } else { cx.tuning().patience };
+    // Where the violation is convex, no other start can do better than to go on.
+    let is_sure = cx.point.duals.barrier.elastic.is_some() && cx.shape().has_convex_violations;
+    Progress::new(if is_sure { CONVEX_PATIENCE * patience } else { patience })
 }
 
 /// Sums up the step that led from the trial trajectory to the point, and makes it the `last_step`.
