@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::{Facts, History, Remedy};
-use crate::api::{FEASIBILITY, Progress, Request, Solution};
+use crate::api::{FEASIBILITY, Guess, Progress, Request, Solution};
 use crate::certificate::{Ending, Flow};
 use crate::model::{Problem, Trajectory};
 use crate::step::{Context, Point, Regularisation};
@@ -65,6 +65,8 @@ pub(super) struct Log<'a, 'r> {
     observer: Option<&'r mut dyn FnMut(Progress<'_>)>,
     interrupt: Option<&'r AtomicBool>,
     pub(super) clock: Clock,
+    /// Whether the request came with an earlier plan.
+    pub(super) is_replan: bool,
     /// How the search stands.
     pub(super) facts: Facts,
     /// The last that the present attempt tried.
@@ -88,6 +90,7 @@ impl<'a, 'r> Log<'a, 'r> {
             observer: request.observer.take(),
             interrupt: request.interrupt,
             clock: Clock::start(request),
+            is_replan: matches!(request.guess, Guess::Warm { .. }),
             facts: Facts::default(),
             remedy: None,
         }

@@ -83,8 +83,11 @@ impl Run<'_, '_, '_> {
     /// Whether a step that was so `taken` shows a jam, sooner than the lack of progress would.
     pub(super) fn is_strained(&self, cx: &Context, taken: Taken) -> bool {
         let tuning = cx.tuning();
-        // The feedback iteration often frees itself, by the shift that it takes for a blocked step.
-        let raises = self.restorations + usize::from(cx.concept().is_fixed_point);
+        // A search often frees itself, above all in feedback. But a replan has no time to wait for that,
+        // and a descent has already tried.
+        let is_urgent = self.log.is_replan || self.log.facts.has_descended;
+        let is_patient = !is_urgent || cx.concept().is_fixed_point;
+        let raises = self.restorations + usize::from(is_patient);
         let most = tuning.most_strain * tuning.price_raise.powi(raises as i32);
         let is_unmoved = (cx.point.path.violation / cx.trial.violation - 1.0).abs() < UNMOVED;
         (taken.fraction < tuning.blocked_fraction || is_unmoved)
