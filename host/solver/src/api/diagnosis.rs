@@ -30,7 +30,7 @@ pub enum Cause {
     Breakdown,
     /// The step leaves the game's domain.
     DomainEdge,
-    /// The dynamics magnify a disturbance so fast that no step is short enough to follow its derivatives.
+    /// The dynamics magnify a disturbance so fast that rounding error swamps the steps.
     Instability,
     /// The controls grow without bound.
     Divergence,

@@ -18,7 +18,7 @@ pub(crate) enum Ending {
     Kink,
     /// Even the shortest steps do not follow the derivatives.
     Rough,
-    /// That is because a disturbance grows by this factor at each stage.
+    /// Rounding error swamps the steps, because it grows by this factor at each stage.
     Unstable(f64),
     /// Rounding error alone moves the step by about this much.
     NoiseFloor(f64),

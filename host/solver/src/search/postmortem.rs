@@ -12,7 +12,7 @@ const NOISY: f64 = 0.1;
 /// Only steps shorter than this are tested for it.
 const MINUTE: f64 = 1e-4;
 
-/// Dynamics are called unstable if a disturbance grows by this factor a stage, until it swamps all digits.
+/// Dynamics are called unstable if a disturbance grows by this factor a stage, or more.
 const FAST: f64 = 2.0;
 
 /// Rounding error is to blame for a violation of up to this fraction of the constraint's terms.
@@ -37,11 +37,7 @@ pub(super) fn observe(
         }
         match roughness(cx)? {
             Roughness::Kink => return Ok(Ending::Kink),
-            Roughness::Everywhere => {
-                let [growth, rate] = discounts::growth(cx);
-                let is_unstable = growth * f64::EPSILON > 1.0 && (FAST..f64::MAX).contains(&rate);
-                return Ok(if is_unstable { Ending::Unstable(rate) } else { Ending::Rough });
-            }
+            Roughness::Everywhere => return Ok(Ending::Rough),
             Roughness::Smooth => {}
         }
         if cx.step.size.distance() < MINUTE {
@@ -56,6 +52,17 @@ pub(super) fn observe(
         }
     }
     Ok(ending)
+}
+
+/// Blames the dynamics for an `ending` that nothing else explains, if they magnify rounding error until
+/// it swamps all digits. The step is spoilt.
+pub(super) fn blame_instability(cx: &mut Context, ending: Ending) -> Ending {
+    if !matches!(ending, Ending::Stalled | Ending::Rough) {
+        return ending;
+    }
+    let [growth, rate] = discounts::growth(cx);
+    let is_unstable = growth * f64::EPSILON > 1.0 && (FAST..f64::MAX).contains(&rate);
+    if is_unstable { Ending::Unstable(rate) } else { ending }
 }
 
 /// How much the step's length changes when the controls change in their last digits, if by much.

@@ -113,10 +113,12 @@ fn examine_failure(cx: &mut Context, log: &mut Log, ending: Ending) -> Flow<Endi
         return Ok(ending);
     }
     let unshifted = find_gains(cx);
-    if !matches!(ending, Ending::Stalled | Ending::Diverged) || cx.step.size.residual.is_nan() {
+    if !matches!(ending, Ending::Stalled | Ending::Diverged) {
         return Ok(ending);
     }
-    let observed = postmortem::observe(cx, ending, unshifted)?;
+    let has_step = !cx.step.size.residual.is_nan();
+    let observed = if has_step { postmortem::observe(cx, ending, unshifted)? } else { ending };
+    let observed = postmortem::blame_instability(cx, observed);
     let _ = find_gains(cx);
     Ok(observed)
 }

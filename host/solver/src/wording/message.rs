@@ -186,7 +186,7 @@ fn write_finding(f: &mut String, cx: &Context, facts: Facts) -> fmt::Result {
         ),
         Ending::Unstable(rate) => write!(
             f,
-            "The dynamics are unstable: a disturbance grows {rate:.0} times over at each stage, so that no step is short enough to follow its derivatives."
+            "The dynamics are unstable: a disturbance grows {rate:.0} times over at each stage, until rounding error swamps the steps."
         ),
         Ending::NoiseFloor(noise) => {
             write!(f, "Rounding error alone moves the step by {noise:.1e}, and {left}")
