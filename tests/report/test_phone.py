@@ -94,6 +94,8 @@ def test_two_fingers_zoom_and_pan_and_leave_the_chosen_stage(report):
     assert not overflows(page)
     expect(page.get_by_role("button", name="Show all")).to_be_in_viewport(ratio=1)
     page.get_by_role("button", name="Show all").tap()
+    # The browser makes a click of a tap only some time after the touch.
+    expect(page.get_by_label("Stage", exact=True)).to_have_attribute("min", "0")
     assert span_of(page) == (0, 5000)
 
 
