@@ -24,6 +24,8 @@ def swipe(page, *fingers):
         ]
         kind = "touchMove" if step else "touchStart"
         screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    # Fingers that lift while they move make a fling, and the next tap would only stop that.
+    page.wait_for_timeout(200)
     screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
 
